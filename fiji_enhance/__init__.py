@@ -1,0 +1,38 @@
+"""Contrast enhancement for radiographs, MRI, CT and dermoscopy.
+
+The names in ``__all__`` are the public interface. Every other module is internal.
+"""
+
+from importlib import import_module
+from typing import Any
+
+from fiji_enhance._version import __version__ as __version__
+
+# Loaded on first use, so that `fiji-enhance --help` need not wait for numba.
+_EXPORTS = {
+    "errors": ["FijiEnhanceError", "InputError", "SetupError"],
+    "methods": [
+        "gr_mmce", "mgrth", "mmce", "mmalcer", "dual_top_hat", "top_hat_contrast",
+        "he", "plhe", "bbhe", "dsihe", "mmbebhe", "qhelc", "clahe", "stretch",
+        "optimal_gamma", "pso_unsharp", "cmge", "match_histogram_2d",
+    ],
+    "io": ["Image", "read", "write"],
+    "study": ["compare", "tune"],
+    "bridge": ["register"],
+}  # fmt: skip
+_HOME = {name: module for module, names in _EXPORTS.items() for name in names}
+_SUBMODULES = ["metrics", "morphology"]
+
+__all__ = [*_HOME, *_SUBMODULES]
+
+
+def __getattr__(name: str) -> Any:
+    if name in _SUBMODULES:
+        return import_module(f"{__name__}.{name}")
+    if name in _HOME:
+        return getattr(import_module(f"{__name__}.{_HOME[name]}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted([*__all__, "__version__"])

@@ -1,0 +1,69 @@
+"""One pool of threads for kernels that release the GIL.
+
+numba's own ``parallel=True`` aborts when two threads enter it, as Fiji's preview does.
+"""
+
+import functools
+import os
+import threading
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
+
+from fiji_enhance.errors import InputError
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+
+def core_count() -> int:
+    """FIJI_ENHANCE_THREADS, or the cores that this process may use."""
+    if setting := os.environ.get("FIJI_ENHANCE_THREADS", "").strip():
+        if not setting.isdecimal() or int(setting) < 1:
+            raise InputError(f"FIJI_ENHANCE_THREADS must be 1 or more, not {setting!r}.")
+        return int(setting)
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+@functools.cache
+def _pool(process_id: int, size: int) -> ThreadPoolExecutor:
+    """Keyed by process, because a forked child inherits the pool but not its threads."""
+    return ThreadPoolExecutor(size, thread_name_prefix="fiji-enhance")
+
+
+def parallel_map(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
+    """``[function(item) for item in items]``, helped by whichever pool threads are idle.
+
+    The caller works too and never waits for a helper that has not started, so calls may nest.
+    """
+    spare_cores = core_count() - 1
+    results: list[Any] = [None] * len(items)
+    waiting = list(reversed(range(len(items))))
+    lock = threading.Lock()
+
+    def work() -> None:
+        try:
+            while True:
+                with lock:
+                    if not waiting:
+                        return
+                    index = waiting.pop()
+                results[index] = function(items[index])
+        except BaseException:
+            with lock:
+                waiting.clear()
+            raise
+
+    helpers = [
+        _pool(os.getpid(), spare_cores).submit(work)
+        for _ in range(min(spare_cores, len(items) - 1))
+    ]
+    try:
+        work()
+    finally:
+        failures = [helper.exception() for helper in helpers if not helper.cancel()]
+    for failure in filter(None, failures):
+        raise failure
+    return results

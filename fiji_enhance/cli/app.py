@@ -1,0 +1,48 @@
+"""The list of commands, and the one place where an error becomes a message and an exit status.
+
+Command modules import numpy and everything above it inside their functions, so that
+``--help`` answers at once.
+"""
+
+import logging
+import sys
+from typing import Annotated
+
+import typer
+
+from fiji_enhance._version import __version__
+from fiji_enhance.errors import FijiEnhanceError
+
+app = typer.Typer(
+    help="Contrast enhancement for radiographs, MRI, CT and dermoscopy, in Python and Fiji.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"fiji-enhance {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Declares the options that stand before a command."""
+
+
+def main() -> None:
+    logging.getLogger("fiji_enhance").addHandler(logging.StreamHandler())
+    try:
+        app(prog_name="fiji-enhance")
+    except FijiEnhanceError as error:
+        typer.echo(f"Error: {error}", err=True)
+        sys.exit(1)

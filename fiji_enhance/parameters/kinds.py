@@ -1,0 +1,202 @@
+"""The kinds of parameter. Each checks a Python value, and reads and writes it as text."""
+
+import math
+import numbers
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fiji_enhance.errors import InputError
+
+_DECIMAL = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+
+
+def _is_number(value: Any) -> bool:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        return False
+    try:
+        return math.isfinite(value)
+    except OverflowError:
+        return False
+
+
+def _read_number(text: str) -> float | str:
+    """The number in `text`, or `text` itself, which the check then names in its error."""
+    if not _DECIMAL.fullmatch(text.strip()):
+        return text
+    number = float(text)
+    return int(number) if number.is_integer() and abs(number) < 2**53 else number
+
+
+def _write_number(number: float) -> str:
+    return repr(float(number)).removesuffix(".0")
+
+
+@dataclass(frozen=True)
+class Kind:
+    help: str
+
+    @property
+    def allowed(self) -> str:
+        """What may be given, worded to follow "must be"."""
+        raise NotImplementedError
+
+    def _accept(self, value: Any) -> Any:
+        """The value in its normal form, or None if it is not allowed."""
+        raise NotImplementedError
+
+    def _read(self, text: str) -> Any:
+        return _read_number(text)
+
+    def check(self, name: str, value: Any) -> Any:
+        accepted = self._accept(value)
+        if accepted is None:
+            raise InputError(f"{name} must be {self.allowed}, not {value!r}.")
+        return accepted
+
+    def parse(self, name: str, text: str) -> Any:
+        """Read a value as it is typed in a macro, a dialog or a command line."""
+        return self.check(name, self._read(text))
+
+    def format(self, value: Any) -> str:
+        """The text that `parse` reads back as `value`."""
+        return _write_number(value)
+
+
+@dataclass(frozen=True)
+class Integer(Kind):
+    low: int
+    high: int
+
+    @property
+    def allowed(self) -> str:
+        return f"a whole number from {self.low} to {self.high}"
+
+    def _accept(self, value: Any) -> int | None:
+        whole = _is_number(value) and value == int(value)
+        return int(value) if whole and self.low <= value <= self.high else None
+
+
+@dataclass(frozen=True)
+class Real(Kind):
+    low: float
+    high: float
+
+    @property
+    def allowed(self) -> str:
+        return f"a number from {self.low:g} to {self.high:g}"
+
+    def _accept(self, value: Any) -> float | None:
+        return float(value) if _is_number(value) and self.low <= value <= self.high else None
+
+
+@dataclass(frozen=True)
+class Choice(Kind):
+    options: tuple[str, ...] | tuple[int, ...]
+
+    @property
+    def allowed(self) -> str:
+        return "one of " + ", ".join(map(str, self.options))
+
+    def _accept(self, value: Any) -> Any:
+        if not (isinstance(value, str) or _is_number(value)):
+            return None
+        return next((option for option in self.options if option == value), None)
+
+    def _read(self, text: str) -> Any:
+        by_text = {str(option): option for option in self.options}
+        return by_text.get(text.strip().lower(), _read_number(text))
+
+    def format(self, value: Any) -> str:
+        return str(value)
+
+
+@dataclass(frozen=True)
+class Flag(Kind):
+    @property
+    def allowed(self) -> str:
+        return "true or false"
+
+    def _accept(self, value: Any) -> bool | None:
+        return bool(value) if isinstance(value, bool | np.bool_) else None
+
+    def _read(self, text: str) -> Any:
+        return {"true": True, "1": True, "false": False, "0": False}.get(text.strip().lower(), text)
+
+    def format(self, value: Any) -> str:
+        return "true" if value else "false"
+
+
+@dataclass(frozen=True)
+class _Numbers(Kind):
+    """A few numbers, separated by commas in text."""
+
+    def _fits(self, values: tuple[float, ...]) -> bool:
+        raise NotImplementedError
+
+    def _accept(self, value: Any) -> tuple[float, ...] | None:
+        items = value.tolist() if isinstance(value, np.ndarray) else value
+        if not isinstance(items, tuple | list) or not all(map(_is_number, items)):
+            return None
+        values = tuple(map(float, items))
+        return values if self._fits(values) else None
+
+    def _read(self, text: str) -> Any:
+        values = tuple(map(_read_number, text.split(",")))
+        return values if all(map(_is_number, values)) else text
+
+    def format(self, value: Any) -> str:
+        return ",".join(map(_write_number, value))
+
+
+@dataclass(frozen=True)
+class Interval(_Numbers):
+    @property
+    def allowed(self) -> str:
+        return "two numbers low,high with low below high"
+
+    def _fits(self, values: tuple[float, ...]) -> bool:
+        return len(values) == 2 and values[0] < values[1]
+
+
+@dataclass(frozen=True)
+class VoxelSize(_Numbers):
+    @property
+    def allowed(self) -> str:
+        return "three positive numbers z,y,x"
+
+    def _fits(self, values: tuple[float, ...]) -> bool:
+        return len(values) == 3 and min(values) > 0
+
+
+@dataclass(frozen=True)
+class Axis(Kind):
+    """Files and Fiji know which axis is colour, so only Python callers see this kind."""
+
+    @property
+    def allowed(self) -> str:
+        return 'an axis number, "auto" or None'
+
+    def _accept(self, value: Any) -> Any:
+        if isinstance(value, str):
+            return value if value == "auto" else None
+        return int(value) if _is_number(value) and value == int(value) else None
+
+
+@dataclass(frozen=True)
+class Pixels(Kind):
+    """A second array. In Fiji it is an open image, and on the command line a file."""
+
+    @property
+    def allowed(self) -> str:
+        return "an image"
+
+    def _accept(self, value: Any) -> Any:
+        return value  # the operator checks it against its first image
+
+
+@dataclass(frozen=True)
+class Selection(Pixels):
+    """Which pixels count. Fiji fills it from the selection, and DICOM from its padding."""

@@ -1,0 +1,52 @@
+"""Parameters that mean the same in several operators."""
+
+from typing import Annotated, Literal
+
+from fiji_enhance.limits import MAX_RADIUS
+from fiji_enhance.parameters.kinds import Axis, Choice, Flag, Integer, Interval, VoxelSize
+
+Radius = Annotated[
+    int, Integer("Radius of the (first) structuring element, in pixels.", 1, MAX_RADIUS)
+]
+Shape = Annotated[
+    str,
+    Choice(
+        "Shape of the structuring element. In 3-D: ball, cube, octahedron.",
+        ("disk", "square", "diamond"),
+    ),
+]
+Connectivity = Annotated[
+    int,
+    Choice(
+        "Neighbours that connect a pixel: 8 (26 in 3-D) with diagonals, 4 (6) without.",
+        (8, 4, 26, 6),
+    ),
+]
+ValueRange = Annotated[
+    tuple[float, float] | None,
+    Interval("Clip the result to low,high. Default: the limits of the pixel type."),
+]
+Color = Annotated[
+    str,
+    Choice(
+        "For colour images: value keeps hue and saturation, channels treats R, G and B alone, "
+        "gray averages them.",
+        ("value", "channels", "gray"),
+    ),
+]
+ChannelAxis = Annotated[
+    int | Literal["auto"] | None,
+    Axis('The colour axis. "auto": a last axis of length 3 or 4. None: no colour.'),
+]
+Volume = Annotated[bool, Flag("Treat the stack as one 3-D volume, not slice by slice.")]
+Spacing = Annotated[
+    tuple[float, float, float] | None,
+    VoxelSize("Voxel size z,y,x for volume. The radius then counts steps along the finest axis."),
+]
+Backend = Annotated[
+    str,
+    Choice(
+        "Who computes the morphology: our kernels, or the papers' literal steps in a reference.",
+        ("native", "morpholibj", "skimage"),
+    ),
+]
