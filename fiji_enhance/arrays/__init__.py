@@ -1,6 +1,6 @@
 """The conventions that every operator shares: dtypes, colour, slices and rounding."""
 
-from fiji_enhance.arrays.checks import as_image, check_same_shape
+from fiji_enhance.arrays.checks import as_image, check_same_dtype, check_same_shape
 from fiji_enhance.arrays.color import gray_of, value_of
 from fiji_enhance.arrays.planes import color_axis, map_planes
 from fiji_enhance.arrays.rounding import limits_of, round_and_clip
@@ -8,6 +8,7 @@ from fiji_enhance.arrays.threads import core_count, parallel_map
 
 __all__ = [
     "as_image",
+    "check_same_dtype",
     "check_same_shape",
     "color_axis",
     "core_count",

@@ -39,3 +39,9 @@ def check_same_shape(**images: np.ndarray) -> None:
     if len({image.shape for image in images.values()}) > 1:
         shapes = " and ".join(f"{name} has {image.shape}" for name, image in images.items())
         raise InputError(f"The shapes must be equal, but {shapes}.")
+
+
+def check_same_dtype(**images: np.ndarray) -> None:
+    if len({image.dtype.name for image in images.values()}) > 1:
+        dtypes = " and ".join(f"{name} is {image.dtype.name}" for name, image in images.items())
+        raise InputError(f"The pixel types must be equal, but {dtypes}. Convert one of them.")

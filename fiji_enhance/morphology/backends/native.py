@@ -1,0 +1,33 @@
+"""The primitives on our own kernels."""
+
+import numpy as np
+
+from fiji_enhance.morphology.elements import Element
+from fiji_enhance.morphology.kernels import erosion, max_tree
+from fiji_enhance.morphology.kernels.keys import Keys
+
+
+def erode(image: np.ndarray, element: Element) -> np.ndarray:
+    return erosion.erode(Keys.of(image), element).to_image(image.dtype)
+
+
+def dilate(image: np.ndarray, element: Element) -> np.ndarray:
+    return erosion.erode(Keys.of(image, inverted=True), element, invert=True).to_image(image.dtype)
+
+
+def reconstruct_by_dilation(marker: np.ndarray, mask: np.ndarray, diagonals: bool) -> np.ndarray:
+    return _reconstruct(marker, mask, diagonals, inverted=False)
+
+
+def reconstruct_by_erosion(marker: np.ndarray, mask: np.ndarray, diagonals: bool) -> np.ndarray:
+    return _reconstruct(marker, mask, diagonals, inverted=True)
+
+
+def _reconstruct(
+    marker: np.ndarray, mask: np.ndarray, diagonals: bool, inverted: bool
+) -> np.ndarray:
+    keys = Keys.of(mask, inverted)
+    tree = max_tree.build_tree(keys, diagonals)
+    return max_tree.reconstruct(Keys.of(marker, inverted), keys, tree).to_image(
+        mask.dtype, inverted
+    )

@@ -1,0 +1,119 @@
+"""Erosion by several nested elements at once, one row at a time.
+
+Cut across x, an element is a series of ever smaller cross-sections, and all its larger and
+smaller relatives are made of the same ones. So the minimum over each cross-section is taken once
+for a row, each extending the last, and an erosion is the minimum of a few of those, shifted.
+"""
+
+import functools
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fiji_enhance.morphology.elements import Element
+from fiji_enhance.morphology.kernels.compiler import inlined, kernel
+from fiji_enhance.morphology.kernels.keys import SLACK, Keys
+from fiji_enhance.morphology.kernels.vectors import BLOCK_BYTES, lane_min, load_block, store
+
+
+class Plan(NamedTuple):
+    rows: np.ndarray
+    """The (dz, dy) of the largest cross-section, nearest first."""
+    section_ends: np.ndarray
+    """Cross-section s is ``rows[: section_ends[s]]``."""
+    taps: np.ndarray
+    """Positions in the buffer of cross-sections, element after element."""
+    tap_ends: np.ndarray
+    """Element e is the minimum of ``taps[tap_ends[e] : tap_ends[e + 1]]``."""
+    margin: int
+    stride: int
+
+
+@functools.lru_cache(maxsize=256)
+def plan_for(elements: tuple[Element, ...], zyx: tuple[int, ...]) -> Plan:
+    """`elements` share their shape and steps, and grow."""
+    largest = elements[-1]
+    halves = (0, *largest.half_sizes)[-3:]
+    z, y, x = (min(half, size - 1) for half, size in zip(halves, zyx, strict=True))
+    rows = np.mgrid[-z : z + 1, -y : y + 1].reshape(2, -1)
+
+    def distances(dx: int) -> np.ndarray:
+        return largest.distance(*[*rows, np.array(dx)][-len(largest.steps) :])
+
+    rows = rows[:, np.argsort(distances(0), kind="stable")]
+    reaches = [element.reach for element in elements]
+    sizes = np.array([np.searchsorted(distances(dx), reaches, "right") for dx in range(x + 1)])
+    sizes = sizes[abs(np.arange(-x, x + 1))].T
+    section_ends = np.unique(sizes[sizes > 0])
+    stride = zyx[2] + 2 * x + SLACK
+    taps = np.searchsorted(section_ends, sizes) * stride + np.arange(2 * x + 1)
+    tap_ends = np.cumsum([0, *np.count_nonzero(sizes, axis=1)])
+    return Plan(
+        rows.T[: section_ends[-1]].copy(), section_ends, taps[sizes > 0], tap_ends, x, stride
+    )
+
+
+def erode(keys: Keys, element: Element, invert: bool = False) -> Keys:
+    """With `invert`, the result is inverted, so that eroding it again dilates."""
+    eroded = keys.empty_like()
+    _erode(keys.flat, keys.zyx, plan_for((element,), keys.zyx), -int(invert), eroded.flat)
+    return eroded
+
+
+def erode_then_dilate(keys: Keys, first: Element, second: Element) -> Keys:
+    return erode(erode(keys, first, invert=True), second, invert=True)
+
+
+@kernel
+def _erode(keys: np.ndarray, zyx: Any, plan: Plan, flip: int, eroded: np.ndarray) -> None:
+    depth, height, width = zyx
+    sections, starts = buffers_for(plan, keys)
+    for row in range(depth * height):
+        fill_sections(keys, zyx, row, plan, starts, sections)
+        erode_row(sections, plan, 0, width, flip, eroded, row * width)
+
+
+@inlined
+def buffers_for(plan: Plan, keys: np.ndarray) -> Any:
+    """The margins stay at the highest key, so pixels outside the image never win."""
+    sections = np.full(plan.section_ends.size * plan.stride, np.iinfo(keys.dtype).max, keys.dtype)
+    return sections, np.empty(len(plan.rows), np.intp)
+
+
+@inlined
+def fill_sections(
+    keys: np.ndarray, zyx: Any, row: int, plan: Plan, starts: np.ndarray, sections: np.ndarray
+) -> None:
+    depth, height, width = zyx
+    z, y = divmod(row, height)
+    rows, ends = plan.rows, plan.section_ends
+    for index in range(starts.size):
+        # The nearest row inside the image is in the cross-section already, so it changes nothing.
+        inside_z = min(max(z + rows[index, 0], 0), depth - 1)
+        inside_y = min(max(y + rows[index, 1], 0), height - 1)
+        starts[index] = (inside_z * height + inside_y) * width
+    for x in range(0, width, BLOCK_BYTES // keys.itemsize):
+        lowest = load_block(keys, starts[0] + x)
+        done = 1
+        for section in range(ends.size):
+            for index in range(done, ends[section]):
+                lowest = lane_min(lowest, load_block(keys, starts[np.uintp(index)] + x))
+            done = ends[section]
+            store(sections, section * plan.stride + plan.margin + x, lowest)
+    for section in range(ends.size):  # the last block ran into the margin
+        overrun = section * plan.stride + plan.margin + width
+        store(sections, overrun, load_block(sections, overrun) | -1)
+
+
+@inlined
+def erode_row(
+    sections: np.ndarray, plan: Plan, element: int, width: int, flip: int, out: np.ndarray, at: int
+) -> None:
+    """Writes up to a block past the row's end."""
+    taps = plan.taps
+    first, end = plan.tap_ends[element], plan.tap_ends[element + 1]
+    for x in range(0, width, BLOCK_BYTES // sections.itemsize):
+        lowest = load_block(sections, taps[first] + x)
+        for tap in range(first + 1, end):
+            lowest = lane_min(lowest, load_block(sections, taps[np.uintp(tap)] + x))
+        store(out, at + x, lowest ^ flip)

@@ -1,0 +1,85 @@
+"""Pixels as unsigned integers in the same order.
+
+Flat morphology only compares values, so one set of kernels serves every dtype. Inverting the
+keys reverses the order, which turns erosion into dilation and peaks into pits.
+"""
+
+import math
+from typing import Any, Self
+
+import numpy as np
+from numba import types
+from numba.extending import overload
+from numpy.typing import DTypeLike
+
+from fiji_enhance.morphology.kernels.compiler import kernel
+from fiji_enhance.morphology.kernels.vectors import BLOCK_BYTES
+
+# Vectors start one pixel before a row and run on past its end.
+SLACK = BLOCK_BYTES
+
+
+class Keys:
+    """A plane or a volume of keys, with `SLACK` spare items on both sides of `flat`."""
+
+    def __init__(self, shape: tuple[int, ...], dtype: DTypeLike) -> None:
+        self.shape = shape
+        self.zyx = (1, *shape)[-3:]
+        self.flat = np.empty(math.prod(shape) + 2 * SLACK, dtype)[SLACK:-SLACK]
+
+    @classmethod
+    def of(cls, image: np.ndarray, inverted: bool = False) -> Self:
+        """`image` is contiguous, in native byte order."""
+        keys = cls(image.shape, f"u{image.itemsize}")
+        bits = image.reshape(-1).view(keys.flat.dtype)
+        np.bitwise_xor(bits, _bits_to_flip(image.dtype, inverted), out=keys.flat)
+        if image.dtype.kind == "f":
+            _mirror_negatives(keys.flat, inverted)
+        return keys
+
+    def to_image(self, dtype: np.dtype, inverted: bool = False) -> np.ndarray:
+        """Undo `of` in place: these keys are used up."""
+        if dtype.kind == "f":
+            _mirror_negatives(self.flat, inverted)
+        if flip := _bits_to_flip(dtype, inverted):
+            self.flat ^= flip
+        return self.flat.view(dtype).reshape(self.shape)
+
+    def empty_like(self) -> "Keys":
+        return Keys(self.shape, self.flat.dtype)
+
+
+def _bits_to_flip(dtype: np.dtype, inverted: bool) -> np.unsignedinteger:
+    sign = 1 << (8 * dtype.itemsize - 1)
+    flip = (0 if dtype.kind == "u" else sign) ^ (2 * sign - 1 if inverted else 0)
+    return np.dtype(f"u{dtype.itemsize}").type(flip)
+
+
+@kernel
+def _mirror_negatives(keys: np.ndarray, inverted: bool) -> None:
+    """The bits of a negative float grow as it falls."""
+    magnitude = keys.dtype.type(np.iinfo(keys.dtype).max >> 1)
+    for index in range(keys.size):
+        if (keys[index] > magnitude) == inverted:
+            keys[index] ^= magnitude
+
+
+def difference(high: Any, low: Any, like: np.ndarray) -> Any:
+    """The pixel of key `high` less that of key `low`. A float `like` says they are floats."""
+    raise NotImplementedError("only inside a kernel")
+
+
+@overload(difference, inline="never", jit_options={"forceinline": True}, strict=False)
+def _difference(high: Any, low: Any, like: Any) -> Any:
+    unsigned = np.dtype(high.name).type
+    if not isinstance(like.dtype, types.Float):
+        return lambda high, low, like: unsigned(high - low)
+    real = np.dtype(f"f{high.bitwidth // 8}").type
+    sign = unsigned(1 << (high.bitwidth - 1))
+
+    def between_floats(high: Any, low: Any, like: Any) -> Any:
+        upper = unsigned(high ^ sign if high >= sign else ~high).view(real)
+        lower = unsigned(low ^ sign if low >= sign else ~low).view(real)
+        return np.float64(upper) - np.float64(lower)
+
+    return between_floats

@@ -1,0 +1,64 @@
+"""Openings, closings and top-hats of one plane, spelled out over a backend's primitives."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fiji_enhance.morphology.backends import Primitives
+from fiji_enhance.morphology.elements import Element
+
+
+def excess(upper: np.ndarray, lower: np.ndarray) -> np.ndarray:
+    """`upper` - `lower`, stopping at 0. float64 holds every integer pixel exactly."""
+    return np.maximum(np.subtract(upper, lower, dtype=np.float64), 0)
+
+
+@dataclass(frozen=True)
+class Steps:
+    do: Primitives
+    diagonals: bool = True
+
+    def erosion(self, f: np.ndarray, element: Element) -> np.ndarray:
+        return self.do.erode(f, element)
+
+    def dilation(self, f: np.ndarray, element: Element) -> np.ndarray:
+        return self.do.dilate(f, element)
+
+    def opening(self, f: np.ndarray, element: Element) -> np.ndarray:
+        return self.dilation(self.erosion(f, element), element)
+
+    def closing(self, f: np.ndarray, element: Element) -> np.ndarray:
+        return self.erosion(self.dilation(f, element), element)
+
+    def white_top_hat(self, f: np.ndarray, element: Element) -> np.ndarray:
+        return excess(f, self.opening(f, element))
+
+    def black_top_hat(self, f: np.ndarray, element: Element) -> np.ndarray:
+        return excess(self.closing(f, element), f)
+
+    def opening_by_reconstruction(self, f: np.ndarray, element: Element) -> np.ndarray:
+        return self.do.reconstruct_by_dilation(self.erosion(f, element), f, self.diagonals)
+
+    def closing_by_reconstruction(self, f: np.ndarray, element: Element) -> np.ndarray:
+        return self.do.reconstruct_by_erosion(self.dilation(f, element), f, self.diagonals)
+
+    def white_top_hat_by_reconstruction(self, f: np.ndarray, element: Element) -> np.ndarray:
+        return excess(f, self.opening_by_reconstruction(f, element))
+
+    def black_top_hat_by_reconstruction(self, f: np.ndarray, element: Element) -> np.ndarray:
+        return excess(self.closing_by_reconstruction(f, element), f)
+
+    def geodesic_dilation(self, marker: np.ndarray, mask: np.ndarray) -> np.ndarray:
+        return np.minimum(self.dilation(np.minimum(marker, mask), self._unit(mask)), mask)
+
+    def geodesic_erosion(self, marker: np.ndarray, mask: np.ndarray) -> np.ndarray:
+        return np.maximum(self.erosion(np.maximum(marker, mask), self._unit(mask)), mask)
+
+    def reconstruct_by_dilation(self, marker: np.ndarray, mask: np.ndarray) -> np.ndarray:
+        return self.do.reconstruct_by_dilation(marker, mask, self.diagonals)
+
+    def reconstruct_by_erosion(self, marker: np.ndarray, mask: np.ndarray) -> np.ndarray:
+        return self.do.reconstruct_by_erosion(marker, mask, self.diagonals)
+
+    def _unit(self, like: np.ndarray) -> Element:
+        return Element("square" if self.diagonals else "diamond", 1, (1.0,) * like.ndim)
