@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from fiji_enhance.arrays.color import enhance_color
+from fiji_enhance.arrays.color import enhance_color, value_of
 from fiji_enhance.arrays.rounding import round_and_clip
 from fiji_enhance.arrays.threads import parallel_map
 from fiji_enhance.errors import InputError
@@ -29,6 +29,17 @@ def color_axis(image: np.ndarray, channel_axis: int | Literal["auto"] | None) ->
             f"axes, but the shape is {image.shape}. Use None for an image without colour."
         )
     return channel_axis % image.ndim
+
+
+def without_alpha(image: np.ndarray, channel_axis: int | Literal["auto"] | None) -> np.ndarray:
+    axis = color_axis(image, channel_axis)
+    return image if axis is None else np.moveaxis(image, axis, -1)[..., :3]
+
+
+def value_planes(image: np.ndarray, channel_axis: int | Literal["auto"] | None) -> np.ndarray:
+    """`image` without colour: V in place of R, G and B."""
+    axis = color_axis(image, channel_axis)
+    return image if axis is None else value_of(np.moveaxis(image, axis, -1))
 
 
 def map_planes(

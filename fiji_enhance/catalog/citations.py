@@ -23,3 +23,28 @@ DUAL_TOP_HAT = (
     "Brazilian Society of Computational and Applied Mathematics"
 )
 SOILLE = "Soille: Morphological image analysis: principles and applications. Springer (2004)"
+PLHE = "Piecewise linear histogram equalization (PLHE) for magnetic resonance images"
+CMGE = (
+    "Naseem, Alaya Cheikh, Beghdadi, Elle and Lindseth: Cross modality guided liver image "
+    "enhancement of CT using MRI (2019)"
+)
+HE = "Gonzalez and Woods: Digital image processing. Prentice Hall (2002)"
+BBHE = "Kim: Contrast enhancement using brightness preserving bi-histogram equalization (1997)"
+DSIHE = (
+    "Wang, Chen and Zhang: Image enhancement based on equal area dualistic sub-image histogram "
+    "equalization method (1999)"
+)
+MMBEBHE = (
+    "Chen and Ramli: Minimum mean brightness error bi-histogram equalization in contrast "
+    "enhancement (2003)"
+)
+QHELC = (
+    "Pineda, Caballero, Silva, Román and Noguera: Quadri-histogram equalization using cutoff "
+    "limits based on the size of each histogram with preservation of average brightness. "
+    "Signal, Image and Video Processing (2019)"
+)
+CLAHE = (
+    "Zuiderveld: Contrast limited adaptive histogram equalization. Graphics Gems IV, 474-485 (1994)"
+)
+OPTIMAL_GAMMA = "Our own formulation, after Jiang et al. (2015)"
+PSO_UNSHARP = "Our own formulation, after Kwok and Shi (2014)"

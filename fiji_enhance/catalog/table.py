@@ -4,6 +4,18 @@ from fiji_enhance import methods, morphology
 from fiji_enhance.catalog import citations
 from fiji_enhance.catalog.operator import Operator
 
+_HISTOGRAM = (
+    (methods.plhe, "PLHE...", citations.PLHE),
+    (methods.he, "HE...", citations.HE),
+    (methods.bbhe, "BBHE...", citations.BBHE),
+    (methods.dsihe, "DSIHE...", citations.DSIHE),
+    (methods.mmbebhe, "MMBEBHE...", citations.MMBEBHE),
+    (methods.qhelc, "QHELC...", citations.QHELC),
+    (methods.clahe, "Tiled CLAHE...", citations.CLAHE),
+    (methods.stretch, "Percentile Stretch...", citations.HE),
+    (methods.optimal_gamma, "Optimal Gamma...", citations.OPTIMAL_GAMMA),
+    (methods.pso_unsharp, "PSO Unsharp...", citations.PSO_UNSHARP),
+)
 _MORPHOLOGY = (
     # function, label, keeps units
     (morphology.erosion, "Gray Erosion...", True),
@@ -29,6 +41,18 @@ OPERATORS = (
     Operator(methods.mmalcer, "MMALCER...", "multiscale", citations.MMALCER),
     Operator(methods.dual_top_hat, "Dual Top-Hat...", "multiscale", citations.DUAL_TOP_HAT),
     Operator(methods.top_hat_contrast, "Top-Hat Contrast...", "multiscale", citations.SOILLE),
+    *(
+        Operator(function, label, "histogram", citation, keeps_units=False)
+        for function, label, citation in _HISTOGRAM
+    ),
+    Operator(methods.cmge, "CMGE...", "guided", citations.CMGE, keeps_units=False),
+    Operator(
+        methods.match_histogram_2d,
+        "Match 2-D Histogram...",
+        "guided",
+        citations.CMGE,
+        keeps_units=False,
+    ),
     *(
         Operator(function, label, "morphology", citations.SOILLE, keeps_units)
         for function, label, keeps_units in _MORPHOLOGY

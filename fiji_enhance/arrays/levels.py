@@ -1,0 +1,59 @@
+"""The grey levels that a histogram counts."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from fiji_enhance.arrays.rounding import limits_of, round_and_clip
+
+MAX_LEVELS = 2**16
+
+
+def extremes(parts: Iterable[np.ndarray]) -> tuple[float, float] | None:
+    """The minimum and maximum over all `parts`, or None if they have no two different values."""
+    ends = [end.item() for part in parts if part.size for end in (part.min(), part.max())]
+    return (min(ends), max(ends)) if ends and min(ends) < max(ends) else None
+
+
+@dataclass(frozen=True)
+class Levels:
+    """`count` evenly spaced values from `low` to `high`: every integer, or 65,536 steps."""
+
+    low: float
+    high: float
+    count: int
+    dtype: np.dtype
+
+    @classmethod
+    def of(cls, values: np.ndarray, value_range: tuple[float, float] | None = None) -> Self:
+        dtype = values.dtype.newbyteorder("=")
+        if value_range is not None or dtype == np.uint8:
+            low, high = limits_of(dtype, value_range)
+        else:
+            low, high = values.min().item(), values.max().item()
+        count = MAX_LEVELS if dtype.kind == "f" and low < high else min(high - low + 1, MAX_LEVELS)
+        return cls(low, high, int(count), dtype)
+
+    @property
+    def step(self) -> float:
+        # Halved, because the whole span of float64 overflows.
+        return (self.high / 2 - self.low / 2) / (self.count - 1) * 2 if self.count > 1 else 1.0
+
+    def index(self, pixels: np.ndarray) -> np.ndarray:
+        """The nearest level of each pixel, from 0."""
+        inside = np.clip(pixels, self.low, self.high)
+        if self.dtype.kind != "f" and self.step == 1:
+            return (inside - self.dtype.type(self.low)).astype(f"u{pixels.itemsize}").astype("u2")
+        return round_and_clip(self.position(inside), np.uint16, (0, self.count - 1))
+
+    def position(self, pixels: np.ndarray) -> np.ndarray:
+        return (pixels.astype(np.float64) - self.low) / self.step
+
+    def value(self, positions: np.ndarray) -> np.ndarray:
+        """The pixels at `positions`, which may lie between levels."""
+        return round_and_clip(self.low + positions * self.step, self.dtype, (self.low, self.high))
+
+    def histogram(self, indices: np.ndarray) -> np.ndarray:
+        return np.bincount(indices.ravel(), minlength=self.count)
