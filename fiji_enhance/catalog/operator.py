@@ -38,10 +38,10 @@ class Operator:
         return (inspect.getdoc(self.function) or "").partition("\n")[0]
 
     @property
-    def needs_whole_range(self) -> bool:
-        """Whether `value_range` defaults to the whole input's minimum..maximum (except uint8).
+    def counts_pixels(self) -> bool:
+        """Whether it takes a `mask` of the pixels to count, and a `value_range` to count them in.
 
-        Who feeds such an operator one plane at a time passes that range, so that slices agree.
+        Who feeds it one plane at a time passes the whole input's range, so that slices agree.
         """
         return self.family in ("histogram", "guided")
 

@@ -4,13 +4,14 @@ Command modules import numpy and everything above it inside their functions, so 
 ``--help`` answers at once.
 """
 
-import logging
 import sys
 from typing import Annotated
 
 import typer
 
 from fiji_enhance._version import __version__
+from fiji_enhance.cli import demo, fiji, run
+from fiji_enhance.cli.progress import warn
 from fiji_enhance.errors import FijiEnhanceError
 
 app = typer.Typer(
@@ -21,6 +22,11 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
+
+app.command()(demo.demo)
+app.command(context_settings=run.PASS_EVERYTHING_ON, add_help_option=False)(run.run)
+for _command in (fiji.install, fiji.uninstall, fiji.doctor, fiji.launch, fiji.macro):
+    app.command()(_command)
 
 
 def _print_version(wanted: bool) -> None:
@@ -40,9 +46,8 @@ def _options(
 
 
 def main() -> None:
-    logging.getLogger("fiji_enhance").addHandler(logging.StreamHandler())
     try:
         app(prog_name="fiji-enhance")
     except FijiEnhanceError as error:
-        typer.echo(f"Error: {error}", err=True)
+        warn(f"Error: {error}")
         sys.exit(1)

@@ -35,14 +35,12 @@ def map_counted(
     """Call ``enhance(plane, counted, levels)`` for each plane that has something to count."""
     image = as_image(image)
     levels = Levels.of(without_alpha(image, channel_axis), value_range)
-    axis = color_axis(image, channel_axis)
-    shape = tuple(size for index, size in enumerate(image.shape) if index != axis)
 
     def enhance_if_counted(plane: np.ndarray, counted: np.ndarray) -> np.ndarray:
         return enhance(plane, counted, levels) if levels.count > 1 and counted.any() else plane
 
     return map_planes(
-        enhance_if_counted, image, _as_mask(mask, shape),
+        enhance_if_counted, image, as_mask(mask, image, channel_axis),
         color=color, channel_axis=channel_axis, value_range=value_range,
     )  # fmt: skip
 
@@ -66,7 +64,12 @@ def bin_edges(levels: int, bins: int) -> np.ndarray:
     return -(-np.arange(bins + 1) * levels // bins)
 
 
-def _as_mask(mask: ArrayLike | None, shape: tuple[int, ...]) -> np.ndarray:
+def as_mask(
+    mask: ArrayLike | None, image: np.ndarray, channel_axis: int | Literal["auto"] | None
+) -> np.ndarray:
+    """Booleans in the shape of `image` without its colours."""
+    axis = color_axis(image, channel_axis)
+    shape = tuple(size for index, size in enumerate(image.shape) if index != axis)
     if mask is None:
         return np.broadcast_to(True, shape)
     array = np.asarray(mask)

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from fiji_enhance.arrays import as_image, map_planes, to_8_bits, value_planes
 from fiji_enhance.methods import pairs
+from fiji_enhance.methods.counting import Counted, as_mask
 from fiji_enhance.methods.multiscale import top_hat_contrast
 from fiji_enhance.parameters import checked
 from fiji_enhance.parameters.kinds import Choice, Interval, Pixels, Real
@@ -50,6 +51,7 @@ def match_histogram_2d(
     *,
     anchor: Anchor = "input",
     eta: Eta = None,
+    mask: Counted = None,
     value_range: ImageWindow = None,
     guide_range: GuideWindow = None,
     color: Color = "value",
@@ -64,7 +66,8 @@ def match_histogram_2d(
     """
     matched = _matcher(guide, guide_range, anchor, eta)
     image = to_8_bits(as_image(image), value_range, channel_axis)
-    return map_planes(matched, image, color=color, channel_axis=channel_axis)
+    counted = as_mask(mask, image, channel_axis)
+    return map_planes(matched, image, counted, color=color, channel_axis=channel_axis)
 
 
 @checked
@@ -74,6 +77,7 @@ def cmge(
     *,
     anchor: Anchor = "input",
     eta: Eta = None,
+    mask: Counted = None,
     value_range: ImageWindow = None,
     guide_range: GuideWindow = None,
     color: Color = "value",
@@ -87,15 +91,16 @@ def cmge(
     matched = _matcher(guide, guide_range, anchor, eta)
     image = to_8_bits(as_image(image), value_range, channel_axis)
     return map_planes(
-        lambda plane: top_hat_contrast(matched(plane), radius=4, backend=backend), image,
+        lambda plane, counted: top_hat_contrast(matched(plane, counted), radius=4, backend=backend),
+        image, as_mask(mask, image, channel_axis),
         color=color, channel_axis=channel_axis,
     )  # fmt: skip
 
 
 def _matcher(
     guide: ArrayLike, guide_range: tuple[float, float] | None, anchor: str, eta: float | None
-) -> Callable[[np.ndarray], np.ndarray]:
+) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
     gray = to_8_bits(value_planes(as_image(guide, "guide"), "auto"), guide_range, None)
     target = pairs.cumulative(pairs.count_pairs(gray))
     pull = _DEFAULT_ETA[anchor] if eta is None else eta
-    return lambda plane: pairs.match(plane, target, anchor, pull)
+    return lambda plane, counted: pairs.match(plane, counted, target, anchor, pull)

@@ -8,11 +8,12 @@ from fiji_enhance.morphology.kernels.compiler import inlined, kernel
 _NEIGHBOURS = tuple((dy, dx) for dy in range(3) for dx in range(3) if (dy, dx) != (1, 1))
 
 
-def count_pairs(planes: np.ndarray) -> np.ndarray:
-    """Over the 8 neighbours, with edges replicated, and over all slices."""
+def count_pairs(planes: np.ndarray, counted: np.ndarray | None = None) -> np.ndarray:
+    """Of the `counted` pixels with their 8 neighbours, edges replicated, over all slices."""
     counts = np.zeros((256, 256), np.int64)
+    weights = np.ones(planes.shape[-2:], bool) if counted is None else counted.copy()
     for index in np.ndindex(planes.shape[:-2]):
-        _count(_padded(planes[index]), counts)
+        _count(_padded(planes[index]), weights, counts)
     return counts
 
 
@@ -20,10 +21,14 @@ def cumulative(counts: np.ndarray) -> np.ndarray:
     return counts.cumsum(axis=0).cumsum(axis=1) / counts.sum()
 
 
-def match(plane: np.ndarray, target: np.ndarray, anchor: str, eta: float) -> np.ndarray:
+def match(
+    plane: np.ndarray, counted: np.ndarray, target: np.ndarray, anchor: str, eta: float
+) -> np.ndarray:
     """`target` is the guide's `cumulative`."""
+    if not counted.any():
+        return plane
     counts = count_pairs(plane)
-    own = cumulative(counts)
+    own = cumulative(counts if counted.all() else count_pairs(plane, counted))
     # The last column of a 2-D cumulative fraction is the 1-D one.
     anchors = np.searchsorted(target[:, -1], own[:, -1]) if anchor == "matched" else np.arange(256)
     votes = np.zeros((256, 256), np.uint8)
@@ -38,11 +43,11 @@ def _padded(plane: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _count(padded: np.ndarray, counts: np.ndarray) -> None:
+def _count(padded: np.ndarray, counted: np.ndarray, counts: np.ndarray) -> None:
     for y in range(padded.shape[0] - 2):
         for x in range(padded.shape[1] - 2):
             for dy, dx in _NEIGHBOURS:
-                counts[padded[y + 1, x + 1], padded[y + dy, x + dx]] += 1
+                counts[padded[y + 1, x + 1], padded[y + dy, x + dx]] += counted[y, x]
 
 
 @kernel

@@ -130,6 +130,22 @@ class Flag(Kind):
 
 
 @dataclass(frozen=True)
+class Text(Kind):
+    @property
+    def allowed(self) -> str:
+        return "text"
+
+    def _accept(self, value: Any) -> str | None:
+        return value if isinstance(value, str) else None
+
+    def _read(self, text: str) -> Any:
+        return text
+
+    def format(self, value: Any) -> str:
+        return str(value)
+
+
+@dataclass(frozen=True)
 class _Numbers(Kind):
     """A few numbers, separated by commas in text."""
 

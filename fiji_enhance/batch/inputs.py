@@ -1,0 +1,91 @@
+"""From the files, folders and patterns that the user names to images, each with a relative name."""
+
+import glob
+import os
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from fiji_enhance.errors import InputError
+from fiji_enhance.io.problems import FileProblem
+from fiji_enhance.io.sources import Source, sort_files
+
+
+@dataclass(frozen=True)
+class Input:
+    source: Source
+    name: Path
+    """Below the folder that was named. A series is called after its folder."""
+
+
+@dataclass(frozen=True)
+class Inputs:
+    images: list[Input]
+    problems: list[str]
+    strays: list[Path]
+    files: list[Path]
+
+
+def find_inputs(named: Iterable[str | os.PathLike[str]], output: Path | None = None) -> Inputs:
+    """What lies in `output` is left out, so that a second run does not enhance the first's."""
+    relative: dict[Path, Path] = {}
+    explicit, unreadable = [], list[OSError]()
+    for text in map(os.fspath, named):
+        path = Path(text).expanduser()
+        if path.is_file():
+            explicit.append(_absolute(path))
+        for file, base in _expand(path, output and _absolute(output), unreadable):
+            relative.setdefault(_absolute(file), file.relative_to(base))
+    found = sort_files(relative, explicit)
+    problems = [f"{error.filename}: It cannot be read: {error.strerror}." for error in unreadable]
+    problems += map(str, found.problems)
+    if not found.sources:
+        raise InputError(
+            "\n".join(problems)
+            or "No PNG, JPEG, BMP, TIFF, DICOM or NIfTI image was found in the input."
+        )
+
+    series_in = Counter(source.place for source in found.sources)
+    images = []
+    for source in found.sources:
+        name = relative[min(source.paths)]
+        if len(source.paths) > 1:
+            several = series_in[source.place] > 1
+            name = name.with_name(
+                source.place.name + f"-{name.name.removesuffix('.dcm')}" * several
+            )
+        images.append(Input(source, name))
+    return Inputs(images, problems, found.strays, list(relative))
+
+
+def _absolute(path: Path) -> Path:
+    """Links among the folders are followed, and a linked file keeps its own name."""
+    return path.resolve() if path.is_dir() else path.parent.resolve() / path.name
+
+
+def _expand(
+    path: Path, output: Path | None, unreadable: list[OSError]
+) -> Iterator[tuple[Path, Path]]:
+    """Files, each with the folder from which it is mirrored."""
+    if path.exists():
+        matches, base = [path], path if path.is_dir() else path.parent
+    else:
+        matches = sorted(map(Path, glob.glob(str(path), recursive=True)))  # noqa: PTH207
+        base = next(parent for parent in path.parents if not glob.has_magic(str(parent)))
+        if not matches:
+            raise FileProblem(f"{path}: There is no such file or folder, and no file matches it.")
+    inside = output is not None and _absolute(base) in output.parents
+    for match in matches:
+        for file in _walk(match, unreadable) if match.is_dir() else [match]:
+            if file == path or not (
+                inside and output in (_absolute(file), *_absolute(file).parents)
+            ):
+                yield file, base
+
+
+def _walk(top: Path, unreadable: list[OSError]) -> Iterator[Path]:
+    for folder, subfolders, names in os.walk(top, onerror=unreadable.append):
+        subfolders[:] = sorted(name for name in subfolders if not name.startswith("."))
+        files = (Path(folder, name) for name in sorted(names) if not name.startswith("."))
+        yield from (file for file in files if file.is_file() or file.is_symlink())

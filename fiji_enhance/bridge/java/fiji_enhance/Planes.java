@@ -1,0 +1,96 @@
+package fiji_enhance;
+
+import ij.ImagePlus;
+import ij.gui.Roi;
+import ij.measure.Calibration;
+import ij.process.ByteProcessor;
+import ij.process.ImageProcessor;
+import java.lang.reflect.Array;
+import java.nio.ByteBuffer;
+import java.nio.ByteOrder;
+import java.util.ArrayList;
+import java.util.List;
+
+/** Pixels to and from messages: raw, little-endian, a plane to a value. The twin of planes.py. */
+final class Planes {
+    private Planes() {}
+
+    /** The array that ImageJ shows. A virtual stack holds only its current plane. */
+    static Object pixels(ImagePlus image, int index) {
+        boolean loaded = index == image.getCurrentSlice() && !image.isComposite();
+        return loaded ? image.getProcessor().getPixels() : image.getStack().getPixels(index);
+    }
+
+    static void copy(Object from, Object to) {
+        System.arraycopy(from, 0, to, 0, Array.getLength(to));
+    }
+
+    /** Everything about an image but its pixels, under keys that start with its role. */
+    static void describe(Message message, String role, ImagePlus image) {
+        ImageProcessor plane = image.getProcessor();
+        if (image.getType() == ImagePlus.COLOR_256 && plane.isColorLut() && !plane.isPseudoColorLut()) {
+            throw new Failure("The pixels of \"" + image.getTitle() + "\" are indices into a palette, "
+                    + "not intensities. Convert it first, with Image > Type > RGB Color or 8-bit.");
+        }
+        Calibration calibration = image.getCalibration();
+        int bits = image.getBitDepth();
+        message.add(role + ".type", bits == 16 && calibration.isSigned16Bit() ? "-16" : bits);
+        message.add(role + ".size", image.getHeight()).add(role + ".size", image.getWidth());
+        message.add(role + ".title", image.getTitle());
+        message.add(role + ".display", image.getDisplayRangeMin()).add(role + ".display", image.getDisplayRangeMax());
+        for (double size : new double[] {calibration.pixelDepth, calibration.pixelHeight, calibration.pixelWidth}) {
+            message.add(role + ".spacing", size);
+        }
+        if (calibration.getFunction() == Calibration.STRAIGHT_LINE) {
+            for (double term : calibration.getCoefficients()) message.add(role + ".calibration", term);
+        }
+    }
+
+    /** A plane that is not 0 inside the selection, or null if there is no area selection. */
+    static byte[] selection(ImagePlus image) {
+        Roi roi = image.getRoi();
+        if (roi == null || !roi.isArea()) return null;
+        ByteProcessor inside = new ByteProcessor(image.getWidth(), image.getHeight());
+        inside.setColor(255);
+        inside.fill(roi);
+        return (byte[]) inside.getPixels();
+    }
+
+    static byte[] encode(Object pixels) {
+        if (pixels instanceof byte[]) return ((byte[]) pixels).clone();
+        long size = (long) Array.getLength(pixels) * (pixels instanceof short[] ? 2 : 4);
+        if (size > Integer.MAX_VALUE - 8) throw new Failure("One plane must be under 2 GB. Crop the image.");
+        ByteBuffer bytes = ByteBuffer.allocate((int) size).order(ByteOrder.LITTLE_ENDIAN);
+        if (pixels instanceof short[]) bytes.asShortBuffer().put((short[]) pixels);
+        else if (pixels instanceof int[]) bytes.asIntBuffer().put((int[]) pixels);
+        else bytes.asFloatBuffer().put((float[]) pixels);
+        return bytes.array();
+    }
+
+    /** The planes of a reply, as ImageJ's arrays. */
+    static List<Object> decode(Message reply) {
+        List<Object> planes = new ArrayList<>();
+        for (byte[] plane : reply.bytes("result.plane")) {
+            planes.add(decode(plane, Math.abs(Integer.parseInt(reply.text("result.type")))));
+        }
+        return planes;
+    }
+
+    private static Object decode(byte[] plane, int bits) {
+        if (bits == 8) return plane;
+        ByteBuffer bytes = ByteBuffer.wrap(plane).order(ByteOrder.LITTLE_ENDIAN);
+        if (bits == 16) {
+            short[] pixels = new short[plane.length / 2];
+            bytes.asShortBuffer().get(pixels);
+            return pixels;
+        }
+        if (bits == 24) {
+            int[] pixels = new int[plane.length / 4];
+            bytes.asIntBuffer().get(pixels);
+            return pixels;
+        }
+        float[] pixels = new float[plane.length / 4];
+        bytes.asFloatBuffer().get(pixels);
+        return pixels;
+    }
+}

@@ -1,0 +1,56 @@
+package fiji_enhance;
+
+import ij.IJ;
+import ij.Macro;
+import ij.macro.Interpreter;
+import java.awt.AWTEvent;
+import java.awt.Dialog;
+import java.awt.GraphicsEnvironment;
+import java.awt.Toolkit;
+import java.awt.event.WindowEvent;
+import java.util.regex.Pattern;
+
+/** Runs a macro with nobody there to answer, for {@code fiji-enhance macro}. */
+public final class Unattended {
+    private static final Pattern EXIT_WITH_MESSAGE = Pattern.compile("\\bexit\\s*\\(\\s*[^\\s)]");
+
+    private Unattended() {}
+
+    /** Returns why the macro failed, "" if that has been printed already, or null if it did not. */
+    public static String run(String source, String argument) {
+        Interpreter macro = new Interpreter();
+        if (!GraphicsEnvironment.isHeadless()) closeDialogs(macro);
+        IJ.setProperty(Failure.PROPERTY, null);
+        IJ.getErrorMessage(); // reading it clears it
+        boolean stopped = false;
+        try {
+            macro.run(source, argument);
+        } catch (RuntimeException error) {
+            if (!Macro.MACRO_CANCELED.equals(error.getMessage())) return error.toString();
+            stopped = true;
+        }
+        if (macro.wasError()) return macro.getErrorMessage() + " in line " + macro.getLineNumber() + ".";
+        if (IJ.getProperty(Failure.PROPERTY) != null) return "";
+        if (!stopped) return null;
+        // ImageJ ends a macro in the same way for exit() and for exit("error message").
+        String[] lines = source.split("\n");
+        String line = lines[Math.max(0, Math.min(macro.getLineNumber(), lines.length) - 1)];
+        return IJ.getErrorMessage() != null || EXIT_WITH_MESSAGE.matcher(line).find() ? "" : null;
+    }
+
+    private static void closeDialogs(Interpreter macro) {
+        Toolkit.getDefaultToolkit().addAWTEventListener(event -> {
+            if (event.getID() != WindowEvent.WINDOW_OPENED || !(event.getSource() instanceof Dialog)) return;
+            Dialog dialog = (Dialog) event.getSource();
+            if (!macro.wasError()) {
+                String message = "The macro opened the dialog \"" + dialog.getTitle() + "\", which nobody can answer.";
+                System.err.println(message);
+                IJ.setProperty(Failure.PROPERTY, message);
+                macro.setIgnoreErrors(true);
+                macro.abort(message);
+            }
+            dialog.dispatchEvent(new WindowEvent(dialog, WindowEvent.WINDOW_CLOSING));
+            dialog.dispose();
+        }, AWTEvent.WINDOW_EVENT_MASK);
+    }
+}

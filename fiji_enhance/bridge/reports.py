@@ -1,0 +1,196 @@
+"""The Fiji commands that measure, compare and validate. They add rows to the Results table."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fiji_enhance.bridge.command import STACK, Command
+from fiji_enhance.bridge.filters import arguments_for
+from fiji_enhance.bridge.planes import Planes, add_result, read_selection
+from fiji_enhance.bridge.protocol import Message
+from fiji_enhance.errors import InputError
+from fiji_enhance.metrics import formulas
+from fiji_enhance.metrics.table import METRICS, measure
+from fiji_enhance.parameters import Parameter, parameters_of
+from fiji_enhance.parameters.kinds import Flag, Pixels, Text
+
+Row = Mapping[str, str | float]
+
+
+def _by_name(*parameters: Parameter) -> dict[str, Parameter]:
+    return {parameter.name: parameter for parameter in parameters}
+
+
+def _table(rows: Iterable[Row]) -> Message:
+    reply = Message()
+    for row in rows:
+        if "column" not in reply:
+            reply.add_all("column", row)
+        reply.add_all("cell", map(_cell, row.values()))
+    return reply
+
+
+def _cell(value: str | float) -> str:
+    if isinstance(value, str):
+        return "'" + " ".join(value.split())  # a tab or a line break would split the table
+    return "#" + ("NaN" if math.isnan(value) else repr(float(value)).replace("inf", "Infinity"))
+
+
+def _metrics_row(
+    label: str,
+    original: np.ndarray | None,
+    enhanced: np.ndarray,
+    selection: np.ndarray | None,
+    **options: Any,
+) -> Row:
+    """Of two planes, within the selection's bounding box."""
+    box = np.s_[:, :]
+    if selection is not None:
+        box = tuple(slice(along.min(), along.max() + 1) for along in selection.nonzero())
+    names = [
+        name for name, metric in METRICS.items() if original is not None or not metric.compares
+    ]
+    before = enhanced if original is None else original
+    values, note = measure(before[box], enhanced[box], names, **options)
+    if original is None:
+        note = "; ".join(filter(None, ["No original was given to compare with", note]))
+    cells = {metric.label: values.get(name, math.nan) for name, metric in METRICS.items()}
+    return {"Label": label, **cells, "Note": note}
+
+
+@dataclass(frozen=True)
+class Metrics(Command):
+    def run(self, values: dict[str, Any], request: Message) -> Message:
+        image = Planes.read(request, "image")
+        originals: Iterable[np.ndarray | None] = [None] * len(image.pixels)
+        if values["original"] is not None:
+            original = Planes.read(request, "original")
+            if original.pixels.shape[1:3] != image.pixels.shape[1:3]:
+                sizes = [f"{p.pixels.shape[2]} x {p.pixels.shape[1]}" for p in (original, image)]
+                raise InputError(
+                    f"original is {sizes[0]} pixels, and must be {sizes[1]} like the enhanced image."
+                )
+            # CMGE's 8 bits are compared with the original as it is displayed.
+            narrowed = image.pixels.dtype == np.uint8
+            originals = original.in_8_bits(original.display_range) if narrowed else original.pixels
+        selection = read_selection(request, image)
+        options = {key: values[key] for key in ("data_range", "block")}
+        return _table(
+            _metrics_row(label, before, after, selection, **options)
+            for label, before, after in zip(image.labels, originals, image.pixels, strict=True)
+        )
+
+
+@dataclass(frozen=True)
+class Compare(Command):
+    def values(self, texts: Mapping[str, str | None]) -> dict[str, Any]:
+        from fiji_enhance.study.variants import parse_variants
+
+        values = super().values(texts)
+        parse_variants(values["methods"])
+        return values
+
+    def run(self, values: dict[str, Any], request: Message) -> Message:
+        from fiji_enhance.study.variants import parse_variants
+
+        image = Planes.read(request, "image")
+        selection = read_selection(request, image)
+        results = [("original", image.pixels, image.pixels)]
+        for variant in parse_variants(values["methods"]):
+            operator = variant.operator
+            arguments = arguments_for(operator, variant.options, request, image, selection)
+            after = operator.function(image.pixels, **arguments)
+            guided = operator.family == "guided"
+            before = image.in_8_bits(arguments["value_range"]) if guided else image.pixels
+            if selection is not None:
+                after[:, ~selection] = before[:, ~selection]
+            results.append((variant.label, before, after))
+
+        reply = _table(
+            _metrics_row(f"{label} {name}", before[plane], after[plane], selection)
+            for name, before, after in results
+            for plane, label in enumerate(image.labels)
+        )
+        reply.add("result.name", "comparison")
+        reply.add_all("result.label", (name for name, *_ in results for _ in image.labels))
+        return add_result(
+            reply, np.concatenate([image.from_8_bits(after) for *_, after in results])
+        )
+
+
+@dataclass(frozen=True)
+class Validate(Command):
+    def run(self, values: dict[str, Any], request: Message) -> Message:
+        from fiji_enhance.validation.cases import Sample
+        from fiji_enhance.validation.runner import load_hosts_morpholibj, validate, verdict
+
+        load_hosts_morpholibj()
+        image = Planes.read(request, "image")
+        if values["volume"] and len(image.pixels) > 1:
+            samples = [Sample(request.text("image.title"), image.pixels, True, image.spacing)]
+        else:
+            samples = [Sample(*plane) for plane in zip(image.labels, image.pixels, strict=True)]
+        outcomes = list(validate(samples, "morpholibj"))
+        reply = _table(
+            {
+                "Label": outcome.image,
+                "Case": outcome.case,
+                "Differing": outcome.differing_pixels,
+                "Largest": outcome.largest_difference,
+                "Python ms": outcome.python_ms,
+                "MorphoLibJ ms": outcome.reference_ms,
+            }
+            for outcome in outcomes
+        )
+        pictured = [
+            (outcome.case, outcome.worst_plane())
+            for outcome in outcomes
+            if outcome.difference is not None
+            and outcome.worst_plane().shape == image.pixels.shape[1:3]
+        ]
+        if pictured:
+            reply.add("result.name", "differences").add_all(
+                "result.label", (n for n, _ in pictured)
+            )
+            add_result(reply, np.stack([plane for _, plane in pictured]))
+        agree = all(outcome.agrees for outcome in outcomes)
+        return reply.add("log" if agree else "failure", verdict(outcomes, "morpholibj"))
+
+
+REPORTS = (
+    Metrics(
+        "metrics",
+        "Enhancement Metrics...",
+        "Measure the current image, beside its original, into the Results table.",
+        _by_name(
+            Parameter("original", Pixels("The image before it was enhanced."), None),
+            parameters_of(formulas.psnr)["data_range"],
+            parameters_of(formulas.eme)["block"],
+            STACK,
+        ),
+        subject_key="enhanced",
+    ),
+    Compare(
+        "compare",
+        "Compare Enhancements...",
+        "Try several methods on the current plane: a labelled stack, and their metrics.",
+        _by_name(
+            Parameter(
+                "methods",
+                Text("Methods between commas, each with its options after colons: mgrth:scales=3."),
+                "gr-mmce,mgrth,mmce,plhe,clahe,he",
+            ),
+            Parameter("guide", Pixels("The guide, if cmge is among the methods."), None),
+        ),
+        whole_images=("guide",),
+    ),
+    Validate(
+        "validate",
+        "Validate with MorphoLibJ...",
+        "Check on the current plane that Python gives the pixels of this Fiji's MorphoLibJ.",
+        _by_name(Parameter("volume", Flag("Check the 3-D operators on all slices."), False)),
+    ),
+)

@@ -1,0 +1,75 @@
+"""The commands that start Fiji, or put the plugin into it."""
+
+import os
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from fiji_enhance.cli.options import Download, Fiji
+from fiji_enhance.cli.progress import warn
+from fiji_enhance.errors import FijiEnhanceError
+
+
+def install(fiji: Fiji = None) -> None:
+    """Add the commands to your Fiji or ImageJ, however you start it."""
+    from fiji_enhance.bridge import installer
+    from fiji_enhance.jvm.hosts import find_host
+
+    path = installer.install(find_host(fiji))
+    installer.warm_kernels()
+    typer.echo(
+        f"Installed {path}\nRestart Fiji, open an image, and look under Plugins > Fiji Enhance."
+    )
+
+
+def uninstall(fiji: Fiji = None) -> None:
+    """Remove what install added."""
+    from fiji_enhance.bridge import installer
+    from fiji_enhance.jvm.hosts import find_host
+
+    host = find_host(fiji)
+    path = installer.uninstall(host)
+    typer.echo(f"Removed {path}" if path else f"Nothing is installed in the {host.description}.")
+
+
+def doctor(fiji: Fiji = None) -> None:
+    """Say what was found, what is missing, and what to do."""
+    from fiji_enhance.bridge.doctor import examine
+
+    findings = list(examine(fiji))
+    for finding in findings:
+        typer.echo(f"{finding.state:8} {finding.topic:11} {finding.text}")
+    raise typer.Exit(int(any(finding.state == "problem" for finding in findings)))
+
+
+def launch(fiji: Fiji = None, download: Download = False) -> None:
+    """Start Fiji through pyimagej, with the commands."""
+    from fiji_enhance.bridge import session
+
+    session.launch(fiji, download)
+
+
+def macro(
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help="A macro file, or the name of a shipped macro.")
+    ],
+    argument: Annotated[
+        str, typer.Argument(metavar="[ARGUMENT]", help="What getArgument() returns.")
+    ] = "",
+    fiji: Fiji = None,
+    download: Download = False,
+) -> None:
+    """Run an ImageJ macro without a screen, with the commands."""
+    from fiji_enhance.bridge import session
+    from fiji_enhance.bridge.macros import read_macro
+
+    status = 0
+    try:
+        session.run_macro(read_macro(file), argument, fiji, download)
+    except FijiEnhanceError as error:
+        warn(f"Error: {error}")
+        status = 1
+    sys.stdout.flush()
+    os._exit(status)  # ImageJ's windows and threads would keep the process alive

@@ -1,0 +1,29 @@
+"""Options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+Fiji = Annotated[
+    Path | None,
+    typer.Option(
+        metavar="DIR", help="Fiji's or ImageJ's folder. Default: FIJI_HOME, else the usual places."
+    ),
+]
+Download = Annotated[
+    bool, typer.Option("--download", help="Fetch a pinned Fiji with MorphoLibJ, and use that.")
+]
+Inputs = Annotated[
+    list[str], typer.Argument(metavar="INPUT...", help="Files, folders or patterns.")
+]
+ReportFolder = Annotated[
+    Path, typer.Option("--output", "-o", metavar="DIR", help="The folder for the results.")
+]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace outputs that exist.")]
+Scheduler = Annotated[
+    str | None,
+    typer.Option(
+        metavar="ADDRESS", help="Run on this Dask cluster, whose workers see the same paths."
+    ),
+]

@@ -1,0 +1,142 @@
+"""``run``: each operator of the catalog is a command, with a flag for each of its parameters."""
+
+import inspect
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from fiji_enhance.cli.options import Inputs, Overwrite, Scheduler
+from fiji_enhance.cli.progress import count, progress_bar, warn
+
+if TYPE_CHECKING:
+    from fiji_enhance.catalog import Operator
+
+PASS_EVERYTHING_ON = {
+    "allow_extra_args": True,
+    "ignore_unknown_options": True,
+    "help_option_names": [],
+}
+_USAGE = "Usage: fiji-enhance run METHOD INPUT... -o OUT [OPTIONS]"
+
+
+def run(context: typer.Context) -> None:
+    """Enhance files or folders with one method."""
+    from fiji_enhance.catalog import OPERATORS, find
+
+    if context.args and not context.args[0].startswith("-"):
+        operator = find(context.args[0])
+        app_for(operator)(context.args[1:], prog_name=f"fiji-enhance run {operator.command_name}")
+    width = max(len(operator.command_name) for operator in OPERATORS)
+    typer.echo(
+        f"{_USAGE}\n\n`fiji-enhance run METHOD --help` lists a method's options.\n\nMethods:"
+    )
+    for operator in OPERATORS:
+        typer.echo(f"  {operator.command_name:{width}}  {operator.summary}")
+    raise typer.Exit(0 if context.args[:1] in (["--help"], ["-h"]) else 2)
+
+
+def app_for(operator: "Operator") -> typer.Typer:
+    from fiji_enhance.parameters.kinds import Axis, Flag, Pixels
+
+    def command(**arguments: Any) -> None:
+        _enhance(operator, **arguments)
+
+    common = list(inspect.signature(_enhance).parameters.values())[1:-1]
+    own = []
+    for name, parameter in operator.parameters.items():
+        kind, flag = parameter.kind, "--" + name.replace("_", "-")
+        annotation: Any
+        if isinstance(kind, Axis):
+            continue
+        if isinstance(kind, Flag):
+            annotation = Annotated[bool, typer.Option(flag, help=kind.help)]
+        elif isinstance(kind, Pixels):
+            annotation = Annotated[str | None, typer.Option(flag, metavar="FILE", help=kind.help)]
+        else:
+            default = (
+                ""
+                if parameter.default is None
+                else f"; default {parameter.format(parameter.default)}"
+            )
+            text = f"{kind.help} [{kind.allowed}{default}]"
+            annotation = Annotated[str | None, typer.Option(flag, metavar="VALUE", help=text)]
+        unset = False if isinstance(kind, Flag) else None
+        own.append(
+            inspect.Parameter(
+                name, inspect.Parameter.KEYWORD_ONLY, default=unset, annotation=annotation
+            )
+        )
+    parameters = [*common[:2], *own, *common[2:]]
+    vars(command)["__signature__"] = inspect.Signature(parameters)
+    command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+    settings = {"help_option_names": ["-h", "--help"], "max_content_width": 100}
+    app.command(help=operator.summary, context_settings=settings)(command)
+    return app
+
+
+def _enhance(
+    operator: "Operator",
+    *,
+    inputs: Inputs,
+    output: Annotated[
+        Path,
+        typer.Option(
+            "--output",
+            "-o",
+            metavar="OUT",
+            help="A file, or a folder into which the input is mirrored.",
+        ),
+    ],
+    format: Annotated[
+        str | None,
+        typer.Option(
+            "--format",
+            metavar="NAME",
+            help="png, tiff, dicom, nifti, nifti-gz, jpeg or bmp. Default: the input's; PNG for JPEG.",
+        ),
+    ] = None,
+    overwrite: Overwrite = False,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Skip what an earlier run has finished.")
+    ] = False,
+    scheduler: Scheduler = None,
+    **given: str | bool | None,
+) -> None:
+    from fiji_enhance.batch.executors import execute
+    from fiji_enhance.batch.inputs import find_inputs
+    from fiji_enhance.batch.recipe import Recipe
+    from fiji_enhance.batch.tasks import plan, still_to_do
+    from fiji_enhance.io.atomic import remove_leftovers
+    from fiji_enhance.io.formats import format_named
+    from fiji_enhance.io.sources import single_source
+
+    texts = {name: str(value) for name, value in given.items() if value not in (None, False)}
+    files = {name: texts.pop(name) for name in list(texts) if name not in operator.options}
+    options = operator.parse_options(texts)
+    second_images = {
+        name: single_source(Path(file).expanduser().absolute()) for name, file in files.items()
+    }
+    recipe = Recipe(operator.name, options, second_images)
+    recipe.check()
+    found = find_inputs(inputs, output)
+    tasks = plan(found, output, recipe, format and format_named(format))
+    to_do = still_to_do(tasks, overwrite, resume)
+    remove_leftovers(path for task in tasks for path in (*task.outputs, task.record) if path)
+
+    for problem in found.problems:
+        warn(f"Failed: {problem}")
+    with progress_bar(len(to_do), operator.command_name) as advance:
+        outcomes = execute(to_do, scheduler, advance)
+    for remark in filter(None, (outcome.value for outcome in outcomes)):
+        warn(f"Note: {remark}")
+    failed = sum(bool(outcome.problem) for outcome in outcomes)
+    summary = {
+        f"Wrote {count(len(to_do) - failed, 'image')} to {output}": True,
+        f"{len(tasks) - len(to_do)} done before": len(tasks) > len(to_do),
+        f"{failed + len(found.problems)} failed": failed or found.problems,
+        f"skipped {count(len(found.strays), 'file')} with no image": found.strays,
+    }
+    typer.echo("; ".join(part for part, applies in summary.items() if applies) + ".")
+    raise typer.Exit(1 if failed or found.problems else 0)

@@ -1,0 +1,38 @@
+"""From the ways that files store pixels to what the user sees."""
+
+import numpy as np
+
+from fiji_enhance.arrays import round_and_clip
+
+
+def is_turned(orientation: int) -> bool:
+    """Whether an EXIF or TIFF orientation swaps the width and the height."""
+    return orientation in (5, 6, 7, 8)
+
+
+def upright(plane: np.ndarray, orientation: int) -> np.ndarray:
+    plane = plane.swapaxes(0, 1) if is_turned(orientation) else plane
+    plane = plane[::-1] if orientation in (3, 4, 7, 8) else plane
+    return plane[:, ::-1] if orientation in (2, 3, 6, 7) else plane
+
+
+def inverted(plane: np.ndarray, limits: tuple[int, int] | None = None) -> np.ndarray:
+    """Its own inverse."""
+    if plane.dtype.kind == "f":
+        return -plane
+    return ~plane if limits is None else plane.dtype.type(sum(limits)) - plane
+
+
+def gray_alpha_as_rgba(plane: np.ndarray) -> np.ndarray:
+    return plane[..., [0, 0, 0, 1]]
+
+
+def cmyk_as_rgb(plane: np.ndarray) -> np.ndarray:
+    full = 1 if plane.dtype.kind == "f" else np.iinfo(plane.dtype).max
+    light = full - plane.astype(np.float64)
+    return round_and_clip(light[..., :3] * light[..., 3:4] / full, plane.dtype)
+
+
+def palette_in_8_bits(palette: np.ndarray) -> np.ndarray:
+    """Palettes have 16-bit entries, but some writers put 8-bit values into them."""
+    return (palette >> 8 if palette.max() > 255 else palette).astype(np.uint8)

@@ -1,0 +1,53 @@
+"""A file appears under its name only when it is whole."""
+
+import hashlib
+import os
+import secrets
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+_PARTIAL = ".fiji-enhance-partial"
+
+
+@contextmanager
+def staged(paths: Sequence[Path]) -> Iterator[list[Path]]:
+    """Hidden files to fill, which become `paths` if the block succeeds and vanish if not."""
+    temporaries = [
+        path.with_name(f"{_mark(path)}.{secrets.token_hex(4)}{_PARTIAL}") for path in paths
+    ]
+    try:
+        for path in paths:
+            path.parent.mkdir(parents=True, exist_ok=True)
+        yield temporaries
+        for temporary in temporaries:
+            with temporary.open("rb+") as written:
+                os.fsync(written.fileno())
+        for temporary, path in zip(temporaries, paths, strict=True):
+            temporary.replace(path)
+    finally:
+        for temporary in filter(Path.exists, temporaries):
+            temporary.unlink()
+
+
+def write_atomically(path: Path, fill: Callable[[Path], object]) -> None:
+    with staged([path]) as (temporary,):
+        fill(temporary)
+
+
+def write_text(path: Path, text: str, encoding: str = "utf-8") -> None:
+    write_atomically(path, lambda file: file.write_bytes(text.encode(encoding, "replace")))
+
+
+def remove_leftovers(paths: Iterable[Path]) -> None:
+    """Remove what a killed process had staged for `paths`."""
+    marks = {(path.parent, _mark(path)) for path in paths}
+    for folder in {folder for folder, _ in marks}:
+        for leftover in folder.glob(f".*{_PARTIAL}"):
+            if (folder, leftover.name.rsplit(".", 2)[0]) in marks:
+                leftover.unlink(missing_ok=True)
+
+
+def _mark(path: Path) -> str:
+    """Short, as the name itself may be as long as the file system allows."""
+    return "." + hashlib.sha256(os.fsencode(path.name)).hexdigest()[:12]

@@ -1,0 +1,15 @@
+"""DICOM: single images, multi-frame images and series."""
+
+import warnings
+
+from fiji_enhance.io.dicom.reader import open_image
+from fiji_enhance.io.dicom.writer import check, write
+
+__all__ = ["check", "open_image", "write"]
+
+# These warnings of pydicom quote the value, which may be a patient's name or number.
+warnings.filterwarnings(
+    "ignore",
+    "Invalid value for VR|The value|The number of PN|The PN component|A value of type",
+    module="pydicom",
+)

@@ -1,0 +1,107 @@
+"""Turn the header of a source image into that of a new, derived one."""
+
+from collections.abc import Iterator
+
+from pydicom import Dataset, uid
+from pydicom.datadict import dictionary_has_tag, dictionary_VR
+from pydicom.multival import MultiValue
+from pydicom.valuerep import DSfloat
+
+_ABOUT_THE_OLD_PIXELS = (
+    "IconImageSequence", "SmallestImagePixelValue", "LargestImagePixelValue",
+    "SmallestPixelValueInSeries", "LargestPixelValueInSeries", "ExtendedOffsetTable",
+    "ExtendedOffsetTableLengths", "DigitalSignaturesSequence", "MACParametersSequence",
+    "HistogramSequence", "DataSetTrailingPadding",
+)  # fmt: skip
+_ABOUT_THE_OLD_UNITS = (
+    "ModalityLUTSequence",
+    "VOILUTSequence",
+    "WindowCenterWidthExplanation",
+    "VOILUTFunction",
+)
+_LOSSY = (uid.JPEGBaseline8Bit, uid.JPEGExtended12Bit, uid.JPEGLSNearLossless)
+
+
+def mark_derived(dataset: Dataset, record: str, series_salt: str, instance_salt: str) -> None:
+    """Equal salts give equal UIDs, so a series stays one however its files are spread over runs."""
+    source = Dataset()
+    source.ReferencedSOPClassUID = dataset.get("SOPClassUID")
+    source.ReferencedSOPInstanceUID = dataset.get("SOPInstanceUID")
+    old_series = str(dataset.get("SeriesInstanceUID") or instance_salt)
+    dataset.SeriesInstanceUID = uid.generate_uid(entropy_srcs=[old_series, series_salt])
+    dataset.SOPInstanceUID = uid.generate_uid(
+        entropy_srcs=[str(source.ReferencedSOPInstanceUID), series_salt, instance_salt]
+    )
+    dataset.SOPClassUID = dataset.get("SOPClassUID") or uid.SecondaryCaptureImageStorage
+
+    # The enhanced multi-frame kinds must stay PRIMARY, and keep their sources in other places.
+    enhanced = "SharedFunctionalGroupsSequence" in dataset or "Enhanced" in dataset.SOPClassUID.name
+    dataset.ImageType = _derived_type(
+        dataset.get("ImageType"), "PRIMARY" if enhanced else "SECONDARY"
+    )
+    for holder in _holders_of(dataset, "FrameType"):
+        holder.FrameType = _derived_type(holder.FrameType, "PRIMARY")
+    if not enhanced and source.ReferencedSOPInstanceUID and source.ReferencedSOPClassUID:
+        dataset.SourceImageSequence = [source]
+    dataset.DerivationDescription = record[:1024]
+    method = record.partition(": ")[2].partition(" ")[0] or "enhanced"
+    dataset.SeriesDescription = (
+        f"{str(dataset.get('SeriesDescription') or '')[: 61 - len(method)]} [{method}]".strip()
+    )
+    if dataset.file_meta.TransferSyntaxUID in _LOSSY:
+        dataset.LossyImageCompression = "01"
+    remove(dataset, *_ABOUT_THE_OLD_PIXELS)
+
+
+def drop_units(dataset: Dataset, window: tuple[float, float]) -> None:
+    """The stored values stand for nothing but themselves, and are shown in `window`."""
+    remove(dataset, *_ABOUT_THE_OLD_UNITS)
+    for holder in _holders_of(dataset, "RescaleSlope"):
+        holder.RescaleIntercept, holder.RescaleSlope, holder.RescaleType = 0, 1, "US"
+    for holder in _holders_of(dataset, "RealWorldValueSlope"):
+        holder.RealWorldValueIntercept, holder.RealWorldValueSlope = 0, 1
+        holder.LUTLabel, holder.LUTExplanation = "ENHANCED", "Enhanced values without units"
+        unit = Dataset()
+        unit.CodeValue, unit.CodingSchemeDesignator, unit.CodeMeaning = "1", "UCUM", "no units"
+        holder.MeasurementUnitsCodeSequence = [unit]
+        remove(holder, "QuantityDefinitionSequence")
+    if "Units" in dataset:
+        dataset.Units = "NONE"
+    width = window[1] - window[0] + 1
+    for holder in _holders_of(dataset, "WindowCenter"):
+        holder.WindowCenter = DSfloat(window[0] + width / 2, auto_format=True)
+        holder.WindowWidth = DSfloat(width, auto_format=True)
+        remove(holder, *_ABOUT_THE_OLD_UNITS)
+
+
+def describe_as_rgb(dataset: Dataset, was_palette: bool) -> None:
+    dataset.PhotometricInterpretation, dataset.PlanarConfiguration = "RGB", 0
+    if was_palette:
+        dataset.SamplesPerPixel = 3
+        dataset.BitsAllocated, dataset.BitsStored, dataset.HighBit = 8, 8, 7
+        dataset.PixelRepresentation = 0
+        tables = [
+            element.keyword
+            for element in dataset.group_dataset(0x0028)
+            if "Palette" in element.keyword
+        ]
+        remove(dataset, *tables, "PixelPaddingValue")
+
+
+def remove(dataset: Dataset, *keywords: str) -> None:
+    for keyword in keywords:
+        dataset.pop(keyword, None)
+
+
+def _derived_type(old: object, second: str) -> list[str]:
+    return ["DERIVED", second, *(list(old)[2:] if isinstance(old, MultiValue) else [])]
+
+
+def _holders_of(dataset: Dataset, keyword: str) -> Iterator[Dataset]:
+    """`dataset` and the items of its public sequences, at any depth, that have the attribute."""
+    if keyword in dataset:
+        yield dataset
+    for tag in list(dataset.keys()):
+        if not tag.is_private and dictionary_has_tag(tag) and dictionary_VR(tag) == "SQ":
+            for item in dataset[tag].value:
+                yield from _holders_of(item, keyword)

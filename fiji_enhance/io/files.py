@@ -1,0 +1,99 @@
+"""Read and write one image."""
+
+import os
+import secrets
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fiji_enhance._version import __version__
+from fiji_enhance.arrays import as_image, color_axis
+from fiji_enhance.errors import InputError
+from fiji_enhance.io import formats
+from fiji_enhance.io.atomic import staged
+from fiji_enhance.io.image import Image, axes_for
+from fiji_enhance.io.problems import blamed_on
+from fiji_enhance.io.sources import single_source
+
+
+def read(path: str | os.PathLike[str]) -> Image:
+    """Read a PNG, JPEG, BMP, TIFF, DICOM or NIfTI file, or a folder with one DICOM series."""
+    source = single_source(Path(path).expanduser())
+    image = source.open()
+    with blamed_on(source.place):
+        return image.loaded()
+
+
+def write(
+    path: str | os.PathLike[str],
+    pixels: ArrayLike | Image,
+    *,
+    like: Image | None = None,
+    description: str = "",
+    keeps_units: bool = True,
+    overwrite: bool = False,
+) -> None:
+    """Write an image in the format that the suffix of `path` names.
+
+    Parameters
+    ----------
+    path
+        A file or, for a DICOM series, a folder.
+    like
+        The image that `pixels` came from. Its axes, spacing and metadata are written too.
+    description
+        What was done. It is recorded in the file.
+    keeps_units
+        False if the values no longer mean what they did in `like`, as after an equalisation.
+    overwrite
+        Whether an existing file may be replaced. The files of `like` never are.
+    """
+    target = Path(path).expanduser()
+    image = _to_image(pixels, like)
+    if not keeps_units or (like is not None and image.dtype == np.uint8 != like.dtype):
+        image = replace(image, rescale=None, window=None, new_units=True)
+    image = replace(image, metadata={**image.metadata, "salt": secrets.token_hex()})
+    format, targets = formats.format_by_suffix(target), [target]
+    if format is None and image.format == "dicom":
+        format, targets = "dicom", [target / source.name for source in image.paths]
+    if format is None:
+        suffixes = ", ".join(ends[0] for ends in formats.SUFFIXES.values())
+        raise InputError(f"{target} must end in one of {suffixes}.")
+    for existing in filter(Path.exists, targets):
+        if any(source.exists() and existing.samefile(source) for source in image.paths):
+            raise InputError(f"{existing} is the input itself, and is never overwritten.")
+        if not overwrite:
+            raise InputError(f"{existing} exists. Pass overwrite=True to replace it.")
+    with blamed_on(target, "written"), staged(targets) as files:
+        write_files(image, files, format, description)
+
+
+def write_files(image: Image, files: Sequence[Path], format: str, description: str) -> None:
+    module = formats.module_for(format)
+    module.check(image, format)
+    if format == "dicom" and len(files) != len(image.paths):
+        raise InputError(f"A series of {len(image.paths)} DICOM files needs a folder, not a file.")
+    if format != "dicom" and image.metadata.get("rescale_varies") and not image.new_units:
+        raise InputError(
+            "Each slice has a rescale of its own, which only DICOM can hold. Write DICOM."
+        )
+    record = ": ".join(filter(None, [f"Fiji Enhance {__version__}", description]))
+    module.write(image, list(files), format, record.encode("ascii", "backslashreplace").decode())
+
+
+def _to_image(pixels: ArrayLike | Image, like: Image | None) -> Image:
+    if isinstance(pixels, Image):
+        pixels, like = pixels.pixels, like or pixels
+    array = as_image(pixels, "pixels")
+    array = array.astype(array.dtype.newbyteorder("="), copy=False)
+    if like is None:
+        axes = axes_for(array.shape, color_axis(array, "auto") is not None)
+        like = Image(array.shape, array.dtype, axes, lambda: iter(()))
+    if array.shape != like.shape:
+        raise InputError(
+            f"pixels has shape {array.shape}, and must have that of like, {like.shape}."
+        )
+    return like.with_pixels(array)

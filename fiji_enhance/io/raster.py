@@ -1,0 +1,106 @@
+"""PNG, JPEG and BMP: one plane each."""
+
+import logging
+import struct
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import imagecodecs
+import numpy as np
+import PIL.Image
+from PIL.BmpImagePlugin import BmpImageFile
+from PIL.JpegImagePlugin import JpegImageFile
+from PIL.PngImagePlugin import PngImageFile
+
+from fiji_enhance.errors import InputError
+from fiji_enhance.io import appearance
+from fiji_enhance.io.image import Image, valid_spacing
+
+# Not PIL.Image.open, whose limit on pixels lies far below ours.
+_READERS = {"png": PngImageFile, "jpeg": JpegImageFile, "bmp": BmpImageFile}
+_ORIENTATION = 0x0112
+_PNG_HEADER_END = 33
+_PNG_GRAY, _PNG_ALPHA = (0, 4), (4, 6)
+
+# libpng reports, among other things, that a file is interlaced.
+logging.getLogger("imagecodecs").addHandler(logging.NullHandler())
+
+
+def open_image(paths: tuple[Path, ...], format: str) -> Image:
+    (path,) = paths
+    with _READERS[format](path) as file:
+        (width, height), info, mode = file.size, file.info, file.mode
+        if getattr(file, "n_frames", 1) > 1:
+            raise InputError("It is an animation. Save its frames as a TIFF stack.")
+    exif = PIL.Image.Exif()
+    exif.load(info.get("exif", b""))
+    orientation = exif.get(_ORIENTATION, 1)
+    gray, alpha, dtype = mode in ("1", "L"), mode == "RGBA", np.dtype(np.uint8)
+    if format == "png":
+        with path.open("rb") as stream:
+            depth, color_type = stream.read(26)[24:]
+        gray, alpha = color_type in _PNG_GRAY, color_type in _PNG_ALPHA or "transparency" in info
+        dtype = np.dtype(np.uint16 if depth == 16 else np.uint8)
+
+    def planes() -> Iterator[np.ndarray]:
+        if format == "png":
+            plane = imagecodecs.png_decode(path.read_bytes())
+            plane = appearance.gray_alpha_as_rgba(plane) if gray and alpha else plane
+        else:
+            with _READERS[format](path) as file:
+                plane = np.asarray(file.convert("L" if gray else "RGBA" if alpha else "RGB"))
+        yield appearance.upright(plane, orientation)
+
+    order = -1 if appearance.is_turned(orientation) else 1
+    samples = (4,) if alpha else () if gray else (3,)
+    spacing = valid_spacing(
+        *(25.4 / (dots or np.inf) for dots in info.get("dpi", (0, 0))[::-order])
+    )
+    profile = None if mode == "CMYK" else info.get("icc_profile")
+    return Image(
+        (*(height, width)[::order], *samples), dtype, "YXS"[: 2 + len(samples)], planes, format,
+        spacing, spacing and "mm", metadata={"icc_profile": profile, "gray": gray},
+    )  # fmt: skip
+
+
+def check(image: Image, format: str) -> None:
+    dtypes = ("uint8", "uint16") if format == "png" else ("uint8",)
+    if image.plane_count > 1:
+        problem = f"one plane, and the image has {image.plane_count}"
+    elif image.dtype.name not in dtypes:
+        problem = f"{' or '.join(dtypes)} pixels, and the image has {image.dtype.name}"
+    elif format != "png" and image.plane_shape[2:] == (4,):
+        problem = "no alpha channel, and the image has one"
+    else:
+        return
+    raise InputError(f"{format.upper()} holds {problem}. Write TIFF instead.")
+
+
+def write(image: Image, files: list[Path], format: str, record: str) -> None:
+    (plane,), (file,) = image.planes(), files
+    per_mm = [1 / size for size in (image.spacing_in_mm() or ())[:-3:-1]]
+    profile = image.metadata.get("icc_profile")
+    if format == "png":
+        gray = (
+            image.metadata.get("gray") and plane.ndim == 3 and not np.ptp(plane[..., :3], -1).any()
+        )
+        file.write_bytes(_png(plane[..., 2:] if gray else plane, per_mm, profile, record))
+        return
+    options: dict[str, Any] = {"dpi": [25.4 * dots for dots in per_mm]} if per_mm else {}
+    if format == "jpeg":
+        options |= {"quality": 95, "subsampling": 0, "comment": record, "icc_profile": profile}
+    PIL.Image.fromarray(np.ascontiguousarray(plane)).save(file, format.upper(), **options)
+
+
+def _png(plane: np.ndarray, per_mm: list[float], profile: bytes | None, record: str) -> bytes:
+    """Pillow cannot write 16-bit colour, and imagecodecs no metadata, so that is spliced in."""
+    chunks = [b"iTXtSoftware\0\0\0\0\0" + record.encode()]
+    if per_mm and all(1 <= 1000 * dots < 2**31 for dots in per_mm):
+        chunks.append(b"pHYs" + struct.pack(">IIB", *(round(1000 * dots) for dots in per_mm), 1))
+    if profile:
+        chunks.append(b"iCCPICC profile\0\0" + zlib.compress(profile))
+    extra = b"".join((len(c) - 4).to_bytes(4) + c + zlib.crc32(c).to_bytes(4) for c in chunks)
+    encoded = bytes(imagecodecs.png_encode(np.ascontiguousarray(plane), level=3))
+    return encoded[:_PNG_HEADER_END] + extra + encoded[_PNG_HEADER_END:]

@@ -1,0 +1,1 @@
+"""Find Fiji, Java and MorphoLibJ, and start a JVM. Importing this starts nothing."""

@@ -1,0 +1,95 @@
+"""Where Fiji or plain ImageJ is, and what it holds."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+from fiji_enhance.errors import SetupError
+
+SYSTEM_IMAGEJ = Path("/usr/share/java/ij.jar")
+_GET_FIJI = (
+    "Install Fiji from https://fiji.sc, then name its folder with --fiji DIR or in FIJI_HOME."
+)
+GET_MORPHOLIBJ = (
+    "In Fiji, choose Help > Update... > Manage Update Sites and tick IJPB-plugins. Or name its jar "
+    "with --morpholibj JAR or in MORPHOLIBJ_JAR, or let --download fetch it."
+)
+
+
+@dataclass(frozen=True)
+class Host:
+    root: Path
+    ij_jar: Path
+
+    @property
+    def plugins(self) -> Path:
+        return self.root / "plugins"
+
+    @property
+    def is_fiji(self) -> bool:
+        return self.jar("imagej-legacy-") is not None
+
+    @property
+    def description(self) -> str:
+        return f"{'Fiji' if self.is_fiji else 'ImageJ'} at {self.root}"
+
+    def jars(self) -> list[Path]:
+        return [
+            jar for top in ("jars", "plugins") for jar in sorted((self.root / top).rglob("*.jar"))
+        ]
+
+    def jar(self, prefix: str) -> Path | None:
+        return next((jar for jar in self.jars() if jar.name.startswith(prefix)), None)
+
+
+def find_host(fiji: Path | None = None) -> Host:
+    """`fiji`, else FIJI_HOME, else the usual places."""
+    if named := fiji or os.environ.get("FIJI_HOME"):
+        if host := _host_at(Path(named).expanduser().absolute()):
+            return host
+        raise SetupError(
+            f"{'--fiji' if fiji else 'FIJI_HOME'} names {named}, which is no Fiji or ImageJ: it "
+            f"has neither jars/ij-*.jar nor ij.jar. {_GET_FIJI}"
+        )
+    for place in _usual_places():
+        if host := _host_at(place):
+            return host
+    raise SetupError(f"No Fiji or ImageJ was found in the usual places. {_GET_FIJI}")
+
+
+def find_morpholibj(jar: Path | None = None, fiji: Path | None = None) -> Path:
+    """`jar`, else MORPHOLIBJ_JAR, else Fiji's own."""
+    if named := jar or os.environ.get("MORPHOLIBJ_JAR"):
+        path = Path(named).expanduser().absolute()
+        if not path.is_file():
+            raise SetupError(f"There is no MorphoLibJ jar at {path}. {GET_MORPHOLIBJ}")
+        return path
+    try:
+        host = find_host(fiji)
+    except SetupError as error:
+        raise SetupError(f"MorphoLibJ was not found. {error} {GET_MORPHOLIBJ}") from None
+    if found := host.jar("MorphoLibJ"):
+        return found
+    raise SetupError(f"The {host.description} has no MorphoLibJ. {GET_MORPHOLIBJ}")
+
+
+def _usual_places() -> list[Path]:
+    home = Path.home()
+    parents = [home, home / "Applications", home / "Desktop", Path("/Applications"), Path("/opt")]
+    if os.name == "nt":
+        parents.append(Path(home.anchor))
+    names = ("Fiji.app", "Fiji", "ImageJ", "ImageJ.app")
+    return [*(parent / name for name in names for parent in parents), SYSTEM_IMAGEJ]
+
+
+def _host_at(path: Path) -> Host | None:
+    # Debian's ImageJ is one system jar, and keeps each user's plugins in ~/.imagej.
+    if path in (SYSTEM_IMAGEJ, SYSTEM_IMAGEJ.parent, Path.home() / ".imagej"):
+        return Host(Path.home() / ".imagej", SYSTEM_IMAGEJ) if SYSTEM_IMAGEJ.is_file() else None
+    # On macOS, Fiji Latest's Fiji.app is only a launcher inside the real root.
+    outer = [path.parent] if path.suffix == ".app" or path.is_file() else []
+    for root in (path, path / "Fiji.app", *outer):
+        for pattern in ("jars/ij-[0-9]*.jar", "ij.jar", "Contents/Java/ij.jar"):
+            if found := sorted(root.glob(pattern)):
+                return Host(root, found[-1])
+    return None
