@@ -1,1 +1,10 @@
 __version__ = "0.1.0"
+
+
+def versions_of(*packages: str) -> dict[str, str]:
+    """Ours, Python's and those of `packages`, for reports."""
+    import platform
+    from importlib.metadata import version
+
+    ours = {"Fiji Enhance": __version__, "Python": platform.python_version()}
+    return ours | {package: version(package) for package in packages}

@@ -97,7 +97,7 @@ class Recipe:
                 guide.to_pixel_range(typed) if typed else guide.window or _whole_range(guide)
             )
         if arguments.get("volume"):
-            _check_volume(image)
+            check_volume(image)
             if "spacing" in operator.options:
                 arguments["spacing"] = arguments.get("spacing") or image.spacing
         return arguments
@@ -183,7 +183,7 @@ def _whole_range(image: Image) -> Range | None:
     return extremes(map(values, image.planes()))
 
 
-def _check_volume(image: Image) -> None:
+def check_volume(image: Image) -> None:
     if "Z" not in image.axes:
         raise InputError(f"volume needs z slices, and the image has the axes {image.axes}.")
     if image.metadata.get("rescale_varies"):

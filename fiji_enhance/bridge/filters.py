@@ -56,11 +56,11 @@ class Filter(Command):
         return add_result(Message(), result)
 
     def tune(self, values: dict[str, Any], request: Message) -> Message:
-        from fiji_enhance.study.tuning import search_space, tune
+        from fiji_enhance.study.tuning import searched_parameters, tune
 
         operator, image = find(self.name), Planes.read(request, "image")
         arguments = arguments_for(operator, values, request, image, read_selection(request, image))
-        fixed = {k: v for k, v in arguments.items() if k not in search_space(operator)}
+        fixed = {k: v for k, v in arguments.items() if k not in searched_parameters(operator)}
         found = tune(image.pixels, operator.name, **fixed)
         reply = Message().add("status", found.summary)
         for key, value in found.parameters.items():
@@ -87,11 +87,8 @@ def arguments_for(
     arguments["channel_axis"] = image.channel_axis
     if typed := arguments.get("value_range"):
         arguments["value_range"] = image.to_pixel_range(typed)
-    if arguments.get("volume") and len(image.pixels) == 1:
-        raise InputError(
-            "volume needs several z slices, and this image has one. "
-            "If its planes are slices, say so in Image > Properties."
-        )
+    if arguments.get("volume"):
+        image.check_is_volume()
     if arguments.get("volume") and "spacing" in operator.options:
         arguments["spacing"] = arguments.get("spacing") or image.spacing
 

@@ -52,6 +52,13 @@ class Planes:
     def channel_axis(self) -> int | None:
         return -1 if self.pixels.ndim == 4 else None
 
+    def check_is_volume(self) -> None:
+        if len(self.pixels) == 1:
+            raise InputError(
+                "volume needs several z slices, and this image has one. "
+                "If its planes are slices, say so in Image > Properties."
+            )
+
     def to_pixel_range(self, shown: tuple[float, float]) -> tuple[float, float]:
         low, high = sorted((value - self.offset) / self.slope for value in shown)
         return low, high

@@ -124,15 +124,20 @@ class Compare(Command):
 @dataclass(frozen=True)
 class Validate(Command):
     def run(self, values: dict[str, Any], request: Message) -> Message:
+        from fiji_enhance.jvm import morpholibj
+        from fiji_enhance.validation import evidence
         from fiji_enhance.validation.cases import Sample
-        from fiji_enhance.validation.runner import load_hosts_morpholibj, validate, verdict
+        from fiji_enhance.validation.runner import validate, verdict
 
-        load_hosts_morpholibj()
+        morpholibj.load_for_running_fiji()
         image = Planes.read(request, "image")
-        if values["volume"] and len(image.pixels) > 1:
-            samples = [Sample(request.text("image.title"), image.pixels, True, image.spacing)]
+        if values["volume"]:
+            image.check_is_volume()
+            title = request.text("image.title")
+            samples = [Sample(title, image.pixels, True, image.spacing, image.channel_axis)]
         else:
-            samples = [Sample(*plane) for plane in zip(image.labels, image.pixels, strict=True)]
+            planes = zip(image.labels, image.pixels, strict=True)
+            samples = [Sample(*plane, channel_axis=image.channel_axis) for plane in planes]
         outcomes = list(validate(samples, "morpholibj"))
         reply = _table(
             {
@@ -145,18 +150,14 @@ class Validate(Command):
             }
             for outcome in outcomes
         )
-        pictured = [
-            (outcome.case, outcome.worst_plane())
-            for outcome in outcomes
-            if outcome.difference is not None
-            and outcome.worst_plane().shape == image.pixels.shape[1:3]
-        ]
-        if pictured:
+        pictures = [(o.case, o.difference) for o in outcomes if o.difference is not None]
+        if pictures:
             reply.add("result.name", "differences").add_all(
-                "result.label", (n for n, _ in pictured)
+                "result.label", (c for c, _ in pictures)
             )
-            add_result(reply, np.stack([plane for _, plane in pictured]))
+            add_result(reply, np.stack([plane for _, plane in pictures]))
         agree = all(outcome.agrees for outcome in outcomes)
+        reply.add("log", ", ".join(map(" ".join, evidence.versions("morpholibj").items())))
         return reply.add("log" if agree else "failure", verdict(outcomes, "morpholibj"))
 
 

@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from fiji_enhance._version import __version__
-from fiji_enhance.cli import demo, fiji, run
+from fiji_enhance.cli import demo, fiji, run, study, validate
 from fiji_enhance.cli.progress import warn
 from fiji_enhance.errors import FijiEnhanceError
 
@@ -25,7 +25,16 @@ app = typer.Typer(
 
 app.command()(demo.demo)
 app.command(context_settings=run.PASS_EVERYTHING_ON, add_help_option=False)(run.run)
-for _command in (fiji.install, fiji.uninstall, fiji.doctor, fiji.launch, fiji.macro):
+for _command in (
+    study.compare,
+    study.tune,
+    fiji.install,
+    fiji.uninstall,
+    fiji.doctor,
+    fiji.launch,
+    fiji.macro,
+    validate.validate,
+):
     app.command()(_command)
 
 

@@ -14,12 +14,12 @@ def demo() -> None:
     from fiji_enhance.io import write
     from fiji_enhance.methods import gr_mmce
 
-    before = data.retina()[400:1000, 100:800]
-    gap = np.full((len(before), 8, 3), 255, np.uint8)
+    before = data.retina()[400:1000, 100:800, 1]  # green shows the vessels best
+    gap = np.full((len(before), 8), 255, np.uint8)
     names = (Path(f"fiji-enhance-demo{f'-{n}' * (n > 1)}.png") for n in itertools.count(1))
     path = next(name for name in names if not name.exists())
-    after = gr_mmce(before, scales=12, color="channels")
-    write(path, np.hstack([before, gap, after]), description="gr-mmce scales=12 color=channels")
+    after = gr_mmce(before, scales=12)
+    write(path, np.hstack([before, gap, after]), description="gr-mmce scales=12")
     typer.echo(
         f"Wrote {path}: a retina before (left) and after GR-MMCE (right).\n\n"
         "Next, enhance your own images:  fiji-enhance run gr-mmce IMAGES -o enhanced\n"

@@ -14,9 +14,7 @@ Fiji = Annotated[
 Download = Annotated[
     bool, typer.Option("--download", help="Fetch a pinned Fiji with MorphoLibJ, and use that.")
 ]
-Inputs = Annotated[
-    list[str], typer.Argument(metavar="INPUT...", help="Files, folders or patterns.")
-]
+Inputs = Annotated[list[str], typer.Argument(metavar="INPUT", help="Files, folders or patterns.")]
 ReportFolder = Annotated[
     Path, typer.Option("--output", "-o", metavar="DIR", help="The folder for the results.")
 ]

@@ -7,10 +7,14 @@ from typing import Any
 import typer
 
 
-def warn(text: str) -> None:
+def say(text: str, to_errors: bool = False) -> None:
     """File names may hold anything, so nothing in `text` may steer the terminal."""
     printable = "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
-    typer.echo(printable, err=True)
+    typer.echo(printable, err=to_errors)
+
+
+def warn(text: str) -> None:
+    say(text, to_errors=True)
 
 
 def count(number: int, noun: str) -> str:
@@ -18,8 +22,8 @@ def count(number: int, noun: str) -> str:
 
 
 @contextmanager
-def progress_bar(total: int, title: str) -> Iterator[Callable[[Any], None]]:
-    """Yields what to call with each outcome."""
+def progress_bar(total: int, title: str, quiet: bool = False) -> Iterator[Callable[[Any], None]]:
+    """Yields what to call with each outcome. With `quiet`, the caller reports the problems."""
     from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress
 
@@ -31,7 +35,7 @@ def progress_bar(total: int, title: str) -> Iterator[Callable[[Any], None]]:
         task = bar.add_task(title, total=total)
 
         def advance(outcome: Any) -> None:
-            if problem := getattr(outcome, "problem", ""):
+            if not quiet and (problem := getattr(outcome, "problem", "")):
                 warn(f"Failed: {problem}")
             bar.advance(task)
 

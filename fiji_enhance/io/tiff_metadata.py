@@ -42,7 +42,8 @@ def read_fields(tiff: tifffile.TiffFile, has_z: bool) -> dict[str, Any]:
         if imagej.get("min", 0) < imagej.get("max", 0):
             fields["window"] = (imagej.get("min", 0) - shift, imagej["max"] - shift)
     # Without a depth, a voxel is taken for a cube.
-    fields["spacing"] = valid_spacing(*[abs(depth or 0) or sizes[1]] * has_z, *sizes)
+    spacing = valid_spacing(*[abs(depth or 0) or sizes[1]] * has_z, *sizes)
+    fields["spacing"] = None if unit is None and set(spacing or ()) == {1} else spacing
     fields["unit"] = fields["spacing"] and unit
     return fields
 

@@ -32,6 +32,15 @@ def load(jar: Path | None = None, fiji: Path | None = None, download: bool = Fal
             raise SetupError(f"{jar or 'The jar'} does not hold MorphoLibJ. {GET_MORPHOLIBJ}")
 
 
+def load_for_running_fiji() -> None:
+    """Its own jar comes before MORPHOLIBJ_JAR. The plugin tells its worker where Fiji is."""
+    if scyjava.jvm_started():
+        plugins = jpype.JClass("ij.Menus").getPlugInsPath()
+        load(fiji=Path(str(plugins)).parent if plugins else None)
+    else:
+        load(find_host().jar("MorphoLibJ"))
+
+
 @functools.cache
 def morphology_class(name: str) -> Any:
     """A class in or under ``inra.ijpb.morphology``."""

@@ -4,6 +4,7 @@ import os
 from collections.abc import Iterable
 from pathlib import Path
 
+import jpype.config
 import scyjava
 
 from fiji_enhance.errors import SetupError
@@ -39,6 +40,8 @@ def start_downloading(jars: Iterable[Path], *options: str) -> None:
 
 
 def _start(options: Iterable[str], failure: str) -> None:
+    # Or Python would never exit: ImageJ leaves threads behind for which the JVM would wait.
+    jpype.config.destroy_jvm = False
     scyjava.config.add_options([*_OPTIONS, *options])
     try:
         scyjava.start_jvm()

@@ -26,7 +26,7 @@ def is_available(syntax: str) -> bool:
     return syntax in _SYNTAXES
 
 
-def decode_frame(source: bytes, runner: Any) -> bytes:
+def decode_frame(source: bytes, runner: Any) -> bytearray:
     if runner.transfer_syntax in uid.JPEGTransferSyntaxes:
         # Naming one space twice leaves the samples as stored, for pydicom to interpret.
         space = "RGB" if runner.samples_per_pixel == 3 else None
@@ -40,4 +40,4 @@ def decode_frame(source: bytes, runner: Any) -> bytes:
     if runner.samples_per_pixel > 1:
         runner.set_option("planar_configuration", 0)
     runner.set_option("bits_allocated", 8 * frame.itemsize)
-    return np.ascontiguousarray(frame).tobytes()
+    return bytearray(np.ascontiguousarray(frame))

@@ -19,6 +19,16 @@ _ABOUT_THE_OLD_UNITS = (
     "WindowCenterWidthExplanation",
     "VOILUTFunction",
 )
+# Enhanced MR allows these in ORIGINAL images only.
+_ABOUT_THE_MR_ACQUISITION = (
+    "PulseSequenceName", "MRAcquisitionType", "EchoPulseSequence", "MultipleSpinEcho",
+    "MultiPlanarExcitation", "PhaseContrast", "VelocityEncodingAcquisitionSequence",
+    "TimeOfFlightContrast", "ArterialSpinLabelingContrast", "SteadyStatePulseSequence",
+    "EchoPlanarPulseSequence", "SaturationRecovery", "SpectrallySelectedSuppression",
+    "OversamplingPhase", "GeometryOfKSpaceTraversal", "RectilinearPhaseEncodeReordering",
+    "SegmentedKSpaceTraversal", "CoverageOfKSpace", "NumberOfKSpaceTrajectories",
+    "BulkMotionCompensationTechnique", "BulkMotionSignalSource",
+)  # fmt: skip
 _LOSSY = (uid.JPEGBaseline8Bit, uid.JPEGExtended12Bit, uid.JPEGLSNearLossless)
 
 
@@ -50,6 +60,8 @@ def mark_derived(dataset: Dataset, record: str, series_salt: str, instance_salt:
     )
     if dataset.file_meta.TransferSyntaxUID in _LOSSY:
         dataset.LossyImageCompression = "01"
+    if dataset.SOPClassUID == uid.EnhancedMRImageStorage:
+        remove(dataset, *_ABOUT_THE_MR_ACQUISITION)
     remove(dataset, *_ABOUT_THE_OLD_PIXELS)
 
 

@@ -68,9 +68,10 @@ def _spool(
         low, high = frame.min().item(), frame.max().item()
         narrowed = frame.dtype.kind == "f" and not np.can_cast(frame.dtype, dtype)
         if narrowed or (limits and (low < limits[0] or high > limits[1])):
+            room = f"{limits[0]} to {limits[1]}" if limits else dtype.name
             raise InputError(
-                f"This DICOM image stores {dtype.name} values{f' from {limits[0]} to {limits[1]}' if limits else ''}, and "
-                f"the pixels are {frame.dtype.name} from {low} to {high}. Pass value_range to the method, or write TIFF."
+                f"This DICOM image stores only {room}, and the pixels are {frame.dtype.name} from "
+                f"{low} to {high}. Write TIFF, or keep the result in range with value_range."
             )
         stored = frame.astype(dtype)
         stored = appearance.inverted(stored, limits) if is_inverted(dataset) else stored

@@ -1,4 +1,4 @@
-"""The primitives on the real MorphoLibJ, through scyjava."""
+"""The primitives on the real MorphoLibJ, through scyjava. docs/validation.md lists its quirks."""
 
 from collections.abc import Callable
 from typing import Any
@@ -15,10 +15,16 @@ _JAVA_TYPES = {
     "uint16": (jpype.JShort, "i2"),
     "float32": (jpype.JFloat, "f4"),
 }
-_PLANAR_SHAPES = {"disk": "DISK", "square": "SQUARE", "diamond": "DIAMOND"}
 
 
 def erode(image: np.ndarray, element: Element) -> np.ndarray:
+    if (
+        element.shape == "diamond"
+        and image.ndim == 2
+        and image.dtype.name not in ("uint8", "uint16")
+    ):
+        # Cross3x3Strel erodes the raw bits of floats. Its dilation is sound.
+        return (-dilate(-image.astype(np.float64), element)).astype(image.dtype)
     return _filter("erosion", image, element)
 
 
@@ -37,7 +43,10 @@ def reconstruct_by_erosion(marker: np.ndarray, mask: np.ndarray, diagonals: bool
 def strels_for(element: Element) -> list[Any]:
     """MorphoLibJ's elements that, one after another, make `element`."""
     if len(element.steps) == 2:
-        shape = morphology_class("Strel$Shape").valueOf(_PLANAR_SHAPES[element.shape])
+        shape = morphology_class("Strel$Shape").valueOf(element.shape.upper())
+        if element.shape == "diamond":
+            # MorphoLibJ's larger ones lose pixels at the border, and odd ones lie off centre.
+            return [shape.fromRadius(1)] * element.radius
         return [shape.fromRadius(element.radius)]
     if element.shape == "square":
         return [morphology_class("strel.CuboidStrel").fromRadiusList(*element.half_sizes[::-1])]
@@ -59,6 +68,8 @@ def _filter(name: str, image: np.ndarray, element: Element) -> np.ndarray:
             java_image = operation(java_image, strel)
         return java_image
 
+    if image.shape[-1] == 1:  # the crosses need two columns, and a copy changes nothing
+        return _in_imagej(apply, image.repeat(2, axis=-1))[..., :1].copy()
     return _in_imagej(apply, image)
 
 

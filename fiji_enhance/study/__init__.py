@@ -1,0 +1,6 @@
+"""The papers' experiments on the user's images: compare methods, and tune their parameters."""
+
+from fiji_enhance.study.comparison import compare
+from fiji_enhance.study.tuning import tune
+
+__all__ = ["compare", "tune"]

@@ -1,0 +1,80 @@
+"""Each paper's experiment: its methods, its metrics, and the means that it prints."""
+
+from dataclasses import dataclass
+
+from fiji_enhance.errors import InputError
+
+
+@dataclass(frozen=True)
+class Preset:
+    metrics: tuple[str, ...]
+    printed: dict[str, tuple[float | None, ...]]
+    """By method, the paper's own first. On the paper's images, in the order of `metrics`."""
+    table: str
+    gray: bool = False
+
+    @property
+    def methods(self) -> list[str]:
+        return [method for method in self.printed if method != "original"]
+
+
+PRESETS = {
+    "gr-mmce": Preset(
+        ("sd", "ambe", "psnr", "pl"),
+        {
+            "gr-mmce": (63.20, 0.95, 29.83, 100.37),
+            "mmce": (65.90, 1.03, 24.25, 82.81),
+            "he": (70.65, 41.22, 15.08, 44.96),
+            "clahe": (64.83, 11.05, 19.46, 67.22),
+            "original": (61.05, None, None, None),
+        },
+        "Table 1 of the GR-MMCE paper, on 100 medical images",
+        gray=True,
+    ),
+    "mgrth": Preset(
+        ("entropy", "rec", "psnr"),
+        {
+            "mgrth": (6.838, 1.049, 28.018),
+            "gr-mmce:scales=4": (6.782, 1.054, 28.109),
+            "mmalcer": (6.797, 1.044, 29.032),
+            "he": (6.408, 1.249, 12.420),
+            "bbhe": (6.444, 1.241, 17.191),
+            "mmbebhe": (6.411, 1.186, 20.223),
+            "qhelc": (6.554, 1.024, 38.342),
+            "original": (6.581, None, None),
+        },
+        "Table 3 of the MGRTH paper, on 236 dermoscopy images",
+    ),
+    # These residue rules, not the one that the paper prints, give its figures.
+    "dual-top-hat": Preset(
+        ("sd", "cir", "psnr", "ambe"),
+        {
+            "dual-top-hat:residues=recursive": (75.747, 16.984, 16.633, 3.804),
+            "mmce:scales=10:shape=square:residues=last": (72.899, 16.281, 17.798, 3.819),
+            "he": (73.396, 2.246, 16.268, 28.775),
+            "clahe": (62.455, 2.107, 16.171, 20.352),
+            "original": (50.856, None, None, None),
+        },
+        "Table 1 of the dual top-hat paper, on the 200 test images of BSDS500",
+        gray=True,
+    ),
+    "plhe": Preset(
+        ("entropy", "ehi"),
+        {"plhe": (5.2001, 5040), "he": (6.0959, 4070), "original": (6.3658, 3791)},
+        "Table 3 of the PLHE paper, on its first MR image",
+        gray=True,
+    ),
+    "cmge": Preset(
+        ("iem", "eme"),
+        {"cmge": (4.11, 4.3), "optimal-gamma": (3.82, 2.6), "pso-unsharp": (1.88, 1.4)},
+        "Table II of the CMGE paper, on 40 liver CT images, with the baselines' own formulations",
+    ),
+}
+_ALIASES = {"dermoscopy": "mgrth"}
+
+
+def preset_named(name: str) -> Preset:
+    wanted = name.strip().lower().replace("_", "-")
+    if preset := PRESETS.get(_ALIASES.get(wanted, wanted)):
+        return preset
+    raise InputError(f"preset must be one of {', '.join([*PRESETS, *_ALIASES])}, not {name!r}.")

@@ -1,0 +1,86 @@
+"""From a row for each image and method to means, tests and curves."""
+
+import math
+import statistics as standard
+from collections import defaultdict
+from collections.abc import Sequence
+
+from fiji_enhance.study.measuring import Design, Row
+from fiji_enhance.study.statistics import SignedRanks, holm, signed_ranks
+
+TEST_COLUMNS = (
+    "metric",
+    "method",
+    "versus",
+    *SignedRanks._fields[:-1],
+    "p_holm",
+    "p_exact_holm",
+    "note",
+)
+
+
+def by_method(rows: Sequence[Row]) -> dict[str, list[Row]]:
+    groups = defaultdict(list)
+    for row in rows:
+        groups[row["method"]].append(row)
+    return groups
+
+
+def finite_values(rows: Sequence[Row], metric: str) -> list[float]:
+    return [row[metric] for row in rows if row[metric] is not None and math.isfinite(row[metric])]
+
+
+def summarise(rows: Sequence[Row], metrics: Sequence[str]) -> list[Row]:
+    """Means and sample standard deviations over the finite values."""
+    summary = []
+    for method, group in by_method(rows).items():
+        means: Row = dict.fromkeys(metrics)
+        spreads: Row = {f"{metric}_sd": None for metric in metrics}
+        notes = []
+        for metric in (metric for metric in metrics if group[0][metric] is not None):
+            values = finite_values(group, metric)
+            means[metric] = standard.fmean(values) if values else math.nan
+            spreads[f"{metric}_sd"] = standard.stdev(values) if len(values) > 1 else math.nan
+            if len(values) < len(group):
+                why = next(row["note"] for row in group if not math.isfinite(row[metric]))
+                notes.append(
+                    f"{metric} leaves out {len(group) - len(values)} of the images ({why})"
+                )
+        summary.append(
+            {"method": method, "images": len(group), **means, **spreads, "note": "; ".join(notes)}
+        )
+    return summary
+
+
+def first_against_the_rest(rows: Sequence[Row], design: Design) -> list[Row]:
+    """Holm's correction is over the tests of one metric."""
+    groups, first = by_method(rows), design.variants[0].label
+    table = []
+    for metric in design.metrics:
+        columns = {method: [row[metric] for row in group] for method, group in groups.items()}
+        tests = {
+            method: signed_ranks(columns[first], values)
+            for method, values in columns.items()
+            if method != first and values[0] is not None
+        }
+        corrected = holm([test.p for test in tests.values()])
+        corrected_exact = holm([test.p_exact for test in tests.values()])
+        for (method, test), *adjusted in zip(
+            tests.items(), corrected, corrected_exact, strict=True
+        ):
+            cells = (metric, first, method, *test[:-1], *adjusted, test.note)
+            table.append(dict(zip(TEST_COLUMNS, cells, strict=True)))
+    return table
+
+
+def sweep_curves(rows: Sequence[Row], design: Design, parameters: Sequence[str]) -> list[Row]:
+    """A curve runs along the first of the swept `parameters`."""
+    return [
+        {
+            "curve": point.without(parameters[0]).label,
+            **{name: point.options.get(name) for name in parameters},
+            **{metric: means[metric] for metric in design.metrics},
+            "note": means["note"],
+        }
+        for point, means in zip(design.sweep_points, summarise(rows, design.metrics), strict=True)
+    ]

@@ -1,0 +1,157 @@
+"""Search a method's parameters for the best value of one metric, under a floor on PSNR."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fiji_enhance.arrays import as_image, parallel_map
+from fiji_enhance.batch.recipe import Recipe
+from fiji_enhance.catalog import Operator, find
+from fiji_enhance.errors import InputError
+from fiji_enhance.io.image import Image
+from fiji_enhance.metrics.table import METRICS, measure, metric_name
+from fiji_enhance.parameters import macro_options
+from fiji_enhance.parameters.kinds import Real
+
+
+class _Search(NamedTuple):
+    grid: dict[str, Sequence[float]]
+    metric: str = "sd"
+    min_psnr: float = 15
+
+
+_WEIGHTS = (0.1, 0.25, 0.5, 0.75, 1.0)
+_FRACTIONS = (
+    0.0005,
+    0.001,
+    0.002,
+    0.005,
+    0.01,
+    0.02,
+    0.035,
+    0.05,
+    0.075,
+    0.11,
+    0.15,
+    0.2,
+    0.3,
+    0.5,
+)
+# The floors of the multiscale methods lie just under the PSNR that their papers report.
+_SEARCHES = {
+    "gr_mmce": _Search({"scales": range(1, 21)}, "sd", 29),
+    "mgrth": _Search({"scales": range(1, 9), "weight": _WEIGHTS}, "entropy", 28),
+    "mmalcer": _Search({"scales": range(1, 13), "weight": _WEIGHTS}, "entropy", 28),
+    "mmce": _Search({"scales": range(1, 21)}, "sd", 24),
+    "dual_top_hat": _Search({"scales": range(1, 11), "outer_radius": (2, 4, 7, 10, 15)}, "sd", 16),
+    "top_hat_contrast": _Search({"radius": range(1, 21)}, "sd", 24),
+    "plhe": _Search({"ratio": _FRACTIONS}, "ehi", 10),
+    "qhelc": _Search({"gamma": _FRACTIONS}),
+    "clahe": _Search({"tiles": (2, 4, 8, 16), "clip": _FRACTIONS[1:8]}, "entropy"),
+    "stretch": _Search({"saturate": (0, 0.1, 0.35, 1, 2, 5, 10)}),
+    "optimal_gamma": _Search({"weight": _WEIGHTS}),
+}
+_FLOOR = Real("", 0, 200)
+
+
+@dataclass(frozen=True)
+class Tuned:
+    """Public are `parameters`, `metric`, `value`, `psnr`, `call` and `macro`."""
+
+    parameters: dict[str, Any]
+    metric: str
+    value: float
+    psnr: float
+    operator: Operator
+    fixed: dict[str, Any]
+
+    @property
+    def call(self) -> str:
+        arguments = (f"{name}={value!r}" for name, value in self._options.items())
+        return f"fe.{self.operator.name}({', '.join(['image', *arguments])})"
+
+    @property
+    def macro(self) -> str:
+        return macro_options.macro_line(
+            self.operator.label, macro_options.format_options(self.texts)
+        )
+
+    @property
+    def texts(self) -> dict[str, str | None]:
+        """The options as they are typed, with None for a flag."""
+        known = self.operator.options
+        return {
+            k: None if v is True else known[k].format(v)
+            for k, v in self._options.items()
+            if v is not False
+        }
+
+    @property
+    def summary(self) -> str:
+        found = ", ".join(f"{name}={value:g}" for name, value in self.parameters.items())
+        return f"{found} gives the best {METRICS[self.metric].label}, {self.value:.4g}, at a PSNR of {self.psnr:.1f} dB"
+
+    @property
+    def _options(self) -> dict[str, Any]:
+        return self.parameters | {k: v for k, v in self.fixed.items() if k in self.operator.options}
+
+
+def searched_parameters(operator: Operator) -> list[str]:
+    return list(_SEARCHES[operator.name].grid)
+
+
+def tune(
+    image: ArrayLike | Image,
+    method: str,
+    *,
+    metric: str | None = None,
+    min_psnr: float | None = None,
+    **fixed: Any,
+) -> Tuned:
+    """Try a grid of parameters. Of those that keep `min_psnr`, the best for `metric` win.
+
+    Both have a default for each method. Other keywords are passed to the method, and are not
+    searched. Ties go to the smaller parameters.
+    """
+    operator = find(method)
+    if operator.name not in _SEARCHES:
+        names = ", ".join(name.replace("_", "-") for name in _SEARCHES)
+        raise InputError(f"{operator.command_name} has nothing to tune. These have: {names}.")
+    search = _SEARCHES[operator.name]
+    wanted = metric_name(search.metric if metric is None else metric)
+    floor = _FLOOR.check("min_psnr", search.min_psnr if min_psnr is None else min_psnr)
+    grid = {name: values for name, values in search.grid.items() if name not in fixed}
+    if not grid:
+        raise InputError(f"Nothing is left to tune: leave out {' or '.join(search.grid)}.")
+    pixels = as_image(image.pixels if isinstance(image, Image) else image)
+    axis = image.channel_axis if isinstance(image, Image) else fixed.get("channel_axis", "auto")
+
+    def enhanced(options: dict[str, Any]) -> np.ndarray:
+        if isinstance(image, Image):
+            return Recipe(operator.name, options).apply(image).pixels
+        return operator.function(pixels, **options)
+
+    def attempt(values: tuple[float, ...]) -> tuple[Tuned, str]:
+        parameters = dict(zip(grid, values, strict=True))
+        scores, note = measure(
+            pixels, enhanced(fixed | parameters), {wanted, "psnr"}, channel_axis=axis
+        )
+        return Tuned(parameters, wanted, scores[wanted], scores["psnr"], operator, fixed), note
+
+    attempts = parallel_map(attempt, list(product(*grid.values())))
+    defined = [tried for tried, _ in attempts if not np.isnan([tried.value, tried.psnr]).any()]
+    if not defined:
+        raise InputError(f"This image cannot be tuned for {wanted}. {attempts[0][1]}.")
+    allowed = [tried for tried in defined if tried.psnr >= floor]
+    if not allowed:
+        raise InputError(
+            f"No parameters keep the PSNR at {floor:g} dB: the most is "
+            f"{max(tried.psnr for tried in defined):.1f} dB. Lower min_psnr, or set them by hand."
+        )
+    return (max if METRICS[wanted].higher_is_better else min)(
+        allowed, key=lambda tried: tried.value
+    )

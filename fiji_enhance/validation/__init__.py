@@ -1,0 +1,1 @@
+"""Our kernels against MorphoLibJ, or against scikit-image, pixel for pixel."""
