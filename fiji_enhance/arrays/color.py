@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fiji_enhance.arrays.rounding import round_and_clip
+from fiji_enhance.arrays.rounding import limits_of, round_and_clip
 from fiji_enhance.errors import InputError
 
 
@@ -44,10 +44,9 @@ def enhance_color(
 def _scale_to_value(
     rgb: np.ndarray, new: np.ndarray, value_range: tuple[float, float] | None, out: np.ndarray
 ) -> None:
-    old = value_of(rgb)
-    black = old == 0
-    divisor = np.where(black, 1.0, old.astype(np.float64))
-    for channel in range(3):
-        # Multiplying first keeps an exact half exact. Black has no hue, and turns grey.
-        scaled = (rgb[..., channel] + black) * new.astype(np.float64) / divisor
-        out[..., channel] = round_and_clip(scaled, new.dtype, value_range)
+    from fiji_enhance.arrays.hue import keep_hue  # here, so that reading a file needs no numba
+
+    colors = np.array(rgb, new.dtype, order="C")
+    low, high = map(float, limits_of(new.dtype, value_range))
+    keep_hue(colors.reshape(-1, 3), np.array(new).reshape(-1), new.dtype.kind != "f", low, high)
+    out[...] = colors

@@ -4,7 +4,7 @@ import numpy as np
 
 from fiji_enhance.arrays import Levels
 from fiji_enhance.methods.counting import bin_edges
-from fiji_enhance.morphology.kernels.compiler import inlined, kernel
+from fiji_enhance.compiler import inlined, kernel
 
 
 def equalise_tiles(

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fiji_enhance.arrays import parallel_map
-from fiji_enhance.morphology.kernels.compiler import inlined, kernel
+from fiji_enhance.compiler import inlined, kernel
 
 _NEIGHBOURS = tuple((dy, dx) for dy in range(3) for dx in range(3) if (dy, dx) != (1, 1))
 

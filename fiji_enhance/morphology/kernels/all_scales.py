@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from fiji_enhance.morphology.elements import Element
-from fiji_enhance.morphology.kernels.compiler import kernel
+from fiji_enhance.compiler import kernel
 from fiji_enhance.morphology.kernels.erosion import (
     Plan,
     buffers_for,
@@ -24,6 +24,7 @@ from fiji_enhance.morphology.kernels.vectors import (
     lane_max,
     lane_min,
     load_8,
+    prefetch,
     store,
     transpose_8x8,
 )
@@ -56,6 +57,8 @@ def _raise_peaks(
         for scale in range(plan.tap_ends.size - 1):
             erode_row(sections, plan, scale, width, 0, by_scale, scale * stride)
         for x in range(0, width, 8):
+            prefetch(labels, (row + 1) * width + x)
+            prefetch(keys, (row + 12) * width + x)
             transpose_8x8(by_pixel, 8 * x, 8, by_scale, x, stride)
         # Neighbours share a basin, and would each wait for the other's store: visit far ones.
         for step in range(quarter):
@@ -100,6 +103,10 @@ def _summarise(
             for x in range(basins.size):
                 store(by_pixel, 8 * x, load_8(eight_scales, 8 * basins[x]))
             for x in range(0, basins.size, 8):
+                prefetch(labels, start + run + x)
+                prefetch(keys, start + run + x)
+                prefetch(main, start + run + x)
+                prefetch(extra, start + run + x)
                 transpose_8x8(by_scale, x, stride, by_pixel, 8 * x, 8)
             for scale in range(first, min(first + 8, scales)):
                 opened = by_scale[(scale - first) * stride :]

@@ -13,9 +13,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from fiji_enhance.morphology.kernels.compiler import inlined, kernel
+from fiji_enhance.compiler import inlined, kernel
 from fiji_enhance.morphology.kernels.keys import SLACK, Keys
-from fiji_enhance.morphology.kernels.vectors import load_32, nonzero_lanes, store, where_greater
+from fiji_enhance.morphology.kernels.vectors import (
+    load_32,
+    nonzero_lanes,
+    prefetch,
+    store,
+    where_greater,
+)
 
 _CUBE = np.array(list(np.ndindex(3, 3, 3))) - 1
 _CENTRE = 13
@@ -32,6 +38,7 @@ _BACK, _BOTTOM, _RIGHT = (_bits(_CUBE[:, axis] > 0) for axis in range(3))
 # Following the neighbours' contacts further than this finds few more. What is missed becomes an
 # edge that was not needed, which is harmless.
 _CONTACT_STEPS = 3
+_MOST_EDGES_IN_A_STEP = 32 * 26
 
 
 class Basins(NamedTuple):
@@ -46,14 +53,19 @@ class Basins(NamedTuple):
 
 def find_basins(keys: Keys, diagonals: bool) -> Basins:
     pixels = keys.flat.size
-    _, height, width = keys.zyx
-    offsets = _CUBE @ (height * width, width, 1)
-    # Basin b is known as pixels + b until the end. At most every second pixel is a peak.
-    links = np.empty(pixels + pixels // 2 + SLACK, np.uint32)
-    size, saddles = _link_upwards(keys.flat, keys.zyx, offsets, diagonals, links)
-    _climb(links, pixels, size)
-    edges, levels = _edges_at(saddles, keys.flat, links, offsets, diagonals)
-    return Basins(links[:pixels], size, edges, levels)
+    # Links point to places in this array: first the basins, which link to themselves, and then
+    # the pixels. At most every second pixel is a peak.
+    first_pixel = pixels // 2 + 1
+    links = np.empty(first_pixel + pixels + SLACK, np.uint32)
+    room, found = pixels // 3 + _MOST_EDGES_IN_A_STEP, -1
+    while found < 0:
+        edges = np.empty((room, 2), np.uint32)
+        size, found = _link_upwards(keys.flat, keys.zyx, diagonals, links, first_pixel, edges)
+        room *= 3
+    _climb(links, first_pixel, pixels, 8 * keys.zyx[2])
+    levels = np.empty(found, keys.flat.dtype)
+    found = _between_basins(edges[:found], levels, keys.flat, links, first_pixel)
+    return Basins(links[first_pixel:][:pixels], size, edges[:found], levels[:found])
 
 
 @inlined
@@ -70,12 +82,17 @@ def _with_contacts(bits: Any, diagonals: bool) -> Any:
 
 @kernel
 def _link_upwards(
-    keys: np.ndarray, zyx: Any, offsets: np.ndarray, diagonals: bool, links: np.ndarray
-) -> Any:
+    keys: np.ndarray,
+    zyx: Any,
+    diagonals: bool,
+    links: np.ndarray,
+    first_pixel: int,
+    edges: np.ndarray,
+) -> tuple[int, int]:
     """Link each pixel to a neighbour above it, or to a new basin.
 
-    Returns the number of basins, and the saddles: each a pixel and its neighbours above that the
-    linked one does not touch.
+    A saddle also gets an edge to each other group of its neighbours above. Returns the numbers of
+    basins and of edges, or -1 edges if they do not fit.
     """
     depth, height, width = zyx
     touching = _ALL ^ 1 << _CENTRE if diagonals else _FACES
@@ -83,13 +100,9 @@ def _link_upwards(
     inside_row[:width] = _ALL
     inside_row[0] &= ~_LEFT
     inside_row[width - 1] &= ~_RIGHT
-    lane = np.arange(32).astype(np.uint32)
-    apart = np.empty(32, np.uint32)
-    saddles = np.empty((keys.size // 8 + width, 2), np.uint32)
+    lane_numbers, neighbours = np.arange(32).astype(np.uint32), np.empty(32, np.uint32)
     basins = found = 0
     for row in range(depth * height):
-        if found + width > len(saddles):
-            saddles = _doubled(saddles)
         z, y = divmod(row, height)
         outside = (z == 0) * _FRONT | (z == depth - 1) * _BACK
         outside |= (y == 0) * _TOP | (y == height - 1) * _BOTTOM
@@ -97,6 +110,8 @@ def _link_upwards(
         up, down = -width * (y > 0), width * (y < height - 1)
         front, back = -width * height * (z > 0), width * height * (z < depth - 1)
         for x in range(0, width, 32):
+            if found + _MOST_EDGES_IN_A_STEP > len(edges):
+                return basins, -1
             at = row * width + x
             centre = load_32(keys, at)
             inside = load_32(inside_row, x) & ~outside
@@ -105,30 +120,35 @@ def _link_upwards(
                 above = _layer_above(keys, centre, at + front, up, down, 0, above)
                 above = _layer_above(keys, centre, at + back, up, down, 18, above)
             above = above & inside
-            candidates = above & touching
-            linked = candidates & ((candidates + -1) ^ -1)  # the lowest bit
-            link = load_32(lane, 0) + at
-            link = _step(link, linked, _LEFT, _RIGHT, 1)
-            link = _step(link, linked, _TOP, _BOTTOM, width)
-            store(links, at, _step(link, linked, _FRONT, _BACK, width * height))
+            unjoined = above & touching
+            place = first_pixel + at
+            places = load_32(lane_numbers, 0) + place
+            store(links, place, _place_of(_lowest_bit(unjoined), places, width, height))
 
-            peaks = nonzero_lanes(inside) & ~nonzero_lanes(candidates)
+            peaks = nonzero_lanes(inside) & ~nonzero_lanes(unjoined)
             while peaks:
-                links[np.uintp(at + trailing_zeros(peaks))] = keys.size + basins
+                links[np.uintp(place + trailing_zeros(peaks))] = links[np.uintp(basins)] = basins
                 basins += 1
                 peaks &= peaks - 1
 
-            for _ in range(_CONTACT_STEPS):
-                linked = _with_contacts(linked, diagonals) & above
-            candidates = candidates & (linked ^ -1)
-            store(apart, 0, candidates)
-            lanes = nonzero_lanes(candidates)
-            while lanes:
-                saddles[np.uintp(found), 0] = at + trailing_zeros(lanes)
-                saddles[np.uintp(found), 1] = apart[np.uintp(trailing_zeros(lanes))]
-                found += 1
-                lanes &= lanes - 1
-    return basins, saddles[:found]
+            while True:
+                group = _lowest_bit(unjoined)
+                for _ in range(_CONTACT_STEPS):
+                    group = _with_contacts(group, diagonals) & above
+                unjoined = unjoined & (group ^ -1)
+                saddles = nonzero_lanes(unjoined)
+                if not saddles:
+                    break
+                store(neighbours, 0, _place_of(_lowest_bit(unjoined), places, width, height))
+                while saddles:
+                    lane, edge = trailing_zeros(saddles), np.uintp(found)
+                    edges[edge, 0], edges[edge, 1] = place + lane, neighbours[np.uintp(lane)]
+                    found += 1
+                    saddles &= saddles - 1
+        # While the row is in the cache, skip over what leads to earlier pixels.
+        for place in range(first_pixel + row * width, first_pixel + (row + 1) * width):
+            links[np.uintp(place)] = links[min(links[np.uintp(place)], np.uint32(place))]
+    return basins, found
 
 
 @inlined
@@ -153,54 +173,48 @@ def _row_above(keys: np.ndarray, centre: Any, at: int, first_bit: int, above: An
 
 
 @inlined
-def _step(link: Any, linked: Any, before: int, after: int, stride: int) -> Any:
-    link = where_greater(linked & before, 0, link + -stride, link)
-    return where_greater(linked & after, 0, link + stride, link)
+def _lowest_bit(bits: Any) -> Any:
+    return bits & ((bits + -1) ^ -1)
 
 
 @inlined
-def _doubled(rows: np.ndarray) -> np.ndarray:
-    return np.concatenate((rows, rows))
+def _place_of(neighbour: Any, places: Any, width: int, height: int) -> Any:
+    places = _step(places, neighbour, _LEFT, _RIGHT, 1)
+    places = _step(places, neighbour, _TOP, _BOTTOM, width)
+    return _step(places, neighbour, _FRONT, _BACK, width * height)
+
+
+@inlined
+def _step(places: Any, neighbour: Any, before: int, after: int, stride: int) -> Any:
+    places = where_greater(neighbour & before, 0, places + -stride, places)
+    return where_greater(neighbour & after, 0, places + stride, places)
 
 
 @kernel
-def _climb(links: np.ndarray, pixels: int, basins: int) -> None:
-    """Follow the links until each pixel holds its basin."""
-    for basin in range(pixels, pixels + basins):
-        links[basin] = basin
-    # A pass shortens at once every path that runs against its direction.
-    for pixel in range(pixels):
-        links[pixel] = links[links[pixel]]
-    for pixel in range(pixels - 1, -1, -1):
-        start = end = links[links[links[np.uintp(pixel)]]]
-        if end < pixels:
-            while end < pixels:
+def _climb(links: np.ndarray, first_pixel: int, pixels: int, ahead: int) -> None:
+    """Follow the links to their basins. Backwards, nearly all arrive within a few steps."""
+    for place in range(first_pixel + pixels - 1, first_pixel - 1, -1):
+        prefetch(links, place - ahead)
+        start = end = links[links[links[links[np.uintp(place)]]]]
+        if end >= first_pixel:
+            while end >= first_pixel:
                 end = links[end]
-            while start < pixels:
+            while start >= first_pixel:
                 links[start], start = end, links[start]
-        links[np.uintp(pixel)] = end
-    for pixel in range(pixels):
-        links[pixel] -= pixels
+        links[np.uintp(place)] = end
 
 
 @kernel
-def _edges_at(
-    saddles: np.ndarray, keys: np.ndarray, labels: np.ndarray, offsets: np.ndarray, diagonals: bool
-) -> Any:
-    edges = np.empty((len(saddles) + 26, 2), np.uint32)
-    levels = np.empty(len(edges), keys.dtype)
-    found = 0
-    for saddle in range(len(saddles)):
-        if found + 26 > len(edges):
-            edges, levels = _doubled(edges), _doubled(levels)
-        pixel, apart = saddles[saddle, 0], np.intp(saddles[saddle, 1])
-        own = last = labels[pixel]
-        while apart:
-            bit = trailing_zeros(apart)
-            other = labels[np.uintp(pixel + offsets[np.uintp(bit)])]
-            slot = np.uintp(found)
-            edges[slot, 0], edges[slot, 1], levels[slot] = own, other, keys[pixel]
-            found += (other != own) & (other != last)
-            last = other
-            apart &= ~_with_contacts(1 << bit, diagonals)
-    return edges[:found], levels[:found]
+def _between_basins(
+    edges: np.ndarray, levels: np.ndarray, keys: np.ndarray, links: np.ndarray, first_pixel: int
+) -> int:
+    """Turn edges between pixels into edges between basins, in place. Returns how many are left."""
+    kept = 0
+    for edge in range(len(edges)):
+        prefetch(links, edges[min(edge + 64, len(edges) - 1), 0])
+        saddle, slot = edges[edge, 0], np.uintp(kept)
+        one, other = links[saddle], links[edges[edge, 1]]
+        edges[slot, 0], edges[slot, 1] = one, other
+        levels[slot] = keys[np.uintp(saddle - first_pixel)]
+        kept += one != other
+    return kept

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fiji_enhance.morphology.elements import Element
-from fiji_enhance.morphology.kernels.compiler import inlined, kernel
+from fiji_enhance.compiler import inlined, kernel
 from fiji_enhance.morphology.kernels.keys import SLACK, Keys
 from fiji_enhance.morphology.kernels.vectors import BLOCK_BYTES, lane_min, load_block, store
 

@@ -12,7 +12,7 @@ from numba import types
 from numba.extending import overload
 from numpy.typing import DTypeLike
 
-from fiji_enhance.morphology.kernels.compiler import kernel
+from fiji_enhance.compiler import kernel
 from fiji_enhance.morphology.kernels.vectors import BLOCK_BYTES
 
 # Vectors start one pixel before a row and run on past its end.

@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from fiji_enhance.morphology.kernels.basins import find_basins
-from fiji_enhance.morphology.kernels.compiler import inlined, kernel
+from fiji_enhance.compiler import inlined, kernel
 from fiji_enhance.morphology.kernels.keys import Keys
 
-_DIGIT_BITS = 12
+_MOST_DIGIT_BITS = 12
 
 
 class MaxTree(NamedTuple):
@@ -27,9 +27,9 @@ class MaxTree(NamedTuple):
 
 def build_tree(mask: Keys, diagonals: bool) -> MaxTree:
     basins = find_basins(mask, diagonals)
-    order = _highest_first(basins.levels)
-    merges, chosen = _merge(basins.edges.take(order, axis=0), basins.size)
-    return MaxTree(basins.labels, merges, basins.levels.take(order.take(chosen)))
+    edges, levels = _highest_first(basins.edges, basins.levels)
+    _merge(edges, levels, np.arange(basins.size, dtype=np.uint32), np.ones(basins.size, np.uint32))
+    return MaxTree(basins.labels, edges[: basins.size - 1], levels[: basins.size - 1])
 
 
 def reconstruct(marker: Keys, mask: Keys, tree: MaxTree) -> Keys:
@@ -38,52 +38,59 @@ def reconstruct(marker: Keys, mask: Keys, tree: MaxTree) -> Keys:
     return marker
 
 
-@kernel
-def _highest_first(levels: np.ndarray) -> np.ndarray:
-    """The order of `levels`, by a radix sort over the bits that vary."""
-    order = np.arange(levels.size).astype(np.uint32)
+def _highest_first(edges: np.ndarray, levels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A radix sort, over the bits in which the levels vary."""
     if levels.size == 0:
-        return order
+        return edges, levels
     top = levels.max()
-    span = np.uint64(top - levels.min())
-    spare = np.empty_like(order)
-    digit_mask = np.uint64(2**_DIGIT_BITS - 1)
-    for bit in range(0, 64, _DIGIT_BITS):
-        shift = np.uint64(bit)
-        if span >> shift == 0:
-            break
-        starts = np.zeros(2**_DIGIT_BITS, np.uint32)
-        for level in levels:
-            starts[np.uint64(top - level) >> shift & digit_mask] += 1
-        total = 0
-        for digit in range(starts.size):
-            starts[digit], total = total, total + starts[digit]
-        for index in order:
-            slot = np.uint64(top - levels[index]) >> shift & digit_mask
-            spare[starts[slot]] = index
-            starts[slot] += 1
-        order, spare = spare, order
-    return order
+    bits = int(top - levels.min()).bit_length()
+    passes = max(1, -(-bits // _MOST_DIGIT_BITS))
+    digit_bits = max(1, -(-bits // passes))
+    source = edges.view(np.uint64).ravel(), levels
+    target = np.empty_like(source[0]), np.empty_like(levels)
+    for shift in range(0, bits, digit_bits):
+        _sort_by_digit(*source, top, shift, digit_bits, *target)
+        source, target = target, source
+    return source[0].view(np.uint32).reshape(-1, 2), source[1]
 
 
 @kernel
-def _merge(edges: np.ndarray, basins: int) -> tuple[np.ndarray, np.ndarray]:
-    """Kruskal's algorithm: the merges, and the edge that made each."""
-    parents = np.arange(basins).astype(np.uint32)
-    sizes = np.ones(basins, np.uint32)
-    merges = np.empty((basins - 1, 2), np.uint32)
-    chosen = np.empty(basins - 1, np.intp)
+def _sort_by_digit(
+    edges: np.ndarray,
+    levels: np.ndarray,
+    top: int,
+    shift: int,
+    bits: int,
+    sorted_edges: np.ndarray,
+    sorted_levels: np.ndarray,
+) -> None:
+    starts = np.zeros(2**bits, np.uint32)
+    lowest, digit_mask = np.uint64(shift), np.uint64(starts.size - 1)
+    for level in levels:
+        starts[np.uint64(top - level) >> lowest & digit_mask] += 1
+    total = 0
+    for digit in range(starts.size):
+        starts[digit], total = total, total + starts[digit]
+    for edge in range(levels.size):
+        bucket = np.uint64(top - levels[edge]) >> lowest & digit_mask
+        slot = starts[bucket]
+        starts[bucket] += 1
+        sorted_edges[slot], sorted_levels[slot] = edges[edge], levels[edge]
+
+
+@kernel
+def _merge(edges: np.ndarray, levels: np.ndarray, parents: np.ndarray, sizes: np.ndarray) -> None:
+    """Kruskal's algorithm. The merges take the place of the first edges."""
     done = 0
     for edge in range(len(edges)):
         one, other = _root(parents, edges[edge, 0]), _root(parents, edges[edge, 1])
-        if one != other:
-            child = one if sizes[one] < sizes[other] else other
-            parent = np.uint32(one ^ other ^ child)
-            parents[child] = parent
-            sizes[parent] += sizes[child]
-            merges[done, 0], merges[done, 1], chosen[done] = child, parent, edge
-            done += 1
-    return merges, chosen
+        # Without a branch: where both are one root already, this changes nothing that is kept.
+        child = one if sizes[one] < sizes[other] else other
+        parent, slot = np.uint32(one ^ other ^ child), np.uintp(done)
+        parents[child] = parent
+        sizes[parent] += sizes[child] * (one != other)
+        edges[slot, 0], edges[slot, 1], levels[slot] = child, parent, levels[edge]
+        done += one != other
 
 
 @inlined

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fiji_enhance.morphology.kernels.compiler import kernel
+from fiji_enhance.compiler import kernel
 from fiji_enhance.morphology.kernels.keys import Keys, difference
 
 RULES = ("max", "last", "recursive", "sum")

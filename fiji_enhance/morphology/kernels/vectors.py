@@ -81,6 +81,22 @@ def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
     return (types.void(array, index, vector), generate) if array.dtype == vector.dtype else None
 
 
+@intrinsic
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Start loading ``array[index]`` into the cache. Harmless outside the array."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        address = _address(context, builder, signature, arguments, Vector(array.dtype, 1))
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[_LANE_INDEX] * 3])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        to_read, keep_close, is_data = map(_LANE_INDEX, (0, 3, 1))
+        builder.call(
+            function, [builder.bitcast(address, cgutils.voidptr_t), to_read, keep_close, is_data]
+        )
+
+    return types.void(array, index), generate
+
+
 def _lane_wise(function: Any, instruction: Callable[[Any, Any, Any], Any]) -> None:
     """Teach numba ``function(vector, vector or scalar)``."""
 

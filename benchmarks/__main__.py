@@ -1,0 +1,92 @@
+"""Prints Markdown tables. Run it on a quiet machine, after ``pip install ".[benchmark]"``."""
+
+import argparse
+import platform
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+from skimage import data
+
+from benchmarks import against_peers, bridge, command_line, growth
+from fiji_enhance._version import versions_of
+from fiji_enhance.arrays import core_count, value_of, value_planes
+from fiji_enhance.batch.inputs import find_inputs
+
+_PARTS = ("peers", "growth", "command-line", "bridge")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
+    parser.add_argument(
+        "inputs", nargs="*", help="files or folders of real images; default: shipped samples"
+    )
+    parser.add_argument("--only", choices=_PARTS, action="append", help="may be repeated")
+    parser.add_argument("--chart", type=Path, help="save GR-MMCE's times as this picture")
+    arguments = parser.parse_args()
+    parts = arguments.only or _PARTS
+    planes, volumes = _images(arguments.inputs)
+    deepest = max(planes.values(), key=lambda plane: (plane.itemsize, -plane.size))
+
+    versions = versions_of("numba", "diplib", "SimpleITK", "scikit-image", "opencv-python-headless")
+    print(f"{core_count()} cores, {platform.machine()}, {platform.system()}.")
+    print(", ".join(map(" ".join, versions.items())) + ".")
+    if "growth" in parts:
+        growth.run(planes)
+    if "command-line" in parts:
+        command_line.run(deepest)
+    if "bridge" in parts:
+        bridge.run(deepest)
+    if "peers" in parts:  # last, as it leaves a JVM running
+        times = against_peers.run(planes, volumes)
+        if arguments.chart:
+            _save_chart(times, arguments.chart)
+
+
+def _images(inputs: list[str]) -> tuple[against_peers.Images, against_peers.Images]:
+    """The middle plane of each image, and the stacks whole. Colour goes as V."""
+    planes, volumes = {}, {}
+    for found in find_inputs(inputs).images if inputs else []:
+        image = found.source.open()
+        pixels = value_planes(image.pixels, image.channel_axis)
+        if pixels.dtype not in (np.uint8, np.uint16):  # all that the peers share
+            pixels = np.rint(np.interp(pixels, (pixels.min(), pixels.max()), (0, 65535))).astype(
+                np.uint16
+            )
+        planes[found.name.stem] = pixels.reshape(-1, *pixels.shape[-2:])[image.plane_count // 2]
+        if pixels.ndim == 3:
+            volumes[found.name.stem] = pixels
+    planes["retina"] = value_of(data.retina())
+    if not inputs:
+        planes["ihc"] = data.immunohistochemistry().sum(axis=2, dtype=np.uint16)
+    volumes = volumes or {
+        "retina, shifted": np.stack(
+            [planes["retina"][z * 2 + 400 :][:256, 200:456] for z in range(16)]
+        )
+    }
+    return tuple(
+        {
+            f"{name}, {' × '.join(map(str, f.shape[::-1]))}, {f.dtype}": f
+            for name, f in images.items()
+        }
+        for images in (planes, volumes)
+    )
+
+
+def _save_chart(times: against_peers.Times, path: Path) -> None:
+    figure = Figure(figsize=(10, 2.1 * -(-len(times) // 2)), layout="constrained")
+    for index, (name, of_image) in enumerate(times.items(), start=1):
+        axes = figure.add_subplot(-(-len(times) // 2), 2, index)
+        colors = ["#0072b2"] + ["#9aa0a6"] * (len(of_image) - 1)
+        axes.bar_label(
+            axes.barh(list(of_image), list(of_image.values()), color=colors), fmt=" {:,.0f} ms"
+        )
+        axes.set(title=name, xticks=[], xlim=(0, 1.25 * max(of_image.values())))
+        axes.invert_yaxis()
+        axes.spines[["top", "right", "bottom"]].set_visible(False)
+    figure.suptitle("GR-MMCE, 7 scales, identical pixels")
+    figure.savefig(path, dpi=90)
+
+
+if __name__ == "__main__":
+    main()

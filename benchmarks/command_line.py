@@ -1,0 +1,77 @@
+"""Start-up, and the memory that long stacks need."""
+
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import psutil
+import pydicom
+from pydicom.data import get_testdata_file
+
+import fiji_enhance as fe
+from benchmarks.timing import print_table, warm_time
+
+_COMMAND = [sys.executable, "-m", "fiji_enhance"]
+
+
+def run(plane: np.ndarray) -> None:
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        fe.write(folder / "small.png", plane[:64, :64])
+        enhance = [*_COMMAND, "run", "gr-mmce", "--overwrite", "-o", folder / "out"]
+        helping, running = (
+            1000 * warm_time(lambda c=command: subprocess.run(c, check=True, capture_output=True))
+            for command in ([*_COMMAND, "--help"], [*enhance, folder / "small.png"])
+        )
+        print_table(
+            "Start-up (ms)",
+            [{"--help": helping, "run on 64 × 64": running, "Ratio": helping / running}],
+        )
+
+        rows: list[dict[str, object]] = []
+        for kind in ("stack.tif", "volume.nii.gz", "frames.dcm", "series"):
+            peaks = []
+            for length in (50, 500):
+                path = folder / f"{length}-{kind}"
+                _write_stack(path, np.broadcast_to(plane, (length, *plane.shape)))
+                peaks.append(_peak_megabytes([*enhance, path]))
+            rows.append(
+                {
+                    "Input": kind,
+                    "50 planes": peaks[0],
+                    "500 planes": peaks[1],
+                    "Ratio": peaks[1] / peaks[0],
+                }
+            )
+        print_table(
+            f"Peak memory of run gr-mmce, planes of {plane.shape[1]} × {plane.shape[0]} (MB)", rows
+        )
+
+
+def _write_stack(path: Path, stack: np.ndarray) -> None:
+    if path.suffix in (".tif", ".gz"):
+        fe.write(path, stack)
+        return
+    dataset = pydicom.dcmread(get_testdata_file("MR_small.dcm"))
+    if path.suffix:
+        dataset.set_pixel_data(stack.astype(np.uint16), "MONOCHROME2", 16)
+        dataset.save_as(path)
+        return
+    path.mkdir()
+    for z, plane in enumerate(stack):
+        dataset.set_pixel_data(plane.astype(np.uint16), "MONOCHROME2", 16)
+        dataset.ImagePositionPatient = [0, 0, z]
+        dataset.save_as(path / f"{z}.dcm")
+
+
+def _peak_megabytes(command: list[str | Path]) -> float:
+    process, peak = psutil.Popen(command, stdout=subprocess.DEVNULL), 0
+    while process.poll() is None:
+        peak = max(peak, process.memory_info().rss)
+        time.sleep(0.005)
+    if process.returncode:
+        raise SystemExit(f"{command} failed.")
+    return peak / 1e6

@@ -1,0 +1,71 @@
+"""How our own cost grows with size and on hard inputs."""
+
+import tracemalloc
+
+import numpy as np
+from skimage import data
+
+import fiji_enhance as fe
+from benchmarks.timing import print_table, warm_time
+from fiji_enhance.validation.samples import spiral
+
+
+def run(planes: dict[str, np.ndarray]) -> None:
+    rows: list[dict[str, object]] = []
+    for name, plane in planes.items():
+        # Mirrored out, so that the larger image has the same content.
+        larger = np.pad(plane, [(0, plane.shape[0]), (0, 4 * plane.shape[1])], "symmetric")
+        growth = _seconds(larger) / _seconds(plane)
+        rows.append(
+            {
+                "Image": name,
+                "Time for 10× the pixels": growth,
+                "Peak bytes a pixel": _peak_bytes(plane) / plane.size,
+            }
+        )
+    print_table("gr_mmce: size and memory", rows)
+
+    name, real = max(planes.items(), key=lambda item: (item[1].itemsize, -item[1].size))
+    random, side = np.random.default_rng(0), min(real.shape)
+    hard = {
+        "16-bit noise": random.integers(0, 2**16, real.shape, np.uint16),
+        "16-bit spiral": (spiral(side) * random.integers(2**15, 2**16, (side, side))).astype(
+            np.uint16
+        ),
+        "float32 of that image": real.astype(np.float32) + random.random(real.shape, np.float32),
+        "float32 noise": random.random(real.shape, np.float32),
+    }
+    usual = _seconds(real) / real.size
+    rows = [
+        {"Input": kind, "Ratio": _seconds(image) / image.size / usual}
+        for kind, image in hard.items()
+    ]
+    print_table(f"gr_mmce: time a pixel, over that of {name}", rows)
+
+    noise = random.integers(0, 256, (2, 512, 512), np.uint8)
+    pairs = {
+        "Real": (np.resize(real, (512, 512)), data.camera()),
+        "Noise, with all 65,536 pairs": noise,
+    }
+    rows = [
+        {"Pair": kind}
+        | {
+            anchor: 1000 * warm_time(lambda p=pair, a=anchor: fe.cmge(*p, anchor=a))
+            for anchor in ("input", "matched")
+        }
+        for kind, pair in pairs.items()
+    ]
+    print_table("cmge on 512 × 512, by anchor (ms)", rows)
+
+
+def _seconds(image: np.ndarray) -> float:
+    return warm_time(lambda: fe.gr_mmce(image))
+
+
+def _peak_bytes(image: np.ndarray) -> int:
+    """All that numpy and numba allocate, touched or not, the result included."""
+    tracemalloc.start()
+    fe.gr_mmce(image)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
