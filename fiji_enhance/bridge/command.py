@@ -73,7 +73,8 @@ class Command:
                 written[key] = (
                     None if value is True else value if verbatim else parameter.format(value)
                 )
-        options = macro_options.format_options(written)
+        # Never empty, or ImageJ would replay the recorded line with a dialog.
+        options = macro_options.format_options(written) or "slice"
         plan = Message().add("options", options).add("name", self.title).add("label", self.label)
         plan.add("macro_line", macro_options.macro_line(self.label, options))
         plan.add("script_line", macro_options.script_line(self.label, options))

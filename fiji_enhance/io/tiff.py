@@ -114,14 +114,18 @@ def _appearance(
     if photometric not in _GRAY:
         name = getattr(photometric, "name", photometric)
         raise InputError(f"Its colour space is {name} with {samples} samples. Save it as RGB.")
+    invert = photometric == PHOTOMETRIC.MINISWHITE
     if (colormap := page.colormap) is not None:
         palette = appearance.palette_in_8_bits(colormap.T)
         # A smooth table from ImageJ is a way to look at intensities, not a list of colours.
         smooth = abs(np.diff(palette.astype(int), axis=0)).mean() < 8
         if photometric == PHOTOMETRIC.PALETTE and not (from_imagej and smooth):
             return lambda plane: palette[plane.astype(np.intp)]
-        metadata["colormap"] = colormap
-    invert = metadata["inverted"] = photometric == PHOTOMETRIC.MINISWHITE
+        if page.dtype == np.uint8 and (palette.T == np.arange(256)[::-1]).all():
+            invert = True  # ImageJ's inverting LUT
+        else:
+            metadata["colormap"] = colormap
+    metadata["inverted"] = invert
     bits = page.bitspersample
 
     def gray_as_seen(plane: np.ndarray) -> np.ndarray:

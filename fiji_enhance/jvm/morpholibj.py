@@ -49,9 +49,11 @@ def morphology_class(name: str) -> Any:
 
 
 def versions() -> dict[str, str]:
-    package = morphology_class("Morphology").class_.getPackage()
+    source = morphology_class("Morphology").class_.getResource("Morphology.class").openConnection()
+    manifest = source.getManifest() if hasattr(source, "getManifest") else None
+    version = manifest and manifest.getMainAttributes().getValue("Implementation-Version")
     return {
-        "MorphoLibJ": str(package.getImplementationVersion() or "unknown"),
+        "MorphoLibJ": str(version or "unknown"),
         "ImageJ": str(scyjava.jimport("ij.IJ").getVersion()),
         "Java": str(scyjava.jimport("java.lang.System").getProperty("java.version")),
     }

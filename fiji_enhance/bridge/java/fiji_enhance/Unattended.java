@@ -2,12 +2,16 @@ package fiji_enhance;
 
 import ij.IJ;
 import ij.Macro;
+import ij.gui.MultiLineLabel;
 import ij.macro.Interpreter;
 import java.awt.AWTEvent;
+import java.awt.Component;
 import java.awt.Dialog;
 import java.awt.GraphicsEnvironment;
+import java.awt.Label;
 import java.awt.Toolkit;
 import java.awt.event.WindowEvent;
+import java.lang.reflect.Field;
 import java.util.regex.Pattern;
 
 /** Runs a macro with nobody there to answer, for {@code fiji-enhance macro}. */
@@ -29,28 +33,43 @@ public final class Unattended {
             if (!Macro.MACRO_CANCELED.equals(error.getMessage())) return error.toString();
             stopped = true;
         }
-        if (macro.wasError()) return macro.getErrorMessage() + " in line " + macro.getLineNumber() + ".";
-        if (IJ.getProperty(Failure.PROPERTY) != null) return "";
+        if (macro.wasError() || IJ.getProperty(Failure.PROPERTY) != null) return "";
+        if (IJ.getErrorMessage() != null) return ""; // such as a missing file, after which ImageJ goes on
         if (!stopped) return null;
         // ImageJ ends a macro in the same way for exit() and for exit("error message").
         String[] lines = source.split("\n");
         String line = lines[Math.max(0, Math.min(macro.getLineNumber(), lines.length) - 1)];
-        return IJ.getErrorMessage() != null || EXIT_WITH_MESSAGE.matcher(line).find() ? "" : null;
+        return EXIT_WITH_MESSAGE.matcher(line).find() ? "" : null;
     }
 
     private static void closeDialogs(Interpreter macro) {
         Toolkit.getDefaultToolkit().addAWTEventListener(event -> {
             if (event.getID() != WindowEvent.WINDOW_OPENED || !(event.getSource() instanceof Dialog)) return;
             Dialog dialog = (Dialog) event.getSource();
-            if (!macro.wasError()) {
-                String message = "The macro opened the dialog \"" + dialog.getTitle() + "\", which nobody can answer.";
-                System.err.println(message);
-                IJ.setProperty(Failure.PROPERTY, message);
-                macro.setIgnoreErrors(true);
-                macro.abort(message);
-            }
+            String message = dialog.getTitle().equals("Macro Error") ? textOf(dialog)
+                    : "Nobody can answer the macro's dialog \"" + dialog.getTitle() + "\": " + textOf(dialog);
+            System.err.println(message);
+            IJ.setProperty(Failure.PROPERTY, message);
+            macro.setIgnoreErrors(true);
+            macro.abort(message);
             dialog.dispatchEvent(new WindowEvent(dialog, WindowEvent.WINDOW_CLOSING));
             dialog.dispose();
         }, AWTEvent.WINDOW_EVENT_MASK);
+    }
+
+    private static String textOf(Dialog dialog) {
+        StringBuilder text = new StringBuilder();
+        for (Component part : dialog.getComponents()) {
+            if (part instanceof Label) text.append(((Label) part).getText()).append(' ');
+            if (!(part instanceof MultiLineLabel)) continue;
+            try {
+                Field lines = MultiLineLabel.class.getDeclaredField("lines"); // it has no getter
+                lines.setAccessible(true);
+                text.append(String.join(" ", (String[]) lines.get(part))).append(' ');
+            } catch (ReflectiveOperationException changed) {
+                text.append(dialog.getTitle());
+            }
+        }
+        return text.toString().trim();
     }
 }

@@ -1,0 +1,34 @@
+# `make test` sets up a fresh Debian or Ubuntu machine, and runs the tests.
+VENV ?= .venv
+BIN := $(VENV)/bin
+SUDO := $(if $(filter 0,$(shell id -u)),,sudo)
+PACKAGES := libij-java default-jre xvfb xauth dicom3tools chromium chromium-driver
+
+.PHONY: test lint system jar docs
+
+test: system $(BIN)/pytest
+	$(BIN)/pytest
+
+lint: $(BIN)/pytest
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+system:
+	@if command -v dpkg >/dev/null && ! dpkg -s $(PACKAGES) >/dev/null 2>&1; then \
+	    $(SUDO) apt-get update && \
+	    $(SUDO) env DEBIAN_FRONTEND=noninteractive apt-get install -y --no-install-recommends $(PACKAGES); \
+	fi
+
+$(BIN)/pytest: pyproject.toml
+	python3 -m venv $(VENV)
+	$(BIN)/pip install --quiet --editable ".[dev]"
+	touch $@
+
+jar: $(BIN)/pytest
+	$(BIN)/python -m fiji_enhance.bridge.jar
+
+docs: $(BIN)/pytest
+	$(BIN)/python -m docs.make_reference
+	$(BIN)/python -m docs.make_pictures

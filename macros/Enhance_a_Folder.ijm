@@ -1,0 +1,46 @@
+// Enhances every image in a folder, and saves the results as TIFF. Nothing is overwritten.
+// To use another method, record it (Plugins > Macros > Record...) and paste the line into enhance().
+//
+// Without a screen:  fiji-enhance macro Enhance_a_Folder "INPUT FOLDER|OUTPUT FOLDER"
+
+function enhance() {
+    run("GR-MMCE...", "scales=7 stack");
+}
+
+folders = split(getArgument(), "|");
+if (folders.length == 0)
+    folders = newArray(getDirectory("Folder with the images"), getDirectory("Folder for the results"));
+if (folders.length != 2) exit("The argument must be two folders: INPUT|OUTPUT");
+if (!File.isDirectory(folders[0])) exit("There is no folder " + folders[0]);
+File.makeDirectory(folders[1]);
+if (!File.isDirectory(folders[1])) exit("The folder " + folders[1] + " cannot be made.");
+
+names = getFileList(folders[0]);
+saved = 0;
+failed = 0;
+setBatchMode(true);
+for (i = 0; i < names.length; i++) {
+    if (!matches(toLowerCase(names[i]), ".*\\.(tiff?|png|jpe?g|bmp|dcm)")) continue;
+    showProgress(-i / names.length);
+    result = folders[1] + File.separator + substring(names[i], 0, lastIndexOf(names[i], ".")) + ".tif";
+    if (File.exists(result)) {
+        print(names[i] + " is left out, because " + result + " exists.");
+        failed++;
+        continue;
+    }
+    before = nImages;
+    IJ.redirectErrorMessages(); // a bad file goes to the Log, and the others go on
+    open(folders[0] + File.separator + names[i]);
+    if (nImages == before) {
+        print(names[i] + " could not be opened.");
+        failed++;
+        continue;
+    }
+    enhance();
+    saveAs("Tiff", result);
+    close();
+    saved++;
+}
+setBatchMode(false);
+print("Enhanced " + saved + " images into " + folders[1]);
+if (failed > 0) exit(failed + " images were left out: see the Log.");

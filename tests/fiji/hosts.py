@@ -1,0 +1,93 @@
+"""Real ImageJ and Fiji for the tests. Each gets a scratch copy made of links, so none is changed."""
+
+import os
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+from fiji_enhance.bridge import installer
+from fiji_enhance.errors import SetupError
+from fiji_enhance.jvm.hosts import SYSTEM_IMAGEJ, find_host
+from fiji_enhance.jvm.java import find_java
+
+KINDS = ("imagej", "fiji", "fiji-without-imglyb")
+ROUTES = ("in-process", "worker")
+COMMAND = [sys.executable, "-m", "fiji_enhance"]
+
+
+def need(available, reason):
+    """CI installs these, so there their absence is a failure."""
+    if not available:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+
+
+def real_fiji():
+    try:
+        host = find_host()
+    except SetupError as error:
+        pytest.skip(str(error))
+    if not host.is_fiji:
+        pytest.skip("No Fiji was found: set FIJI_HOME, or put one at ~/Fiji.app.")
+    return host
+
+
+def scratch_host(kind, parent):
+    root = parent / "Fiji é" / "Fiji.app"
+    (root / "plugins").mkdir(parents=True)
+    if kind == "imagej":
+        need(SYSTEM_IMAGEJ.exists(), "Plain ImageJ is missing: apt install libij-java")
+        (root / "ij.jar").symlink_to(SYSTEM_IMAGEJ)
+        return find_host(root)
+    fiji = real_fiji()
+    if kind == "fiji" and fiji.jar("imglib2-imglyb") is None:
+        pytest.skip(f"The {fiji.description} has no imglyb jar.")
+    for jar in fiji.jars():
+        unwanted = kind != "fiji" and jar.name.startswith("imglib2-imglyb")
+        if not unwanted and jar != installer.plugin_path(fiji):
+            link = root / jar.relative_to(fiji.root)
+            link.parent.mkdir(parents=True, exist_ok=True)
+            link.symlink_to(jar)
+    return find_host(root)
+
+
+def start_display():
+    need(shutil.which("Xvfb"), "Xvfb is missing: apt install xvfb")
+    options = ["-displayfd", "1", "-nolisten", "tcp", "-noreset", "-screen", "0", "1280x900x24"]
+    server = subprocess.Popen(["Xvfb", *options], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)
+    return server, f":{int(server.stdout.readline())}"
+
+
+def environment(home, display=None):
+    """Its own home keeps ImageJ's preferences apart from the user's."""
+    variables = {
+        k: v for k, v in os.environ.items() if k not in ("DISPLAY", "FIJI_HOME", "MORPHOLIBJ_JAR")
+    }
+    options = f'-Duser.home="{home}" -Dimagej.updater.disableAutocheck=true'
+    return (
+        variables
+        | {"LC_ALL": "C.UTF-8", "JAVA_TOOL_OPTIONS": options}
+        | ({"DISPLAY": display} if display else {})
+    )
+
+
+def macro_command(host, route, macro):
+    """For the worker route: Java alone, as Fiji's own launcher starts it."""
+    if route == "in-process":
+        return [*COMMAND, "macro", macro, "--fiji", host.root]
+    java = [find_java().home / "bin" / "java", f"-Dplugins.dir={host.root}"]
+    if not host.is_fiji:
+        return [*java, "-cp", host.ij_jar, "ij.ImageJ", "-batch", macro]
+    jars = os.pathsep.join(map(str, host.jars()))
+    options = ["--add-opens=java.base/java.lang=ALL-UNNAMED", "-Djava.awt.headless=true"]
+    return [
+        *java,
+        *options,
+        f"-Dimagej.dir={host.root}",
+        "-cp",
+        jars,
+        "net.imagej.Main",
+        "-macro",
+        macro,
+    ]

@@ -1,0 +1,109 @@
+"""The worker route when things go wrong. The plugin is the same on every host."""
+
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import psutil
+import pytest
+
+import fiji_enhance as fe
+from fiji_enhance.bridge import installer
+from tests.fiji.running import RunningImageJ
+from tests.images import textured
+
+GRAY = textured((40, 52))
+ENHANCE = 'run("GR-MMCE...", "scales=3");'
+RELEASED_PLUGINS = sorted(Path(__file__).parents[1].glob("data/plugin-protocol-*.jar"))
+
+
+@pytest.fixture
+def start(plain_host, tmp_path, display):
+    started = []
+
+    def with_plugin(**settings):
+        installer.plugin_path(plain_host).write_bytes(installer.plugin_bytes(**settings))
+        started.append(RunningImageJ(plain_host, "worker", tmp_path, display))
+        return started[-1]
+
+    yield with_plugin
+    for imagej in started:
+        imagej.stop()
+
+
+def assert_enhances(imagej):
+    np.testing.assert_array_equal(
+        imagej.result_of(imagej.opening(GRAY) + ENHANCE), fe.gr_mmce(GRAY, scales=3)
+    )
+
+
+def wrapper(path, script):
+    path.parent.mkdir(exist_ok=True)
+    path.write_text(f"#!/bin/sh\n{script}\n")
+    path.chmod(0o755)
+    return str(path)
+
+
+def test_a_worker_killed_in_a_call_gives_a_message_and_is_replaced(start):
+    imagej = start()
+    assert_enhances(imagej)
+    (worker,) = imagej.workers()
+    assert worker.net_connections("all") == []
+    large, idle = textured((2000, 2000)), sum(worker.cpu_times()[:2])
+    slow = imagej.start(imagej.opening(large) + 'run("MGRTH...", "scales=100");')
+    while sum(worker.cpu_times()[:2]) < idle + 0.3:
+        time.sleep(0.01)
+    worker.kill()
+    run = imagej.finish(slow)
+    assert not run.finished
+    assert "The Python worker stopped" in run.output
+    np.testing.assert_array_equal(imagej.current().pixels, large)
+    assert_enhances(imagej)
+    assert [each.pid for each in imagej.workers()] != [worker.pid]
+
+
+@pytest.mark.parametrize("ending", ["terminate", "kill"])
+def test_one_worker_serves_all_calls_and_ends_with_imagej(start, ending):
+    imagej = start()
+    assert_enhances(imagej)
+    (worker,) = imagej.workers()
+    assert_enhances(imagej)
+    assert imagej.workers() == [worker]
+    getattr(imagej.process, ending)()
+    _, alive = psutil.wait_procs([worker], timeout=20)
+    assert not alive
+
+
+def test_stray_prints_and_an_odd_path_do_no_harm(start, tmp_path):
+    noisy = tmp_path / "noise"
+    noisy.mkdir()
+    (noisy / "sitecustomize.py").write_text(
+        "import os, threading, time\n"
+        "print('early words', flush=True)\n"
+        "def chatter():\n"
+        "    while os.fstat(1) != os.fstat(2): time.sleep(0.001)\n"
+        "    while True: os.write(1, b'FENH chatter\\n' * 500); time.sleep(0.001)\n"
+        "threading.Thread(target=chatter, daemon=True).start()\n"
+    )
+    script = f'PYTHONPATH="{noisy}" exec "{sys.executable}" "$@"'
+    assert_enhances(start(python=wrapper(tmp_path / "my énv \\ 🙂" / "python", script)))
+
+
+@pytest.mark.parametrize("broken", [False, True], ids=["moved", "without the package"])
+def test_a_lost_environment_says_to_install_again(start, tmp_path, broken):
+    python = tmp_path / "gone" / "python"
+    if broken:
+        wrapper(python, "echo No module named fiji_enhance >&2; exit 1")
+    imagej = start(python=str(python))
+    run = imagej.run(imagej.opening(GRAY) + ENHANCE)
+    assert not run.finished
+    assert 'Run "fiji-enhance install" again' in run.output
+    assert ("No module named" if broken else str(python)) in run.output
+
+
+@pytest.mark.parametrize("classes", RELEASED_PLUGINS, ids=lambda path: path.stem)
+def test_a_released_plugin_still_works_and_says_to_install_again(start, classes):
+    imagej = start(version="0.0.1", classes=classes)
+    assert 'Run "fiji-enhance install" again' in imagej.run(imagej.opening(GRAY) + ENHANCE).output
+    assert_enhances(imagej)

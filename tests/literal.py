@@ -1,0 +1,167 @@
+"""Slow, literal statements of the formulas. Nothing here uses the package."""
+
+import itertools
+import math
+from fractions import Fraction
+
+import numpy as np
+
+
+def offsets(shape, radius, ndim, spacing=None):
+    steps = (
+        [Fraction(str(size)) / Fraction(str(min(spacing))) for size in spacing or (1,) * ndim]
+        if spacing
+        else [1] * ndim
+    )
+    for offset in itertools.product(range(-radius, radius + 1), repeat=ndim):
+        lengths = [abs(delta) * step for delta, step in zip(offset, steps, strict=True)]
+        if {
+            "disk": sum(length**2 for length in lengths) <= radius**2 + (ndim == 2),
+            "square": max(lengths) <= radius,
+            "diamond": sum(lengths) <= radius,
+        }[shape]:
+            yield offset
+
+
+def neighbours(connectivity, ndim):
+    return list(offsets("square" if connectivity in (8, 26) else "diamond", 1, ndim))
+
+
+def erosion(f, element):
+    result = f.astype(np.float64)
+    for offset in element:
+        if all(abs(delta) < size for delta, size in zip(offset, f.shape, strict=True)):
+            here = tuple(
+                slice(max(-d, 0), n - max(d, 0)) for d, n in zip(offset, f.shape, strict=True)
+            )
+            there = tuple(
+                slice(max(d, 0), n - max(-d, 0)) for d, n in zip(offset, f.shape, strict=True)
+            )
+            result[here] = np.minimum(result[here], f[there])
+    return result
+
+
+def dilation(f, element):
+    return -erosion(-f.astype(np.float64), element)
+
+
+def geodesic_dilation(marker, mask, unit):
+    return np.minimum(dilation(np.minimum(marker, mask), unit), mask)
+
+
+def reconstruct(marker, mask, unit):
+    while not np.array_equal(grown := geodesic_dilation(marker, mask, unit), marker):
+        marker = grown
+    return grown
+
+
+def white(f, first, second=None):
+    return np.maximum(f - dilation(erosion(f, first), second or first), 0)
+
+
+def white_rebuilt(f, element, unit):
+    return f - reconstruct(erosion(f, element), f, unit)
+
+
+def residues(top_hats, rule):
+    """S_1..S_{n-1}."""
+    series = []
+    for before, top_hat in itertools.pairwise(top_hats):
+        series.append(
+            np.maximum(top_hat - (series[-1] if series and rule == "recursive" else before), 0)
+        )
+    return series
+
+
+def gain(top_hats, rule):
+    series = residues(top_hats, rule) or [0]
+    return np.max(top_hats, axis=0) + (np.max(series, axis=0) if rule == "max" else series[-1])
+
+
+def narrowed(values, dtype):
+    if np.dtype(dtype).kind == "f":
+        return values.astype(dtype)
+    return np.clip(np.floor(values + 0.5), np.iinfo(dtype).min, np.iinfo(dtype).max).astype(dtype)
+
+
+def half_up(fraction):
+    return math.floor(fraction + Fraction(1, 2))
+
+
+def equalised(counts, parts):
+    """The table that equalises each (low, high) of `parts`."""
+    table = list(range(len(counts)))
+    for low, high in parts:
+        total, so_far = sum(counts[low : high + 1]), 0
+        for level in range(low, high + 1) if total else []:
+            so_far += counts[level]
+            table[level] = half_up(low + Fraction((high - low) * so_far, total))
+    return table
+
+
+def clahe(image, tiles, clip):
+    sizes = [-(-size // tiles) + -(-size // tiles) % 2 for size in image.shape]
+    before = [(tile * tiles - size) // 2 for tile, size in zip(sizes, image.shape, strict=True)]
+    widths = [
+        (b, tile * tiles - size - b)
+        for b, tile, size in zip(before, sizes, image.shape, strict=True)
+    ]
+    padded, pixels = np.pad(image, widths, "symmetric"), sizes[0] * sizes[1]
+    even = math.ceil(pixels / 256)
+    limit, tables = even + math.floor(clip * (pixels - even) + 0.5), {}
+    for row, column in np.ndindex(tiles, tiles):
+        tile = padded[row * sizes[0] :, column * sizes[1] :][: sizes[0], : sizes[1]]
+        counts = np.bincount(tile.ravel(), minlength=256)
+        counts = np.minimum(counts + np.maximum(counts - limit, 0).sum() // 256, limit)
+        for start in itertools.cycle(range(256)):
+            if not (left := pixels - counts.sum()):
+                break
+            counts[
+                [k for k in range(start, 256, max(256 // left, 1)) if counts[k] < limit][:left]
+            ] += 1
+        tables[row, column] = equalised(counts.tolist(), [(0, 255)])
+    result = np.empty_like(image)
+    for place in np.ndindex(image.shape):
+        around = []
+        for position, margin, size in zip(place, before, sizes, strict=True):
+            tile, fraction = divmod(Fraction(position + margin, size) - Fraction(1, 2), 1)
+            around.append([(max(tile, 0), 1 - fraction), (min(tile + 1, tiles - 1), fraction)])
+        corners = itertools.product(*around)
+        result[place] = half_up(
+            sum(wy * wx * tables[y, x][image[place]] for (y, wy), (x, wx) in corners)
+        )
+    return result
+
+
+def eight_neighbours(plane):
+    padded = np.pad(plane, 1, "edge")
+    return [
+        padded[y:, x:][: plane.shape[0], : plane.shape[1]]
+        for y, x in np.ndindex(3, 3)
+        if (y, x) != (1, 1)
+    ]
+
+
+def match_histogram_2d(image, guides, anchor, eta, mask=None):
+    def cumulative(planes, counted=None):
+        counts = np.zeros((256, 256), int)
+        for plane in planes:
+            for other in eight_neighbours(plane):
+                np.add.at(counts, (plane, other), 1 if counted is None else counted)
+        return counts.cumsum(0).cumsum(1) / counts.sum()
+
+    own, target, levels = cumulative([image], mask), cumulative(guides), np.arange(256)
+    p = levels
+    if anchor == "matched":
+        counted = image if mask is None else image[mask]
+        p = [
+            next(a for a in levels if np.mean(np.array(guides) <= a) >= np.mean(counted <= c))
+            for c in levels
+        ]
+
+    def vote(c, d):
+        cost = abs(own[c, d] - target) + eta * (abs(p[c] - levels)[:, None] + abs(p[d] - levels))
+        return np.argmin(cost) // 256
+
+    votes = [np.vectorize(vote)(image, other) for other in eight_neighbours(image)]
+    return narrowed(np.median(votes, axis=0), np.uint8)
