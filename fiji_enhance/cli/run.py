@@ -123,12 +123,12 @@ def _enhance(
     found = find_inputs(inputs, output)
     tasks = plan(found, output, recipe, format and format_named(format))
     to_do = still_to_do(tasks, overwrite, resume)
-    remove_leftovers(path for task in tasks for path in (*task.outputs, task.record) if path)
 
     for problem in found.problems:
         warn(f"Failed: {problem}")
     with progress_bar(len(to_do), operator.command_name) as advance:
         outcomes = execute(to_do, scheduler, advance)
+    remove_leftovers(path for task in tasks for path in (*task.outputs, task.record) if path)
     for remark in filter(None, (outcome.value for outcome in outcomes)):
         warn(f"Note: {remark}")
     failed = sum(bool(outcome.problem) for outcome in outcomes)

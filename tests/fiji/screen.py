@@ -23,7 +23,7 @@ def start(host, route, variables):
 
 
 def wait_for(condition, what):
-    deadline = time.monotonic() + 30
+    deadline = time.monotonic() + 12
     while not (found := condition()):
         assert time.monotonic() < deadline, f"Still waiting for {what}."
         time.sleep(0.01)
@@ -32,6 +32,13 @@ def wait_for(condition, what):
 
 def on_event_thread(action):
     java("java.awt.EventQueue").invokeAndWait(jpype.JProxy("java.lang.Runnable", {"run": action}))
+
+
+def describe():
+    windows = [str(w) for w in java("java.awt.Window").getWindows() if w.isShowing()]
+    stacks = java("java.lang.Thread").getAllStackTraces().values()
+    ours = [str(frame) for stack in stacks for frame in stack if "fiji_enhance" in str(frame)]
+    return "\n".join([*windows, *ours])
 
 
 def close_everything():
@@ -48,6 +55,9 @@ class Shown:
     def __init__(self, pixels, title="image"):
         self.like, self.image = pixels, java("ij.ImagePlus")(title, to_java(pixels))
         self.image.show()
+        # Without a window manager, late focus events would make another image the current one.
+        time.sleep(0.2)
+        on_event_thread(lambda: java("ij.WindowManager").setCurrentWindow(self.image.getWindow()))
 
     @property
     def pixels(self):

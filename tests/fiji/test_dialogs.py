@@ -183,7 +183,7 @@ def play(scenario):
     try:
         scenario()
     except Exception:  # Java's exceptions cannot cross to the test's process
-        return traceback.format_exc()
+        return traceback.format_exc() + screen.describe()
     finally:
         screen.close_everything()
     return ""

@@ -1,0 +1,29 @@
+"""``python -m tests.record_morpholibj`` records the real MorphoLibJ's results on the built-in set."""
+
+import hashlib
+import json
+from collections import defaultdict
+from pathlib import Path
+
+from fiji_enhance.jvm import morpholibj
+from fiji_enhance.validation.cases import cases_for
+from fiji_enhance.validation.samples import built_in
+
+RECORD = Path(__file__).parent / "data" / "morpholibj-hashes.json"
+
+
+def hashes(backend):
+    """One for each image and operator, over all its cases."""
+    digests = defaultdict(hashlib.sha256)
+    for sample in built_in():
+        for case in cases_for(sample):
+            result = case.run(sample, backend) + 0  # which turns -0.0 into 0.0
+            digests[f"{sample.name}: {case.operator.name}"].update(
+                result.astype(result.dtype.newbyteorder("<")).tobytes()
+            )
+    return {name: digest.hexdigest()[:16] for name, digest in digests.items()}
+
+
+if __name__ == "__main__":
+    record = {"versions": morpholibj.versions(), "hashes": hashes("morpholibj")}
+    RECORD.write_text(json.dumps(record, indent=0) + "\n")

@@ -1,0 +1,230 @@
+import shutil
+import subprocess
+
+import imagecodecs
+import nibabel
+import numpy as np
+import pydicom
+import pytest
+from pydicom.encaps import encapsulate
+
+import fiji_enhance as fe
+from tests.dicom import SAMPLES, enhanced_multi_frame, validator_errors, write_series
+from tests.fiji.hosts import COMMAND
+from tests.images import same, textured
+
+STACK = textured((5, 20, 24), "uint16")
+KINDS = [
+    "CT_small", "MR_small_bigendian", "MR_small_implicit", "693_J2KI", "JPGExtended", "JPEG2000",
+    "JPEGLSNearLossless_16", "J2K_pixelrep_mismatch", "ExplVR_BigEnd", "SC_rgb_jpeg_dcmtk",
+    "SC_rgb_rle_2frame", "SC_rgb_small_odd", "SC_ybr_full_422_uncompressed", "examples_palette",
+    "examples_ybr_color", "examples_overlay", "liver_1frame", "rtdose",
+]  # fmt: skip
+
+
+def outputs(folder):
+    return [pydicom.dcmread(path) for path in fe.read(folder).paths]
+
+
+@pytest.mark.parametrize(
+    "encoding", ["RLE", "bigendian", "implicit", "jp2klossless", "jpeg_ls_lossless", "padded"]
+)
+def test_encodings_give_the_same_pixels(encoding):
+    same(
+        fe.read(SAMPLES / f"MR_small_{encoding}.dcm").pixels,
+        pydicom.dcmread(SAMPLES / "MR_small.dcm").pixel_array,
+    )
+
+
+def test_lossless_jpeg_is_decoded(tmp_path):
+    dataset = pydicom.dcmread(write_series(tmp_path, STACK[:1]) / "0")
+    dataset.PixelData = encapsulate(
+        [bytes(imagecodecs.jpeg8_encode(STACK[0], lossless=True, bitspersample=12))]
+    )
+    dataset["PixelData"].VR, dataset.file_meta.TransferSyntaxUID = "OB", pydicom.uid.JPEGLosslessSV1
+    dataset.save_as(tmp_path / "0")
+    same(fe.read(tmp_path / "0").pixels, STACK[0])
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "SC_rgb_jpeg_dcmtk",
+        "SC_ybr_full_422_uncompressed",
+        "SC_rgb_gdcm_KY",
+        "SC_rgb_jls_lossy_line",
+    ],
+)
+def test_colour_comes_out_as_rgb(name):
+    expected = fe.read(SAMPLES / "SC_rgb_rle.dcm").pixels
+    assert np.median(abs(fe.read(SAMPLES / f"{name}.dcm").pixels.astype(int) - expected)) <= 1
+
+
+@pytest.mark.parametrize("method", ["gr-mmce", "plhe"])
+@pytest.mark.parametrize("name", KINDS)
+def test_output_is_a_valid_new_derived_image(cli, tmp_path, name, method):
+    source, target = SAMPLES / f"{name}.dcm", tmp_path / "out" / f"{name}.dcm"
+    assert cli("run", method, source, "-o", "out")[0] == 0
+    before, after = pydicom.dcmread(source), pydicom.dcmread(target)
+    assert after.ImageType[0] == "DERIVED"
+    assert (
+        after.SOPInstanceUID
+        == after.file_meta.MediaStorageSOPInstanceUID
+        != before.get("SOPInstanceUID")
+    )
+    assert after.SeriesInstanceUID != before.get("SeriesInstanceUID")
+    assert after.get("StudyInstanceUID") == before.get("StudyInstanceUID")
+    assert after.DerivationDescription.startswith(f"Fiji Enhance {fe.__version__}: {method} ")
+    image = fe.read(source)
+    if method == "gr-mmce" and image.padding is None:
+        same(
+            after.pixel_array,
+            fe.gr_mmce(image.pixels, value_range=image.limits, channel_axis=image.channel_axis),
+        )
+    assert validator_errors(target) <= validator_errors(source)
+
+
+def test_a_missing_preamble_is_ordinary(tmp_path):
+    whole = (SAMPLES / "MR_small_implicit.dcm").read_bytes()
+    (tmp_path / "no preamble").write_bytes(whole[132:])
+    (tmp_path / "no meta").write_bytes(whole[144 + int.from_bytes(whole[140:144], "little") :])
+    for path in tmp_path.iterdir():
+        same(fe.read(path).pixels, fe.read(SAMPLES / "MR_small.dcm").pixels)
+
+
+def test_a_series_is_ordered_by_position_and_stays_within_its_bits(cli, tmp_path):
+    write_series(tmp_path / "ct", STACK)
+    (tmp_path / "ct" / "README").write_text("stray")
+    shutil.copy(SAMPLES / "rtplan.dcm", tmp_path / "ct")
+    image = fe.read(tmp_path / "ct")
+    same(image.pixels, STACK)
+    assert (image.axes, image.spacing, image.rescale) == (
+        "ZYX",
+        (2.5, 0.661468, 0.661468),
+        (-1024, 1),
+    )
+    status, output = cli("run", "mmce", "ct", "-o", "out")
+    assert (status, output) == (0, "Wrote 1 image to out; skipped 2 files with no image.\n")
+    assert fe.mmce(STACK).max() > 4095
+    same(fe.read(tmp_path / "out").pixels, fe.mmce(STACK, value_range=(0, 4095)))
+    written = outputs(tmp_path / "out")
+    assert (
+        len({d.SeriesInstanceUID for d in written}),
+        len({d.SOPInstanceUID for d in written}),
+    ) == (1, 5)
+    assert written[0].RescaleIntercept == -1024
+
+
+def test_a_folder_may_hold_several_series(cli, tmp_path):
+    write_series(tmp_path / "scan", STACK, prefix="a")
+    write_series(tmp_path / "scan", STACK[:2] // 2, prefix="b")
+    with pytest.raises(fe.InputError, match="holds 2 images or series"):
+        fe.read(tmp_path / "scan")
+    assert cli("run", "gr-mmce", "scan", "-o", "out", "--format", "tiff")[0] == 0
+    assert [fe.read(path).shape[0] for path in sorted((tmp_path / "out").glob("*.tif"))] == [5, 2]
+
+
+def test_one_truncated_slice_is_named_and_the_rest_go_on(cli, tmp_path):
+    cut = write_series(tmp_path / "ct", STACK) / "2"
+    cut.write_bytes(cut.read_bytes()[:-400])
+    status, output = cli("run", "mmce", "ct", "-o", "out")
+    assert status == 1
+    assert f"{cut}: It is cut short" in output
+    assert fe.read(tmp_path / "out").shape[0] == 4
+
+
+def test_monochrome1_is_read_as_seen_and_written_as_it_was(cli, tmp_path):
+    write_series(tmp_path / "cr", STACK[:1], PhotometricInterpretation="MONOCHROME1")
+    same(fe.read(tmp_path / "cr").pixels, 4095 - STACK[0])
+    assert cli("run", "white-top-hat", "cr", "-o", "out")[0] == 0
+    (written,) = outputs(tmp_path / "out")
+    assert written.PhotometricInterpretation == "MONOCHROME1"
+    same(4095 - written.pixel_array, fe.morphology.white_top_hat(4095 - STACK[0]))
+
+
+def test_padding_is_left_alone_and_out_of_histograms(cli, tmp_path):
+    stack = STACK.copy()
+    stack[:, :6], stack[-1] = 0, 0
+    write_series(tmp_path / "ct", stack)
+    for path in (tmp_path / "ct").iterdir():
+        dataset = pydicom.dcmread(path)
+        dataset.add_new("PixelPaddingValue", "US", 0)
+        dataset.save_as(path)
+    inside = stack != 0
+    assert cli("run", "he", "ct", "-o", "he")[0] == cli("run", "mmce", "ct", "-o", "mmce")[0] == 0
+    expected = fe.he(stack, mask=inside, value_range=(stack[inside].min(), stack.max()))
+    same(fe.read(tmp_path / "he").pixels, expected * inside)
+    assert (fe.mmce(stack)[inside] == 0).any()
+    same(fe.read(tmp_path / "mmce").pixels != 0, inside)
+
+
+def test_new_units_no_longer_claim_hounsfield(cli, tmp_path):
+    write_series(tmp_path / "ct", STACK, WindowCenter=1000, WindowWidth=2001, RescaleType="HU")
+    guide = write_series(tmp_path / "mr", STACK[:2, ::2] // 3)
+    assert cli("run", "cmge", "ct", "--guide", guide, "-o", "out")[0] == 0
+    expected = fe.cmge(STACK, STACK[:2, ::2] // 3, value_range=(1023.5, 3023.5))
+    same(fe.read(tmp_path / "out").pixels, expected.astype(np.uint16))
+    first = outputs(tmp_path / "out")[0]
+    assert (first.RescaleIntercept, first.RescaleType, first.WindowCenter, first.WindowWidth) == (
+        0,
+        "US",
+        128,
+        256,
+    )
+
+
+def test_functional_groups_are_read_and_rewritten(cli, tmp_path):
+    image = fe.read(enhanced_multi_frame(tmp_path / "a.dcm", STACK))
+    assert (image.spacing, image.rescale, image.window) == ((3, 0.5, 0.25), (-1000, 1), (840, 1239))
+    assert cli("run", "he", "a.dcm", "--value-range", "-1000,3095", "-o", "b.dcm")[0] == 0
+    written = pydicom.dcmread(tmp_path / "b.dcm")
+    same(written.pixel_array, fe.he(STACK, value_range=(0, 4095)))
+    groups = written.SharedFunctionalGroupsSequence[0]
+    assert groups.PixelValueTransformationSequence[0].RescaleType == "US"
+    assert groups.FrameVOILUTSequence[0].WindowWidth == 4096
+    assert groups.CTImageFrameTypeSequence[0].FrameType[:2] == ["DERIVED", "PRIMARY"]
+
+
+def test_a_series_becomes_a_volume_in_its_place_and_units(cli, tmp_path):
+    write_series(tmp_path / "ct", STACK, depths=[10, 12, 14, 16, 19], PixelSpacing=[0.5, 0.25])
+    status, output = cli("run", "opening", "ct", "--volume", "--radius", 8, "-o", "ct.nii")
+    assert status == 0
+    assert "slices are 2 to 3 mm apart, and 2 mm is used" in output
+    volume = nibabel.load(tmp_path / "ct.nii")
+    expected = fe.morphology.opening(STACK, 8, volume=True, spacing=(2, 0.5, 0.25))
+    np.testing.assert_array_equal(volume.get_fdata(), expected.T - 1024.0)
+    np.testing.assert_array_equal(volume.affine @ (4, 2, 1, 1), (-1, -1, 12, 1))
+
+
+def test_write_refuses_values_beyond_the_stored_bits(tmp_path):
+    image = fe.read(write_series(tmp_path / "ct", STACK))
+    with pytest.raises(fe.InputError, match="stores only 0 to 4095"):
+        fe.write(tmp_path / "out", fe.mmce(image.pixels), like=image)
+    assert list((tmp_path / "out").iterdir()) == []
+    fe.write(tmp_path / "out", fe.he(image.pixels), like=image, keeps_units=False)
+    assert fe.read(tmp_path / "out").rescale is None
+
+
+def test_patient_details_reach_no_log_or_report(tmp_path):
+    folder = write_series(
+        tmp_path / "ct", STACK, PatientName="Secret^Person", PatientID="SECRET" + "7" * 58
+    )
+    for path in folder.iterdir():  # a value that pydicom would complain of
+        path.write_bytes(path.read_bytes().replace(b"\x10\x00\x20\x00LO", b"\x10\x00\x20\x00SH"))
+    (folder / "2").write_bytes((folder / "2").read_bytes()[:-400])
+    said = b""
+    for arguments in (
+        ["run", "he", "-o", "dicom"],
+        ["run", "he", "-o", "a.tif"],
+        ["compare", "--methods", "he", "-o", "study"],
+    ):
+        done = subprocess.run([*COMMAND, *arguments, "ct"], cwd=tmp_path, capture_output=True)
+        said += done.stdout + done.stderr
+    assert b"cut short" in said
+    assert outputs(tmp_path / "dicom")[0].PatientName == "Secret^Person"
+    others = [
+        tmp_path / "a.tif",
+        *tmp_path.glob("study/*"),
+        *tmp_path.glob("dicom/.fiji-enhance/*"),
+    ]
+    assert b"secret" not in b"".join([said, *(path.read_bytes() for path in others)]).lower()

@@ -1,0 +1,135 @@
+"""What Python reads from outside, without a JVM: macro options, macro files and messages."""
+
+import contextlib
+import io
+
+import pytest
+from hypothesis import example, given, settings
+from hypothesis import strategies as st
+
+from fiji_enhance.bridge import macros
+from fiji_enhance.bridge.handler import answer
+from fiji_enhance.bridge.menu import COMMANDS
+from fiji_enhance.bridge.protocol import Message, ProtocolError
+from fiji_enhance.errors import InputError
+from fiji_enhance.parameters.macro_options import format_options, parse
+
+PIECES = st.sampled_from(
+    [*"[]'&= \t\n,.-", "scales", "guide", "stack", "value_range", "7", "1e999", "é", "٣"]
+)
+OPTIONS = st.lists(PIECES, max_size=14).map("".join)
+thoroughly = settings(max_examples=1000)
+
+
+def request(**fields):
+    message = Message()
+    for key, value in ({"protocol": 1, "action": "prepare"} | fields).items():
+        message.add(key, value)
+    return message
+
+
+def encoded(message):
+    stream = io.BytesIO()
+    message.write_to(stream)
+    return stream.getvalue()
+
+
+@pytest.mark.parametrize(
+    ("options", "expected"),
+    [
+        (" outer_radius=10\tstack ", {"outer_radius": "10", "stack": None}),
+        ("guide=[a [1] b.tif] eta=0", {"guide": "a [1] b.tif", "eta": "0"}),
+        ("guide=[a [b] eta=0", {"guide": "a [b", "eta": "0"}),
+        ("guide='it''s] x' mask=", {"guide": "it's] x", "mask": ""}),
+        (
+            "scales=&n &n guide=[&n] mask=[&other]",
+            {"scales": "3", "n": "3", "guide": "3", "mask": "&other"},
+        ),
+    ],
+)
+def test_options(options, expected):
+    assert parse(options, {"n": "3"}) == expected
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ("a=1 a=2", "given twice"),
+        ("a=[b", "must end with ]"),
+        ("a='b", "must end with '"),
+        ("a = 1", "key is missing"),
+    ],
+)
+def test_broken_options(options, message):
+    with pytest.raises(InputError, match=message):
+        parse(options)
+
+
+@thoroughly
+@given(OPTIONS | st.text(), OPTIONS)
+@example("a] b=[c", "]")
+def test_any_title_survives_recording(first, second):
+    values = {"guide": first, "stack": None, "mask": second}
+    assert parse(format_options(values), {first[1:]: "a variable"}) == values
+
+
+@thoroughly
+@given(st.sampled_from(sorted(COMMANDS)), OPTIONS)
+def test_any_options_give_a_plan_that_replays_or_a_message(command, options):
+    reply = answer(request(command=command, options=options))
+    if "error" in reply:
+        assert "Internal error" not in reply.text("error")
+    else:
+        replayed = answer(request(command=command, options=reply.text("options")))
+        assert replayed.fields == reply.fields
+
+
+def test_a_recorded_line_is_never_without_options():
+    assert answer(request(command="he", options="")).text("macro_line") == 'run("HE...", "slice");'
+
+
+@thoroughly
+@given(st.data())
+def test_a_damaged_message_is_refused_or_answered(data):
+    whole = bytearray(encoded(request(command="he", options="stack")))
+    for place in data.draw(st.lists(st.integers(0, len(whole) - 1), max_size=3)):
+        whole[place] = data.draw(st.integers(0, 255))
+    with contextlib.suppress(ProtocolError):
+        if message := Message.read_from(
+            io.BytesIO(whole[: data.draw(st.integers(0, 2 * len(whole)))])
+        ):
+            reply = answer(message)
+            assert "options" in reply or "Internal error" not in reply.text("error")
+
+
+@given(st.dictionaries(st.text(), st.lists(st.binary(), min_size=1)))
+def test_messages_read_back_and_cannot_end_early(fields):
+    message = Message()
+    message.fields = fields
+    assert Message.read_from(io.BytesIO(encoded(message))).fields == fields
+    with pytest.raises(ProtocolError):
+        Message.read_from(io.BytesIO(encoded(message)[:-1]))
+
+
+@pytest.mark.parametrize(
+    "fields", [{"protocol": 2, "command": "he"}, {"command": "from_the_future"}]
+)
+def test_a_plugin_of_another_version_is_told_to_install_again(fields):
+    assert 'Run "fiji-enhance install" again' in answer(request(**fields)).text("error")
+
+
+@pytest.mark.parametrize(
+    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
+)
+@pytest.mark.parametrize("ending", ["\n", "\r\n", "\r"])
+def test_macros_are_read_as_editors_save_them(encoding, ending):
+    text = '// 5 µm\nopen("résumé – 1.tif");\n'
+    assert macros.decode(text.replace("\n", ending).encode(encoding)) == text
+
+
+def test_a_macro_that_is_missing_or_binary_is_named(tmp_path):
+    with pytest.raises(InputError, match=r"absent\.ijm cannot be read"):
+        macros.read_macro(tmp_path / "absent.ijm")
+    (tmp_path / "a.png").write_bytes(b"\x89PNG\r\n\x1a\n\0\0")
+    with pytest.raises(InputError, match="is not text"):
+        macros.read_macro(tmp_path / "a.png")
