@@ -2,12 +2,12 @@
 VENV ?= .venv
 BIN := $(VENV)/bin
 SUDO := $(if $(filter 0,$(shell id -u)),,sudo)
-PACKAGES := libij-java default-jre xvfb xauth dicom3tools chromium chromium-driver
+PACKAGES := python3-venv libij-java default-jre xvfb xauth dicom3tools chromium chromium-driver
 
 .PHONY: test lint system jar docs
 
 test: system $(BIN)/pytest
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
 lint: $(BIN)/pytest
 	$(BIN)/ruff check .

@@ -15,7 +15,7 @@ def run(planes: dict[str, np.ndarray]) -> None:
     for name, plane in planes.items():
         # Mirrored out, so that the larger image has the same content.
         larger = np.pad(plane, [(0, plane.shape[0]), (0, 4 * plane.shape[1])], "symmetric")
-        growth = _seconds(larger) / _seconds(plane)
+        growth = _time_ratio(larger, plane)
         rows.append(
             {
                 "Image": name,
@@ -35,9 +35,8 @@ def run(planes: dict[str, np.ndarray]) -> None:
         "float32 of that image": real.astype(np.float32) + random.random(real.shape, np.float32),
         "float32 noise": random.random(real.shape, np.float32),
     }
-    usual = _seconds(real) / real.size
     rows = [
-        {"Input": kind, "Ratio": _seconds(image) / image.size / usual}
+        {"Input": kind, "Ratio": _time_ratio(image, real) * real.size / image.size}
         for kind, image in hard.items()
     ]
     print_table(f"gr_mmce: time a pixel, over that of {name}", rows)
@@ -58,8 +57,11 @@ def run(planes: dict[str, np.ndarray]) -> None:
     print_table("cmge on 512 × 512, by anchor (ms)", rows)
 
 
-def _seconds(image: np.ndarray) -> float:
-    return warm_time(lambda: fe.gr_mmce(image))
+def _time_ratio(image: np.ndarray, other: np.ndarray) -> float:
+    """In turns, so that both meet the same moods of the machine."""
+    turns = [[warm_time(lambda f=f: fe.gr_mmce(f)) for f in (image, other)] for _ in range(3)]
+    first, second = np.min(turns, axis=0)
+    return float(first / second)
 
 
 def _peak_bytes(image: np.ndarray) -> int:

@@ -4,9 +4,18 @@ The names in ``__all__`` are the public interface. Every other module is interna
 """
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from fiji_enhance._version import __version__ as __version__
+
+if TYPE_CHECKING:  # for editors
+    from fiji_enhance import metrics as metrics
+    from fiji_enhance import morphology as morphology
+    from fiji_enhance.bridge import *  # noqa: F403
+    from fiji_enhance.errors import *  # noqa: F403
+    from fiji_enhance.io import *  # noqa: F403
+    from fiji_enhance.methods import *  # noqa: F403
+    from fiji_enhance.study import *  # noqa: F403
 
 # Loaded on first use, so that `fiji-enhance --help` need not wait for numba.
 _EXPORTS = {

@@ -1,4 +1,4 @@
-"""``python -m tests.record_morpholibj`` records the real MorphoLibJ's results on the built-in set."""
+"""``python -m tests.record_morpholibj`` records MorphoLibJ's results on the built-in set."""
 
 import hashlib
 import json

@@ -174,7 +174,7 @@ def python(program, **variables):
 
 
 def test_importing_and_help_load_nothing_heavy():
-    heavy = "numba jpype imagej scipy matplotlib pydicom distributed".split()
+    heavy = ["numba", "jpype", "imagej", "scipy", "matplotlib", "pydicom", "distributed"]
     report = f"print([name for name in {heavy} if name in sys.modules])"
     assert python(f"import sys, fiji_enhance.cli; {report}").stdout.strip() == "[]"
     assert (

@@ -226,6 +226,7 @@ def test_tune_prints_a_command_that_runs_and_explains_its_limits(cli):
     assert cli(*shlex.split(output.partition("Command: fiji-enhance")[2]))[0] == 0
     assert fe.metrics.psnr(data.microaneurysms(), fe.read("enhanced/my image.png").pixels) >= 28
     assert "Lower min_psnr" in cli("tune", "plhe", "my image.png", "--min-psnr", 99)[1]
+    assert fe.tune(data.microaneurysms(), "plhe").psnr < 15  # the default floor gives way
     assert "nothing to tune" in cli("tune", "he", "my image.png")[1]
     with pytest.raises(fe.InputError, match="the original is flat"):
         fe.tune(np.zeros((9, 9), np.uint8), "gr_mmce", metric="rec")

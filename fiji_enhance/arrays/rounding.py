@@ -10,7 +10,7 @@ from fiji_enhance.errors import InputError
 
 def limits_of(dtype: DTypeLike, value_range: tuple[float, float] | None) -> tuple[float, float]:
     """The lowest and highest value that a result may take."""
-    kind = np.dtype(dtype)
+    kind: np.dtype = np.dtype(dtype)
     if kind.kind == "f":
         largest = float(np.finfo(kind).max)
         low, high = value_range or (-largest, largest)

@@ -51,7 +51,7 @@ def _attempt(job: Callable[[], T]) -> Outcome[T]:
 def _on_cluster(
     jobs: Sequence[Callable[[], T]], address: str, report: Callable[[Outcome[T]], Outcome[T]]
 ) -> list[Outcome[T]]:
-    """Dask gives a lost worker's jobs to another. They write atomically, so a repeat is harmless."""
+    """Dask repeats a lost worker's jobs on another, which atomic writes make harmless."""
     try:
         import distributed
     except ImportError:

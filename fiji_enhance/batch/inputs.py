@@ -31,7 +31,7 @@ def find_inputs(named: Iterable[str | os.PathLike[str]], output: Path | None = N
     """What lies in `output` is left out, so that a second run does not enhance the first's."""
     relative: dict[Path, Path] = {}
     explicit, unreadable = [], list[OSError]()
-    for text in map(os.fspath, named):
+    for text in named:
         path = Path(text).expanduser()
         if path.is_file():
             explicit.append(_absolute(path))

@@ -132,7 +132,8 @@ class Recipe:
         )
         if not fits or mask.plane_count not in (1, image.plane_count):
             raise InputError(
-                f"The mask has shape {mask.shape}, and must have the image's, {image.shape}, or that of one of its planes."
+                f"The mask has shape {mask.shape}, and must have the image's, {image.shape}, "
+                "or that of one of its planes."
             )
         planes = (
             mask.planes()

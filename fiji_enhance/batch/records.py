@@ -62,7 +62,8 @@ class Record:
                 f"{path} was written by a newer Fiji Enhance (record format {format}). "
                 "Upgrade, or start again with --overwrite and without --resume."
             )
-        return cls(fields)
+        whole = all(isinstance(fields.get(key), dict) for key in ("settings", "inputs", "outputs"))
+        return cls(fields) if whole and isinstance(fields.get("method"), str) else None
 
     def save(self, path: Path) -> None:
         write_text(path, json.dumps(self.fields, indent=1))
@@ -78,8 +79,9 @@ class Record:
         if self.fields["method"] != recipe.operator.name:
             return [f"the method was {self.fields['method'].replace('_', '-')}"]
         before = Recipe(recipe.method).settings | self.fields["settings"]
+        now = recipe.settings
         return [
-            f"{name} was {before.get(name, 'not given')} and is now {recipe.settings.get(name, 'not given')}"
-            for name in before | recipe.settings
-            if before.get(name) != recipe.settings.get(name)
+            f"{name} was {before.get(name, 'not given')} and is now {now.get(name, 'not given')}"
+            for name in before | now
+            if before.get(name) != now.get(name)
         ]

@@ -72,7 +72,8 @@ def plan(inputs: Inputs, output: Path, recipe: Recipe, format: str | None) -> li
             )
         if output.suffix.lower() in _UNWRITTEN and not output.is_dir():
             raise InputError(
-                f"{output.suffix} files cannot be written. The formats are {', '.join(formats.SUFFIXES)}."
+                f"{output.suffix} files cannot be written. "
+                f"The formats are {', '.join(formats.SUFFIXES)}."
             )
         tasks = [_mirrored(image, output, recipe, format) for image in inputs.images]
     elif format not in (None, by_suffix):
@@ -142,7 +143,8 @@ def _is_done(task: Task, overwrite: bool, resume: bool) -> bool:
     if foreign and not overwrite:
         if resume:
             raise InputError(
-                f"{foreign[0]} exists, and no run has recorded it as it is. Add --overwrite to replace it."
+                f"{foreign[0]} exists, and no run has recorded it as it is. "
+                "Add --overwrite to replace it."
             )
         raise InputError(
             f"{foreign[0]} exists. Add --overwrite to replace it, or --resume to continue a run."

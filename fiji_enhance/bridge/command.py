@@ -114,6 +114,7 @@ class Command:
             if isinstance(kind, Pixels):
                 form.add(f"{key}.kind", "image")
                 form.add_all(f"{key}.choice", [] if parameter.required else [_NO_IMAGE])
+                form.add(f"{key}.default", _NO_IMAGE if key in self.whole_images else "")
                 continue
             form.add(f"{key}.default", parameter.format(parameter.default))
             if isinstance(kind, Choice):

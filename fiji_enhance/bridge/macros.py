@@ -16,11 +16,7 @@ _MARKS = (
 
 
 def shipped_macros() -> dict[str, Path]:
-    files = (
-        sorted(_IN_CHECKOUT.glob("*.ijm"))
-        if not any(_IN_WHEEL.glob("*.ijm"))
-        else sorted(_IN_WHEEL.glob("*.ijm"))
-    )
+    files = sorted(_IN_WHEEL.glob("*.ijm")) or sorted(_IN_CHECKOUT.glob("*.ijm"))
     return {path.stem: path for path in files}
 
 
@@ -33,7 +29,8 @@ def read_macro(path: Path) -> str:
         return decode(path.read_bytes())
     except OSError as error:
         raise InputError(
-            f"The macro {path} cannot be read: {error.strerror}. The shipped macros are {', '.join(shipped)}."
+            f"The macro {path} cannot be read: {error.strerror}. "
+            f"The shipped macros are {', '.join(shipped)}."
         ) from None
     except UnicodeError:
         raise InputError(f"The macro {path} is not text. Save it as UTF-8.") from None

@@ -47,7 +47,7 @@ def _metrics_row(
     **options: Any,
 ) -> Row:
     """Of two planes, within the selection's bounding box."""
-    box = np.s_[:, :]
+    box: tuple[slice, ...] = ()
     if selection is not None:
         box = tuple(slice(along.min(), along.max() + 1) for along in selection.nonzero())
     names = [
@@ -71,7 +71,8 @@ class Metrics(Command):
             if original.pixels.shape[1:3] != image.pixels.shape[1:3]:
                 sizes = [f"{p.pixels.shape[2]} x {p.pixels.shape[1]}" for p in (original, image)]
                 raise InputError(
-                    f"original is {sizes[0]} pixels, and must be {sizes[1]} like the enhanced image."
+                    f"original is {sizes[0]} pixels, and must be {sizes[1]} like the enhanced "
+                    "image."
                 )
             # CMGE's 8 bits are compared with the original as it is displayed.
             narrowed = image.pixels.dtype == np.uint8

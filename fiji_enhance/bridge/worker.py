@@ -19,6 +19,7 @@ def main() -> None:
         Message().add("version", __version__).write_to(replies)
         while (request := Message.read_from(requests)) is not None:
             answer(request).write_to(replies)
+            del request  # or a whole stack would stay in memory while we wait
     except BrokenPipeError:
         pass  # Fiji has gone
     sys.stderr.flush()

@@ -94,7 +94,8 @@ def _enhance(
         typer.Option(
             "--format",
             metavar="NAME",
-            help="png, tiff, dicom, nifti, nifti-gz, jpeg or bmp. Default: the input's; PNG for JPEG.",
+            help="png, tiff, dicom, nifti, nifti-gz, jpeg or bmp. Default: "
+            "the input's; PNG for JPEG.",
         ),
     ] = None,
     overwrite: Overwrite = False,

@@ -24,7 +24,8 @@ def compare(
         str | None,
         typer.Option(
             metavar="PAPER",
-            help="A paper's methods and metrics: gr-mmce, mgrth (or dermoscopy), dual-top-hat, plhe, cmge.",
+            help="A paper's methods and metrics: gr-mmce, mgrth (or dermoscopy), dual-top-hat, "
+            "plhe, cmge.",
         ),
     ] = None,
     metrics: Annotated[
@@ -35,7 +36,8 @@ def compare(
         list[str] | None,
         typer.Option(
             metavar="NAME=VALUES",
-            help="As in scales=2:20 or weight=0.25,0.5. May be repeated; curves run along the first.",
+            help="As in scales=2:20 or weight=0.25,0.5. "
+            "May be repeated; curves run along the first.",
         ),
     ] = None,
     guide: Annotated[

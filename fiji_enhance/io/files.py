@@ -86,7 +86,7 @@ def write_files(image: Image, files: Sequence[Path], format: str, description: s
 
 def _to_image(pixels: ArrayLike | Image, like: Image | None) -> Image:
     if isinstance(pixels, Image):
-        pixels, like = pixels.pixels, like or pixels
+        return _to_image(pixels.pixels, like or pixels)
     array = as_image(pixels, "pixels")
     array = array.astype(array.dtype.newbyteorder("="), copy=False)
     if like is None:

@@ -22,7 +22,7 @@ _BMP_HEADER_SIZES = (12, 40, 52, 56, 64, 108, 124)
 
 
 def module_for(format: str) -> Any:
-    """It has ``open_image``, ``check`` and ``write``. Imported late: each has a heavy dependency."""
+    """It has ``open_image``, ``check`` and ``write``. Imported late, as each is slow to load."""
     return import_module(f"fiji_enhance.io.{_MODULES.get(format, format)}")
 
 

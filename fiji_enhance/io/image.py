@@ -57,7 +57,7 @@ class Image:
             raise InputError(f"It has no pixels: its shape is {self.shape}.")
 
     def __repr__(self) -> str:
-        return f"<Image {self.axes} {self.shape} {self.dtype}, spacing {self.spacing} {self.unit or ''}>"
+        return f"<Image {self.axes} {self.shape} {self.dtype}, spacing {self.spacing} {self.unit}>"
 
     @cached_property
     def pixels(self) -> np.ndarray:

@@ -52,8 +52,8 @@ def open_image(paths: tuple[Path, ...], format: str) -> Image:
     slope, offset = header.get_slope_inter()
     spacing = valid_spacing(*abs(header["pixdim"][2 + ("Z" in axes) : 0 : -1]))
     return Image(
-        (*(size for _, size in leading), *plane_shape), dtype.newbyteorder("="), axes, planes, "nifti",
-        spacing, _UNITS.get(header.get_xyzt_units()[0]),
+        (*(size for _, size in leading), *plane_shape), dtype.newbyteorder("="), axes, planes,
+        format, spacing, _UNITS.get(header.get_xyzt_units()[0]),
         rescale=None if (slope or 1, offset or 0) == (1, 0) else (offset or 0.0, slope),
         metadata={"nifti": header}, affine=header.get_best_affine(),
     )  # fmt: skip
@@ -62,7 +62,8 @@ def open_image(paths: tuple[Path, ...], format: str) -> Image:
 def check(image: Image, format: str) -> None:
     if image.channel_axis is not None and image.dtype != np.uint8:
         raise InputError(
-            f"NIfTI holds colour in 8 bits, and the image has {image.dtype.name}. Write TIFF instead."
+            f"NIfTI holds colour in 8 bits, and the image has {image.dtype.name}. "
+            "Write TIFF instead."
         )
 
 

@@ -19,7 +19,7 @@ from fiji_enhance.io import appearance
 from fiji_enhance.io.image import Image, valid_spacing
 
 # Not PIL.Image.open, whose limit on pixels lies far below ours.
-_READERS = {"png": PngImageFile, "jpeg": JpegImageFile, "bmp": BmpImageFile}
+_READERS: dict[str, Any] = {"png": PngImageFile, "jpeg": JpegImageFile, "bmp": BmpImageFile}
 _ORIENTATION = 0x0112
 _PNG_HEADER_END = 33
 _PNG_GRAY, _PNG_ALPHA = (0, 4), (4, 6)
@@ -37,12 +37,12 @@ def open_image(paths: tuple[Path, ...], format: str) -> Image:
     exif = PIL.Image.Exif()
     exif.load(info.get("exif", b""))
     orientation = exif.get(_ORIENTATION, 1)
-    gray, alpha, dtype = mode in ("1", "L"), mode == "RGBA", np.dtype(np.uint8)
+    gray, alpha, depth = mode in ("1", "L"), mode == "RGBA", 8
     if format == "png":
         with path.open("rb") as stream:
             depth, color_type = stream.read(26)[24:]
         gray, alpha = color_type in _PNG_GRAY, color_type in _PNG_ALPHA or "transparency" in info
-        dtype = np.dtype(np.uint16 if depth == 16 else np.uint8)
+    dtype = np.dtype("u2" if depth == 16 else "u1")
 
     def planes() -> Iterator[np.ndarray]:
         if format == "png":
@@ -61,7 +61,7 @@ def open_image(paths: tuple[Path, ...], format: str) -> Image:
     profile = None if mode == "CMYK" else info.get("icc_profile")
     return Image(
         (*(height, width)[::order], *samples), dtype, "YXS"[: 2 + len(samples)], planes, format,
-        spacing, spacing and "mm", metadata={"icc_profile": profile, "gray": gray},
+        spacing, "mm" if spacing else None, metadata={"icc_profile": profile, "gray": gray},
     )  # fmt: skip
 
 

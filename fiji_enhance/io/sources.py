@@ -33,7 +33,8 @@ class Source:
                 for count, plane in enumerate(image.planes(), start=1):  # noqa: B007
                     if plane.shape != image.plane_shape:
                         raise InputError(
-                            f"A plane has shape {plane.shape}, but its header says {image.plane_shape}."
+                            f"A plane has shape {plane.shape}, "
+                            f"but its header says {image.plane_shape}."
                         )
                     yield plane
                 if count != image.plane_count:

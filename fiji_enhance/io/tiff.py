@@ -121,7 +121,7 @@ def _appearance(
         smooth = abs(np.diff(palette.astype(int), axis=0)).mean() < 8
         if photometric == PHOTOMETRIC.PALETTE and not (from_imagej and smooth):
             return lambda plane: palette[plane.astype(np.intp)]
-        if page.dtype == np.uint8 and (palette.T == np.arange(256)[::-1]).all():
+        if page.dtype == np.uint8 and (np.arange(256)[::-1] == palette.T).all():
             invert = True  # ImageJ's inverting LUT
         else:
             metadata["colormap"] = colormap

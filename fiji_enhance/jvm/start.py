@@ -1,6 +1,7 @@
 """Start the one JVM that a process can have."""
 
 import os
+import sys
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -12,8 +13,13 @@ from fiji_enhance.jvm.java import Java
 
 FIJI_ARTIFACT = "sc.fiji:fiji:2.16.0"
 MORPHOLIBJ_ARTIFACT = "fr.inra.ijpb:MorphoLibJ_:1.6.4"
+_OPENED_FOR_THE_DESKTOP = {
+    "linux": ["--add-opens=java.desktop/sun.awt.X11=ALL-UNNAMED"],
+    "darwin": ["--add-opens=java.desktop/com.apple.eawt=ALL-UNNAMED"],
+}
 _OPTIONS = (
     "--add-opens=java.base/java.lang=ALL-UNNAMED",  # Fiji patches ImageJ's classes as they load
+    *_OPENED_FOR_THE_DESKTOP.get(sys.platform, []),
     "-Dimagej.updater.disableAutocheck=true",
     "-XX:MaxRAMPercentage=60",
 )
@@ -30,7 +36,7 @@ def start_offline(java: Java, jars: Iterable[Path], *options: str) -> None:
 
 
 def start_downloading(jars: Iterable[Path], *options: str) -> None:
-    """Fetch the pinned Fiji with MorphoLibJ, and a Java if there is none, or use the cached ones."""
+    """Fetch the pinned Fiji with MorphoLibJ, and a Java if there is none. Both are cached."""
     scyjava.config.endpoints[:0] = [FIJI_ARTIFACT, MORPHOLIBJ_ARTIFACT]
     scyjava.config.set_java_constraints(fetch="auto")
     scyjava.config.add_classpath(*map(str, jars))

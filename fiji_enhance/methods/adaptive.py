@@ -3,8 +3,8 @@
 import numpy as np
 
 from fiji_enhance.arrays import Levels
-from fiji_enhance.methods.counting import bin_edges
 from fiji_enhance.compiler import inlined, kernel
+from fiji_enhance.methods.counting import bin_edges
 
 
 def equalise_tiles(

@@ -18,7 +18,13 @@ from fiji_enhance.parameters.kinds import Integer, Real
 from fiji_enhance.parameters.shared import ChannelAxis, Color
 
 Ratio = Annotated[
-    float, Real("Levels rarer than this share of the commonest one get no contrast.", 0, 1)
+    float,
+    Real(
+        "Levels rarer than this share of the commonest one get no contrast. "
+        "If a large dark background turns the rest white, lower it to about 0.002.",
+        0,
+        1,
+    ),
 ]
 Gamma = Annotated[float, Real("Contrast limit: 0 changes little, 1 equalises fully.", 0, 1)]
 Tiles = Annotated[int, Integer("Tiles along each side.", 1, 128)]

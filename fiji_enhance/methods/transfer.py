@@ -54,7 +54,7 @@ def split_for_brightness(h: np.ndarray) -> np.ndarray:
     upper = (t + 1) * above + (h.size - 2 - t) * (above + squares_above / np.maximum(above, 1)) / 2
     errors = abs(lower + upper - h @ t) / pixels
     # Rounding moves the mean by half a level at most, so only these can still win.
-    candidates = np.flatnonzero(errors <= errors.min() + 1.000001)
+    candidates = np.flatnonzero(errors <= errors.min() + 1.000001).tolist()
     used = np.flatnonzero(h)
 
     def rounded_error(split: int) -> float:

@@ -14,8 +14,12 @@ from fiji_enhance.parameters.shared import ChannelAxis
 
 DataRange = Annotated[
     float | None,
-    Real("The peak of PSNR and SSIM. Default: 255 for 8 bits, else the original's range.", 1e-300, 1e300),
-]  # fmt: skip
+    Real(
+        "The peak of PSNR and SSIM. Default: 255 for 8 bits, else the original's range.",
+        1e-30,
+        1e30,
+    ),
+]
 Block = Annotated[int, Integer("Side of EME's blocks, in pixels.", 2, 4096)]
 
 _NEGATIVE = "it is a ratio of values, and some are negative"

@@ -49,7 +49,7 @@ _SEARCHES = {
     "mmce": _Search({"scales": range(1, 21)}, "sd", 24),
     "dual_top_hat": _Search({"scales": range(1, 11), "outer_radius": (2, 4, 7, 10, 15)}, "sd", 16),
     "top_hat_contrast": _Search({"radius": range(1, 21)}, "sd", 24),
-    "plhe": _Search({"ratio": _FRACTIONS}, "ehi", 10),
+    "plhe": _Search({"ratio": _FRACTIONS}, "ehi", 15),
     "qhelc": _Search({"gamma": _FRACTIONS}),
     "clahe": _Search({"tiles": (2, 4, 8, 16), "clip": _FRACTIONS[1:8]}, "entropy"),
     "stretch": _Search({"saturate": (0, 0.1, 0.35, 1, 2, 5, 10)}),
@@ -93,7 +93,7 @@ class Tuned:
     @property
     def summary(self) -> str:
         found = ", ".join(f"{name}={value:g}" for name, value in self.parameters.items())
-        return f"{found} gives the best {METRICS[self.metric].label}, {self.value:.4g}, at a PSNR of {self.psnr:.1f} dB"
+        return f"{found}: {METRICS[self.metric].label} {self.value:.4g}, PSNR {self.psnr:.1f} dB"
 
     @property
     def _options(self) -> dict[str, Any]:
@@ -115,7 +115,8 @@ def tune(
     """Try a grid of parameters. Of those that keep `min_psnr`, the best for `metric` win.
 
     Both have a default for each method. Other keywords are passed to the method, and are not
-    searched. Ties go to the smaller parameters.
+    searched. Ties go to the smaller parameters. If nothing keeps the default floor, the gentlest
+    parameters are returned; a floor that you give is an error then.
     """
     operator = find(method)
     if operator.name not in _SEARCHES:
@@ -147,10 +148,12 @@ def tune(
     if not defined:
         raise InputError(f"This image cannot be tuned for {wanted}. {attempts[0][1]}.")
     allowed = [tried for tried in defined if tried.psnr >= floor]
+    if not allowed and min_psnr is None:
+        return max(defined, key=lambda tried: tried.psnr)
     if not allowed:
         raise InputError(
             f"No parameters keep the PSNR at {floor:g} dB: the most is "
-            f"{max(tried.psnr for tried in defined):.1f} dB. Lower min_psnr, or set them by hand."
+            f"{max(tried.psnr for tried in defined):.1f} dB. Lower min_psnr."
         )
     return (max if METRICS[wanted].higher_is_better else min)(
         allowed, key=lambda tried: tried.value

@@ -69,14 +69,15 @@ def parse_sweep(texts: Iterable[str]) -> Sweep:
         try:
             numbers = [float(number) for number in re.split(":" if ":" in values else ",", values)]
             if ":" in values:
-                first, last, step = [*numbers, 1][:3] if len(numbers) <= 3 else ()
+                first, last, step = numbers if len(numbers) > 2 else [*numbers, 1]
                 count = min(math.floor((last - first) / step + 1e-9) + 1, _MOST_SWEEP_POINTS + 1)
                 numbers = [round(first + index * step, 12) for index in range(count)]
         except (ValueError, ArithmeticError):
             numbers = []
         if not numbers or name in sweep:
             raise InputError(
-                f"sweep must be NAME=FIRST:LAST, NAME=FIRST:LAST:STEP or NAME=A,B,C, once for each name, not {text!r}."
+                "sweep must be NAME=FIRST:LAST, NAME=FIRST:LAST:STEP or NAME=A,B,C, "
+                f"once for each name, not {text!r}."
             )
         sweep[name] = numbers
     return sweep

@@ -51,8 +51,8 @@ def verdict(outcomes: Sequence[Outcome], reference: str) -> str:
     if not failed:
         return f"All {len(outcomes):,} cases agree with {REFERENCES[reference]}: no pixel differs."
     return (
-        f"{len(failed):,} of {len(outcomes):,} cases differ from {REFERENCES[reference]}, the first "
-        f"being {failed[0].case} on {failed[0].image}. Please report this, with the table."
+        f"{len(failed):,} of {len(outcomes):,} cases differ from {REFERENCES[reference]}. The "
+        f"first is {failed[0].case} on {failed[0].image}. Please report this, with the table."
     )
 
 

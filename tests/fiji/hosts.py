@@ -1,4 +1,4 @@
-"""Real ImageJ and Fiji for the tests. Each gets a scratch copy made of links, so none is changed."""
+"""Real ImageJ and Fiji for the tests. They get scratch copies made of links."""
 
 import os
 import shutil

@@ -1,5 +1,6 @@
 """A real ImageJ on a screen, worked through its own widgets. Runs in a process of its own."""
 
+import itertools
 import os
 import time
 
@@ -115,7 +116,7 @@ class Dialog:
         parts = list(self.window.getComponents())
         return next(
             after
-            for part, after in zip(parts, parts[1:], strict=False)
+            for part, after in itertools.pairwise(parts)
             if isinstance(part, java("java.awt.Label"))
             and str(part.getText()).strip() == f"{label}:"
         )

@@ -104,6 +104,16 @@ def a_mistake_is_shown_and_loses_nothing():
     shown.settles_on(fe.dual_top_hat(PLANE, scales=2, outer_radius=3))
 
 
+def a_macro_with_a_mistake_shows_it_and_stops():
+    shown = Shown(PLANE)
+    java("ij.macro.MacroRunner")('run("GR-MMCE...", "scale=3"); run("Invert");')
+    dialog = Dialog("Macro Error")
+    assert "no option 'scale'" in dialog.text
+    dialog.press("OK")
+    time.sleep(0.5)
+    shown.settles_on(PLANE)
+
+
 def cmge_previews_in_place_and_leaves_the_image():
     guide, ct = textured((30, 30), seed=3), textured((40, 50))
     Shown(guide, "mr")
@@ -172,6 +182,7 @@ SCENARIOS = [
     ok_applies_once_and_is_undone_and_remembered,
     the_recorded_line_replays,
     a_mistake_is_shown_and_loses_nothing,
+    a_macro_with_a_mistake_shows_it_and_stops,
     cmge_previews_in_place_and_leaves_the_image,
     auto_fills_in_what_tune_finds,
     help_explains_the_options,

@@ -11,7 +11,6 @@ import numpy as np
 import pydicom
 from pydicom import Dataset, FileMetaDataset, uid
 
-from fiji_enhance.arrays import extremes
 from fiji_enhance.errors import InputError
 from fiji_enhance.io import appearance
 from fiji_enhance.io.dicom import derived, headers
@@ -41,11 +40,10 @@ def write(image: Image, files: list[Path], format: str, record: str) -> None:
                     dataset, dataset.PhotometricInterpretation == "PALETTE COLOR"
                 )
             frames = itertools.islice(planes, headers.frame_count(dataset))
-            digest, window = _spool(frames, dataset, spool)
+            digest, used = _spool(frames, dataset, spool)
             if image.new_units and image.channel_axis is None:
-                if image.window is not None:
-                    window = tuple(sorted(_as_stored(np.array(image.window), dataset)))
-                derived.drop_units(dataset, window)
+                ends = used if image.window is None else _as_stored(np.array(image.window), dataset)
+                derived.drop_units(dataset, (ends.min(), ends.max()))
             if image.padding is None and image.new_units:
                 derived.remove(dataset, "PixelPaddingValue", "PixelPaddingRangeLimit")
             derived.mark_derived(dataset, record, image.metadata.get("salt", record), digest)
@@ -59,8 +57,8 @@ def _as_stored(values: np.ndarray, dataset: Dataset) -> np.ndarray:
 
 def _spool(
     frames: Iterable[np.ndarray], dataset: Dataset, spool: IO[bytes]
-) -> tuple[str, tuple[float, ...]]:
-    """Returns a digest of the stored values, and their range."""
+) -> tuple[str, np.ndarray]:
+    """Returns a digest of the stored values, and the extremes of each frame."""
     dtype, limits = headers.stored_dtype(dataset), headers.stored_limits(dataset)
     digest, ends = hashlib.sha256(), np.zeros(0)
     spare_bits = np.zeros(0, np.uint8)
@@ -75,7 +73,7 @@ def _spool(
             )
         stored = frame.astype(dtype)
         stored = appearance.inverted(stored, limits) if is_inverted(dataset) else stored
-        ends = np.array([*(extremes([ends, stored]) or [stored.flat[0]] * 2)], float)
+        ends = np.append(ends, [stored.min(), stored.max()])
         digest.update(stored.tobytes())
         if dataset.BitsAllocated == 1:  # frames follow one another without a gap
             bits = np.concatenate([spare_bits, stored.ravel()])
@@ -89,7 +87,7 @@ def _spool(
     if spool.tell() >= 2**32:
         raise InputError("Uncompressed DICOM holds 4 GB of pixels at most. Write TIFF instead.")
     spool.seek(0)
-    return digest.hexdigest(), tuple(ends)
+    return digest.hexdigest(), ends
 
 
 def _save(source: Dataset, keyword: str, spool: IO[bytes], file: Path) -> None:

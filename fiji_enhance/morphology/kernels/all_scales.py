@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from fiji_enhance.morphology.elements import Element
 from fiji_enhance.compiler import kernel
+from fiji_enhance.morphology.elements import Element
 from fiji_enhance.morphology.kernels.erosion import (
     Plan,
     buffers_for,

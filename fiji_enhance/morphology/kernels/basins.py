@@ -11,7 +11,6 @@ A neighbourhood is a set of 27 bits: bit 9·(dz + 1) + 3·(dy + 1) + (dx + 1).
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 
 from fiji_enhance.compiler import inlined, kernel
 from fiji_enhance.morphology.kernels.keys import SLACK, Keys
@@ -20,6 +19,7 @@ from fiji_enhance.morphology.kernels.vectors import (
     nonzero_lanes,
     prefetch,
     store,
+    trailing_zeros,
     where_greater,
 )
 

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fiji_enhance.morphology.elements import Element
 from fiji_enhance.compiler import inlined, kernel
+from fiji_enhance.morphology.elements import Element
 from fiji_enhance.morphology.kernels.keys import SLACK, Keys
 from fiji_enhance.morphology.kernels.vectors import BLOCK_BYTES, lane_min, load_block, store
 

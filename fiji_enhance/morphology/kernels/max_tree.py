@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fiji_enhance.morphology.kernels.basins import find_basins
 from fiji_enhance.compiler import inlined, kernel
+from fiji_enhance.morphology.kernels.basins import find_basins
 from fiji_enhance.morphology.kernels.keys import Keys
 
 _MOST_DIGIT_BITS = 12

@@ -10,9 +10,12 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
+
+# An intrinsic is called without the first parameter of its definition, which numba's types miss.
+intrinsic: Callable[[Callable[..., Any]], Any] = extending.intrinsic
 
 _BLOCK_BITS = 1024
 _LANE_INDEX = ir.IntType(32)
@@ -163,6 +166,16 @@ def nonzero_lanes(_: Any, vector: Any) -> Any:
         return builder.zext(builder.bitcast(flags, ir.IntType(vector.lanes)), cgutils.intp_t)
 
     return types.intp(vector), generate
+
+
+@intrinsic
+def trailing_zeros(_: Any, bits: Any) -> Any:
+    """The first of the `nonzero_lanes`."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.cttz(arguments[0], cgutils.false_bit)
+
+    return bits(bits), generate
 
 
 @intrinsic

@@ -26,7 +26,8 @@ final class Failure extends RuntimeException {
 
     /** Runs a command's body, and reports its failure. */
     static void guard(Runnable body) {
-        Interpreter macro = Macro.getOptions() != null || IJ.isMacro() ? Interpreter.getInstance() : null;
+        // ImageJ renames a thread that calls run(). A click in the menu must not stop another's macro.
+        Interpreter macro = Thread.currentThread().getName().startsWith("Run$_") ? Interpreter.getInstance() : null;
         try {
             body.run();
         } catch (Failure failure) {

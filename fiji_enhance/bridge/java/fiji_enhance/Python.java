@@ -40,6 +40,7 @@ final class Python {
                 }
                 try {
                     Message reply = pending.get(POLL_MILLISECONDS, TimeUnit.MILLISECONDS);
+                    if (polls > PATIENT_POLLS) IJ.showStatus("");
                     if (reply.has("error")) throw new Failure(reply.text("error"));
                     return reply;
                 } catch (TimeoutException stillWorking) {

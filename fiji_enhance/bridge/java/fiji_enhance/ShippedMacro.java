@@ -2,7 +2,6 @@ package fiji_enhance;
 
 import ij.IJ;
 import ij.Macro;
-import ij.macro.Interpreter;
 import ij.plugin.PlugIn;
 import ij.plugin.frame.Editor;
 
@@ -22,12 +21,9 @@ public final class ShippedMacro implements PlugIn {
             return;
         }
         IJ.setProperty(Failure.PROPERTY, null);
-        Interpreter caller = Interpreter.getInstance();
         String outcome = IJ.runMacro(source, options == null ? "" : options.trim());
         // The macro has said what went wrong. What is left is to stop the one that called it.
-        if (outcome != null && outcome.equals("[aborted]") || IJ.getProperty(Failure.PROPERTY) != null) {
-            if (caller != null && IJ.getProperty(Failure.PROPERTY) == null) IJ.setProperty(Failure.PROPERTY, name + " stopped.");
-            throw Failure.cancelled();
-        }
+        if ("[aborted]".equals(outcome)) IJ.setProperty(Failure.PROPERTY, name + " stopped.");
+        if (IJ.getProperty(Failure.PROPERTY) != null) throw Failure.cancelled();
     }
 }
