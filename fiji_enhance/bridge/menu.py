@@ -23,7 +23,7 @@ class Entry(NamedTuple):
 
 
 def entries() -> list[Entry]:
-    """The five papers' methods, the reports, and then a submenu for each family."""
+    """Submenus come first, or ImageJ would sort them in among the papers' methods."""
 
     def command(name: str, *submenu: str) -> Entry:
         return Entry((*_TOP, *submenu), COMMANDS[name].label, f'fiji_enhance.Command("{name}")')
@@ -31,12 +31,9 @@ def entries() -> list[Entry]:
     def submenu(operator: Operator) -> str:
         return "Histogram" if operator.family == "guided" else operator.family.capitalize()
 
-    return [
-        *map(command, _PAPERS),
-        *(command(report.name) for report in REPORTS),
-        *(command(o.name, submenu(o)) for o in OPERATORS if o.name not in _PAPERS),
-        *(
-            Entry((*_TOP, "Macros"), name.replace("_", " "), f'fiji_enhance.ShippedMacro("{name}")')
-            for name in shipped_macros()
-        ),
+    in_submenus = [command(o.name, submenu(o)) for o in OPERATORS if o.name not in _PAPERS] + [
+        Entry((*_TOP, "Macros"), name.replace("_", " "), f'fiji_enhance.ShippedMacro("{name}")')
+        for name in shipped_macros()
     ]
+    on_top = map(command, [*_PAPERS, *(report.name for report in REPORTS)])
+    return [*sorted(in_submenus, key=lambda entry: entry.path), *on_top]

@@ -1,11 +1,13 @@
 """Start Fiji or ImageJ from Python with the commands in it: on the screen, or for one macro."""
 
+import contextlib
 import os
 import sys
 import time
 from pathlib import Path
 from typing import Any
 
+import jpype
 import scyjava
 
 from fiji_enhance.bridge.display import ensure_display, has_display
@@ -33,13 +35,13 @@ def launch(fiji: Path | None, download: bool) -> None:
         imagej.when_imagej_starts(lambda gateway: add_commands())
         imagej.init(mode="gui")
     elif sys.platform == "darwin":
-        import jpype
-
         jpype.setupGuiEnvironment(lambda: _show(host))  # Cocoa must own the main thread
     else:
         _show(host)
-        while scyjava.jimport("ij.IJ").getInstance() is not None:
-            time.sleep(0.5)
+        with contextlib.suppress(jpype.JVMNotRunning):  # quitting may end the JVM under us
+            while scyjava.jimport("ij.IJ").getInstance() is not None:
+                time.sleep(0.5)
+        time.sleep(2)  # ImageJ saves its preferences after it has let go of its window
 
 
 def run_macro(source: str, argument: str, fiji: Path | None, download: bool) -> None:

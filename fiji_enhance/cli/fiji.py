@@ -49,6 +49,7 @@ def launch(fiji: Fiji = None, download: Download = False) -> None:
     from fiji_enhance.bridge import session
 
     session.launch(fiji, download)
+    _exit_at_once(0)
 
 
 def macro(
@@ -71,5 +72,10 @@ def macro(
     except FijiEnhanceError as error:
         warn(f"Error: {error}")
         status = 1
+    _exit_at_once(status)
+
+
+def _exit_at_once(status: int) -> None:
+    """ImageJ's windows and threads do not take well to Python's orderly shutdown."""
     sys.stdout.flush()
-    os._exit(status)  # ImageJ's windows and threads would keep the process alive
+    os._exit(status)
