@@ -13,12 +13,12 @@ dependencies:
   - numba
   - numpy>=2
   - pillow
-  - pydicom>=3
+  - pydicom>=3.0.1
   - pyimagej
   - rich
   - scikit-image
   - scipy
-  - scyjava
+  - scyjava>=1.12.5
   - tifffile
   - typer
   - pip

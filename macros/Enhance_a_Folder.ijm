@@ -20,7 +20,10 @@ saved = 0;
 failed = 0;
 setBatchMode(true);
 for (i = 0; i < names.length; i++) {
-    if (!matches(toLowerCase(names[i]), ".*\\.(tiff?|png|jpe?g|bmp|dcm)")) continue;
+    if (!matches(toLowerCase(names[i]), ".*\\.(tiff?|png|jpe?g|bmp|dcm)")) {
+        print(names[i] + " is skipped: it is not named as a TIFF, PNG, JPEG, BMP or DICOM file.");
+        continue;
+    }
     showProgress(-i / names.length);
     result = folders[1] + File.separator + substring(names[i], 0, lastIndexOf(names[i], ".")) + ".tif";
     if (File.exists(result)) {

@@ -256,3 +256,18 @@ def test_demo_writes_a_picture_and_never_over_one(cli):
     picture = fe.read("fiji-enhance-demo.png").pixels
     same(picture[:, 708:], fe.gr_mmce(picture[:, :700], scales=12))
     assert "fiji-enhance-demo-2.png" in cli("demo")[1]
+
+
+def test_links_are_followed_but_not_in_circles_and_a_tilde_is_a_name(cli, images, tmp_path):
+    fe.write("elsewhere/d.png", GRAY)
+    fe.write("~scan.png", GRAY)
+    (images / "linked").symlink_to(tmp_path / "elsewhere")
+    (images / "sub" / "back").symlink_to(images)
+    assert cli("run", "he", "in", "~scan.png", "-o", "out")[0] == 0
+    assert visible("out") == [
+        "a.png",
+        "linked/d.png",
+        "sub/b é.TIF",
+        "sub/deeper/c[1].png",
+        "~scan.png",
+    ]

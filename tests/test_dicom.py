@@ -228,3 +228,78 @@ def test_patient_details_reach_no_log_or_report(tmp_path):
         *tmp_path.glob("dicom/.fiji-enhance/*"),
     ]
     assert b"secret" not in b"".join([said, *(path.read_bytes() for path in others)]).lower()
+
+
+def edit(path, **attributes):
+    dataset = pydicom.dcmread(path)
+    dataset.update(attributes)
+    dataset.save_as(path)
+
+
+def test_slices_with_their_own_rescale_are_never_compared(cli, tmp_path):
+    edit(write_series(tmp_path / "pet", STACK) / "1", RescaleSlope=0.5)
+    assert cli("run", "opening", "pet", "-o", "out")[0] == 0
+    same(fe.read("out").pixels, fe.morphology.opening(STACK))
+    for arguments in (
+        ["he"],
+        ["mmce", "--value-range", "0,9"],
+        ["mmce", "--volume"],
+        ["mmce", "--format", "tiff"],
+    ):
+        assert "a rescale of its own" in cli("run", *arguments, "pet", "-o", "refused")[1]
+
+
+def test_shuffled_frames_are_no_volume(cli, tmp_path):
+    dataset = pydicom.dcmread(enhanced_multi_frame(tmp_path / "a.dcm", STACK))
+    dataset.PerFrameFunctionalGroupsSequence[1].PlanePositionSequence[0].ImagePositionPatient[2] = (
+        20
+    )
+    dataset.save_as("a.dcm")
+    assert (
+        "not in the order of their positions"
+        in cli("run", "mmce", "a.dcm", "--volume", "-o", "out")[1]
+    )
+
+
+def test_a_copied_slice_and_jitter_do_not_split_a_series(cli, tmp_path):
+    folder = write_series(tmp_path / "ct", STACK, ImageOrientationPatient=[1, 0.00499, 0, 0, 1, 0])
+    edit(folder / "1", ImageOrientationPatient=[1, 0.00501, 0, 0, 1, 0])
+    shutil.copy(folder / "2", folder / "2 copy")
+    assert cli("run", "opening", "ct", "-o", "out", "--format", "tiff")[0] == 0
+    same(fe.read("out/ct.tif").pixels, fe.morphology.opening(STACK))
+
+
+def test_the_range_of_a_top_hat_is_one_of_differences(cli, tmp_path):
+    write_series(tmp_path / "ct", STACK)
+    assert cli("run", "white-top-hat", "ct", "--value-range", "0,400", "-o", "out")[0] == 0
+    same(fe.read("out").pixels, fe.morphology.white_top_hat(STACK, value_range=(0, 400)))
+
+
+def test_monochrome1_is_as_seen_in_other_formats(cli, tmp_path):
+    write_series(tmp_path / "cr", STACK, PhotometricInterpretation="MONOCHROME1")
+    assert cli("run", "opening", "cr", "-o", "a.nii")[0] == 0
+    np.testing.assert_array_equal(
+        nibabel.load("a.nii").get_fdata().T, fe.morphology.opening(4095 - STACK)
+    )
+
+
+def test_a_name_in_the_wrong_encoding_keeps_its_bytes(cli, tmp_path):
+    path = (
+        write_series(
+            tmp_path / "ct", STACK[:1], SpecificCharacterSet="ISO_IR 192", PatientName="Muller"
+        )
+        / "0"
+    )
+    path.write_bytes(path.read_bytes().replace(b"Muller", b"M\xfcller"))
+    assert cli("run", "he", "ct", "-o", "out")[0] == 0
+    assert b"M\xfcller" in (tmp_path / "out" / "0").read_bytes()
+
+
+def test_resume_takes_in_a_repaired_first_slice(cli, tmp_path):
+    first = write_series(tmp_path / "ct", STACK) / "0"
+    whole = first.read_bytes()
+    first.write_bytes(whole[:-400])
+    assert cli("run", "opening", "ct", "-o", "out")[0] == 1
+    first.write_bytes(whole)
+    assert cli("run", "opening", "ct", "-o", "out", "--resume")[0] == 0
+    same(fe.read("out").pixels, fe.morphology.opening(STACK))

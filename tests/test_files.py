@@ -8,6 +8,7 @@ import nibabel
 import numpy as np
 import PIL.Image
 import PIL.ImageOps
+import PIL.PngImagePlugin
 import pytest
 import tifffile
 
@@ -33,7 +34,24 @@ def pillow(pixels, format):
     return lambda path: PIL.Image.fromarray(pixels).save(path, format)
 
 
+def in_parts(*parts):
+    def save(path):
+        with tifffile.TiffWriter(path) as writer:
+            for pixels, options in parts:
+                writer.write(pixels, **options)
+
+    return save
+
+
 ENCODINGS = {
+    "tiff with a thumbnail first": (
+        in_parts((RGB[:4, :4], {"subfiletype": 1, "metadata": None}), (DEEP, {"metadata": None})),
+        DEEP,
+    ),
+    "tiff written plane by plane": (
+        in_parts((GRAY, {}), (GRAY // 2, {})),
+        np.stack([GRAY, GRAY // 2]),
+    ),
     "png": (pillow(GRAY, "PNG"), GRAY),
     "png 1-bit": (pillow(GRAY > 99, "PNG"), (GRAY > 99) * np.uint8(255)),
     "png palette": (with_palette, PALETTE[GRAY]),
@@ -158,12 +176,19 @@ def test_nifti_keeps_its_header(cli, tmp_path):
     affine = np.array([[0, -2, 0, 5], [1, 0, 0, 6], [0, 0, 3, 7], [0, 0, 0, 1]])
     source = nibabel.Nifti1Image(data, affine)
     source.header.set_slope_inter(2, -10)
+    source.header["pixdim"][4], source.header["sform_code"], source.header["descrip"] = (
+        2.5,
+        4,
+        b"mine",
+    )
     source.to_filename(tmp_path / "a.nii.gz")
     assert fe.read(tmp_path / "a.nii.gz").spacing == (3, 2, 1)
     assert cli("run", "mmce", "a.nii.gz", "-o", "out")[0] == 0
     result = nibabel.load(tmp_path / "out" / "a.nii.gz")
     np.testing.assert_array_equal(result.get_fdata(), fe.mmce(data.T).T * 2.0 - 10)
     np.testing.assert_array_equal(result.affine, affine)
+    assert [result.header[key].item() for key in ("sform_code", "descrip")] == [4, b"mine"]
+    assert result.header.get_zooms()[3] == 2.5
     assert b"mmce scales=7" in result.header.extensions[-1].content
 
 
@@ -240,3 +265,23 @@ def test_several_images_in_one_tiff_are_not_dropped_silently(tmp_path):
         writer.write(RGB)
     with pytest.raises(fe.InputError, match="2 separate images"):
         fe.read(tmp_path / "a.tif")
+
+
+def test_a_damaged_exif_block_does_not_cost_the_pixels(tmp_path):
+    PIL.Image.fromarray(GRAY).save(tmp_path / "a.jpg", exif=b"Exif\0\0nonsense")
+    assert fe.read(tmp_path / "a.jpg").shape == GRAY.shape
+
+
+def test_a_description_a_lut_on_floats_and_a_gamma_are_kept(cli, tmp_path):
+    lut = np.tile(np.arange(256, dtype=np.uint16) * 128, (3, 1))
+    tifffile.imwrite("plain.tif", GRAY, description="my scope", metadata=None)
+    tifffile.imwrite("lut.tif", GRAY.astype("f4"), imagej=True, colormap=lut)
+    gamma = PIL.PngImagePlugin.PngInfo()
+    gamma.add(b"gAMA", (50_000).to_bytes(4))
+    PIL.Image.fromarray(GRAY).save("gamma.png", pnginfo=gamma)
+    assert cli("run", "mmce", ".", "-o", "out")[0] == 0
+    with tifffile.TiffFile("out/plain.tif") as plain, tifffile.TiffFile("out/lut.tif") as colored:
+        assert plain.pages.first.description == "my scope"
+        same(colored.pages.first.colormap, lut)
+    with PIL.Image.open("out/gamma.png") as png:
+        assert png.info["gamma"] == 0.5

@@ -13,6 +13,7 @@ from skimage import data
 import fiji_enhance as fe
 from fiji_enhance.study.presets import PRESETS
 from fiji_enhance.study.variants import parse_sweep, parse_variants
+from tests.dicom import write_series
 from tests.fiji.hosts import need
 from tests.images import same, textured
 
@@ -230,3 +231,15 @@ def test_tune_prints_a_command_that_runs_and_explains_its_limits(cli):
     assert "nothing to tune" in cli("tune", "he", "my image.png")[1]
     with pytest.raises(fe.InputError, match="the original is flat"):
         fe.tune(np.zeros((9, 9), np.uint8), "gr_mmce", metric="rec")
+
+
+def test_tune_measures_grey_against_grey_and_prints_ranges_in_pixel_values(tmp_path):
+    rgb = data.immunohistochemistry()[:60, :60]
+    gray = np.floor(rgb.sum(axis=-1) / 3 + 0.5).astype(np.uint8)
+    assert fe.tune(rgb, "gr_mmce", color="gray").psnr == fe.tune(gray, "gr_mmce").psnr
+    ct = fe.read(write_series(tmp_path, textured((2, 20, 24), "uint16")))
+    found = fe.tune(ct, "plhe", value_range=(0, 2000))
+    assert "value_range=0,2000" in found.macro
+    assert (
+        fe.metrics.psnr(ct.pixels, eval(found.call, {"fe": fe, "image": ct.pixels})) == found.psnr
+    )

@@ -10,6 +10,7 @@ from pathlib import Path
 from fiji_enhance.errors import InputError
 from fiji_enhance.io.problems import FileProblem
 from fiji_enhance.io.sources import Source, sort_files
+from fiji_enhance.paths import user_path
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,7 @@ def find_inputs(named: Iterable[str | os.PathLike[str]], output: Path | None = N
     relative: dict[Path, Path] = {}
     explicit, unreadable = [], list[OSError]()
     for text in named:
-        path = Path(text).expanduser()
+        path = user_path(text)
         if path.is_file():
             explicit.append(_absolute(path))
         for file, base in _expand(path, output and _absolute(output), unreadable):
@@ -85,7 +86,13 @@ def _expand(
 
 
 def _walk(top: Path, unreadable: list[OSError]) -> Iterator[Path]:
-    for folder, subfolders, names in os.walk(top, onerror=unreadable.append):
-        subfolders[:] = sorted(name for name in subfolders if not name.startswith("."))
+    for folder, subfolders, names in os.walk(top, onerror=unreadable.append, followlinks=True):
+        here = Path(folder)
+        on_the_way = {each.resolve() for each in (here, *here.parents)}  # a link there is a loop
+        subfolders[:] = sorted(
+            name
+            for name in subfolders
+            if name[0] != "." and (here / name).resolve() not in on_the_way
+        )
         files = (Path(folder, name) for name in sorted(names) if not name.startswith("."))
         yield from (file for file in files if file.is_file() or file.is_symlink())

@@ -1,6 +1,7 @@
 """Decide, before any work, what is written where. Then do one such task."""
 
 import os
+import re
 import unicodedata
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
@@ -18,9 +19,10 @@ from fiji_enhance.io.files import write_files
 from fiji_enhance.io.image import Image
 from fiji_enhance.io.problems import blamed_on
 from fiji_enhance.io.sources import Source
+from fiji_enhance.paths import user_path
 
 # An -o that ends so is meant as a file, though not one that we can write.
-_UNWRITTEN = (".gif", ".webp", ".jp2", ".pdf", ".mha", ".mhd", ".nrrd", ".npy", ".raw", ".gz")
+_UNWRITTEN = re.compile(r"\.(gif|webp|jp2|pdf|mh[ad]|nrrd|np[yz]|raw|gz|zip|avi|mp4|h5|mat|zarr)")
 
 
 @dataclass(frozen=True)
@@ -63,14 +65,14 @@ def _blaming(image: Image, path: Path) -> Image:
 
 def plan(inputs: Inputs, output: Path, recipe: Recipe, format: str | None) -> list[Task]:
     """`output` is a file if it has an image's suffix, and else a folder."""
-    output = output.expanduser().absolute()
+    output = user_path(output).absolute()
     by_suffix = None if output.is_dir() else formats.format_by_suffix(output)
     if by_suffix is None:
         if output.exists() and not output.is_dir():
             raise InputError(
                 f"{output} is a file. Name a folder, or a file with an image's suffix."
             )
-        if output.suffix.lower() in _UNWRITTEN and not output.is_dir():
+        if _UNWRITTEN.fullmatch(output.suffix.lower()) and not output.is_dir():
             raise InputError(
                 f"{output.suffix} files cannot be written. "
                 f"The formats are {', '.join(formats.SUFFIXES)}."
@@ -137,10 +139,16 @@ def still_to_do(tasks: list[Task], overwrite: bool, resume: bool) -> list[Task]:
 
 def _is_done(task: Task, overwrite: bool, resume: bool) -> bool:
     existing = list(filter(os.path.lexists, task.outputs))
-    record = Record.load(task.record) if existing and resume and task.record else None
+    record = None
+    if resume and task.record is not None:
+        # A series is recorded under its first file, which an earlier run may have lacked.
+        places = (record_path(task.record.parents[1], [path]) for path in sorted(existing))
+        record = next(filter(None, map(Record.load, [task.record, *places] * bool(existing))), None)
     foreign = [path for path in existing if record is None or not record.wrote(path)]
     changes = record.changes(task.recipe) if record else []
     if foreign and not overwrite:
+        if task.record is None:
+            raise InputError(f"{foreign[0]} exists. Add --overwrite to replace it.")
         if resume:
             raise InputError(
                 f"{foreign[0]} exists, and no run has recorded it as it is. "

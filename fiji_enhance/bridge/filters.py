@@ -86,7 +86,7 @@ def arguments_for(
     arguments = {name: value for name, value in values.items() if name in operator.options}
     arguments["channel_axis"] = image.channel_axis
     if typed := arguments.get("value_range"):
-        arguments["value_range"] = image.to_pixel_range(typed)
+        arguments["value_range"] = operator.pixel_range(typed, image.rescale)
     if arguments.get("volume"):
         image.check_is_volume()
     if arguments.get("volume") and "spacing" in operator.options:
@@ -102,7 +102,9 @@ def arguments_for(
             raise InputError(f"{operator.command_name} needs a guide: add guide=[title].")
         guide, window = Planes.read(request, "guide"), arguments.get("guide_range")
         arguments["guide"] = guide.pixels
-        arguments["guide_range"] = guide.to_pixel_range(window) if window else guide.display_range
+        arguments["guide_range"] = (
+            operator.pixel_range(window, guide.rescale) if window else guide.display_range
+        )
         arguments["value_range"] = arguments.get("value_range") or image.display_range
     elif "mask" in operator.parameters:
         arguments["mask"] = Planes.read(request, "mask").pixels

@@ -22,9 +22,8 @@ class Planes:
     labels: list[str]
     display_range: tuple[float, float] | None
     spacing: tuple[float, ...]
-    offset: float
-    slope: float
-    """Fiji shows a pixel p as the value ``offset + slope * p``."""
+    rescale: tuple[float, float]
+    """(offset, slope): Fiji shows a pixel p as the value offset + slope·p."""
 
     @classmethod
     def read(cls, message: Message, role: str) -> Self:
@@ -44,8 +43,7 @@ class Planes:
             [f"{title}:{index}" if index else title for index in message.texts(f"{role}.index")],
             (low, high) if low < high else None,
             message.numbers(f"{role}.spacing"),
-            offset + slope * shift,
-            slope or 1.0,
+            (offset + slope * shift, slope or 1.0),
         )
 
     @property
@@ -59,9 +57,14 @@ class Planes:
                 "If its planes are slices, say so in Image > Properties."
             )
 
-    def to_pixel_range(self, shown: tuple[float, float]) -> tuple[float, float]:
-        low, high = sorted((value - self.offset) / self.slope for value in shown)
-        return low, high
+    def comparable_with(self, other: "Planes") -> np.ndarray:
+        """These pixels on the scale of `other`'s."""
+        if other.pixels.dtype == np.uint8 != self.pixels.dtype:  # as CMGE's result is
+            return self.in_8_bits(self.display_range)
+        if self.rescale == other.rescale:
+            return self.pixels
+        values = self.rescale[0] + self.rescale[1] * self.pixels.astype(np.float64)
+        return (values - other.rescale[0]) / other.rescale[1]
 
     def in_8_bits(self, window: tuple[float, float] | None) -> np.ndarray:
         return to_8_bits(self.pixels, window, self.channel_axis)

@@ -74,9 +74,7 @@ class Metrics(Command):
                     f"original is {sizes[0]} pixels, and must be {sizes[1]} like the enhanced "
                     "image."
                 )
-            # CMGE's 8 bits are compared with the original as it is displayed.
-            narrowed = image.pixels.dtype == np.uint8
-            originals = original.in_8_bits(original.display_range) if narrowed else original.pixels
+            originals = original.comparable_with(image)
         selection = read_selection(request, image)
         options = {key: values[key] for key in ("data_range", "block")}
         return _table(

@@ -45,6 +45,16 @@ class Operator:
         """
         return self.family in ("histogram", "guided")
 
+    def pixel_range(
+        self, typed: tuple[float, float], rescale: tuple[float, float] | None
+    ) -> tuple[float, float]:
+        """A range in an image's real units, such as Hounsfield's, as one of pixel values."""
+        offset, slope = rescale or (0.0, 1.0)
+        if self.family == "morphology" and not self.keeps_units:  # a top-hat is a difference
+            offset, slope = 0.0, abs(slope)
+        low, high = sorted((value - offset) / slope for value in typed)
+        return low, high
+
     @cached_property
     def parameters(self) -> dict[str, Parameter]:
         """Every parameter after the first image, in the signature's order."""

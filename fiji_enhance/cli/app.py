@@ -60,3 +60,8 @@ def main() -> None:
     except FijiEnhanceError as error:
         warn(f"Error: {error}")
         sys.exit(1)
+    except OSError as error:
+        if error.filename is None:
+            raise
+        warn(f"Error: {error.filename}: {error.strerror}.")
+        sys.exit(1)

@@ -8,6 +8,7 @@ import typer
 
 from fiji_enhance.cli.options import Inputs, Overwrite, Scheduler
 from fiji_enhance.cli.progress import count, progress_bar, warn
+from fiji_enhance.paths import user_path
 
 if TYPE_CHECKING:
     from fiji_enhance.catalog import Operator
@@ -117,7 +118,7 @@ def _enhance(
     files = {name: texts.pop(name) for name in list(texts) if name not in operator.options}
     options = operator.parse_options(texts)
     second_images = {
-        name: single_source(Path(file).expanduser().absolute()) for name, file in files.items()
+        name: single_source(user_path(file).absolute()) for name, file in files.items()
     }
     recipe = Recipe(operator.name, options, second_images)
     recipe.check()

@@ -17,11 +17,12 @@ from fiji_enhance.io.atomic import staged
 from fiji_enhance.io.image import Image, axes_for
 from fiji_enhance.io.problems import blamed_on
 from fiji_enhance.io.sources import single_source
+from fiji_enhance.paths import user_path
 
 
 def read(path: str | os.PathLike[str]) -> Image:
     """Read a PNG, JPEG, BMP, TIFF, DICOM or NIfTI file, or a folder with one DICOM series."""
-    source = single_source(Path(path).expanduser())
+    source = single_source(user_path(path))
     image = source.open()
     with blamed_on(source.place):
         return image.loaded()
@@ -51,7 +52,7 @@ def write(
     overwrite
         Whether an existing file may be replaced. The files of `like` never are.
     """
-    target = Path(path).expanduser()
+    target = user_path(path)
     image = _to_image(pixels, like)
     if not keeps_units or (like is not None and image.dtype == np.uint8 != like.dtype):
         image = replace(image, rescale=None, window=None, new_units=True)
@@ -76,11 +77,17 @@ def write_files(image: Image, files: Sequence[Path], format: str, description: s
     module.check(image, format)
     if format == "dicom" and len(files) != len(image.paths):
         raise InputError(f"A series of {len(image.paths)} DICOM files needs a folder, not a file.")
-    if format != "dicom" and image.metadata.get("rescale_varies") and not image.new_units:
-        raise InputError(
-            "Each slice has a rescale of its own, which only DICOM can hold. Write DICOM."
-        )
-    record = ": ".join(filter(None, [f"Fiji Enhance {__version__}", description]))
+    if format != "dicom" and image.format == "dicom":
+        image.check_slices_belong_together("any format but DICOM")
+        if image.rescale and image.rescale[1] < 0:  # MONOCHROME1, which it would turn back
+            image = replace(image, rescale=None)
+    if image.rescale and format not in (
+        "dicom",
+        "nifti",
+        "nifti-gz",
+    ):  # may lack the field
+        description += " (value = {:g} + {:g} * pixel)".format(*image.rescale)
+    record = ": ".join(filter(None, [f"Fiji Enhance {__version__}", description.strip()]))
     module.write(image, list(files), format, record.encode("ascii", "backslashreplace").decode())
 
 

@@ -50,6 +50,10 @@ class Image:
     """The values no longer mean what they did in the file."""
     caveat: str = ""
     """Why the slices do not form an even volume."""
+    rescale_varies: bool = False
+    """The stored values of one slice cannot be compared with another's."""
+    out_of_order: bool = False
+    """The frames of one file do not follow their positions."""
 
     def __post_init__(self) -> None:
         check_pixel_count(math.prod(self.plane_shape[:2]))
@@ -88,10 +92,30 @@ class Image:
         """This image, no longer tied to its files."""
         return self.with_pixels(self.pixels)
 
-    def to_pixel_range(self, values: Range) -> Range:
-        offset, slope = self.rescale or (0.0, 1.0)
-        low, high = sorted((value - offset) / slope for value in values)
-        return low, high
+    @property
+    def z_and_last_axis(self) -> tuple[int, int]:
+        return self.axes.index("Z"), self.axes.index("Y") - 1
+
+    def with_z_last(self, pixels: np.ndarray) -> np.ndarray:
+        """An operator takes the last axis before Y for z."""
+        return pixels.reshape(self.shape).swapaxes(*self.z_and_last_axis)
+
+    def check_is_volume(self) -> None:
+        if "Z" not in self.axes:
+            raise InputError(f"volume needs z slices, and the image has the axes {self.axes}.")
+        self.check_slices_belong_together("volume")
+        slices = self.shape[self.axes.index("Z")]
+        check_pixel_count(slices * math.prod(self.plane_shape[:2]), "The volume")
+
+    def check_slices_belong_together(self, need: str) -> None:
+        if self.rescale_varies:
+            raise InputError(
+                f"Each slice has a rescale of its own, as in PET, and {need} needs one for all."
+            )
+        if self.out_of_order:
+            raise InputError(
+                f"Its frames are not in the order of their positions, which {need} needs."
+            )
 
     def spacing_in_mm(self) -> tuple[float, ...] | None:
         if self.spacing is None or self.unit not in MILLIMETRES:

@@ -68,12 +68,12 @@ def check(image: Image, format: str) -> None:
 
 
 def write(image: Image, files: list[Path], format: str, record: str) -> None:
-    header = image.metadata["nifti"].copy() if image.format == "nifti" else _new_header(image)
+    header = image.metadata["nifti"].copy() if "nifti" in image.metadata else _new_header(image)
     header.set_data_dtype(_COLORS[image.shape[-1]] if image.channel_axis else image.dtype)
     header.set_slope_inter(*(image.rescale or (0, 1))[::-1])
     if image.new_units:
         header["cal_min"] = header["cal_max"] = 0
-    header["descrip"] = record.encode()[:79]
+    header["descrip"] = header["descrip"].item() or record.encode()[:79]
     header.extensions.append(nibabel.nifti1.Nifti1Extension("comment", record.encode()))
     header.set_data_offset(0)  # so that it is computed again
     planes = image.planes()

@@ -1,9 +1,10 @@
 """PNG, JPEG and BMP: one plane each."""
 
+import contextlib
 import logging
 import struct
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -35,7 +36,8 @@ def open_image(paths: tuple[Path, ...], format: str) -> Image:
         if getattr(file, "n_frames", 1) > 1:
             raise InputError("It is an animation. Save its frames as a TIFF stack.")
     exif = PIL.Image.Exif()
-    exif.load(info.get("exif", b""))
+    with contextlib.suppress(SyntaxError, struct.error):  # the pixels may be sound all the same
+        exif.load(info.get("exif", b""))
     orientation = exif.get(_ORIENTATION, 1)
     gray, alpha, depth = mode in ("1", "L"), mode == "RGBA", 8
     if format == "png":
@@ -61,7 +63,8 @@ def open_image(paths: tuple[Path, ...], format: str) -> Image:
     profile = None if mode == "CMYK" else info.get("icc_profile")
     return Image(
         (*(height, width)[::order], *samples), dtype, "YXS"[: 2 + len(samples)], planes, format,
-        spacing, "mm" if spacing else None, metadata={"icc_profile": profile, "gray": gray},
+        spacing, "mm" if spacing else None,
+        metadata={"icc_profile": profile, "gamma": info.get("gamma"), "gray": gray},
     )  # fmt: skip
 
 
@@ -81,25 +84,27 @@ def check(image: Image, format: str) -> None:
 def write(image: Image, files: list[Path], format: str, record: str) -> None:
     (plane,), (file,) = image.planes(), files
     per_mm = [1 / size for size in (image.spacing_in_mm() or ())[:-3:-1]]
-    profile = image.metadata.get("icc_profile")
     if format == "png":
         gray = (
             image.metadata.get("gray") and plane.ndim == 3 and not np.ptp(plane[..., :3], -1).any()
         )
-        file.write_bytes(_png(plane[..., 2:] if gray else plane, per_mm, profile, record))
+        file.write_bytes(_png(plane[..., 2:] if gray else plane, per_mm, image.metadata, record))
         return
     options: dict[str, Any] = {"dpi": [25.4 * dots for dots in per_mm]} if per_mm else {}
     if format == "jpeg":
+        profile = image.metadata.get("icc_profile")
         options |= {"quality": 95, "subsampling": 0, "comment": record, "icc_profile": profile}
     PIL.Image.fromarray(np.ascontiguousarray(plane)).save(file, format.upper(), **options)
 
 
-def _png(plane: np.ndarray, per_mm: list[float], profile: bytes | None, record: str) -> bytes:
+def _png(plane: np.ndarray, per_mm: list[float], metadata: Mapping[str, Any], record: str) -> bytes:
     """Pillow cannot write 16-bit colour, and imagecodecs no metadata, so that is spliced in."""
     chunks = [b"iTXtSoftware\0\0\0\0\0" + record.encode()]
     if per_mm and all(1 <= 1000 * dots < 2**31 for dots in per_mm):
         chunks.append(b"pHYs" + struct.pack(">IIB", *(round(1000 * dots) for dots in per_mm), 1))
-    if profile:
+    if gamma := metadata.get("gamma"):
+        chunks.append(b"gAMA" + round(100_000 * gamma).to_bytes(4))
+    if profile := metadata.get("icc_profile"):
         chunks.append(b"iCCPICC profile\0\0" + zlib.compress(profile))
     extra = b"".join((len(c) - 4).to_bytes(4) + c + zlib.crc32(c).to_bytes(4) for c in chunks)
     encoded = bytes(imagecodecs.png_encode(np.ascontiguousarray(plane), level=3))

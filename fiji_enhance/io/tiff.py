@@ -3,8 +3,10 @@
 import logging
 import math
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import tifffile
@@ -24,10 +26,9 @@ logging.getLogger("tifffile").addHandler(logging.NullHandler())
 
 def open_image(paths: tuple[Path, ...], format: str) -> Image:
     (path,) = paths
-    with tifffile.TiffFile(path) as tiff:
-        check_pixel_count(tiff.pages.first.imagelength * tiff.pages.first.imagewidth)
-        series, page = _only_series(tiff), tiff.series[0].keyframe
-        _check_whole(tiff)
+    with _only_series(path) as (tiff, series):
+        page = series.keyframe
+        _check_whole(tiff, series)
         colored = page.photometric not in _GRAY or (page.samplesperpixel == 2 and _has_alpha(page))
         sizes = dict(zip(series.axes, series.shape, strict=True))
         leading = [
@@ -40,7 +41,7 @@ def open_image(paths: tuple[Path, ...], format: str) -> Image:
         axes = "".join(axis for axis, _ in leading)
         if not set(axes) <= set("TZC") or len(set(axes)) < len(axes):
             axes = axes_for((0,) * (len(axes) + 2), False)[:-2]
-        fields = tiff_metadata.read_fields(tiff, "Z" in axes)
+        fields = tiff_metadata.read_fields(tiff, page, "Z" in axes)
         as_seen = _appearance(page, tiff.is_imagej, fields["metadata"])
         orientation = page.tags.valueof("Orientation", 1)
         probe = as_seen(np.zeros((1, 1, page.samplesperpixel)[: 2 + colored], page.dtype))
@@ -60,18 +61,29 @@ def open_image(paths: tuple[Path, ...], format: str) -> Image:
     return replace(image, rescale=None, window=None) if image.metadata.get("inverted") else image
 
 
-def _only_series(tiff: tifffile.TiffFile) -> tifffile.TiffPageSeries:
-    images = [series for series in tiff.series if not series.keyframe.is_reduced]
-    if len(images) > 1:
-        raise InputError(
-            f"It holds {len(images)} separate images. Save each as a file of its own, for example "
-            "with Fiji's Bio-Formats importer."
-        )
-    return tiff.series[0]
+@contextmanager
+def _only_series(path: Path) -> Iterator[tuple[tifffile.TiffFile, tifffile.TiffPageSeries]]:
+    # A stack that tifffile wrote plane by plane calls each plane an image. Then ignore its word.
+    attempts: list[dict[str, Any]] = [{}, {"is_shaped": False}]
+    for options in attempts:
+        with tifffile.TiffFile(path, **options) as tiff:
+            check_pixel_count(tiff.pages.first.imagelength * tiff.pages.first.imagewidth)
+            images = [each for each in tiff.series if not each.keyframe.is_reduced] or tiff.series
+            if len(images) == 1 and not images[0].is_multifile:
+                yield tiff, images[0]
+                return
+    what = (
+        f"holds {len(images)} separate images"
+        if len(images) > 1
+        else "is spread over several files"
+    )
+    raise InputError(
+        f"It {what}. Save each image as one file, for example with Fiji's Bio-Formats importer."
+    )
 
 
-def _check_whole(tiff: tifffile.TiffFile) -> None:
-    series, file = tiff.series[0], tiff.filehandle
+def _check_whole(tiff: tifffile.TiffFile, series: tifffile.TiffPageSeries) -> None:
+    file = tiff.filehandle
     file.seek(tiff.pages.next_page_offset or 0)
     link = file.read(tiff.tiff.offsetsize)
     promised = (tiff.imagej_metadata or {}).get("images", 1) if tiff.is_imagej else 1
@@ -88,8 +100,7 @@ def _check_whole(tiff: tifffile.TiffFile) -> None:
     for page in series:
         if (
             page is None
-            or max(map(sum, zip(page.dataoffsets, page.databytecounts, strict=True)))
-            > page.parent.filehandle.size
+            or max(map(sum, zip(page.dataoffsets, page.databytecounts, strict=True))) > file.size
         ):
             raise InputError(_CUT_SHORT)
 
@@ -142,8 +153,8 @@ def _appearance(
 
 def _stored_planes(path: Path) -> Iterator[np.ndarray]:
     """Each of shape (y, x, samples)."""
-    with tifffile.TiffFile(path) as tiff:
-        series, page = tiff.series[0], tiff.series[0].keyframe
+    with _only_series(path) as (tiff, series):
+        page = series.keyframe
         if series.dataoffset is None:
             pages = (each.asarray() for each in series if each is not None)
         else:  # ImageJ lists only the first page of a very large stack
@@ -170,7 +181,7 @@ def write(image: Image, files: list[Path], format: str, record: str) -> None:
         options["extrasamples"] = ["unassalpha"]
     elif image.metadata.get("inverted") and image.format == format:
         options["photometric"], planes = "miniswhite", map(appearance.inverted, planes)
-    elif "colormap" in image.metadata and image.dtype.kind == "u" and options.get("imagej"):
+    elif "colormap" in image.metadata and options.get("imagej"):
         options["colormap"] = image.metadata["colormap"]
         options["photometric"] = "palette" if image.dtype == np.uint8 else "minisblack"
     tifffile.imwrite(files[0], planes, shape=image.shape, dtype=image.dtype, **options)

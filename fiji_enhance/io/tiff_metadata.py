@@ -16,9 +16,9 @@ _ABOUT_VALUES = ("min", "max", "Ranges", "vunit", "cf", "c0", "c1", "c2", "c3", 
 _IMAGEJ_TYPES = ("uint8", "uint16", "int16", "float32")
 
 
-def read_fields(tiff: tifffile.TiffFile, has_z: bool) -> dict[str, Any]:
+def read_fields(tiff: tifffile.TiffFile, page: tifffile.TiffPage, has_z: bool) -> dict[str, Any]:
     """The fields of `Image` that come from the description and the tags."""
-    tags = tiff.series[0].keyframe.tags
+    tags = page.tags
     resolutions = [tags.valueof(name, (0, 1)) for name in ("YResolution", "XResolution")]
     sizes = [length / pixels if pixels else 0 for pixels, length in resolutions]
     unit, depth = _RESOLUTION_UNITS.get(tags.valueof("ResolutionUnit", 2)), None
@@ -36,11 +36,13 @@ def read_fields(tiff: tifffile.TiffFile, has_z: bool) -> dict[str, Any]:
         sizes = sizes if all(sizes) or "spacing" not in imagej else [1, 1]
         depth = imagej.get("spacing", 1.0) * _ratio(_unit(str(imagej.get("zunit", unit))), unit)
         # ImageJ's numbers are for its own storage, where signed pixels are shifted.
-        shift = 32768 if tiff.series[0].dtype == np.int16 else 0
+        shift = 32768 if page.dtype == np.int16 else 0
         if imagej.get("cf") == 0 and imagej.get("c1"):
             fields["rescale"] = (imagej.get("c0", 0) + shift * imagej["c1"], imagej["c1"])
         if imagej.get("min", 0) < imagej.get("max", 0):
             fields["window"] = (imagej.get("min", 0) - shift, imagej["max"] - shift)
+    elif not page.is_shaped:
+        metadata["description"] = page.description.encode()
     # Without a depth, a voxel is taken for a cube.
     spacing = valid_spacing(*[abs(depth or 0) or sizes[1]] * has_z, *sizes)
     fields["spacing"] = None if unit is None and set(spacing or ()) == {1} else spacing
@@ -69,6 +71,7 @@ def write_options(image: Image, record: str) -> dict[str, Any]:
         options["resolutionunit"] = "INCH" if image.unit == "inch" else "CENTIMETER"
     size = np.prod(image.shape, dtype=float) * image.dtype.itemsize
     options["bigtiff"] = bool(image.metadata.get("bigtiff") or size > 2**32 - 2**25)
+    options["description"] = image.metadata.get("description") or None
     options["iccprofile"] = image.metadata.get("icc_profile")
     options["ome"] = "ome_xml" in image.metadata or (converted and image.plane_count > 1)
     if options["ome"]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from fiji_enhance.errors import SetupError
+from fiji_enhance.paths import user_path
 
 SYSTEM_IMAGEJ = Path("/usr/share/java/ij.jar")
 _GET_FIJI = (
@@ -45,7 +46,7 @@ class Host:
 def find_host(fiji: Path | None = None) -> Host:
     """`fiji`, else FIJI_HOME, else the usual places."""
     if named := fiji or os.environ.get("FIJI_HOME"):
-        if host := _host_at(Path(named).expanduser().absolute()):
+        if host := _host_at(user_path(named).absolute()):
             return host
         raise SetupError(
             f"{'--fiji' if fiji else 'FIJI_HOME'} names {named}, which is no Fiji or ImageJ: it "
@@ -60,7 +61,7 @@ def find_host(fiji: Path | None = None) -> Host:
 def find_morpholibj(jar: Path | None = None, fiji: Path | None = None) -> Path:
     """`jar`, else MORPHOLIBJ_JAR, else Fiji's own."""
     if named := jar or os.environ.get("MORPHOLIBJ_JAR"):
-        path = Path(named).expanduser().absolute()
+        path = user_path(named).absolute()
         if not path.is_file():
             raise SetupError(f"There is no MorphoLibJ jar at {path}. {GET_MORPHOLIBJ}")
         return path

@@ -15,6 +15,7 @@ from fiji_enhance.io.problems import blamed_on
 from fiji_enhance.io.sources import single_source
 from fiji_enhance.io.tables import write_csv
 from fiji_enhance.metrics.table import METRICS, metric_name
+from fiji_enhance.paths import user_path
 from fiji_enhance.study import summaries
 from fiji_enhance.study.measuring import Design, Measure, Measured, Row
 from fiji_enhance.study.presets import Preset, preset_named
@@ -66,9 +67,7 @@ def compare(
     """
     study = Study.of(methods, preset, metrics, sweep or {}, guide)
     named = [inputs] if isinstance(inputs, str | os.PathLike) else inputs
-    return study.run(
-        named, None if output is None else Path(output).expanduser(), scheduler, overwrite
-    )
+    return study.run(named, None if output is None else user_path(output), scheduler, overwrite)
 
 
 @dataclass(frozen=True)
@@ -97,7 +96,7 @@ class Study:
             variants,
             swept(variants, sweep),
             list(dict.fromkeys(map(metric_name, names or (preset.metrics if preset else METRICS)))),
-            None if guide is None else single_source(Path(guide).expanduser().absolute()),
+            None if guide is None else single_source(user_path(guide).absolute()),
             gray=bool(preset and preset.gray)
             or any(v.options.get("color") == "gray" for v in variants),
         )

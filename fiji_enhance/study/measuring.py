@@ -33,12 +33,9 @@ class Design:
         return next((v for v in self.variants if v.operator.family == "guided"), None)
 
     def recipe(self, variant: Variant) -> Recipe:
-        needs_guide = self.guide is not None and variant.operator.family == "guided"
-        return Recipe(
-            variant.method,
-            variant.options,
-            {"guide": self.guide} if needs_guide and self.guide else {},
-        )
+        if self.guide is None or variant.operator.family != "guided":
+            return Recipe(variant.method, variant.options)
+        return Recipe(variant.method, variant.options, {"guide": self.guide})
 
 
 @dataclass
@@ -88,7 +85,7 @@ class Measure:
             gray = gray_of(image.pixels)
             image = replace(image, shape=gray.shape, axes=image.axes[:-1]).with_pixels(gray)
         if self.design.guided and image.dtype != np.uint8:
-            window = self.design.recipe(self.design.guided).arguments_for(image)["value_range"]
+            window = self.design.recipe(self.design.guided).range_for(image)
             plain = replace(image, rescale=None, window=None, limits=None, padding=None)
             image = plain.with_pixels(to_8_bits(image.pixels, window, image.channel_axis))
         return image
@@ -97,6 +94,8 @@ class Measure:
         values, note = measure(
             original.pixels, result.pixels, names, channel_axis=original.channel_axis
         )
+        if original.padding is not None and method == ORIGINAL:
+            note = "; ".join(filter(None, ["Padding pixels, if any, count in the metrics", note]))
         cells = {name: values.get(name) for name in self.design.metrics}
         return {"image": self.name, "method": method, **cells, "note": note}
 

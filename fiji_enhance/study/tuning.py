@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fiji_enhance.arrays import as_image, parallel_map
+from fiji_enhance.arrays import as_image, map_planes, parallel_map
 from fiji_enhance.batch.recipe import Recipe
 from fiji_enhance.catalog import Operator, find
 from fiji_enhance.errors import InputError
@@ -68,10 +68,14 @@ class Tuned:
     psnr: float
     operator: Operator
     fixed: dict[str, Any]
+    rescale: tuple[float, float] | None
 
     @property
     def call(self) -> str:
-        arguments = (f"{name}={value!r}" for name, value in self._options.items())
+        options = self._options
+        if typed := options.get("value_range"):  # functions take pixel values, not a file's units
+            options["value_range"] = self.operator.pixel_range(typed, self.rescale)
+        arguments = (f"{name}={value!r}" for name, value in options.items())
         return f"fe.{self.operator.name}({', '.join(['image', *arguments])})"
 
     @property
@@ -131,6 +135,10 @@ def tune(
     pixels = as_image(image.pixels if isinstance(image, Image) else image)
     axis = image.channel_axis if isinstance(image, Image) else fixed.get("channel_axis", "auto")
 
+    rescale, original = image.rescale if isinstance(image, Image) else None, pixels
+    if fixed.get("color") == "gray":  # or the loss of colour would count as distortion
+        original = map_planes(lambda gray: gray, pixels, color="gray", channel_axis=axis)
+
     def enhanced(options: dict[str, Any]) -> np.ndarray:
         if isinstance(image, Image):
             return Recipe(operator.name, options).apply(image).pixels
@@ -139,9 +147,11 @@ def tune(
     def attempt(values: tuple[float, ...]) -> tuple[Tuned, str]:
         parameters = dict(zip(grid, values, strict=True))
         scores, note = measure(
-            pixels, enhanced(fixed | parameters), {wanted, "psnr"}, channel_axis=axis
+            original, enhanced(fixed | parameters), {wanted, "psnr"}, channel_axis=axis
         )
-        return Tuned(parameters, wanted, scores[wanted], scores["psnr"], operator, fixed), note
+        return Tuned(
+            parameters, wanted, scores[wanted], scores["psnr"], operator, fixed, rescale
+        ), note
 
     attempts = parallel_map(attempt, list(product(*grid.values())))
     defined = [tried for tried, _ in attempts if not np.isnan([tried.value, tried.psnr]).any()]

@@ -8,7 +8,6 @@ import numpy as np
 
 from fiji_enhance.arrays import as_image
 from fiji_enhance.batch.inputs import Input
-from fiji_enhance.batch.recipe import check_volume
 from fiji_enhance.validation.cases import Sample
 
 
@@ -48,10 +47,9 @@ def built_in() -> Iterator[Sample]:
 
 def from_file(found: Input, volume: bool) -> Sample:
     image = found.source.open()
-    pixels = as_image(image.pixels)
     if volume:
-        check_volume(image)
-        pixels = pixels.swapaxes(image.axes.index("Z"), image.axes.index("Y") - 1)
+        image.check_is_volume()
+    pixels = as_image(image.with_z_last(image.pixels) if volume else image.pixels)
     return Sample(found.name.as_posix(), pixels, volume, image.spacing, image.channel_axis)
 
 

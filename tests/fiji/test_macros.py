@@ -68,6 +68,29 @@ def test_a_range_is_typed_in_the_units_of_a_rescaled_image(imagej):
     assert imagej.current().rescale == (-1024, 1)
 
 
+def test_signed_ct_with_an_intercept_is_signed_and_equals_its_32_bit_copy(imagej):
+    ct = abs(textured((40, 52), "int16")) + 1
+    like = fe.Image(ct.shape, ct.dtype, "YX", lambda: iter(()), rescale=(-1024.0, 1.0))
+    macro = (
+        imagej.opening(ct, "ct", like=like)
+        + """
+        run("Enhancement Metrics...", "slice");
+        run("Duplicate...", "title=float"); run("32-bit");
+        run("Enhancement Metrics...", "original=ct");
+        print("= " + d2s(getResult("EME", 0), 5), getResult("MSE", 1));
+    """
+    )
+    assert imagej.run(macro).printed == [f"{fe.metrics.eme(ct):.5f} 0"]
+
+
+def test_a_composites_display_ranges_are_fitted_to_new_units(imagej):
+    pixels = textured((1, 1, 2, 20, 24), "uint16")
+    line = """Stack.setDisplayMode("composite"); run("White Top-Hat...", "slice"); Stack.setChannel(2);
+        getMinAndMax(low, high); print("= " + high);"""
+    expected = fe.morphology.white_top_hat(pixels[0, 0, 1]).max()
+    assert imagej.run(imagej.opening(pixels) + line).printed == [str(expected)]
+
+
 def test_a_long_stack_is_equalised_over_one_range(imagej):
     stack = (
         np.tile(textured((1, 50, 50), "uint16"), (3, 30, 30)) // np.uint16([4, 2, 1])[:, None, None]

@@ -36,9 +36,8 @@ def open_image(paths: tuple[Path, ...], format: str) -> Image:
     fields["limits"] = None if palette else headers.stored_limits(first)
     if not colored:
         fields |= _meaning_of_values(first, fields["limits"])
-    metadata = {"dicom": first, "rescale_varies": len(rescales) > 1}
-    if metadata["rescale_varies"]:
-        fields["rescale"] = None
+    if len(rescales) > 1:
+        fields |= {"rescale": None, "window": None, "rescale_varies": True}
 
     def planes() -> Iterator[np.ndarray]:
         for path in paths:
@@ -46,7 +45,7 @@ def open_image(paths: tuple[Path, ...], format: str) -> Image:
                 yield from (frame.astype(dtype, copy=False) for frame in _frames(path))
 
     shape = (*[frames] * (frames > 1), first.Rows, first.Columns, *[3] * colored)
-    return Image(shape, dtype, axes, planes, format, metadata=metadata, **fields)
+    return Image(shape, dtype, axes, planes, format, metadata={"dicom": first}, **fields)
 
 
 def is_inverted(dataset: Dataset) -> bool:
@@ -116,6 +115,7 @@ def _geometry(dataset: Dataset, positions: list[np.ndarray | None], has_z: bool)
     if orientation is not None and all(position is not None for position in positions):
         places = np.array(positions)
         step, gaps = orientation[2] * depth, np.diff(places @ orientation[2])
+        fields["out_of_order"] = bool((gaps > 0).any() and (gaps < 0).any())
         if gaps.size and (usual := np.median(gaps)):
             depth = abs(float(usual))
             step = np.diff(places, axis=0)[np.argmin(abs(gaps - usual))]

@@ -5,6 +5,8 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
 from fiji_enhance.io.dicom import headers
 
 _SAME_IN_A_SERIES = (
@@ -19,13 +21,19 @@ _TELLS_REPEATS_APART = (
 )
 
 
-@dataclass(frozen=True)
+_SAME_DIRECTION = 0.01
+
+
+@dataclass(frozen=True, eq=False)
 class Slice:
     path: Path
-    series: tuple[object, ...]
-    repeat: tuple[str, ...]
-    depth: float | None
-    """The position along the normal. None for a file that can only stand alone."""
+    instance: str = ""
+    series: tuple[object, ...] = ()
+    repeat: tuple[str, ...] = ()
+    orientation: np.ndarray | None = None
+    """None for a file that can only stand alone."""
+    depth: float = 0.0
+    """The position along the normal."""
 
 
 def read_slice(path: Path) -> Slice | None:
@@ -35,28 +43,40 @@ def read_slice(path: Path) -> Slice | None:
         return None
     orientation, position = headers.orientation_of(dataset), headers.position_of(dataset)
     if orientation is None or position is None or headers.frame_count(dataset) > 1:
-        return Slice(path, (), (), None)
-    same = [str(dataset.get(keyword)) for keyword in _SAME_IN_A_SERIES]
+        return Slice(path)
     return Slice(
         path,
-        (path.parent, *same, *orientation.round(2).flat),
+        str(dataset.get("SOPInstanceUID")),
+        (path.parent, *(str(dataset.get(keyword)) for keyword in _SAME_IN_A_SERIES)),
         tuple(str(dataset.get(keyword)) for keyword in _TELLS_REPEATS_APART),
+        orientation,
         round(float(position @ orientation[2]), 4),
     )
 
 
 def group_slices(slices: Iterable[Slice]) -> list[tuple[Path, ...]]:
     """Each group is one image. Where positions repeat, as over time, each pass is a group."""
+    directions: dict[object, list[np.ndarray]] = defaultdict(list)
+    seen = set()
+
+    def series_of(each: Slice) -> object:
+        identity = (each.series, each.instance, each.depth)
+        if each.orientation is None or identity in seen:  # a copy of a slice stands alone too
+            return each.path
+        seen.add(identity)
+        known = directions[each.series]
+        known.append(each.orientation)
+        return each.series, next(
+            index
+            for index, other in enumerate(known)
+            if abs(other - known[-1]).max() < _SAME_DIRECTION
+        )
+
     groups: list[list[Slice]] = []
-    for series in _split(slices, lambda each: each.path if each.depth is None else each.series):
-        for one_pass in (
-            [series] if _is_volume(series) else _split(series, lambda each: each.repeat)
-        ):
+    for series in _split(sorted(slices, key=lambda each: len(each.path.name)), series_of):
+        for one_pass in [series] if _is_volume(series) else _split(series, lambda s: s.repeat):
             groups += [one_pass] if _is_volume(one_pass) else [[each] for each in one_pass]
-    return [
-        tuple(each.path for each in sorted(group, key=lambda each: each.depth or 0))
-        for group in groups
-    ]
+    return [tuple(s.path for s in sorted(group, key=lambda s: s.depth)) for group in groups]
 
 
 def _is_volume(slices: list[Slice]) -> bool:

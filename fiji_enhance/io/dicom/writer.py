@@ -99,7 +99,11 @@ def _save(source: Dataset, keyword: str, spool: IO[bytes], file: Path) -> None:
                 element.value = (
                     np.frombuffer(element.value, f"u{_WORD_SIZES[element.VR]}").byteswap().tobytes()
                 )
-    dataset = Dataset({element.tag: element for element in source if element.tag.group > 2})
+    # Values that were never looked at are copied as bytes, even text in a wrong encoding.
+    dataset = Dataset({tag: source.get_item(tag) for tag in list(source.keys()) if tag.group > 2})
+    if syntax != uid.ExplicitVRBigEndian:
+        implicit, little = source.original_encoding
+        dataset.set_original_encoding(implicit, little, source.original_character_set)
     word = "OW" if dataset.BitsAllocated > 8 else "OB"
     dataset.add_new(
         keyword,

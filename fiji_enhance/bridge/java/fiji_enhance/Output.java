@@ -8,6 +8,9 @@ import ij.Undo;
 import ij.WindowManager;
 import ij.measure.ResultsTable;
 import ij.plugin.filter.Analyzer;
+import ij.process.ImageProcessor;
+import ij.process.LUT;
+import java.util.Collection;
 import java.util.List;
 import java.util.Map;
 
@@ -22,13 +25,26 @@ final class Output {
         else inPlace(job);
     }
 
-    /** Shows planes that were written into an image. */
-    static void redraw(ImagePlus image, boolean fitDisplayRange) {
-        if (fitDisplayRange && image.getBitDepth() != 8 && image.getBitDepth() != 24 && !image.isComposite()) {
-            image.resetDisplayRange();
+    /** Shows planes that were written into an image. Their channels' display ranges may be fitted. */
+    static void redraw(ImagePlus image, Collection<Integer> written, boolean fitDisplayRange) {
+        boolean fit = fitDisplayRange && (image.getBitDepth() == 16 || image.getBitDepth() == 32);
+        if (!image.isComposite()) {
+            if (fit) image.resetDisplayRange();
+            image.updateAndDraw();
+            return;
         }
-        if (image.isComposite()) ((CompositeImage) image).updateAllChannelsAndDraw();
-        else image.updateAndDraw();
+        CompositeImage composite = (CompositeImage) image;
+        LUT[] luts = composite.getLuts();
+        for (int channel = 1; fit && channel <= luts.length; channel++) {
+            int shown = image.getStackIndex(channel, image.getZ(), image.getT());
+            if (!written.contains(shown)) continue;
+            ImageProcessor plane = image.getStack().getProcessor(shown);
+            plane.resetMinAndMax();
+            luts[channel - 1].min = plane.getMin();
+            luts[channel - 1].max = plane.getMax();
+        }
+        if (fit) composite.setLuts(luts);
+        composite.updateAllChannelsAndDraw();
     }
 
     private static void inPlace(Job job) {
@@ -41,7 +57,7 @@ final class Output {
         }
         job.results.forEach((index, pixels) -> Planes.copy(pixels, Planes.pixels(image, index)));
         image.changes = true;
-        redraw(image, job.plan.flag("new_units"));
+        redraw(image, job.results.keySet(), job.plan.flag("new_units"));
     }
 
     private static void newImage(Job job) {
@@ -67,17 +83,18 @@ final class Output {
             image.getCalibration().disableDensityCalibration();
             if (image.getBitDepth() == 8) image.setDisplayRange(0, 255);
         } else {
-            redraw(image, job.plan.flag("new_units"));
+            redraw(image, new Scope(image, true, false).indices, job.plan.flag("new_units"));
         }
         image.show();
     }
 
     /** A new image with the calibration and the look of `source`. */
     private static ImagePlus like(ImagePlus source, ImageStack stack, String suffix) {
-        ImagePlus image = new ImagePlus(WindowManager.makeUniqueName(source.getShortTitle() + "-" + suffix), stack);
+        String title = WindowManager.makeUniqueName(source.getShortTitle() + "-" + suffix);
+        ImagePlus image = new ImagePlus(title, stack);
         image.setCalibration(source.getCalibration());
         if (source.getBitDepth() != 24 && image.getBitDepth() != 24) {
-            image.setLut((source.isComposite() ? ((CompositeImage) source).getChannelLut() : source.getProcessor().getLut()));
+            image.setLut(source.getLuts()[source.isComposite() ? source.getC() - 1 : 0]);
             if (image.getBitDepth() == source.getBitDepth()) {
                 image.setDisplayRange(source.getDisplayRangeMin(), source.getDisplayRangeMax());
             } else {

@@ -34,16 +34,19 @@ final class Planes {
         }
         Calibration calibration = image.getCalibration();
         int bits = image.getBitDepth();
-        message.add(role + ".type", bits == 16 && calibration.isSigned16Bit() ? "-16" : bits);
+        boolean linear = calibration.getFunction() == Calibration.STRAIGHT_LINE;
+        double[] terms = linear ? calibration.getCoefficients() : new double[0];
+        // isSigned16Bit() misses a CT whose intercept has been added to the shift of -32768.
+        boolean signed = bits == 16 && linear && terms[0] / terms[1] < -16384;
+        message.add(role + ".type", signed ? -bits : bits);
+        for (double term : terms) message.add(role + ".calibration", term);
         message.add(role + ".size", image.getHeight()).add(role + ".size", image.getWidth());
         message.add(role + ".title", image.getTitle());
-        message.add(role + ".display", image.getDisplayRangeMin()).add(role + ".display", image.getDisplayRangeMax());
-        for (double size : new double[] {calibration.pixelDepth, calibration.pixelHeight, calibration.pixelWidth}) {
-            message.add(role + ".spacing", size);
-        }
-        if (calibration.getFunction() == Calibration.STRAIGHT_LINE) {
-            for (double term : calibration.getCoefficients()) message.add(role + ".calibration", term);
-        }
+        message.add(role + ".display", image.getDisplayRangeMin());
+        message.add(role + ".display", image.getDisplayRangeMax());
+        message.add(role + ".spacing", calibration.pixelDepth);
+        message.add(role + ".spacing", calibration.pixelHeight);
+        message.add(role + ".spacing", calibration.pixelWidth);
     }
 
     /** A plane that is not 0 inside the selection, or null if there is no area selection. */

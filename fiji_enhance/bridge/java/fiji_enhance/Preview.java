@@ -1,7 +1,9 @@
 package fiji_enhance;
 
+import ij.CompositeImage;
 import ij.IJ;
 import ij.ImagePlus;
+import ij.process.LUT;
 import java.lang.reflect.Array;
 import java.util.HashMap;
 import java.util.Map;
@@ -16,6 +18,7 @@ final class Preview implements AutoCloseable {
     private final ImagePlus image;
     private final Map<Integer, Object> originals = new HashMap<>();
     private final double[] displayRange;
+    private final LUT[] luts;
     private final ExecutorService thread = Executors.newSingleThreadExecutor(Python.daemons("preview"));
     private Future<?> running;
     private long newest;
@@ -25,6 +28,7 @@ final class Preview implements AutoCloseable {
         this.command = command;
         this.image = image;
         displayRange = new double[] {image.getDisplayRangeMin(), image.getDisplayRangeMax()};
+        luts = image.getLuts();
         for (int index : new Scope(image, false, false).indices) {
             Object pixels = Planes.pixels(image, index);
             Object copy = Array.newInstance(pixels.getClass().getComponentType(), Array.getLength(pixels));
@@ -69,7 +73,7 @@ final class Preview implements AutoCloseable {
         } else {
             originals.keySet().forEach(index -> Planes.copy(job.results.get(index), Planes.pixels(image, index)));
             painted = true;
-            Output.redraw(image, job.plan.flag("new_units"));
+            Output.redraw(image, originals.keySet(), job.plan.flag("new_units"));
         }
         status.accept(problem);
     }
@@ -77,9 +81,10 @@ final class Preview implements AutoCloseable {
     private void restore() {
         if (!painted) return;
         originals.forEach((index, pixels) -> Planes.copy(pixels, Planes.pixels(image, index)));
-        if (image.getBitDepth() != 24) image.setDisplayRange(displayRange[0], displayRange[1]);
+        if (image.isComposite()) ((CompositeImage) image).setLuts(luts);
+        else if (image.getBitDepth() != 24) image.setDisplayRange(displayRange[0], displayRange[1]);
         painted = false;
-        Output.redraw(image, false);
+        Output.redraw(image, originals.keySet(), false);
     }
 
     /** The planes on the screen, as they were before any preview. */
