@@ -58,11 +58,10 @@ def _make_loadable(ij: Any) -> None:
     loader = ij.getClassLoader()
     if loader.getResource("fiji_enhance/Command.class") is None:
         url = jpype.JClass("java.io.File")(str(JAR)).toURI().toURL()
-        setter = ij.class_.getDeclaredMethod(
-            "setClassLoader", jpype.JClass("java.lang.ClassLoader")
-        )
-        setter.setAccessible(True)
-        setter.invoke(None, jpype.JClass("java.net.URLClassLoader")([url], loader))
+        fields = {str(field.getName()): field for field in ij.class_.getDeclaredFields()}
+        field = fields.get("_classLoader") or fields["classLoader"]  # Fiji patches in its own
+        field.setAccessible(True)
+        field.set(None, jpype.JClass("java.net.URLClassLoader")([url], loader))
 
 
 def _add_menu_item(entry: Entry, menu: Any, listener: Any) -> None:

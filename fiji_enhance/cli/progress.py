@@ -1,7 +1,7 @@
 """A progress bar on a terminal, and each problem as it happens."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 import typer
@@ -29,9 +29,8 @@ def progress_bar(total: int, title: str, quiet: bool = False) -> Iterator[Callab
 
     console = Console(stderr=True)
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())
-    with Progress(
-        *columns, console=console, transient=True, disable=not console.is_terminal
-    ) as bar:
+    bar = Progress(*columns, console=console, transient=True)
+    with bar if console.is_terminal else nullcontext():
         task = bar.add_task(title, total=total)
 
         def advance(outcome: Any) -> None:
