@@ -24,7 +24,7 @@ def test_disks_are_morpholibjs():
 @given(data=st.data(), shape=SHAPES, connectivity=CONNECTIVITY)
 def test_filters_match_their_definitions(dtype, ndim, data, shape, connectivity):
     (image,) = data.draw(awkward(dtype, ndim))
-    radius = data.draw(st.sampled_from([1, 2, 3, 14] if ndim == 2 else [1, 2, 3]))
+    radius = data.draw(st.sampled_from([1, 2, 3, 5, 7, 14] if ndim == 2 else [1, 2, 3]))
     spacing = data.draw(SPACINGS) if ndim == 3 else None
     f, unit = image.astype(np.float64), literal.neighbours(connectivity, ndim)
     element = list(literal.offsets(shape, radius, ndim, spacing))

@@ -15,6 +15,8 @@ from fiji_enhance.morphology.elements import Element
 from fiji_enhance.morphology.kernels.keys import SLACK, Keys
 from fiji_enhance.morphology.kernels.vectors import BLOCK_BYTES, lane_min, load_block, store
 
+_WINDOW = 5
+
 
 class Plan(NamedTuple):
     rows: np.ndarray
@@ -27,6 +29,8 @@ class Plan(NamedTuple):
     """Element e is the minimum of ``taps[tap_ends[e] : tap_ends[e + 1]]``."""
     margin: int
     stride: int
+    window: int
+    """How many neighbours along x each value in the buffer is the minimum of."""
 
 
 @functools.lru_cache(maxsize=256)
@@ -47,10 +51,15 @@ def plan_for(elements: tuple[Element, ...], zyx: tuple[int, ...]) -> Plan:
     section_ends = np.unique(sizes[sizes > 0])
     stride = zyx[2] + 2 * x + SLACK
     taps = np.searchsorted(section_ends, sizes) * stride + np.arange(2 * x + 1)
-    tap_ends = np.cumsum([0, *np.count_nonzero(sizes, axis=1)])
-    return Plan(
-        rows.T[: section_ends[-1]].copy(), section_ends, taps[sizes > 0], tap_ends, x, stride
-    )
+    used = sizes > 0
+    # A wide square has one cross-section, so it is cheaper to take it in overlapping windows.
+    window = _WINDOW if section_ends.size == 1 and used.all() and x >= _WINDOW else 1
+    if window > 1:
+        used[:] = False
+        used[:, : 2 * x + 1 - window : window] = used[:, -window] = True
+    tap_ends = np.cumsum([0, *np.count_nonzero(used, axis=1)])
+    inside = rows.T[: section_ends[-1]].copy()
+    return Plan(inside, section_ends, taps[used], tap_ends, x, stride, window)
 
 
 def erode(keys: Keys, element: Element, invert: bool = False) -> Keys:
@@ -92,6 +101,8 @@ def fill_sections(
         inside_z = min(max(z + rows[index, 0], 0), depth - 1)
         inside_y = min(max(y + rows[index, 1], 0), height - 1)
         starts[index] = (inside_z * height + inside_y) * width
+    if plan.window > 1:  # the last row's windows reached into the margin
+        sections[plan.margin - _WINDOW : plan.margin] = np.iinfo(keys.dtype).max
     for x in range(0, width, BLOCK_BYTES // keys.itemsize):
         lowest = load_block(keys, starts[0] + x)
         done = 1
@@ -103,6 +114,12 @@ def fill_sections(
     for section in range(ends.size):  # the last block ran into the margin
         overrun = section * plan.stride + plan.margin + width
         store(sections, overrun, load_block(sections, overrun) | -1)
+    if plan.window > 1:
+        for x in range(0, plan.margin + width, BLOCK_BYTES // keys.itemsize):
+            lowest = load_block(sections, x)
+            for step in range(1, _WINDOW):
+                lowest = lane_min(lowest, load_block(sections, x + step))
+            store(sections, x, lowest)
 
 
 @inlined
