@@ -1,6 +1,6 @@
 """The same work in other libraries, each at its best.
 
-All get OpenCV's arithmetic, and all but MorphoLibJ get its erosions, which beat their own. The
+All get OpenCV's arithmetic, and all but MorphoLibJ get its erosions. The
 bright and the dark side may run on two threads. MorphoLibJ's images stay in Java between steps.
 """
 
