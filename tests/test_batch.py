@@ -271,3 +271,13 @@ def test_links_are_followed_but_not_in_circles_and_a_tilde_is_a_name(cli, images
         "sub/deeper/c[1].png",
         "~scan.png",
     ]
+
+
+def test_help_survives_a_narrow_encoding():
+    done = subprocess.run(
+        [*COMMAND, "run", "--help"],
+        env=os.environ | {"PYTHONIOENCODING": "cp1252"},
+        capture_output=True,
+    )
+    assert (done.returncode, done.stderr) == (0, b"")
+    assert b"erosion" in done.stdout

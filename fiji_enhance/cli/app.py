@@ -4,6 +4,7 @@ Command modules import numpy and everything above it inside their functions, so 
 ``--help`` answers at once.
 """
 
+import io
 import sys
 from typing import Annotated
 
@@ -55,6 +56,8 @@ def _options(
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a Windows pipe has no ε, and few file names
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="fiji-enhance")
     except FijiEnhanceError as error:

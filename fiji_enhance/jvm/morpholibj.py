@@ -30,6 +30,15 @@ def load(jar: Path | None = None, fiji: Path | None = None, download: bool = Fal
             start_offline(find_java(host), [host.ij_jar, jar], _HEADLESS)
         if _find("Morphology") is None:
             raise SetupError(f"{jar or 'The jar'} does not hold MorphoLibJ. {GET_MORPHOLIBJ}")
+        _end_imagejs_threads_at_exit()
+
+
+@functools.cache
+def _end_imagejs_threads_at_exit() -> None:
+    """Its filters leave idle threads behind, for which Python would wait for ever."""
+    pool = getattr(jpype.JClass("ij.util.ThreadUtil"), "threadPoolExecutor", None)
+    if pool is not None:
+        scyjava.when_jvm_stops(pool.shutdownNow)
 
 
 def load_for_running_fiji() -> None:

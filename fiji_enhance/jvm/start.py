@@ -5,7 +5,6 @@ import sys
 from collections.abc import Iterable
 from pathlib import Path
 
-import jpype.config
 import scyjava
 
 from fiji_enhance.errors import SetupError
@@ -46,8 +45,6 @@ def start_downloading(jars: Iterable[Path], *options: str) -> None:
 
 
 def _start(options: Iterable[str], failure: str) -> None:
-    # Or Python would never exit: ImageJ leaves threads behind for which the JVM would wait.
-    jpype.config.destroy_jvm = False
     scyjava.config.add_options([*_OPTIONS, *options])
     try:
         scyjava.start_jvm()

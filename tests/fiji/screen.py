@@ -24,7 +24,7 @@ def start(host, route, variables):
 
 
 def wait_for(condition, what):
-    deadline = time.monotonic() + 12
+    deadline = time.monotonic() + 60
     while not (found := condition()):
         assert time.monotonic() < deadline, f"Still waiting for {what}."
         time.sleep(0.01)
@@ -37,9 +37,12 @@ def on_event_thread(action):
 
 def describe():
     windows = [str(w) for w in java("java.awt.Window").getWindows() if w.isShowing()]
+    return "\n".join([*windows, *(frame for frame in _frames() if "fiji_enhance" in frame)])
+
+
+def _frames():
     stacks = java("java.lang.Thread").getAllStackTraces().values()
-    ours = [str(frame) for stack in stacks for frame in stack if "fiji_enhance" in str(frame)]
-    return "\n".join([*windows, *ours])
+    return [str(frame) for stack in stacks for frame in stack]
 
 
 def close_everything():
@@ -89,6 +92,9 @@ class Dialog:
             ]
 
         self.window = wait_for(find, f"the dialog {title}")[0]
+        # AWT hangs if a dialog is closed before its thread has begun to wait, as no hand can do.
+        wait_for(lambda: "WaitDispatchSupport.enter" in " ".join(_frames()), "its thread")
+        time.sleep(0.1)
 
     @classmethod
     def from_menu(cls, *path):

@@ -60,10 +60,17 @@ def test_accents_survive_and_a_mistake_fails_on_every_host(tmp_path, kind):
     assert "not 'grey'" in done.stderr
 
 
+def test_a_dialog_in_headless_fiji_is_a_message(tmp_path):
+    (tmp_path / "a.ijm").write_text('getNumber("How many?", 1);')
+    done = command(tmp_path, "macro", tmp_path / "a.ijm", "--fiji", hosts.real_fiji().root)
+    assert done.returncode == 1
+    assert "Nobody can answer" in done.stderr
+
+
 def test_register_adds_the_commands_to_the_users_own_gateway(tmp_path):
     host = hosts.scratch_host("fiji", tmp_path)
     program = f"""
-import imagej, os, scyjava, fiji_enhance as fe
+import imagej, fiji_enhance as fe
 from fiji_enhance.jvm.hosts import find_host
 from fiji_enhance.jvm.java import find_java
 from fiji_enhance.jvm.start import start_offline
@@ -74,8 +81,7 @@ fe.register(ij)
 image = ij.IJ.createImage("a", "8-bit black", 9, 9, 1)
 image.getProcessor().set(4, 4, 20)
 ij.IJ.run(image, "GR-MMCE...", "scales=1")
-print("=", image.getProcessor().get(4, 4), flush=True)
-os._exit(0)
+print("=", image.getProcessor().get(4, 4))
 """
     done = subprocess.run(
         [sys.executable, "-c", program],
@@ -85,6 +91,7 @@ os._exit(0)
         timeout=300,
     )
     assert "= 40" in done.stdout, done.stderr
+    assert done.returncode == 0
 
 
 def test_install_repeats_and_uninstall_removes_exactly_its_file(plain_host, tmp_path):

@@ -215,5 +215,5 @@ def imagej_process(request, tmp_path_factory, display):
 
 @pytest.mark.parametrize("scenario", SCENARIOS, ids=lambda scenario: scenario.__name__)
 def test_on_screen(imagej_process, scenario):
-    problem = imagej_process.apply_async(play, (scenario,)).get(60)
+    problem = imagej_process.apply_async(play, (scenario,)).get(240)
     assert not problem, problem

@@ -30,6 +30,9 @@ public final class Unattended {
         try {
             macro.run(source, argument);
         } catch (RuntimeException error) {
+            if (String.valueOf(error.getMessage()).contains("headless dialog")) {
+                return "Nobody can answer its dialog. Pass the values in ARGUMENT instead.";
+            }
             if (!Macro.MACRO_CANCELED.equals(error.getMessage())) return error.toString();
             stopped = true;
         }
