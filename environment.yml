@@ -20,7 +20,7 @@ dependencies:
   - scipy
   - scyjava>=1.12.5
   - tifffile
-  - typer
+  - typer>=0.26
   - pip
   - pip:
       - .

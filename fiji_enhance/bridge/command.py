@@ -1,6 +1,5 @@
-"""What every Fiji command has: parameters, from which its dialog and its macro options follow."""
+"""What every Fiji command has: parameters, which it checks, and a plan for the plugin."""
 
-import html
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -8,12 +7,10 @@ from typing import Any
 from fiji_enhance.bridge.protocol import Message
 from fiji_enhance.errors import InputError
 from fiji_enhance.parameters import Parameter, macro_options
-from fiji_enhance.parameters.kinds import Choice, Flag, Pixels, Text
+from fiji_enhance.parameters.kinds import Flag, Pixels
 
 STACK = Parameter("stack", Flag("Process every plane, not only those on the screen."), False)
-_NO_IMAGE = "(none)"
-_ONLY_IN_MACROS = ("backend", "spacing")
-_LABELS = {"volume": "3-D volume", "stack": "Process all {planes} images", "color": "Colour"}
+NO_IMAGE = "(none)"
 
 
 @dataclass(frozen=True)
@@ -54,7 +51,7 @@ class Command:
             if text is None and not (parameter and isinstance(parameter.kind, Flag)):
                 raise InputError(f"{key} needs a value: write {key}=..., without spaces.")
             if parameter is None or isinstance(parameter.kind, Pixels):
-                values[key] = None if text == _NO_IMAGE else text
+                values[key] = None if text == NO_IMAGE else text
             else:
                 values[key] = parameter.parse("true" if text is None else text)
         for name, parameter in self.parameters.items():
@@ -88,52 +85,3 @@ class Command:
                 plan.add("role", key).add(f"{key}.title", values[key])
                 plan.add(f"{key}.whole", key in self.whole_images)
         return plan
-
-    def describe(self, request: Message) -> Message:
-        """The dialog, without what makes no difference to this image."""
-        planes = int(request.text("planes"))
-        applies = {
-            "color": request.text("image.type") == "24",
-            "stack": planes > 1,
-            "volume": int(request.text("slices")) > 1,
-            **dict.fromkeys(_ONLY_IN_MACROS, False),
-        }
-        form = (
-            Message().add("name", self.title).add("summary", self.summary).add("help", self._help())
-        )
-        form.add("preview", self.facts["output"] != "report").add(
-            "auto", self.facts.get("auto", False)
-        )
-        shown = [p for key, p in self.parameters.items() if applies.get(key, True)]
-        for parameter in sorted(shown, key=lambda p: isinstance(p.kind, Flag)):
-            key, kind = parameter.name, parameter.kind
-            label = _LABELS.get(key, key.replace("_", " ").capitalize()).format(planes=planes)
-            form.add("key", key).add(
-                f"{key}.label", label if isinstance(kind, Flag) else f"{label}:"
-            )
-            if isinstance(kind, Pixels):
-                form.add(f"{key}.kind", "image")
-                form.add_all(f"{key}.choice", [] if parameter.required else [_NO_IMAGE])
-                form.add(f"{key}.default", _NO_IMAGE if key in self.whole_images else "")
-                continue
-            form.add(f"{key}.default", parameter.format(parameter.default))
-            if isinstance(kind, Choice):
-                # In a volume, 8 and 4 stand for 26 and 6.
-                options = kind.options[:2] if key == "connectivity" else kind.options
-                form.add(f"{key}.kind", "choice").add_all(f"{key}.choice", options)
-            else:
-                form.add(f"{key}.kind", "flag" if isinstance(kind, Flag) else "text")
-                form.add(f"{key}.columns", 40 if isinstance(kind, Text) else 10)
-        return form
-
-    def _help(self) -> str:
-        rows = "".join(
-            f"<tr><td valign=top><b>{key}</b></td><td>{html.escape(p.kind.help)} "
-            f"<i>({html.escape(p.kind.allowed)})</i></td></tr>"
-            for key, p in self.parameters.items()
-        )
-        return (
-            f"<html><body width=520><h3>{html.escape(self.title)}</h3>{html.escape(self.summary)}"
-            f"<p>Options, under their macro keys:<table>{rows}</table>"
-            f"<p><small>{html.escape(self.citation)}</small>"
-        )

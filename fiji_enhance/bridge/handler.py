@@ -4,6 +4,7 @@ import traceback
 
 from fiji_enhance._version import __version__
 from fiji_enhance.bridge.filters import Filter, survey
+from fiji_enhance.bridge.forms import describe
 from fiji_enhance.bridge.macros import read_macro, shipped_macros
 from fiji_enhance.bridge.menu import COMMANDS
 from fiji_enhance.bridge.protocol import SERVED_PROTOCOLS, Message, ProtocolError
@@ -44,7 +45,7 @@ def _dispatch(request: Message) -> Message:
         raise ProtocolError(f"There is no command {name!r}.")
     command = COMMANDS[name]
     if action == "describe":
-        return command.describe(request)
+        return describe(command, request)
     if action == "survey":
         return survey(request)
     if action == "prepare" and "options" not in request:

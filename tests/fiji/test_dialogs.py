@@ -146,6 +146,18 @@ def auto_fills_in_what_tune_finds():
         )
 
 
+def a_comparison_opens_a_stack_and_the_results():
+    Shown(PLANE)
+    dialog = Dialog.from_menu("Compare Enhancements...")
+    dialog.type("Methods", "mmce, he")
+    dialog.press("OK")
+    stack = wait_for(lambda: java("ij.WindowManager").getImage("image-comparison"), "the stack")
+    assert list(map(str, stack.getStack().getSliceLabels()[:3])) == ["original", "mmce", "he"]
+    results = java("ij.WindowManager").getFrame("Results")
+    assert "image he" in str(results.getTextPanel().getLine(2))
+    results.close(False)
+
+
 def help_explains_the_options():
     Shown(PLANE)
     dialog = Dialog.from_menu("Histogram", "QHELC...")
@@ -185,6 +197,7 @@ SCENARIOS = [
     a_macro_with_a_mistake_shows_it_and_stops,
     cmge_previews_in_place_and_leaves_the_image,
     auto_fills_in_what_tune_finds,
+    a_comparison_opens_a_stack_and_the_results,
     help_explains_the_options,
     escape_stops_a_long_run,
 ]
