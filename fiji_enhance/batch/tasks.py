@@ -90,7 +90,7 @@ def plan(inputs: Inputs, output: Path, recipe: Recipe, format: str | None) -> li
         tasks = [Task(inputs.images[0].source, (output,), by_suffix, recipe, None)]
     second_images = [path for source in recipe.second_images.values() for path in source.paths]
     _check_distinct(tasks)
-    check_spares_inputs(
+    _check_spares_inputs(
         (path for task in tasks for path in task.outputs), [*inputs.files, *second_images]
     )
     return tasks
@@ -119,7 +119,7 @@ def _check_distinct(tasks: list[Task]) -> None:
                 )
 
 
-def check_spares_inputs(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
+def _check_spares_inputs(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
     def identity(path: Path) -> tuple[int, int]:
         status = path.stat()
         return status.st_dev, status.st_ino
@@ -140,10 +140,10 @@ def still_to_do(tasks: list[Task], overwrite: bool, resume: bool) -> list[Task]:
 def _is_done(task: Task, overwrite: bool, resume: bool) -> bool:
     existing = list(filter(os.path.lexists, task.outputs))
     record = None
-    if resume and task.record is not None:
+    if existing and resume and task.record is not None:
         # A series is recorded under its first file, which an earlier run may have lacked.
         places = (record_path(task.record.parents[1], [path]) for path in sorted(existing))
-        record = next(filter(None, map(Record.load, [task.record, *places] * bool(existing))), None)
+        record = next(filter(None, map(Record.load, [task.record, *places])), None)
     foreign = [path for path in existing if record is None or not record.wrote(path)]
     changes = record.changes(task.recipe) if record else []
     if foreign and not overwrite:

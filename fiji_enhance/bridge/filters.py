@@ -44,14 +44,8 @@ class Filter(Command):
 
     def run(self, values: dict[str, Any], request: Message) -> Message:
         operator, image = find(self.name), Planes.read(request, "image")
-        selection = read_selection(request, image)
-        arguments = arguments_for(operator, values, request, image, selection)
-        result = operator.function(image.pixels, **arguments)
-        guided = operator.family == "guided"
-        if selection is not None:
-            untouched = image.in_8_bits(arguments["value_range"]) if guided else image.pixels
-            result[:, ~selection] = untouched[:, ~selection]
-        if guided and request.text("preview") == "true":
+        _, result = enhance(operator, values, request, image, read_selection(request, image))
+        if operator.family == "guided" and request.text("preview") == "true":
             result = image.from_8_bits(result)
         return add_result(Message(), result)
 
@@ -59,7 +53,7 @@ class Filter(Command):
         from fiji_enhance.study.tuning import searched_parameters, tune
 
         operator, image = find(self.name), Planes.read(request, "image")
-        arguments = arguments_for(operator, values, request, image, read_selection(request, image))
+        arguments = _arguments_for(operator, values, request, image, read_selection(request, image))
         fixed = {k: v for k, v in arguments.items() if k not in searched_parameters(operator)}
         found = tune(image.pixels, operator.name, **fixed)
         reply = Message().add("status", found.summary)
@@ -75,7 +69,24 @@ def survey(request: Message) -> Message:
     return Message().add("extremes", min(ends), max(ends))
 
 
-def arguments_for(
+def enhance(
+    operator: Operator,
+    values: dict[str, Any],
+    request: Message,
+    image: Planes,
+    selection: np.ndarray | None,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The pixels before and after, on one scale. They are equal outside the selection."""
+    arguments = _arguments_for(operator, values, request, image, selection)
+    after = operator.function(image.pixels, **arguments)
+    guided = operator.family == "guided"
+    before = image.in_8_bits(arguments["value_range"]) if guided else image.pixels
+    if selection is not None:
+        after[:, ~selection] = before[:, ~selection]
+    return before, after
+
+
+def _arguments_for(
     operator: Operator,
     values: dict[str, Any],
     request: Message,

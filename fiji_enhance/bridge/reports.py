@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from fiji_enhance.bridge.command import STACK, Command
-from fiji_enhance.bridge.filters import arguments_for
+from fiji_enhance.bridge.filters import enhance
 from fiji_enhance.bridge.planes import Planes, add_result, read_selection
 from fiji_enhance.bridge.protocol import Message
 from fiji_enhance.errors import InputError
@@ -99,13 +99,7 @@ class Compare(Command):
         selection = read_selection(request, image)
         results = [("original", image.pixels, image.pixels)]
         for variant in parse_variants(values["methods"]):
-            operator = variant.operator
-            arguments = arguments_for(operator, variant.options, request, image, selection)
-            after = operator.function(image.pixels, **arguments)
-            guided = operator.family == "guided"
-            before = image.in_8_bits(arguments["value_range"]) if guided else image.pixels
-            if selection is not None:
-                after[:, ~selection] = before[:, ~selection]
+            before, after = enhance(variant.operator, variant.options, request, image, selection)
             results.append((variant.label, before, after))
 
         reply = _table(

@@ -16,9 +16,7 @@ from fiji_enhance.bridge.jar import JAR
 from fiji_enhance.errors import InputError, SetupError
 from fiji_enhance.jvm.hosts import Host, find_host
 from fiji_enhance.jvm.java import find_java
-from fiji_enhance.jvm.start import start_downloading, start_offline
-
-_HEADLESS = "-Djava.awt.headless=true"
+from fiji_enhance.jvm.start import HEADLESS, start_downloading, start_offline
 
 
 def launch(fiji: Path | None, download: bool) -> None:
@@ -66,7 +64,7 @@ def _start_jvm(host: Host | None, headless: bool) -> bool:
     uses_pyimagej = host is None or (host.is_fiji and host.jar("imglib2-imglyb") is not None)
     if uses_pyimagej:
         import imagej  # noqa: F401
-    options = [_HEADLESS] * headless
+    options = [HEADLESS] * headless
     if host is None:
         start_downloading([JAR], *options)
     else:

@@ -11,9 +11,8 @@ import scyjava
 from fiji_enhance.errors import SetupError
 from fiji_enhance.jvm.hosts import GET_MORPHOLIBJ, find_host, find_morpholibj
 from fiji_enhance.jvm.java import find_java
-from fiji_enhance.jvm.start import start_downloading, start_offline
+from fiji_enhance.jvm.start import HEADLESS, start_downloading, start_offline
 
-_HEADLESS = "-Djava.awt.headless=true"
 _loading = threading.Lock()
 
 
@@ -24,10 +23,10 @@ def load(jar: Path | None = None, fiji: Path | None = None, download: bool = Fal
             if _find("Morphology") is None:
                 jpype.addClassPath(find_morpholibj(jar, fiji))
         elif download:
-            start_downloading([], _HEADLESS)
+            start_downloading([], HEADLESS)
         else:
             jar, host = find_morpholibj(jar, fiji), find_host(fiji)
-            start_offline(find_java(host), [host.ij_jar, jar], _HEADLESS)
+            start_offline(find_java(host), [host.ij_jar, jar], HEADLESS)
         if _find("Morphology") is None:
             raise SetupError(f"{jar or 'The jar'} does not hold MorphoLibJ. {GET_MORPHOLIBJ}")
         _end_imagejs_threads_at_exit()

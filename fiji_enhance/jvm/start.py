@@ -10,6 +10,7 @@ import scyjava
 from fiji_enhance.errors import SetupError
 from fiji_enhance.jvm.java import Java
 
+HEADLESS = "-Djava.awt.headless=true"
 FIJI_ARTIFACT = "sc.fiji:fiji:2.16.0"
 MORPHOLIBJ_ARTIFACT = "fr.inra.ijpb:MorphoLibJ_:1.6.4"
 _OPENED_FOR_THE_DESKTOP = {

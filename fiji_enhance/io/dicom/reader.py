@@ -27,7 +27,7 @@ def open_image(paths: tuple[Path, ...], format: str) -> Image:
             positions.append(headers.position_of(dataset, frame))
             rescales.add(headers.rescale_of(dataset, frame))
 
-    palette = first.get("PhotometricInterpretation") == "PALETTE COLOR"
+    palette = has_palette(first)
     colored = palette or first.get("SamplesPerPixel", 1) == 3
     dtype = np.dtype(np.uint8) if palette else headers.stored_dtype(first)
     in_time = "FrameTime" in first or "FrameTimeVector" in first
@@ -52,15 +52,20 @@ def is_inverted(dataset: Dataset) -> bool:
     return dataset.get("PhotometricInterpretation") == "MONOCHROME1"
 
 
+def has_palette(dataset: Dataset) -> bool:
+    return dataset.get("PhotometricInterpretation") == "PALETTE COLOR"
+
+
 def _frames(path: Path) -> Iterator[np.ndarray]:
     dataset = headers.read_header(path)
     syntax = dataset.file_meta.TransferSyntaxUID
     # Given a path, pydicom holds one frame at a time, but it needs a file in the standard form.
     standard = dataset.preamble is not None and syntax != uid.DeflatedExplicitVRLittleEndian
     streams = standard and headers.frame_count(dataset) > 1 and dataset.BitsAllocated > 1
+    palette = _palette(dataset) if has_palette(dataset) else None
     for frame in iter_pixels(path if streams else dataset, decoding_plugin=plugin_for(syntax)):
-        if dataset.PhotometricInterpretation == "PALETTE COLOR":
-            yield _palette(dataset)[frame]
+        if palette is not None:
+            yield palette[frame]
         elif is_inverted(dataset):
             yield appearance.inverted(
                 frame.astype(headers.stored_dtype(dataset)), headers.stored_limits(dataset)

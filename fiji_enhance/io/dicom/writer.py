@@ -14,7 +14,7 @@ from pydicom import Dataset, FileMetaDataset, uid
 from fiji_enhance.errors import InputError
 from fiji_enhance.io import appearance
 from fiji_enhance.io.dicom import derived, headers
-from fiji_enhance.io.dicom.reader import is_inverted
+from fiji_enhance.io.dicom.reader import has_palette, is_inverted
 from fiji_enhance.io.image import Image
 
 _WORD_SIZES = {"OW": 2, "OF": 4, "OL": 4, "OD": 8, "OV": 8}
@@ -36,9 +36,7 @@ def write(image: Image, files: list[Path], format: str, record: str) -> None:
         # Spooled, so that a long multi-frame image is never in memory whole.
         with tempfile.TemporaryFile(dir=file.parent) as spool:
             if image.channel_axis is not None:
-                derived.describe_as_rgb(
-                    dataset, dataset.PhotometricInterpretation == "PALETTE COLOR"
-                )
+                derived.describe_as_rgb(dataset, has_palette(dataset))
             frames = itertools.islice(planes, headers.frame_count(dataset))
             digest, used = _spool(frames, dataset, spool)
             if image.new_units and image.channel_axis is None:
