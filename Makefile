@@ -27,7 +27,7 @@ $(BIN)/pytest: pyproject.toml
 	touch $@
 
 jar: $(BIN)/pytest
-	$(BIN)/python -m fiji_enhance.bridge.jar
+	$(BIN)/python -m fiji_enhance.bridge.setup.jar
 
 docs: $(BIN)/pytest
 	$(BIN)/python -m docs.make_reference

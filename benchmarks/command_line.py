@@ -32,23 +32,25 @@ def run(plane: np.ndarray) -> None:
         )
 
         rows: list[dict[str, object]] = []
-        for kind in ("stack.tif", "volume.nii.gz", "frames.dcm", "series"):
+        kinds = ("stack.tif", "volume.nii.gz", "frames.dcm", "series")
+        jobs = [("gr-mmce", kind) for kind in kinds]
+        for method, kind in (*jobs, ("plhe --volume", "series"), ("clahe --volume", "series")):
             peaks = []
             for length in (50, 500):
-                path = folder / f"{length}-{kind}"
-                _write_stack(path, np.broadcast_to(plane, (length, *plane.shape)))
-                peaks.append(_peak_megabytes([*enhance, path]))
+                if not (path := folder / f"{length}-{kind}").exists():
+                    _write_stack(path, np.broadcast_to(plane, (length, *plane.shape)))
+                command = [*_COMMAND, "run", *method.split(), "--overwrite", "-o", folder / "out"]
+                peaks.append(_peak_megabytes([*command, path]))
             rows.append(
                 {
+                    "Method": method,
                     "Input": kind,
                     "50 planes": peaks[0],
                     "500 planes": peaks[1],
                     "Ratio": peaks[1] / peaks[0],
                 }
             )
-        print_table(
-            f"Peak memory of run gr-mmce, planes of {plane.shape[1]} × {plane.shape[0]} (MB)", rows
-        )
+        print_table(f"Peak memory of run, planes of {plane.shape[1]} × {plane.shape[0]} (MB)", rows)
 
 
 def _write_stack(path: Path, stack: np.ndarray) -> None:

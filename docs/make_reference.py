@@ -5,8 +5,8 @@ from typing import Any
 
 import typer
 
-from fiji_enhance.bridge.menu import COMMANDS
-from fiji_enhance.bridge.reports import REPORTS
+from fiji_enhance.bridge.serving.menu import COMMANDS
+from fiji_enhance.bridge.serving.reports import REPORTS
 from fiji_enhance.catalog import OPERATORS
 from fiji_enhance.cli.app import app
 from fiji_enhance.cli.run import app_for

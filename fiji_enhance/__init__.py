@@ -13,8 +13,10 @@ if TYPE_CHECKING:  # for editors
     from fiji_enhance import morphology as morphology
     from fiji_enhance.bridge import *  # noqa: F403
     from fiji_enhance.errors import *  # noqa: F403
+    from fiji_enhance.image import Image as Image
     from fiji_enhance.io import *  # noqa: F403
     from fiji_enhance.methods import *  # noqa: F403
+    from fiji_enhance.recipe import enhance as enhance
     from fiji_enhance.study import *  # noqa: F403
 
 # Loaded on first use, so that `fiji-enhance --help` need not wait for numba.
@@ -25,7 +27,9 @@ _EXPORTS = {
         "he", "plhe", "bbhe", "dsihe", "mmbebhe", "qhelc", "clahe", "stretch",
         "optimal_gamma", "pso_unsharp", "cmge", "match_histogram_2d",
     ],
-    "io": ["Image", "read", "write"],
+    "image": ["Image"],
+    "recipe": ["enhance"],
+    "io": ["read", "write"],
     "study": ["compare", "tune"],
     "bridge": ["register"],
 }  # fmt: skip

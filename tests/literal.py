@@ -106,11 +106,11 @@ def clahe(image, tiles, clip):
         (b, tile * tiles - size - b)
         for b, tile, size in zip(before, sizes, image.shape, strict=True)
     ]
-    padded, pixels = np.pad(image, widths, "symmetric"), sizes[0] * sizes[1]
+    padded, pixels = np.pad(image, widths, "symmetric"), math.prod(sizes)
     even = math.ceil(pixels / 256)
     limit, tables = even + math.floor(clip * (pixels - even) + 0.5), {}
-    for row, column in np.ndindex(tiles, tiles):
-        tile = padded[row * sizes[0] :, column * sizes[1] :][: sizes[0], : sizes[1]]
+    for index in np.ndindex((tiles,) * image.ndim):
+        tile = padded[tuple(slice(i * n, (i + 1) * n) for i, n in zip(index, sizes, strict=True))]
         counts = np.bincount(tile.ravel(), minlength=256)
         counts = np.minimum(counts + np.maximum(counts - limit, 0).sum() // 256, limit)
         for start in itertools.cycle(range(256)):
@@ -119,16 +119,16 @@ def clahe(image, tiles, clip):
             counts[
                 [k for k in range(start, 256, max(256 // left, 1)) if counts[k] < limit][:left]
             ] += 1
-        tables[row, column] = equalised(counts.tolist(), [(0, 255)])
+        tables[index] = equalised(counts.tolist(), [(0, 255)])
     result = np.empty_like(image)
     for place in np.ndindex(image.shape):
         around = []
         for position, margin, size in zip(place, before, sizes, strict=True):
             tile, fraction = divmod(Fraction(position + margin, size) - Fraction(1, 2), 1)
             around.append([(max(tile, 0), 1 - fraction), (min(tile + 1, tiles - 1), fraction)])
-        corners = itertools.product(*around)
+        corners = (zip(*corner, strict=True) for corner in itertools.product(*around))
         result[place] = half_up(
-            sum(wy * wx * tables[y, x][image[place]] for (y, wy), (x, wx) in corners)
+            sum(math.prod(weights) * tables[index][image[place]] for index, weights in corners)
         )
     return result
 
@@ -142,7 +142,7 @@ def eight_neighbours(plane):
     ]
 
 
-def match_histogram_2d(image, guides, anchor, eta, mask=None):
+def match_histogram_2d(image, guides, anchor, eta, mask=None, among=None):
     def cumulative(planes, counted=None):
         counts = np.zeros((256, 256), int)
         for plane in planes:
@@ -150,7 +150,11 @@ def match_histogram_2d(image, guides, anchor, eta, mask=None):
                 np.add.at(counts, (plane, other), 1 if counted is None else counted)
         return counts.cumsum(0).cumsum(1) / counts.sum()
 
-    own, target, levels = cumulative([image], mask), cumulative(guides), np.arange(256)
+    own, target, levels = (
+        cumulative([image] if among is None else among, mask),
+        cumulative(guides),
+        np.arange(256),
+    )
     p = levels
     if anchor == "matched":
         counted = image if mask is None else image[mask]

@@ -129,13 +129,13 @@ def test_bad_files_are_named_and_the_others_go_on(cli, images):
     (images / "empty.png").touch()
     (images / "cut.png").write_bytes((images / "a.png").read_bytes()[:200])
     (images / "notes.txt").write_text("stray")
-    tifffile.imwrite(images / "nan.tif", np.float32([[np.nan]]))
+    tifffile.imwrite(images / "inf.tif", np.float32([[np.inf]]))
     status, output = cli("run", "mmce", "in", "-o", "out")
     assert status == 1
     for message in (
         "empty.png: It is empty",
         "cut.png: It cannot be read",
-        "nan.tif: image has 1 NaN",
+        "inf.tif: image has 1 infinite",
         "Wrote 3 images to out; 3 failed",
     ):
         assert message in output

@@ -1,6 +1,7 @@
 """What holds for every operator: dtypes, colour, slices, and errors that say what is allowed."""
 
 import os
+import pickle
 import shutil
 import subprocess
 import sys
@@ -68,6 +69,76 @@ def test_slices_channels_and_alpha(operator):
     same(apply(operator, np.dstack([RGB, GRAY])), np.dstack([apply(operator, RGB), GRAY]))
 
 
+@every_operator
+def test_what_python_users_pass(operator):
+    def result_as(dtype, image, **options):
+        result = apply(operator, image, **options)
+        return result if operator.family == "guided" else literal.narrowed(result * 1.0, dtype)
+
+    signed = textured((20, 24), "int32")
+    same(apply(operator, signed.tolist()), result_as("int64", signed))
+    same(
+        apply(operator, RGB.astype(">i8"), color="gray") + 0,
+        result_as("int64", RGB.astype("i4"), color="gray"),
+    )
+    same(apply(operator, GRAY[..., None]), apply(operator, GRAY)[..., None])
+    halves = (GRAY / 4).astype("float16")
+    result = apply(operator, halves)
+    assert result.dtype == result_as("float16", halves).dtype
+    np.testing.assert_allclose(
+        result, apply(operator, halves.astype("f4")), rtol=2**-11, atol=2**-24
+    )
+    if "value_range" in operator.options:
+        bits = (GRAY > 100).astype("int8")
+        same(
+            apply(operator, GRAY > 100),
+            result_as("int8", bits, value_range=(0, 1)).astype(
+                "uint8" if operator.family == "guided" else bool
+            ),
+        )
+
+
+def test_a_column_is_still_a_stack_of_rows_on_request():
+    rows = np.stack([fe.gr_mmce(row[:, None]) for row in GRAY])
+    same(fe.gr_mmce(GRAY[..., None], channel_axis=None), rows)
+
+
+def test_64_bit_results_are_not_clipped_to_32_bits():
+    same(fe.gr_mmce([[0, 0, 2**32 - 1, 0, 0]], scales=1), np.int64([[0, 0, 2**33 - 2, 0, 0]]))
+
+
+@pytest.mark.parametrize("dtype", ["uint8", "float32"])
+@every_operator
+def test_a_huge_volume_is_refused_before_it_is_read(operator, dtype):
+    """Reading or copying 2**60 pixels would never end."""
+    with pytest.raises(fe.InputError, match="The volume has"):
+        apply(operator, np.broadcast_to(np.zeros((), dtype), (2**20,) * 3), volume=True)
+
+
+@pytest.mark.filterwarnings("error")
+@every_operator
+def test_the_ends_of_float64_give_the_scaled_result_or_an_error(operator):
+    plain = textured((20, 24), "float64") / 1500
+    for image in (plain, abs(np.dstack([plain, plain[::-1], plain / 2]))):
+        for scale in (2.0**1023, 2.0**600, 2.0**-600, 2.0**-1060):
+            try:
+                result = apply(operator, image * scale)
+            except fe.InputError as error:
+                assert "Scale them" in str(error)
+                assert not 1e-300 < scale < 1e300
+                continue
+            assert np.isfinite(result).all()
+            if 1e-300 < scale < 1e300:
+                expected = apply(operator, image) * (1 if result.dtype == np.uint8 else scale)
+                np.testing.assert_allclose(result, expected, rtol=1e-14)
+
+
+def test_every_public_function_can_be_pickled():
+    for module in (fe, fe.morphology, fe.metrics):
+        for function in filter(callable, (getattr(module, name) for name in module.__all__)):
+            assert pickle.loads(pickle.dumps(function)) is function
+
+
 @pytest.mark.parametrize("dtype", ["uint8", "uint16"])
 def test_value_scales_the_three_channels_alike(dtype):
     image = textured((20, 24, 3), dtype)
@@ -95,9 +166,10 @@ def test_results_are_clipped_once_and_floats_only_on_request():
     ("image", "message"),
     [
         (np.zeros((0, 5), np.uint8), r"is empty: its shape is \(0, 5\)"),
-        (np.float32([[1, np.nan, np.inf]]), "has 2 NaN or infinite pixels"),
-        (np.zeros((2, 2), np.int64), "has dtype int64. Allowed are"),
-        (np.zeros((2, 2), bool), "has dtype bool"),
+        (np.float32([[1, np.nan, np.inf]]), "has 1 infinite pixels"),
+        (np.int64([[0, 2**32]]), "64-bit integers must fit 32 bits"),
+        (np.zeros((2, 2), complex), "has dtype complex128. Allowed are"),
+        ([[1, 2], [3]], "rows of one length"),
         (np.zeros(5, np.uint8), "at least 2 dimensions"),
         ("photo.png", "fiji_enhance.read"),
     ],
@@ -139,7 +211,7 @@ def test_a_bad_value_names_its_parameter_and_what_is_allowed(operator):
             r"mask has shape \(19, 24\), and must have shape \(20, 24\)",
         ),
         (lambda: fe.he(GRAY, mask=GRAY * 0), "at least one pixel"),
-        (lambda: fe.cmge(GRAY, np.float32([[np.nan]])), "guide has 1 NaN"),
+        (lambda: fe.cmge(GRAY, np.float32([[np.nan]])), "guide has only NaN"),
         (
             lambda: fe.morphology.reconstruct_by_dilation(GRAY, GRAY[1:]),
             r"marker has \(20, 24\) and mask has \(19, 24\)",

@@ -6,6 +6,7 @@ import nibabel
 import numpy as np
 import pydicom
 import pytest
+import tifffile
 from pydicom.encaps import encapsulate
 
 import fiji_enhance as fe
@@ -156,6 +157,9 @@ def test_padding_is_left_alone_and_out_of_histograms(cli, tmp_path):
     same(fe.read(tmp_path / "he").pixels, expected * inside)
     assert (fe.mmce(stack)[inside] == 0).any()
     same(fe.read(tmp_path / "mmce").pixels != 0, inside)
+    assert fe.compare("ct", "he", metrics="sd").summary[0]["sd"] == pytest.approx(
+        stack[inside].std()
+    )
 
 
 def test_new_units_no_longer_claim_hounsfield(cli, tmp_path):
@@ -236,17 +240,81 @@ def edit(path, **attributes):
     dataset.save_as(path)
 
 
-def test_slices_with_their_own_rescale_are_never_compared(cli, tmp_path):
-    edit(write_series(tmp_path / "pet", STACK) / "1", RescaleSlope=0.5)
-    assert cli("run", "opening", "pet", "-o", "out")[0] == 0
-    same(fe.read("out").pixels, fe.morphology.opening(STACK))
-    for arguments in (
-        ["he"],
-        ["mmce", "--value-range", "0,9"],
-        ["mmce", "--volume"],
-        ["mmce", "--format", "tiff"],
+def pet_series(folder, **attributes):
+    """One picture, whose real values are as 1 : 10 : 100."""
+    write_series(folder, STACK[[0, 0, 0, 0]], RescaleIntercept=0, Units="BQML", **attributes)
+    for path, slope in zip(fe.read(folder).paths, SLOPES.flat, strict=True):
+        edit(path, RescaleSlope=slope)
+    return STACK[0] * SLOPES
+
+
+def real_values(folder):
+    return np.stack([pydicom.pixels.apply_rescale(d.pixel_array, d) for d in outputs(folder)])
+
+
+SLOPES = np.array([0.01, 0.1, 1.0, 1.0])[:, None, None]
+
+
+@pytest.mark.parametrize("name", ["opening", "white_top_hat"])
+def test_slices_with_their_own_rescale_keep_their_proportions(cli, tmp_path, name):
+    pet_series(tmp_path / "pet")
+    assert cli("run", name, "pet", "-o", "out", "--radius", 4)[0] == 0
+    same(real_values("out"), getattr(fe.morphology, name)(STACK[0], 4) * SLOPES)
+    assert outputs("out")[0].Units == "BQML"
+
+
+@pytest.mark.parametrize(
+    ("arguments", "function"),
+    [
+        (["he"], fe.he),
+        (["plhe", "--volume"], lambda real: fe.plhe(real, volume=True)),
+        (["mmce", "--value-range", "0,90"], lambda real: fe.mmce(real, value_range=(0, 90))),
+        (
+            ["dilation", "--volume", "--spacing", "1,1,1"],
+            lambda real: fe.morphology.dilation(real, volume=True),
+        ),
+        (["opening"], fe.morphology.opening),
+    ],
+)
+def test_slices_with_their_own_rescale_are_compared_by_real_values(
+    cli, tmp_path, arguments, function
+):
+    expected = function(pet_series(tmp_path / "pet").astype(np.float32))
+    for output in ("out", "a.nii", "a.tif"):
+        assert cli("run", *arguments, "pet", "-o", output)[0] == 0
+    same(np.asarray(nibabel.load("a.nii").dataobj).T, expected)
+    same(tifffile.imread("a.tif"), expected)
+    half_a_step = 0.501 * expected.max(axis=(1, 2), keepdims=True) / 4095
+    assert (abs(real_values("out") - expected) <= half_a_step).all()
+    assert {dataset.RescaleIntercept for dataset in outputs("out")} == {0}
+
+
+def test_padding_survives_a_new_rescale(cli, tmp_path):
+    pet_series(tmp_path / "pet")
+    for path in (tmp_path / "pet").iterdir():
+        dataset = pydicom.dcmread(path)
+        dataset.PixelData = np.where(STACK[1] < 1500, 0, STACK[0]).tobytes()
+        dataset.add_new("PixelPaddingValue", "US", 0)
+        dataset.save_as(path)
+    assert cli("run", "white-top-hat", "pet", "--volume", "-o", "out")[0] == 0
+    same(fe.read("out").pixels == 0, fe.read("pet").pixels == 0)
+
+
+def test_enhance_gives_an_image_that_writes_itself(cli, tmp_path):
+    ct = fe.read(write_series(tmp_path / "ct", STACK, RescaleSlope=2))
+    for method, options, flags in (
+        ("gr-mmce", {"scales": 3, "volume": True}, ["--scales", 3, "--volume"]),
+        ("he", {"value_range": (-160, 3000)}, ["--value-range", "-160,3000"]),
+        ("white-top-hat", {}, []),
+        ("cmge", {"guide": ct}, ["--guide", "ct"]),
     ):
-        assert "a rescale of its own" in cli("run", *arguments, "pet", "-o", "refused")[1]
+        assert cli("run", method, "ct", *flags, "-o", f"{method}-cli")[0] == 0
+        fe.write(f"{method}-python", fe.enhance(ct, method, **options))
+        same(real_values(f"{method}-python"), real_values(f"{method}-cli"))
+        assert f": {method} " in outputs(f"{method}-python")[0].DerivationDescription
+    same(real_values("white-top-hat-cli"), 2.0 * fe.morphology.white_top_hat(STACK))
+    with pytest.raises(fe.InputError, match="gr-mmce has no option 'scale'"):
+        fe.enhance(ct, "gr-mmce", scale=3)
 
 
 def test_shuffled_frames_are_no_volume(cli, tmp_path):

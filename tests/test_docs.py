@@ -69,7 +69,9 @@ def test_examples_run(page, tmp_path, monkeypatch):
         pytest.skip(left_out)
 
 
-@pytest.mark.parametrize("module", ["morphology", "methods.multiscale", "methods.histogram"])
+@pytest.mark.parametrize(
+    "module", ["morphology", "methods.multiscale.operators", "methods.histogram.operators"]
+)
 def test_docstring_examples_hold(module):
     failed, attempted = doctest.testmod(import_module(f"fiji_enhance.{module}"))
     assert attempted

@@ -8,8 +8,8 @@ from skimage import data
 
 import fiji_enhance as fe
 from fiji_enhance.catalog import OPERATORS
-from fiji_enhance.methods.swarm import fitness
-from fiji_enhance.methods.transfer import GAMMAS
+from fiji_enhance.methods.histogram.swarm import fitness
+from fiji_enhance.methods.histogram.transfer import GAMMAS
 from tests import literal
 from tests.images import same, textured
 

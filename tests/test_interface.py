@@ -7,7 +7,7 @@ from pathlib import Path
 import typer
 
 import fiji_enhance as fe
-from fiji_enhance.bridge.menu import COMMANDS, entries
+from fiji_enhance.bridge.serving.menu import COMMANDS, entries
 from fiji_enhance.catalog import OPERATORS
 from fiji_enhance.cli.app import app
 from fiji_enhance.cli.run import app_for

@@ -7,10 +7,10 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from fiji_enhance.bridge import macros
-from fiji_enhance.bridge.handler import answer
-from fiji_enhance.bridge.menu import COMMANDS
-from fiji_enhance.bridge.protocol import Message, ProtocolError
+from fiji_enhance.bridge.serving import macros
+from fiji_enhance.bridge.serving.handler import answer
+from fiji_enhance.bridge.serving.menu import COMMANDS
+from fiji_enhance.bridge.serving.protocol import Message, ProtocolError
 from fiji_enhance.errors import InputError
 from fiji_enhance.parameters.macro_options import format_options, parse
 

@@ -1,38 +1,47 @@
 """What counts as an image."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fiji_enhance.errors import InputError
 
-_ITEM_SIZES = {"u": (1, 2, 4), "i": (1, 2, 4), "f": (4, 8)}
 
-
-def as_image(image: ArrayLike, name: str = "image") -> np.ndarray:
-    """`image` as an array, uncopied, or an error that calls it `name`."""
-    array = np.asarray(image)
-    if array.dtype.itemsize not in _ITEM_SIZES.get(array.dtype.kind, ()):
+def as_array(image: ArrayLike, name: str = "image") -> np.ndarray:
+    """`image` uncopied and unread, with its mask, or an error that calls it `name`."""
+    try:
+        array = image if isinstance(image, np.ma.MaskedArray) else np.asarray(image)
+    except ValueError:
+        raise InputError(f"{name} must be an array of pixels, with rows of one length.") from None
+    if array.dtype.kind not in "buif" or array.dtype.itemsize > 8:
         if array.ndim == 0:
             raise InputError(
-                f"{name} must be an array of pixels, not {type(image).__name__}. "
-                "For a file, pass fiji_enhance.read(path).pixels."
+                f"{name} must be an array of pixels, not {type(image).__name__}. For a file, pass "
+                "fiji_enhance.read(path).pixels, or use fiji_enhance.enhance."
             )
-        target = {"b": "uint8", "i": "int32", "u": "uint32"}.get(array.dtype.kind, "float32")
         raise InputError(
-            f"{name} has dtype {array.dtype}. Allowed are 8, 16 and 32-bit integers, float32 and "
-            f'float64: convert it, for example with .astype("{target}").'
+            f"{name} has dtype {array.dtype}. Allowed are bool, integers and floats of up to "
+            '64 bits: convert it, for example with .astype("float64").'
         )
     if array.ndim < 2:
         raise InputError(f"{name} has shape {array.shape}, and needs at least 2 dimensions.")
     if array.size == 0:
         raise InputError(f"{name} is empty: its shape is {array.shape}. Each axis needs a pixel.")
-    if array.dtype.kind == "f" and not np.isfinite([array.min(), array.max()]).all():
-        raise InputError(
-            f"{name} has {np.count_nonzero(~np.isfinite(array)):,} NaN or infinite pixels, and "
-            "only finite values are allowed. Replace them first: numpy.nan_to_num in Python, "
-            "Process > Noise > Remove NaNs in Fiji."
-        )
     return array
+
+
+@contextmanager
+def overflow_refused() -> Iterator[None]:
+    """Infinity would otherwise be clipped into a result that looks fine."""
+    try:
+        with np.errstate(over="raise"):
+            yield
+    except FloatingPointError:
+        raise InputError(
+            "The pixel values are too large to compute with in float64. Scale them down first."
+        ) from None
 
 
 def check_same_shape(**images: np.ndarray) -> None:

@@ -1,15 +1,13 @@
 """How a method for grey images treats R, G and B. Colour is the last axis here."""
 
-from collections.abc import Callable
-
 import numpy as np
 
-from fiji_enhance.arrays.rounding import limits_of, round_and_clip
+from fiji_enhance.arrays.rounding import limits_of, round_and_clip, working_dtype
 from fiji_enhance.errors import InputError
 
 
 def value_of(rgb: np.ndarray) -> np.ndarray:
-    """V of HSV: max(R, G, B)."""
+    """V of HSV: max(R, G, B). Of booleans, whether any is true."""
     return np.maximum(np.maximum(rgb[..., 0], rgb[..., 1]), rgb[..., 2])
 
 
@@ -19,34 +17,40 @@ def gray_of(rgb: np.ndarray) -> np.ndarray:
     return round_and_clip(total / 3, rgb.dtype.newbyteorder("="))
 
 
-def enhance_color(
-    enhance: Callable[[Callable[[np.ndarray], np.ndarray]], np.ndarray],
-    rgb: np.ndarray,
+def split_colors(samples: np.ndarray, color: str) -> list[np.ndarray]:
+    """The grey images that stand for one with 1, 3 or 4 samples a pixel."""
+    if samples.shape[-1] == 1 or color == "channels":
+        return list(np.moveaxis(samples[..., :3], -1, 0))
+    return [gray_of(samples) if color == "gray" else value_of(samples)]
+
+
+def join_colors(
+    grays: list[np.ndarray],
+    before: np.ndarray,
     color: str,
     value_range: tuple[float, float] | None,
     out: np.ndarray,
 ) -> None:
-    """Fill `out` with the enhanced `rgb`. `enhance` is told how to make a grey plane of colours."""
-    if color == "gray":
-        out[...] = enhance(gray_of)[..., np.newaxis]
-    elif color == "channels":
-        for channel in range(3):
-            out[..., channel] = enhance(lambda colors: colors[..., channel])  # noqa: B023
-    else:
-        if rgb.dtype.kind != "u" and rgb.min() < 0:
-            raise InputError(
-                f'color="value" needs colours of 0 or more, and the image has {rgb.min()}. '
-                'Use color="channels" or "gray".'
-            )
-        _scale_to_value(rgb, enhance(value_of), value_range, out)
+    """Fill `out` from what became of ``split_colors(before, color)``. Alpha passes through."""
+    out[..., 3:] = before[..., 3:]
+    if before.shape[-1] > 1 and color == "value":
+        out[..., :3] = _scaled_to_value(before[..., :3], grays[0], value_range)
+        return
+    for channel in range(min(before.shape[-1], 3)):
+        out[..., channel] = grays[channel % len(grays)]
 
 
-def _scale_to_value(
-    rgb: np.ndarray, new: np.ndarray, value_range: tuple[float, float] | None, out: np.ndarray
-) -> None:
+def _scaled_to_value(
+    rgb: np.ndarray, new: np.ndarray, value_range: tuple[float, float] | None
+) -> np.ndarray:
     from fiji_enhance.arrays.hue import keep_hue  # here, so that reading a file needs no numba
 
-    colors = np.array(rgb, new.dtype, order="C")
-    low, high = map(float, limits_of(new.dtype, value_range))
-    keep_hue(colors.reshape(-1, 3), np.array(new).reshape(-1), new.dtype.kind != "f", low, high)
-    out[...] = colors
+    if rgb.dtype.kind != "u" and rgb.min() < 0:
+        raise InputError(
+            f'color="value" needs colours of 0 or more, and the image has {rgb.min()}. '
+            'Use color="channels" or "gray".'
+        )
+    colors, values = (np.array(each, working_dtype(rgb.dtype), order="C") for each in (rgb, new))
+    low, high = map(float, limits_of(rgb.dtype, value_range))
+    keep_hue(colors.reshape(-1, 3), values.reshape(-1), rgb.dtype.kind != "f", low, high)
+    return colors

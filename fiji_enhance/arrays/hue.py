@@ -13,7 +13,13 @@ def keep_hue(colors: np.ndarray, values: np.ndarray, whole: bool, low: float, hi
         new = np.float64(values[pixel])
         for channel in range(3):
             # Multiplying first keeps an exact half exact. Black has no hue, and turns grey.
-            scaled = colors[pixel, channel] * new / old if old else new
+            product = colors[pixel, channel] * new
+            if not old:
+                scaled = new
+            elif 1e-300 < abs(product) < np.inf:
+                scaled = product / old
+            else:
+                scaled = colors[pixel, channel] / old * new
             colors[pixel, channel] = min(
                 max(np.floor(scaled + 0.5) if whole else scaled, low), high
             )

@@ -7,13 +7,15 @@ from typing import Self
 import numpy as np
 
 from fiji_enhance.arrays.rounding import limits_of, round_and_clip
+from fiji_enhance.errors import InputError
 
 MAX_LEVELS = 2**16
+_NARROWEST = 1e-310
 
 
 def extremes(parts: Iterable[np.ndarray]) -> tuple[float, float] | None:
     """The minimum and maximum over all `parts`, or None if they have no two different values."""
-    ends = [end.item() for part in parts if part.size for end in (part.min(), part.max())]
+    ends = [end.item() + 0 for part in parts if part.size for end in (part.min(), part.max())]
     return (min(ends), max(ends)) if ends and min(ends) < max(ends) else None
 
 
@@ -29,10 +31,15 @@ class Levels:
     @classmethod
     def of(cls, values: np.ndarray, value_range: tuple[float, float] | None = None) -> Self:
         dtype = values.dtype.newbyteorder("=")
-        if value_range is not None or dtype == np.uint8:
+        if value_range is not None or dtype in (np.uint8, np.bool_) or values.size == 0:
             low, high = limits_of(dtype, value_range)
         else:
             low, high = values.min().item(), values.max().item()
+        if 0 < high - low < _NARROWEST:
+            raise InputError(
+                f"The pixel values span only {high - low:g}, too little for float64 to divide "
+                "into levels. Scale them up first."
+            )
         count = MAX_LEVELS if dtype.kind == "f" and low < high else min(high - low + 1, MAX_LEVELS)
         return cls(low, high, int(count), dtype)
 

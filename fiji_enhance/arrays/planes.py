@@ -1,96 +1,93 @@
-"""Apply a function of one grey plane to an array with slices, colour and alpha."""
+"""Apply a function of one grey plane to a stack with slices, colour, alpha and outside pixels."""
 
-import math
 from collections.abc import Callable
-from typing import Literal
 
 import numpy as np
 
-from fiji_enhance.arrays.color import enhance_color, value_of
-from fiji_enhance.arrays.rounding import round_and_clip
+from fiji_enhance.arrays.checks import overflow_refused
+from fiji_enhance.arrays.color import join_colors, split_colors, value_of
+from fiji_enhance.arrays.rounding import round_and_clip, working_dtype
+from fiji_enhance.arrays.stack import Stack
 from fiji_enhance.arrays.threads import parallel_map
-from fiji_enhance.errors import InputError
-from fiji_enhance.limits import check_pixel_count
 
-
-def color_axis(image: np.ndarray, channel_axis: int | Literal["auto"] | None) -> int | None:
-    """The axis of `image` that holds R, G, B and perhaps alpha, if any does."""
-    if channel_axis is None:
-        return None
-    if channel_axis == "auto":
-        return image.ndim - 1 if image.ndim >= 3 and image.shape[-1] in (3, 4) else None
-    if not (
-        image.ndim >= 3
-        and -image.ndim <= channel_axis < image.ndim
-        and image.shape[channel_axis] in (3, 4)
-    ):
-        raise InputError(
-            f"channel_axis={channel_axis} must name an axis of length 3 or 4 beside two more "
-            f"axes, but the shape is {image.shape}. Use None for an image without colour."
-        )
-    return channel_axis % image.ndim
-
-
-def without_alpha(image: np.ndarray, channel_axis: int | Literal["auto"] | None) -> np.ndarray:
-    axis = color_axis(image, channel_axis)
-    return image if axis is None else np.moveaxis(image, axis, -1)[..., :3]
-
-
-def value_planes(image: np.ndarray, channel_axis: int | Literal["auto"] | None) -> np.ndarray:
-    """`image` without colour: V in place of R, G and B."""
-    axis = color_axis(image, channel_axis)
-    return image if axis is None else value_of(np.moveaxis(image, axis, -1))
+Gray = tuple[np.ndarray, np.ndarray | None]
+"""Pixels, and which of them are outside, if any is. Those hold 0."""
 
 
 def map_planes(
     enhance: Callable[..., np.ndarray],
-    image: np.ndarray,
+    stack: Stack,
     *companions: np.ndarray,
     color: str = "value",
-    channel_axis: int | Literal["auto"] | None = "auto",
-    volume: bool = False,
     value_range: tuple[float, float] | None = None,
 ) -> np.ndarray:
-    """Call ``enhance(plane, *companion_planes)`` for each grey plane, on all cores.
+    """Call ``enhance(plane, outside, *companion_planes)`` for each grey plane, on all cores.
 
-    `enhance` gets contiguous arrays in native byte order (3-D ones with `volume`), and leaves
-    them unchanged. Its result, of any dtype, is rounded and clipped to the dtype of `image`.
+    `enhance` gets contiguous arrays in a dtype that the kernels know (3-D ones for a volume), and
+    leaves them unchanged. Its result, of any dtype, is rounded and clipped to the stack's, and
+    outside pixels get their own values back.
 
-    A companion has the same slice axes as `image`. If it also has as many dimensions as a colour
-    `image`, it is made grey in the same way.
+    A companion is laid out as ``stack.values``, with one sample or with as many.
     """
-    axis = color_axis(image, channel_axis)
-    result = np.empty(image.shape, image.dtype)
-    source, target, *others = (
-        np.moveaxis(array, axis, -1) if axis is not None and array.ndim == image.ndim else array
-        for array in (image, result, *companions)
-    )
-    gray_shape = source.shape if axis is None else source.shape[:-1]
-    dimensions = 3 if volume else 2
-    if len(gray_shape) < dimensions:
-        raise InputError(
-            f"volume needs a stack, but the image of shape {image.shape} is a single "
-            + ("plane." if axis is None else "colour plane (channel_axis=None makes it a stack).")
-        )
-    check_pixel_count(math.prod(gray_shape[-dimensions:]), "The volume" if volume else "One plane")
+    result, dtype = stack.empty_like(), stack.values.dtype.newbyteorder("=")
 
-    def enhance_gray(*planes: np.ndarray) -> np.ndarray:
-        native = [np.ascontiguousarray(plane, plane.dtype.newbyteorder("=")) for plane in planes]
-        return round_and_clip(enhance(*native), native[0].dtype, value_range)
+    def enhance_gray(gray: Gray, *beside: np.ndarray) -> np.ndarray:
+        (plane, outside), wide = gray, enhance(*gray, *beside)
+        if outside is not None:
+            wide = np.where(outside, plane, wide)
+        if stack.is_huge and not np.isfinite(wide).all():
+            raise FloatingPointError  # in a kernel, where numpy does not notice it
+        return round_and_clip(wide, dtype, value_range)
 
     def enhance_slice(index: tuple[int, ...]) -> None:
-        planes = [array[index] for array in (source, *others)]
-        if axis is None:
-            target[index] = enhance_gray(*planes)
-            return
-        enhance_color(
-            lambda gray: enhance_gray(*(gray(p) if p.ndim > dimensions else p for p in planes)),
-            planes[0][..., :3],
-            color,
-            value_range,
-            out=target[index][..., :3],
-        )
-        target[index][..., 3:] = planes[0][..., 3:]
+        before, outside = stack.values[index], _outside_at(stack, index, color)
+        with overflow_refused():
+            filled = _filled(before, outside)
+            grays = _grays(filled, outside, color)
+            beside = [_companion(each[index], outside, color, len(grays)) for each in companions]
+            after = [enhance_gray(*planes) for planes in zip(grays, *beside, strict=True)]
+            join_colors(after, filled, color, value_range, result[index])
+        if outside is not None:
+            np.copyto(result[index], before, where=outside)
 
-    parallel_map(enhance_slice, list(np.ndindex(gray_shape[:-dimensions])))
-    return result
+    parallel_map(enhance_slice, list(np.ndindex(stack.gray_shape[: -2 - stack.volume])))
+    return stack.to_array(result)
+
+
+def gray_planes(stack: Stack, color: str) -> list[Gray]:
+    """What `map_planes` would enhance in a stack of one plane or volume, in its order."""
+    outside = _outside_at(stack, (), color)
+    return _grays(_filled(stack.values, outside), outside, color)
+
+
+def _outside_at(stack: Stack, index: tuple[int, ...], color: str) -> np.ndarray | None:
+    """Unless channels are treated alone, a pixel that lacks one of R, G and B lacks all."""
+    if stack.outside is None or not (outside := stack.outside[index]).any():
+        return None
+    if outside.shape[-1] == 1 or color == "channels":
+        return outside
+    return outside | value_of(outside)[..., np.newaxis]
+
+
+def _filled(samples: np.ndarray, outside: np.ndarray | None) -> np.ndarray:
+    return samples if outside is None else np.where(outside, samples.dtype.type(0), samples)
+
+
+def _grays(samples: np.ndarray, outside: np.ndarray | None, color: str) -> list[Gray]:
+    working = working_dtype(samples.dtype)
+    return [
+        (
+            np.ascontiguousarray(gray, working),
+            None if outside is None else np.ascontiguousarray(outside[..., channel]),
+        )
+        for channel, gray in enumerate(split_colors(samples, color))
+    ]
+
+
+def _companion(
+    samples: np.ndarray, outside: np.ndarray | None, color: str, count: int
+) -> list[np.ndarray]:
+    if outside is not None and outside.shape == samples.shape:
+        samples = _filled(samples, outside)
+    grays = [gray for gray, _ in _grays(samples, None, color)]
+    return grays * (count // len(grays))

@@ -8,6 +8,13 @@ from numpy.typing import DTypeLike
 from fiji_enhance.errors import InputError
 
 
+def working_dtype(dtype: np.dtype) -> np.dtype:
+    """A native one that the kernels know, and that holds the pixels and their sums exactly."""
+    if dtype.itemsize == 8:
+        return np.dtype(np.float64)
+    return np.dtype({"bool": "uint8", "float16": "float32"}.get(dtype.name, dtype.name))
+
+
 def limits_of(dtype: DTypeLike, value_range: tuple[float, float] | None) -> tuple[float, float]:
     """The lowest and highest value that a result may take."""
     kind: np.dtype = np.dtype(dtype)
@@ -15,14 +22,14 @@ def limits_of(dtype: DTypeLike, value_range: tuple[float, float] | None) -> tupl
         largest = float(np.finfo(kind).max)
         low, high = value_range or (-largest, largest)
         return max(low, -largest), min(high, largest)
-    info = np.iinfo(kind)
+    least, most = (0, 1) if kind.kind == "b" else (np.iinfo(kind).min, np.iinfo(kind).max)
     if value_range is None:
-        return info.min, info.max
-    low, high = max(math.ceil(value_range[0]), info.min), min(math.floor(value_range[1]), info.max)
+        return least, most
+    low, high = max(math.ceil(value_range[0]), least), min(math.floor(value_range[1]), most)
     if low > high:
         raise InputError(
             f"value_range {value_range} holds no {kind.name} value: "
-            f"it must include a whole number from {info.min} to {info.max}."
+            f"it must include a whole number from {least} to {most}."
         )
     return low, high
 

@@ -3,6 +3,7 @@
 numba's own ``parallel=True`` aborts when two threads enter it, as Fiji's preview does.
 """
 
+import contextvars
 import functools
 import os
 import threading
@@ -57,7 +58,8 @@ def parallel_map(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
             raise
 
     helpers = [
-        _pool(os.getpid(), spare_cores).submit(work)
+        # In the caller's context, which holds numpy's way with overflow.
+        _pool(os.getpid(), spare_cores).submit(contextvars.copy_context().run, work)
         for _ in range(min(spare_cores, len(items) - 1))
     ]
     try:

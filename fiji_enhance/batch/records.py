@@ -9,9 +9,10 @@ from pathlib import Path
 from typing import Any, Self
 
 from fiji_enhance._version import __version__
-from fiji_enhance.batch.recipe import Recipe
+from fiji_enhance.batch.recipe import FileRecipe
 from fiji_enhance.errors import InputError
 from fiji_enhance.io.atomic import write_text
+from fiji_enhance.recipe import Recipe
 
 FORMAT = 1
 _FOLDER = ".fiji-enhance"
@@ -37,13 +38,13 @@ class Record:
     fields: dict[str, Any]
 
     @classmethod
-    def of(cls, recipe: Recipe, inputs: Sequence[Path], outputs: dict[Path, Path]) -> Self:
+    def of(cls, recipe: FileRecipe, inputs: Sequence[Path], outputs: dict[Path, Path]) -> Self:
         """`outputs` maps each output to the file that holds its content so far."""
         return cls(
             {
                 "format": FORMAT,
                 "version": __version__,
-                "method": recipe.operator.name,
+                "method": recipe.recipe.operator.name,
                 "settings": recipe.settings,
                 "inputs": _fingerprints(inputs),
                 "outputs": {path.name: _digest(content) for path, content in outputs.items()},
@@ -74,11 +75,11 @@ class Record:
     def has_inputs(self, inputs: Sequence[Path]) -> bool:
         return bool(self.fields["inputs"] == _fingerprints(inputs))
 
-    def changes(self, recipe: Recipe) -> list[str]:
+    def changes(self, recipe: FileRecipe) -> list[str]:
         """How `recipe` differs. An option that the record does not know had its default."""
-        if self.fields["method"] != recipe.operator.name:
+        if self.fields["method"] != recipe.recipe.operator.name:
             return [f"the method was {self.fields['method'].replace('_', '-')}"]
-        before = Recipe(recipe.method).settings | self.fields["settings"]
+        before = Recipe(recipe.recipe.method).settings | self.fields["settings"]
         now = recipe.settings
         return [
             f"{name} was {before.get(name, 'not given')} and is now {now.get(name, 'not given')}"

@@ -10,13 +10,13 @@ from pathlib import Path
 import numpy as np
 
 from fiji_enhance.batch.inputs import Input, Inputs
-from fiji_enhance.batch.recipe import Recipe
+from fiji_enhance.batch.recipe import FileRecipe
 from fiji_enhance.batch.records import Record, record_path
 from fiji_enhance.errors import InputError
+from fiji_enhance.image import Image
 from fiji_enhance.io import formats
 from fiji_enhance.io.atomic import staged
 from fiji_enhance.io.files import write_files
-from fiji_enhance.io.image import Image
 from fiji_enhance.io.problems import blamed_on
 from fiji_enhance.io.sources import Source
 from fiji_enhance.paths import user_path
@@ -30,7 +30,7 @@ class Task:
     source: Source
     outputs: tuple[Path, ...]
     format: str
-    recipe: Recipe
+    recipe: FileRecipe
     record: Path | None
 
     def __str__(self) -> str:
@@ -41,18 +41,17 @@ class Task:
         recipe = self.recipe
         with blamed_on(self.source.place, "enhanced"):
             image = self.source.open()
-            enhanced = recipe.apply(image)
+            enhanced = recipe.open().apply(image)
             formats.module_for(self.format).check(enhanced, self.format)
         with blamed_on(self.outputs[0], "written"), staged(self.outputs) as files:
-            write_files(
-                _blaming(enhanced, self.source.place), files, self.format, recipe.description
-            )
+            recorded = replace(_blaming(enhanced, self.source.place), history=recipe.description)
+            write_files(recorded, files, self.format)
             # Before the outputs appear, so that none of ours ever exists without its record.
             if self.record is not None:
                 contents = dict(zip(self.outputs, files, strict=True))
                 Record.of(recipe, self.source.paths, contents).save(self.record)
-        evened = recipe.options.get("volume") or self.format != image.format
-        return f"{self}: {image.caveat}." if image.caveat and evened else ""
+        evened = recipe.recipe.options.get("volume") or self.format != image.format
+        return f"{self}: {image.unevenness}." if image.unevenness and evened else ""
 
 
 def _blaming(image: Image, path: Path) -> Image:
@@ -63,7 +62,7 @@ def _blaming(image: Image, path: Path) -> Image:
     return replace(image, planes=planes)
 
 
-def plan(inputs: Inputs, output: Path, recipe: Recipe, format: str | None) -> list[Task]:
+def plan(inputs: Inputs, output: Path, recipe: FileRecipe, format: str | None) -> list[Task]:
     """`output` is a file if it has an image's suffix, and else a folder."""
     output = user_path(output).absolute()
     by_suffix = None if output.is_dir() else formats.format_by_suffix(output)
@@ -96,7 +95,7 @@ def plan(inputs: Inputs, output: Path, recipe: Recipe, format: str | None) -> li
     return tasks
 
 
-def _mirrored(image: Input, folder: Path, recipe: Recipe, format: str | None) -> Task:
+def _mirrored(image: Input, folder: Path, recipe: FileRecipe, format: str | None) -> Task:
     source, target = image.source, folder / image.name
     format = format or ("png" if source.format == "jpeg" else source.format)
     if format == source.format:

@@ -10,7 +10,7 @@ def register(ij: Any) -> None:
 
     They appear under Plugins > Fiji Enhance and in macros, and run in this Python process.
     """
-    from fiji_enhance.bridge.in_process import add_commands
+    from fiji_enhance.bridge.setup.in_process import add_commands
     from fiji_enhance.errors import SetupError
 
     legacy = getattr(ij, "legacy", None)

@@ -4,7 +4,7 @@ import os
 import sys
 
 from fiji_enhance._version import __version__
-from fiji_enhance.bridge.protocol import Message
+from fiji_enhance.bridge.serving.protocol import Message
 
 
 def main() -> None:
@@ -13,7 +13,7 @@ def main() -> None:
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
 
-    from fiji_enhance.bridge.handler import answer
+    from fiji_enhance.bridge.serving.handler import answer
 
     try:
         Message().add("version", __version__).write_to(replies)

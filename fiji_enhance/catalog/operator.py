@@ -21,9 +21,13 @@ class Operator:
     label: str
     """The Fiji command, as in ``run("GR-MMCE...")``. Never changed once released."""
     family: Family
+    """Where the menu and the reference list it. It decides nothing else."""
     citation: str
-    keeps_units: bool = True
-    """Whether values still mean what they did, such as Hounsfield units."""
+    result: Literal["same", "difference", "new"] = "same"
+    """Whether its values are in the input's units, differences of those, or on a new scale."""
+    span: Literal["extremes", "window"] | None = None
+    """For one that maps by statistics, the range that it counts in: all that the input holds, or
+    what is displayed, in 8 bits."""
 
     @property
     def name(self) -> str:
@@ -36,24 +40,6 @@ class Operator:
     @property
     def summary(self) -> str:
         return (inspect.getdoc(self.function) or "").partition("\n")[0]
-
-    @property
-    def counts_pixels(self) -> bool:
-        """Whether it takes a `mask` of the pixels to count, and a `value_range` to count them in.
-
-        Who feeds it one plane at a time passes the whole input's range, so that slices agree.
-        """
-        return self.family in ("histogram", "guided")
-
-    def pixel_range(
-        self, typed: tuple[float, float], rescale: tuple[float, float] | None
-    ) -> tuple[float, float]:
-        """A range in an image's real units, such as Hounsfield's, as one of pixel values."""
-        offset, slope = rescale or (0.0, 1.0)
-        if self.family == "morphology" and not self.keeps_units:  # a top-hat is a difference
-            offset, slope = 0.0, abs(slope)
-        low, high = sorted((value - offset) / slope for value in typed)
-        return low, high
 
     @cached_property
     def parameters(self) -> dict[str, Parameter]:
@@ -69,11 +55,16 @@ class Operator:
             if not isinstance(parameter.kind, Pixels | Axis)
         }
 
+    def parameter(self, name: str) -> Parameter:
+        return self.parameters.get(name) or self.option(name)
+
+    def option(self, name: str) -> Parameter:
+        if name not in self.options:
+            raise InputError(
+                f"{self.command_name} has no option {name!r}. "
+                f"Its options are {', '.join(self.options)}."
+            )
+        return self.options[name]
+
     def parse_options(self, texts: Mapping[str, str]) -> dict[str, Any]:
-        for name in texts:
-            if name not in self.options:
-                raise InputError(
-                    f"{self.command_name} has no option {name!r}. "
-                    f"Its options are {', '.join(self.options)}."
-                )
-        return {name: self.options[name].parse(text) for name, text in texts.items()}
+        return {name: self.option(name).parse(text) for name, text in texts.items()}

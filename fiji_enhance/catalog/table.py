@@ -17,21 +17,21 @@ _HISTOGRAM = (
     (methods.pso_unsharp, "PSO Unsharp...", citations.PSO_UNSHARP),
 )
 _MORPHOLOGY = (
-    # function, label, keeps units
-    (morphology.erosion, "Gray Erosion...", True),
-    (morphology.dilation, "Gray Dilation...", True),
-    (morphology.opening, "Gray Opening...", True),
-    (morphology.closing, "Gray Closing...", True),
-    (morphology.white_top_hat, "White Top-Hat...", False),
-    (morphology.black_top_hat, "Black Top-Hat...", False),
-    (morphology.opening_by_reconstruction, "Opening by Reconstruction...", True),
-    (morphology.closing_by_reconstruction, "Closing by Reconstruction...", True),
-    (morphology.white_top_hat_by_reconstruction, "White Top-Hat by Reconstruction...", False),
-    (morphology.black_top_hat_by_reconstruction, "Black Top-Hat by Reconstruction...", False),
-    (morphology.geodesic_dilation, "Geodesic Dilation...", True),
-    (morphology.geodesic_erosion, "Geodesic Erosion...", True),
-    (morphology.reconstruct_by_dilation, "Reconstruct by Dilation...", True),
-    (morphology.reconstruct_by_erosion, "Reconstruct by Erosion...", True),
+    # function, label, whether it gives differences
+    (morphology.erosion, "Gray Erosion...", False),
+    (morphology.dilation, "Gray Dilation...", False),
+    (morphology.opening, "Gray Opening...", False),
+    (morphology.closing, "Gray Closing...", False),
+    (morphology.white_top_hat, "White Top-Hat...", True),
+    (morphology.black_top_hat, "Black Top-Hat...", True),
+    (morphology.opening_by_reconstruction, "Opening by Reconstruction...", False),
+    (morphology.closing_by_reconstruction, "Closing by Reconstruction...", False),
+    (morphology.white_top_hat_by_reconstruction, "White Top-Hat by Reconstruction...", True),
+    (morphology.black_top_hat_by_reconstruction, "Black Top-Hat by Reconstruction...", True),
+    (morphology.geodesic_dilation, "Geodesic Dilation...", False),
+    (morphology.geodesic_erosion, "Geodesic Erosion...", False),
+    (morphology.reconstruct_by_dilation, "Reconstruct by Dilation...", False),
+    (morphology.reconstruct_by_erosion, "Reconstruct by Erosion...", False),
 )
 
 OPERATORS = (
@@ -42,19 +42,22 @@ OPERATORS = (
     Operator(methods.dual_top_hat, "Dual Top-Hat...", "multiscale", citations.DUAL_TOP_HAT),
     Operator(methods.top_hat_contrast, "Top-Hat Contrast...", "multiscale", citations.SOILLE),
     *(
-        Operator(function, label, "histogram", citation, keeps_units=False)
+        Operator(function, label, "histogram", citation, "new", "extremes")
         for function, label, citation in _HISTOGRAM
     ),
-    Operator(methods.cmge, "CMGE...", "guided", citations.CMGE, keeps_units=False),
+    Operator(methods.cmge, "CMGE...", "guided", citations.CMGE, "new", "window"),
     Operator(
         methods.match_histogram_2d,
         "Match 2-D Histogram...",
         "guided",
         citations.CMGE,
-        keeps_units=False,
+        "new",
+        "window",
     ),
     *(
-        Operator(function, label, "morphology", citations.SOILLE, keeps_units)
-        for function, label, keeps_units in _MORPHOLOGY
+        Operator(
+            function, label, "morphology", citations.SOILLE, "difference" if differs else "same"
+        )
+        for function, label, differs in _MORPHOLOGY
     ),
 )

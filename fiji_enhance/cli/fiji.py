@@ -14,7 +14,7 @@ from fiji_enhance.errors import FijiEnhanceError
 
 def install(fiji: Fiji = None) -> None:
     """Add the commands to your Fiji or ImageJ, however you start it."""
-    from fiji_enhance.bridge import installer
+    from fiji_enhance.bridge.setup import installer
     from fiji_enhance.jvm.hosts import find_host
 
     path = installer.install(find_host(fiji))
@@ -26,7 +26,7 @@ def install(fiji: Fiji = None) -> None:
 
 def uninstall(fiji: Fiji = None) -> None:
     """Remove what install added."""
-    from fiji_enhance.bridge import installer
+    from fiji_enhance.bridge.setup import installer
     from fiji_enhance.jvm.hosts import find_host
 
     host = find_host(fiji)
@@ -36,7 +36,7 @@ def uninstall(fiji: Fiji = None) -> None:
 
 def doctor(fiji: Fiji = None) -> None:
     """Say what was found, what is missing, and what to do."""
-    from fiji_enhance.bridge.doctor import examine
+    from fiji_enhance.bridge.setup.doctor import examine
 
     findings = list(examine(fiji))
     for finding in findings:
@@ -46,7 +46,7 @@ def doctor(fiji: Fiji = None) -> None:
 
 def launch(fiji: Fiji = None, download: Download = False) -> None:
     """Start Fiji through pyimagej, with the commands."""
-    from fiji_enhance.bridge import session
+    from fiji_enhance.bridge.setup import session
 
     session.launch(fiji, download)
     _exit_at_once(0)
@@ -63,8 +63,8 @@ def macro(
     download: Download = False,
 ) -> None:
     """Run an ImageJ macro without a screen, with the commands."""
-    from fiji_enhance.bridge import session
-    from fiji_enhance.bridge.macros import read_macro
+    from fiji_enhance.bridge.serving.macros import read_macro
+    from fiji_enhance.bridge.setup import session
 
     status = 0
     try:

@@ -108,11 +108,12 @@ def _enhance(
 ) -> None:
     from fiji_enhance.batch.executors import execute
     from fiji_enhance.batch.inputs import find_inputs
-    from fiji_enhance.batch.recipe import Recipe
+    from fiji_enhance.batch.recipe import FileRecipe
     from fiji_enhance.batch.tasks import plan, still_to_do
     from fiji_enhance.io.atomic import remove_leftovers
     from fiji_enhance.io.formats import format_named
     from fiji_enhance.io.sources import single_source
+    from fiji_enhance.recipe import Recipe
 
     texts = {name: str(value) for name, value in given.items() if value not in (None, False)}
     files = {name: texts.pop(name) for name in list(texts) if name not in operator.options}
@@ -120,7 +121,7 @@ def _enhance(
     second_images = {
         name: single_source(user_path(file).absolute()) for name, file in files.items()
     }
-    recipe = Recipe(operator.name, options, second_images)
+    recipe = FileRecipe(Recipe(operator.name, options), second_images)
     recipe.check()
     found = find_inputs(inputs, output)
     tasks = plan(found, output, recipe, format and format_named(format))

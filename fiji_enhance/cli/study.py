@@ -50,6 +50,7 @@ def compare(
     """Measure several methods on your images, and write a report."""
     from fiji_enhance.io.tables import format_table
     from fiji_enhance.study.comparison import Study
+    from fiji_enhance.study.summaries import beside_the_paper
     from fiji_enhance.study.variants import parse_sweep
 
     study = Study.of(methods, preset, metrics, parse_sweep(sweep or []), guide)
@@ -60,9 +61,9 @@ def compare(
         overwrite,
         lambda total: progress_bar(total, "compare", quiet=True),
     )
-    say(format_table(study.beside_the_paper(comparison.summary)))
-    if study.preset:
-        say(f"\nThe paper's figures are from {study.preset.table}.")
+    say(format_table(beside_the_paper(comparison.summary, study.design)))
+    if study.design.preset:
+        say(f"\nThe paper's figures are from {study.design.preset.table}.")
     say(f"\nOpen {output / 'report.html'}")
     for problem in comparison.problems:
         warn(f"Failed: {problem}")

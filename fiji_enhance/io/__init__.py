@@ -1,6 +1,5 @@
-"""Files to and from pixels with their metadata."""
+"""Files to and from an `Image`."""
 
 from fiji_enhance.io.files import read, write
-from fiji_enhance.io.image import Image
 
-__all__ = ["Image", "read", "write"]
+__all__ = ["read", "write"]

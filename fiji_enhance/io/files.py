@@ -10,11 +10,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fiji_enhance._version import __version__
-from fiji_enhance.arrays import as_image, color_axis
+from fiji_enhance.arrays import Stack
 from fiji_enhance.errors import InputError
+from fiji_enhance.image import Image, axes_for
+from fiji_enhance.image.values import on_one_scale
 from fiji_enhance.io import formats
 from fiji_enhance.io.atomic import staged
-from fiji_enhance.io.image import Image, axes_for
 from fiji_enhance.io.problems import blamed_on
 from fiji_enhance.io.sources import single_source
 from fiji_enhance.paths import user_path
@@ -44,9 +45,9 @@ def write(
     path
         A file or, for a DICOM series, a folder.
     like
-        The image that `pixels` came from. Its axes, spacing and metadata are written too.
+        The image that an array came from. Its axes, spacing and metadata are written too.
     description
-        What was done. It is recorded in the file.
+        What was done. It is recorded in the file. An `Image` from `enhance` knows it.
     keeps_units
         False if the values no longer mean what they did in `like`, as after an equalisation.
     overwrite
@@ -55,8 +56,9 @@ def write(
     target = user_path(path)
     image = _to_image(pixels, like)
     if not keeps_units or (like is not None and image.dtype == np.uint8 != like.dtype):
-        image = replace(image, rescale=None, window=None, new_units=True)
-    image = replace(image, metadata={**image.metadata, "salt": secrets.token_hex()})
+        image = image.with_values("arbitrary")
+    metadata = {**image.metadata, "salt": secrets.token_hex()}
+    image = replace(image, metadata=metadata, history=description or image.history)
     format, targets = formats.format_by_suffix(target), [target]
     if format is None and image.format == "dicom":
         format, targets = "dicom", [target / source.name for source in image.paths]
@@ -69,16 +71,18 @@ def write(
         if not overwrite:
             raise InputError(f"{existing} exists. Pass overwrite=True to replace it.")
     with blamed_on(target, "written"), staged(targets) as files:
-        write_files(image, files, format, description)
+        write_files(image, files, format)
 
 
-def write_files(image: Image, files: Sequence[Path], format: str, description: str) -> None:
-    module = formats.module_for(format)
+def write_files(image: Image, files: Sequence[Path], format: str) -> None:
+    module, description = formats.module_for(format), image.history
+    image = image if format == "dicom" else on_one_scale(image)
     module.check(image, format)
     if format == "dicom" and len(files) != len(image.paths):
         raise InputError(f"A series of {len(image.paths)} DICOM files needs a folder, not a file.")
     if format != "dicom" and image.format == "dicom":
-        image.check_slices_belong_together("any format but DICOM")
+        if image.no_volume:
+            raise InputError(f"It can be written only as DICOM, because {image.no_volume}.")
         if image.rescale and image.rescale[1] < 0:  # MONOCHROME1, which it would turn back
             image = replace(image, rescale=None)
     if image.rescale and format not in (
@@ -93,11 +97,17 @@ def write_files(image: Image, files: Sequence[Path], format: str, description: s
 
 def _to_image(pixels: ArrayLike | Image, like: Image | None) -> Image:
     if isinstance(pixels, Image):
-        return _to_image(pixels.pixels, like or pixels)
-    array = as_image(pixels, "pixels")
-    array = array.astype(array.dtype.newbyteorder("="), copy=False)
+        # An enhanced image knows better than `like` what its values mean.
+        own = like is None or pixels.history
+        return _to_image(pixels.pixels, pixels if own else like)
+    stack = Stack.of(pixels, "auto" if like is None else None, name="pixels")
+    array = stack.values if stack.values.shape[-1] > 1 else stack.values[..., 0]
+    if stack.mask is not None and array.dtype.kind == "f":
+        array = np.where(stack.mask.reshape(array.shape), array.dtype.type(np.nan), array)
+    storable = {"bool": "uint8", "float16": "float32"}.get(array.dtype.name, array.dtype.name)
+    array = array.astype(storable, copy=False)
     if like is None:
-        axes = axes_for(array.shape, color_axis(array, "auto") is not None)
+        axes = axes_for(array.shape, stack.values.shape[-1] > 1)
         like = Image(array.shape, array.dtype, axes, lambda: iter(()))
     if array.shape != like.shape:
         raise InputError(

@@ -10,7 +10,7 @@ import nibabel
 import numpy as np
 
 from fiji_enhance.errors import InputError
-from fiji_enhance.io.image import Image, valid_spacing
+from fiji_enhance.image import Image, valid_spacing
 
 _UNITS = {"meter": "m", "mm": "mm", "micron": "µm"}
 _COLORS = {3: "RGB", 4: "RGBA"}
@@ -71,7 +71,7 @@ def write(image: Image, files: list[Path], format: str, record: str) -> None:
     header = image.metadata["nifti"].copy() if "nifti" in image.metadata else _new_header(image)
     header.set_data_dtype(_COLORS[image.shape[-1]] if image.channel_axis else image.dtype)
     header.set_slope_inter(*(image.rescale or (0, 1))[::-1])
-    if image.new_units:
+    if image.meaning != "original":
         header["cal_min"] = header["cal_max"] = 0
     header["descrip"] = header["descrip"].item() or record.encode()[:79]
     header.extensions.append(nibabel.nifti1.Nifti1Extension("comment", record.encode()))

@@ -16,8 +16,8 @@ from PIL.JpegImagePlugin import JpegImageFile
 from PIL.PngImagePlugin import PngImageFile
 
 from fiji_enhance.errors import InputError
+from fiji_enhance.image import Image, valid_spacing
 from fiji_enhance.io import appearance
-from fiji_enhance.io.image import Image, valid_spacing
 
 # Not PIL.Image.open, whose limit on pixels lies far below ours.
 _READERS: dict[str, Any] = {"png": PngImageFile, "jpeg": JpegImageFile, "bmp": BmpImageFile}

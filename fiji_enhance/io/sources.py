@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from fiji_enhance.errors import InputError
+from fiji_enhance.image import Image
 from fiji_enhance.io import formats
-from fiji_enhance.io.image import Image
 from fiji_enhance.io.problems import FileProblem, blamed_on
 
 

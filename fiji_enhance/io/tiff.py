@@ -13,8 +13,8 @@ import tifffile
 from tifffile import COMPRESSION, PHOTOMETRIC
 
 from fiji_enhance.errors import InputError
+from fiji_enhance.image import Image, axes_for
 from fiji_enhance.io import appearance, tiff_metadata
-from fiji_enhance.io.image import Image, axes_for
 from fiji_enhance.limits import check_pixel_count
 
 _CUT_SHORT = "It is cut short or damaged: some of its planes are missing."

@@ -7,7 +7,7 @@ from xml.etree import ElementTree
 import numpy as np
 import tifffile
 
-from fiji_enhance.io.image import MILLIMETRES, Image, valid_spacing
+from fiji_enhance.image import MILLIMETRES, Image, valid_spacing
 
 _RESOLUTION_UNITS = {2: "inch", 3: "cm"}
 _UNIT_NAMES = {"micron": "µm", "microns": "µm", "um": "µm", "μm": "µm", "in": "inch"}
@@ -103,7 +103,8 @@ def _ome_size(pixels: ElementTree.Element, axis: str, unit: str | None) -> float
 
 
 def _imagej(image: Image, record: str) -> dict[str, Any]:
-    dropped = _COUNTS + _ABOUT_VALUES * image.new_units
+    new_values = image.meaning != "original"
+    dropped = _COUNTS + _ABOUT_VALUES * new_values
     entries = {k: v for k, v in image.metadata.get("imagej", {}).items() if k not in dropped}
     entries["Info"] = "\n".join(filter(None, [entries.get("Info"), record]))
     if image.format != "tiff":
@@ -111,6 +112,7 @@ def _imagej(image: Image, record: str) -> dict[str, Any]:
         entries |= (
             {"spacing": image.spacing[0]} if len(image.spacing or ()) == 3 and image.spacing else {}
         )
+    if image.format != "tiff" or new_values:
         shift = 32768 if image.dtype == np.int16 else 0
         if image.rescale and image.dtype.kind != "f":
             offset, slope = image.rescale

@@ -1,7 +1,7 @@
 """The papers' enhancement methods and their baselines."""
 
-from fiji_enhance.methods.guided import cmge, match_histogram_2d
-from fiji_enhance.methods.histogram import (
+from fiji_enhance.methods.guided.operators import cmge, match_histogram_2d
+from fiji_enhance.methods.histogram.operators import (
     bbhe,
     clahe,
     dsihe,
@@ -13,7 +13,7 @@ from fiji_enhance.methods.histogram import (
     qhelc,
     stretch,
 )
-from fiji_enhance.methods.multiscale import (
+from fiji_enhance.methods.multiscale.operators import (
     dual_top_hat,
     gr_mmce,
     mgrth,

@@ -1,83 +1,159 @@
-"""What the histogram methods share: their range, their mask and their bins."""
+"""What the histogram and guided methods share: each learns a curve from slices, then applies it.
 
-from collections.abc import Callable
-from typing import Annotated, Literal
+A plane is a volume of one slice. A learner reads its slices one by one, as often as it needs, so
+a volume that is fed in pieces is never in memory whole.
+"""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fiji_enhance.arrays import Levels, as_image, color_axis, map_planes, without_alpha
+from fiji_enhance.arrays import Levels, Stack, gray_planes, in_8_bits, map_planes, parallel_map
+from fiji_enhance.arrays.stack import ChannelAxis
 from fiji_enhance.errors import InputError
-from fiji_enhance.parameters.kinds import Integer, Interval, Selection
+from fiji_enhance.parameters.kinds import Flag, Selection
 
-HistogramRange = Annotated[
-    tuple[float, float] | None,
-    Interval(
-        "The values low,high that the histogram and the result span. "
-        "Default: 0,255 for 8 bits, else the input's minimum and maximum."
-    ),
-]
 Counted = Annotated[
     ArrayLike | None,
     Selection("Count only the pixels where this is true. All pixels are still mapped."),
 ]
-Bins = Annotated[int, Integer("Histogram bins for images with more levels than this.", 2, 4096)]
+Together = Annotated[
+    bool, Flag("Count the slices of a stack together, so that none is mapped on its own.")
+]
+
+
+@dataclass(frozen=True)
+class Slice:
+    pixels: np.ndarray
+    counted: np.ndarray
+    """Never true where a pixel is outside."""
+    outside: np.ndarray | None
+    levels: Levels
+
+    @cached_property
+    def indices(self) -> np.ndarray:
+        return self.levels.index(self.pixels)
+
+    def only_counted(self, plane: np.ndarray) -> np.ndarray:
+        return plane.ravel() if self.counted.all() else plane[self.counted]
+
+
+@dataclass(frozen=True)
+class Slices:
+    """May be iterated again and again."""
+
+    read: Callable[[], Iterable[Slice]]
+    depth: int
+    levels: Levels
+
+    def __iter__(self) -> Iterator[Slice]:
+        return iter(self.read())
+
+
+Curve = Callable[[Slice, int], np.ndarray]
+"""From a slice and its z to the new pixels."""
+Learn = Callable[[Slices], Curve]
+
+
+def unchanged(each: Slice, z: int) -> np.ndarray:
+    """The curve where there is nothing to count."""
+    return each.pixels
+
+
+@dataclass
+class LongVolume:
+    depth: int
+    read: Callable[[], Iterable[tuple[np.ndarray, np.ndarray | None]]]
+    """All its pieces, each with its mask."""
+    curves: list[Curve] = field(default_factory=list)
+    """For each grey channel. Learned when the first piece is enhanced."""
+
+
+@dataclass(frozen=True)
+class Piece:
+    """Some slices of a volume. A method takes it in place of an image, with a fixed range."""
+
+    pixels: np.ndarray
+    first: int
+    whole: LongVolume
 
 
 def map_counted(
-    enhance: Callable[[np.ndarray, np.ndarray, Levels], np.ndarray],
-    image: ArrayLike,
+    learn: Learn,
+    image: ArrayLike | Piece,
     mask: ArrayLike | None,
     value_range: tuple[float, float] | None,
     color: str,
-    channel_axis: int | Literal["auto"] | None,
+    channel_axis: ChannelAxis,
+    volume: bool,
+    windowed: bool = False,
 ) -> np.ndarray:
-    """Call ``enhance(plane, counted, levels)`` for each plane that has something to count."""
-    image = as_image(image)
-    levels = Levels.of(without_alpha(image, channel_axis), value_range)
+    """With `windowed`, `value_range` is what becomes the 8 bits that are counted."""
 
-    def enhance_if_counted(plane: np.ndarray, counted: np.ndarray) -> np.ndarray:
-        return enhance(plane, counted, levels) if levels.count > 1 and counted.any() else plane
+    def stack_of(pixels: ArrayLike) -> Stack:
+        stack = Stack.of(pixels, channel_axis, volume)
+        return in_8_bits(stack, value_range) if windowed else stack
 
-    return map_planes(
-        enhance_if_counted, image, as_mask(mask, image, channel_axis),
-        color=color, channel_axis=channel_axis, value_range=value_range,
-    )  # fmt: skip
+    stack = stack_of(image.pixels if isinstance(image, Piece) else image)
+    span = None if windowed else value_range
+    levels, counted = Levels.of(stack.inside_values(), span), _as_mask(mask, stack)
+    if mask is not None and not isinstance(image, Piece) and not counted.any():
+        raise InputError("mask is false everywhere, and must select at least one pixel.")
+
+    def learned(read: Callable[[], Iterable[Slice]], depth: int) -> Curve:
+        return learn(Slices(read, depth, levels)) if levels.count > 1 else unchanged
+
+    def read_channel(whole: LongVolume, channel: int) -> Iterator[Slice]:
+        for pixels, its_mask in whole.read():
+            piece = stack_of(pixels)
+            yield from _slices(
+                *gray_planes(piece, color)[channel], _as_mask(its_mask, piece), levels
+            )
+
+    channels = iter(range(3))
+
+    def enhance(pixels: np.ndarray, outside: np.ndarray | None, where: np.ndarray) -> np.ndarray:
+        slices, first = _slices(pixels, outside, where.view(bool), levels), 0
+        if isinstance(image, Piece):
+            whole, channel, first = image.whole, next(channels), image.first
+            if channel == len(whole.curves):
+                whole.curves.append(learned(lambda: read_channel(whole, channel), whole.depth))
+            curve = whole.curves[channel]
+        else:
+            curve = learned(lambda: slices, len(slices))
+        after = parallel_map(lambda z: curve(slices[z], first + z), range(len(slices)))
+        return np.stack(after) if volume else after[0]
+
+    return map_planes(enhance, stack, counted[..., np.newaxis], color=color, value_range=span)
 
 
-def by_table(
-    transfer: Callable[[np.ndarray], np.ndarray],
-) -> Callable[[np.ndarray, np.ndarray, Levels], np.ndarray]:
-    """For `map_counted`: `transfer` turns a histogram into the new position of each level."""
-
-    def enhance(plane: np.ndarray, counted: np.ndarray, levels: Levels) -> np.ndarray:
-        indices = levels.index(plane)
-        histogram = levels.histogram(indices if counted.all() else indices[counted])
-        return levels.value(transfer(histogram)).take(indices)
-
-    return enhance
-
-
-def bin_edges(levels: int, bins: int) -> np.ndarray:
-    """Bin b holds the levels from ``edges[b]`` up to ``edges[b + 1]``. None is empty."""
-    bins = min(bins, levels)
-    return -(-np.arange(bins + 1) * levels // bins)
+def _slices(
+    pixels: np.ndarray, outside: np.ndarray | None, counted: np.ndarray, levels: Levels
+) -> list[Slice]:
+    if outside is not None:
+        counted = counted & ~outside
+    places: Iterable[Any] = np.ndindex(pixels.shape[:-2])
+    return [
+        Slice(pixels[z], counted[z], None if outside is None else outside[z], levels)
+        for z in places
+    ]
 
 
-def as_mask(
-    mask: ArrayLike | None, image: np.ndarray, channel_axis: int | Literal["auto"] | None
-) -> np.ndarray:
-    """Booleans in the shape of `image` without its colours."""
-    axis = color_axis(image, channel_axis)
-    shape = tuple(size for index, size in enumerate(image.shape) if index != axis)
+def _as_mask(mask: ArrayLike | None, stack: Stack) -> np.ndarray:
+    """Booleans in the shape of the image without its colours."""
+    shape = stack.gray_shape
     if mask is None:
         return np.broadcast_to(True, shape)
-    array = np.asarray(mask)
+    array = np.ma.filled(np.asanyarray(mask), 0)
     if array.dtype.kind not in "buif":
         raise InputError(f"mask has dtype {array.dtype}, and must be boolean or numeric.")
+    if array.shape in ((*shape, 1), (*shape[-2:], 1)):
+        array = array[..., 0]
     if array.shape not in (shape, shape[-2:]):
         allowed = " or ".join(map(str, dict.fromkeys((shape, shape[-2:]))))
         raise InputError(f"mask has shape {array.shape}, and must have shape {allowed}.")
-    if not array.any():
-        raise InputError("mask is false everywhere, and must select at least one pixel.")
-    return np.broadcast_to(array != 0, shape)
+    return np.broadcast_to((array > 0) | (array < 0), shape)  # NaN selects nothing

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from fiji_enhance.arrays import overflow_refused
 from fiji_enhance.errors import InputError
 from fiji_enhance.metrics import formulas
 from fiji_enhance.metrics.undefined import Undefined
@@ -35,7 +36,8 @@ class Metric:
         taken = inspect.signature(self.formula).parameters
         images = (original, enhanced) if self.compares else (enhanced,)
         try:
-            value = self.formula(*images, **{k: v for k, v in options.items() if k in taken})
+            with overflow_refused():
+                value = self.formula(*images, **{k: v for k, v in options.items() if k in taken})
         except Undefined as reason:
             return math.nan, f"{self.label} is undefined: {reason}"
         return value, "" if math.isfinite(value) else f"{self.label} is infinite: nothing changed"

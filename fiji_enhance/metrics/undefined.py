@@ -5,6 +5,8 @@ import math
 from collections.abc import Callable
 from typing import ParamSpec
 
+from fiji_enhance.arrays import overflow_refused
+
 P = ParamSpec("P")
 
 
@@ -21,8 +23,10 @@ def nan_if_undefined(formula: Callable[P, float]) -> Callable[P, float]:
     @functools.wraps(formula)
     def metric(*args: P.args, **kwargs: P.kwargs) -> float:
         try:
-            return formula(*args, **kwargs)
+            with overflow_refused():
+                return formula(*args, **kwargs)
         except Undefined:
             return math.nan
 
+    metric.__module__ = "fiji_enhance.metrics"  # where pickle finds it
     return metric

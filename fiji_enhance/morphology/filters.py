@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fiji_enhance.arrays import as_image, check_same_dtype, check_same_shape, map_planes
+from fiji_enhance.arrays import Stack, as_array, check_same_dtype, check_same_shape, map_planes
 from fiji_enhance.morphology.backends import primitives
 from fiji_enhance.morphology.elements import connects_diagonals, element_for
 from fiji_enhance.morphology.steps import Steps
@@ -50,10 +50,9 @@ def element_filter(step: Step, doc: str) -> Filter:
         backend: Backend = "native",
     ) -> np.ndarray:
         element = element_for(shape, radius, volume, spacing)
-        steps = Steps(primitives(backend))
         return map_planes(
-            lambda f: step(steps, f, element), as_image(image),
-            color=color, channel_axis=channel_axis, volume=volume, value_range=value_range,
+            lambda f, outside: step(Steps(primitives(backend, outside)), f, element),
+            Stack.of(image, channel_axis, volume), color=color, value_range=value_range,
         )  # fmt: skip
 
     return _publish(apply, step, doc)
@@ -74,10 +73,10 @@ def reconstruction_filter(step: Step, doc: str) -> Filter:
         backend: Backend = "native",
     ) -> np.ndarray:
         element = element_for(shape, radius, volume, spacing)
-        steps = Steps(primitives(backend), connects_diagonals(connectivity, volume))
+        diagonals = connects_diagonals(connectivity, volume)
         return map_planes(
-            lambda f: step(steps, f, element), as_image(image),
-            color=color, channel_axis=channel_axis, volume=volume, value_range=value_range,
+            lambda f, outside: step(Steps(primitives(backend, outside), diagonals), f, element),
+            Stack.of(image, channel_axis, volume), color=color, value_range=value_range,
         )  # fmt: skip
 
     return _publish(apply, step, doc)
@@ -94,14 +93,17 @@ def geodesic_filter(step: Step, doc: str) -> Filter:
         volume: Volume = False,
         backend: Backend = "native",
     ) -> np.ndarray:
-        marker, mask = as_image(marker, "marker"), as_image(mask, "mask")
+        marker, mask = as_array(marker, "marker"), as_array(mask, "mask")
         check_same_shape(marker=marker, mask=mask)
         check_same_dtype(marker=marker, mask=mask)
-        steps = Steps(primitives(backend), connects_diagonals(connectivity, volume))
+        diagonals = connects_diagonals(connectivity, volume)
+        seeds = Stack.of(marker, channel_axis, volume, "marker")
+        limits = Stack.of(mask, channel_axis, volume, "mask").also_outside_of(seeds)
+
+        def grow(limit: np.ndarray, outside: np.ndarray | None, seed: np.ndarray) -> np.ndarray:
+            return step(Steps(primitives(backend, outside), diagonals), seed, limit)
+
         # The mask goes first, because its hues are the ones that color="value" keeps.
-        return map_planes(
-            lambda limit, seed: step(steps, seed, limit), mask, marker,
-            color=color, channel_axis=channel_axis, volume=volume,
-        )  # fmt: skip
+        return map_planes(grow, limits, seeds.values, color=color)
 
     return _publish(apply, step, doc)

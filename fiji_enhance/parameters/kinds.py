@@ -214,5 +214,10 @@ class Pixels(Kind):
 
 
 @dataclass(frozen=True)
+class Reference(Pixels):
+    """An image that counts as a whole, whatever its size. The others lie plane beside plane."""
+
+
+@dataclass(frozen=True)
 class Selection(Pixels):
     """Which pixels count. Fiji fills it from the selection, and DICOM from its padding."""

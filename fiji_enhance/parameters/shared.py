@@ -4,6 +4,7 @@ from typing import Annotated, Literal
 
 from fiji_enhance.limits import MAX_RADIUS
 from fiji_enhance.parameters.kinds import Axis, Choice, Flag, Integer, Interval, VoxelSize
+from fiji_enhance.parameters.signatures import Parameter
 
 Radius = Annotated[
     int, Integer("Radius of the (first) structuring element, in pixels.", 1, MAX_RADIUS)
@@ -36,8 +37,9 @@ Color = Annotated[
 ]
 ChannelAxis = Annotated[
     int | Literal["auto"] | None,
-    Axis('The colour axis. "auto": a last axis of length 3 or 4. None: no colour.'),
+    Axis('The colour axis. "auto": a last axis of length 1, 3 or 4. None: no colour.'),
 ]
+CHANNEL_AXIS = Parameter("channel_axis", Axis(""), "auto")
 Volume = Annotated[bool, Flag("Treat the stack as one 3-D volume, not slice by slice.")]
 Spacing = Annotated[
     tuple[float, float, float] | None,

@@ -17,25 +17,14 @@ from fiji_enhance.io.tables import write_csv
 from fiji_enhance.metrics.table import METRICS, metric_name
 from fiji_enhance.paths import user_path
 from fiji_enhance.study import summaries
-from fiji_enhance.study.measuring import Design, Measure, Measured, Row
-from fiji_enhance.study.presets import Preset, preset_named
+from fiji_enhance.study.measuring import Design, Measure, Measured
+from fiji_enhance.study.presets import preset_named
+from fiji_enhance.study.summaries import Comparison
 from fiji_enhance.study.variants import Sweep, parse_variants, swept
 
 PathText = str | os.PathLike[str]
 _FILES = ("metrics.csv", "summary.csv", "wilcoxon.csv", "sweep.csv", "report.html")
 _PICTURES_IN_A_REPORT = 12
-
-
-@dataclass(frozen=True)
-class Comparison:
-    """The tables, as lists of rows with the columns of the CSV files."""
-
-    metrics: list[Row]
-    summary: list[Row]
-    wilcoxon: list[Row]
-    sweep: list[Row]
-    problems: list[str]
-    """The files that were left out, each with its cause."""
 
 
 def compare(
@@ -73,8 +62,6 @@ def compare(
 @dataclass(frozen=True)
 class Study:
     design: Design
-    swept_parameters: list[str]
-    preset: Preset | None
 
     @classmethod
     def of(
@@ -99,10 +86,12 @@ class Study:
             None if guide is None else single_source(user_path(guide).absolute()),
             gray=bool(preset and preset.gray)
             or any(v.options.get("color") == "gray" for v in variants),
+            swept_parameters=list(sweep),
+            preset=preset,
         )
         for variant in variants:
             design.recipe(variant).check()
-        return cls(design, list(sweep), preset)
+        return cls(design)
 
     def run(
         self,
@@ -128,27 +117,13 @@ class Study:
             rows,
             summaries.summarise(rows, self.design.metrics),
             summaries.first_against_the_rest(rows, self.design),
-            summaries.sweep_curves(sweep_rows, self.design, self.swept_parameters),
+            summaries.sweep_curves(sweep_rows, self.design),
             problems,
         )
         if output is not None:
             with blamed_on(output, "written"):
                 self._save(comparison, [image for image in measured if image.pictures], output)
         return comparison
-
-    def beside_the_paper(self, summary: Sequence[Row]) -> list[Row]:
-        """Each mean, and after it the one that the preset's paper prints, if there is one."""
-        printed, columns = (self.preset.printed, self.preset.metrics) if self.preset else ({}, ())
-        table = []
-        for means in summary:
-            theirs = dict(zip(columns, printed.get(means["method"], ()), strict=False))
-            row = {"Method": means["method"]}
-            for name in self.design.metrics:
-                row[METRICS[name].label] = means[name]
-                if name in columns:
-                    row[f"{METRICS[name].label} (paper)"] = theirs.get(name)
-            table.append(row)
-        return table
 
     def _jobs(self, images: list[Input]) -> list[Measure]:
         wanted = max(1, min(3, _PICTURES_IN_A_REPORT // (len(self.design.variants) + 1)))
@@ -172,4 +147,4 @@ class Study:
             write_csv(folder / "sweep.csv", comparison.sweep)
         else:
             (folder / "sweep.csv").unlink(missing_ok=True)  # it would pass for this study's
-        write_report(folder / "report.html", self, comparison, examples)
+        write_report(folder / "report.html", self.design, comparison, examples)

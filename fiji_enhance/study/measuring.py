@@ -5,13 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from fiji_enhance.arrays import as_image, extremes, gray_of, to_8_bits
+from fiji_enhance.arrays import gray_of, to_8_bits
 from fiji_enhance.batch.inputs import Input
-from fiji_enhance.batch.recipe import Recipe
-from fiji_enhance.io.image import Image
+from fiji_enhance.batch.recipe import FileRecipe
+from fiji_enhance.image import Image, values
 from fiji_enhance.io.problems import blamed_on
 from fiji_enhance.io.sources import Source
 from fiji_enhance.metrics.table import METRICS, measure
+from fiji_enhance.recipe import Recipe
+from fiji_enhance.study.presets import Preset
 from fiji_enhance.study.variants import Variant
 
 ORIGINAL = "original"
@@ -26,16 +28,18 @@ class Design:
     metrics: list[str]
     guide: Source | None
     gray: bool
+    swept_parameters: list[str]
+    preset: Preset | None
 
     @property
     def guided(self) -> Variant | None:
         """With a guided method, all start from its 8-bit window, as in the CMGE paper."""
-        return next((v for v in self.variants if v.operator.family == "guided"), None)
+        return next((v for v in self.variants if Recipe(v.method).gives_8_bits), None)
 
-    def recipe(self, variant: Variant) -> Recipe:
-        if self.guide is None or variant.operator.family != "guided":
-            return Recipe(variant.method, variant.options)
-        return Recipe(variant.method, variant.options, {"guide": self.guide})
+    def recipe(self, variant: Variant) -> FileRecipe:
+        guided = self.guide is not None and "guide" in variant.operator.parameters
+        second_images = {"guide": self.guide} if self.guide and guided else {}
+        return FileRecipe(Recipe(variant.method, variant.options), second_images)
 
 
 @dataclass
@@ -60,43 +64,50 @@ class Measure:
     def __call__(self) -> Measured:
         design, measured = self.design, Measured(self.name)
         with blamed_on(self.found.source.place, "measured"):
-            original = self._original()
-            window = original.window or extremes([original.pixels])
+            original, outside = self._original()
+            window = original.window or values.whole_range(original)
             alone = [name for name in design.metrics if not METRICS[name].compares]
-            measured.rows.append(self._row(ORIGINAL, original, original, alone))
+            measured.rows.append(self._row(ORIGINAL, original, original, outside, alone))
             if self.is_example:
                 measured.pictures[ORIGINAL] = _picture(original, window)
             for variant in design.variants:
-                result = design.recipe(variant).apply(original)
-                measured.rows.append(self._row(variant.label, original, result, design.metrics))
+                result = design.recipe(variant).open().apply(original)
+                measured.rows.append(
+                    self._row(variant.label, original, result, outside, design.metrics)
+                )
                 if self.is_example:
                     measured.pictures[variant.label] = _picture(
-                        result, result.window if result.new_units else window
+                        result, window if result.meaning == "original" else result.window
                     )
             for point in design.sweep_points:
-                result = design.recipe(point).apply(original)
-                measured.sweep_rows.append(self._row(point.label, original, result, design.metrics))
+                result = design.recipe(point).open().apply(original)
+                measured.sweep_rows.append(
+                    self._row(point.label, original, result, outside, design.metrics)
+                )
         return measured
 
-    def _original(self) -> Image:
-        image = self.found.source.open().loaded()
-        as_image(image.pixels)
+    def _original(self) -> tuple[Image, np.ndarray | None]:
+        image = values.on_one_scale(self.found.source.open()).loaded()
         if self.design.gray and image.channel_axis is not None:
             gray = gray_of(image.pixels)
             image = replace(image, shape=gray.shape, axes=image.axes[:-1]).with_pixels(gray)
-        if self.design.guided and image.dtype != np.uint8:
-            window = self.design.recipe(self.design.guided).range_for(image)
-            plain = replace(image, rescale=None, window=None, limits=None, padding=None)
-            image = plain.with_pixels(to_8_bits(image.pixels, window, image.channel_axis))
-        return image
+        outside = values.outside_of(image)
+        if self.design.guided:
+            start = self.design.recipe(self.design.guided).recipe.starting_point(image)
+            image = replace(start, meaning="original").loaded()
+        return image, outside
 
-    def _row(self, method: str, original: Image, result: Image, names: list[str]) -> Row:
-        values, note = measure(
-            original.pixels, result.pixels, names, channel_axis=original.channel_axis
-        )
-        if original.padding is not None and method == ORIGINAL:
-            note = "; ".join(filter(None, ["Padding pixels, if any, count in the metrics", note]))
-        cells = {name: values.get(name) for name in self.design.metrics}
+    def _row(
+        self,
+        method: str,
+        original: Image,
+        result: Image,
+        outside: np.ndarray | None,
+        names: list[str],
+    ) -> Row:
+        before, after = (values.measurable(each, outside) for each in (original, result))
+        scores, note = measure(before, after, names, channel_axis=original.channel_axis)
+        cells = {name: scores.get(name) for name in self.design.metrics}
         return {"image": self.name, "method": method, **cells, "note": note}
 
 

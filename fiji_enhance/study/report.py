@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import imagecodecs
 import jinja2
@@ -13,18 +12,15 @@ from fiji_enhance.io.atomic import write_text
 from fiji_enhance.io.tables import format_number
 from fiji_enhance.metrics.table import METRICS
 from fiji_enhance.study import charts
-from fiji_enhance.study.measuring import ORIGINAL, PICTURE_SIDE, Measured, Row
-
-if TYPE_CHECKING:
-    from fiji_enhance.study.comparison import Comparison, Study
+from fiji_enhance.study.measuring import ORIGINAL, PICTURE_SIDE, Design, Measured, Row
+from fiji_enhance.study.summaries import Comparison, beside_the_paper
 
 _MOST_PROBLEMS = 50
 
 
 def write_report(
-    path: Path, study: "Study", comparison: "Comparison", examples: Sequence[Measured]
+    path: Path, design: Design, comparison: Comparison, examples: Sequence[Measured]
 ) -> None:
-    design = study.design
     templates = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
         autoescape=True,
@@ -32,14 +28,14 @@ def write_report(
         trim_blocks=True,
     )
     templates.filters["number"] = format_number
-    along = study.swept_parameters[:1]
+    along = design.swept_parameters[:1]
     page = templates.get_template("report.html").render(
         design=design,
         comparison=comparison,
         metrics={name: METRICS[name] for name in design.metrics},
         best={name: _best(comparison.summary, name) for name in design.metrics},
-        preset=study.preset,
-        beside_the_paper=study.beside_the_paper(comparison.summary),
+        preset=design.preset,
+        beside_the_paper=beside_the_paper(comparison.summary, design),
         problems=comparison.problems[:_MOST_PROBLEMS],
         distributions=charts.distributions(comparison.metrics, design.metrics),
         sweeps=along and charts.sweeps(comparison.sweep, along[0], design.metrics),

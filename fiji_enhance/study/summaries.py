@@ -4,7 +4,9 @@ import math
 import statistics as standard
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import dataclass
 
+from fiji_enhance.metrics.table import METRICS
 from fiji_enhance.study.measuring import Design, Row
 from fiji_enhance.study.statistics import SignedRanks, holm, signed_ranks
 
@@ -17,6 +19,18 @@ TEST_COLUMNS = (
     "p_exact_holm",
     "note",
 )
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """The tables, as lists of rows with the columns of the CSV files."""
+
+    metrics: list[Row]
+    summary: list[Row]
+    wilcoxon: list[Row]
+    sweep: list[Row]
+    problems: list[str]
+    """The files that were left out, each with its cause."""
 
 
 def by_method(rows: Sequence[Row]) -> dict[str, list[Row]]:
@@ -73,8 +87,9 @@ def first_against_the_rest(rows: Sequence[Row], design: Design) -> list[Row]:
     return table
 
 
-def sweep_curves(rows: Sequence[Row], design: Design, parameters: Sequence[str]) -> list[Row]:
-    """A curve runs along the first of the swept `parameters`."""
+def sweep_curves(rows: Sequence[Row], design: Design) -> list[Row]:
+    """A curve runs along the first of the swept parameters."""
+    parameters = design.swept_parameters
     return [
         {
             "curve": point.without(parameters[0]).label,
@@ -84,3 +99,18 @@ def sweep_curves(rows: Sequence[Row], design: Design, parameters: Sequence[str])
         }
         for point, means in zip(design.sweep_points, summarise(rows, design.metrics), strict=True)
     ]
+
+
+def beside_the_paper(summary: Sequence[Row], design: Design) -> list[Row]:
+    """Each mean, and after it the one that the preset's paper prints, if there is one."""
+    printed, columns = (design.preset.printed, design.preset.metrics) if design.preset else ({}, ())
+    table = []
+    for means in summary:
+        theirs = dict(zip(columns, printed.get(means["method"], ()), strict=False))
+        row = {"Method": means["method"]}
+        for name in design.metrics:
+            row[METRICS[name].label] = means[name]
+            if name in columns:
+                row[f"{METRICS[name].label} (paper)"] = theirs.get(name)
+        table.append(row)
+    return table

@@ -1,21 +1,21 @@
 """Search a method's parameters for the best value of one metric, under a floor on PSNR."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fiji_enhance.arrays import as_image, map_planes, parallel_map
-from fiji_enhance.batch.recipe import Recipe
-from fiji_enhance.catalog import Operator, find
+from fiji_enhance.arrays import Stack, map_planes, parallel_map
+from fiji_enhance.catalog import Operator
 from fiji_enhance.errors import InputError
-from fiji_enhance.io.image import Image
+from fiji_enhance.image import Image, Range, values
 from fiji_enhance.metrics.table import METRICS, measure, metric_name
 from fiji_enhance.parameters import macro_options
 from fiji_enhance.parameters.kinds import Real
+from fiji_enhance.recipe import Recipe
 
 
 class _Search(NamedTuple):
@@ -68,13 +68,14 @@ class Tuned:
     psnr: float
     operator: Operator
     fixed: dict[str, Any]
-    rescale: tuple[float, float] | None
+    pixel_range: Range | None
+    """A `value_range` among `fixed`, in the pixel values that functions take."""
 
     @property
     def call(self) -> str:
         options = self._options
-        if typed := options.get("value_range"):  # functions take pixel values, not a file's units
-            options["value_range"] = self.operator.pixel_range(typed, self.rescale)
+        if self.pixel_range:
+            options["value_range"] = self.pixel_range
         arguments = (f"{name}={value!r}" for name, value in options.items())
         return f"fe.{self.operator.name}({', '.join(['image', *arguments])})"
 
@@ -104,8 +105,8 @@ class Tuned:
         return self.parameters | {k: v for k, v in self.fixed.items() if k in self.operator.options}
 
 
-def searched_parameters(operator: Operator) -> list[str]:
-    return list(_SEARCHES[operator.name].grid)
+def searched_parameters(method: str) -> list[str]:
+    return list(_SEARCHES[method].grid)
 
 
 def tune(
@@ -122,36 +123,38 @@ def tune(
     searched. Ties go to the smaller parameters. If nothing keeps the default floor, the gentlest
     parameters are returned; a floor that you give is an error then.
     """
-    operator = find(method)
+    return search(*Recipe.for_call(method, image, fixed), metric, min_psnr)
+
+
+def search(
+    recipe: Recipe, image: Image, metric: str | None = None, min_psnr: float | None = None
+) -> Tuned:
+    operator, fixed = recipe.operator, dict(recipe.options)
     if operator.name not in _SEARCHES:
         names = ", ".join(name.replace("_", "-") for name in _SEARCHES)
         raise InputError(f"{operator.command_name} has nothing to tune. These have: {names}.")
-    search = _SEARCHES[operator.name]
-    wanted = metric_name(search.metric if metric is None else metric)
-    floor = _FLOOR.check("min_psnr", search.min_psnr if min_psnr is None else min_psnr)
-    grid = {name: values for name, values in search.grid.items() if name not in fixed}
+    usual = _SEARCHES[operator.name]
+    wanted = metric_name(usual.metric if metric is None else metric)
+    floor = _FLOOR.check("min_psnr", usual.min_psnr if min_psnr is None else min_psnr)
+    grid = {name: tried for name, tried in usual.grid.items() if name not in fixed}
     if not grid:
-        raise InputError(f"Nothing is left to tune: leave out {' or '.join(search.grid)}.")
-    pixels = as_image(image.pixels if isinstance(image, Image) else image)
-    axis = image.channel_axis if isinstance(image, Image) else fixed.get("channel_axis", "auto")
-
-    rescale, original = image.rescale if isinstance(image, Image) else None, pixels
+        raise InputError(f"Nothing is left to tune: leave out {' or '.join(usual.grid)}.")
+    image, typed = values.on_one_scale(image).loaded(), fixed.get("value_range")
+    axis, outside = image.channel_axis, values.outside_of(image)
+    original = values.measurable(image, outside)
     if fixed.get("color") == "gray":  # or the loss of colour would count as distortion
-        original = map_planes(lambda gray: gray, pixels, color="gray", channel_axis=axis)
+        original = map_planes(lambda gray, _: gray, Stack.of(original, axis), color="gray")
+    pixel_range = typed and recipe.pixel_range(typed, image)
 
-    def enhanced(options: dict[str, Any]) -> np.ndarray:
-        if isinstance(image, Image):
-            return Recipe(operator.name, options).apply(image).pixels
-        return operator.function(pixels, **options)
-
-    def attempt(values: tuple[float, ...]) -> tuple[Tuned, str]:
-        parameters = dict(zip(grid, values, strict=True))
-        scores, note = measure(
-            original, enhanced(fixed | parameters), {wanted, "psnr"}, channel_axis=axis
+    def attempt(point: tuple[float, ...]) -> tuple[Tuned, str]:
+        parameters = dict(zip(grid, point, strict=True))
+        result = replace(recipe, options=fixed | parameters).apply(image)
+        enhanced = values.measurable(result, outside)
+        scores, note = measure(original, enhanced, {wanted, "psnr"}, channel_axis=axis)
+        found = Tuned(
+            parameters, wanted, scores[wanted], scores["psnr"], operator, fixed, pixel_range
         )
-        return Tuned(
-            parameters, wanted, scores[wanted], scores["psnr"], operator, fixed, rescale
-        ), note
+        return found, note
 
     attempts = parallel_map(attempt, list(product(*grid.values())))
     defined = [tried for tried, _ in attempts if not np.isnan([tried.value, tried.psnr]).any()]

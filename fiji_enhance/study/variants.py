@@ -37,7 +37,7 @@ class Variant:
 def parse_variant(text: str) -> Variant:
     name, *settings = (part.strip() for part in text.split(":"))
     operator = find(name)
-    if operator.family == "morphology" and "mask" in operator.parameters:
+    if "mask" in operator.parameters and operator.parameters["mask"].required:
         raise InputError(
             f"{operator.command_name} needs a mask image, so it cannot be compared or tuned."
         )

@@ -8,6 +8,7 @@ from typing import Any, Literal
 import numpy as np
 
 from fiji_enhance.catalog import OPERATORS, Operator
+from fiji_enhance.recipe import Recipe
 
 _SHAPES = ("disk", "square", "diamond")
 
@@ -51,7 +52,7 @@ def cases_for(sample: Sample) -> Iterator[Case]:
     shapes = _SHAPES if even else _SHAPES[:2]  # MorphoLibJ has no uneven octahedron
     for operator in OPERATORS:
         if "backend" not in operator.options or (
-            sample.volume and "volume" not in operator.options
+            sample.volume and Recipe(operator.name).counts_pixels  # its morphology stays 2-D
         ):
             continue
         if not sample.is_point:

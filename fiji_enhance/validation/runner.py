@@ -35,6 +35,9 @@ def validate(samples: Iterable[Sample], reference: str) -> Iterator[Outcome]:
             ours, python_ms = _timed(case, sample, "native")
             theirs, reference_ms = _timed(case, sample, reference)
             difference = ours.astype(np.float64) - theirs
+            # NaN on both sides agrees, and on one side differs beyond measure.
+            difference[np.isnan(difference)] = np.inf
+            difference[np.isnan(ours) & np.isnan(theirs)] = 0
             size = value_planes(abs(difference), sample.channel_axis)
             counts = np.count_nonzero(size, axis=(-2, -1))
             worst = np.unravel_index(np.argmax(counts), np.shape(counts))

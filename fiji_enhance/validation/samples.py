@@ -6,8 +6,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fiji_enhance.arrays import as_image
 from fiji_enhance.batch.inputs import Input
+from fiji_enhance.image.values import on_one_scale
 from fiji_enhance.validation.cases import Sample
 
 
@@ -46,10 +46,8 @@ def built_in() -> Iterator[Sample]:
 
 
 def from_file(found: Input, volume: bool) -> Sample:
-    image = found.source.open()
-    if volume:
-        image.check_is_volume()
-    pixels = as_image(image.with_z_last(image.pixels) if volume else image.pixels)
+    image = on_one_scale(found.source.open())
+    pixels = image.with_z_last() if volume else image.pixels
     return Sample(found.name.as_posix(), pixels, volume, image.spacing, image.channel_axis)
 
 

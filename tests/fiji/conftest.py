@@ -1,6 +1,6 @@
 import pytest
 
-from fiji_enhance.bridge import installer
+from fiji_enhance.bridge.setup import installer
 from tests.fiji import hosts
 from tests.fiji.running import RunningImageJ
 

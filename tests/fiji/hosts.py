@@ -7,7 +7,7 @@ import sys
 
 import pytest
 
-from fiji_enhance.bridge import installer
+from fiji_enhance.bridge.setup import installer
 from fiji_enhance.errors import SetupError
 from fiji_enhance.jvm.hosts import SYSTEM_IMAGEJ, find_host
 from fiji_enhance.jvm.java import find_java

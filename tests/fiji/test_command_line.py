@@ -6,8 +6,8 @@ import zipfile
 
 import pytest
 
-from fiji_enhance.bridge import installer, jar
-from fiji_enhance.bridge.menu import entries
+from fiji_enhance.bridge.serving.menu import entries
+from fiji_enhance.bridge.setup import installer, jar
 from fiji_enhance.errors import SetupError
 from fiji_enhance.jvm.hosts import Host, find_host
 from fiji_enhance.jvm.java import find_java

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import fiji_enhance as fe
-from fiji_enhance.bridge import installer
+from fiji_enhance.bridge.setup import installer
 from tests.fiji import hosts, screen
 from tests.fiji.screen import Dialog, Shown, java, wait_for
 from tests.images import textured

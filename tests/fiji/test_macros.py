@@ -65,7 +65,7 @@ def test_a_range_is_typed_in_the_units_of_a_rescaled_image(imagej):
         imagej.opening(STACK, like=like) + 'run("HE...", "value_range=0,2000 stack");'
     )
     same(result, fe.he(STACK, value_range=(1024, 3024)))
-    assert imagej.current().rescale == (-1024, 1)
+    assert imagej.current().rescale is None
 
 
 def test_signed_ct_with_an_intercept_is_signed_and_equals_its_32_bit_copy(imagej):
@@ -264,10 +264,10 @@ def test_a_mistake_stops_the_macro_and_leaves_the_image(imagej, label, options, 
 def test_a_failure_late_in_a_stack_leaves_every_plane(imagej):
     stack = np.tile(textured((1, 50, 50), "float32"), (2, 41, 41))
     run = imagej.run(
-        imagej.opening(stack) + 'setSlice(2); setPixel(1, 1, NaN); run("Gray Erosion...", "stack");'
+        imagej.opening(stack) + 'setSlice(2); setPixel(1, 1, 1/0); run("Gray Erosion...", "stack");'
     )
     assert not run.finished
-    assert "1 NaN or infinite pixels" in run.output
+    assert "1 infinite pixels" in run.output
     same(imagej.current().pixels[0], stack[0])
 
 

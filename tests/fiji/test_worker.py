@@ -9,7 +9,7 @@ import psutil
 import pytest
 
 import fiji_enhance as fe
-from fiji_enhance.bridge import installer
+from fiji_enhance.bridge.setup import installer
 from tests.fiji.running import RunningImageJ
 from tests.images import textured
 

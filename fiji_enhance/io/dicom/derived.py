@@ -65,20 +65,28 @@ def mark_derived(dataset: Dataset, record: str, series_salt: str, instance_salt:
     remove(dataset, *_ABOUT_THE_OLD_PIXELS)
 
 
-def drop_units(dataset: Dataset, window: tuple[float, float]) -> None:
-    """The stored values stand for nothing but themselves, and are shown in `window`."""
+def drop_units(dataset: Dataset, keep_steps: bool) -> None:
+    """The stored values stand for nothing but themselves or, with `keep_steps`, for differences."""
     remove(dataset, *_ABOUT_THE_OLD_UNITS)
     for holder in _holders_of(dataset, "RescaleSlope"):
-        holder.RescaleIntercept, holder.RescaleSlope, holder.RescaleType = 0, 1, "US"
+        holder.RescaleIntercept, holder.RescaleType = 0, "US"
+        slope = str(holder.RescaleSlope or 1) if keep_steps else "1"
+        holder.RescaleSlope = slope.removeprefix("-")
     for holder in _holders_of(dataset, "RealWorldValueSlope"):
-        holder.RealWorldValueIntercept, holder.RealWorldValueSlope = 0, 1
+        holder.RealWorldValueIntercept = 0
+        if keep_steps:
+            continue
+        holder.RealWorldValueSlope = 1
         holder.LUTLabel, holder.LUTExplanation = "ENHANCED", "Enhanced values without units"
         unit = Dataset()
         unit.CodeValue, unit.CodingSchemeDesignator, unit.CodeMeaning = "1", "UCUM", "no units"
         holder.MeasurementUnitsCodeSequence = [unit]
         remove(holder, "QuantityDefinitionSequence")
-    if "Units" in dataset:
+    if "Units" in dataset and not keep_steps:
         dataset.Units = "NONE"
+
+
+def set_window(dataset: Dataset, window: tuple[float, float]) -> None:
     width = window[1] - window[0] + 1
     for holder in _holders_of(dataset, "WindowCenter"):
         holder.WindowCenter = DSfloat(window[0] + width / 2, auto_format=True)

@@ -8,10 +8,10 @@ import numpy as np
 from pydicom import Dataset, uid
 from pydicom.pixels import apply_color_lut, iter_pixels
 
+from fiji_enhance.image import Image, valid_spacing
 from fiji_enhance.io import appearance
 from fiji_enhance.io.dicom import headers
 from fiji_enhance.io.dicom.codecs import plugin_for
-from fiji_enhance.io.image import Image, valid_spacing
 from fiji_enhance.io.problems import blamed_on
 
 _LPS_TO_RAS = np.diag([-1, -1, 1, 1])
@@ -19,13 +19,13 @@ _LPS_TO_RAS = np.diag([-1, -1, 1, 1])
 
 def open_image(paths: tuple[Path, ...], format: str) -> Image:
     first = headers.read_header(paths[0])
-    positions, rescales, frames = [], set(), 0
+    positions, rescales, frames = [], [], 0
     for path in paths:
         dataset = first if path == paths[0] else headers.read_header(path)
         frames += headers.frame_count(dataset)
         for frame in range(len(dataset.get("PerFrameFunctionalGroupsSequence") or [dataset])):
             positions.append(headers.position_of(dataset, frame))
-            rescales.add(headers.rescale_of(dataset, frame))
+            rescales.append(_rescale(dataset, frame))
 
     palette = has_palette(first)
     colored = palette or first.get("SamplesPerPixel", 1) == 3
@@ -35,17 +35,18 @@ def open_image(paths: tuple[Path, ...], format: str) -> Image:
     fields = _geometry(first, positions, "Z" in axes)
     fields["limits"] = None if palette else headers.stored_limits(first)
     if not colored:
-        fields |= _meaning_of_values(first, fields["limits"])
-    if len(rescales) > 1:
-        fields |= {"rescale": None, "window": None, "rescale_varies": True}
+        fields |= _meaning_of_values(first)
+    if len(set(rescales)) > 1:
+        fields |= {"rescale": None, "window": None, "plane_rescales": tuple(rescales)}
 
     def planes() -> Iterator[np.ndarray]:
         for path in paths:
             with blamed_on(path):
                 yield from (frame.astype(dtype, copy=False) for frame in _frames(path))
 
+    metadata = {"dicom": first, "dicom_rescale_varies": "plane_rescales" in fields}
     shape = (*[frames] * (frames > 1), first.Rows, first.Columns, *[3] * colored)
-    return Image(shape, dtype, axes, planes, format, metadata={"dicom": first}, **fields)
+    return Image(shape, dtype, axes, planes, format, metadata=metadata, **fields)
 
 
 def is_inverted(dataset: Dataset) -> bool:
@@ -79,12 +80,21 @@ def _palette(dataset: Dataset) -> np.ndarray:
     return appearance.palette_in_8_bits(apply_color_lut(indices, dataset)[:, :3])
 
 
-def _meaning_of_values(dataset: Dataset, limits: tuple[int, int] | None) -> dict[str, Any]:
+def _inversion(dataset: Dataset) -> tuple[int, int]:
+    """A pixel as it is seen is base + sign·stored, and the other way round."""
+    return (sum(headers.stored_limits(dataset) or ()), -1) if is_inverted(dataset) else (0, 1)
+
+
+def _rescale(dataset: Dataset, frame: int = 0) -> tuple[float, float]:
+    (base, sign), (offset, slope) = _inversion(dataset), headers.rescale_of(dataset, frame)
+    return offset + slope * base, slope * sign
+
+
+def _meaning_of_values(dataset: Dataset) -> dict[str, Any]:
     """For MONOCHROME1, in terms of the inverted pixels."""
-    base, sign = (sum(limits or ()), -1) if is_inverted(dataset) else (0, 1)
-    offset, slope = headers.rescale_of(dataset)
+    base, sign = _inversion(dataset)
     fields: dict[str, Any] = {}
-    if (rescale := (offset + slope * base, slope * sign)) != (0, 1):
+    if (rescale := _rescale(dataset)) != (0, 1):
         fields["rescale"] = rescale
     centre, width = (
         headers.numbers(dataset, key, "FrameVOILUTSequence")
@@ -93,17 +103,20 @@ def _meaning_of_values(dataset: Dataset, limits: tuple[int, int] | None) -> dict
     if centre and width and width[0] > 1 and "ModalityLUTSequence" not in dataset:
         ends = (centre[0] - width[0] / 2, centre[0] + width[0] / 2 - 1)
         fields["window"] = tuple(sorted((end - rescale[0]) / rescale[1] for end in ends))
-    padding = [
-        v
-        for key in ("PixelPaddingValue", "PixelPaddingRangeLimit")
-        for v in headers.numbers(dataset, key)
-    ]
-    if padding and limits:
-        # Some files give a negative value the unsigned VR.
-        padding = [v - 65536 if limits[0] < 0 and v > 32767 else v for v in padding]
-        ends_seen = [base + sign * int(value) for value in padding]
-        fields["padding"] = (min(ends_seen), max(ends_seen))
+    if padding := stored_padding(dataset):
+        fields["padding"] = tuple(sorted(base + sign * end for end in padding))
     return fields
+
+
+def stored_padding(dataset: Dataset) -> tuple[int, int] | None:
+    limits = headers.stored_limits(dataset)
+    keywords = ("PixelPaddingValue", "PixelPaddingRangeLimit")
+    ends = [int(end) for keyword in keywords for end in headers.numbers(dataset, keyword)]
+    if not ends or not limits:
+        return None
+    # Some files give a negative value the unsigned VR.
+    ends = [end - 65536 if limits[0] < 0 and end > 32767 else end for end in ends]
+    return min(ends), max(ends)
 
 
 def _geometry(dataset: Dataset, positions: list[np.ndarray | None], has_z: bool) -> dict[str, Any]:
@@ -120,12 +133,13 @@ def _geometry(dataset: Dataset, positions: list[np.ndarray | None], has_z: bool)
     if orientation is not None and all(position is not None for position in positions):
         places = np.array(positions)
         step, gaps = orientation[2] * depth, np.diff(places @ orientation[2])
-        fields["out_of_order"] = bool((gaps > 0).any() and (gaps < 0).any())
+        if (gaps > 0).any() and (gaps < 0).any():
+            fields["no_volume"] = "its frames are not in the order of their positions"
         if gaps.size and (usual := np.median(gaps)):
             depth = abs(float(usual))
             step = np.diff(places, axis=0)[np.argmin(abs(gaps - usual))]
             if np.ptp(gaps) > 0.01 * depth:
-                fields["caveat"] = (
+                fields["unevenness"] = (
                     f"its slices are {abs(gaps).min():g} to {abs(gaps).max():g} mm apart, "
                     f"and {depth:g} mm is used for all"
                 )

@@ -12,10 +12,11 @@ import pydicom
 from pydicom import Dataset, FileMetaDataset, uid
 
 from fiji_enhance.errors import InputError
+from fiji_enhance.image import Image, Range
+from fiji_enhance.image.values import real_range
 from fiji_enhance.io import appearance
-from fiji_enhance.io.dicom import derived, headers
+from fiji_enhance.io.dicom import derived, headers, rescaled
 from fiji_enhance.io.dicom.reader import has_palette, is_inverted
-from fiji_enhance.io.image import Image
 
 _WORD_SIZES = {"OW": 2, "OF": 4, "OL": 4, "OD": 8, "OV": 8}
 
@@ -29,7 +30,7 @@ def check(image: Image, format: str) -> None:
 
 
 def write(image: Image, files: list[Path], format: str, record: str) -> None:
-    planes = image.planes()
+    planes, quantises = image.planes(), _needs_new_rescales(image)
     for source, file in zip(image.paths, files, strict=True):
         dataset = headers.read_header(source)
         keyword = headers.pixel_keyword(dataset) or "PixelData"
@@ -38,15 +39,38 @@ def write(image: Image, files: list[Path], format: str, record: str) -> None:
             if image.channel_axis is not None:
                 derived.describe_as_rgb(dataset, has_palette(dataset))
             frames = itertools.islice(planes, headers.frame_count(dataset))
-            digest, used = _spool(frames, dataset, spool)
-            if image.new_units and image.channel_axis is None:
-                ends = used if image.window is None else _as_stored(np.array(image.window), dataset)
-                derived.drop_units(dataset, (ends.min(), ends.max()))
-            if image.padding is None and image.new_units:
+            changed = image.meaning != "original" and image.channel_axis is None
+            if changed:
+                derived.drop_units(dataset, keep_steps=image.meaning == "difference")
+            stored = rescaled.quantised(frames, dataset) if quantises else frames
+            digest, used = _spool(stored, dataset, spool)
+            if changed:
+                derived.set_window(dataset, _window(image, dataset, used, quantises))
+            if image.padding is None and changed and not quantises:
                 derived.remove(dataset, "PixelPaddingValue", "PixelPaddingRangeLimit")
             derived.mark_derived(dataset, record, image.metadata.get("salt", record), digest)
             del dataset[keyword]
             _save(dataset, keyword, spool, file)
+
+
+def _needs_new_rescales(image: Image) -> bool:
+    """Real values that came from slices with a rescale each go back into such slices."""
+    return (
+        image.dtype.kind == "f"
+        and image.plane_rescales is None
+        and bool(image.metadata.get("dicom_rescale_varies"))
+        and headers.stored_limits(image.metadata["dicom"]) is not None
+    )
+
+
+def _window(image: Image, dataset: Dataset, used: np.ndarray, quantised: bool) -> Range:
+    """In the file's real values. `used` are the stored extremes of each frame."""
+    if image.window is not None:
+        ends = np.array(image.window) if quantised else _as_stored(np.array(image.window), dataset)
+    else:
+        by_frame = enumerate(used.reshape(-1, 2).tolist())
+        ends = np.array([real_range(pair, headers.rescale_of(dataset, n)) for n, pair in by_frame])
+    return ends.min(), ends.max()
 
 
 def _as_stored(values: np.ndarray, dataset: Dataset) -> np.ndarray:
@@ -61,7 +85,7 @@ def _spool(
     digest, ends = hashlib.sha256(), np.zeros(0)
     spare_bits = np.zeros(0, np.uint8)
     for frame in frames:
-        low, high = frame.min().item(), frame.max().item()
+        low, high = np.fmin.reduce(frame, None).item(), np.fmax.reduce(frame, None).item()
         narrowed = frame.dtype.kind == "f" and not np.can_cast(frame.dtype, dtype)
         if narrowed or (limits and (low < limits[0] or high > limits[1])):
             room = f"{limits[0]} to {limits[1]}" if limits else dtype.name
@@ -71,7 +95,9 @@ def _spool(
             )
         stored = frame.astype(dtype)
         stored = appearance.inverted(stored, limits) if is_inverted(dataset) else stored
-        ends = np.append(ends, [stored.min(), stored.max()])
+        ends = np.append(
+            ends, np.nan_to_num([np.fmin.reduce(stored, None), np.fmax.reduce(stored, None)])
+        )
         digest.update(stored.tobytes())
         if dataset.BitsAllocated == 1:  # frames follow one another without a gap
             bits = np.concatenate([spare_bits, stored.ravel()])

@@ -1,5 +1,6 @@
 """Who computes the four primitives from which the papers build everything else."""
 
+from dataclasses import dataclass
 from importlib import import_module
 from typing import Protocol, cast
 
@@ -24,6 +25,33 @@ class Primitives(Protocol):
     ) -> np.ndarray: ...
 
 
-def primitives(backend: str) -> Primitives:
+def primitives(backend: str, outside: np.ndarray | None = None) -> Primitives:
     """The module of that name, imported only now: each has a heavy dependency."""
-    return cast(Primitives, import_module(f"{__name__}.{backend}"))
+    module = cast(Primitives, import_module(f"{__name__}.{backend}"))
+    return module if outside is None else _Ignoring(module, outside)
+
+
+@dataclass(frozen=True)
+class _Ignoring:
+    """Before each step, outside pixels get the value that cannot win it."""
+
+    do: Primitives
+    outside: np.ndarray
+
+    def erode(self, image: np.ndarray, element: Element) -> np.ndarray:
+        return self.do.erode(np.where(self.outside, image.max(), image), element)
+
+    def dilate(self, image: np.ndarray, element: Element) -> np.ndarray:
+        return self.do.dilate(np.where(self.outside, image.min(), image), element)
+
+    def reconstruct_by_dilation(
+        self, marker: np.ndarray, mask: np.ndarray, diagonals: bool
+    ) -> np.ndarray:
+        wall = np.where(self.outside, min(marker.min(), mask.min()), mask)
+        return self.do.reconstruct_by_dilation(marker, wall, diagonals)
+
+    def reconstruct_by_erosion(
+        self, marker: np.ndarray, mask: np.ndarray, diagonals: bool
+    ) -> np.ndarray:
+        wall = np.where(self.outside, max(marker.max(), mask.max()), mask)
+        return self.do.reconstruct_by_erosion(marker, wall, diagonals)

@@ -34,7 +34,8 @@ def summarise_by_reconstruction(
     keys: Keys, tree: MaxTree, elements: tuple[Element, ...], rule: str, summary: Summary
 ) -> None:
     firsts = range(0, len(elements), 8)
-    peaks = np.zeros((len(firsts), 8 * (len(tree.merges) + 1)), keys.flat.dtype)
+    peaks = np.zeros((len(firsts), 8 * (len(tree.merges) + 2)), keys.flat.dtype)
+    keys.raise_outside()
     for first, eight_scales in zip(firsts, peaks, strict=True):
         plan = plan_for(elements[first : first + 8], keys.zyx)
         _raise_peaks(keys.flat, keys.zyx, plan, tree.labels, eight_scales)

@@ -65,6 +65,7 @@ def plan_for(elements: tuple[Element, ...], zyx: tuple[int, ...]) -> Plan:
 def erode(keys: Keys, element: Element, invert: bool = False) -> Keys:
     """With `invert`, the result is inverted, so that eroding it again dilates."""
     eroded = keys.empty_like()
+    keys.raise_outside()
     _erode(keys.flat, keys.zyx, plan_for((element,), keys.zyx), -int(invert), eroded.flat)
     return eroded
 

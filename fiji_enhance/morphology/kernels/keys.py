@@ -20,17 +20,24 @@ SLACK = BLOCK_BYTES
 
 
 class Keys:
-    """A plane or a volume of keys, with `SLACK` spare items on both sides of `flat`."""
+    """A plane or a volume of keys, with `SLACK` spare items on both sides of `flat`.
 
-    def __init__(self, shape: tuple[int, ...], dtype: DTypeLike) -> None:
-        self.shape = shape
+    Where a pixel is `outside`, the key means nothing, and any step may overwrite it.
+    """
+
+    def __init__(
+        self, shape: tuple[int, ...], dtype: DTypeLike, outside: np.ndarray | None = None
+    ) -> None:
+        self.shape, self.outside = shape, None if outside is None else outside.reshape(-1)
         self.zyx = (1, *shape)[-3:]
         self.flat = np.empty(math.prod(shape) + 2 * SLACK, dtype)[SLACK:-SLACK]
 
     @classmethod
-    def of(cls, image: np.ndarray, inverted: bool = False) -> Self:
+    def of(
+        cls, image: np.ndarray, inverted: bool = False, outside: np.ndarray | None = None
+    ) -> Self:
         """`image` is contiguous, in native byte order."""
-        keys = cls(image.shape, f"u{image.itemsize}")
+        keys = cls(image.shape, f"u{image.itemsize}", outside)
         bits = image.reshape(-1).view(keys.flat.dtype)
         np.bitwise_xor(bits, _bits_to_flip(image.dtype, inverted), out=keys.flat)
         if image.dtype.kind == "f":
@@ -46,7 +53,17 @@ class Keys:
         return self.flat.view(dtype).reshape(self.shape)
 
     def empty_like(self) -> "Keys":
-        return Keys(self.shape, self.flat.dtype)
+        return Keys(self.shape, self.flat.dtype, self.outside)
+
+    def raise_outside(self) -> None:
+        """So that no erosion takes it."""
+        if self.outside is not None:
+            np.putmask(self.flat, self.outside, np.iinfo(self.flat.dtype).max)
+
+    def sink_outside(self) -> None:
+        """So that no reconstruction passes through it."""
+        if self.outside is not None:
+            np.putmask(self.flat, self.outside, 0)
 
 
 def _bits_to_flip(dtype: np.dtype, inverted: bool) -> np.unsignedinteger:

@@ -18,7 +18,7 @@ _MOST_DIGIT_BITS = 12
 
 class MaxTree(NamedTuple):
     labels: np.ndarray
-    """The basin of each pixel."""
+    """The basin of each pixel. Outside pixels have one more, which merges with none."""
     merges: np.ndarray
     """(child, parent) basins, from the highest merge to the lowest. One less than the basins."""
     levels: np.ndarray
@@ -26,7 +26,10 @@ class MaxTree(NamedTuple):
 
 
 def build_tree(mask: Keys, diagonals: bool) -> MaxTree:
+    mask.sink_outside()
     basins = find_basins(mask, diagonals)
+    if mask.outside is not None:
+        np.putmask(basins.labels, mask.outside, basins.size)
     edges, levels = _highest_first(basins.edges, basins.levels)
     _merge(edges, levels, np.arange(basins.size, dtype=np.uint32), np.ones(basins.size, np.uint32))
     return MaxTree(basins.labels, edges[: basins.size - 1], levels[: basins.size - 1])
@@ -107,7 +110,7 @@ def _root(parents: np.ndarray, basin: np.uint32) -> np.uint32:
 @kernel
 def _reconstruct(marker: np.ndarray, mask: np.ndarray, tree: MaxTree) -> None:
     labels, merges, levels = tree
-    peaks = np.zeros(len(merges) + 1, mask.dtype)
+    peaks = np.zeros(len(merges) + 2, mask.dtype)
     for pixel in range(mask.size):
         peaks[labels[pixel]] = max(peaks[labels[pixel]], min(marker[pixel], mask[pixel]))
     for merge in range(len(merges)):

@@ -37,7 +37,7 @@ def top_hat(keys: Keys, opened: Keys, dtype: np.dtype) -> Keys:
     """`keys` - `opened` as pixels of `dtype`, which is a `top_hat_dtype`, and then as keys."""
     pixels = np.empty(keys.shape, dtype)
     _subtract(keys.flat, opened.flat, pixels.reshape(-1))
-    return Keys.of(pixels)
+    return Keys.of(pixels, outside=keys.outside)
 
 
 @kernel

@@ -40,7 +40,8 @@ final class CommandDialog {
         this.image = image;
         Message request = Message.request("describe", command);
         Planes.describe(request, "image", image);
-        form = Python.ask(request.add("planes", image.getStackSize()).add("slices", image.getNSlices()));
+        request.add("planes", image.getStackSize()).add("slices", image.getNSlices());
+        form = Python.ask(request.add("frames", image.getNFrames()));
         dialog = new GenericDialog(form.text("name"));
     }
 

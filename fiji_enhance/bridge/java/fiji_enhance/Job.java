@@ -4,6 +4,7 @@ import ij.IJ;
 import ij.ImagePlus;
 import ij.WindowManager;
 import java.util.ArrayList;
+import java.util.Arrays;
 import java.util.Collections;
 import java.util.List;
 import java.util.Map;
@@ -21,6 +22,10 @@ final class Job {
     final Scope scope;
     /** Result planes by stack index, for commands that give one for each plane. */
     final SortedMap<Integer, Object> results = new TreeMap<>();
+    /** The display range that fits each of them, if their units are new. */
+    final Map<Integer, double[]> displayRanges = new TreeMap<>();
+    /** What else Python said of them: their calibration, and remarks for the Log. */
+    final Message remarks = new Message();
     /** The replies of the other commands. */
     final List<Message> reports = new ArrayList<>();
 
@@ -53,6 +58,8 @@ final class Job {
                 IJ.showProgress(done, batches.size() + 1);
                 List<Integer> batch = batches.get(done);
                 Message request = request("run", batch, survey).add("preview", preview);
+                boolean allPlanes = image.getStack().isVirtual() || scope.indices.size() == image.getStackSize();
+                request.add("replaces_all", allPlanes && !preview);
                 addSecondImages(request, batch);
                 collect(Python.ask(request), batch);
             }
@@ -66,6 +73,7 @@ final class Job {
         Message request = Message.request(action, command).add("options", plan.text("options"));
         for (String extreme : survey.texts("extremes")) request.add("extremes", extreme);
         addImage(request, "image", image, batch);
+        if (scope.overTime) request.add("image.axis", "T");
         byte[] selection = Planes.selection(image);
         return selection == null ? request : request.addBytes("selection", selection);
     }
@@ -76,12 +84,19 @@ final class Job {
             return;
         }
         List<Object> planes = Planes.decode(reply);
-        for (int i = 0; i < batch.size(); i++) results.put(batch.get(i), planes.get(i));
+        double[] ends = reply.numbers("result.display");
+        for (int i = 0; i < batch.size(); i++) {
+            results.put(batch.get(i), planes.get(i));
+            if (ends.length > 0) displayRanges.put(batch.get(i), Arrays.copyOfRange(ends, 2 * i, 2 * i + 2));
+        }
+        for (String key : new String[] {"result.calibration", "result.keeps_unit", "log"}) {
+            if (!remarks.has(key)) reply.bytes(key).forEach(value -> remarks.addBytes(key, value));
+        }
     }
 
     private List<List<Integer>> batches() {
         long planePixels = (long) image.getWidth() * image.getHeight();
-        int size = plan.flag("volume") ? scope.slices : (int) Math.max(1, BATCH_PIXELS / planePixels);
+        int size = plan.flag("volume") ? scope.depth() : (int) Math.max(1, BATCH_PIXELS / planePixels);
         List<List<Integer>> batches = new ArrayList<>();
         for (int first = 0; first < scope.indices.size(); first += size) {
             batches.add(scope.indices.subList(first, Math.min(first + size, scope.indices.size())));

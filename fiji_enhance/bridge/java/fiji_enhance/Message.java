@@ -41,6 +41,10 @@ final class Message {
         return texts;
     }
 
+    double[] numbers(String key) {
+        return texts(key).stream().mapToDouble(Double::parseDouble).toArray();
+    }
+
     boolean has(String key) {
         return fields.containsKey(key);
     }

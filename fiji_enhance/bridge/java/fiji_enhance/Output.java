@@ -6,11 +6,11 @@ import ij.ImagePlus;
 import ij.ImageStack;
 import ij.Undo;
 import ij.WindowManager;
+import ij.measure.Calibration;
 import ij.measure.ResultsTable;
 import ij.plugin.filter.Analyzer;
-import ij.process.ImageProcessor;
 import ij.process.LUT;
-import java.util.Collection;
+import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
 
@@ -23,25 +23,25 @@ final class Output {
         if (output.equals("report")) job.reports.forEach(reply -> report(reply, job.image));
         else if (output.equals("image") || job.image.getStack().isVirtual()) newImage(job);
         else inPlace(job);
+        job.remarks.texts("log").forEach(IJ::log);
     }
 
-    /** Shows planes that were written into an image. Their channels' display ranges may be fitted. */
-    static void redraw(ImagePlus image, Collection<Integer> written, boolean fitDisplayRange) {
-        boolean fit = fitDisplayRange && (image.getBitDepth() == 16 || image.getBitDepth() == 32);
+    /** Shows planes that were written into an image, in the display ranges given by stack index. */
+    static void redraw(ImagePlus image, Map<Integer, double[]> displayRanges) {
+        boolean fit = !displayRanges.isEmpty() && (image.getBitDepth() == 16 || image.getBitDepth() == 32);
         if (!image.isComposite()) {
-            if (fit) image.resetDisplayRange();
+            double[] range = displayRanges.get(image.getCurrentSlice());
+            if (fit && range != null) image.setDisplayRange(range[0], range[1]);
             image.updateAndDraw();
             return;
         }
         CompositeImage composite = (CompositeImage) image;
         LUT[] luts = composite.getLuts();
         for (int channel = 1; fit && channel <= luts.length; channel++) {
-            int shown = image.getStackIndex(channel, image.getZ(), image.getT());
-            if (!written.contains(shown)) continue;
-            ImageProcessor plane = image.getStack().getProcessor(shown);
-            plane.resetMinAndMax();
-            luts[channel - 1].min = plane.getMin();
-            luts[channel - 1].max = plane.getMax();
+            double[] range = displayRanges.get(image.getStackIndex(channel, image.getZ(), image.getT()));
+            if (range == null) continue;
+            luts[channel - 1].min = range[0];
+            luts[channel - 1].max = range[1];
         }
         if (fit) composite.setLuts(luts);
         composite.updateAllChannelsAndDraw();
@@ -49,15 +49,32 @@ final class Output {
 
     private static void inPlace(Job job) {
         ImagePlus image = job.image;
-        if (job.results.size() == 1) {
+        if (job.results.size() > 1) {
+            Undo.reset(); // ImageJ can undo one plane only
+        } else if (job.displayRanges.isEmpty() || image.isComposite()) {
             image.getProcessor().snapshot();
             Undo.setup(Undo.FILTER, image);
         } else {
-            Undo.reset(); // ImageJ can undo one plane only
+            Undo.setup(Undo.MACRO, image); // the one kind that restores the calibration and the display range
         }
         job.results.forEach((index, pixels) -> Planes.copy(pixels, Planes.pixels(image, index)));
         image.changes = true;
-        redraw(image, job.results.keySet(), job.plan.flag("new_units"));
+        recalibrate(image, job.remarks);
+        redraw(image, job.displayRanges);
+    }
+
+    private static void recalibrate(ImagePlus image, Message remarks) {
+        double[] line = remarks.numbers("result.calibration");
+        if (line.length == 0) return;
+        Calibration calibration = image.getLocalCalibration().copy();
+        boolean wasCurve = calibration.calibrated() && calibration.getFunction() != Calibration.STRAIGHT_LINE;
+        String unit = remarks.flag("result.keeps_unit") && !wasCurve
+                ? calibration.getValueUnit() : Calibration.DEFAULT_VALUE_UNIT;
+        calibration.disableDensityCalibration();
+        image.setCalibration(calibration);
+        if (line[0] != 0 || line[1] != 1) image.getLocalCalibration().setFunction(Calibration.STRAIGHT_LINE, line, unit);
+        else image.getLocalCalibration().setValueUnit(unit);
+        image.getProcessor().setCalibrationTable(image.getCalibration().getCTable());
     }
 
     private static void newImage(Job job) {
@@ -83,7 +100,10 @@ final class Output {
             image.getCalibration().disableDensityCalibration();
             if (image.getBitDepth() == 8) image.setDisplayRange(0, 255);
         } else {
-            redraw(image, new Scope(image, true, false).indices, job.plan.flag("new_units"));
+            Map<Integer, double[]> renumbered = new HashMap<>();
+            job.displayRanges.values().forEach(range -> renumbered.put(renumbered.size() + 1, range));
+            recalibrate(image, job.remarks);
+            redraw(image, renumbered);
         }
         image.show();
     }

@@ -5,14 +5,19 @@ import ij.gui.Roi;
 import ij.measure.Calibration;
 import ij.process.ByteProcessor;
 import ij.process.ImageProcessor;
+import ij.process.LUT;
+import ij.util.DicomTools;
+import java.awt.image.IndexColorModel;
 import java.lang.reflect.Array;
 import java.nio.ByteBuffer;
 import java.nio.ByteOrder;
 import java.util.ArrayList;
 import java.util.List;
 
-/** Pixels to and from messages: raw, little-endian, a plane to a value. The twin of planes.py. */
+/** Pixels to and from messages: raw, little-endian, a plane to a value. The twin of images.py. */
 final class Planes {
+    private static final String[] PADDING_TAGS = {"0028,0120", "0028,0121"};
+
     private Planes() {}
 
     /** The array that ImageJ shows. A virtual stack holds only its current plane. */
@@ -28,10 +33,8 @@ final class Planes {
     /** Everything about an image but its pixels, under keys that start with its role. */
     static void describe(Message message, String role, ImagePlus image) {
         ImageProcessor plane = image.getProcessor();
-        if (image.getType() == ImagePlus.COLOR_256 && plane.isColorLut() && !plane.isPseudoColorLut()) {
-            throw new Failure("The pixels of \"" + image.getTitle() + "\" are indices into a palette, "
-                    + "not intensities. Convert it first, with Image > Type > RGB Color or 8-bit.");
-        }
+        boolean chosen = image.isComposite() || image.getProp(LUT.nameKey) != null;
+        if (image.getBitDepth() == 8 && !chosen) message.addBytes(role + ".lut", colors(plane));
         Calibration calibration = image.getCalibration();
         int bits = image.getBitDepth();
         boolean linear = calibration.getFunction() == Calibration.STRAIGHT_LINE;
@@ -40,6 +43,11 @@ final class Planes {
         boolean signed = bits == 16 && linear && terms[0] / terms[1] < -16384;
         message.add(role + ".type", signed ? -bits : bits);
         for (double term : terms) message.add(role + ".calibration", term);
+        if (calibration.calibrated() && !linear) message.add(role + ".curve", true);
+        for (String tag : bits == 16 ? PADDING_TAGS : new String[0]) {
+            String value = DicomTools.getTag(image, tag);
+            if (value != null) message.add(role + ".padding", value.trim());
+        }
         message.add(role + ".size", image.getHeight()).add(role + ".size", image.getWidth());
         message.add(role + ".title", image.getTitle());
         message.add(role + ".display", image.getDisplayRangeMin());
@@ -47,6 +55,19 @@ final class Planes {
         message.add(role + ".spacing", calibration.pixelDepth);
         message.add(role + ".spacing", calibration.pixelHeight);
         message.add(role + ".spacing", calibration.pixelWidth);
+    }
+
+    /** All reds, then greens, then blues, whatever the display range. */
+    private static byte[] colors(ImageProcessor plane) {
+        IndexColorModel table = (IndexColorModel) plane.getColorModel();
+        int size = table.getMapSize();
+        byte[] colors = new byte[3 * size];
+        for (int i = 0; i < size; i++) {
+            colors[i] = (byte) table.getRed(i);
+            colors[size + i] = (byte) table.getGreen(i);
+            colors[2 * size + i] = (byte) table.getBlue(i);
+        }
+        return colors;
     }
 
     /** A plane that is not 0 inside the selection, or null if there is no area selection. */

@@ -5,6 +5,7 @@ import ij.IJ;
 import ij.ImagePlus;
 import ij.process.LUT;
 import java.lang.reflect.Array;
+import java.util.Collections;
 import java.util.HashMap;
 import java.util.Map;
 import java.util.concurrent.ExecutorService;
@@ -73,7 +74,7 @@ final class Preview implements AutoCloseable {
         } else {
             originals.keySet().forEach(index -> Planes.copy(job.results.get(index), Planes.pixels(image, index)));
             painted = true;
-            Output.redraw(image, originals.keySet(), job.plan.flag("new_units"));
+            Output.redraw(image, job.displayRanges);
         }
         status.accept(problem);
     }
@@ -84,7 +85,7 @@ final class Preview implements AutoCloseable {
         if (image.isComposite()) ((CompositeImage) image).setLuts(luts);
         else if (image.getBitDepth() != 24) image.setDisplayRange(displayRange[0], displayRange[1]);
         painted = false;
-        Output.redraw(image, originals.keySet(), false);
+        Output.redraw(image, Collections.emptyMap());
     }
 
     /** The planes on the screen, as they were before any preview. */

@@ -1,0 +1,154 @@
+"""Whatever array a caller passes, in the one layout that operators and metrics work on."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Literal, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fiji_enhance.arrays.checks import as_array
+from fiji_enhance.arrays.color import value_of
+from fiji_enhance.errors import InputError
+from fiji_enhance.limits import check_pixel_count
+
+ChannelAxis = int | Literal["auto"] | None
+_SAMPLES = (1, 3, 4)
+# Below this, no method's sums can overflow.
+_HUGE = 1e300
+
+
+@dataclass(frozen=True)
+class Stack:
+    values: np.ndarray
+    """A view of shape (..., y, x, samples): grey, RGB or RGBA."""
+    outside: np.ndarray | None
+    """Which of `values` are NaN or masked, or None if none is."""
+    axis: int | None
+    """Where the array has its samples."""
+    volume: bool
+    mask: np.ndarray | None
+    """Of a masked array, in the shape of `values`."""
+    is_huge: bool
+
+    @classmethod
+    def of(
+        cls,
+        image: ArrayLike,
+        channel_axis: ChannelAxis = "auto",
+        volume: bool = False,
+        name: str = "image",
+    ) -> Self:
+        """What is too large is refused before a pixel is read."""
+        array = as_array(image, name)
+        axis, dimensions = sample_axis(array.shape, channel_axis), 2 + volume
+        if volume and array.shape[2:] == (1,) and channel_axis == "auto":
+            axis = None  # a volume one pixel wide
+        values = _samples_last(np.ma.getdata(array), axis)
+        if values.ndim <= dimensions:
+            raise InputError(
+                f"volume needs a stack, but the image of shape {array.shape} is a single "
+                + ("plane." if axis is None else "plane (channel_axis=None makes it a stack).")
+            )
+        pixels = math.prod(values.shape[-1 - dimensions : -1])
+        check_pixel_count(pixels, "The volume" if volume else "One plane")
+        masked = isinstance(array, np.ma.MaskedArray)
+        mask = _samples_last(np.ma.getmaskarray(array), axis) if masked else None
+        outside, is_huge = _scan(values, mask if mask is not None and mask.any() else None, name)
+        return cls(values, outside, axis, volume, mask, is_huge)
+
+    @property
+    def gray_shape(self) -> tuple[int, ...]:
+        return self.values.shape[:-1]
+
+    def inside_values(self) -> np.ndarray:
+        """Without alpha, and in no particular shape."""
+        colors = self.values[..., :3]
+        return colors if self.outside is None else colors[~self.outside[..., :3]]
+
+    def brightness(self) -> tuple[np.ndarray, np.ndarray | None]:
+        """V of each pixel, and whether it is outside."""
+        gray = value_of if self.values.shape[-1] > 1 else lambda samples: samples[..., 0]
+        return gray(self.values), None if self.outside is None else gray(self.outside)
+
+    def also_outside_of(self, other: "Stack") -> "Stack":
+        """What is NaN or masked in `other`, of the same shape, becomes so here."""
+        if other.outside is None:
+            return self
+        values = self.values
+        if values.dtype.kind == "f":
+            values = np.where(np.isnan(other.values), other.values, values)
+        masks = [each for each in (self.mask, other.mask) if each is not None]
+        return replace(
+            self,
+            values=values,
+            outside=other.outside if self.outside is None else self.outside | other.outside,
+            mask=masks[0] | masks[-1] if masks else None,
+        )
+
+    def empty_like(self) -> np.ndarray:
+        """Room for a result, which `to_array` makes contiguous."""
+        return _samples_last(
+            np.empty(self._laid_out(self.values).shape, self.values.dtype), self.axis
+        )
+
+    def to_array(self, values: np.ndarray | None = None) -> np.ndarray:
+        """`values`, by default this stack's, with the caller's axes and mask."""
+        array = self._laid_out(self.values if values is None else values)
+        if self.mask is None:
+            return array
+        return np.ma.MaskedArray(array, self._laid_out(self.mask).copy())
+
+    def _laid_out(self, values: np.ndarray) -> np.ndarray:
+        return values[..., 0] if self.axis is None else np.moveaxis(values, -1, self.axis)
+
+
+def sample_axis(shape: tuple[int, ...], channel_axis: ChannelAxis) -> int | None:
+    """The axis that holds one grey channel, or R, G, B and perhaps alpha, if any does."""
+    if channel_axis is None:
+        return None
+    ndim = len(shape)
+    if channel_axis == "auto":
+        return ndim - 1 if ndim >= 3 and shape[-1] in _SAMPLES else None
+    if not (ndim >= 3 and -ndim <= channel_axis < ndim and shape[channel_axis] in _SAMPLES):
+        raise InputError(
+            f"channel_axis={channel_axis} must name an axis of length 3 or 4 (or 1) beside two "
+            f"more axes, but the shape is {shape}. Use None for an image without colour."
+        )
+    return channel_axis % ndim
+
+
+def value_planes(image: np.ndarray, channel_axis: ChannelAxis) -> np.ndarray:
+    """`image` without colour: V in place of R, G and B."""
+    samples = _samples_last(image, sample_axis(image.shape, channel_axis))
+    return value_of(samples) if samples.shape[-1] > 1 else samples[..., 0]
+
+
+def _samples_last(array: np.ndarray, axis: int | None) -> np.ndarray:
+    return array[..., np.newaxis] if axis is None else np.moveaxis(array, axis, -1)
+
+
+def _scan(values: np.ndarray, mask: np.ndarray | None, name: str) -> tuple[np.ndarray | None, bool]:
+    """The pixels that are outside, and whether the others could overflow."""
+    if values.dtype.kind != "f" and values.itemsize < 8:
+        return mask, False
+    outside, inside = mask, values if mask is None else values[~mask]
+    if inside.size and np.isnan(low := inside.min()):
+        outside = np.isnan(values) if mask is None else np.isnan(values) | mask
+        inside = values[~outside]
+        low = inside.min(initial=np.inf)
+    if inside.size == 0:
+        return outside, False
+    low, high = low.item(), inside.max().item()
+    if math.isinf(low) or math.isinf(high):
+        raise InputError(
+            f"{name} has {np.count_nonzero(np.isinf(inside)):,} infinite pixels. Make them NaN, "
+            "which is left alone: numpy.where(numpy.isinf(a), numpy.nan, a) in Python, and in Fiji "
+            'Process > Math > Macro... with "if (abs(v) == 1/0) v = NaN".'
+        )
+    if values.dtype.kind != "f" and (low < -(2**31) or high >= 2**32):
+        raise InputError(
+            f"{name} has values from {low} to {high}, and 64-bit integers must fit 32 bits. "
+            'Convert it with .astype("float64").'
+        )
+    return outside, max(-low, high) > _HUGE

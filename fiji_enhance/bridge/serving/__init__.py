@@ -1,0 +1,1 @@
+"""Answer the plugin: its commands, their dialogs, and its images."""

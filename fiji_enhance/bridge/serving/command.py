@@ -1,0 +1,85 @@
+"""What every Fiji command has: parameters, which it checks, and a plan for the plugin."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from fiji_enhance.bridge.serving.protocol import Message
+from fiji_enhance.errors import InputError
+from fiji_enhance.parameters import Parameter, macro_options
+from fiji_enhance.parameters.kinds import Flag, Pixels, Reference
+
+STACK = Parameter("stack", Flag("Process every plane, not only those on the screen."), False)
+NO_IMAGE = "(none)"
+
+
+@dataclass(frozen=True)
+class Command:
+    """A second image is given by its title."""
+
+    name: str
+    label: str
+    summary: str
+    parameters: Mapping[str, Parameter]
+    subject_key: str | None = None
+    """A macro key that may name the image to work on, in place of the current one."""
+    citation: str = ""
+    facts: Mapping[str, object] = field(default_factory=lambda: {"output": "report"})
+    """How the plugin runs it: see docs/architecture.md."""
+
+    @property
+    def title(self) -> str:
+        return self.label.removesuffix("...")
+
+    def run(self, values: dict[str, Any], request: Message) -> Message:
+        raise NotImplementedError
+
+    def values(self, texts: Mapping[str, str | None]) -> dict[str, Any]:
+        """Check what was typed. What was left out gets its default."""
+        keys = [*self.parameters, *filter(None, [self.subject_key])]
+        values = {name: p.default for name, p in self.parameters.items() if not p.required}
+        for key, text in texts.items():
+            if key == "slice" and text is None:  # ImageJ's own filters record it
+                continue
+            if key not in keys:
+                raise InputError(
+                    f"{self.title} has no option {key!r}. Its options are {', '.join(keys)}."
+                )
+            parameter = self.parameters.get(key)
+            if text is None and not (parameter and isinstance(parameter.kind, Flag)):
+                raise InputError(f"{key} needs a value: write {key}=..., without spaces.")
+            if parameter is None or isinstance(parameter.kind, Pixels):
+                values[key] = None if text == NO_IMAGE else text
+            else:
+                values[key] = parameter.parse("true" if text is None else text)
+        for name, parameter in self.parameters.items():
+            if parameter.required and values.get(name) is None:
+                raise InputError(f"{self.title} needs {name}=[title]. {parameter.kind.help}")
+        return values
+
+    def prepare(self, texts: Mapping[str, str | None]) -> Message:
+        """The plan that the plugin follows, with the options in the form that it records."""
+        values = self.values(texts)
+        written: dict[str, str | None] = {}
+        for key, parameter in self.parameters.items():
+            value = values[key]
+            if key in texts and value is not None and value is not False:
+                verbatim = isinstance(parameter.kind, Pixels)
+                written[key] = (
+                    None if value is True else value if verbatim else parameter.format(value)
+                )
+        # Never empty, or ImageJ would replay the recorded line with a dialog.
+        options = macro_options.format_options(written) or "slice"
+        plan = Message().add("options", options).add("name", self.title).add("label", self.label)
+        plan.add("macro_line", macro_options.macro_line(self.label, options))
+        plan.add("script_line", macro_options.script_line(self.label, options))
+        plan.add("stack", values.get("stack", False)).add("volume", values.get("volume", False))
+        for key, fact in self.facts.items():
+            plan.add(key, fact)
+        if self.subject_key and values.get(self.subject_key):
+            plan.add("subject", values[self.subject_key])
+        for key, parameter in self.parameters.items():
+            if isinstance(parameter.kind, Pixels) and values[key] is not None:
+                plan.add("role", key).add(f"{key}.title", values[key])
+                plan.add(f"{key}.whole", isinstance(parameter.kind, Reference))
+        return plan

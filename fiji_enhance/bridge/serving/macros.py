@@ -1,0 +1,50 @@
+"""Macro files: those that come with Fiji Enhance, and how any is decoded."""
+
+import codecs
+from pathlib import Path
+
+from fiji_enhance.errors import InputError
+
+_IN_WHEEL = Path(__file__).parents[1] / "macros"
+_IN_CHECKOUT = Path(__file__).parents[3] / "macros"
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def shipped_macros() -> dict[str, Path]:
+    files = sorted(_IN_WHEEL.glob("*.ijm")) or sorted(_IN_CHECKOUT.glob("*.ijm"))
+    return {path.stem: path for path in files}
+
+
+def read_macro(path: Path) -> str:
+    """`path` is a file or, if there is none, the name of a shipped macro."""
+    shipped = shipped_macros()
+    if not path.exists() and path.name == str(path):
+        path = shipped.get(path.stem, path)
+    try:
+        return decode(path.read_bytes())
+    except OSError as error:
+        raise InputError(
+            f"The macro {path} cannot be read: {error.strerror}. "
+            f"The shipped macros are {', '.join(shipped)}."
+        ) from None
+    except UnicodeError:
+        raise InputError(f"The macro {path} is not text. Save it as UTF-8.") from None
+
+
+def decode(data: bytes) -> str:
+    """As editors save text. Fiji itself would read UTF-8 as Latin-1 on some systems."""
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    if encoding is None and b"\0" in data[:2]:
+        encoding = "utf-16-le" if data[0] else "utf-16-be"
+    try:
+        text = data.decode(encoding or "utf-8-sig")
+    except UnicodeDecodeError:
+        text = data.decode(encoding or "cp1252")
+    if "\0" in text:
+        raise UnicodeError("binary data")
+    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")

@@ -1,0 +1,44 @@
+"""Everything under Plugins > Fiji Enhance."""
+
+from typing import NamedTuple
+
+from fiji_enhance.bridge.serving.command import Command
+from fiji_enhance.bridge.serving.filters import Filter
+from fiji_enhance.bridge.serving.macros import shipped_macros
+from fiji_enhance.bridge.serving.reports import REPORTS
+from fiji_enhance.catalog import OPERATORS
+
+COMMANDS: dict[str, Command] = {
+    command.name: command for command in (*map(Filter.of, OPERATORS), *REPORTS)
+}
+_TOP = ("Plugins", "Fiji Enhance")
+_SUBMENUS = {
+    "multiscale": "Multiscale",
+    "histogram": "Histogram",
+    "guided": "Histogram",
+    "morphology": "Morphology",
+}
+_PAPERS = ("gr_mmce", "mgrth", "dual_top_hat", "plhe", "cmge")
+
+
+class Entry(NamedTuple):
+    path: tuple[str, ...]
+    label: str
+    plugin: str
+    """As in plugins.config: a class and its argument."""
+
+
+def entries() -> list[Entry]:
+    """Submenus come first, or ImageJ would sort them in among the papers' methods."""
+
+    def command(name: str, *submenu: str) -> Entry:
+        return Entry((*_TOP, *submenu), COMMANDS[name].label, f'fiji_enhance.Command("{name}")')
+
+    in_submenus = [
+        command(o.name, _SUBMENUS[o.family]) for o in OPERATORS if o.name not in _PAPERS
+    ] + [
+        Entry((*_TOP, "Macros"), name.replace("_", " "), f'fiji_enhance.ShippedMacro("{name}")')
+        for name in shipped_macros()
+    ]
+    on_top = map(command, [*_PAPERS, *(report.name for report in REPORTS)])
+    return [*sorted(in_submenus, key=lambda entry: entry.path), *on_top]

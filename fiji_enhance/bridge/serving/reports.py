@@ -1,0 +1,210 @@
+"""The Fiji commands that measure, compare and validate. They add rows to the Results table."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fiji_enhance.bridge.serving.command import STACK, Command
+from fiji_enhance.bridge.serving.filters import recipe_for, within
+from fiji_enhance.bridge.serving.images import (
+    add_planes,
+    painted_into,
+    plane_labels,
+    read_image,
+    read_selection,
+)
+from fiji_enhance.bridge.serving.protocol import Message
+from fiji_enhance.errors import InputError
+from fiji_enhance.image import Image
+from fiji_enhance.image.values import in_8_bits, measurable, on_scale_of, outside_of
+from fiji_enhance.metrics import formulas
+from fiji_enhance.metrics.table import METRICS, measure
+from fiji_enhance.parameters import Parameter, parameters_of
+from fiji_enhance.parameters.kinds import Flag, Pixels, Reference, Text
+
+Row = Mapping[str, str | float]
+
+
+def _by_name(*parameters: Parameter) -> dict[str, Parameter]:
+    return {parameter.name: parameter for parameter in parameters}
+
+
+def _table(rows: Iterable[Row]) -> Message:
+    reply = Message()
+    for row in rows:
+        if "column" not in reply:
+            reply.add_all("column", row)
+        reply.add_all("cell", map(_cell, row.values()))
+    return reply
+
+
+def _cell(value: str | float) -> str:
+    if isinstance(value, str):
+        return "'" + " ".join(value.split())  # a tab or a line break would split the table
+    return "#" + ("NaN" if math.isnan(value) else repr(float(value)).replace("inf", "Infinity"))
+
+
+def _metrics_row(
+    label: str,
+    original: np.ndarray | None,
+    enhanced: np.ndarray,
+    selection: np.ndarray | None,
+    **options: Any,
+) -> Row:
+    """Of two planes, within the selection's bounding box."""
+    box: tuple[slice, ...] = ()
+    if selection is not None:
+        box = tuple(slice(along.min(), along.max() + 1) for along in selection.nonzero())
+    names = [
+        name for name, metric in METRICS.items() if original is not None or not metric.compares
+    ]
+    before = enhanced if original is None else original
+    values, note = measure(before[box], enhanced[box], names, **options)
+    if original is None:
+        note = "; ".join(filter(None, ["No original was given to compare with", note]))
+    cells = {metric.label: values.get(name, math.nan) for name, metric in METRICS.items()}
+    return {"Label": label, **cells, "Note": note}
+
+
+def _comparable(original: Image, enhanced: Image) -> Image:
+    """`original` on the scale of `enhanced`."""
+    if enhanced.dtype == np.uint8 != original.dtype:  # as CMGE's result is
+        return in_8_bits(original, original.window)
+    if enhanced.rescale is None and enhanced.dtype == original.dtype:
+        return original  # a new scale spans the stored values of the old
+    return on_scale_of(original, enhanced, np.dtype(np.float64))
+
+
+@dataclass(frozen=True)
+class Metrics(Command):
+    def run(self, values: dict[str, Any], request: Message) -> Message:
+        image = read_image(request, "image")
+        planes = measurable(image, outside_of(image))
+        originals: Iterable[np.ndarray | None] = [None] * len(planes)
+        if values["original"] is not None:
+            original = read_image(request, "original")
+            if original.plane_shape[:2] != image.plane_shape[:2]:
+                sizes = [f"{each.shape[2]} x {each.shape[1]}" for each in (original, image)]
+                raise InputError(
+                    f"original is {sizes[0]} pixels, and must be {sizes[1]} like the enhanced "
+                    "image."
+                )
+            outside = outside_of(original)
+            originals = measurable(_comparable(original, image), outside)
+            if outside is not None and outside.shape == image.shape:
+                planes = np.ma.MaskedArray(planes, outside)
+        selection = read_selection(request, image)
+        options = {key: values[key] for key in ("data_range", "block")}
+        rows = zip(plane_labels(request, "image"), originals, planes, strict=True)
+        return _table(_metrics_row(*row, selection, **options) for row in rows)
+
+
+@dataclass(frozen=True)
+class Compare(Command):
+    def values(self, texts: Mapping[str, str | None]) -> dict[str, Any]:
+        from fiji_enhance.study.variants import parse_variants
+
+        values = super().values(texts)
+        parse_variants(values["methods"])
+        return values
+
+    def run(self, values: dict[str, Any], request: Message) -> Message:
+        from fiji_enhance.study.variants import parse_variants
+
+        image, labels = read_image(request, "image"), plane_labels(request, "image")
+        selection, outside = read_selection(request, image), outside_of(image)
+        results, painted = [("original", image, image)], [image.pixels]
+        for variant in parse_variants(values["methods"]):
+            recipe = recipe_for(variant.method, variant.options, request).counting_only(selection)
+            before, after = recipe.starting_point(image).loaded(), recipe.apply(image).loaded()
+            results.append((variant.label, before, within(selection, before, after)))
+            painted.append(within(selection, image, painted_into(image, after)).pixels)
+
+        reply = _table(
+            _metrics_row(f"{label} {name}", old, new, selection)
+            for name, before, after in results
+            for label, old, new in zip(
+                labels, measurable(before, outside), measurable(after, outside), strict=True
+            )
+        )
+        reply.add("result.name", "comparison")
+        reply.add_all("result.label", (name for name, *_ in results for _ in labels))
+        return add_planes(reply, np.concatenate(painted))
+
+
+@dataclass(frozen=True)
+class Validate(Command):
+    def run(self, values: dict[str, Any], request: Message) -> Message:
+        from fiji_enhance.jvm import morpholibj
+        from fiji_enhance.validation import evidence
+        from fiji_enhance.validation.cases import Sample
+        from fiji_enhance.validation.runner import validate, verdict
+
+        morpholibj.load_for_running_fiji()
+        image = read_image(request, "image")
+        if values["volume"]:
+            image.volume_axis()
+            title = request.text("image.title")
+            samples = [Sample(title, image.pixels, True, image.spacing, image.channel_axis)]
+        else:
+            planes = zip(plane_labels(request, "image"), image.pixels, strict=True)
+            samples = [Sample(*plane, channel_axis=image.channel_axis) for plane in planes]
+        outcomes = list(validate(samples, "morpholibj"))
+        reply = _table(
+            {
+                "Label": outcome.image,
+                "Case": outcome.case,
+                "Differing": outcome.differing_pixels,
+                "Largest": outcome.largest_difference,
+                "Python ms": outcome.python_ms,
+                "MorphoLibJ ms": outcome.reference_ms,
+            }
+            for outcome in outcomes
+        )
+        pictures = [(o.case, o.difference) for o in outcomes if o.difference is not None]
+        if pictures:
+            reply.add("result.name", "differences").add_all(
+                "result.label", (c for c, _ in pictures)
+            )
+            add_planes(reply, np.stack([plane for _, plane in pictures]))
+        agree = all(outcome.agrees for outcome in outcomes)
+        reply.add("log", ", ".join(map(" ".join, evidence.versions("morpholibj").items())))
+        return reply.add("log" if agree else "failure", verdict(outcomes, "morpholibj"))
+
+
+REPORTS = (
+    Metrics(
+        "metrics",
+        "Enhancement Metrics...",
+        "Measure the current image, beside its original, into the Results table.",
+        _by_name(
+            Parameter("original", Pixels("The image before it was enhanced."), None),
+            parameters_of(formulas.psnr)["data_range"],
+            parameters_of(formulas.eme)["block"],
+            STACK,
+        ),
+        subject_key="enhanced",
+    ),
+    Compare(
+        "compare",
+        "Compare Enhancements...",
+        "Try several methods on the current plane: a labelled stack, and their metrics.",
+        _by_name(
+            Parameter(
+                "methods",
+                Text("Methods between commas, each with its options after colons: mgrth:scales=3."),
+                "gr-mmce,mgrth,mmce,plhe,clahe,he",
+            ),
+            Parameter("guide", Reference("The guide, if cmge is among the methods."), None),
+        ),
+    ),
+    Validate(
+        "validate",
+        "Validate with MorphoLibJ...",
+        "Check on the current plane that Python gives the pixels of this Fiji's MorphoLibJ.",
+        _by_name(Parameter("volume", Flag("Check the 3-D operators on all slices."), False)),
+    ),
+)

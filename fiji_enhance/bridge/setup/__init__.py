@@ -1,0 +1,1 @@
+"""Install into Fiji, check it, and start it."""

@@ -1,0 +1,73 @@
+"""The route for a JVM that this process started: put the commands into it, and serve them."""
+
+import io
+from typing import Any
+
+import jpype
+import jpype.nio
+
+from fiji_enhance.bridge.serving.handler import answer
+from fiji_enhance.bridge.serving.menu import Entry, entries
+from fiji_enhance.bridge.serving.protocol import Message
+from fiji_enhance.bridge.setup.jar import JAR
+
+_WINDOW_BYTES = 2**20
+
+
+class _Server:
+    """Bytes cross through one direct buffer, which is far faster than JPype's array copies.
+
+    The plugin makes one call at a time.
+    """
+
+    def __init__(self) -> None:
+        self._window = memoryview(bytearray(_WINDOW_BYTES))
+        self._buffer = jpype.nio.convertToDirectBuffer(self._window)
+
+    def accept(self, channel: Any) -> None:
+        received, reply = io.BytesIO(), io.BytesIO()
+        while (size := channel.read(self._buffer.clear())) > 0:
+            received.write(self._window[:size])
+        received.seek(0)
+        request = Message.read_from(received) or Message()
+        received.close()
+        answer(request).write_to(reply)
+        reply.seek(0)
+        while size := reply.readinto(self._window):
+            channel.write(self._buffer.clear().limit(size))
+
+
+def add_commands() -> None:
+    """May be repeated. Commands of an installed plugin are then served from here too."""
+    ij, menus = jpype.JClass("ij.IJ"), jpype.JClass("ij.Menus")
+    if menus.getCommands() is None:
+        ij.run("Show All")  # harmless, and the first command makes ImageJ read its menus
+    _make_loadable(ij)
+    ij.setProperty(
+        "fiji_enhance.handler", jpype.JProxy("java.util.function.Consumer", inst=_Server())
+    )
+    commands = menus.getCommands()
+    for entry in entries():
+        if not commands.containsKey(entry.label) and ij.getInstance() is not None:
+            _add_menu_item(entry, menus.getImageJMenu("Plugins"), ij.getInstance())
+        commands.put(entry.label, entry.plugin)
+
+
+def _make_loadable(ij: Any) -> None:
+    """ImageJ has no public way to add a jar once it runs."""
+    loader = ij.getClassLoader()
+    if loader.getResource("fiji_enhance/Command.class") is None:
+        url = jpype.JClass("java.io.File")(str(JAR)).toURI().toURL()
+        fields = {str(field.getName()): field for field in ij.class_.getDeclaredFields()}
+        field = fields.get("_classLoader") or fields["classLoader"]  # Fiji patches in its own
+        field.setAccessible(True)
+        field.set(None, jpype.JClass("java.net.URLClassLoader")([url], loader))
+
+
+def _add_menu_item(entry: Entry, menu: Any, listener: Any) -> None:
+    menu_class = jpype.JClass("java.awt.Menu")
+    for name in entry.path[1:]:
+        items = [menu.getItem(index) for index in range(menu.getItemCount())]
+        existing = [i for i in items if isinstance(i, menu_class) and i.getLabel() == name]
+        menu = existing[0] if existing else menu.add(menu_class(name))
+    menu.add(jpype.JClass("java.awt.MenuItem")(entry.label)).addActionListener(listener)

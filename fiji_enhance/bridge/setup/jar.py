@@ -1,0 +1,57 @@
+"""The plugin's jar, which is committed so that installing needs no JDK.
+
+``python -m fiji_enhance.bridge.setup.jar`` builds it again.
+"""
+
+import hashlib
+import io
+import subprocess
+import tempfile
+import zipfile
+from collections.abc import Mapping
+from pathlib import Path
+
+from fiji_enhance.jvm.hosts import find_host
+
+_JAVA = Path(__file__).parents[1] / "java"
+JAR = _JAVA / "Fiji_Enhance.jar"
+
+
+def source_hash() -> str:
+    sources = "".join(path.read_text(encoding="utf-8") for path in _sources())
+    return hashlib.sha256(sources.encode()).hexdigest()[:32]
+
+
+def read_entries(jar: Path) -> dict[str, bytes]:
+    with zipfile.ZipFile(jar) as archive:
+        return {name: archive.read(name) for name in archive.namelist()}
+
+
+def pack(entries: Mapping[str, bytes]) -> bytes:
+    """The same entries always give the same bytes."""
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w") as archive:
+        for name, content in entries.items():
+            archive.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED)
+    return buffer.getvalue()
+
+
+def build() -> None:
+    manifest = f"Manifest-Version: 1.0\nSource-Hash: {source_hash()}\n"
+    with tempfile.TemporaryDirectory() as folder:
+        options = ["--release", "8", "-encoding", "UTF-8", "-Xlint:all,-options,-path", "-Werror"]
+        paths = ["-cp", str(find_host().ij_jar), "-d", folder, *map(str, _sources())]
+        subprocess.run(["javac", *options, *paths], check=True)
+        classes = {
+            path.relative_to(folder).as_posix(): path.read_bytes()
+            for path in sorted(Path(folder).rglob("*.class"))
+        }
+    JAR.write_bytes(pack({"META-INF/MANIFEST.MF": manifest.encode(), **classes}))
+
+
+def _sources() -> list[Path]:
+    return sorted(_JAVA.rglob("*.java"), key=lambda path: path.name)
+
+
+if __name__ == "__main__":
+    build()

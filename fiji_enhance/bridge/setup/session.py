@@ -1,0 +1,93 @@
+"""Start Fiji or ImageJ from Python with the commands in it: on the screen, or for one macro."""
+
+import contextlib
+import os
+import sys
+import time
+from pathlib import Path
+from typing import Any
+
+import jpype
+import scyjava
+
+from fiji_enhance.bridge.setup.display import ensure_display, has_display
+from fiji_enhance.bridge.setup.in_process import add_commands
+from fiji_enhance.bridge.setup.jar import JAR
+from fiji_enhance.errors import InputError, SetupError
+from fiji_enhance.jvm.hosts import Host, find_host
+from fiji_enhance.jvm.java import find_java
+from fiji_enhance.jvm.start import HEADLESS, start_downloading, start_offline
+
+
+def launch(fiji: Path | None, download: bool) -> None:
+    """Returns when the user quits."""
+    if not has_display():
+        raise SetupError(
+            "There is no display for Fiji. To run without one, use `fiji-enhance macro`."
+        )
+    host = None if download else find_host(fiji)
+    uses_pyimagej = _start_jvm(host, headless=False)
+    if uses_pyimagej:
+        import imagej
+
+        imagej.when_imagej_starts(lambda gateway: add_commands())
+        imagej.init(mode="gui")
+    elif sys.platform == "darwin":
+        jpype.setupGuiEnvironment(lambda: _show(host))  # Cocoa must own the main thread
+    else:
+        _show(host)
+        with contextlib.suppress(jpype.JVMNotRunning):  # quitting may end the JVM under us
+            while scyjava.jimport("ij.IJ").getInstance() is not None:
+                time.sleep(0.5)
+        time.sleep(2)  # ImageJ saves its preferences after it has let go of its window
+
+
+def run_macro(source: str, argument: str, fiji: Path | None, download: bool) -> None:
+    host = None if download else find_host(fiji)
+    plain = host is not None and not host.is_fiji
+    if plain:
+        ensure_display()
+    if _start_jvm(host, headless=not plain):
+        import imagej
+
+        imagej.init(mode="headless")
+    elif not plain:
+        _gateway()
+    add_commands()
+    problem = scyjava.jimport("fiji_enhance.Unattended").run(source, argument)
+    if problem is not None:
+        raise InputError(f"The macro failed. {problem}".strip())
+
+
+def _start_jvm(host: Host | None, headless: bool) -> bool:
+    """Whether pyimagej can take over: without imglyb's jar, importing it breaks the JVM's start."""
+    uses_pyimagej = host is None or (host.is_fiji and host.jar("imglib2-imglyb") is not None)
+    if uses_pyimagej:
+        import imagej  # noqa: F401
+    options = [HEADLESS] * headless
+    if host is None:
+        start_downloading([JAR], *options)
+    else:
+        jars = host.jars() if host.is_fiji else [host.ij_jar]
+        places = [f"-D{name}.dir={host.root}" for name in ("plugins", "imagej", "ij")]
+        start_offline(find_java(host), [JAR, *jars], *options, *places)
+    return uses_pyimagej
+
+
+def _gateway() -> Any:
+    try:
+        return scyjava.jimport("net.imagej.ImageJ")()
+    except Exception as error:
+        raise SetupError(
+            f"Fiji did not start with the Java at {os.environ['JAVA_HOME']}: {error}. "
+            "Fiji Latest needs Java 21: install that, and set JAVA_HOME."
+        ) from error
+
+
+def _show(host: Host | None) -> None:
+    if host is not None and not host.is_fiji:
+        imagej = scyjava.jimport("ij.ImageJ")
+        imagej(None, imagej.STANDALONE).exitWhenQuitting(True)
+    else:
+        _gateway().ui().showUI()
+    add_commands()

@@ -1,0 +1,113 @@
+"""Between pixels and the real values that they stand for, and which pixels are outside."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from fiji_enhance.arrays import Stack, extremes, limits_of, round_and_clip, to_8_bits
+from fiji_enhance.image.image import Image, Range, Rescale
+
+_IDENTITY = (0.0, 1.0)
+
+
+def pixel_range(real: Range, rescale: Rescale | None) -> Range:
+    offset, slope = rescale or _IDENTITY
+    low, high = sorted((value - offset) / slope for value in real)
+    return low, high
+
+
+def real_range(pixels: Range, rescale: Rescale | None) -> Range:
+    offset, slope = rescale or _IDENTITY
+    low, high = sorted(offset + slope * value for value in pixels)
+    return low, high
+
+
+def is_padding(pixels: np.ndarray, padding: Range | None) -> np.ndarray | None:
+    return None if padding is None else (pixels >= padding[0]) & (pixels <= padding[1])
+
+
+def inside_values(image: Image) -> Iterator[np.ndarray]:
+    """Of each plane: the values without padding, NaN, masked pixels and alpha."""
+    for plane in image.planes():
+        values = Stack.of(plane, image.channel_axis).inside_values()
+        padded = is_padding(values, image.padding)
+        yield values if padded is None else values[~padded]
+
+
+def whole_range(image: Image) -> Range | None:
+    return extremes(inside_values(image))
+
+
+def on_one_scale(image: Image) -> Image:
+    """Where each plane has its own rescale: the real values, with NaN for padding."""
+    if (rescales := image.plane_rescales) is None:
+        return image
+    dtype = np.result_type(image.dtype, np.float32)
+
+    def planes() -> Iterator[np.ndarray]:
+        for plane, (offset, slope) in zip(image.planes(), rescales, strict=True):
+            real = (offset + slope * plane.astype(np.float64)).astype(dtype)
+            padded = is_padding(plane, image.padding)
+            yield real if padded is None else np.where(padded, dtype.type(np.nan), real)
+
+    ends = [end for each in rescales if image.limits for end in real_range(image.limits, each)]
+    limits = (min(ends), max(ends)) if ends else None
+    return replace(
+        image, dtype=dtype, planes=planes, plane_rescales=None, padding=None, limits=limits
+    )
+
+
+def on_scale_of(image: Image, other: Image, dtype: np.dtype | None = None) -> Image:
+    """The same real values as pixels of `other`, by default in its dtype. Padding stays."""
+    target, dtype = other.rescale or _IDENTITY, dtype or other.dtype
+    offset, slope = image.rescale or _IDENTITY
+    if (offset, slope) == target:
+        return image
+
+    def planes() -> Iterator[np.ndarray]:
+        for plane in image.planes():
+            real = offset + slope * plane.astype(np.float64)
+            moved = round_and_clip((real - target[0]) / target[1], dtype)
+            padded = is_padding(plane, image.padding)
+            yield moved if padded is None else np.where(padded, plane, moved)
+
+    return replace(
+        image, dtype=dtype, planes=planes, rescale=other.rescale, window=None, limits=None
+    )
+
+
+def can_hold(image: Image, real: float) -> bool:
+    low, high = real_range(image.limits or limits_of(image.dtype, None), image.rescale)
+    return low <= real <= high
+
+
+def in_8_bits(image: Image, window: Range | None) -> Image:
+    """uint8 as it is. Otherwise `window`, in pixel values, becomes 0..255."""
+    if image.dtype == np.uint8:
+        return image
+    return image.with_values(
+        "arbitrary",
+        dtype=np.dtype(np.uint8),
+        planes=lambda: (to_8_bits(plane, window, image.channel_axis) for plane in image.planes()),
+        window=(0, 255),
+        padding=None,
+        limits=None,
+    )
+
+
+def outside_of(image: Image) -> np.ndarray | None:
+    """In the image's shape: padding, NaN and masked pixels."""
+    pixels = np.ma.getdata(image.pixels)
+    outside = np.ma.getmaskarray(image.pixels)
+    if pixels.dtype.kind == "f":
+        outside = outside | np.isnan(pixels)
+    if (padded := is_padding(pixels, image.padding)) is not None:
+        outside = outside | padded
+    return outside if outside.any() else None
+
+
+def measurable(image: Image, outside: np.ndarray | None) -> np.ndarray:
+    """The pixels as metrics take them."""
+    pixels = on_one_scale(image).pixels
+    return pixels if outside is None else np.ma.MaskedArray(pixels, outside)

@@ -1,0 +1,50 @@
+"""Store real values as integers with a rescale for each frame, as PET does."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+from pydicom import Dataset
+from pydicom.valuerep import DSfloat
+
+from fiji_enhance.arrays import round_and_clip
+from fiji_enhance.io import appearance
+from fiji_enhance.io.dicom import headers
+from fiji_enhance.io.dicom.reader import is_inverted, stored_padding
+
+
+def quantised(frames: Iterable[np.ndarray], dataset: Dataset) -> Iterator[np.ndarray]:
+    """Notes each frame's rescale in `dataset`. NaN becomes padding."""
+    limits, padding = headers.stored_limits(dataset), stored_padding(dataset)
+    assert limits is not None
+    least, most = limits
+    if padding is not None:  # values keep to the larger side of it
+        above = most - padding[1] >= padding[0] - least
+        least, most = (padding[1] + 1, most) if above else (least, padding[0] - 1)
+    for number, frame in enumerate(frames):
+        inside = ~np.isnan(frame)
+        low, high = (
+            float(frame.min(initial=0, where=inside)),
+            float(frame.max(initial=0, where=inside)),
+        )
+        # PET must have no intercept, so there is one only where the sign needs it.
+        if most > 0 and (low == 0 or least < 0):
+            offset, slope = 0.0, max(high / most, low / min(least, -1))
+        else:
+            slope = (high - low) / (most - least)
+            offset = low - slope * least
+        holder = _transformation(dataset, number)
+        holder.RescaleIntercept = DSfloat(offset, auto_format=True)
+        holder.RescaleSlope = DSfloat(slope or 1.0, auto_format=True)
+        steps = (np.nan_to_num(frame).astype(np.float64) - offset) / (slope or 1.0)
+        stored = round_and_clip(steps, headers.stored_dtype(dataset), (least, most))
+        stored[~inside] = padding[0] if padding else 0
+        yield appearance.inverted(stored, limits) if is_inverted(dataset) else stored
+
+
+def _transformation(dataset: Dataset, frame: int) -> Dataset:
+    if not (groups := dataset.get("PerFrameFunctionalGroupsSequence")):
+        return dataset
+    if not groups[frame].get("PixelValueTransformationSequence"):
+        groups[frame].PixelValueTransformationSequence = [Dataset()]
+    holder: Dataset = groups[frame].PixelValueTransformationSequence[0]
+    return holder

@@ -1,0 +1,1 @@
+"""Methods that are steered by the histogram."""

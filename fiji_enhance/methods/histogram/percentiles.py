@@ -1,0 +1,59 @@
+"""Exact percentiles of slices that are never in memory together: a radix selection."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from fiji_enhance.methods.counting import Curve, Slice, Slices, unchanged
+from fiji_enhance.morphology.kernels.keys import Keys
+
+
+def stretch_between_percentiles(slices: Slices, saturate: float) -> Curve:
+    ends, levels = percentiles(slices, [saturate / 2, 100 - saturate / 2]), slices.levels
+    if not ends or ends[0] == ends[1]:
+        return unchanged
+    low, high = ends
+
+    def curve(each: Slice, z: int) -> np.ndarray:
+        values = each.pixels.astype(np.float64)
+        return levels.value((values - low) * (levels.count - 1) / (high - low))
+
+    return curve
+
+
+def percentiles(slices: Slices, shares: Sequence[float]) -> list[np.float64]:
+    """Those of ``numpy.percentile`` for the counted pixels, or none if there are none."""
+    dtype = next(iter(slices)).pixels.dtype
+    bits = min(8 * dtype.itemsize, 16)
+    top_shift = 8 * dtype.itemsize - bits
+    counts = _count_digits(slices, {0}, top_shift, bits)
+    if not (total := int(counts[0].sum())):
+        return []
+    places = [(total - 1) * (share / 100) for share in shares]
+    # For the values on both sides of each place: the digits so far, and the rank among those.
+    wanted = [(0, min(math.floor(place) + side, total - 1)) for place in places for side in (0, 1)]
+    for shift in range(top_shift, -1, -bits):
+        if shift < top_shift:
+            counts = _count_digits(slices, {prefix for prefix, _ in wanted}, shift, bits)
+        for index, (prefix, rank) in enumerate(wanted):
+            digit = int(np.searchsorted(np.cumsum(counts[prefix]), rank, "right"))
+            wanted[index] = (prefix << bits | digit, rank - int(counts[prefix][:digit].sum()))
+    found = Keys((len(wanted),), f"u{dtype.itemsize}")
+    found.flat[:] = [prefix for prefix, _ in wanted]
+    sides = found.to_image(dtype).astype(np.float64).reshape(-1, 2)
+    return [np.quantile(pair, place % 1) for pair, place in zip(sides, places, strict=True)]
+
+
+def _count_digits(
+    slices: Slices, prefixes: set[int], shift: int, bits: int
+) -> dict[int, np.ndarray]:
+    """For each prefix, a histogram of the digit at `shift` among the keys that start with it."""
+    counts = {prefix: np.zeros(2**bits, np.int64) for prefix in prefixes}
+    for each in slices:
+        keys = Keys.of(each.only_counted(each.pixels)).flat >> shift
+        is_first = shift + bits == 8 * keys.itemsize
+        for prefix in prefixes:
+            digits = keys if is_first else keys[keys >> bits == prefix]
+            counts[prefix] += np.bincount(digits.astype(np.uint16), minlength=2**bits)
+    return counts

@@ -1,0 +1,74 @@
+"""Unsharp masking within each plane, with its kernel and gain tuned by a particle swarm."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from fiji_enhance.arrays import eight_neighbours
+from fiji_enhance.methods.counting import Curve, Slice, Slices, unchanged
+
+_PARTICLES, _FLIGHTS = 12, 15
+_INERTIA, _ATTRACTION = 0.7298, 1.49618  # Clerc and Kennedy's constriction values
+_MOST_SAMPLES = 2**16
+
+
+def sharpen(slices: Slices, max_gain: float, seed: int) -> Curve:
+    random = np.random.default_rng(seed)
+    samples = _samples(slices, random)
+    if samples.size == 0:
+        return unchanged
+
+    def sharpened(
+        setting: np.ndarray, base: np.ndarray, sides: np.ndarray, corners: np.ndarray
+    ) -> np.ndarray:
+        gain, side_share = max_gain * setting[0], setting[1]
+        return base + gain * (side_share * sides + (1 - side_share) * corners)
+
+    levels = slices.levels
+    best = _fly(lambda setting: fitness(sharpened(setting, *samples), levels.count), random)
+    return lambda each, z: levels.value(sharpened(best, *_terms(each)))
+
+
+def _terms(each: Slice) -> list[np.ndarray]:
+    """Each pixel, and how far it lies over the mean of its sides and of its corners."""
+    x = each.levels.position(each.pixels)
+    nw, n, ne, w, e, sw, s, se = eight_neighbours(x, each.outside)
+    return [x, x - (w + e + n + s) / 4, x - ((nw + ne) + (sw + se)) / 4]
+
+
+def _samples(slices: Slices, random: np.random.Generator) -> np.ndarray:
+    """The `_terms` of the counted pixels, or of a draw from them."""
+    sizes = [np.count_nonzero(each.counted) for each in slices]
+    total = sum(sizes)
+    drawn = random.choice(total, _MOST_SAMPLES) if total > _MOST_SAMPLES else np.arange(total)
+    parts = []
+    for each, end, size in zip(slices, np.cumsum(sizes), sizes, strict=True):
+        chosen = np.flatnonzero(each.counted)[drawn[(drawn >= end - size) & (drawn < end)] - end]
+        parts.append([term.take(chosen) for term in _terms(each)])
+    return np.concatenate(parts, axis=1)
+
+
+def fitness(positions: np.ndarray, levels: int) -> float:
+    """The entropy in 256 bins, less that entropy times the share of over-range pixels."""
+    rounded = np.floor(positions + 0.5)
+    inside = np.clip(rounded, 0, levels - 1)
+    counts = np.bincount((inside * (256 / levels)).astype(np.intp).ravel())
+    shares = counts[counts > 0] / positions.size
+    return float(-shares @ np.log2(shares) * np.mean(rounded == inside))
+
+
+def _fly(score: Callable[[np.ndarray], float], random: np.random.Generator) -> np.ndarray:
+    """The best point that the swarm finds in the unit square."""
+    points = random.random((_PARTICLES, 2))
+    points[0] = 0  # no gain, so the result is never worse than the input
+    speeds = np.zeros_like(points)
+    best, best_scores = points.copy(), np.full(_PARTICLES, -np.inf)
+    for _ in range(_FLIGHTS):
+        scores = np.array([score(point) for point in points])
+        better = scores > best_scores
+        best[better], best_scores[better] = points[better], scores[better]
+        own, common = _ATTRACTION * random.random((2, *points.shape))
+        leader = best[best_scores.argmax()]
+        speeds = _INERTIA * speeds + own * (best - points) + common * (leader - points)
+        points = np.clip(points + speeds, 0, 1)
+    return leader

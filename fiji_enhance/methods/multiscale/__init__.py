@@ -1,0 +1,1 @@
+"""Top-hats at several scales."""

@@ -1,0 +1,119 @@
+"""Feed an operator a few planes at a time, minding an image's padding and stored bits."""
+
+import itertools
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from fiji_enhance.arrays import to_8_bits, value_planes
+from fiji_enhance.image import Image
+from fiji_enhance.image.values import is_padding
+from fiji_enhance.limits import check_pixel_count
+from fiji_enhance.methods.counting import LongVolume, Piece
+
+# Enough for several cores, and the same for a stack of any length.
+_PIXELS_AT_A_TIME = 2**21
+Masked = tuple[np.ndarray, np.ndarray | None]
+"""Planes, with the operator's mask for them."""
+Read = Callable[[], Iterable[Masked]]
+
+
+@dataclass(frozen=True)
+class Feed:
+    function: Callable[..., np.ndarray]
+    arguments: dict[str, Any]
+    image: Image
+    mask: Image | None
+    counts_pixels: bool
+    gives_8_bits: bool
+
+    def planes(self) -> Iterator[np.ndarray]:
+        image, area = self.image, math.prod(self.image.plane_shape[:2])
+        few = max(1, _PIXELS_AT_A_TIME // area)
+        if not self.arguments.get("volume"):
+            for pixels, mask in _groups(self._masked_planes, few):
+                yield from self._enhance(pixels, pixels, mask)
+            return
+        axis = image.volume_axis(or_time=self.counts_pixels)
+        depth = image.shape[axis]
+        channels = math.prod(image.shape[axis + 1 : image.axes.index("Y")])
+        if not self.counts_pixels:
+            check_pixel_count(depth * area, "The volume")
+        slices = few if self.counts_pixels else depth
+        if depth * channels == image.plane_count:
+            yield from self._volumes(self._masked_planes, depth, channels, slices)
+            return
+        planes = self._masked_planes()  # of several time points: one at a time is held
+        while held := list(itertools.islice(planes, depth * channels)):
+            yield from self._volumes(held.__iter__, depth, channels, slices)
+
+    def _volumes(self, read: Read, depth: int, channels: int, slices: int) -> Iterator[np.ndarray]:
+        """Those of all channels, whose planes alternate, `slices` at a time."""
+
+        def pieces(channel: int) -> Iterator[Masked]:
+            return _groups(lambda: itertools.islice(read(), channel, None, channels), slices)
+
+        def enhanced(channel: int) -> Iterator[np.ndarray]:
+            whole = LongVolume(depth, partial(pieces, channel))
+            for number, (pixels, mask) in enumerate(pieces(channel)):
+                piece = Piece(pixels, number * slices, whole) if self.counts_pixels else pixels
+                yield from self._enhance(piece, pixels, mask)
+
+        for planes in zip(*map(enhanced, range(channels)), strict=True):
+            yield from planes
+
+    def _masked_planes(self) -> Iterator[Masked]:
+        image, mask = self.image, self.mask
+        masks: Iterable[np.ndarray | None] = itertools.repeat(None, image.plane_count)
+        if mask is not None:
+            masks = mask.planes()
+            if self.counts_pixels:
+                grays = (value_planes(plane, mask.channel_axis) for plane in mask.planes())
+                masks = (np.ma.filled((gray > 0) | (gray < 0), False) for gray in grays)
+            if mask.plane_count == 1:
+                masks = itertools.repeat(next(iter(masks)), image.plane_count)
+        for plane, beside in zip(image.planes(), masks, strict=True):
+            if self.counts_pixels and (padded := is_padding(plane, image.padding)) is not None:
+                beside = ~padded if beside is None else beside & ~padded
+            yield plane, beside
+
+    def _enhance(
+        self, subject: np.ndarray | Piece, pixels: np.ndarray, mask: np.ndarray | None
+    ) -> np.ndarray:
+        image, span = self.image, self.arguments.get("value_range")
+        uncounted = mask is not None and subject is pixels and not mask.any()
+        if self.counts_pixels and (uncounted or (span is None and not self.gives_8_bits)):
+            return to_8_bits(pixels, span, image.channel_axis) if self.gives_8_bits else pixels
+        result = self.function(
+            subject, **self.arguments, **({} if mask is None else {"mask": mask})
+        )
+        if self.gives_8_bits:
+            return result
+        if image.limits is not None:
+            np.clip(result, *image.limits, out=result)
+        padded = is_padding(pixels, image.padding)
+        if image.padding is not None and padded is not None:
+            # What lands on a padding value would vanish, so it moves to the nearest other one.
+            low, high = image.padding
+            landed = (result >= low) & (result <= high) & ~padded
+            result[landed] = np.where(pixels[landed] > high, high + 1, low - 1)
+            result[padded] = pixels[padded]
+        return result
+
+
+def _groups(read: Read, size: int) -> Iterator[Masked]:
+    planes = iter(read())
+    while group := list(itertools.islice(planes, size)):
+        pixels, masks = zip(*group, strict=True)
+        del group
+        together = _stacked(pixels), None if masks[0] is None else _stacked(masks)
+        del pixels, masks  # or a volume would be in memory twice
+        yield together
+
+
+def _stacked(planes: Sequence[Any]) -> np.ndarray:
+    return np.ma.stack(planes) if isinstance(planes[0], np.ma.MaskedArray) else np.stack(planes)
