@@ -28,6 +28,56 @@ def write_series(folder, stack, depths=None, prefix="", **attributes):
     return folder
 
 
+def item(**attributes):
+    """A sequence of one."""
+    one = pydicom.Dataset()
+    one.update(attributes)
+    return [one]
+
+
+def placed(z, size=2, orientation=(1, 0, 0, 0, 1, 0), x=0):
+    return {
+        "PixelSpacing": [size, size],
+        "ImageOrientationPatient": list(orientation),
+        "ImagePositionPatient": [x, 0, z],
+    }
+
+
+def write_dicom(path, pixels, kind, modality, bits=None, **attributes):
+    """The least that makes an image of that kind. The files of a folder are one series."""
+    path = Path(path).absolute()
+    path.parent.mkdir(parents=True, exist_ok=True)
+    (dataset,) = item(
+        SOPClassUID=getattr(pydicom.uid, f"{kind}Storage", None) or getattr(pydicom.uid, kind),
+        StudyInstanceUID="1.2.3", SeriesInstanceUID=generate_uid(entropy_srcs=[str(path.parent)]),
+        Modality=modality, PatientName="", PatientID="", ImageType=["ORIGINAL", "PRIMARY"],
+    )  # fmt: skip
+    dataset.set_pixel_data(pixels, "MONOCHROME2", bits or 8 * pixels.itemsize)
+    dataset.update(attributes)
+    dataset.save_as(path, enforce_file_format=True)
+    return dataset
+
+
+def write_frames(path, pixels, frames, **shared):
+    """Enhanced MR. Each of `frames` has its position, and perhaps time, echo, slope, orientation."""
+
+    def groups(position, time=1, echo=10, slope=1, offset=0, orientation=(1, 0, 0, 0, 1, 0)):
+        return item(
+            PlanePositionSequence=item(ImagePositionPatient=list(position)),
+            PlaneOrientationSequence=item(ImageOrientationPatient=list(orientation)),
+            FrameContentSequence=item(TemporalPositionIndex=time),
+            MREchoSequence=item(EffectiveEchoTime=echo),
+            PixelValueTransformationSequence=item(RescaleSlope=slope, RescaleIntercept=offset),
+        )[0]
+
+    measures = item(**{"PixelSpacing": [2, 2], "SliceThickness": 3} | shared)
+    write_dicom(
+        path, pixels, "EnhancedMRImage", "MR",
+        SharedFunctionalGroupsSequence=item(PixelMeasuresSequence=measures),
+        PerFrameFunctionalGroupsSequence=[groups(**frame) for frame in frames],
+    )  # fmt: skip
+
+
 def validator_errors(path):
     need(shutil.which("dciodvfy"), "dciodvfy is missing: apt install dicom3tools")
     report = subprocess.run(["dciodvfy", path], capture_output=True, text=True, errors="replace")
@@ -46,11 +96,6 @@ def enhanced_multi_frame(path, stack):
         "PixelPaddingValue",
     ):
         del dataset[keyword]
-
-    def item(**attributes):
-        one = pydicom.Dataset()
-        one.update(attributes)
-        return [one]
 
     dataset.SharedFunctionalGroupsSequence = item(
         PixelValueTransformationSequence=item(

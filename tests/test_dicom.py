@@ -61,7 +61,7 @@ def test_colour_comes_out_as_rgb(name):
     assert np.median(abs(fe.read(SAMPLES / f"{name}.dcm").pixels.astype(int) - expected)) <= 1
 
 
-@pytest.mark.parametrize("method", ["gr-mmce", "plhe"])
+@pytest.mark.parametrize("method", ["gr-mmce", "plhe", "white-top-hat"])
 @pytest.mark.parametrize("name", KINDS)
 def test_output_is_a_valid_new_derived_image(cli, tmp_path, name, method):
     source, target = SAMPLES / f"{name}.dcm", tmp_path / "out" / f"{name}.dcm"
@@ -105,7 +105,10 @@ def test_a_series_is_ordered_by_position_and_stays_within_its_bits(cli, tmp_path
         (-1024, 1),
     )
     status, output = cli("run", "mmce", "ct", "-o", "out")
-    assert (status, output) == (0, "Wrote 1 image to out; skipped 2 files with no image.\n")
+    assert status == 0
+    assert output.endswith("Wrote 1 image to out; skipped 2 files with no image.\n")
+    assert "README: It is not a PNG" in output
+    assert "rtplan.dcm: It is a DICOM object that holds no image" in output
     assert fe.mmce(STACK).max() > 4095
     same(fe.read(tmp_path / "out").pixels, fe.mmce(STACK, value_range=(0, 4095)))
     written = outputs(tmp_path / "out")
@@ -315,18 +318,6 @@ def test_enhance_gives_an_image_that_writes_itself(cli, tmp_path):
     same(real_values("white-top-hat-cli"), 2.0 * fe.morphology.white_top_hat(STACK))
     with pytest.raises(fe.InputError, match="gr-mmce has no option 'scale'"):
         fe.enhance(ct, "gr-mmce", scale=3)
-
-
-def test_shuffled_frames_are_no_volume(cli, tmp_path):
-    dataset = pydicom.dcmread(enhanced_multi_frame(tmp_path / "a.dcm", STACK))
-    dataset.PerFrameFunctionalGroupsSequence[1].PlanePositionSequence[0].ImagePositionPatient[2] = (
-        20
-    )
-    dataset.save_as("a.dcm")
-    assert (
-        "not in the order of their positions"
-        in cli("run", "mmce", "a.dcm", "--volume", "-o", "out")[1]
-    )
 
 
 def test_a_copied_slice_and_jitter_do_not_split_a_series(cli, tmp_path):

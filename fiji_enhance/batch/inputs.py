@@ -8,8 +8,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from fiji_enhance.errors import InputError
+from fiji_enhance.io import formats
 from fiji_enhance.io.problems import FileProblem
-from fiji_enhance.io.sources import Source, sort_files
+from fiji_enhance.io.source import Source
+from fiji_enhance.io.sources import sort_files
 from fiji_enhance.paths import user_path
 
 
@@ -19,16 +21,30 @@ class Input:
     name: Path
     """Below the folder that was named. A series is called after its folder."""
 
+    def numbered(self) -> "Input":
+        """One of several images in a file has its number in its name."""
+        if self.source.number is None:
+            return self
+        stem = formats.with_suffix_of("png", self.name).name.removesuffix(".png")
+        stem = stem[:-4] if stem.lower().endswith(".ome") else stem
+        name = f"{stem}-{self.source.number}{self.name.name[len(stem) :]}"
+        return Input(self.source, self.name.with_name(name))
+
+    def apart(self) -> list["Input"]:
+        return [Input(part, self.name).numbered() for part in self.source.parts] or [self]
+
 
 @dataclass(frozen=True)
 class Inputs:
     images: list[Input]
     problems: list[str]
-    strays: list[Path]
+    skipped: list[str]
     files: list[Path]
 
 
-def find_inputs(named: Iterable[str | os.PathLike[str]], output: Path | None = None) -> Inputs:
+def find_inputs(
+    named: Iterable[str | os.PathLike[str]], output: Path | None = None, as_sequence: bool = False
+) -> Inputs:
     """What lies in `output` is left out, so that a second run does not enhance the first's."""
     relative: dict[Path, Path] = {}
     explicit, unreadable = [], list[OSError]()
@@ -38,26 +54,26 @@ def find_inputs(named: Iterable[str | os.PathLike[str]], output: Path | None = N
             explicit.append(_absolute(path))
         for file, base in _expand(path, output and _absolute(output), unreadable):
             relative.setdefault(_absolute(file), file.relative_to(base))
-    found = sort_files(relative, explicit)
+    found = sort_files(relative, explicit, as_sequence)
     problems = [f"{error.filename}: It cannot be read: {error.strerror}." for error in unreadable]
     problems += map(str, found.problems)
+    skipped = [f"{path}: {reason}" for path, reason in found.strays.items()]
     if not found.sources:
-        raise InputError(
-            "\n".join(problems)
-            or "No PNG, JPEG, BMP, TIFF, DICOM or NIfTI image was found in the input."
-        )
+        raise InputError("\n".join(problems or ["No image was found in the input.", *skipped[:10]]))
 
     series_in = Counter(source.place for source in found.sources)
     images = []
     for source in found.sources:
-        name = relative[min(source.paths)]
+        first = min(source.paths)
+        name = relative.get(first) or relative[source.data_files[0]].with_name(first.name)
         if len(source.paths) > 1:
             several = series_in[source.place] > 1
             name = name.with_name(
                 source.place.name + f"-{name.name.removesuffix('.dcm')}" * several
             )
-        images.append(Input(source, name))
-    return Inputs(images, problems, found.strays, list(relative))
+        images.append(Input(source, name).numbered())
+    files = [*relative, *(path for source in found.sources for path in source.files)]
+    return Inputs(images, problems, skipped, files)
 
 
 def _absolute(path: Path) -> Path:

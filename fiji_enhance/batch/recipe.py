@@ -4,9 +4,13 @@ import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Literal
 
 from fiji_enhance.errors import InputError
-from fiji_enhance.io.sources import Source
+from fiji_enhance.image import Image, Range
+from fiji_enhance.image.display import picture
+from fiji_enhance.io.source import Source
+from fiji_enhance.parameters.shared import WINDOW
 from fiji_enhance.recipe import Recipe
 
 
@@ -14,6 +18,8 @@ from fiji_enhance.recipe import Recipe
 class FileRecipe:
     recipe: Recipe
     second_images: Mapping[str, Source] = field(default_factory=dict)
+    window: Range | Literal["auto"] | None = None
+    """For an 8-bit picture in place of the result itself."""
 
     @cached_property
     def settings(self) -> dict[str, str]:
@@ -21,9 +27,11 @@ class FileRecipe:
         texts = self.recipe.settings
         for name, source in self.second_images.items():
             digest = hashlib.sha256()
-            for path in source.paths:
+            for path in source.files:
                 digest.update(path.read_bytes())
             texts[name] = f"sha256:{digest.hexdigest()[:16]}"
+        if self.window is not None:
+            texts["window"] = "own" if self.window == "auto" else WINDOW.format(self.window)
         return texts
 
     @property
@@ -33,6 +41,14 @@ class FileRecipe:
     def open(self) -> Recipe:
         images = {name: source.open() for name, source in self.second_images.items()}
         return replace(self.recipe, second_images=images)
+
+    def apply(self, image: Image) -> Image:
+        result = replace(self.open().apply(image), history=self.description)
+        if self.window is None:
+            return result
+        return picture(
+            result, None if self.window == "auto" else self.recipe.shown_range(self.window, image)
+        )
 
     def check(self) -> None:
         """Before the work, so that a mistake is named once and not for each file."""

@@ -17,10 +17,6 @@ def warn(text: str) -> None:
     say(text, to_errors=True)
 
 
-def count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
 @contextmanager
 def progress_bar(total: int, title: str, quiet: bool = False) -> Iterator[Callable[[Any], None]]:
     """Yields what to call with each outcome. With `quiet`, the caller reports the problems."""

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from fiji_enhance.cli.options import Inputs, Overwrite, Scheduler
-from fiji_enhance.cli.progress import count, progress_bar, warn
+from fiji_enhance.cli.progress import progress_bar, warn
 from fiji_enhance.paths import user_path
 
 if TYPE_CHECKING:
@@ -95,10 +95,21 @@ def _enhance(
         typer.Option(
             "--format",
             metavar="NAME",
-            help="png, tiff, dicom, nifti, nifti-gz, jpeg or bmp. Default: "
-            "the input's; PNG for JPEG.",
+            help="png, tiff, dicom, nifti, nifti-gz, nifti-pair, nrrd, nhdr, mha, mhd, "
+            "jpeg or bmp. Default: the input's; PNG or TIFF for JPEG and for what is only read.",
         ),
     ] = None,
+    window: Annotated[
+        str | None,
+        typer.Option(
+            "--window",
+            metavar="LOW,HIGH",
+            help="Write an 8-bit picture for a figure: this range, in real units, or auto.",
+        ),
+    ] = None,
+    sequence: Annotated[
+        bool, typer.Option("--sequence", help="Take the numbered files of a folder as one stack.")
+    ] = False,
     overwrite: Overwrite = False,
     resume: Annotated[
         bool, typer.Option("--resume", help="Skip what an earlier run has finished.")
@@ -106,40 +117,31 @@ def _enhance(
     scheduler: Scheduler = None,
     **given: str | bool | None,
 ) -> None:
-    from fiji_enhance.batch.executors import execute
-    from fiji_enhance.batch.inputs import find_inputs
     from fiji_enhance.batch.recipe import FileRecipe
-    from fiji_enhance.batch.tasks import plan, still_to_do
-    from fiji_enhance.io.atomic import remove_leftovers
+    from fiji_enhance.batch.running import run_batch
     from fiji_enhance.io.formats import format_named
     from fiji_enhance.io.sources import single_source
+    from fiji_enhance.parameters.shared import WINDOW
     from fiji_enhance.recipe import Recipe
 
     texts = {name: str(value) for name, value in given.items() if value not in (None, False)}
     files = {name: texts.pop(name) for name in list(texts) if name not in operator.options}
-    options = operator.parse_options(texts)
-    second_images = {
-        name: single_source(user_path(file).absolute()) for name, file in files.items()
-    }
-    recipe = FileRecipe(Recipe(operator.name, options), second_images)
-    recipe.check()
-    found = find_inputs(inputs, output)
-    tasks = plan(found, output, recipe, format and format_named(format))
-    to_do = still_to_do(tasks, overwrite, resume)
-
-    for problem in found.problems:
-        warn(f"Failed: {problem}")
-    with progress_bar(len(to_do), operator.command_name) as advance:
-        outcomes = execute(to_do, scheduler, advance)
-    remove_leftovers(path for task in tasks for path in (*task.outputs, task.record) if path)
-    for remark in filter(None, (outcome.value for outcome in outcomes)):
-        warn(f"Note: {remark}")
-    failed = sum(bool(outcome.problem) for outcome in outcomes)
-    summary = {
-        f"Wrote {count(len(to_do) - failed, 'image')} to {output}": True,
-        f"{len(tasks) - len(to_do)} done before": len(tasks) > len(to_do),
-        f"{failed + len(found.problems)} failed": failed or found.problems,
-        f"skipped {count(len(found.strays), 'file')} with no image": found.strays,
-    }
-    typer.echo("; ".join(part for part, applies in summary.items() if applies) + ".")
-    raise typer.Exit(1 if failed or found.problems else 0)
+    recipe = FileRecipe(
+        Recipe(operator.name, operator.parse_options(texts)),
+        {name: single_source(user_path(file).absolute(), sequence) for name, file in files.items()},
+        None if window is None else WINDOW.parse(window) or "auto",
+    )
+    finished = run_batch(
+        recipe, inputs, output, lambda total: progress_bar(total, operator.command_name),
+        format=format and format_named(format), sequence=sequence, overwrite=overwrite,
+        resume=resume, scheduler=scheduler,
+    )  # fmt: skip
+    for label, lines in (
+        ("Failed", finished.unread),
+        ("Skipped", finished.skipped),
+        ("Note", finished.notes),
+    ):
+        for line in lines:
+            warn(f"{label}: {line}")
+    typer.echo(finished.summary(output))
+    raise typer.Exit(1 if finished.unread or finished.failed else 0)

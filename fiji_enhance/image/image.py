@@ -57,8 +57,14 @@ class Image:
     """Whether real values are what the source said, differences of those, or on a new scale."""
     history: str = ""
     """What was done to it."""
-    unevenness: str = ""
-    """How the planes depart from `spacing` and `affine`."""
+    curve: Callable[[np.ndarray], np.ndarray] | None = None
+    """From pixels to a brightness of 0 to 1, where the file shows them so and not in a window."""
+    time_step: float | None = None
+    """Along T, in seconds."""
+    notes: tuple[str, ...] = ()
+    """What was left out or assumed in reading it. Each is a clause for the user."""
+    caveats: tuple[str, ...] = ()
+    """What these fields fail to say. It matters in 3-D, and in another format."""
     no_volume: str = ""
     """Why the planes along Z form no volume."""
 
@@ -131,7 +137,7 @@ class Image:
             meaning = "arbitrary" if self.meaning == "arbitrary" else meaning
         one = None if one == (0, 1) else one
         changed = replace(self, meaning=meaning, rescale=one, plane_rescales=each, window=None)
-        return replace(changed, **changes)
+        return replace(changed, curve=None, **changes)
 
     def volume_axis(self, or_time: bool = False) -> int:
         """The axis along which planes belong together: Z or, if allowed and there is none, T."""
@@ -144,12 +150,22 @@ class Image:
                 "If its planes are slices, say so in Fiji's Image > Properties."
             )
         if self.no_volume:
-            raise InputError(f"volume needs planes that form one, but {self.no_volume}.")
+            raise InputError(
+                f"volume needs planes that form one, but {self.no_volume}. "
+                "To take them for a stack anyway, convert it to TIFF first."
+            )
         return self.axes.index(axis)
 
     def with_z_last(self) -> np.ndarray:
         """The pixels as an operator takes a volume."""
         return self.pixels.swapaxes(self.volume_axis(), self.axes.index("Y") - 1)
+
+    def planes_in_order(self, axes: str) -> Iterator[np.ndarray]:
+        """With the leading axes sorted as in `axes`. Only another order needs them all at once."""
+        order = [self.axes.index(axis) for axis in f"{axes}YXS" if axis in self.axes]
+        if order == sorted(order):
+            return self.planes()
+        return iter(self.pixels.transpose(order).reshape(-1, *self.plane_shape))
 
     def spacing_in_mm(self) -> tuple[float, ...] | None:
         if self.spacing is None or self.unit not in MILLIMETRES:

@@ -111,3 +111,21 @@ def measurable(image: Image, outside: np.ndarray | None) -> np.ndarray:
     """The pixels as metrics take them."""
     pixels = on_one_scale(image).pixels
     return pixels if outside is None else np.ma.MaskedArray(pixels, outside)
+
+
+def in_real_values(image: Image) -> Image:
+    """For a format without a rescale: in the narrowest dtype that holds them."""
+    image = on_one_scale(image)
+    if image.rescale is None:
+        return image
+    dtype = np.result_type(image.dtype, np.float32)
+    if image.dtype.kind in "iu" and all(term % 1 == 0 for term in image.rescale):
+        low, high = real_range(image.limits or limits_of(image.dtype, None), image.rescale)
+        fitting = (
+            each
+            for each in (np.int16, np.int32)
+            if np.iinfo(each).min <= low and high <= np.iinfo(each).max
+        )
+        dtype = np.dtype(next(fitting, np.float64))
+    plain = replace(image, padding=None)
+    return on_scale_of(plain, replace(plain, rescale=None), dtype)

@@ -4,6 +4,12 @@ import numpy as np
 
 from fiji_enhance.arrays import round_and_clip
 
+EXIF_ORIENTATION = 0x0112
+
+
+def is_gray(colors: np.ndarray) -> bool:
+    return not np.ptp(colors[..., :3], axis=-1).any()
+
 
 def is_turned(orientation: int) -> bool:
     """Whether an EXIF or TIFF orientation swaps the width and the height."""

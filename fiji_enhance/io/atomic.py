@@ -3,6 +3,8 @@
 import hashlib
 import os
 import secrets
+import shutil
+import tempfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -51,3 +53,15 @@ def remove_leftovers(paths: Iterable[Path]) -> None:
 def _mark(path: Path) -> str:
     """Short, as the name itself may be as long as the file system allows."""
     return "." + hashlib.sha256(os.fsencode(path.name)).hexdigest()[:12]
+
+
+@contextmanager
+def under_their_names(names: Sequence[Path], files: Sequence[Path]) -> Iterator[Path]:
+    """For a library that goes by the suffix, or writes a second file's name into the first.
+
+    Yields where to write the first. What then lies in that folder under `names` becomes `files`.
+    """
+    with tempfile.TemporaryDirectory() as folder:
+        yield Path(folder, names[0].name)
+        for name, file in zip(names, files, strict=True):
+            shutil.move(Path(folder, name.name), file)

@@ -2,7 +2,6 @@
 
 import os
 import secrets
-from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,20 +10,31 @@ from numpy.typing import ArrayLike
 
 from fiji_enhance._version import __version__
 from fiji_enhance.arrays import Stack
-from fiji_enhance.errors import InputError
+from fiji_enhance.errors import InputError, warn
 from fiji_enhance.image import Image, axes_for
 from fiji_enhance.image.values import on_one_scale
 from fiji_enhance.io import formats
 from fiji_enhance.io.atomic import staged
+from fiji_enhance.io.formats import Target
 from fiji_enhance.io.problems import blamed_on
 from fiji_enhance.io.sources import single_source
+from fiji_enhance.parameters.kinds import Integer
 from fiji_enhance.paths import user_path
 
+_PART = Integer("", 1, 10**6)
 
-def read(path: str | os.PathLike[str]) -> Image:
-    """Read a PNG, JPEG, BMP, TIFF, DICOM or NIfTI file, or a folder with one DICOM series."""
-    source = single_source(user_path(path))
+
+def read(path: str | os.PathLike[str], *, sequence: bool = False, part: int | None = None) -> Image:
+    """Read an image file, or a folder with one DICOM series.
+
+    With `sequence`, the numbered files of a folder are one stack. Where there are several images
+    or series, `part` chooses one, from 1.
+    """
+    source = single_source(
+        user_path(path), sequence, None if part is None else _PART.check("part", part)
+    )
     image = source.open()
+    warn(image.notes, source)
     with blamed_on(source.place):
         return image.loaded()
 
@@ -39,6 +49,8 @@ def write(
     overwrite: bool = False,
 ) -> None:
     """Write an image in the format that the suffix of `path` names.
+
+    What the format cannot hold is an error or a warning.
 
     Parameters
     ----------
@@ -59,10 +71,11 @@ def write(
         image = image.with_values("arbitrary")
     metadata = {**image.metadata, "salt": secrets.token_hex()}
     image = replace(image, metadata=metadata, history=description or image.history)
-    format, targets = formats.format_by_suffix(target), [target]
-    if format is None and image.format == "dicom":
-        format, targets = "dicom", [target / source.name for source in image.paths]
-    if format is None:
+    if format := formats.format_by_suffix(target):
+        targets = formats.files_for(format, target)
+    elif image.format == "dicom":
+        format, targets = "dicom", tuple(target / source.name for source in image.paths)
+    else:
         suffixes = ", ".join(ends[0] for ends in formats.SUFFIXES.values())
         raise InputError(f"{target} must end in one of {suffixes}.")
     for existing in filter(Path.exists, targets):
@@ -71,28 +84,25 @@ def write(
         if not overwrite:
             raise InputError(f"{existing} exists. Pass overwrite=True to replace it.")
     with blamed_on(target, "written"), staged(targets) as files:
-        write_files(image, files, format)
+        notes = write_files(image, Target(format, targets, tuple(files)))
+    warn((note for note in notes if note not in image.notes), target)
 
 
-def write_files(image: Image, files: Sequence[Path], format: str) -> None:
-    module, description = formats.module_for(format), image.history
-    image = image if format == "dicom" else on_one_scale(image)
-    module.check(image, format)
-    if format == "dicom" and len(files) != len(image.paths):
-        raise InputError(f"A series of {len(image.paths)} DICOM files needs a folder, not a file.")
-    if format != "dicom" and image.format == "dicom":
-        if image.no_volume:
-            raise InputError(f"It can be written only as DICOM, because {image.no_volume}.")
-        if image.rescale and image.rescale[1] < 0:  # MONOCHROME1, which it would turn back
-            image = replace(image, rescale=None)
-    if image.rescale and format not in (
-        "dicom",
-        "nifti",
-        "nifti-gz",
-    ):  # may lack the field
-        description += " (value = {:g} + {:g} * pixel)".format(*image.rescale)
-    record = ": ".join(filter(None, [f"Fiji Enhance {__version__}", description.strip()]))
-    module.write(image, list(files), format, record.encode("ascii", "backslashreplace").decode())
+def write_files(image: Image, target: Target) -> list[str]:
+    """Returns notes on what the format could not hold."""
+    module, notes = formats.module_for(target.format), []
+    if target.format != "dicom":
+        image = on_one_scale(image)
+    if not image.format or formats.module_for(image.format) is not module:
+        notes = [
+            *image.caveats,
+            *[f"it forms no volume: {image.no_volume}"] * bool(image.no_volume),
+        ]
+        if image.format == "dicom" and image.rescale and image.rescale[1] < 0:
+            image = replace(image, rescale=None)  # MONOCHROME1, which it would turn back
+    record = ": ".join(filter(None, [f"Fiji Enhance {__version__}", image.history.strip()]))
+    target = replace(target, record=record.encode("ascii", "backslashreplace").decode())
+    return [*notes, *module.write(image, target)]
 
 
 def _to_image(pixels: ArrayLike | Image, like: Image | None) -> Image:

@@ -1,7 +1,13 @@
-"""The file formats, known by their content and written by their name."""
+"""The file formats, known by their content and written by their name.
+
+A format's module has ``open_image(source)`` and, if it writes, ``write(image, target)``, which
+returns notes for the user. It may have ``find(path, format)``, if a file is not simply one image.
+"""
 
 import contextlib
+import re
 import zlib
+from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -16,13 +22,59 @@ SUFFIXES = {
     "nifti": (".nii",),
     "jpeg": (".jpg", ".jpeg"),
     "bmp": (".bmp",),
+    "nifti-pair": (".hdr", ".img"),
+    "nrrd": (".nrrd",),
+    "nhdr": (".nhdr",),
+    "mha": (".mha",),
+    "mhd": (".mhd",),
 }
-_MODULES = {"png": "raster", "jpeg": "raster", "bmp": "raster", "nifti-gz": "nifti"}
-_BMP_HEADER_SIZES = (12, 40, 52, 56, 64, 108, 124)
+ONLY_READ = {
+    "gif": (".gif",),
+    "webp": (".webp",),
+    "pgm": (".pgm", ".ppm", ".pbm", ".pnm"),
+    "jpeg2000": (".jp2", ".j2k", ".j2c", ".jpx", ".jpf"),
+}
+KNOWN = "PNG, JPEG, TIFF, DICOM, NIfTI, NRRD, MetaImage, BMP, GIF, WebP, PGM or JPEG 2000"
+_OPENED_BY_FIJI = (".nd2", ".lif", ".czi")
+_WITH_DATA_FILE = {"nifti-pair": ".img", "nhdr": ".raw", "mhd": ".raw"}
+_MODULES = {
+    **dict.fromkeys(("png", "jpeg", "bmp"), "raster"),
+    **dict.fromkeys(ONLY_READ, "pictures"),
+    **dict.fromkeys(("nifti-gz", "nifti-pair"), "nifti"),
+    **dict.fromkeys(("mha", "mhd"), "metaimage"),
+    "nhdr": "nrrd",
+}
+_SIGNATURES = {
+    "png": rb"\x89PNG\r\n\x1a\n",
+    "jpeg": rb"\xff\xd8\xff",
+    "tiff": rb"II[*+]\0|MM\0[*+]",
+    "bmp": rb"BM.{12}[\x0c\x28\x34\x38\x40\x6c\x7c]\0\0\0",
+    "nifti": rb".{344}n\+1\0|.{4}n\+2\0",
+    # Analyze 7.5, which the pair grew from, starts with its header's size and has no magic.
+    "nifti-pair": rb".{4}ni2\0|(\x5c\x01\0\0|\0\0\x01\x5c).{344}",
+    "nhdr": rb"NRRD000\d\r?\n([^\r\n]+\r?\n)*data ?file:",
+    "nrrd": rb"NRRD000\d",
+    "mha": rb"(?=.*\bNDims *=)(\w+ *=[^\n]*\n)+ElementDataFile *= *(?i:LOCAL)",
+    "mhd": rb"(?=.*\bNDims *=)(\w+ *=[^\n]*\n)+ElementDataFile *=",
+    "gif": rb"GIF8[79]a",
+    "webp": rb"RIFF.{4}WEBP",
+    "pgm": rb"P[1-6]\s+(#[^\n]*\n\s*)*\d+\s+(#[^\n]*\n\s*)*\d+\s",
+    "jpeg2000": rb"\0\0\0\x0cjP  |\xff\x4f\xff\x51",
+}
+_HEAD_BYTES = 2**14
+
+
+@dataclass(frozen=True)
+class Target:
+    format: str
+    names: tuple[Path, ...]
+    files: tuple[Path, ...]
+    """What to fill. They get their `names` once they are whole."""
+    record: str = ""
 
 
 def module_for(format: str) -> Any:
-    """It has ``open_image``, ``check`` and ``write``. Imported late, as each is slow to load."""
+    """Imported late, as each is slow to load."""
     return import_module(f"fiji_enhance.io.{_MODULES.get(format, format)}")
 
 
@@ -35,41 +87,49 @@ def format_named(name: str) -> str:
 
 
 def format_by_suffix(path: Path) -> str | None:
+    """Of those that can be written."""
     return next((name for name, ends in SUFFIXES.items() if path.name.lower().endswith(ends)), None)
 
 
 def with_suffix_of(format: str, path: Path) -> Path:
     """What is no image suffix stays, such as the last number of a DICOM UID."""
-    known = [end for ends in SUFFIXES.values() for end in ends if path.name.lower().endswith(end)]
-    stem = path.name[: -len(known[0])] if known else path.name
-    return path.with_name(stem + SUFFIXES[format][0])
+    ends = (end for each in (SUFFIXES | ONLY_READ).values() for end in each)
+    known = next((end for end in ends if path.name.lower().endswith(end)), "")
+    return path.with_name(path.name[: len(path.name) - len(known)] + SUFFIXES[format][0])
+
+
+def files_for(format: str, path: Path) -> tuple[Path, ...]:
+    """The file of that name or, where the pixels go into a second one, both."""
+    if format not in _WITH_DATA_FILE:
+        return (path,)
+    header = with_suffix_of(format, path)
+    return header, header.with_suffix(_WITH_DATA_FILE[format])
 
 
 def format_by_content(path: Path) -> str | None:
     with path.open("rb") as stream:
-        head = stream.read(4096)
+        head = stream.read(_HEAD_BYTES)
     if head[128:132] == b"DICM":  # first, as its preamble may be a TIFF header
         return "dicom"
-    if head.startswith(b"\x89PNG\r\n\x1a\n"):
-        return "png"
-    if head.startswith(b"\xff\xd8\xff"):
-        return "jpeg"
-    if head.startswith((b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")):
-        return "tiff"
-    if head.startswith(b"BM") and int.from_bytes(head[14:18], "little") in _BMP_HEADER_SIZES:
-        return "bmp"
-    if _is_nifti(head):
-        return "nifti"
     with contextlib.suppress(zlib.error):
-        if head.startswith(b"\x1f\x8b") and _is_nifti(zlib.decompressobj(31).decompress(head, 540)):
-            return "nifti-gz"
-    return "dicom" if _is_bare_dicom(head) else None
+        if head.startswith(b"\x1f\x8b"):
+            inner = zlib.decompressobj(31).decompress(head, 540)
+            return "nifti-gz" if re.match(_SIGNATURES["nifti"], inner, re.DOTALL) else None
+    found = (name for name, pattern in _SIGNATURES.items() if re.match(pattern, head, re.DOTALL))
+    if path.suffix.lower() != ".hdr":  # raw pixels may start as such a header does
+        found = (name for name in found if name != "nifti-pair")
+    return next(found, "dicom" if _is_bare_dicom(head) else None)
 
 
-def _is_nifti(head: bytes) -> bool:
-    return head[344:348] == b"n+1\0" or head[4:8] == b"n+2\0"
+def why_unread(path: Path) -> str:
+    if path.suffix.lower() in _OPENED_BY_FIJI:
+        return (
+            f"{path.suffix[1:].upper()} files are not read here. Fiji opens them, and has "
+            "Fiji Enhance's commands; or save them as TIFF there."
+        )
+    return f"It is not a {KNOWN} image." if path.stat().st_size else "It is empty."
 
 
 def _is_bare_dicom(head: bytes) -> bool:
     """Without a preamble, it starts with an element of group 2 or 8, and soon names a DICOM UID."""
-    return head[:2] in (b"\x02\0", b"\x08\0", b"\0\x08") and b"1.2.840.10008." in head
+    return head[:2] in (b"\x02\0", b"\x08\0", b"\0\x08") and b"1.2.840.10008." in head[:4096]

@@ -1,5 +1,6 @@
-"""NIfTI-1 and NIfTI-2, plain or gzipped, plane by plane. (x, y, z, t) becomes (t, z, y, x)."""
+"""NIfTI, plain, gzipped or as a pair, plane by plane. (x, y, z, t) becomes (t, z, y, x)."""
 
+import contextlib
 import gzip
 import math
 from collections.abc import Iterator
@@ -10,9 +11,14 @@ import nibabel
 import numpy as np
 
 from fiji_enhance.errors import InputError
-from fiji_enhance.image import Image, valid_spacing
+from fiji_enhance.image import MILLIMETRES, Image, valid_spacing
+from fiji_enhance.image.geometry import affine_of
+from fiji_enhance.io.formats import Target
+from fiji_enhance.io.losses import tilt_notes
+from fiji_enhance.io.source import Source
 
 _UNITS = {"meter": "m", "mm": "mm", "micron": "µm"}
+_SECONDS = {"sec": 1.0, "msec": 1e-3, "usec": 1e-6}
 _COLORS = {3: "RGB", 4: "RGBA"}
 
 
@@ -22,12 +28,29 @@ def _open(path: Path) -> Any:
     return gzip.open(path) if zipped else path.open("rb")
 
 
-def open_image(paths: tuple[Path, ...], format: str) -> Image:
-    (path,) = paths
+def find(path: Path, format: str) -> list[Source]:
+    if format != "nifti-pair":
+        return [Source((path,), format)]
+    beside = (path.with_suffix(suffix) for suffix in (".img", ".IMG", ".img.gz"))
+    if data := next(filter(Path.is_file, beside), None):
+        return [Source((path,), format, data_files=(data,))]
+    raise InputError(f"Its pixels are missing: they belong in {path.with_suffix('.img').name}.")
+
+
+def _read_header(path: Path) -> Any:
     with _open(path) as stream:
-        kind = nibabel.Nifti2Header if stream.read(8)[4:7] == b"n+2" else nibabel.Nifti1Header
+        head = stream.read(348)
         stream.seek(0)
-        header = kind.from_fileobj(stream)
+        if head[4:8] in (b"n+2\0", b"ni2\0"):
+            return nibabel.Nifti2Header.from_fileobj(stream)
+        if head[344:] in (b"n+1\0", b"ni1\0"):
+            return nibabel.Nifti1Header.from_fileobj(stream)
+        return nibabel.Spm2AnalyzeHeader.from_fileobj(stream)
+
+
+def open_image(source: Source) -> Image:
+    header, path = _read_header(source.place), source.files[-1]
+    start = max(header.get_data_offset(), 0 if source.data_files else header.single_vox_offset)
     sizes, stored = (*map(int, header.get_data_shape()), 1), header.get_data_dtype()
     samples = (len(stored.names),) if stored.names else ()
     dtype = np.dtype(np.uint8) if samples else stored
@@ -38,7 +61,7 @@ def open_image(paths: tuple[Path, ...], format: str) -> Image:
 
     def planes() -> Iterator[np.ndarray]:
         with _open(path) as stream:
-            stream.seek(max(header.get_data_offset(), header.single_vox_offset))
+            stream.seek(start)
             for _ in range(math.prod(sizes[2:])):
                 data = stream.read(math.prod(plane_shape) * dtype.itemsize)
                 if len(data) < math.prod(plane_shape) * dtype.itemsize:
@@ -53,47 +76,63 @@ def open_image(paths: tuple[Path, ...], format: str) -> Image:
     spacing = valid_spacing(*abs(header["pixdim"][2 + ("Z" in axes) : 0 : -1]))
     return Image(
         (*(size for _, size in leading), *plane_shape), dtype.newbyteorder("="), axes, planes,
-        format, spacing, _UNITS.get(header.get_xyzt_units()[0]),
+        source.format, spacing,
         rescale=None if (slope or 1, offset or 0) == (1, 0) else (offset or 0.0, slope),
-        metadata={"nifti": header}, affine=header.get_best_affine(),
+        **(_place_and_time(header) if isinstance(header, nibabel.Nifti1Header) else {"unit": "mm"}),
     )  # fmt: skip
 
 
-def check(image: Image, format: str) -> None:
+def _place_and_time(header: Any) -> dict[str, Any]:
+    length, time = header.get_xyzt_units()
+    affine = None
+    if header["sform_code"] or header["qform_code"]:
+        columns = header.get_best_affine()[:3].T * MILLIMETRES[_UNITS.get(length, "mm")]
+        affine = affine_of(columns[:3], columns[3], (1, 1, 1))
+    step = float(header["pixdim"][4]) * _SECONDS.get(time, 0) or None
+    return {
+        "unit": _UNITS.get(length),
+        "affine": affine,
+        "time_step": step,
+        "metadata": {"nifti": header},
+    }
+
+
+def write(image: Image, target: Target) -> list[str]:
     if image.channel_axis is not None and image.dtype != np.uint8:
         raise InputError(
             f"NIfTI holds colour in 8 bits, and the image has {image.dtype.name}. "
             "Write TIFF instead."
         )
-
-
-def write(image: Image, files: list[Path], format: str, record: str) -> None:
-    header = image.metadata["nifti"].copy() if "nifti" in image.metadata else _new_header(image)
+    notes, record = [], target.record.encode()
+    if "nifti" in image.metadata:
+        header = image.metadata["nifti"].copy()
+    else:
+        notes = tilt_notes(
+            image, "which only the sform can hold: ITK will refuse the file, and reads NRRD"
+        )
+        header = _new_header(image, has_qform=not notes)
     header.set_data_dtype(_COLORS[image.shape[-1]] if image.channel_axis else image.dtype)
     header.set_slope_inter(*(image.rescale or (0, 1))[::-1])
     if image.meaning != "original":
         header["cal_min"] = header["cal_max"] = 0
-    header["descrip"] = header["descrip"].item() or record.encode()[:79]
-    header.extensions.append(nibabel.nifti1.Nifti1Extension("comment", record.encode()))
+    header["descrip"] = header["descrip"].item() or record[:79]
+    header.extensions.append(nibabel.nifti1.Nifti1Extension("comment", record))
     header.set_data_offset(0)  # so that it is computed again
-    planes = image.planes()
-    if not _in_nifti_order(image.axes):
-        order = [image.axes.index(axis) for axis in "CTZYXS" if axis in image.axes]
-        planes = iter(image.pixels.transpose(order).reshape(-1, *image.plane_shape))
-    with files[0].open("wb") as file:
-        stream: Any = gzip.GzipFile("", "wb", 1, file, 0) if format == "nifti-gz" else file
-        with stream:
-            header.write_to(stream)
-            stream.write(bytes(header.get_data_offset() - stream.tell()))
-            for plane in planes:
-                stream.write(plane.astype(image.dtype.newbyteorder(header.endianness)).tobytes())
+    header.is_single = len(target.files) == 1
+    header["magic"] = header.single_magic if header.is_single else header.pair_magic
+    with contextlib.ExitStack() as files:
+        streams: list[Any] = [files.enter_context(path.open("wb")) for path in target.files]
+        if target.format == "nifti-gz":
+            streams = [files.enter_context(gzip.GzipFile("", "wb", 1, streams[0], 0))]
+        header.write_to(streams[0])
+        streams[-1].write(bytes(header.get_data_offset() - streams[-1].tell()))
+        for plane in image.planes_in_order("CTZ"):
+            streams[-1].write(plane.astype(image.dtype.newbyteorder(header.endianness)).tobytes())
+    return notes
 
 
-def _in_nifti_order(axes: str) -> bool:
-    return axes == "".join(axis for axis in "CTZYXS" if axis in axes)
-
-
-def _new_header(image: Image) -> Any:
+def _new_header(image: Image, has_qform: bool) -> Any:
+    """Without an affine, both codes stay 0, which claims no orientation."""
     sizes = dict(zip(image.axes, image.shape, strict=True))
     shape = [sizes.get(axis, 1) for axis in "XYZTC"]
     while len(shape) > 3 and shape[-1] == 1:
@@ -102,9 +141,10 @@ def _new_header(image: Image) -> Any:
     header.set_data_shape(shape)
     in_mm = image.spacing_in_mm()
     steps = [*(in_mm or image.spacing or (1, 1))[::-1], 1][:3]
-    affine = np.diag([*steps, 1]) if image.affine is None else image.affine
-    code = "aligned" if image.affine is None else "scanner"
-    header.set_qform(affine, code)
-    header.set_sform(affine, code)
-    header.set_xyzt_units("mm" if in_mm else None)
+    if image.affine is not None:
+        steps = list(np.linalg.norm(image.affine[:3, :3], axis=0))
+        header.set_sform(image.affine, "scanner")
+        header.set_qform(image.affine if has_qform else None, "scanner" if has_qform else None)
+    header["pixdim"][1:5] = [*steps, image.time_step or 1]
+    header.set_xyzt_units("mm" if in_mm else None, "sec" if image.time_step else None)
     return header

@@ -1,110 +1,97 @@
-"""Sort files into images: each is one file, or the files of one DICOM series."""
+"""Sort files into images."""
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 from pathlib import Path
 
-import numpy as np
-
 from fiji_enhance.errors import InputError
-from fiji_enhance.image import Image
-from fiji_enhance.io import formats
+from fiji_enhance.io import formats, sequence
 from fiji_enhance.io.problems import FileProblem, blamed_on
-
-
-@dataclass(frozen=True)
-class Source:
-    paths: tuple[Path, ...]
-    format: str
-
-    @property
-    def place(self) -> Path:
-        """The file, or the folder of a series."""
-        return self.paths[0] if len(self.paths) == 1 else self.paths[0].parent
-
-    def open(self) -> Image:
-        """Reads the header. The planes follow on demand."""
-        with blamed_on(self.place):
-            image: Image = formats.module_for(self.format).open_image(self.paths, self.format)
-
-        def planes() -> Iterator[np.ndarray]:
-            with blamed_on(self.place):
-                count = 0
-                for count, plane in enumerate(image.planes(), start=1):  # noqa: B007
-                    if plane.shape != image.plane_shape:
-                        raise InputError(
-                            f"A plane has shape {plane.shape}, "
-                            f"but its header says {image.plane_shape}."
-                        )
-                    yield plane
-                if count != image.plane_count:
-                    raise InputError(
-                        f"It holds {count} planes, but its header says {image.plane_count}."
-                    )
-
-        return replace(image, planes=planes, paths=self.paths)
+from fiji_enhance.io.source import Source
 
 
 @dataclass
 class Sorted:
     sources: list[Source] = field(default_factory=list)
-    strays: list[Path] = field(default_factory=list)
-    """Files that are no images, and do not claim to be."""
+    strays: dict[Path, str] = field(default_factory=dict)
+    """Files that are no images and do not claim to be, each with the reason."""
     problems: list[FileProblem] = field(default_factory=list)
 
 
-def sort_files(files: Iterable[Path], named: Iterable[Path] = ()) -> Sorted:
+def sort_files(
+    files: Iterable[Path], named: Iterable[Path] = (), as_sequence: bool = False
+) -> Sorted:
     """A file that the user `named` is never just a stray."""
-    found, slices, named = Sorted(), [], set(named)
-    for path in files:
+    found, frames = Sorted(), []
+    for path in dict.fromkeys(map(_header_of, files)):
         try:
             with blamed_on(path):
                 format = formats.format_by_content(path)
-                if format == "dicom":
-                    from fiji_enhance.io.dicom.series import read_slice
+                if format is None:
+                    found.strays[path] = formats.why_unread(path)
+                elif format == "dicom":
+                    from fiji_enhance.io.dicom.frames import read_frames
 
-                    if each := read_slice(path):
-                        slices.append(each)
-                    elif path in named:
-                        raise InputError("It is a DICOM object that holds no image.")
+                    if in_file := read_frames(path):
+                        frames.append(in_file)
                     else:
-                        found.strays.append(path)
-                elif format:
-                    found.sources.append(Source((path,), format))
-                elif path in named or formats.format_by_suffix(path):
-                    what = (
-                        "not a PNG, JPEG, BMP, TIFF, DICOM or NIfTI image"
-                        if path.stat().st_size
-                        else "empty"
-                    )
-                    raise InputError(f"It is {what}.")
+                        found.strays[path] = "It is a DICOM object that holds no image."
                 else:
-                    found.strays.append(path)
+                    find = getattr(formats.module_for(format), "find", None)
+                    found.sources += find(path, format) if find else [Source((path,), format)]
         except FileProblem as problem:
             found.problems.append(problem)
-    if slices:
-        from fiji_enhance.io.dicom.series import group_slices
+    if frames:
+        from fiji_enhance.io.dicom.series import sources_of
 
-        found.sources += [Source(paths, "dicom") for paths in group_slices(slices)]
+        found.sources += sources_of(frames)
+    _sort_strays(found, set(named))
+    if as_sequence:
+        found.sources = sequence.join(found.sources)
     found.sources.sort(key=lambda source: min(source.paths))
     return found
 
 
-def single_source(path: Path) -> Source:
-    """The image in a file, or the one image or series in a folder."""
+def _header_of(path: Path) -> Path:
+    """Users name a NIfTI pair by either file."""
+    header = path.with_suffix(".HDR" if path.suffix.isupper() else ".hdr")
+    return header if path.suffix.lower() == ".img" and header.is_file() else path
+
+
+def _sort_strays(found: Sorted, named: set[Path]) -> None:
+    data_files = {path for source in found.sources for path in source.data_files}
+    for path, reason in list(found.strays.items()):
+        # Other programs call their files .hdr and .img too.
+        claims = formats.format_by_suffix(path) not in (None, "nifti-pair")
+        if path in data_files or path in named or (claims and "DICOM object" not in reason):
+            del found.strays[path]
+            if path not in data_files:
+                found.problems.append(FileProblem(f"{path}: {reason}"))
+
+
+def single_source(path: Path, as_sequence: bool = False, part: int | None = None) -> Source:
+    """The one image in a file or folder or, of several, the `part`, from 1."""
     with blamed_on(path):
         files = (
             sorted(f for f in path.iterdir() if f.is_file() and not f.name.startswith("."))
             if path.is_dir()
             else [path]
         )
-    found = sort_files(files, named=[path])
-    if found.problems:
-        raise found.problems[0]
-    series = [source for source in found.sources if source.format == "dicom"] or found.sources
-    if len(series) != 1:
-        raise FileProblem(
-            f"{path}: It holds {len(series)} images or series, and must hold one. "
-            "Name a file, or a folder with one DICOM series."
-        )
-    return series[0]
+        found = sort_files(files, [_header_of(path)], as_sequence)
+        if found.problems:
+            raise found.problems[0]
+        images = [source for source in found.sources if source.format == "dicom"] or found.sources
+        if part is not None:
+            images = [each for image in images for each in image.parts or [image]]
+            if not 1 <= part <= len(images):
+                raise InputError(f"part must be from 1 to {len(images)}, not {part}.")
+            return images[part - 1]
+        if len(images) != 1:
+            what = "images or series" if path.is_dir() else "separate images"
+            raise InputError(
+                f"It holds {len(images)} {what}, and must hold one. "
+                "Name a file with one image, or a folder with one DICOM series."
+                + " fiji_enhance.read takes part=1, 2, ..., or sequence=True for numbered files."
+                * bool(images)
+            )
+        return images[0]

@@ -40,6 +40,7 @@ ChannelAxis = Annotated[
     Axis('The colour axis. "auto": a last axis of length 1, 3 or 4. None: no colour.'),
 ]
 CHANNEL_AXIS = Parameter("channel_axis", Axis(""), "auto")
+WINDOW = Parameter("window", Interval(""), None)
 Volume = Annotated[bool, Flag("Treat the stack as one 3-D volume, not slice by slice.")]
 Spacing = Annotated[
     tuple[float, float, float] | None,

@@ -101,7 +101,8 @@ class Recipe:
             self.operator.function, arguments, image, mask, self.counts_pixels, self.gives_8_bits
         )
         history = "; ".join(filter(None, [image.history, self.describe()]))
-        result = replace(image, planes=feed.planes, history=history)
+        notes = (*image.notes, *(image.caveats if arguments.get("volume") else ()))
+        result = replace(image, planes=feed.planes, history=history, notes=notes)
         if not self.changes_units:
             return result
         if self.operator.result == "difference":
@@ -116,6 +117,10 @@ class Recipe:
         """`image` on the scale from which the operator starts: its window, if that gives 8 bits."""
         image = self._comparable(image)
         return values.in_8_bits(image, self._span(image)) if self.gives_8_bits else image
+
+    def shown_range(self, typed: Range, image: Image) -> Range:
+        """A window on the result, typed as a `value_range` is, in the result's pixel values."""
+        return typed if self.gives_8_bits else self.pixel_range(typed, image)
 
     def pixel_range(self, typed: Range, image: Image) -> Range:
         """The range of a top-hat is one of differences."""

@@ -104,7 +104,7 @@ class Study:
         found = find_inputs(inputs, output)
         if output is not None:
             claim_folder(output, _FILES, overwrite)
-        jobs = self._jobs(found.images)
+        jobs = self._jobs([each for image in found.images for each in image.apart()])
         with watch(len(jobs)) as progress:
             outcomes = execute(jobs, scheduler, progress)
         measured = [outcome.value for outcome in outcomes if outcome.value is not None]

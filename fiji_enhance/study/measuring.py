@@ -10,7 +10,7 @@ from fiji_enhance.batch.inputs import Input
 from fiji_enhance.batch.recipe import FileRecipe
 from fiji_enhance.image import Image, values
 from fiji_enhance.io.problems import blamed_on
-from fiji_enhance.io.sources import Source
+from fiji_enhance.io.source import Source
 from fiji_enhance.metrics.table import METRICS, measure
 from fiji_enhance.recipe import Recipe
 from fiji_enhance.study.presets import Preset
@@ -71,7 +71,7 @@ class Measure:
             if self.is_example:
                 measured.pictures[ORIGINAL] = _picture(original, window)
             for variant in design.variants:
-                result = design.recipe(variant).open().apply(original)
+                result = design.recipe(variant).apply(original)
                 measured.rows.append(
                     self._row(variant.label, original, result, outside, design.metrics)
                 )
@@ -80,7 +80,7 @@ class Measure:
                         result, window if result.meaning == "original" else result.window
                     )
             for point in design.sweep_points:
-                result = design.recipe(point).open().apply(original)
+                result = design.recipe(point).apply(original)
                 measured.sweep_rows.append(
                     self._row(point.label, original, result, outside, design.metrics)
                 )

@@ -11,7 +11,8 @@ _ABOUT_THE_OLD_PIXELS = (
     "IconImageSequence", "SmallestImagePixelValue", "LargestImagePixelValue",
     "SmallestPixelValueInSeries", "LargestPixelValueInSeries", "ExtendedOffsetTable",
     "ExtendedOffsetTableLengths", "DigitalSignaturesSequence", "MACParametersSequence",
-    "HistogramSequence", "DataSetTrailingPadding",
+    "HistogramSequence", "DataSetTrailingPadding", "DVHSequence", "DVHNormalizationPoint",
+    "DVHNormalizationDoseValue",
 )  # fmt: skip
 _ABOUT_THE_OLD_UNITS = (
     "ModalityLUTSequence",
@@ -29,6 +30,8 @@ _ABOUT_THE_MR_ACQUISITION = (
     "SegmentedKSpaceTraversal", "CoverageOfKSpace", "NumberOfKSpaceTrajectories",
     "BulkMotionCompensationTechnique", "BulkMotionSignalSource",
 )  # fmt: skip
+_WITHOUT_UNITS = {"Units": "NONE", "DoseUnits": "RELATIVE", "DoseGridScaling": 1}
+_ALWAYS_PRIMARY = (uid.NuclearMedicineImageStorage, uid.PositronEmissionTomographyImageStorage)
 _LOSSY = (uid.JPEGBaseline8Bit, uid.JPEGExtended12Bit, uid.JPEGLSNearLossless)
 
 
@@ -46,8 +49,9 @@ def mark_derived(dataset: Dataset, record: str, series_salt: str, instance_salt:
 
     # The enhanced multi-frame kinds must stay PRIMARY, and keep their sources in other places.
     enhanced = "SharedFunctionalGroupsSequence" in dataset or "Enhanced" in dataset.SOPClassUID.name
+    primary = enhanced or dataset.SOPClassUID in _ALWAYS_PRIMARY
     dataset.ImageType = _derived_type(
-        dataset.get("ImageType"), "PRIMARY" if enhanced else "SECONDARY"
+        dataset.get("ImageType"), "PRIMARY" if primary else "SECONDARY"
     )
     for holder in _holders_of(dataset, "FrameType"):
         holder.FrameType = _derived_type(holder.FrameType, "PRIMARY")
@@ -82,11 +86,15 @@ def drop_units(dataset: Dataset, keep_steps: bool) -> None:
         unit.CodeValue, unit.CodingSchemeDesignator, unit.CodeMeaning = "1", "UCUM", "no units"
         holder.MeasurementUnitsCodeSequence = [unit]
         remove(holder, "QuantityDefinitionSequence")
-    if "Units" in dataset and not keep_steps:
-        dataset.Units = "NONE"
+    for keyword, value in _WITHOUT_UNITS.items():
+        if keyword in dataset and not keep_steps:
+            setattr(dataset, keyword, value)
 
 
-def set_window(dataset: Dataset, window: tuple[float, float]) -> None:
+def set_window(dataset: Dataset, window: tuple[float, float], needed: bool) -> None:
+    """Wherever it has one, and at its top if one is `needed`."""
+    if needed:
+        dataset.WindowCenter = None
     width = window[1] - window[0] + 1
     for holder in _holders_of(dataset, "WindowCenter"):
         holder.WindowCenter = DSfloat(window[0] + width / 2, auto_format=True)

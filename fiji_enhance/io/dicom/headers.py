@@ -1,5 +1,7 @@
 """What one DICOM file says, without its pixels."""
 
+import functools
+import math
 from pathlib import Path
 from typing import Any
 
@@ -7,6 +9,7 @@ import numpy as np
 import pydicom
 from pydicom import Dataset, uid
 from pydicom.multival import MultiValue
+from pydicom.tag import BaseTag, Tag
 
 from fiji_enhance.errors import InputError
 
@@ -47,25 +50,40 @@ def frame_count(dataset: Dataset) -> int:
     return int(dataset.get("NumberOfFrames") or 1)
 
 
-def numbers(dataset: Dataset, keyword: str, group: str = "", frame: int = 0) -> list[float]:
-    """The values of an attribute, which a multi-frame image keeps in the functional `group`."""
+def value_of(dataset: Dataset, keyword: str, group: str = "", frame: int = 0) -> Any:
+    """Of an attribute, which a multi-frame image keeps in the functional `group`. None if empty."""
     holders = [dataset]
     for sequence, index in (
         ("SharedFunctionalGroupsSequence", 0),
         ("PerFrameFunctionalGroupsSequence", frame),
     ):
-        for groups in (dataset.get(sequence) or [])[index : index + 1]:
-            holders[:0] = groups.get(group) or []
-    for holder in holders:
-        if (value := holder.get(keyword)) not in (None, ""):
-            try:
-                return [
-                    float(each)
-                    for each in (value if isinstance(value, MultiValue | list) else [value])
-                ]
-            except (TypeError, ValueError):
-                return []
-    return []
+        if group and index < len(items := _get(dataset, sequence) or []):
+            holders[:0] = _get(items[index], group) or []
+    return next(
+        (value for holder in holders if (value := _get(holder, keyword)) not in (None, "")), None
+    )
+
+
+def _get(dataset: Dataset, keyword: str) -> Any:
+    """``dataset.get``, which is slow to find that an attribute is missing."""
+    tag = _tag(keyword)
+    return dataset[tag].value if tag in dataset.keys() else None  # noqa: SIM118
+
+
+@functools.cache
+def _tag(keyword: str) -> BaseTag:
+    return Tag(keyword)
+
+
+def numbers(dataset: Dataset, keyword: str, group: str = "", frame: int = 0) -> list[float]:
+    try:
+        value = value_of(dataset, keyword, group, frame)
+        found = [
+            float(each) for each in (value if isinstance(value, MultiValue | list) else [value])
+        ]
+    except (TypeError, ValueError):
+        return []
+    return found if all(map(math.isfinite, found)) else []
 
 
 def rescale_of(dataset: Dataset, frame: int = 0) -> tuple[float, float]:
@@ -74,7 +92,7 @@ def rescale_of(dataset: Dataset, frame: int = 0) -> tuple[float, float]:
         numbers(dataset, keyword, "PixelValueTransformationSequence", frame)
         for keyword in ("RescaleIntercept", "RescaleSlope")
     )
-    return [*offset, 0.0][0], [*slope, 1.0][0] or 1.0
+    return [*offset, 0.0][0], [*numbers(dataset, "DoseGridScaling"), *slope, 1.0][0] or 1.0
 
 
 def stored_limits(dataset: Dataset) -> tuple[int, int] | None:
@@ -94,14 +112,30 @@ def stored_dtype(dataset: Dataset) -> np.dtype:
     return np.dtype(f"{kind}{max(dataset.BitsAllocated // 8, 1)}")
 
 
-def orientation_of(dataset: Dataset) -> np.ndarray | None:
-    """The directions of a row, a column and the normal."""
-    cosines = numbers(dataset, "ImageOrientationPatient", "PlaneOrientationSequence")
-    if len(cosines) != 6:
+def is_inverted(dataset: Dataset) -> bool:
+    return dataset.get("PhotometricInterpretation") == "MONOCHROME1"
+
+
+def has_palette(dataset: Dataset) -> bool:
+    return dataset.get("PhotometricInterpretation") == "PALETTE COLOR"
+
+
+def inversion(dataset: Dataset) -> tuple[int, int]:
+    """A pixel as it is seen is base + sign·stored, and the other way round."""
+    return (sum(stored_limits(dataset) or ()), -1) if is_inverted(dataset) else (0, 1)
+
+
+def rescale_as_seen(dataset: Dataset, frame: int = 0) -> tuple[float, float]:
+    (base, sign), (offset, slope) = inversion(dataset), rescale_of(dataset, frame)
+    return offset + slope * base, slope * sign
+
+
+def stored_padding(dataset: Dataset) -> tuple[int, int] | None:
+    limits = stored_limits(dataset)
+    keywords = ("PixelPaddingValue", "PixelPaddingRangeLimit")
+    ends = [int(end) for keyword in keywords for end in numbers(dataset, keyword)]
+    if not ends or not limits:
         return None
-    return np.array([cosines[:3], cosines[3:], np.cross(cosines[:3], cosines[3:])])
-
-
-def position_of(dataset: Dataset, frame: int = 0) -> np.ndarray | None:
-    position = numbers(dataset, "ImagePositionPatient", "PlanePositionSequence", frame)
-    return np.array(position) if len(position) == 3 else None
+    # Some files give a negative value the unsigned VR.
+    ends = [end - 65536 if limits[0] < 0 and end > 32767 else end for end in ends]
+    return min(ends), max(ends)

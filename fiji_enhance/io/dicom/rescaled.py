@@ -9,18 +9,19 @@ from pydicom.valuerep import DSfloat
 from fiji_enhance.arrays import round_and_clip
 from fiji_enhance.io import appearance
 from fiji_enhance.io.dicom import headers
-from fiji_enhance.io.dicom.reader import is_inverted, stored_padding
 
 
-def quantised(frames: Iterable[np.ndarray], dataset: Dataset) -> Iterator[np.ndarray]:
-    """Notes each frame's rescale in `dataset`. NaN becomes padding."""
-    limits, padding = headers.stored_limits(dataset), stored_padding(dataset)
+def quantised(
+    frames: Iterable[tuple[int, np.ndarray]], dataset: Dataset
+) -> Iterator[tuple[int, np.ndarray]]:
+    """Takes numbered frames, and notes each one's rescale in `dataset`. NaN becomes padding."""
+    limits, padding = headers.stored_limits(dataset), headers.stored_padding(dataset)
     assert limits is not None
     least, most = limits
     if padding is not None:  # values keep to the larger side of it
         above = most - padding[1] >= padding[0] - least
         least, most = (padding[1] + 1, most) if above else (least, padding[0] - 1)
-    for number, frame in enumerate(frames):
+    for number, frame in frames:
         inside = ~np.isnan(frame)
         low, high = (
             float(frame.min(initial=0, where=inside)),
@@ -38,7 +39,10 @@ def quantised(frames: Iterable[np.ndarray], dataset: Dataset) -> Iterator[np.nda
         steps = (np.nan_to_num(frame).astype(np.float64) - offset) / (slope or 1.0)
         stored = round_and_clip(steps, headers.stored_dtype(dataset), (least, most))
         stored[~inside] = padding[0] if padding else 0
-        yield appearance.inverted(stored, limits) if is_inverted(dataset) else stored
+        yield (
+            number,
+            appearance.inverted(stored, limits) if headers.is_inverted(dataset) else stored,
+        )
 
 
 def _transformation(dataset: Dataset, frame: int) -> Dataset:

@@ -2,6 +2,8 @@
 
 import hashlib
 import itertools
+import math
+import os
 import tempfile
 from collections.abc import Iterable
 from pathlib import Path
@@ -16,41 +18,52 @@ from fiji_enhance.image import Image, Range
 from fiji_enhance.image.values import real_range
 from fiji_enhance.io import appearance
 from fiji_enhance.io.dicom import derived, headers, rescaled
-from fiji_enhance.io.dicom.reader import has_palette, is_inverted
+from fiji_enhance.io.formats import Target
 
+Frames = Iterable[tuple[int, np.ndarray]]
+"""Each with its place in the file."""
 _WORD_SIZES = {"OW": 2, "OF": 4, "OL": 4, "OD": 8, "OV": 8}
 
 
-def check(image: Image, format: str) -> None:
+def write(image: Image, target: Target) -> list[str]:
     if image.format != "dicom":
         raise InputError(
             "DICOM can be written only from DICOM, whose patient and study it continues. "
             "Write TIFF or NIfTI instead."
         )
-
-
-def write(image: Image, files: list[Path], format: str, record: str) -> None:
+    if len(target.files) != len(image.paths):
+        raise InputError(f"A series of {len(image.paths)} DICOM files needs a folder, not a file.")
     planes, quantises = image.planes(), _needs_new_rescales(image)
-    for source, file in zip(image.paths, files, strict=True):
-        dataset = headers.read_header(source)
+    changed = image.meaning != "original" and image.channel_axis is None
+    by_file = itertools.groupby(image.metadata["dicom_frames"], lambda frame: frame.path)
+    for (source, in_file), file in zip(by_file, target.files, strict=True):
+        dataset, numbers = headers.read_header(source), [frame.index for frame in in_file]
+        if len(numbers) < headers.frame_count(dataset):
+            raise InputError(
+                "A part of a DICOM file cannot be written as DICOM. Read it without part."
+            )
         keyword = headers.pixel_keyword(dataset) or "PixelData"
+        if image.channel_axis is not None:
+            derived.describe_as_rgb(dataset, headers.has_palette(dataset))
+        needs_window = changed and "VOILUTSequence" in dataset
+        if changed:
+            derived.drop_units(dataset, keep_steps=image.meaning == "difference")
+        frames: Frames = zip(numbers, planes, strict=False)
         # Spooled, so that a long multi-frame image is never in memory whole.
         with tempfile.TemporaryFile(dir=file.parent) as spool:
-            if image.channel_axis is not None:
-                derived.describe_as_rgb(dataset, has_palette(dataset))
-            frames = itertools.islice(planes, headers.frame_count(dataset))
-            changed = image.meaning != "original" and image.channel_axis is None
+            digest, used = _spool(
+                rescaled.quantised(frames, dataset) if quantises else frames, dataset, spool
+            )
             if changed:
-                derived.drop_units(dataset, keep_steps=image.meaning == "difference")
-            stored = rescaled.quantised(frames, dataset) if quantises else frames
-            digest, used = _spool(stored, dataset, spool)
-            if changed:
-                derived.set_window(dataset, _window(image, dataset, used, quantises))
+                derived.set_window(dataset, _window(image, dataset, used, quantises), needs_window)
             if image.padding is None and changed and not quantises:
                 derived.remove(dataset, "PixelPaddingValue", "PixelPaddingRangeLimit")
-            derived.mark_derived(dataset, record, image.metadata.get("salt", record), digest)
+            derived.mark_derived(
+                dataset, target.record, image.metadata.get("salt", target.record), digest
+            )
             del dataset[keyword]
             _save(dataset, keyword, spool, file)
+    return []
 
 
 def _needs_new_rescales(image: Image) -> bool:
@@ -58,33 +71,27 @@ def _needs_new_rescales(image: Image) -> bool:
     return (
         image.dtype.kind == "f"
         and image.plane_rescales is None
-        and bool(image.metadata.get("dicom_rescale_varies"))
+        and len({frame.rescale for frame in image.metadata["dicom_frames"]}) > 1
         and headers.stored_limits(image.metadata["dicom"]) is not None
     )
 
 
-def _window(image: Image, dataset: Dataset, used: np.ndarray, quantised: bool) -> Range:
+def _window(image: Image, dataset: Dataset, used: dict[int, Range], quantised: bool) -> Range:
     """In the file's real values. `used` are the stored extremes of each frame."""
     if image.window is not None:
-        ends = np.array(image.window) if quantised else _as_stored(np.array(image.window), dataset)
-    else:
-        by_frame = enumerate(used.reshape(-1, 2).tolist())
-        ends = np.array([real_range(pair, headers.rescale_of(dataset, n)) for n, pair in by_frame])
-    return ends.min(), ends.max()
+        base, sign = (0, 1) if quantised else headers.inversion(dataset)
+        return real_range(image.window, (base, sign))
+    ends = [
+        end for n, pair in used.items() for end in real_range(pair, headers.rescale_of(dataset, n))
+    ]
+    return min(ends), max(ends)
 
 
-def _as_stored(values: np.ndarray, dataset: Dataset) -> np.ndarray:
-    return sum(headers.stored_limits(dataset) or ()) - values if is_inverted(dataset) else values
-
-
-def _spool(
-    frames: Iterable[np.ndarray], dataset: Dataset, spool: IO[bytes]
-) -> tuple[str, np.ndarray]:
+def _spool(frames: Frames, dataset: Dataset, spool: IO[bytes]) -> tuple[str, dict[int, Range]]:
     """Returns a digest of the stored values, and the extremes of each frame."""
     dtype, limits = headers.stored_dtype(dataset), headers.stored_limits(dataset)
-    digest, ends = hashlib.sha256(), np.zeros(0)
-    spare_bits = np.zeros(0, np.uint8)
-    for frame in frames:
+    digest, used, (base, sign) = hashlib.sha256(), {}, headers.inversion(dataset)
+    for number, frame in frames:
         low, high = np.fmin.reduce(frame, None).item(), np.fmax.reduce(frame, None).item()
         narrowed = frame.dtype.kind == "f" and not np.can_cast(frame.dtype, dtype)
         if narrowed or (limits and (low < limits[0] or high > limits[1])):
@@ -93,25 +100,23 @@ def _spool(
                 f"This DICOM image stores only {room}, and the pixels are {frame.dtype.name} from "
                 f"{low} to {high}. Write TIFF, or keep the result in range with value_range."
             )
-        stored = frame.astype(dtype)
-        stored = appearance.inverted(stored, limits) if is_inverted(dataset) else stored
-        ends = np.append(
-            ends, np.nan_to_num([np.fmin.reduce(stored, None), np.fmax.reduce(stored, None)])
-        )
-        digest.update(stored.tobytes())
-        if dataset.BitsAllocated == 1:  # frames follow one another without a gap
-            bits = np.concatenate([spare_bits, stored.ravel()])
-            stored, spare_bits = (
-                np.packbits(bits[: bits.size // 8 * 8], bitorder="little"),
-                bits[bits.size // 8 * 8 :],
-            )
-        spool.write(stored.astype(dtype.newbyteorder("<")).tobytes())
-    spool.write(np.packbits(spare_bits, bitorder="little").tobytes())
-    spool.write(bytes(spool.tell() % 2))
+        stored = frame.astype(dtype, copy=False)
+        stored = appearance.inverted(stored, limits) if sign < 0 else stored
+        used[number] = (0, 0) if math.isnan(low) else real_range((low, high), (base, sign))
+        data = np.ascontiguousarray(stored, dtype.newbyteorder("<")).data
+        digest.update(data)
+        spool.seek(number * data.nbytes)
+        spool.write(data)
+    if dataset.BitsAllocated == 1:  # frames follow one another without a gap
+        spool.seek(0)
+        bits = np.packbits(np.frombuffer(spool.read(), np.uint8), bitorder="little")
+        spool.seek(0)
+        spool.truncate(spool.write(bits.tobytes()))
+    spool.write(bytes(spool.seek(0, os.SEEK_END) % 2))
     if spool.tell() >= 2**32:
         raise InputError("Uncompressed DICOM holds 4 GB of pixels at most. Write TIFF instead.")
     spool.seek(0)
-    return digest.hexdigest(), ends
+    return digest.hexdigest(), used
 
 
 def _save(source: Dataset, keyword: str, spool: IO[bytes], file: Path) -> None:
@@ -125,9 +130,12 @@ def _save(source: Dataset, keyword: str, spool: IO[bytes], file: Path) -> None:
                 )
     # Values that were never looked at are copied as bytes, even text in a wrong encoding.
     dataset = Dataset({tag: source.get_item(tag) for tag in list(source.keys()) if tag.group > 2})
+    # Whatever the meta header says: some files are implicit against its word.
+    implicit = syntax == uid.ImplicitVRLittleEndian or any(
+        getattr(element, "is_implicit_VR", False) for element in dataset.values()
+    )
     if syntax != uid.ExplicitVRBigEndian:
-        implicit, little = source.original_encoding
-        dataset.set_original_encoding(implicit, little, source.original_character_set)
+        dataset.set_original_encoding(implicit, True, source.original_character_set)
     word = "OW" if dataset.BitsAllocated > 8 else "OB"
     dataset.add_new(
         keyword,
@@ -136,6 +144,6 @@ def _save(source: Dataset, keyword: str, spool: IO[bytes], file: Path) -> None:
     )
     dataset.file_meta = FileMetaDataset()
     dataset.file_meta.TransferSyntaxUID = (
-        syntax if syntax == uid.ImplicitVRLittleEndian else uid.ExplicitVRLittleEndian
+        uid.ImplicitVRLittleEndian if implicit else uid.ExplicitVRLittleEndian
     )
     pydicom.dcmwrite(file, dataset, enforce_file_format=True)

@@ -1,0 +1,173 @@
+"""Decide, before any work, what is written where, and what is done already."""
+
+import contextlib
+import os
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+
+from fiji_enhance.batch.inputs import Input, Inputs
+from fiji_enhance.batch.recipe import FileRecipe
+from fiji_enhance.batch.records import Record, record_path
+from fiji_enhance.batch.tasks import Task
+from fiji_enhance.errors import InputError
+from fiji_enhance.io import formats
+from fiji_enhance.io.source import Source
+from fiji_enhance.paths import user_path
+
+# An -o that ends so is meant as a file, though not one that we can write.
+_UNWRITTEN = re.compile(r"\.(gif|webp|jp2|p[gp]m|pdf|np[yz]|raw|gz|zip|avi|mp4|h5|mat|zarr)")
+
+
+def plan(inputs: Inputs, output: Path, recipe: FileRecipe, format: str | None) -> list[Task]:
+    """`output` is a file if it has an image's suffix, and else a folder."""
+    output = user_path(output).absolute()
+    by_suffix = None if output.is_dir() else formats.format_by_suffix(output)
+    if by_suffix is None:
+        if output.exists() and not output.is_dir():
+            raise InputError(
+                f"{output} is a file. Name a folder, or a file with an image's suffix."
+            )
+        if _UNWRITTEN.fullmatch(output.suffix.lower()) and not output.is_dir():
+            raise InputError(
+                f"{output.suffix} files cannot be written. "
+                f"The formats are {', '.join(formats.SUFFIXES)}."
+            )
+        images = _images(inputs, format, recipe)
+        tasks = [_mirrored(image, output, recipe, format) for image in images]
+        _keep_suffixes_of_clashes(tasks, images, output)
+    elif format not in (None, by_suffix):
+        raise InputError(
+            f"--format {format} contradicts the name {output.name}. Leave one of them out."
+        )
+    elif len(images := _images(inputs, by_suffix, recipe)) > 1:
+        raise InputError(
+            f"There are {len(images)} images, so -o must name a folder, not {output.name}."
+        )
+    else:
+        tasks = [
+            Task(images[0].source, formats.files_for(by_suffix, output), by_suffix, recipe, None)
+        ]
+    second_images = [path for source in recipe.second_images.values() for path in source.files]
+    _check_distinct(tasks)
+    _check_spares_inputs(
+        (path for task in tasks for path in task.outputs), [*inputs.files, *second_images]
+    )
+    return tasks
+
+
+def _images(inputs: Inputs, format: str | None, recipe: FileRecipe) -> list[Input]:
+    """What consists of separate images stays together only in its own format."""
+    return [
+        each
+        for image in inputs.images
+        for each in (
+            [image]
+            if _format_for(image.source, format, recipe) == image.source.format
+            else image.apart()
+        )
+    ]
+
+
+def _format_for(source: Source, format: str | None, recipe: FileRecipe) -> str:
+    """By default its own. JPEG would lose, and a picture is wanted as PNG if that can hold it."""
+    if format is not None:
+        return format
+    if recipe.window is None and source.format in formats.SUFFIXES:
+        return "png" if source.format == "jpeg" else source.format
+    with contextlib.suppress(InputError):  # the task will name it
+        image = source.open()
+        if image.plane_count > 1 or not (recipe.window or image.dtype in (np.uint8, np.uint16)):
+            return "tiff"
+    return "png"
+
+
+def _mirrored(image: Input, folder: Path, recipe: FileRecipe, format: str | None) -> Task:
+    source, target = image.source, folder / image.name
+    format = _format_for(source, format, recipe)
+    if format == source.format == "dicom":
+        outputs = tuple(target.with_name(path.name) for path in source.paths)
+    else:
+        named = target if format == source.format else formats.with_suffix_of(format, target)
+        outputs = formats.files_for(format, named)
+    return Task(source, outputs, format, recipe, record_path(folder, outputs))
+
+
+def _keep_suffixes_of_clashes(tasks: list[Task], images: list[Input], folder: Path) -> None:
+    """A GIF beside a PNG of its name is common, and becomes a.gif.png."""
+    uses = Counter(_as_file_systems_compare(task.outputs[0]) for task in tasks)
+    for index, (task, image) in enumerate(zip(tasks, images, strict=True)):
+        if (
+            task.source.format in formats.ONLY_READ
+            and uses[_as_file_systems_compare(task.outputs[0])] > 1
+        ):
+            longer = image.name.with_name(f"{image.name.name}.png")
+            tasks[index] = _mirrored(Input(task.source, longer), folder, task.recipe, task.format)
+
+
+def _as_file_systems_compare(path: Path) -> str:
+    """Windows and macOS tell neither case nor composed accents apart."""
+    return unicodedata.normalize("NFC", str(path)).casefold()
+
+
+def _check_distinct(tasks: list[Task]) -> None:
+    claimed: dict[str, Task] = {}
+    for task in tasks:
+        for output in task.outputs:
+            other = claimed.setdefault(_as_file_systems_compare(output), task)
+            if other is not task:
+                raise InputError(
+                    f"{other} and {task} would both be written to {output}. Rename one, name "
+                    "their common parent folder as the input, or run them apart."
+                )
+
+
+def _check_spares_inputs(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
+    def identity(path: Path) -> tuple[int, int]:
+        status = path.stat()
+        return status.st_dev, status.st_ino
+
+    protected = {identity(path) for path in inputs if path.exists()}
+    for output in outputs:
+        if output.exists() and identity(output) in protected:
+            raise InputError(
+                f"{output} is an input, and inputs are never overwritten. Choose another -o."
+            )
+
+
+def still_to_do(tasks: list[Task], overwrite: bool, resume: bool) -> list[Task]:
+    """Raises if anything that exists would be replaced without leave."""
+    return [task for task in tasks if not _is_done(task, overwrite, resume)]
+
+
+def _is_done(task: Task, overwrite: bool, resume: bool) -> bool:
+    existing = list(filter(os.path.lexists, task.outputs))
+    record = None
+    if existing and resume and task.record is not None:
+        # A series is recorded under its first file, which an earlier run may have lacked.
+        places = (record_path(task.record.parents[1], [path]) for path in sorted(existing))
+        record = next(filter(None, map(Record.load, [task.record, *places])), None)
+    foreign = [path for path in existing if record is None or not record.wrote(path)]
+    changes = record.changes(task.recipe) if record else []
+    if foreign and not overwrite:
+        if task.record is None:
+            raise InputError(f"{foreign[0]} exists. Add --overwrite to replace it.")
+        if resume:
+            raise InputError(
+                f"{foreign[0]} exists, and no run has recorded it as it is. "
+                "Add --overwrite to replace it."
+            )
+        raise InputError(
+            f"{foreign[0]} exists. Add --overwrite to replace it, or --resume to continue a run."
+        )
+    if changes and not overwrite:
+        raise InputError(
+            f"{existing[0]} was made with other parameters: {', '.join(changes)}. "
+            "Use the same ones, another -o, or --overwrite."
+        )
+    complete = len(existing) == len(task.outputs) and not foreign and not changes
+    return complete and record is not None and record.has_inputs(task.source.files)

@@ -1,0 +1,17 @@
+"""What a format cannot hold, as notes for the user."""
+
+from fiji_enhance.image import Image
+from fiji_enhance.image.geometry import tilt_of
+
+
+def with_rescale_noted(image: Image, record: str, format_name: str) -> tuple[str, list[str]]:
+    """For a file that has no field for the rescale: its record, and the note."""
+    if image.rescale is None:
+        return record, []
+    formula = "value = {:g} + {:g} * pixel".format(*image.rescale)
+    return f"{record} ({formula})", [f"{format_name} has no place for its rescale, {formula}"]
+
+
+def tilt_notes(image: Image, consequence: str) -> list[str]:
+    tilt = tilt_of(image.affine)
+    return [f"its slices are tilted by {tilt:.3g} degrees, {consequence}"] if tilt else []

@@ -1,0 +1,59 @@
+"""The formats that are only read: GIF, WebP, PGM and its kin, and JPEG 2000."""
+
+from typing import Any
+
+import imagecodecs
+import numpy as np
+from PIL import ImageSequence
+from PIL.GifImagePlugin import GifImageFile
+from PIL.PpmImagePlugin import PpmImageFile
+from PIL.WebPImagePlugin import WebPImageFile
+
+from fiji_enhance.errors import InputError
+from fiji_enhance.image import Image
+from fiji_enhance.io import appearance
+from fiji_enhance.io.source import Source
+from fiji_enhance.limits import check_pixel_count
+
+_READERS: dict[str, Any] = {"gif": GifImageFile, "webp": WebPImageFile, "pgm": PpmImageFile}
+
+
+def open_image(source: Source) -> Image:
+    """Decoded at once, because only the pixels tell whether a picture is grey."""
+    if source.format == "jpeg2000":
+        frames = np.atleast_3d(imagecodecs.jpeg2k_decode(source.place.read_bytes()))[np.newaxis]
+    else:
+        with _READERS[source.format](source.place) as file:
+            check_pixel_count(file.width * file.height)
+            frames = _netpbm(file) if source.format == "pgm" else _frames(file)
+    if frames.shape[-1] == 2:
+        frames = appearance.gray_alpha_as_rgba(frames)
+    if frames.shape[-1] > 4:
+        frames, axes = np.moveaxis(frames[0], -1, 0), "CYX"
+    elif frames.shape[-1] == 1:
+        frames, axes = frames[..., 0], "TYX"
+    else:
+        axes = "TYXS"
+    pixels, axes = (frames[0], axes[1:]) if len(frames) == 1 else (frames, axes)
+    return Image(pixels.shape, pixels.dtype, axes, frames.__iter__, source.format)
+
+
+def _frames(file: Any) -> np.ndarray:
+    """Both formats store grey as colours."""
+    orientation = file.getexif().get(appearance.EXIF_ORIENTATION, 1)
+    each = (np.asarray(frame.convert("RGBA")) for frame in ImageSequence.Iterator(file))
+    frames = np.stack([appearance.upright(frame, orientation) for frame in each])
+    if (frames[..., 3] < 255).any():
+        return frames
+    return frames[..., :1] if appearance.is_gray(frames) else frames[..., :3]
+
+
+def _netpbm(file: Any) -> np.ndarray:
+    """Pillow stretches the values to the whole of 8 or 16 bits, which is undone here."""
+    arguments = file.tile[0].args
+    most = arguments[1] if file.tile[0].codec_name != "raw" and file.mode != "1" else None
+    if file.mode == "RGB" and most and most > 255:
+        raise InputError("It is a PPM with 16-bit colours. Save it as TIFF or PNG.")
+    pixels = np.atleast_3d(file.convert("L") if file.mode == "1" else file)[np.newaxis]
+    dtype = np.dtype(np.uint16 if file.mode.startswith("I") else pixels.dtype)
+    return (np.rint(pixels * (most / np.iinfo(dtype).max)) if most else pixels).astype(dtype)

@@ -1,0 +1,79 @@
+"""Numbered files as one stack, in natural order."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from fiji_enhance.errors import InputError
+from fiji_enhance.image import Image, Rescale
+from fiji_enhance.image.geometry import NO_DEPTH
+from fiji_enhance.io.problems import FileProblem
+from fiji_enhance.io.source import Source
+
+_NUMBER = re.compile(r"[0-9]+")
+
+
+def join(sources: list[Source]) -> list[Source]:
+    """Files of one folder whose names differ only in a number become one source."""
+    groups = defaultdict(list)
+    for source in sources:
+        path, alone = source.paths[0], len(source.paths) > 1 or source.number
+        groups[source if alone else (path.parent, _NUMBER.sub("#", path.name).lower())].append(
+            source
+        )
+    return [_joined(group) if len(group) > 1 else group[0] for group in groups.values()]
+
+
+def _numbers(source: Source) -> list[int]:
+    return [int(digits) for digits in _NUMBER.findall(source.paths[0].name)]
+
+
+def _joined(group: list[Source]) -> Source:
+    group = sorted(group, key=_numbers)
+    paths = tuple(source.paths[0] for source in group)
+    data_files = tuple(path for source in group for path in source.data_files)
+    return Source(paths, "sequence", tuple(group), data_files=data_files)
+
+
+def open_image(source: Source) -> Image:
+    members: tuple[Source, ...] = source.layout
+    varying = [
+        column for column in zip(*map(_numbers, members), strict=True) if len(set(column)) > 1
+    ]
+    if len(varying) != 1 or len(set(varying[0])) < len(members):
+        raise InputError(
+            f"The names from {source.paths[0].name} to {source.paths[-1].name} do not count along "
+            "one axis. Choose one stack's files with a pattern, such as *_c1.tif, or by folder."
+        )
+    first, rescales = members[0].open(), list[Rescale]()
+    for member in members:
+        image = member.open()
+        if (image.shape, image.dtype, image.axes) != (first.shape, first.dtype, first.axes):
+            raise FileProblem(
+                f"{member}: It is {image.dtype} of shape {image.shape}, and the first file "
+                f"of its sequence is {first.dtype} of shape {first.shape}."
+            )
+        rescales += image.plane_rescales or [image.rescale or (0.0, 1.0)] * image.plane_count
+    axis = next((axis for axis in "ZT" if axis not in first.axes), None)
+    if axis is None:
+        raise InputError("Each file has slices and time points already, so they form no sequence.")
+
+    def planes() -> Iterator[np.ndarray]:
+        for member in members:
+            yield from member.open().planes()
+
+    gaps = len(set(np.diff(varying[0]))) > 1
+    stack = replace(
+        first, shape=(len(members), *first.shape), axes=axis + first.axes, planes=planes,
+        format="sequence", metadata={}, window=None, curve=None,
+        notes=(*first.notes, *["its numbers have gaps, so files may be missing"] * gaps),
+    )  # fmt: skip
+    if axis == "Z":
+        spacing = first.spacing and (first.spacing[-1], *first.spacing)
+        stack = replace(stack, spacing=spacing, affine=None, caveats=(NO_DEPTH,) * bool(spacing))
+    if len(set(rescales)) > 1:
+        return replace(stack, rescale=None, plane_rescales=tuple(rescales))
+    return stack

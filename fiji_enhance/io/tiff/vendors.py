@@ -1,0 +1,84 @@
+"""The pixel sizes that microscopes keep in tags of their own, as tifffile decodes them."""
+
+import contextlib
+import re
+from collections.abc import Callable
+from typing import Any
+
+import tifffile
+
+from fiji_enhance.image import MILLIMETRES, valid_spacing
+from fiji_enhance.image.geometry import unit_named
+
+Sizes = tuple[float, float, float, str]
+"""z, or 0 if it is not given; y; x; and their unit."""
+# FEI's and Zeiss's are text without offsets into the file, so they can be copied.
+_PORTABLE_TAGS = (34118, 34680, 34682)
+
+
+def _fei(found: Any) -> Sizes:
+    return 0, found["Scan"]["PixelHeight"], found["Scan"]["PixelWidth"], "m"
+
+
+def _zeiss_sem(found: Any) -> Sizes:
+    _, size, unit = found.get("ap_image_pixel_size") or found["ap_pixel_size"]
+    return 0, size, size, unit
+
+
+def _lsm(found: Any) -> Sizes:
+    return found["VoxelSizeZ"], found["VoxelSizeY"], found["VoxelSizeX"], "m"
+
+
+def _olympus_sis(found: Any) -> Sizes:
+    return 0, found["pixelsizey"], found["pixelsizex"], "m"
+
+
+def _metamorph(found: Any) -> Sizes:
+    depth = [*found.get("ZDistance", []), 0][0]
+    return depth, found["YCalibration"], found["XCalibration"], found["CalibrationUnits"]
+
+
+def _metaseries(found: Any) -> Sizes:
+    y, x, unit = (found["PlaneInfo"][f"spatial-calibration-{key}"] for key in ("y", "x", "units"))
+    return 0, y, x, unit
+
+
+def _fluoview(found: Any) -> Sizes:
+    steps = {name.upper(): (step, unit) for name, _, _, step, unit in found["Dimensions"]}
+    return steps.get("Z", (0,))[0], steps["Y"][0], *steps["X"]
+
+
+_READERS: dict[str, Callable[[Any], Sizes]] = {
+    "fei": _fei, "sem": _zeiss_sem, "lsm": _lsm, "sis": _olympus_sis, "stk": _metamorph,
+    "metaseries": _metaseries, "fluoview": _fluoview,
+}  # fmt: skip
+
+
+def pixel_sizes(tiff: tifffile.TiffFile) -> Sizes | None:
+    """In the unit that suits them."""
+    found: list[Sizes] = []
+    for name, read in _READERS.items():
+        with contextlib.suppress(LookupError, TypeError, ValueError):
+            if getattr(tiff, f"is_{name}"):
+                found.append(read(getattr(tiff, f"{name}_metadata")))
+    if aperio := re.search(r"(?s)^Aperio.*\|MPP = ([\d.]+)", tiff.pages.first.description):
+        found.append((0, float(aperio[1]), float(aperio[1]), "µm"))
+    for z, y, x, name in found:
+        in_mm = {**MILLIMETRES, "pm": 1e-9}.get(unit_named(str(name)))
+        if in_mm and valid_spacing(y, x):
+            unit = "nm" if x * in_mm < 1e-4 else "µm" if x * in_mm < 0.1 else "mm"
+            z, y, x = (float(f"{size * in_mm / MILLIMETRES[unit]:.9g}") for size in (z, y, x))
+            return z, y, x, unit
+    return None
+
+
+def portable_tags(tiff: tifffile.TiffFile) -> list[tuple[int, int, int, bytes, bool]]:
+    """As ``extratags``."""
+    copies = []
+    for tag in filter(None, map(tiff.pages.first.tags.get, _PORTABLE_TAGS)):
+        if tag.valuebytecount == tag.count:
+            tiff.filehandle.seek(tag.valueoffset)
+            copies.append(
+                (tag.code, int(tag.dtype), tag.count, tiff.filehandle.read(tag.count), True)
+            )
+    return copies
