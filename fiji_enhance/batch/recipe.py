@@ -8,7 +8,8 @@ from typing import Literal
 
 from fiji_enhance.errors import InputError
 from fiji_enhance.image import Image, Range
-from fiji_enhance.image.display import picture
+from fiji_enhance.image.display import own_window, picture
+from fiji_enhance.image.values import on_one_scale
 from fiji_enhance.io.source import Source
 from fiji_enhance.parameters.shared import WINDOW
 from fiji_enhance.recipe import Recipe
@@ -46,9 +47,11 @@ class FileRecipe:
         result = replace(self.open().apply(image), history=self.description)
         if self.window is None:
             return result
-        return picture(
-            result, None if self.window == "auto" else self.recipe.shown_range(self.window, image)
-        )
+        if self.window != "auto":
+            return picture(result, self.recipe.shown_range(self.window, image))
+        # In the same units, the input fits better than a result with its overshoot.
+        same = not self.recipe.changes_units and image.curve is None
+        return picture(result, own_window(on_one_scale(image)) if same else None)
 
     def check(self) -> None:
         """Before the work, so that a mistake is named once and not for each file."""
