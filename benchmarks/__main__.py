@@ -8,12 +8,13 @@ import numpy as np
 from matplotlib.figure import Figure
 from skimage import data
 
-from benchmarks import against_peers, bridge, command_line, growth
+from benchmarks import against_peers, bridge, command_line, growth, lesions
 from fiji_enhance._version import versions_of
 from fiji_enhance.arrays import core_count, value_of, value_planes
 from fiji_enhance.batch.inputs import find_inputs
+from fiji_enhance.io import read
 
-_PARTS = ("peers", "growth", "command-line", "bridge")
+_PARTS = ("peers", "growth", "command-line", "bridge", "lesions")
 
 
 def main() -> None:
@@ -23,6 +24,8 @@ def main() -> None:
     )
     parser.add_argument("--only", choices=_PARTS, action="append", help="may be repeated")
     parser.add_argument("--chart", type=Path, help="save GR-MMCE's times as this picture")
+    parser.add_argument("--ct", action="append", default=[], help="a liver CT, for the lesions")
+    parser.add_argument("--guide", help="an MR of the liver, for CMGE there")
     arguments = parser.parse_args()
     parts = arguments.only or _PARTS
     planes, volumes = _images(arguments.inputs)
@@ -31,6 +34,9 @@ def main() -> None:
     versions = versions_of("numba", "diplib", "SimpleITK", "scikit-image", "opencv-python-headless")
     print(f"{core_count()} cores, {platform.machine()}, {platform.system()}.")
     print(", ".join(map(" ".join, versions.items())) + ".")
+    if "lesions" in parts and arguments.ct:
+        guide = arguments.guide and read(arguments.guide)
+        lesions.run({Path(path).name: read(path) for path in arguments.ct}, guide)
     if "growth" in parts:
         growth.run(planes)
     if "command-line" in parts:

@@ -5,6 +5,7 @@ from typing import Any
 
 import typer
 
+import fiji_enhance as fe
 from fiji_enhance.bridge.serving.menu import COMMANDS
 from fiji_enhance.bridge.serving.reports import REPORTS
 from fiji_enhance.catalog import OPERATORS
@@ -33,7 +34,7 @@ def _table(header: str, rows: list[tuple[str, ...]]) -> str:
 def _defaults(parameters: dict[str, Parameter]) -> str:
     return ", ".join(
         f"`{name}`"
-        if isinstance(p.kind, Pixels) or p.default is None
+        if isinstance(p.kind, Pixels) or p.required or p.default is None
         else f"`{name}={p.format(p.default)}`"
         for name, p in parameters.items()
         if not isinstance(p.kind, Axis)
@@ -84,6 +85,13 @@ def page() -> str:
         (f"`{name}({'original, enhanced' if m.compares else 'image'})`", m.label, m.explanation)
         for name, m in METRICS.items()
     ]
+    rows.append(
+        (
+            "`cnr(image, region, background)`",
+            "CNR",
+            (fe.metrics.cnr.__doc__ or "").partition("\n")[0],
+        )
+    )
     parts += [
         "## Metrics\n",
         _table("In `fiji_enhance.metrics` | Column in Results | Meaning", rows),

@@ -15,6 +15,15 @@ def textured(shape, dtype="uint8", seed=0):
     return (fractions * span - (np.dtype(dtype).kind != "u") * span / 2).astype(dtype)
 
 
+def head(dtype="int16", top=160, margin=20):
+    """Graded tissue on a black background, as in a brain MR."""
+    from skimage import data
+
+    y, x = np.ogrid[-1:1:96j, -1:1:96j]
+    tissue = (0.15 + 0.85 * data.camera()[60:348:3, 130:418:3] / 255) * (x * x + y * y < 0.9)
+    return np.pad(tissue * top, margin).astype(dtype)
+
+
 def same(actual, expected):
     np.testing.assert_array_equal(actual, expected, strict=True)
 

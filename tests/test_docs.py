@@ -70,7 +70,16 @@ def test_examples_run(page, tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "module", ["morphology", "methods.multiscale.operators", "methods.histogram.operators"]
+    "module",
+    [
+        "morphology",
+        "methods.multiscale.operators",
+        "methods.histogram.operators",
+        "metrics.formulas",
+        "recipe.enhancing",
+        "study.comparison",
+        "study.tuning",
+    ],
 )
 def test_docstring_examples_hold(module):
     failed, attempted = doctest.testmod(import_module(f"fiji_enhance.{module}"))

@@ -83,7 +83,10 @@ def test_qhelc_limits_and_equalises_four_parts(case, gamma):
             )
             excess = sum(max(count - limit, 0) for count in part)
             counts[start : end + 1] = [min(count + excess // len(part), limit) for count in part]
-    same(fe.qhelc(image, gamma=gamma), mapped(image, low, literal.equalised(counts, parts)))
+    same(
+        fe.qhelc(image, gamma=gamma, bins=len(counts)),
+        mapped(image, low, literal.equalised(counts, parts)),
+    )
 
 
 @pytest.mark.parametrize(

@@ -72,7 +72,7 @@ def test_each_metric_matches_its_formula():
         "iem": sum(abs(b - b[1, 1]).sum() for b in blocks(g, 3))
         / sum(abs(b - b[1, 1]).sum() for b in blocks(f, 3)),
     }
-    assert set(expected) == set(metrics.__all__) == set(METRICS)
+    assert set(expected) == set(metrics.__all__) - {"cnr"} == set(METRICS)
     for name, value in expected.items():
         images = (BEFORE, AFTER) if METRICS[name].compares else (AFTER,)
         assert getattr(metrics, name)(*images) == pytest.approx(value, rel=1e-10), name
@@ -115,3 +115,15 @@ def test_equal_images_have_an_infinite_psnr_and_unequal_shapes_are_refused():
     assert math.isnan(metrics.rec(BEFORE * 0, BEFORE))
     with pytest.raises(fe.InputError, match=r"original has \(17, 20\) and enhanced has \(16, 20\)"):
         metrics.mse(BEFORE, AFTER[1:])
+
+
+def test_cnr_is_the_difference_of_means_over_the_backgrounds_spread():
+    region, background = np.zeros((2, *BEFORE.shape), bool)
+    region[2:6, 3:9], background[8:] = True, True
+    around = BEFORE[8:].astype(float)
+    expected = abs(BEFORE[2:6, 3:9].mean() - around.mean()) / around.std()
+    assert metrics.cnr(BEFORE, region, background) == pytest.approx(expected)
+    assert metrics.cnr(-3.0 * BEFORE + 7, region, background) == pytest.approx(expected)
+    assert math.isnan(metrics.cnr(BEFORE * 0, region, background))
+    with pytest.raises(fe.InputError, match="overlap"):
+        metrics.cnr(BEFORE, region, region | background)

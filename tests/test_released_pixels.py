@@ -46,6 +46,13 @@ def cases(operator, dtype):
         yield "volume", stack, {"volume": True}
 
 
+def is_corrected(operator, dtype, case):
+    """Wrong in 0.1, as CHANGELOG.md says. The range piles pixels up as a flat background does."""
+    if operator.name == "qhelc":
+        return "float" in dtype or (np.dtype(dtype).itemsize > 1 and case != "range")
+    return operator.name in ("optimal_gamma", "pso_unsharp") and case == "range"
+
+
 def hashes(operator):
     found = {}
     for dtype in DTYPES:
@@ -54,14 +61,19 @@ def hashes(operator):
             second = [picture(image.shape, dtype, "second") for _ in required]
             result = operator.function(image, *second, **options)
             digest = hashlib.sha256(result.dtype.name.encode() + result.tobytes())
-            found[f"{dtype} {name}"] = digest.hexdigest()[:10]
+            found[f"{dtype} {name}" + " corrected" * is_corrected(operator, dtype, name)] = (
+                digest.hexdigest()[:10]
+            )
     return found
 
 
 @pytest.mark.parametrize("operator", OPERATORS, ids=lambda operator: operator.name)
 def test_released_pixels_stay(operator):
     released, today = json.loads(RECORD.read_text())[operator.name], hashes(operator)
-    assert {case: today[case] for case in released} == released
+    standing = {
+        case: known for case, known in released.items() if f"{case} corrected" not in released
+    }
+    assert {case: today[case] for case in standing} == standing
 
 
 if __name__ == "__main__":

@@ -186,10 +186,11 @@ def test_the_report_in_a_browser(folder, tmp_path, browser):
 
     _, mgrth, he = study.summary
     assert [cell.text for cell in find("#summary .best")] == [
-        f"{v:.3f}" for v in (mgrth["psnr"], mgrth["ambe"], he["sd"])
+        f"{row[key]:.3f} ± {row[f'{key}_sd']:.3f}"
+        for row, key in ((mgrth, "psnr"), (mgrth, "ambe"), (he, "sd"))
     ]
     assert [option.text for option in find("#example option")] == NAMES
-    assert js("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 6
+    assert js("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 7
     assert js("performance.getEntriesByType('resource').length") == 0
     assert "MGRTH (scales=4, weight=0.25" in find("#methods")[0].text
 
@@ -240,6 +241,9 @@ def test_tune_measures_grey_against_grey_and_prints_ranges_in_pixel_values(tmp_p
     ct = fe.read(write_series(tmp_path, textured((2, 20, 24), "uint16")))
     found = fe.tune(ct, "plhe", value_range=(0, 2000))
     assert "value_range=0,2000" in found.macro
-    assert (
-        fe.metrics.psnr(ct.pixels, eval(found.call, {"fe": fe, "image": ct.pixels})) == found.psnr
+    pairs = zip(
+        ct.pixels.clip(1024, 3024), eval(found.call, {"fe": fe, "image": ct.pixels}), strict=True
+    )
+    assert np.mean([fe.metrics.psnr(*pair, data_range=2000) for pair in pairs]) == pytest.approx(
+        found.psnr
     )

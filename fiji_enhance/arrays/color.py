@@ -4,6 +4,7 @@ import numpy as np
 
 from fiji_enhance.arrays.rounding import limits_of, round_and_clip, working_dtype
 from fiji_enhance.errors import InputError
+from fiji_enhance.notes import note
 
 
 def value_of(rgb: np.ndarray) -> np.ndarray:
@@ -15,6 +16,16 @@ def gray_of(rgb: np.ndarray) -> np.ndarray:
     """round((R + G + B) / 3), as ImageJ converts."""
     total = rgb[..., 0].astype(np.float64) + rgb[..., 1] + rgb[..., 2]
     return round_and_clip(total / 3, rgb.dtype.newbyteorder("="))
+
+
+def without_negatives(samples: np.ndarray, color: str) -> np.ndarray:
+    """Floats are not clipped, so one method's overshoot may be the next one's input."""
+    if color != "value" or samples.dtype.kind != "f" or samples.shape[-1] == 1:
+        return samples
+    if not np.fmin.reduce(samples[..., :3], None) < 0:
+        return samples
+    note(["colours below 0 are taken as black: value_range keeps an earlier step from making them"])
+    return np.concatenate([np.maximum(samples[..., :3], 0), samples[..., 3:]], axis=-1)
 
 
 def split_colors(samples: np.ndarray, color: str) -> list[np.ndarray]:
@@ -45,7 +56,7 @@ def _scaled_to_value(
 ) -> np.ndarray:
     from fiji_enhance.arrays.hue import keep_hue  # here, so that reading a file needs no numba
 
-    if rgb.dtype.kind != "u" and rgb.min() < 0:
+    if rgb.dtype.kind != "u" and rgb.min() < 0:  # floats have been through `without_negatives`
         raise InputError(
             f'color="value" needs colours of 0 or more, and the image has {rgb.min()}. '
             'Use color="channels" or "gray".'

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from fiji_enhance.arrays.checks import overflow_refused
-from fiji_enhance.arrays.color import join_colors, split_colors, value_of
+from fiji_enhance.arrays.color import join_colors, split_colors, value_of, without_negatives
 from fiji_enhance.arrays.rounding import round_and_clip, working_dtype
 from fiji_enhance.arrays.stack import Stack
 from fiji_enhance.arrays.threads import parallel_map
@@ -42,7 +42,7 @@ def map_planes(
     def enhance_slice(index: tuple[int, ...]) -> None:
         before, outside = stack.values[index], _outside_at(stack, index, color)
         with overflow_refused():
-            filled = _filled(before, outside)
+            filled = without_negatives(_filled(before, outside), color)
             grays = _grays(filled, outside, color)
             beside = [_companion(each[index], outside, color, len(grays)) for each in companions]
             after = [enhance_gray(*planes) for planes in zip(grays, *beside, strict=True)]
@@ -57,7 +57,7 @@ def map_planes(
 def gray_planes(stack: Stack, color: str) -> list[Gray]:
     """What `map_planes` would enhance in a stack of one plane or volume, in its order."""
     outside = _outside_at(stack, (), color)
-    return _grays(_filled(stack.values, outside), outside, color)
+    return _grays(without_negatives(_filled(stack.values, outside), color), outside, color)
 
 
 def _outside_at(stack: Stack, index: tuple[int, ...], color: str) -> np.ndarray | None:

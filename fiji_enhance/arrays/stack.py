@@ -71,6 +71,21 @@ class Stack:
         gray = value_of if self.values.shape[-1] > 1 else lambda samples: samples[..., 0]
         return gray(self.values), None if self.outside is None else gray(self.outside)
 
+    def chosen_by(self, mask: ArrayLike | None, name: str = "mask") -> np.ndarray:
+        """Booleans in the shape of the image without its colours."""
+        shape = self.gray_shape
+        if mask is None:
+            return np.broadcast_to(True, shape)
+        array = np.ma.filled(np.asanyarray(mask), 0)
+        if array.dtype.kind not in "buif":
+            raise InputError(f"{name} has dtype {array.dtype}, and must be boolean or numeric.")
+        if array.shape in ((*shape, 1), (*shape[-2:], 1)):
+            array = array[..., 0]
+        if array.shape not in (shape, shape[-2:]):
+            allowed = " or ".join(map(str, dict.fromkeys((shape, shape[-2:]))))
+            raise InputError(f"{name} has shape {array.shape}, and must have shape {allowed}.")
+        return np.broadcast_to((array > 0) | (array < 0), shape)  # NaN selects nothing
+
     def also_outside_of(self, other: "Stack") -> "Stack":
         """What is NaN or masked in `other`, of the same shape, becomes so here."""
         if other.outside is None:

@@ -30,6 +30,15 @@ class Input:
         name = f"{stem}-{self.source.number}{self.name.name[len(stem) :]}"
         return Input(self.source, self.name.with_name(name))
 
+    @property
+    def stems(self) -> list[str]:
+        """What another tool would call its result, whatever the format."""
+        stem = formats.with_suffix_of("png", self.name).as_posix().removesuffix(".png")
+        folder = [self.name.parent.as_posix()] * (
+            len(self.source.paths) > 1 and len(self.name.parts) > 1
+        )
+        return [each.casefold().removesuffix(".ome") for each in (stem, *folder)]
+
     def apart(self) -> list["Input"]:
         return [Input(part, self.name).numbered() for part in self.source.parts] or [self]
 

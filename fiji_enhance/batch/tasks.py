@@ -14,6 +14,7 @@ from fiji_enhance.io.files import write_files
 from fiji_enhance.io.formats import Target
 from fiji_enhance.io.problems import blamed_on
 from fiji_enhance.io.source import Source
+from fiji_enhance.notes import collected_notes, note
 
 
 @dataclass(frozen=True)
@@ -29,15 +30,20 @@ class Task:
 
     def __call__(self) -> list[str]:
         """Returns notes for the user."""
+        with collected_notes() as notes:
+            self._write()
+        return notes
+
+    def _write(self) -> None:
         with blamed_on(self.source.place, "enhanced"):
             enhanced = _blaming(self.recipe.apply(self.source.open()), self.source.place)
         with blamed_on(self.outputs[0], "written"), staged(self.outputs) as files:
-            notes = write_files(enhanced, Target(self.format, self.outputs, tuple(files)))
+            note(enhanced.notes)
+            note(write_files(enhanced, Target(self.format, self.outputs, tuple(files))))
             # Before the outputs appear, so that none of ours ever exists without its record.
             if self.record is not None:
                 contents = dict(zip(self.outputs, files, strict=True))
                 Record.of(self.recipe, self.source.files, contents).save(self.record)
-        return list(dict.fromkeys([*enhanced.notes, *notes]))
 
 
 def _blaming(image: Image, path: Path) -> Image:

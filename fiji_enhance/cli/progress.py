@@ -17,6 +17,12 @@ def warn(text: str) -> None:
     say(text, to_errors=True)
 
 
+def warn_of(**lines_by_label: list[str]) -> None:
+    for label, lines in lines_by_label.items():
+        for line in lines:
+            warn(f"{label}: {line}")
+
+
 @contextmanager
 def progress_bar(total: int, title: str, quiet: bool = False) -> Iterator[Callable[[Any], None]]:
     """Yields what to call with each outcome. With `quiet`, the caller reports the problems."""

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from fiji_enhance.cli.options import Inputs, Overwrite, Scheduler
-from fiji_enhance.cli.progress import progress_bar, warn
+from fiji_enhance.cli.progress import progress_bar, warn_of
 from fiji_enhance.paths import user_path
 
 if TYPE_CHECKING:
@@ -136,12 +136,6 @@ def _enhance(
         format=format and format_named(format), sequence=sequence, overwrite=overwrite,
         resume=resume, scheduler=scheduler,
     )  # fmt: skip
-    for label, lines in (
-        ("Failed", finished.unread),
-        ("Skipped", finished.skipped),
-        ("Note", finished.notes),
-    ):
-        for line in lines:
-            warn(f"{label}: {line}")
+    warn_of(Failed=finished.unread, Skipped=finished.skipped, Note=finished.notes)
     typer.echo(finished.summary(output))
     raise typer.Exit(1 if finished.unread or finished.failed else 0)

@@ -7,7 +7,8 @@ from typing import Annotated
 import typer
 
 from fiji_enhance.cli.options import Inputs, Overwrite, ReportFolder, Scheduler
-from fiji_enhance.cli.progress import progress_bar, say, warn
+from fiji_enhance.cli.progress import progress_bar, say, warn_of
+from fiji_enhance.errors import InputError
 
 
 def compare(
@@ -44,29 +45,61 @@ def compare(
         Path | None,
         typer.Option(metavar="FILE", help="The guide for cmge: a file or a DICOM series."),
     ] = None,
+    results: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME=FOLDER",
+            help="Another tool's results, paired by name. May be repeated; they come first.",
+        ),
+    ] = None,
+    window: Annotated[
+        str | None,
+        typer.Option(metavar="LOW,HIGH", help="The range to work and measure in, in real units."),
+    ] = None,
+    mask: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE_OR_FOLDER", help="Measure only where this is above 0."),
+    ] = None,
+    per_slice: Annotated[
+        bool, typer.Option("--per-slice", help="Make each slice a sample, and not each image.")
+    ] = False,
     scheduler: Scheduler = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Measure several methods on your images, and write a report."""
     from fiji_enhance.io.tables import format_table
-    from fiji_enhance.study.comparison import Study
+    from fiji_enhance.parameters.shared import WINDOW
+    from fiji_enhance.study.comparison import run_study
+    from fiji_enhance.study.design import Design
     from fiji_enhance.study.summaries import beside_the_paper
     from fiji_enhance.study.variants import parse_sweep
 
-    study = Study.of(methods, preset, metrics, parse_sweep(sweep or []), guide)
-    comparison = study.run(
+    folders = {name: folder for name, _, folder in (each.partition("=") for each in results or [])}
+    if len(folders) < len(results or []) or not all([*folders, *folders.values()]):
+        raise InputError("--results must be NAME=FOLDER, once for each name.")
+    design = Design.of(
+        methods, preset=preset, metrics=metrics, sweep=parse_sweep(sweep or []), guide=guide,
+        results=folders, window=WINDOW.parse(window or ""), mask=mask, per_slice=per_slice,
+    )  # fmt: skip
+    comparison = run_study(
+        design,
         inputs,
         output,
         scheduler,
         overwrite,
-        lambda total: progress_bar(total, "compare", quiet=True),
+        lambda n: progress_bar(n, "compare", quiet=True),
     )
-    say(format_table(beside_the_paper(comparison.summary, study.design)))
-    if study.design.preset:
-        say(f"\nThe paper's figures are from {study.design.preset.table}.")
+    say(format_table(beside_the_paper(comparison.summary, design)))
+    if design.preset:
+        say(
+            f"\nThe paper's figures are from {design.preset.table}. {design.preset.remark}".rstrip()
+        )
     say(f"\nOpen {output / 'report.html'}")
-    for problem in comparison.problems:
-        warn(f"Failed: {problem}")
+    warn_of(
+        Failed=comparison.problems,
+        Skipped=comparison.skipped,
+        Note=[f"{each}." for each in comparison.notes],
+    )
     raise typer.Exit(1 if comparison.problems else 0)
 
 
@@ -87,13 +120,16 @@ def tune(
 ) -> None:
     """Find a method's best parameters for one image."""
     from fiji_enhance.io import read
+    from fiji_enhance.notes import collected_notes
     from fiji_enhance.study import tuning
     from fiji_enhance.study.variants import parse_variant
 
     variant = parse_variant(method)
-    found = tuning.tune(
-        read(image), variant.method, metric=metric, min_psnr=min_psnr, **variant.options
-    )
+    with collected_notes() as notes:
+        found = tuning.tune(
+            read(image), variant.method, metric=metric, min_psnr=min_psnr, **variant.options
+        )
+    warn_of(Note=[f"{each}." for each in notes])
     flags = [
         f"--{key.replace('_', '-')}" + (f"={text}" if text else "")
         for key, text in found.texts.items()

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from fiji_enhance._version import __version__
 from fiji_enhance.arrays import Stack
-from fiji_enhance.errors import InputError, warn
+from fiji_enhance.errors import InputError
 from fiji_enhance.image import Image, axes_for
 from fiji_enhance.image.values import on_one_scale
 from fiji_enhance.io import formats
@@ -18,6 +18,7 @@ from fiji_enhance.io.atomic import staged
 from fiji_enhance.io.formats import Target
 from fiji_enhance.io.problems import blamed_on
 from fiji_enhance.io.sources import single_source
+from fiji_enhance.notes import note
 from fiji_enhance.parameters.kinds import Integer
 from fiji_enhance.paths import user_path
 
@@ -34,7 +35,7 @@ def read(path: str | os.PathLike[str], *, sequence: bool = False, part: int | No
         user_path(path), sequence, None if part is None else _PART.check("part", part)
     )
     image = source.open()
-    warn(image.notes, source)
+    note(image.notes, source)
     with blamed_on(source.place):
         return image.loaded()
 
@@ -85,7 +86,7 @@ def write(
             raise InputError(f"{existing} exists. Pass overwrite=True to replace it.")
     with blamed_on(target, "written"), staged(targets) as files:
         notes = write_files(image, Target(format, targets, tuple(files)))
-    warn((note for note in notes if note not in image.notes), target)
+    note(notes, target)
 
 
 def write_files(image: Image, target: Target) -> list[str]:

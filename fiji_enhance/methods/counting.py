@@ -100,7 +100,10 @@ def map_counted(
 
     stack = stack_of(image.pixels if isinstance(image, Piece) else image)
     span = None if windowed else value_range
-    levels, counted = Levels.of(stack.inside_values(), span), _as_mask(mask, stack)
+    levels, counted = Levels.of(stack.inside_values(), span), stack.chosen_by(mask)
+    is_brightness = color == "value" and stack.values.shape[-1] > 1 and span is None
+    if is_brightness and levels.low < 0 < levels.high:
+        levels = Levels.of(stack.values, (0, levels.high))  # brightness has no values below 0
     if mask is not None and not isinstance(image, Piece) and not counted.any():
         raise InputError("mask is false everywhere, and must select at least one pixel.")
 
@@ -111,7 +114,7 @@ def map_counted(
         for pixels, its_mask in whole.read():
             piece = stack_of(pixels)
             yield from _slices(
-                *gray_planes(piece, color)[channel], _as_mask(its_mask, piece), levels
+                *gray_planes(piece, color)[channel], piece.chosen_by(its_mask), levels
             )
 
     channels = iter(range(3))
@@ -141,19 +144,3 @@ def _slices(
         Slice(pixels[z], counted[z], None if outside is None else outside[z], levels)
         for z in places
     ]
-
-
-def _as_mask(mask: ArrayLike | None, stack: Stack) -> np.ndarray:
-    """Booleans in the shape of the image without its colours."""
-    shape = stack.gray_shape
-    if mask is None:
-        return np.broadcast_to(True, shape)
-    array = np.ma.filled(np.asanyarray(mask), 0)
-    if array.dtype.kind not in "buif":
-        raise InputError(f"mask has dtype {array.dtype}, and must be boolean or numeric.")
-    if array.shape in ((*shape, 1), (*shape[-2:], 1)):
-        array = array[..., 0]
-    if array.shape not in (shape, shape[-2:]):
-        allowed = " or ".join(map(str, dict.fromkeys((shape, shape[-2:]))))
-        raise InputError(f"mask has shape {array.shape}, and must have shape {allowed}.")
-    return np.broadcast_to((array > 0) | (array < 0), shape)  # NaN selects nothing

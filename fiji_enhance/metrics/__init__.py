@@ -11,6 +11,7 @@ __all__ = [
     "ambe",
     "blur_index",
     "cir",
+    "cnr",
     "ehi",
     "eme",
     "entropy",
@@ -26,6 +27,7 @@ __all__ = [
 ambe = _nan_if_undefined(_formulas.ambe)
 blur_index = _nan_if_undefined(_formulas.blur_index)
 cir = _nan_if_undefined(_formulas.cir)
+cnr = _nan_if_undefined(_formulas.cnr)
 ehi = _nan_if_undefined(_formulas.ehi)
 eme = _nan_if_undefined(_formulas.eme)
 entropy = _nan_if_undefined(_formulas.entropy)

@@ -6,8 +6,9 @@ from typing import Annotated
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fiji_enhance.arrays import Levels, eight_neighbours
+from fiji_enhance.arrays import Levels, Stack, eight_neighbours
 from fiji_enhance.arrays.rounding import working_dtype
+from fiji_enhance.errors import InputError
 from fiji_enhance.metrics.measured import Measured, measured
 from fiji_enhance.metrics.undefined import require
 from fiji_enhance.parameters import checked
@@ -215,3 +216,37 @@ def iem(original: ArrayLike, enhanced: ArrayLike, *, channel_axis: ChannelAxis =
     before, after = (abs(each - each[:, 1:2, 1:2]).sum() for each in blocks)
     require(before, "every 3 x 3 block of the original is flat")
     return float(after / before)
+
+
+@checked
+def cnr(
+    image: ArrayLike,
+    region: ArrayLike,
+    background: ArrayLike,
+    *,
+    channel_axis: ChannelAxis = "auto",
+) -> float:
+    """Contrast-to-noise ratio: how well a region stands out from its background.
+
+    It is the difference of their means over the background's standard deviation. Both are masks.
+
+    Examples
+    --------
+    >>> cnr([[20, 20, 9, 11]], [[1, 1, 0, 0]], [[0, 0, 1, 1]])
+    10.0
+    """
+    stack = Stack.of(image, channel_axis)
+    gray, outside = stack.brightness()
+    masks = {
+        name: stack.chosen_by(mask, name)
+        for name, mask in (("region", region), ("background", background))
+    }
+    if (masks["region"] & masks["background"]).any():
+        raise InputError("region and background overlap, and must have no pixel in common.")
+    lesion, around = (
+        gray[mask if outside is None else mask & ~outside].astype(np.float64)
+        for mask in masks.values()
+    )
+    require(lesion.size and around.size, "a region has no pixel inside the image")
+    require(np.ptp(around), "the background is flat")
+    return float(abs(lesion.mean() - around.mean()) / around.std())

@@ -93,6 +93,22 @@ class Real(Kind):
 
 
 @dataclass(frozen=True)
+class RealOrAuto(Real):
+    @property
+    def allowed(self) -> str:
+        return f"{super().allowed}, or auto"
+
+    def _accept(self, value: Any) -> Any:
+        return value if isinstance(value, str) and value == "auto" else super()._accept(value)
+
+    def _read(self, text: str) -> Any:
+        return "auto" if text.strip().lower() == "auto" else _read_number(text)
+
+    def format(self, value: Any) -> str:
+        return value if isinstance(value, str) else _write_number(value)
+
+
+@dataclass(frozen=True)
 class Choice(Kind):
     options: tuple[str, ...] | tuple[int, ...]
 
@@ -143,6 +159,15 @@ class Text(Kind):
 
     def format(self, value: Any) -> str:
         return str(value)
+
+
+@dataclass(frozen=True)
+class Region(Text):
+    """The name of a selection in Fiji's ROI Manager."""
+
+    @property
+    def allowed(self) -> str:
+        return "a name in the ROI Manager"
 
 
 @dataclass(frozen=True)

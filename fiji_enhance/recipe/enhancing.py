@@ -6,7 +6,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fiji_enhance.arrays.stack import sample_axis
-from fiji_enhance.errors import warn
 from fiji_enhance.image import Image
 from fiji_enhance.recipe.recipe import Recipe
 
@@ -29,7 +28,6 @@ def enhance(image: Image | ArrayLike, method: str, **options: Any) -> Image | np
     """
     recipe, subject = Recipe.for_call(method, image, options)
     result = recipe.apply(subject).loaded()
-    warn(note for note in result.notes if note not in subject.notes)
     if isinstance(image, Image):
         return result
     shape = list(np.shape(image))

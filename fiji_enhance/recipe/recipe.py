@@ -12,6 +12,7 @@ from fiji_enhance.catalog import Operator, find
 from fiji_enhance.errors import InputError
 from fiji_enhance.image import Image, Range, values
 from fiji_enhance.morphology.elements import connects_diagonals
+from fiji_enhance.notes import note
 from fiji_enhance.parameters.kinds import Pixels, Reference, Selection
 from fiji_enhance.parameters.shared import CHANNEL_AXIS
 from fiji_enhance.recipe.streaming import Feed
@@ -75,7 +76,9 @@ class Recipe:
         }
 
     def describe(self, settings: Mapping[str, str] | None = None) -> str:
-        texts = (f"{k}={text}" for k, text in (settings or self.settings).items() if text != "auto")
+        unset = [name for name, option in self.operator.options.items() if option.default is None]
+        given = (settings or self.settings).items()
+        texts = (f"{name}={text}" for name, text in given if text != "auto" or name not in unset)
         return " ".join([self.operator.command_name, *texts])
 
     def counting_only(self, selection: np.ndarray | None) -> Self:
@@ -101,8 +104,8 @@ class Recipe:
             self.operator.function, arguments, image, mask, self.counts_pixels, self.gives_8_bits
         )
         history = "; ".join(filter(None, [image.history, self.describe()]))
-        notes = (*image.notes, *(image.caveats if arguments.get("volume") else ()))
-        result = replace(image, planes=feed.planes, history=history, notes=notes)
+        note(image.caveats if arguments.get("volume") else ())
+        result = replace(image, planes=feed.planes, history=history)
         if not self.changes_units:
             return result
         if self.operator.result == "difference":
@@ -116,7 +119,7 @@ class Recipe:
     def starting_point(self, image: Image) -> Image:
         """`image` on the scale from which the operator starts: its window, if that gives 8 bits."""
         image = self._comparable(image)
-        return values.in_8_bits(image, self._span(image)) if self.gives_8_bits else image
+        return values.in_8_bits(image, self.span(image)) if self.gives_8_bits else image
 
     def shown_range(self, typed: Range, image: Image) -> Range:
         """A window on the result, typed as a `value_range` is, in the result's pixel values."""
@@ -133,7 +136,7 @@ class Recipe:
         asked = self.second_images or any(map(self.options.get, ("volume", "value_range")))
         return values.on_one_scale(image) if asked or self.counts_pixels else image
 
-    def _span(
+    def span(
         self, image: Image, extremes: Range | None = None, option: str = "value_range"
     ) -> Range | None:
         """In pixel values. What a histogram spans is fixed here, so that all planes agree."""
@@ -143,9 +146,13 @@ class Recipe:
             return None
         if image.dtype in (np.uint8, np.bool_) and not self.gives_8_bits:
             return image.limits or (0, 255)
-        return (
+        span = (
             (image.window if self.gives_8_bits else None) or extremes or values.whole_range(image)
         )
+        is_brightness = image.channel_axis and self.options.get("color", "value") == "value"
+        if span and is_brightness and not self.gives_8_bits and span[0] < 0 < span[1]:
+            return 0, span[1]
+        return span
 
     def _arguments_for(self, image: Image, extremes: Range | None) -> dict[str, Any]:
         operator = self.operator
@@ -154,11 +161,11 @@ class Recipe:
             if parameter.required and name not in self.second_images:
                 raise InputError(f"{operator.command_name} needs a {name}. {parameter.kind.help}")
         if "value_range" in operator.options:
-            arguments["value_range"] = self._span(image, extremes)
+            arguments["value_range"] = self.span(image, extremes)
         if "guide" in operator.parameters:
             guide = values.on_one_scale(self.second_images["guide"]).loaded()
             arguments["guide"] = value_planes(guide.pixels, guide.channel_axis)[..., np.newaxis]
-            arguments["guide_range"] = self._span(guide, None, "guide_range")
+            arguments["guide_range"] = self.span(guide, None, "guide_range")
         if arguments.get("volume"):
             image.volume_axis(or_time=self.counts_pixels)
             if "spacing" in operator.options:

@@ -1,92 +1,149 @@
-"""The report's charts, as data URLs. Their size does not grow with the number of images."""
+"""The report's charts, as figures. Their size does not grow with the number of images."""
 
-import base64
-import io
 import math
+import textwrap
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from fiji_enhance.arrays import value_planes
 from fiji_enhance.metrics.table import METRICS
-from fiji_enhance.study.measuring import ORIGINAL, Row
+from fiji_enhance.study.design import ORIGINAL
+from fiji_enhance.study.measuring import Row
+from fiji_enhance.study.pictures import Example
 from fiji_enhance.study.summaries import by_method, finite_values
 
 _BLUE, _GRAY, _ORANGE = "#0072b2", "#9aa0a6", "#d55e00"
-_SURFACE_SIDE = 64
-
-
-def data_url(content: bytes, kind: str) -> str:
-    return f"data:image/{kind};base64,{base64.b64encode(content).decode()}"
+_MARKERS = "os^DvP*"
+_INCHES = 7.1
+_SURFACE_SIDE, _DETAIL_SIDE = 64, 128
+# What a metric is if nothing changes.
+_UNCHANGED = {"rec": 1, "iem": 1}
+STYLE: Any = {
+    "font.size": 7, "axes.titlesize": 8, "axes.spines.top": False, "axes.spines.right": False,
+    "text.parse_math": False, "svg.fonttype": "none", "svg.hashsalt": "fiji-enhance",
+    "pdf.fonttype": 42,
+}  # fmt: skip
 
 
 def _grid(count: int, height: float, across: int = 3, **options: Any) -> tuple[Figure, list[Any]]:
+    """As wide as a journal's page."""
     columns = min(count, across)
     rows = math.ceil(count / columns)
-    figure = Figure(figsize=(11, height * rows), layout="constrained")
+    figure = Figure(figsize=(_INCHES, height * rows), layout="constrained")
     return figure, [figure.add_subplot(rows, columns, n + 1, **options) for n in range(count)]
 
 
-def _as_svg(figure: Figure) -> str:
-    for axes in figure.axes:
-        axes.spines[["top", "right"]].set_visible(False)
-    buffer = io.BytesIO()
-    with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "fiji-enhance"}):
-        figure.savefig(buffer, format="svg", metadata={"Date": None})
-    return data_url(buffer.getvalue(), "svg+xml")
-
-
 def _short(label: str) -> str:
-    return label if len(label) < 24 else label.replace(":", ":\n", 1)
+    """A leading underscore would hide it from a legend."""
+    return textwrap.fill(label.replace(":", ": "), 22).replace("_", " _", label[:1] == "_")
 
 
-def distributions(rows: Sequence[Row], metrics: Sequence[str]) -> str:
+def distributions(rows: Sequence[Row], metrics: Sequence[str]) -> Figure:
     groups = by_method(rows)
-    figure, panels = _grid(len(metrics), 0.9 + 0.32 * len(groups))
+    figure, panels = _grid(len(metrics), 0.6 + 0.27 * len(groups))
     for index, (axes, metric) in enumerate(zip(panels, metrics, strict=True)):
         for place, group in enumerate(groups.values()):
             if values := finite_values(group, metric):
                 low, first, median, third, high = np.percentile(values, [0, 25, 50, 75, 100])
                 axes.plot([low, high], [place] * 2, color=_GRAY, linewidth=1)
                 axes.plot(
-                    [first, third], [place] * 2, color=_BLUE, linewidth=8, solid_capstyle="butt"
+                    [first, third], [place] * 2, color=_BLUE, linewidth=6, solid_capstyle="butt"
                 )
-                axes.plot(median, place, "o", color="white", markeredgecolor="black", markersize=5)
+                axes.plot(median, place, "o", color="white", markeredgecolor="black", markersize=4)
         axes.set_yticks(range(len(groups)), [_short(m) * (index % 3 == 0) for m in groups])
+        axes.xaxis.set_major_locator(MaxNLocator(4))
         axes.set(title=METRICS[metric].label, ylim=(len(groups) - 0.5, -0.5))
-    return _as_svg(figure)
+    return figure
 
 
-def sweeps(rows: Sequence[Row], parameter: str, metrics: Sequence[str]) -> str:
+def _curves(rows: Sequence[Row], parameter: str) -> dict[str, list[Row]]:
     curves = defaultdict(list)
     for row in sorted(rows, key=lambda row: row[parameter]):
         curves[row["curve"]].append(row)
-    figure, panels = _grid(len(metrics), 3.4)
+    return curves
+
+
+def sweeps(rows: Sequence[Row], parameter: str, metrics: Sequence[str], original: Row) -> Figure:
+    figure, panels = _grid(len(metrics), 2.3)
     for axes, metric in zip(panels, metrics, strict=True):
-        for index, (label, points) in enumerate(curves.items()):
+        for index, (label, points) in enumerate(_curves(rows, parameter).items()):
             x, y = ([point[key] for point in points] for key in (parameter, metric))
-            axes.plot(x, y, marker="os^Dv"[index % 5], markersize=3, label=label)
+            axes.plot(x, y, marker=_MARKERS[index % len(_MARKERS)], markersize=3, label=label)
+        if (level := _UNCHANGED.get(metric, original[metric])) is not None:
+            axes.axhline(level, color="black", linestyle="--", linewidth=0.8, label=ORIGINAL)
         axes.set(title=METRICS[metric].label, xlabel=parameter)
         axes.xaxis.set_major_locator(MaxNLocator(6, integer=isinstance(rows[0][parameter], int)))
-    figure.legend(
-        *panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False
+    lines = {line.get_label(): line for axes in panels for line in axes.get_lines()}
+    figure.legend(lines.values(), lines, loc="outside lower center", ncols=4, frameon=False)
+    return figure
+
+
+def rec_against_psnr(summary: Sequence[Row], sweep: Sequence[Row], parameter: str) -> Figure:
+    """Contrast gained for distortion paid, as in the MGRTH paper."""
+    figure, (axes,) = _grid(1, 3.2)
+    lines = _curves(sweep, parameter) if sweep else {}
+    series = [
+        *((row["method"], [row]) for row in summary[1:]),
+        *((f"{label}, by {parameter}", each) for label, each in lines.items()),
+    ]
+    for index, (label, points) in enumerate(series):
+        x, y = ([point[key] for point in points] for key in ("psnr", "rec"))
+        style = {"linestyle": "none", "markersize": 6} if len(points) == 1 else {"markersize": 2.5}
+        axes.plot(x, y, marker=_MARKERS[index % len(_MARKERS)], label=_short(label), **style)
+    axes.axhline(1, color="black", linestyle="--", linewidth=0.8, label=ORIGINAL)
+    axes.set(
+        xlabel="PSNR in dB (less distortion to the right)", ylabel="REC (more contrast upwards)"
     )
-    return _as_svg(figure)
+    figure.legend(loc="outside right upper", frameon=False)
+    return figure
 
 
-def histograms(pictures: Mapping[str, np.ndarray]) -> str:
+def side_by_side(example: Example) -> Figure:
+    """Each method's whole plane, over a detail in which every pixel shows."""
+    count = len(example.pictures)
+    columns = count if count <= 5 else math.ceil(count / math.ceil(count / 5))
+    rows = math.ceil(count / columns)
+    height, width = example.overviews[ORIGINAL].shape[:2]
+    shares, side = [min(height / width, 1.5), 1], _INCHES / max(columns, 3)
+    figure = Figure(
+        figsize=(side * columns, rows * (side * sum(shares) + 0.35)), layout="constrained"
+    )
+    grid = figure.add_gridspec(2 * rows, columns, height_ratios=shares * rows)
+    for index, (label, picture) in enumerate(example.pictures.items()):
+        for place, shown in enumerate((example.overviews[label], _middle(picture, _DETAIL_SIDE))):
+            axes = figure.add_subplot(grid[index // columns * 2 + place, index % columns])
+            axes.imshow(
+                shown,
+                cmap="gray",
+                vmin=0,
+                vmax=255,
+                interpolation="nearest" if place else "antialiased",
+            )
+            axes.set_axis_off()
+            axes.set_title(_short(label) * (place == 0))
+    return figure
+
+
+def _middle(picture: np.ndarray, side: int) -> np.ndarray:
+    top, left = (max(size - side, 0) // 2 for size in picture.shape[:2])
+    return picture[top : top + side, left : left + side]
+
+
+def histograms(pictures: Mapping[str, np.ndarray]) -> Figure:
     """For each method: both histograms, and the mean and range of what each level becomes."""
     before, *_ = grays = [value_planes(picture, "auto").ravel() for picture in pictures.values()]
     counts = np.bincount(before, minlength=256)
     used = np.flatnonzero(counts)
-    figure, panels = _grid(len(pictures) - 1, 2.7)
+    figure, panels = _grid(len(pictures) - 1, 1.9)
     for axes, label, after in zip(panels, list(pictures)[1:], grays[1:], strict=True):
         bars = axes.twinx()
+        bars.set_zorder(axes.get_zorder() - 1)
+        axes.patch.set_visible(False)
         for values, color in ((counts, _GRAY), (np.bincount(after, minlength=256), _BLUE)):
             bars.stairs(values, fill=True, color=color, alpha=0.45)
         bars.set(yticks=[], ylim=(0, 2 * np.percentile(counts[used], 95)))
@@ -95,23 +152,20 @@ def histograms(pictures: Mapping[str, np.ndarray]) -> str:
         np.maximum.at(high, before, after)
         axes.fill_between(used, low[used], high[used], color=_ORANGE, alpha=0.2, linewidth=0)
         axes.plot(used, np.bincount(before, after, 256)[used] / counts[used], color=_ORANGE)
-        axes.set(title=_short(label), xlim=(0, 255), ylim=(0, 255), xlabel="grey level")
-    return _as_svg(figure)
+        axes.plot([0, 255], [0, 255], color="black", linestyle=":", linewidth=0.6)
+        axes.set(title=_short(label), xlim=(0, 255), ylim=(0, 255), xlabel="grey level as shown")
+    return figure
 
 
-def surfaces(pictures: Mapping[str, np.ndarray]) -> str:
+def surfaces(pictures: Mapping[str, np.ndarray]) -> Figure:
     """The centre of the original and of the first method's result, as landscapes."""
     patches = {}
     for label in (ORIGINAL, list(pictures)[1]):
-        gray = value_planes(pictures[label], "auto")
-        top, left = (max(size - _SURFACE_SIDE, 0) // 2 for size in gray.shape)
-        patches[label] = gray[top : top + _SURFACE_SIDE, left : left + _SURFACE_SIDE].astype(float)
+        patches[label] = _middle(value_planes(pictures[label], "auto"), _SURFACE_SIDE).astype(float)
     low, high = np.min(list(patches.values())), np.max(list(patches.values())) + 1
-    figure, panels = _grid(2, 4, projection="3d")
+    figure, panels = _grid(2, 2.8, projection="3d")
     for axes, (label, patch) in zip(panels, patches.items(), strict=True):
         y, x = np.indices(patch.shape)
         axes.plot_surface(x, y, patch, cmap="viridis", vmin=low, vmax=high, rstride=1, cstride=1)
-        axes.set(title=label, zlim=(low, high), xlabel="x", ylabel="y")
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", dpi=90)
-    return data_url(buffer.getvalue(), "png")
+        axes.set(title=_short(label), zlim=(low, high), xlabel="x", ylabel="y")
+    return figure

@@ -2,40 +2,50 @@
 
 import os
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
-from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import nullcontext
 from pathlib import Path
+from typing import Any
 
-from fiji_enhance.batch.executors import Progress, execute
-from fiji_enhance.batch.inputs import Input, find_inputs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fiji_enhance.batch.executors import execute
+from fiji_enhance.batch.inputs import Inputs, find_inputs
 from fiji_enhance.batch.results import claim_folder
+from fiji_enhance.batch.running import Watch
 from fiji_enhance.errors import InputError
+from fiji_enhance.image import Image, Range
 from fiji_enhance.io.problems import blamed_on
-from fiji_enhance.io.sources import single_source
+from fiji_enhance.io.source import Source
 from fiji_enhance.io.tables import write_csv
-from fiji_enhance.metrics.table import METRICS, metric_name
+from fiji_enhance.notes import note
 from fiji_enhance.paths import user_path
 from fiji_enhance.study import summaries
-from fiji_enhance.study.measuring import Design, Measure, Measured
-from fiji_enhance.study.presets import preset_named
+from fiji_enhance.study.design import Design, Methods, PathText
+from fiji_enhance.study.measuring import Measure, Measured
+from fiji_enhance.study.pairing import partners
 from fiji_enhance.study.summaries import Comparison
-from fiji_enhance.study.variants import Sweep, parse_variants, swept
+from fiji_enhance.study.variants import Sweep
 
-PathText = str | os.PathLike[str]
-_FILES = ("metrics.csv", "summary.csv", "wilcoxon.csv", "sweep.csv", "report.html")
+Subject = PathText | ArrayLike | Image
+_FILES = ("metrics.csv", "summary.csv", "wilcoxon.csv", "sweep.csv", "report.html", "manuscript")
 _PICTURES_IN_A_REPORT = 12
 
 
 def compare(
-    inputs: PathText | Iterable[PathText],
-    methods: str | Sequence[str] | None = None,
+    inputs: Subject | Iterable[Subject],
+    methods: Methods | None = None,
     *,
     output: PathText | None = None,
     preset: str | None = None,
     metrics: str | Sequence[str] | None = None,
     sweep: Sweep | None = None,
     guide: PathText | None = None,
+    results: Mapping[str, PathText] | None = None,
+    window: Range | None = None,
+    mask: PathText | None = None,
+    per_slice: bool = False,
     scheduler: str | None = None,
     overwrite: bool = False,
 ) -> Comparison:
@@ -44,107 +54,119 @@ def compare(
     Parameters
     ----------
     inputs
-        Files, folders or patterns.
+        Files, folders, patterns, arrays or images.
     methods
-        As in ``"mgrth,gr-mmce:scales=4,he"``, or a list of such names.
+        As in ``"mgrth,gr-mmce:scales=4,he"``. In a list, or in a dict by name, a method may also be
+        a function from an array to an array.
     output
         A folder for the CSV files and ``report.html``. Without it, nothing is written.
     preset
         A paper whose methods and metrics are the defaults.
     sweep
         As in ``{"scales": range(2, 21), "weight": [0.25, 0.5]}``. Curves run along the first.
+    results
+        By name, folders with another tool's results. They come before `methods`.
+    window
+        The range, in real units, on which all is enhanced and measured.
+    mask
+        A file, or a folder with one for each image. Only where it is above 0 is measured.
+    per_slice
+        Whether each slice is a sample, and not each image.
+
+    Examples
+    --------
+    >>> ramp = np.arange(100, 164, dtype=np.uint8).reshape(8, 8)
+    >>> study = compare([ramp], {"mine": lambda a: a + 3, "he": "he"}, metrics="ambe")
+    >>> [(row["method"], round(row["ambe"])) for row in study.summary[1:]]
+    [('mine', 3), ('he', 2)]
     """
-    study = Study.of(methods, preset, metrics, sweep or {}, guide)
-    named = [inputs] if isinstance(inputs, str | os.PathLike) else inputs
-    return study.run(named, None if output is None else user_path(output), scheduler, overwrite)
+    design = Design.of(
+        methods, preset=preset, metrics=metrics, sweep=sweep, guide=guide, results=results,
+        window=window, mask=mask, per_slice=per_slice,
+    )  # fmt: skip
+    alone = isinstance(inputs, str | os.PathLike | np.ndarray | Image)
+    subjects: Any = [inputs] if alone else inputs
+    folder = None if output is None else user_path(output)
+    comparison = run_study(design, list(subjects), folder, scheduler, overwrite)
+    note(
+        [*(f"left out {problem.rstrip('.')}" for problem in comparison.problems), *comparison.notes]
+    )
+    return comparison
 
 
-@dataclass(frozen=True)
-class Study:
-    design: Design
+def run_study(
+    design: Design,
+    subjects: Sequence[Subject],
+    output: Path | None,
+    scheduler: str | None = None,
+    overwrite: bool = False,
+    watch: Watch = lambda _: nullcontext(),
+) -> Comparison:
+    paths = [each for each in subjects if isinstance(each, str | os.PathLike)]
+    found = find_inputs(paths, output) if paths else Inputs([], [], [], [])
+    jobs = _jobs(
+        design, found, [each for each in subjects if not isinstance(each, str | os.PathLike)]
+    )
+    if output is not None:
+        claim_folder(output, _FILES, overwrite)
+    with watch(len(jobs)) as progress:
+        outcomes = execute(jobs, scheduler, progress)
+    measured = [outcome.value for outcome in outcomes if outcome.value is not None]
+    problems = found.problems + [outcome.problem for outcome in outcomes if outcome.problem]
+    if not measured:
+        raise InputError("\n".join(["No image could be measured.", *problems[:10]]))
+    comparison = summaries.comparison_of(measured, design, problems, found.skipped)
+    if output is not None:
+        with blamed_on(output, "written"):
+            _save(design, comparison, measured, output)
+    return comparison
 
-    @classmethod
-    def of(
-        cls,
-        methods: str | Sequence[str] | None,
-        preset_name: str | None,
-        metrics: str | Sequence[str] | None,
-        sweep: Sweep,
-        guide: PathText | None,
-    ) -> "Study":
-        preset = None if preset_name is None else preset_named(preset_name)
-        if methods is None and preset is None:
-            raise InputError(
-                "Name the methods, as in --methods mgrth,he, or a paper with --preset."
-            )
-        variants = parse_variants(preset.methods if preset and methods is None else methods or "")
-        names = metrics.split(",") if isinstance(metrics, str) else metrics
-        design = Design(
-            variants,
-            swept(variants, sweep),
-            list(dict.fromkeys(map(metric_name, names or (preset.metrics if preset else METRICS)))),
-            None if guide is None else single_source(user_path(guide).absolute()),
-            gray=bool(preset and preset.gray)
-            or any(v.options.get("color") == "gray" for v in variants),
-            swept_parameters=list(sweep),
-            preset=preset,
+
+def _jobs(design: Design, found: Inputs, arrays: Sequence[Any]) -> list[Measure]:
+    folders = {label: each for label, each in design.entrants.items() if isinstance(each, Path)}
+    theirs = {place.resolve() for place in (*folders.values(), design.mask) if place}
+    images = [
+        each
+        for image in found.images
+        if theirs.isdisjoint([image.source.paths[0], *image.source.paths[0].parents])
+        for each in image.apart()
+    ]
+    uses = Counter(image.name for image in images)
+    subjects: list[tuple[Source | Image, str]] = [
+        (
+            image.source,
+            (image.name if uses[image.name] == 1 else min(image.source.paths)).as_posix(),
         )
-        for variant in variants:
-            design.recipe(variant).check()
-        return cls(design)
-
-    def run(
-        self,
-        inputs: Iterable[PathText],
-        output: Path | None,
-        scheduler: str | None,
-        overwrite: bool,
-        watch: Callable[[int], AbstractContextManager[Progress | None]] = lambda _: nullcontext(),
-    ) -> Comparison:
-        found = find_inputs(inputs, output)
-        if output is not None:
-            claim_folder(output, _FILES, overwrite)
-        jobs = self._jobs([each for image in found.images for each in image.apart()])
-        with watch(len(jobs)) as progress:
-            outcomes = execute(jobs, scheduler, progress)
-        measured = [outcome.value for outcome in outcomes if outcome.value is not None]
-        problems = found.problems + [outcome.problem for outcome in outcomes if outcome.problem]
-        if not measured:
-            raise InputError("\n".join(["No image could be measured.", *problems[:10]]))
-        rows = [row for image in measured for row in image.rows]
-        sweep_rows = [row for image in measured for row in image.sweep_rows]
-        comparison = Comparison(
-            rows,
-            summaries.summarise(rows, self.design.metrics),
-            summaries.first_against_the_rest(rows, self.design),
-            summaries.sweep_curves(sweep_rows, self.design),
-            problems,
+        for image in images
+    ]
+    for number, array in enumerate(arrays, start=1):
+        name = f"array {number}"
+        subjects.append((array if isinstance(array, Image) else Image.of(array, name=name), name))
+    stems = [image.stems for image in images] + [[name] for _, name in subjects[len(images) :]]
+    results = {
+        label: partners(folder, stems, f"The result of {label}")
+        for label, folder in folders.items()
+    }
+    masks = design.mask and partners(design.mask, stems, "Its mask")
+    wanted = max(1, min(3, _PICTURES_IN_A_REPORT // (len(design.entrants) + 1)))
+    examples = {len(subjects) * turn // wanted for turn in range(wanted)}
+    return [
+        Measure(
+            subject, name, design, {label: each[index] for label, each in results.items()},
+            masks[index] if masks else None, index in examples,
         )
-        if output is not None:
-            with blamed_on(output, "written"):
-                self._save(comparison, [image for image in measured if image.pictures], output)
-        return comparison
+        for index, (subject, name) in enumerate(subjects)
+    ]  # fmt: skip
 
-    def _jobs(self, images: list[Input]) -> list[Measure]:
-        wanted = max(1, min(3, _PICTURES_IN_A_REPORT // (len(self.design.variants) + 1)))
-        examples = {len(images) * turn // wanted for turn in range(wanted)}
-        uses = Counter(image.name for image in images)
-        names = [
-            image.name if uses[image.name] == 1 else min(image.source.paths) for image in images
-        ]
-        return [
-            Measure(image, name.as_posix(), self.design, index in examples)
-            for index, (image, name) in enumerate(zip(images, names, strict=True))
-        ]
 
-    def _save(self, comparison: Comparison, examples: list[Measured], folder: Path) -> None:
-        from fiji_enhance.study.report import write_report
+def _save(design: Design, comparison: Comparison, measured: list[Measured], folder: Path) -> None:
+    from fiji_enhance.study.report import write_report  # here, as matplotlib is slow to load
 
-        write_csv(folder / "metrics.csv", comparison.metrics)
-        write_csv(folder / "summary.csv", comparison.summary)
-        write_csv(folder / "wilcoxon.csv", comparison.wilcoxon, summaries.TEST_COLUMNS)
-        if comparison.sweep:
-            write_csv(folder / "sweep.csv", comparison.sweep)
-        else:
-            (folder / "sweep.csv").unlink(missing_ok=True)  # it would pass for this study's
-        write_report(folder / "report.html", self.design, comparison, examples)
+    write_csv(folder / "metrics.csv", comparison.metrics)
+    write_csv(folder / "summary.csv", comparison.summary)
+    write_csv(folder / "wilcoxon.csv", comparison.wilcoxon, summaries.TEST_COLUMNS)
+    if comparison.sweep:
+        write_csv(folder / "sweep.csv", comparison.sweep)
+    else:
+        (folder / "sweep.csv").unlink(missing_ok=True)  # it would pass for this study's
+    write_report(folder, design, comparison, measured)

@@ -1,119 +1,160 @@
 """The job for one image of a study: apply each method, and measure."""
 
+import threading
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from fiji_enhance.arrays import gray_of, to_8_bits
-from fiji_enhance.batch.inputs import Input
-from fiji_enhance.batch.recipe import FileRecipe
+from fiji_enhance.arrays import gray_of
+from fiji_enhance.errors import InputError
 from fiji_enhance.image import Image, values
 from fiji_enhance.io.problems import blamed_on
 from fiji_enhance.io.source import Source
-from fiji_enhance.metrics.table import METRICS, measure
-from fiji_enhance.recipe import Recipe
-from fiji_enhance.study.presets import Preset
+from fiji_enhance.metrics.table import METRICS
+from fiji_enhance.notes import collected_notes, note
+from fiji_enhance.study.design import ORIGINAL, Design, Function
+from fiji_enhance.study.pairing import Partner, check_fits
+from fiji_enhance.study.pictures import Example
+from fiji_enhance.study.scale import Scale
+from fiji_enhance.study.scoring import brightness, mean_of, score_planes
 from fiji_enhance.study.variants import Variant
 
-ORIGINAL = "original"
-PICTURE_SIDE = 640
 Row = dict[str, Any]
-
-
-@dataclass(frozen=True)
-class Design:
-    variants: list[Variant]
-    sweep_points: list[Variant]
-    metrics: list[str]
-    guide: Source | None
-    gray: bool
-    swept_parameters: list[str]
-    preset: Preset | None
-
-    @property
-    def guided(self) -> Variant | None:
-        """With a guided method, all start from its 8-bit window, as in the CMGE paper."""
-        return next((v for v in self.variants if Recipe(v.method).gives_8_bits), None)
-
-    def recipe(self, variant: Variant) -> FileRecipe:
-        guided = self.guide is not None and "guide" in variant.operator.parameters
-        second_images = {"guide": self.guide} if self.guide and guided else {}
-        return FileRecipe(Recipe(variant.method, variant.options), second_images)
+# Images are measured side by side, and a user's function need not be made for that.
+_ONE_FUNCTION_AT_A_TIME = threading.Lock()
 
 
 @dataclass
 class Measured:
     name: str
+    scale: Scale
+    was_colored: bool
+    planes: int
     rows: list[Row] = field(default_factory=list)
     sweep_rows: list[Row] = field(default_factory=list)
-    pictures: dict[str, np.ndarray] = field(default_factory=dict)
-    """By method: the centre of the middle plane, in 8 bits. Only for the report's examples."""
+    notes: dict[str, list[str]] = field(default_factory=dict)
+    """By method."""
+    example: Example | None = None
 
 
 @dataclass(frozen=True)
 class Measure:
-    found: Input
+    subject: Source | Image
     name: str
     design: Design
+    results: dict[str, Partner]
+    mask: Partner | None
     is_example: bool
 
     def __str__(self) -> str:
-        return str(self.found.source.place)
+        return str(self.subject) if isinstance(self.subject, Source) else self.name
 
     def __call__(self) -> Measured:
-        design, measured = self.design, Measured(self.name)
-        with blamed_on(self.found.source.place, "measured"):
-            original, outside = self._original()
-            window = original.window or values.whole_range(original)
-            alone = [name for name in design.metrics if not METRICS[name].compares]
-            measured.rows.append(self._row(ORIGINAL, original, original, outside, alone))
-            if self.is_example:
-                measured.pictures[ORIGINAL] = _picture(original, window)
-            for variant in design.variants:
-                result = design.recipe(variant).apply(original)
-                measured.rows.append(
-                    self._row(variant.label, original, result, outside, design.metrics)
-                )
-                if self.is_example:
-                    measured.pictures[variant.label] = _picture(
-                        result, window if result.meaning == "original" else result.window
-                    )
-            for point in design.sweep_points:
-                result = design.recipe(point).apply(original)
-                measured.sweep_rows.append(
-                    self._row(point.label, original, result, outside, design.metrics)
-                )
+        with blamed_on(Path(str(self)), "measured"):
+            return self._measure()
+
+    def _measure(self) -> Measured:
+        design = self.design
+        opened = self.subject.open() if isinstance(self.subject, Source) else self.subject
+        image = self._as_gray(values.on_one_scale(opened).loaded())
+        scale = self._scale_for(image)
+        start = scale.put(image)
+        start = replace(start, rescale=None).with_pixels(start.pixels) if design.guided else start
+        before = self._in_region(brightness(start), image)
+        measured = Measured(self.name, scale, opened.channel_axis is not None, image.plane_count)
+        if self.is_example:
+            measured.example = Example.of(self.name, before, scale, self.mask is not None)
+
+        def take(label: str, result: Image, names: list[str], notes: list[str]) -> list[Row]:
+            planes = score_planes(before, brightness(result), names, scale.top)
+            samples = {f"{self.name}:{number + 1}": each for number, each in planes.items()}
+            if not design.per_slice or image.plane_count == 1:
+                samples = {self.name: mean_of(list(planes.values()))}
+            return [
+                {"image": name, "method": label, **{key: scores.get(key) for key in design.metrics},
+                 "note": "; ".join(filter(None, [why, *notes])), "scale": str(scale)}
+                for name, (scores, why) in samples.items()
+            ]  # fmt: skip
+
+        alone = [name for name in design.metrics if not METRICS[name].compares]
+        for label, entrant in {ORIGINAL: None, **design.entrants}.items():
+            with collected_notes() as measured.notes[label]:
+                if entrant is None:
+                    result = start
+                    note(opened.notes)
+                elif isinstance(entrant, Variant):
+                    result = self._enhanced(entrant, start, scale)
+                else:
+                    result = self._from_elsewhere(label, entrant, image, start, scale)
+            names = alone if entrant is None else design.metrics
+            measured.rows += take(label, result, names, measured.notes[label])
+            if measured.example is not None:
+                measured.example.add(label, result)
+        for point in design.sweep_points:
+            with collected_notes() as notes:
+                result = self._enhanced(point, start, scale)
+            measured.sweep_rows += take(point.label, result, design.metrics, notes)
         return measured
 
-    def _original(self) -> tuple[Image, np.ndarray | None]:
-        image = values.on_one_scale(self.found.source.open()).loaded()
-        if self.design.gray and image.channel_axis is not None:
-            gray = gray_of(image.pixels)
-            image = replace(image, shape=gray.shape, axes=image.axes[:-1]).with_pixels(gray)
-        outside = values.outside_of(image)
-        if self.design.guided:
-            start = self.design.recipe(self.design.guided).recipe.starting_point(image)
-            image = replace(start, meaning="original").loaded()
-        return image, outside
+    def _as_gray(self, image: Image) -> Image:
+        if not self.design.gray or image.channel_axis is None:
+            return image
+        gray = gray_of(image.pixels)
+        return replace(image, shape=gray.shape, axes=image.axes[:-1]).with_pixels(gray)
 
-    def _row(
-        self,
-        method: str,
-        original: Image,
-        result: Image,
-        outside: np.ndarray | None,
-        names: list[str],
-    ) -> Row:
-        before, after = (values.measurable(each, outside) for each in (original, result))
-        scores, note = measure(before, after, names, channel_axis=original.channel_axis)
-        cells = {name: scores.get(name) for name in self.design.metrics}
-        return {"image": self.name, "method": method, **cells, "note": note}
+    def _scale_for(self, image: Image) -> Scale:
+        window, guided = self.design.window, self.design.guided
+        if window is not None:
+            window = values.pixel_range(window, image.rescale)
+        elif (
+            guided and image.dtype != np.uint8 and ("value_range" in guided.options or image.window)
+        ):
+            window = self.design.recipe(guided).recipe.span(image)
+        return Scale.of(image, window, in_8_bits=guided is not None)
 
+    def _in_region(self, planes: np.ndarray, image: Image) -> np.ndarray:
+        if self.mask is not None:
+            region = brightness(self.mask.open_beside(image, one_plane_will_do=True))
+            planes = np.ma.MaskedArray(planes, np.broadcast_to(~(region > 0), planes.shape))
+        if np.ma.getmask(planes).all():
+            raise InputError("No pixel lies both inside the image and in the mask, if it has one.")
+        return planes
 
-def _picture(image: Image, window: tuple[float, float] | None) -> np.ndarray:
-    """Cropped and not scaled, because scaling would hide what the methods do."""
-    plane = image.pixels.reshape(-1, *image.plane_shape)[image.plane_count // 2]
-    top, left = (max(size - PICTURE_SIDE, 0) // 2 for size in plane.shape[:2])
-    centre = plane[top : top + PICTURE_SIDE, left : left + PICTURE_SIDE]
-    return to_8_bits(centre, window, image.channel_axis).copy()
+    def _enhanced(self, variant: Variant, start: Image, scale: Scale) -> Image:
+        return self.design.recipe(variant).open().apply(start, (0, scale.top)).loaded()
+
+    def _from_elsewhere(
+        self, label: str, entrant: Function | Path, image: Image, start: Image, scale: Scale
+    ) -> Image:
+        if isinstance(entrant, Path):
+            result = self.results[label].open_beside(image)
+        else:
+            result = self._called(label, entrant, image, scale)
+        result = self._as_gray(result.loaded())
+        if (
+            result.dtype.kind == "f"
+            and (np.isnan(brightness(result)) & ~np.ma.getmaskarray(brightness(start))).any()
+        ):
+            raise InputError(f"The result of {label} has NaN where the image has values.")
+        levels, reading = scale.read(result, image)
+        note(filter(None, [reading]))
+        return Image.of(levels, result.channel_axis)
+
+    def _called(self, label: str, function: Function, image: Image, scale: Scale) -> Image:
+        """It gets a copy of the image's own pixels, clipped to the window if there is one."""
+        pixels = image.pixels.copy()
+        if self.design.window or self.design.guided:
+            pixels = np.clip(pixels, scale.low, scale.high).astype(pixels.dtype)
+        try:
+            with _ONE_FUNCTION_AT_A_TIME:
+                returned = function(pixels)
+        except Exception as error:
+            raise InputError(f"{label} raised {error!r}.") from error
+        what = f"The result of {label}"
+        result = Image.of(
+            returned, image.channel_axis if np.ndim(returned) == pixels.ndim else None, what
+        )
+        check_fits(result, image, what)
+        return result

@@ -12,6 +12,9 @@ class Preset:
     """By method, the paper's own first. On the paper's images, in the order of `metrics`."""
     table: str
     gray: bool = False
+    remark: str = ""
+    unranked: tuple[str, ...] = ()
+    """Metrics for which the paper and common use disagree on what is better."""
 
     @property
     def methods(self) -> list[str]:
@@ -63,11 +66,17 @@ PRESETS = {
         {"plhe": (5.2001, 5040), "he": (6.0959, 4070), "original": (6.3658, 3791)},
         "Table 3 of the PLHE paper, on its first MR image",
         gray=True,
+        remark="That paper counts a lower entropy as its result, so no entropy is marked as best. "
+        "It chose the ratio by eye for each image.",
+        unranked=("entropy",),
     ),
     "cmge": Preset(
         ("iem", "eme"),
         {"cmge": (4.11, 4.3), "optimal-gamma": (3.82, 2.6), "pso-unsharp": (1.88, 1.4)},
-        "Table II of the CMGE paper, on 40 liver CT images, with the baselines' own formulations",
+        "Table II of the CMGE paper, on 40 liver CT images",
+        remark="IEM is taken against the input, as in that paper's equation. Its prose names the "
+        "guide instead. Both baselines are our own formulations, not those that the paper ran. EME "
+        "counts nothing for a block with a black pixel, so it falls where a method makes black.",
     ),
 }
 _ALIASES = {"dermoscopy": "mgrth"}

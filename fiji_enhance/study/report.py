@@ -1,64 +1,129 @@
 """``report.html``: one file that needs nothing else."""
 
+import base64
+import io
 import math
+from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
 import imagecodecs
 import jinja2
+import matplotlib
+from matplotlib.figure import Figure
 
 from fiji_enhance._version import versions_of
 from fiji_enhance.io.atomic import write_text
 from fiji_enhance.io.tables import format_number
+from fiji_enhance.methods.collapse import COLLAPSED
 from fiji_enhance.metrics.table import METRICS
-from fiji_enhance.study import charts
-from fiji_enhance.study.measuring import ORIGINAL, PICTURE_SIDE, Design, Measured, Row
+from fiji_enhance.study import charts, paragraph
+from fiji_enhance.study.design import Design
+from fiji_enhance.study.manuscript import mean_and_sd, write_manuscript_files
+from fiji_enhance.study.measuring import Measured
+from fiji_enhance.study.pictures import PICTURE_SIDE, Example
 from fiji_enhance.study.summaries import Comparison, beside_the_paper
 
-_MOST_PROBLEMS = 50
+_MOST_PROBLEMS, _MOST_SCALES = 50, 6
 
 
 def write_report(
-    path: Path, design: Design, comparison: Comparison, examples: Sequence[Measured]
+    folder: Path, design: Design, comparison: Comparison, measured: Sequence[Measured]
 ) -> None:
+    examples = [image.example for image in measured if image.example is not None]
+    with matplotlib.rc_context(charts.STYLE):
+        figures = _figures(design, comparison, examples)
+        write_manuscript_files(folder / "manuscript", comparison.summary, design.metrics, figures)
+        urls = {
+            name: _figure_url(figure, name in ("side-by-side", "surfaces"))
+            for name, figure in figures.items()
+        }
     templates = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
     )
-    templates.filters["number"] = format_number
-    along = design.swept_parameters[:1]
+    templates.filters |= {"number": format_number, "mean_and_sd": mean_and_sd}
+    collapsed = _collapsed(design, measured)
+    scales = Counter(str(image.scale) for image in measured)
     page = templates.get_template("report.html").render(
         design=design,
         comparison=comparison,
+        measured=measured,
         metrics={name: METRICS[name] for name in design.metrics},
-        best={name: _best(comparison.summary, name) for name in design.metrics},
-        preset=design.preset,
+        unranked=design.preset.unranked if design.preset else (),
+        collapsed=collapsed,
+        best={name: _best(design, comparison, name, collapsed) for name in design.metrics},
         beside_the_paper=beside_the_paper(comparison.summary, design),
+        in_8_bits=all(image.scale.top == 255 for image in measured),
+        scales=scales.most_common(_MOST_SCALES),
+        more_scales=len(scales) - _MOST_SCALES,
         problems=comparison.problems[:_MOST_PROBLEMS],
-        distributions=charts.distributions(comparison.metrics, design.metrics),
-        sweeps=along and charts.sweeps(comparison.sweep, along[0], design.metrics),
-        examples=[
-            {
-                "name": example.name,
-                "pictures": {
-                    label: charts.data_url(bytes(imagecodecs.png_encode(picture, level=9)), "png")
-                    for label, picture in example.pictures.items()
-                },
-            }
+        examples=examples,
+        pictures=[
+            [
+                _data_url(bytes(imagecodecs.png_encode(each, level=9)), "png")
+                for each in example.pictures.values()
+            ]
             for example in examples
         ],
         picture_side=PICTURE_SIDE,
-        histograms=examples and charts.histograms(examples[0].pictures),
-        surfaces=examples and charts.surfaces(examples[0].pictures),
+        figures=urls,
+        paragraph=paragraph.sentences(design, comparison, measured),
+        citations=paragraph.citations(design),
         versions=versions_of("numpy", "numba", "scikit-image"),
     )
-    write_text(path, page)
+    write_text(folder / "report.html", page)
 
 
-def _best(summary: Sequence[Row], metric: str) -> float | None:
-    means = [
-        row[metric] for row in summary if row["method"] != ORIGINAL and math.isfinite(row[metric])
-    ]
-    return (max if METRICS[metric].higher_is_better else min)(means, default=None)
+def _figures(design: Design, comparison: Comparison, examples: list[Example]) -> dict[str, Figure]:
+    figures, summary, along = {}, comparison.summary, [*design.swept_parameters, ""][0]
+    if examples:
+        figures["side-by-side"] = charts.side_by_side(examples[0])
+        figures["histograms"] = charts.histograms(examples[0].pictures)
+        figures["surfaces"] = charts.surfaces(examples[0].pictures)
+    if summary[0]["images"] > 1:
+        figures["distributions"] = charts.distributions(comparison.metrics, design.metrics)
+    if {"rec", "psnr"} <= set(design.metrics):
+        figures["rec-against-psnr"] = charts.rec_against_psnr(summary, comparison.sweep, along)
+    if comparison.sweep:
+        figures["sweeps"] = charts.sweeps(comparison.sweep, along, design.metrics, summary[0])
+    return figures
+
+
+def _data_url(content: bytes, kind: str) -> str:
+    return f"data:image/{kind};base64,{base64.b64encode(content).decode()}"
+
+
+def _figure_url(figure: Figure, as_pixels: bool) -> str:
+    buffer = io.BytesIO()
+    if as_pixels:
+        figure.savefig(buffer, format="png", dpi=160)
+    else:
+        figure.savefig(buffer, format="svg", metadata={"Date": None})
+    return _data_url(buffer.getvalue(), "png" if as_pixels else "svg+xml")
+
+
+def _collapsed(design: Design, measured: Sequence[Measured]) -> set[str]:
+    """The methods that ruined most images. Ruin wins many a metric."""
+    counts = Counter(
+        label
+        for image in measured
+        for label in design.entrants
+        if COLLAPSED in " ".join(image.notes[label])
+    )
+    return {label for label, count in counts.items() if 2 * count > len(measured)}
+
+
+def _best(design: Design, comparison: Comparison, metric: str, collapsed: set[str]) -> list[str]:
+    """The methods with the best mean, if there are others to beat."""
+    means = {
+        row["method"]: row[metric]
+        for row in comparison.summary[1:]
+        if row["method"] not in collapsed and not math.isnan(row[metric])
+    }
+    if len(set(means.values())) < 2 or (design.preset and metric in design.preset.unranked):
+        return []
+    best = (max if METRICS[metric].higher_is_better else min)(means.values())
+    return [label for label, mean in means.items() if mean == best]

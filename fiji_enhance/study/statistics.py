@@ -1,6 +1,7 @@
 """Wilcoxon's signed-rank test as the dermoscopy paper reports it, and Holm's correction."""
 
 import math
+import statistics
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -63,6 +64,31 @@ def signed_ranks(first: Sequence[float], second: Sequence[float]) -> SignedRanks
         p,
         p_exact,
         "; ".join(notes),
+    )
+
+
+class Difference(NamedTuple):
+    mean_difference: float
+    ci_low: float
+    ci_high: float
+    """The 95% interval of the mean, from Student's t."""
+    cohens_dz: float
+    rank_biserial: float
+
+
+def difference(first: Sequence[float], second: Sequence[float], ranks: SignedRanks) -> Difference:
+    """Of `first` less `second`, over the finite pairs."""
+    from scipy.special import stdtrit
+
+    gaps = [a - b for a, b in zip(first, second, strict=True) if math.isfinite(a - b)]
+    mean, n = statistics.fmean(gaps) if gaps else math.nan, len(gaps)
+    if n < 2:
+        return Difference(mean, *[math.nan] * 4)
+    spread, total = statistics.stdev(gaps), ranks.positive_sum + ranks.negative_sum
+    margin = float(stdtrit(n - 1, 0.975)) * spread / math.sqrt(n)
+    balance = (ranks.positive_sum - ranks.negative_sum) / total if total else math.nan
+    return Difference(
+        mean, mean - margin, mean + margin, mean / spread if spread else math.nan, balance
     )
 
 

@@ -2,13 +2,14 @@
 
 import math
 import statistics as standard
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from fiji_enhance.metrics.table import METRICS
-from fiji_enhance.study.measuring import Design, Row
-from fiji_enhance.study.statistics import SignedRanks, holm, signed_ranks
+from fiji_enhance.study.design import ORIGINAL, Design
+from fiji_enhance.study.measuring import Measured, Row
+from fiji_enhance.study.statistics import Difference, SignedRanks, difference, holm, signed_ranks
 
 TEST_COLUMNS = (
     "metric",
@@ -18,6 +19,9 @@ TEST_COLUMNS = (
     "p_holm",
     "p_exact_holm",
     "note",
+    *Difference._fields,
+    "p_reported",
+    "p_reported_holm",
 )
 
 
@@ -31,6 +35,49 @@ class Comparison:
     sweep: list[Row]
     problems: list[str]
     """The files that were left out, each with its cause."""
+    notes: list[str]
+    """What a reader of the tables should know."""
+    skipped: list[str]
+    """The files that hold no image."""
+
+
+def comparison_of(
+    measured: Sequence[Measured], design: Design, problems: list[str], skipped: list[str]
+) -> Comparison:
+    rows = [row for image in measured for row in image.rows]
+    return Comparison(
+        rows,
+        summarise(rows, design.metrics),
+        first_against_the_rest(rows, design),
+        sweep_curves([row for image in measured for row in image.sweep_rows], design),
+        problems,
+        _notes(measured, design),
+        skipped,
+    )
+
+
+def _notes(measured: Sequence[Measured], design: Design) -> list[str]:
+    counts = Counter(
+        (label, clause)
+        for image in measured
+        for label, own in image.notes.items()
+        for clause in own
+    )
+    notes = [
+        f"{label}{f', on {count} of {len(measured)} images' * (len(measured) > 1)}: {clause}"
+        for (label, clause), count in counts.items()
+    ]
+    if len({str(image.scale) for image in measured}) > 1:
+        notes.append(
+            "the images are on different scales, so their means mix unlike figures, and those with "
+            "many levels weigh most. A window puts images of one kind on one scale"
+        )
+    if design.per_slice and any(image.planes > 1 for image in measured):
+        notes.append(
+            "each slice counts as a sample, but slices of one patient are not independent, so the "
+            "p-values are too small and the intervals too narrow"
+        )
+    return notes
 
 
 def by_method(rows: Sequence[Row]) -> dict[str, list[Row]]:
@@ -58,7 +105,7 @@ def summarise(rows: Sequence[Row], metrics: Sequence[str]) -> list[Row]:
             if len(values) < len(group):
                 why = next(row["note"] for row in group if not math.isfinite(row[metric]))
                 notes.append(
-                    f"{metric} leaves out {len(group) - len(values)} of the images ({why})"
+                    f"{metric} leaves out {len(group) - len(values)} of {len(group)} ({why})"
                 )
         summary.append(
             {"method": method, "images": len(group), **means, **spreads, "note": "; ".join(notes)}
@@ -68,7 +115,7 @@ def summarise(rows: Sequence[Row], metrics: Sequence[str]) -> list[Row]:
 
 def first_against_the_rest(rows: Sequence[Row], design: Design) -> list[Row]:
     """Holm's correction is over the tests of one metric."""
-    groups, first = by_method(rows), design.variants[0].label
+    groups, first = by_method(rows), next(iter(design.entrants))
     table = []
     for metric in design.metrics:
         columns = {method: [row[metric] for row in group] for method, group in groups.items()}
@@ -79,10 +126,12 @@ def first_against_the_rest(rows: Sequence[Row], design: Design) -> list[Row]:
         }
         corrected = holm([test.p for test in tests.values()])
         corrected_exact = holm([test.p_exact for test in tests.values()])
-        for (method, test), *adjusted in zip(
-            tests.items(), corrected, corrected_exact, strict=True
+        reported = [test.p if math.isnan(test.p_exact) else test.p_exact for test in tests.values()]
+        for (method, test), *adjusted, p, p_holm in zip(
+            tests.items(), corrected, corrected_exact, reported, holm(reported), strict=True
         ):
-            cells = (metric, first, method, *test[:-1], *adjusted, test.note)
+            cells: tuple[object, ...] = (metric, first, method, *test[:-1], *adjusted, test.note)
+            cells += (*difference(columns[first], columns[method], test), p, p_holm)
             table.append(dict(zip(TEST_COLUMNS, cells, strict=True)))
     return table
 
@@ -106,7 +155,9 @@ def beside_the_paper(summary: Sequence[Row], design: Design) -> list[Row]:
     printed, columns = (design.preset.printed, design.preset.metrics) if design.preset else ({}, ())
     table = []
     for means in summary:
-        theirs = dict(zip(columns, printed.get(means["method"], ()), strict=False))
+        variant = design.variants.get(means["method"])  # a name that the user gave proves nothing
+        known_as = variant.label if variant else ORIGINAL * (means["method"] == ORIGINAL)
+        theirs = dict(zip(columns, printed.get(known_as, ()), strict=False))
         row = {"Method": means["method"]}
         for name in design.metrics:
             row[METRICS[name].label] = means[name]

@@ -12,10 +12,13 @@ from fiji_enhance.arrays import Stack, map_planes, parallel_map
 from fiji_enhance.catalog import Operator
 from fiji_enhance.errors import InputError
 from fiji_enhance.image import Image, Range, values
-from fiji_enhance.metrics.table import METRICS, measure, metric_name
+from fiji_enhance.metrics.table import METRICS, metric_name
+from fiji_enhance.notes import collected_notes, note
 from fiji_enhance.parameters import macro_options
 from fiji_enhance.parameters.kinds import Real
 from fiji_enhance.recipe import Recipe
+from fiji_enhance.study.scale import Scale
+from fiji_enhance.study.scoring import brightness, mean_of, score_planes
 
 
 class _Search(NamedTuple):
@@ -55,12 +58,15 @@ _SEARCHES = {
     "stretch": _Search({"saturate": (0, 0.1, 0.35, 1, 2, 5, 10)}),
     "optimal_gamma": _Search({"weight": _WEIGHTS}),
 }
+# The most that a method's paper found free of artefacts.
+_CLEAN_UP_TO = {"mgrth": {"scales": 4, "weight": 0.25}, "plhe": {"ratio": 0.11}}
+_UNNOTICED_PSNR = 45
 _FLOOR = Real("", 0, 200)
 
 
 @dataclass(frozen=True)
 class Tuned:
-    """Public are `parameters`, `metric`, `value`, `psnr`, `call` and `macro`."""
+    """Public are `parameters`, `metric`, `value`, `psnr`, `call`, `macro` and `notes`."""
 
     parameters: dict[str, Any]
     metric: str
@@ -70,6 +76,7 @@ class Tuned:
     fixed: dict[str, Any]
     pixel_range: Range | None
     """A `value_range` among `fixed`, in the pixel values that functions take."""
+    notes: tuple[str, ...]
 
     @property
     def call(self) -> str:
@@ -122,8 +129,17 @@ def tune(
     Both have a default for each method. Other keywords are passed to the method, and are not
     searched. Ties go to the smaller parameters. If nothing keeps the default floor, the gentlest
     parameters are returned; a floor that you give is an error then.
+    Metrics are taken as in `compare`.
+
+    Examples
+    --------
+    >>> from skimage import data
+    >>> tune(data.coins(), "gr-mmce", min_psnr=30).call
+    'fe.gr_mmce(image, scales=1)'
     """
-    return search(*Recipe.for_call(method, image, fixed), metric, min_psnr)
+    found = search(*Recipe.for_call(method, image, fixed), metric, min_psnr)
+    note(found.notes)
+    return found
 
 
 def search(
@@ -140,21 +156,34 @@ def search(
     if not grid:
         raise InputError(f"Nothing is left to tune: leave out {' or '.join(usual.grid)}.")
     image, typed = values.on_one_scale(image).loaded(), fixed.get("value_range")
-    axis, outside = image.channel_axis, values.outside_of(image)
-    original = values.measurable(image, outside)
-    if fixed.get("color") == "gray":  # or the loss of colour would count as distortion
-        original = map_planes(lambda gray, _: gray, Stack.of(original, axis), color="gray")
     pixel_range = typed and recipe.pixel_range(typed, image)
+    scale = Scale.of(image, None if image.dtype == np.uint8 else pixel_range)
+    start = original = scale.put(image)
+    if fixed.get("color") == "gray":  # or the loss of colour would count as distortion
+        gray = map_planes(lambda f, _: f, Stack.of(start.pixels, start.channel_axis), color="gray")
+        original = start.with_pixels(gray)
+    before = brightness(original)
+    if np.ma.getmask(before).all():
+        raise InputError("This image cannot be tuned: every pixel is outside it.")
 
     def attempt(point: tuple[float, ...]) -> tuple[Tuned, str]:
         parameters = dict(zip(grid, point, strict=True))
-        result = replace(recipe, options=fixed | parameters).apply(image)
-        enhanced = values.measurable(result, outside)
-        scores, note = measure(original, enhanced, {wanted, "psnr"}, channel_axis=axis)
+        with collected_notes() as notes:
+            result = replace(recipe, options=fixed | parameters).apply(start, (0, scale.top))
+            planes = score_planes(before, brightness(result), {wanted, "psnr"}, scale.top)
+        scores, why = mean_of(list(planes.values()))
+        notes += _cautions(operator.name, parameters, scores["psnr"])
         found = Tuned(
-            parameters, wanted, scores[wanted], scores["psnr"], operator, fixed, pixel_range
+            parameters,
+            wanted,
+            scores[wanted],
+            scores["psnr"],
+            operator,
+            fixed,
+            pixel_range,
+            tuple(notes),
         )
-        return found, note
+        return found, why
 
     attempts = parallel_map(attempt, list(product(*grid.values())))
     defined = [tried for tried, _ in attempts if not np.isnan([tried.value, tried.psnr]).any()]
@@ -171,3 +200,17 @@ def search(
     return (max if METRICS[wanted].higher_is_better else min)(
         allowed, key=lambda tried: tried.value
     )
+
+
+def _cautions(method: str, parameters: dict[str, float], psnr: float) -> list[str]:
+    cautions = [
+        f"{name}={parameters[name]:g} lies beyond the {most:g} that its paper "
+        "found free of artefacts"
+        for name, most in _CLEAN_UP_TO.get(method, {}).items()
+        if parameters.get(name, 0) > most
+    ]
+    if psnr > _UNNOTICED_PSNR:
+        cautions.append(
+            "this changes next to nothing: try a stronger method, or a narrower value_range"
+        )
+    return cautions

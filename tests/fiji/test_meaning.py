@@ -13,7 +13,7 @@ from fiji_enhance.image.values import real_range
 from fiji_enhance.parameters.macro_options import format_options
 from tests.dicom import SAMPLES
 from tests.fiji.running import literal
-from tests.images import same, textured
+from tests.images import head, same, textured
 
 CT = SAMPLES / "CT_small.dcm"
 OPEN_CT = f"open({literal(CT)});"
@@ -199,3 +199,33 @@ def test_one_curve_for_each_channel_of_a_time_series(imagej):
     movie = textured((4, 1, 2, 20, 24), "uint16") // np.uint16([1, 2, 3, 4]).reshape(4, 1, 1, 1, 1)
     expected = fe.he(movie[:, 0].swapaxes(0, 1), volume=True).swapaxes(0, 1)
     same(imagej.result_of(imagej.opening(movie) + 'run("HE...", "volume stack");'), expected)
+
+
+def test_a_collapse_is_logged_with_its_remedy(imagej):
+    opened = imagej.opening(head(margin=60))
+    assert "use ratio=auto" in imagej.run(opened + 'run("PLHE...", "slice");').output
+    result = imagej.result_of(opened + 'run("PLHE...", "ratio=auto");' + TO_REAL_VALUES)
+    np.testing.assert_array_equal(result, fe.plhe(head(margin=60), ratio="auto"))
+
+
+def test_cnr_takes_its_regions_from_the_roi_manager(imagej):
+    if imagej.host.is_fiji:
+        pytest.skip("Fiji has no ROI Manager without a screen.")
+    after, masks = fe.mmce(STORED), np.zeros((2, *STORED.shape), bool)
+    masks[0, 10:20, 5:25] = masks[1, 40:70, 50:90] = True
+    macro = (
+        imagej.opening(STORED, "before")
+        + imagej.opening(after)
+        + """
+        roiManager("reset");
+        makeRectangle(50, 40, 40, 30); Roi.setName("the liver"); roiManager("add");
+        makeRectangle(5, 10, 20, 10); Roi.setName("lesion"); roiManager("add");
+        run("Contrast-to-Noise Ratio...", "region=lesion background=[the liver] original=before");
+        print("= " + d2s(getResult("CNR", 0), 5), d2s(getResult("Original CNR", 0), 5));
+    """
+    )
+    assert imagej.run(macro).printed == [
+        " ".join(f"{fe.metrics.cnr(each, *masks):.5f}" for each in (after, STORED))
+    ]
+    missing = imagej.run(macro.replace("region=lesion", "region=a"))
+    assert "It has: the liver, lesion" in missing.output

@@ -7,7 +7,7 @@ from typing import Any
 from fiji_enhance.bridge.serving.protocol import Message
 from fiji_enhance.errors import InputError
 from fiji_enhance.parameters import Parameter, macro_options
-from fiji_enhance.parameters.kinds import Flag, Pixels, Reference
+from fiji_enhance.parameters.kinds import Flag, Pixels, Reference, Region
 
 STACK = Parameter("stack", Flag("Process every plane, not only those on the screen."), False)
 NO_IMAGE = "(none)"
@@ -54,7 +54,8 @@ class Command:
                 values[key] = parameter.parse("true" if text is None else text)
         for name, parameter in self.parameters.items():
             if parameter.required and values.get(name) is None:
-                raise InputError(f"{self.title} needs {name}=[title]. {parameter.kind.help}")
+                what = "name" if isinstance(parameter.kind, Region) else "title"
+                raise InputError(f"{self.title} needs {name}=[{what}]. {parameter.kind.help}")
         return values
 
     def prepare(self, texts: Mapping[str, str | None]) -> Message:
@@ -82,4 +83,6 @@ class Command:
             if isinstance(parameter.kind, Pixels) and values[key] is not None:
                 plan.add("role", key).add(f"{key}.title", values[key])
                 plan.add(f"{key}.whole", isinstance(parameter.kind, Reference))
+            elif isinstance(parameter.kind, Region):
+                plan.add("roi", key).add(f"{key}.name", values[key])
         return plan

@@ -14,9 +14,14 @@ from fiji_enhance.catalog import Operator, find
 from fiji_enhance.errors import InputError
 from fiji_enhance.image import Image
 from fiji_enhance.image.values import inside_values
+from fiji_enhance.notes import note
 from fiji_enhance.parameters.kinds import Axis, Selection
 from fiji_enhance.recipe import Recipe
 
+_NO_MEASUREMENTS = (
+    "only a part changed, so the calibration stays. The changed pixels are on a new scale, and "
+    "their calibrated values mean nothing"
+)
 _WITH_AUTO_BUTTON = ("gr_mmce", "mgrth", "plhe")
 
 
@@ -58,7 +63,7 @@ class Filter(Command):
             result = within(selection, recipe.starting_point(image), result)
         elif not replaces_all:
             if result.meaning == "arbitrary" and (image.rescale or "image.curve" in request):
-                reply.add("log", _NO_MEASUREMENTS.format(self.title, request.text("image.title")))
+                note([_NO_MEASUREMENTS])
             result = within(selection, image, images.painted_into(image, result))
         elif recipe.changes_units:
             images.add_calibration(reply, result)
@@ -74,16 +79,10 @@ class Filter(Command):
         fixed = {k: v for k, v in values.items() if k not in searched_parameters(self.name)}
         recipe = recipe_for(self.name, fixed, request)
         found = search(recipe.counting_only(images.read_selection(request, image)), image)
-        reply = Message().add("status", found.summary)
+        reply = Message().add("status", found.summary).add_all("note", found.notes)
         for key, value in found.parameters.items():
             reply.add("key", key).add(f"{key}.value", self.parameters[key].format(value))
         return reply
-
-
-_NO_MEASUREMENTS = (
-    'Fiji Enhance: {} changed only a part of "{}", so its calibration stays. '
-    "The changed pixels are on a new scale, and their calibrated values mean nothing."
-)
 
 
 def survey(request: Message) -> Message:

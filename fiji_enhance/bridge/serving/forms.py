@@ -7,7 +7,7 @@ from fiji_enhance.bridge.serving.command import NO_IMAGE, Command
 from fiji_enhance.bridge.serving.palettes import limits_under
 from fiji_enhance.bridge.serving.protocol import Message
 from fiji_enhance.parameters import Parameter
-from fiji_enhance.parameters.kinds import Choice, Flag, Pixels, Reference, Text
+from fiji_enhance.parameters.kinds import Choice, Flag, Pixels, Reference, Region, Text
 
 _ONLY_IN_MACROS = ("backend", "spacing")
 _LABELS = {"volume": "3-D volume", "stack": "Process all {planes} images", "color": "Colour"}
@@ -50,6 +50,8 @@ def _input_for(parameter: Parameter) -> dict[str, Sequence[object]]:
             "choice": [] if parameter.required else [NO_IMAGE],
             "default": [NO_IMAGE] if isinstance(kind, Reference) else [],
         }
+    if isinstance(kind, Region):
+        return {"kind": ["roi"]}
     default = [parameter.format(parameter.default)]
     if isinstance(kind, Flag):
         return {"kind": ["flag"], "default": default}

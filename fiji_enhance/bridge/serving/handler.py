@@ -9,6 +9,7 @@ from fiji_enhance.bridge.serving.macros import read_macro, shipped_macros
 from fiji_enhance.bridge.serving.menu import COMMANDS
 from fiji_enhance.bridge.serving.protocol import SERVED_PROTOCOLS, Message, ProtocolError
 from fiji_enhance.errors import FijiEnhanceError
+from fiji_enhance.notes import collected_notes
 from fiji_enhance.parameters import macro_options
 
 _INSTALL_AGAIN = (
@@ -56,7 +57,12 @@ def _dispatch(request: Message) -> Message:
     if action == "prepare":
         return command.prepare(texts)
     if action == "run":
-        return command.run(command.values(texts), request)
+        with collected_notes() as notes:
+            reply = command.run(command.values(texts), request)
+        subject = f'Fiji Enhance, {command.title} on "{request.text("image.title")}"'
+        return reply.add_all("log", (f"{subject}: {each}." for each in notes)).add_all(
+            "note", notes
+        )
     if action == "tune" and isinstance(command, Filter):
         return command.tune(command.values(texts), request)
     raise ProtocolError(f"There is no action {action!r}.")

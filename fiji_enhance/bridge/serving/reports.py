@@ -1,5 +1,6 @@
 """The Fiji commands that measure, compare and validate. They add rows to the Results table."""
 
+import inspect
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -22,10 +23,12 @@ from fiji_enhance.image import Image
 from fiji_enhance.image.values import in_8_bits, measurable, on_scale_of, outside_of
 from fiji_enhance.metrics import formulas
 from fiji_enhance.metrics.table import METRICS, measure
+from fiji_enhance.metrics.undefined import Undefined
 from fiji_enhance.parameters import Parameter, parameters_of
-from fiji_enhance.parameters.kinds import Flag, Pixels, Reference, Text
+from fiji_enhance.parameters.kinds import Flag, Pixels, Reference, Region, Text
 
 Row = Mapping[str, str | float]
+_ORIGINAL = Parameter("original", Pixels("The image before it was enhanced."), None)
 
 
 def _by_name(*parameters: Parameter) -> dict[str, Parameter]:
@@ -78,28 +81,62 @@ def _comparable(original: Image, enhanced: Image) -> Image:
     return on_scale_of(original, enhanced, np.dtype(np.float64))
 
 
+def _planes_with_originals(
+    request: Message, image: Image
+) -> Iterable[tuple[str, np.ndarray | None, np.ndarray]]:
+    """For each plane: its label, its original if any, and itself, as metrics take them."""
+    planes = measurable(image, outside_of(image))
+    originals: Iterable[np.ndarray | None] = [None] * len(planes)
+    if "original.plane" in request:
+        original = read_image(request, "original")
+        if original.plane_shape[:2] != image.plane_shape[:2]:
+            sizes = [f"{each.shape[2]} x {each.shape[1]}" for each in (original, image)]
+            raise InputError(
+                f"original is {sizes[0]} pixels, and must be {sizes[1]} like the enhanced image."
+            )
+        outside = outside_of(original)
+        originals = measurable(_comparable(original, image), outside)
+        if outside is not None and outside.shape == image.shape:
+            planes = np.ma.MaskedArray(planes, outside)
+    return zip(plane_labels(request, "image"), originals, planes, strict=True)
+
+
 @dataclass(frozen=True)
 class Metrics(Command):
     def run(self, values: dict[str, Any], request: Message) -> Message:
         image = read_image(request, "image")
-        planes = measurable(image, outside_of(image))
-        originals: Iterable[np.ndarray | None] = [None] * len(planes)
-        if values["original"] is not None:
-            original = read_image(request, "original")
-            if original.plane_shape[:2] != image.plane_shape[:2]:
-                sizes = [f"{each.shape[2]} x {each.shape[1]}" for each in (original, image)]
-                raise InputError(
-                    f"original is {sizes[0]} pixels, and must be {sizes[1]} like the enhanced "
-                    "image."
-                )
-            outside = outside_of(original)
-            originals = measurable(_comparable(original, image), outside)
-            if outside is not None and outside.shape == image.shape:
-                planes = np.ma.MaskedArray(planes, outside)
         selection = read_selection(request, image)
         options = {key: values[key] for key in ("data_range", "block")}
-        rows = zip(plane_labels(request, "image"), originals, planes, strict=True)
+        rows = _planes_with_originals(request, image)
         return _table(_metrics_row(*row, selection, **options) for row in rows)
+
+
+@dataclass(frozen=True)
+class ContrastToNoise(Command):
+    def run(self, values: dict[str, Any], request: Message) -> Message:
+        image = read_image(request, "image")
+        regions = [
+            np.frombuffer(request.fields[f"{role}.inside"][0], np.uint8).reshape(image.shape[1:3])
+            for role in ("region", "background")
+        ]
+
+        def row(label: str, original: np.ndarray | None, plane: np.ndarray) -> Row:
+            scores, note = [math.nan, math.nan], ""
+            for place, each in enumerate((plane, original)):
+                try:
+                    scores[place] = math.nan if each is None else formulas.cnr(each, *regions)
+                except Undefined as reason:
+                    note = f"CNR is undefined: {reason}"
+            gain = scores[0] / scores[1] if scores[1] else math.nan
+            return {
+                "Label": label,
+                "CNR": scores[0],
+                "Original CNR": scores[1],
+                "CNR ratio": gain,
+                "Note": note,
+            }
+
+        return _table(row(*each) for each in _planes_with_originals(request, image))
 
 
 @dataclass(frozen=True)
@@ -181,12 +218,23 @@ REPORTS = (
         "Enhancement Metrics...",
         "Measure the current image, beside its original, into the Results table.",
         _by_name(
-            Parameter("original", Pixels("The image before it was enhanced."), None),
+            _ORIGINAL,
             parameters_of(formulas.psnr)["data_range"],
             parameters_of(formulas.eme)["block"],
             STACK,
         ),
         subject_key="enhanced",
+    ),
+    ContrastToNoise(
+        "cnr",
+        "Contrast-to-Noise Ratio...",
+        "How well a lesion stands out from the tissue around it. Both are in the ROI Manager.",
+        _by_name(
+            Parameter("region", Region("The lesion."), inspect.Parameter.empty),
+            Parameter("background", Region("The tissue around it."), inspect.Parameter.empty),
+            _ORIGINAL,
+            STACK,
+        ),
     ),
     Compare(
         "compare",

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fiji_enhance.arrays import Stack
+from fiji_enhance.methods.collapse import warns_of_collapse
 from fiji_enhance.methods.counting import (
     Counted,
     Curve,
@@ -49,10 +50,12 @@ GuideWindow = Annotated[
     tuple[float, float] | None, Interval(f"The guide's values low,high {_WINDOW}")
 ]
 
+_SET_WINDOWS = "set the windows of both images (value_range, guide_range), or try anchor=matched"
 _DEFAULT_ETA = {"input": 1e-7, "matched": 1e-4}
 
 
 @checked
+@warns_of_collapse(_SET_WINDOWS)
 def match_histogram_2d(
     image: ArrayLike,
     guide: Guide,
@@ -78,6 +81,7 @@ def match_histogram_2d(
 
 
 @checked
+@warns_of_collapse(_SET_WINDOWS)
 def cmge(
     image: ArrayLike,
     guide: Guide,

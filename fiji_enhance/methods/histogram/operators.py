@@ -5,16 +5,17 @@ pixels in that part.
 """
 
 from functools import partial
-from typing import Annotated
+from typing import Annotated, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fiji_enhance.methods.collapse import warns_of_collapse
 from fiji_enhance.methods.counting import Counted, Together, map_counted
 from fiji_enhance.methods.histogram import adaptive, percentiles, swarm, transfer
 from fiji_enhance.methods.histogram.transfer import by_table
 from fiji_enhance.parameters import checked
-from fiji_enhance.parameters.kinds import Integer, Interval, Real
+from fiji_enhance.parameters.kinds import Integer, Interval, Real, RealOrAuto
 from fiji_enhance.parameters.shared import ChannelAxis, Color
 
 HistogramRange = Annotated[
@@ -26,10 +27,10 @@ HistogramRange = Annotated[
 ]
 Bins = Annotated[int, Integer("Histogram bins for images with more levels than this.", 2, 4096)]
 Ratio = Annotated[
-    float,
-    Real(
+    float | Literal["auto"],
+    RealOrAuto(
         "Levels rarer than this share of the commonest one get no contrast. "
-        "If a large dark background turns the rest white, lower it to about 0.002.",
+        "auto keeps the tissue's levels, however large the background is.",
         0,
         1,
     ),
@@ -41,9 +42,11 @@ Saturate = Annotated[float, Real("Per cent of the pixels that saturate, both end
 Blend = Annotated[float, Real("Share of the gamma-corrected image in the blend.", 0, 1)]
 MaxGain = Annotated[float, Real("The strongest sharpening that may be chosen.", 0, 100)]
 Seed = Annotated[int, Integer("The same seed gives the same result.", 0, 2**31 - 1)]
+_SELECT = "count only the tissue, with a selection or a mask, or try clahe"
 
 
 @checked
+@warns_of_collapse(_SELECT)
 def he(
     image: ArrayLike,
     *,
@@ -59,6 +62,7 @@ def he(
 
 
 @checked
+@warns_of_collapse("use ratio=auto")
 def plhe(
     image: ArrayLike,
     *,
@@ -87,6 +91,7 @@ def plhe(
 
 
 @checked
+@warns_of_collapse(_SELECT)
 def bbhe(
     image: ArrayLike,
     *,
@@ -102,6 +107,7 @@ def bbhe(
 
 
 @checked
+@warns_of_collapse(_SELECT)
 def dsihe(
     image: ArrayLike,
     *,
@@ -117,6 +123,7 @@ def dsihe(
 
 
 @checked
+@warns_of_collapse(_SELECT)
 def mmbebhe(
     image: ArrayLike,
     *,
@@ -132,10 +139,12 @@ def mmbebhe(
 
 
 @checked
+@warns_of_collapse("lower gamma")
 def qhelc(
     image: ArrayLike,
     *,
     gamma: Gamma = 0.001,
+    bins: Bins = 256,
     mask: Counted = None,
     value_range: HistogramRange = None,
     color: Color = "value",
@@ -143,11 +152,12 @@ def qhelc(
     volume: Together = False,
 ) -> np.ndarray:
     """Equalise gently in four parts, each with a limit on its contrast."""
-    learn = by_table(partial(transfer.four_limited_parts, gamma=gamma))
+    learn = by_table(partial(transfer.four_limited_parts, gamma=gamma, bins=bins))
     return map_counted(learn, image, mask, value_range, color, channel_axis, volume)
 
 
 @checked
+@warns_of_collapse("lower clip")
 def clahe(
     image: ArrayLike,
     *,
@@ -169,6 +179,7 @@ def clahe(
 
 
 @checked
+@warns_of_collapse("lower saturate")
 def stretch(
     image: ArrayLike,
     *,
@@ -185,6 +196,7 @@ def stretch(
 
 
 @checked
+@warns_of_collapse("lower weight")
 def optimal_gamma(
     image: ArrayLike,
     *,
@@ -198,13 +210,14 @@ def optimal_gamma(
     """Apply the gamma that gives the most contrast, and keep the mean brightness.
 
     Our own formulation: the gamma from 1/8 to 8 with the largest variance is blended with the
-    input, and an offset restores the mean.
+    input, and an offset restores the mean. A flat background takes no part.
     """
     learn = by_table(partial(transfer.gamma_keeping_mean, weight=weight))
     return map_counted(learn, image, mask, value_range, color, channel_axis, volume)
 
 
 @checked
+@warns_of_collapse("lower max_gain")
 def pso_unsharp(
     image: ArrayLike,
     *,
@@ -219,6 +232,7 @@ def pso_unsharp(
     """Sharpen with the 3 × 3 kernel and gain that a particle swarm finds best.
 
     Our own formulation: the swarm maximises entropy, less a penalty on over-range pixels.
+    A flat background takes no part.
     """
     learn = partial(swarm.sharpen, max_gain=max_gain, seed=seed)
     return map_counted(learn, image, mask, value_range, color, channel_axis, volume)

@@ -6,6 +6,7 @@ import numpy as np
 
 from fiji_enhance.arrays import eight_neighbours
 from fiji_enhance.methods.counting import Curve, Slice, Slices, unchanged
+from fiji_enhance.methods.histogram.transfer import flat_ends, histogram_of
 
 _PARTICLES, _FLIGHTS = 12, 15
 _INERTIA, _ATTRACTION = 0.7298, 1.49618  # Clerc and Kennedy's constriction values
@@ -13,8 +14,16 @@ _MOST_SAMPLES = 2**16
 
 
 def sharpen(slices: Slices, max_gain: float, seed: int) -> Curve:
-    random = np.random.default_rng(seed)
-    samples = _samples(slices, random)
+    random, levels = np.random.default_rng(seed), slices.levels
+    dark, bright = flat_ends(histogram_of(slices))
+    # A flat background cannot be sharpened, and overshooting into it does no harm.
+    low, high = 0 if dark else -np.inf, levels.count - 1 if bright else np.inf
+
+    def is_subject(each: Slice) -> np.ndarray:
+        between_ends = (each.indices > 0) & (each.indices < levels.count - 1)
+        return each.counted & between_ends if dark or bright else each.counted
+
+    samples = _samples(slices, is_subject, random)
     if samples.size == 0:
         return unchanged
 
@@ -24,8 +33,10 @@ def sharpen(slices: Slices, max_gain: float, seed: int) -> Curve:
         gain, side_share = max_gain * setting[0], setting[1]
         return base + gain * (side_share * sides + (1 - side_share) * corners)
 
-    levels = slices.levels
-    best = _fly(lambda setting: fitness(sharpened(setting, *samples), levels.count), random)
+    def score(setting: np.ndarray) -> float:
+        return fitness(np.clip(sharpened(setting, *samples), low, high), levels.count)
+
+    best = _fly(score, random)
     return lambda each, z: levels.value(sharpened(best, *_terms(each)))
 
 
@@ -36,14 +47,16 @@ def _terms(each: Slice) -> list[np.ndarray]:
     return [x, x - (w + e + n + s) / 4, x - ((nw + ne) + (sw + se)) / 4]
 
 
-def _samples(slices: Slices, random: np.random.Generator) -> np.ndarray:
+def _samples(
+    slices: Slices, counted: Callable[[Slice], np.ndarray], random: np.random.Generator
+) -> np.ndarray:
     """The `_terms` of the counted pixels, or of a draw from them."""
-    sizes = [np.count_nonzero(each.counted) for each in slices]
+    sizes = [np.count_nonzero(counted(each)) for each in slices]
     total = sum(sizes)
     drawn = random.choice(total, _MOST_SAMPLES) if total > _MOST_SAMPLES else np.arange(total)
     parts = []
     for each, end, size in zip(slices, np.cumsum(sizes), sizes, strict=True):
-        chosen = np.flatnonzero(each.counted)[drawn[(drawn >= end - size) & (drawn < end)] - end]
+        chosen = np.flatnonzero(counted(each))[drawn[(drawn >= end - size) & (drawn < end)] - end]
         parts.append([term.take(chosen) for term in _terms(each)])
     return np.concatenate(parts, axis=1)
 

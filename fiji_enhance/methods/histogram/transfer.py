@@ -1,24 +1,32 @@
 """Transfer curves. Each turns a histogram h of L levels into the new position of every level."""
 
+import math
 from collections.abc import Callable, Sequence
 from itertools import pairwise
+from typing import Literal
 
 import numpy as np
 
 from fiji_enhance.methods.counting import Curve, Learn, Slices, unchanged
 
 GAMMAS = 2.0 ** (np.arange(-48, 49) / 16)
+_UNCUT_BINS, _TISSUE_LOST = 0.8, 0.02
+_BACKGROUND_SHARE = 0.05
+_AS_GOOD = 0.98  # of the variance. Released results on photographs lose up to that
+
+
+def histogram_of(slices: Slices) -> np.ndarray:
+    h = np.zeros(slices.levels.count, np.int64)
+    for each in slices:
+        h += slices.levels.histogram(each.only_counted(each.indices))
+    return h
 
 
 def by_table(transfer: Callable[[np.ndarray], np.ndarray]) -> Learn:
     def learn(slices: Slices) -> Curve:
-        levels = slices.levels
-        h = np.zeros(levels.count, np.int64)
-        for each in slices:
-            h += levels.histogram(each.only_counted(each.indices))
-        if not h.any():
+        if not (h := histogram_of(slices)).any():
             return unchanged
-        table = levels.value(transfer(h))
+        table = slices.levels.value(transfer(h))
         return lambda each, z: table.take(each.indices)
 
     return learn
@@ -49,11 +57,32 @@ def _mean_level(h: np.ndarray) -> int:
     return int(h @ np.arange(h.size) // max(h.sum(), 1))
 
 
-def piecewise_linear(h: np.ndarray, ratio: float, bins: int) -> np.ndarray:
+def _per_level(h: np.ndarray, edges: np.ndarray) -> np.ndarray:
+    """The mean count in each bin."""
+    return np.add.reduceat(h, edges[:-1]) / np.diff(edges)
+
+
+def piecewise_linear(h: np.ndarray, ratio: float | Literal["auto"], bins: int) -> np.ndarray:
     edges = bin_edges(h.size, bins)
-    per_level = np.add.reduceat(h, edges[:-1]) / np.diff(edges)
-    steps = np.cumsum(per_level / per_level.max() >= ratio)
+    shares = _per_level(h, edges)
+    shares /= shares.max()
+    steps = np.cumsum(shares >= (_ratio_for_tissue(shares) if ratio == "auto" else ratio))
     return (h.size - 1) * np.interp(np.arange(h.size) + 1, edges, [0, *steps]) / steps[-1]
+
+
+def _ratio_for_tissue(shares: np.ndarray) -> float:
+    """The highest that keeps nearly all pixels, once the tallest bins are cut down to the others.
+
+    A background fills few bins, so after that cut its size has no say.
+    """
+    rising = np.sort(shares[shares > 0])
+    lost = np.cumsum(np.minimum(rising, rising[int(_UNCUT_BINS * (rising.size - 1))]))
+    return float(rising[np.searchsorted(lost, _TISSUE_LOST * lost[-1], "right")])
+
+
+def flat_ends(h: np.ndarray) -> tuple[bool, bool]:
+    """Whether the lowest and the highest level are a background, such as air under a window."""
+    return h[0] > _BACKGROUND_SHARE * h.sum(), h[-1] > _BACKGROUND_SHARE * h.sum()
 
 
 def split_at_mean(h: np.ndarray) -> np.ndarray:
@@ -87,39 +116,48 @@ def split_for_brightness(h: np.ndarray) -> np.ndarray:
     return equalise(h, [min(candidates, key=rounded_error)])
 
 
-def four_limited_parts(h: np.ndarray, gamma: float) -> np.ndarray:
+def four_limited_parts(h: np.ndarray, gamma: float, bins: int) -> np.ndarray:
     middle = _mean_level(h)
     upper = min(middle + 1 + _mean_level(h[middle + 1 :]), h.size - 1)
     thresholds = [_mean_level(h[: middle + 1]), middle, upper]
-    limited = h.copy()
+    # Each level gets the count of its bin, or a sparse histogram would never reach the limit.
+    edges = bin_edges(h.size, bins)
+    width = h.size / (edges.size - 1)
+    limited = np.repeat(_per_level(h, edges) * width, np.diff(edges))
     for part in _parts(h, thresholds):
-        pixels, levels = h[part].sum(), h[part].size
-        limit = -(-pixels // levels) + int(gamma * (pixels - pixels / levels) + 0.5)
-        excess = np.maximum(h[part] - limit, 0).sum()
-        limited[part] = np.minimum(h[part] + excess // levels, limit)
+        pixels, in_part = h[part].sum(), max(h[part].size / width, 1)
+        limit = math.ceil(pixels / in_part) + int(gamma * (pixels - pixels / in_part) + 0.5)
+        excess = np.maximum(limited[part] - limit, 0).sum() / width
+        limited[part] = np.minimum(limited[part] + excess // in_part, limit)
     return equalise(limited, thresholds)
 
 
-def best_gamma(h: np.ndarray) -> float:
-    """The gamma whose x**gamma has the largest variance. Ties go to the one nearest to 1."""
-    used = np.flatnonzero(h)
-    x, share = used / (h.size - 1), h[used] / h.sum()
-
-    def variance(gamma: float) -> float:
-        corrected = x**gamma
-        return share @ (corrected - share @ corrected) ** 2
-
-    return max(sorted(GAMMAS, key=lambda gamma: abs(np.log(gamma))), key=variance)
-
-
 def gamma_keeping_mean(h: np.ndarray, weight: float) -> np.ndarray:
-    x = np.linspace(0, 1, h.size)
-    blend = (1 - weight) * x + weight * x ** best_gamma(h)
-    if np.array_equal(blend, x):
-        return np.arange(h.size, dtype=np.float64)
-    # Clipping bends the mean, so the offset that restores it is found by bisection.
-    low, high, mean = -1.0, 1.0, h @ x
+    """Of the gammas whose result loses no contrast, that whose x**gamma has the most."""
+    x, background = np.linspace(0, 1, h.size), np.zeros(h.size, bool)
+    background[[0, -1]] = flat_ends(h)
+    subject = np.where(background, 0, h)
+    used = np.flatnonzero(subject)
+    share = subject[used] / max(subject.sum(), 1)
+
+    def variance(values: np.ndarray) -> float:
+        return share @ (values - share @ values) ** 2
+
+    nearest_first = sorted(GAMMAS, key=lambda gamma: abs(np.log(gamma)))
+    for gamma in sorted(nearest_first, key=lambda gamma: -variance(x[used] ** gamma)):
+        blend = (1 - weight) * x + weight * x**gamma
+        if gamma == 1 or np.array_equal(blend, x):
+            break
+        curve = _with_mean(blend, subject, float(subject @ x))
+        if variance(curve[used]) >= (1 if background.any() else _AS_GOOD) * variance(x[used]):
+            return np.where(background, x, curve) * (h.size - 1)
+    return np.arange(h.size, dtype=np.float64)
+
+
+def _with_mean(curve: np.ndarray, h: np.ndarray, total: float) -> np.ndarray:
+    """Clipping bends the mean, so the offset that restores it is found by bisection."""
+    low, high = -1.0, 1.0
     for _ in range(40):
         offset = (low + high) / 2
-        low, high = (offset, high) if h @ np.clip(blend + offset, 0, 1) < mean else (low, offset)
-    return np.clip(blend + offset, 0, 1) * (h.size - 1)
+        low, high = (offset, high) if h @ np.clip(curve + offset, 0, 1) < total else (low, offset)
+    return np.clip(curve + offset, 0, 1)

@@ -17,6 +17,7 @@ from numpy.typing import ArrayLike
 
 from fiji_enhance.arrays import Stack, map_planes
 from fiji_enhance.limits import MAX_RADIUS, MAX_SCALES
+from fiji_enhance.methods.collapse import warns_of_collapse
 from fiji_enhance.methods.multiscale.fused import Fused
 from fiji_enhance.methods.multiscale.stepwise import Stepwise
 from fiji_enhance.morphology.backends import primitives
@@ -63,6 +64,7 @@ def _engine(
 
 
 @checked
+@warns_of_collapse("use fewer scales")
 def gr_mmce(
     image: ArrayLike,
     *,
@@ -98,6 +100,7 @@ def gr_mmce(
 
 
 @checked
+@warns_of_collapse("lower weight or scales")
 def mgrth(
     image: ArrayLike,
     *,
@@ -127,6 +130,7 @@ def mgrth(
 
 
 @checked
+@warns_of_collapse("lower weight or scales")
 def mmalcer(
     image: ArrayLike,
     *,
@@ -155,6 +159,7 @@ def mmalcer(
 
 
 @checked
+@warns_of_collapse("use fewer scales, or gr-mmce")
 def mmce(
     image: ArrayLike,
     *,
@@ -182,6 +187,7 @@ def mmce(
 
 
 @checked
+@warns_of_collapse("lower scales or outer_radius")
 def dual_top_hat(
     image: ArrayLike,
     *,
@@ -212,6 +218,7 @@ def dual_top_hat(
 
 
 @checked
+@warns_of_collapse("lower radius")
 def top_hat_contrast(
     image: ArrayLike,
     *,

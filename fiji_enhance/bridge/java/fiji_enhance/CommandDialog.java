@@ -86,6 +86,10 @@ final class CommandDialog {
         } else {
             List<String> choices = form.texts(key + ".choice");
             if (kind.equals("image")) choices = withTitles(choices);
+            if (kind.equals("roi")) {
+                choices = Regions.names();
+                if (!choices.contains(value)) value = choices.get(Math.min(inputs.size(), choices.size() - 1));
+            }
             dialog.addChoice(label, choices.toArray(new String[0]), value);
             inputs.put(key, (Component) dialog.getChoices().lastElement());
         }
@@ -124,6 +128,7 @@ final class CommandDialog {
                 for (String key : found.texts("key")) ((TextField) inputs.get(key)).setText(found.text(key + ".value"));
             });
             IJ.showStatus(found.text("status"));
+            if (found.has("note")) IJ.log("Fiji Enhance, Auto: " + Failure.wrapNotes(found).replace('\n', ' '));
         } catch (Failure failure) {
             if (!failure.isCancellation()) say(failure.wrapped());
         } finally {

@@ -51,6 +51,15 @@ final class Failure extends RuntimeException {
         return text.replaceAll("(?m)(.{1,56})(?: +|$)", "$1\n").replace("\n\n", "\n").trim();
     }
 
+    /** A reply's notes as sentences, or "". */
+    static String wrapNotes(Message reply) {
+        StringBuilder text = new StringBuilder();
+        for (String note : reply.texts("note")) {
+            text.append(Character.toUpperCase(note.charAt(0))).append(note.substring(1)).append(". ");
+        }
+        return wrap(text.toString());
+    }
+
     private void report(Interpreter macro) {
         IJ.showStatus(isCancellation() ? "Cancelled" : "");
         if (!isCancellation()) {

@@ -74,6 +74,9 @@ final class Job {
         for (String extreme : survey.texts("extremes")) request.add("extremes", extreme);
         addImage(request, "image", image, batch);
         if (scope.overTime) request.add("image.axis", "T");
+        for (String role : plan.texts("roi")) {
+            request.addBytes(role + ".inside", Planes.inside(Regions.named(plan.text(role + ".name")), image));
+        }
         byte[] selection = Planes.selection(image);
         return selection == null ? request : request.addBytes("selection", selection);
     }
@@ -89,8 +92,11 @@ final class Job {
             results.put(batch.get(i), planes.get(i));
             if (ends.length > 0) displayRanges.put(batch.get(i), Arrays.copyOfRange(ends, 2 * i, 2 * i + 2));
         }
-        for (String key : new String[] {"result.calibration", "result.keeps_unit", "log"}) {
-            if (!remarks.has(key)) reply.bytes(key).forEach(value -> remarks.addBytes(key, value));
+        for (String key : new String[] {"result.calibration", "result.keeps_unit", "log", "note"}) {
+            List<String> known = remarks.texts(key);
+            for (String value : reply.texts(key)) {
+                if (!known.contains(value)) remarks.add(key, value);
+            }
         }
     }
 

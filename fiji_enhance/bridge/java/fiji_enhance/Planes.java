@@ -73,7 +73,10 @@ final class Planes {
     /** A plane that is not 0 inside the selection, or null if there is no area selection. */
     static byte[] selection(ImagePlus image) {
         Roi roi = image.getRoi();
-        if (roi == null || !roi.isArea()) return null;
+        return roi == null || !roi.isArea() ? null : inside(roi, image);
+    }
+
+    static byte[] inside(Roi roi, ImagePlus image) {
         ByteProcessor inside = new ByteProcessor(image.getWidth(), image.getHeight());
         inside.setColor(255);
         inside.fill(roi);

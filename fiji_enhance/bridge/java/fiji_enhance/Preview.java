@@ -46,7 +46,8 @@ final class Preview implements AutoCloseable {
             try {
                 IJ.resetEscape();
                 Message plan = Python.ask(settings);
-                finish(ticket, visible ? new Job(command, plan, image, originals).run() : null, status, "");
+                Job job = visible ? new Job(command, plan, image, originals).run() : null;
+                finish(ticket, job, status, job == null ? "" : Failure.wrapNotes(job.remarks));
             } catch (Failure failure) {
                 finish(ticket, null, status, failure.isCancellation() ? "" : failure.wrapped());
             } catch (OutOfMemoryError error) {

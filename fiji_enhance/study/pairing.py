@@ -1,0 +1,69 @@
+"""Find the file that belongs to an image, in a folder of results or of masks."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from fiji_enhance.batch.inputs import Input, find_inputs
+from fiji_enhance.errors import InputError
+from fiji_enhance.image import Image
+from fiji_enhance.io.source import Source
+
+_SAME_DIRECTION = 0.05
+
+
+@dataclass(frozen=True)
+class Partner:
+    what: str
+    candidates: tuple[Source, ...]
+
+    def open_beside(self, image: Image, one_plane_will_do: bool = False) -> Image:
+        if len(self.candidates) != 1:
+            found = " and ".join(map(str, self.candidates))
+            raise InputError(
+                f"{self.what} is ambiguous: {found}." if found else f"{self.what} is missing."
+            )
+        other = self.candidates[0].open()
+        check_fits(other, image, f"{self.what}, {self.candidates[0]},", one_plane_will_do)
+        return other
+
+
+def check_fits(other: Image, image: Image, what: str, one_plane_will_do: bool = False) -> None:
+    counts = (image.plane_count, 1)[: 1 + one_plane_will_do]
+    if other.plane_shape[:2] != image.plane_shape[:2] or other.plane_count not in counts:
+        raise InputError(
+            f"{what} has shape {other.shape}, and must have the image's, {image.shape}."
+        )
+    if other.affine is not None and image.affine is not None:
+        axes = 2 + (other.plane_count > 1)
+        one, another = (
+            each[:3, :axes] / np.linalg.norm(each[:3, :axes], axis=0)
+            for each in (other.affine, image.affine)
+        )
+        if abs(one - another).max() > _SAME_DIRECTION:
+            raise InputError(
+                f"{what} is flipped or turned against the image. Resample it onto that."
+            )
+
+
+def partners(place: Path, stems: Sequence[list[str]], what: str) -> list[Partner]:
+    """For each image, by its name without the suffix. A file serves them all."""
+    found: list[Input] = find_inputs([place]).images
+    by_stem = defaultdict(list)
+    for each in found:
+        for stem in each.stems:
+            by_stem[stem].append(each.source)
+    # A series is called after its folder, so its name cannot match.
+    alone = len(found) == 1 and (
+        place.is_file() or (len(stems) == 1 and len(found[0].source.paths) > 1)
+    )
+    return [
+        Partner(
+            f"{what} in {place}",
+            (found[0].source,) if alone else tuple(next(filter(None, map(by_stem.get, own)), ())),
+        )
+        for own in stems
+    ]

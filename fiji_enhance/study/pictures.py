@@ -1,0 +1,56 @@
+"""The pictures that a report shows of one image. All span its scale, so equal ones look equal."""
+
+from dataclasses import dataclass, field
+from typing import Self
+
+import numpy as np
+import PIL.Image
+
+from fiji_enhance.arrays import round_and_clip
+from fiji_enhance.image import Image
+from fiji_enhance.study.scale import Scale
+
+PICTURE_SIDE = 640
+_OVERVIEW_SIDE = 400
+
+
+@dataclass
+class Example:
+    name: str
+    scale: Scale
+    plane: int
+    planes: int
+    crop: tuple[slice, ...]
+    pictures: dict[str, np.ndarray] = field(default_factory=dict)
+    """By method. Cropped and not scaled, because scaling would hide what the methods do."""
+    overviews: dict[str, np.ndarray] = field(default_factory=dict)
+    """The whole plane, reduced."""
+
+    @classmethod
+    def of(cls, name: str, counted: np.ndarray, scale: Scale, has_region: bool) -> Self:
+        """The middle of the middle plane or, with a region, of where that is largest."""
+        plane, centre = len(counted) // 2, np.array(counted.shape[1:]) // 2
+        if has_region:
+            inside = ~np.ma.getmaskarray(counted)
+            plane = int(inside.sum(axis=(1, 2)).argmax())
+            centre = np.argwhere(inside[plane]).mean(axis=0).astype(int)
+        starts = (
+            max(min(at - PICTURE_SIDE // 2, size - PICTURE_SIDE), 0)
+            for at, size in zip(centre, counted.shape[1:], strict=True)
+        )
+        return cls(
+            name, scale, plane, len(counted), tuple(slice(at, at + PICTURE_SIDE) for at in starts)
+        )
+
+    def add(self, label: str, levels: Image) -> None:
+        plane = np.ma.filled(levels.pixels.reshape(-1, *levels.plane_shape)[self.plane], 0)
+        shown = round_and_clip(plane * (255 / self.scale.top), np.uint8)
+        self.pictures[label] = shown[self.crop].copy()
+        overview = PIL.Image.fromarray(shown)
+        overview.thumbnail((_OVERVIEW_SIDE, _OVERVIEW_SIDE))
+        self.overviews[label] = np.asarray(overview)
+
+    @property
+    def caption(self) -> str:
+        plane = f", plane {self.plane + 1} of {self.planes}" * (self.planes > 1)
+        return f"{self.name}{plane}, shown {str(self.scale).partition(' in ')[0]}"
