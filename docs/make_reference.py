@@ -6,8 +6,8 @@ from typing import Any
 import typer
 
 import fiji_enhance as fe
+from fiji_enhance.bridge.serving.filters import Filter
 from fiji_enhance.bridge.serving.menu import COMMANDS
-from fiji_enhance.bridge.serving.reports import REPORTS
 from fiji_enhance.catalog import OPERATORS
 from fiji_enhance.cli.app import app
 from fiji_enhance.cli.run import app_for
@@ -21,8 +21,8 @@ _HEAD = """# Reference
 <!-- Written by `make docs` from the catalog. Do not edit. -->
 
 An option has one name everywhere: `outer_radius=3` in Python and in a macro, and
-`--outer-radius 3` on the command line. In a macro, every filter also takes `stack`. In Python,
-every function also takes `channel_axis`. [Options](#options) explains them all.
+`--outer-radius 3` on the command line. In a macro, every filter also takes `stack` and `new`.
+In Python, every function also takes `channel_axis`. [Options](#options) explains them all.
 """
 
 
@@ -61,7 +61,11 @@ def page() -> str:
             f"## {family.capitalize()}\n",
             _table("Python, command line, Fiji | What it does | Options", rows),
         ]
-    rows = [(f"`{c.label}`", c.summary, _defaults(dict(c.parameters))) for c in REPORTS]
+    rows = [
+        (f"`{c.label}`", c.summary, _defaults(dict(c.parameters)))
+        for c in COMMANDS.values()
+        if not isinstance(c, Filter)
+    ]
     parts += ["## Other Fiji commands\n", _table("Fiji | What it does | Options", rows)]
 
     users: dict[tuple[str, str, str], list[str]] = {}

@@ -31,7 +31,7 @@ _EXPORTS = {
     "recipe": ["enhance"],
     "io": ["read", "write"],
     "study": ["compare", "tune"],
-    "bridge": ["register"],
+    "bridge": ["register", "start"],
 }  # fmt: skip
 _HOME = {name: module for module, names in _EXPORTS.items() for name in names}
 _SUBMODULES = ["metrics", "morphology"]

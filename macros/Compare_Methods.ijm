@@ -9,7 +9,9 @@ if (files.length > 0) open(files[0]);
 
 run("Compare Enhancements...", "methods=&methods");
 getDimensions(width, height, channels, slices, frames);
-setForegroundColor(255, 255, 0);
+foreground = getValue("rgb.foreground");
+setForegroundColor(255, 255, 0); // for the labels
 run("Make Montage...", "columns=3 rows=" + Math.ceil(nSlices / 3) + " scale=1 font=" + maxOf(10, round(width / 20)) + " label use");
+setForegroundColor(foreground);
 
 if (files.length > 1) saveAs("PNG", files[1]);

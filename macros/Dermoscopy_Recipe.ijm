@@ -7,8 +7,8 @@ files = split(getArgument(), "|");
 if (files.length > 0) open(files[0]);
 
 original = getTitle();
+run("Duplicate...", "ignore"); // the whole image, whatever is selected
 run("Select None");
-run("Duplicate...", " ");
 run("MGRTH...", "scales=4 weight=0.25 color=value");
 run("Enhancement Metrics...", "original=&original");
 

@@ -1,15 +1,22 @@
 // Enhances every image in a folder, and saves the results as TIFF. Nothing is overwritten.
-// To use another method, record it (Plugins > Macros > Record...) and paste the line into enhance().
+// To use another method, record it (Plugins > Macros > Record...) and copy its two texts below.
 //
 // Without a screen:  fiji-enhance macro Enhance_a_Folder "INPUT FOLDER|OUTPUT FOLDER"
 
+var method = "GR-MMCE...";
+var options = "scales=7 stack";
+
+// As a macro of its own, so that an image that is refused stops only that.
 function enhance() {
-    run("GR-MMCE...", "scales=7 stack");
+    IJ.redirectErrorMessages();
+    outcome = eval("parts = split(getArgument(), '|'); run(parts[0], parts[1]); return 'done';", method + "|" + options);
+    if (outcome == "done") return true;
+    return false;
 }
 
 folders = split(getArgument(), "|");
 if (folders.length == 0)
-    folders = newArray(getDirectory("Folder with the images"), getDirectory("Folder for the results"));
+    folders = newArray(getDirectory("Folder with the images"), getDirectory("Results go into"));
 if (folders.length != 2) exit("The argument must be two folders: INPUT|OUTPUT");
 if (!File.isDirectory(folders[0])) exit("There is no folder " + folders[0]);
 File.makeDirectory(folders[1]);
@@ -39,11 +46,16 @@ for (i = 0; i < names.length; i++) {
         failed++;
         continue;
     }
-    enhance();
-    saveAs("Tiff", result);
+    if (enhance()) {
+        saveAs("Tiff", result);
+        saved++;
+    } else {
+        print(names[i] + " could not be enhanced.");
+        failed++;
+    }
     close();
-    saved++;
 }
 setBatchMode(false);
 print("Enhanced " + saved + " images into " + folders[1]);
 if (failed > 0) exit(failed + " images were left out: see the Log.");
+return "" + folders[0] + "|" + folders[1]; // for the Recorder

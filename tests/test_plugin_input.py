@@ -112,7 +112,12 @@ def test_messages_read_back_and_cannot_end_early(fields):
 
 
 @pytest.mark.parametrize(
-    "fields", [{"protocol": 2, "command": "he"}, {"command": "from_the_future"}]
+    "fields",
+    [
+        {"protocol": 99, "command": "he"},
+        {"command": "from_the_future"},
+        {"command": "he", "options": "new"},
+    ],
 )
 def test_a_plugin_of_another_version_is_told_to_install_again(fields):
     assert 'Run "fiji-enhance install" again' in answer(request(**fields)).text("error")
@@ -125,6 +130,15 @@ def test_a_plugin_of_another_version_is_told_to_install_again(fields):
 def test_macros_are_read_as_editors_save_them(encoding, ending):
     text = '// 5 µm\nopen("résumé – 1.tif");\n'
     assert macros.decode(text.replace("\n", ending).encode(encoding)) == text
+
+
+def test_a_macro_in_another_code_page_is_read_as_the_system_does_or_refused(tmp_path, monkeypatch):
+    (tmp_path / "a.ijm").write_bytes('open("снимок.tif");'.encode("cp1251"))
+    monkeypatch.setattr("locale.getencoding", lambda: "UTF-8")
+    with pytest.raises(InputError, match="code page"):
+        macros.read_macro(tmp_path / "a.ijm")
+    monkeypatch.setattr("locale.getencoding", lambda: "cp1251")
+    assert macros.read_macro(tmp_path / "a.ijm") == 'open("снимок.tif");'
 
 
 def test_a_macro_that_is_missing_or_binary_is_named(tmp_path):

@@ -7,6 +7,7 @@ from typing import Any, Generic, TypeVar
 
 from fiji_enhance.arrays import parallel_map
 from fiji_enhance.errors import FijiEnhanceError, SetupError
+from fiji_enhance.stopping import stop_if_asked
 
 T = TypeVar("T")
 _CONNECT_SECONDS = 10
@@ -40,6 +41,7 @@ def execute(
 
 
 def _attempt(job: Callable[[], T]) -> Outcome[T]:
+    stop_if_asked()
     try:
         return Outcome(job())
     except SetupError:

@@ -1,8 +1,21 @@
 """Fiji Enhance inside Fiji: start it, install into it, and answer the plugin's requests."""
 
+import os
 from typing import Any
 
-__all__ = ["register"]
+__all__ = ["register", "start"]
+
+
+def start(fiji: str | os.PathLike[str] | None = None, *, headless: bool = True) -> Any:
+    """Start a Fiji that is on this machine, and return its pyimagej gateway, with the commands.
+
+    `fiji` is its folder: by default FIJI_HOME, else the usual places. Nothing is downloaded. A
+    process can start only one, so a second call returns the same gateway.
+    """
+    from fiji_enhance.bridge.setup import session
+    from fiji_enhance.paths import user_path
+
+    return session.gateway(None if fiji is None else user_path(fiji), headless)
 
 
 def register(ij: Any) -> None:

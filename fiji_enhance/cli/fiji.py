@@ -8,8 +8,9 @@ from typing import Annotated
 import typer
 
 from fiji_enhance.cli.options import Download, Fiji
-from fiji_enhance.cli.progress import warn
+from fiji_enhance.cli.progress import warn, warn_of
 from fiji_enhance.errors import FijiEnhanceError
+from fiji_enhance.notes import collected_notes
 
 
 def install(fiji: Fiji = None) -> None:
@@ -68,7 +69,10 @@ def macro(
 
     status = 0
     try:
-        session.run_macro(read_macro(file), argument, fiji, download)
+        with collected_notes() as notes:
+            source = read_macro(file)
+        warn_of(Note=[f"{each}." for each in notes])
+        session.run_macro(source, argument, fiji, download)
     except FijiEnhanceError as error:
         warn(f"Error: {error}")
         status = 1

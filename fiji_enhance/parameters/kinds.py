@@ -162,6 +162,16 @@ class Text(Kind):
 
 
 @dataclass(frozen=True)
+class Place(Text):
+    what: str = "folder"
+    """Or "either", for one that may be a file."""
+
+    @property
+    def allowed(self) -> str:
+        return "a folder" if self.what == "folder" else "a file or a folder"
+
+
+@dataclass(frozen=True)
 class Region(Text):
     """The name of a selection in Fiji's ROI Manager."""
 

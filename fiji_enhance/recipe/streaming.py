@@ -14,6 +14,7 @@ from fiji_enhance.image import Image
 from fiji_enhance.image.values import is_padding
 from fiji_enhance.limits import check_pixel_count
 from fiji_enhance.methods.counting import LongVolume, Piece
+from fiji_enhance.stopping import stop_if_asked
 
 # Enough for several cores, and the same for a stack of any length.
 _PIXELS_AT_A_TIME = 2**21
@@ -84,6 +85,7 @@ class Feed:
     def _enhance(
         self, subject: np.ndarray | Piece, pixels: np.ndarray, mask: np.ndarray | None
     ) -> np.ndarray:
+        stop_if_asked()
         image, span = self.image, self.arguments.get("value_range")
         uncounted = mask is not None and subject is pixels and not mask.any()
         if self.counts_pixels and (uncounted or (span is None and not self.gives_8_bits)):

@@ -34,10 +34,10 @@ class Variant:
         return Variant(self.method, {k: v for k, v in self.options.items() if k != name})
 
 
-def parse_variant(text: str) -> Variant:
+def parse_variant(text: str, with_mask: bool = False) -> Variant:
     name, *settings = (part.strip() for part in text.split(":"))
     operator = find(name)
-    if "mask" in operator.parameters and operator.parameters["mask"].required:
+    if not with_mask and "mask" in operator.parameters and operator.parameters["mask"].required:
         raise InputError(
             f"{operator.command_name} needs a mask image, so it cannot be compared or tuned."
         )

@@ -3,6 +3,7 @@ import pytest
 from fiji_enhance.bridge.setup import installer
 from tests.fiji import hosts
 from tests.fiji.running import RunningImageJ
+from tests.fiji.stage import imagej_process  # noqa: F401
 
 
 @pytest.fixture(scope="session")

@@ -1,6 +1,5 @@
 """A real ImageJ on a screen, worked through its own widgets. Runs in a process of its own."""
 
-import itertools
 import os
 import time
 
@@ -17,14 +16,24 @@ java = jpype.JClass
 
 def start(host, route, variables):
     os.environ.update(variables)
+    os.environ["PATH"] = os.pathsep.join([str(_without_browser(host)), os.environ["PATH"]])
     start_offline(find_java(), [host.ij_jar], f"-Dplugins.dir={host.root}")
     java("ij.ImageJ")(None, java("ij.ImageJ").EMBEDDED)
     if route == "in-process":
         add_commands()
 
 
+def _without_browser(host):
+    """A folder for the PATH, whose xdg-open only notes what it was asked to open."""
+    program = host.root / "bin" / "xdg-open"
+    program.parent.mkdir()
+    program.write_text('#!/bin/sh\necho "$1" > "$1.opened"\n')
+    program.chmod(0o755)
+    return program.parent
+
+
 def wait_for(condition, what):
-    deadline = time.monotonic() + 60
+    deadline = time.monotonic() + 20
     while not (found := condition()):
         assert time.monotonic() < deadline, f"Still waiting for {what}."
         time.sleep(0.01)
@@ -33,6 +42,32 @@ def wait_for(condition, what):
 
 def on_event_thread(action):
     java("java.awt.EventQueue").invokeAndWait(jpype.JProxy("java.lang.Runnable", {"run": action}))
+
+
+def bring_to_front(image):
+    # Without a window manager, late focus events would make another image the current one.
+    time.sleep(0.2)
+    on_event_thread(lambda: java("ij.WindowManager").setCurrentWindow(image.getWindow()))
+
+
+def is_idle():
+    return "fiji_enhance.Command" not in " ".join(_frames()) and "ShippedMacro" not in " ".join(
+        _frames()
+    )
+
+
+def click_in_menu(*path):
+    item = java("ij.Menus").getImageJMenu(path[0])
+    for label in path[1:]:
+        item = next(
+            i for i in map(item.getItem, range(item.getItemCount())) if i.getLabel() == label
+        )
+    event = java("java.awt.event.ActionEvent")
+    on_event_thread(
+        lambda: item.getActionListeners()[0].actionPerformed(
+            event(item, event.ACTION_PERFORMED, path[-1])
+        )
+    )
 
 
 def describe():
@@ -49,6 +84,10 @@ def close_everything():
     for window in java("java.awt.Window").getWindows():
         if isinstance(window, java("java.awt.Dialog")) and window.isVisible():
             window.dispose()
+    for title in ("Recorder", "Results", "Log", "ROI Manager"):
+        if frame := java("ij.WindowManager").getFrame(title):
+            frame.close(False) if title == "Results" else frame.close()
+    java("ij.IJ").run("Clear Results")
     for number in java("ij.WindowManager").getIDList() or []:
         image = java("ij.WindowManager").getImage(number)
         image.changes = False
@@ -59,14 +98,29 @@ class Shown:
     def __init__(self, pixels, title="image"):
         self.like, self.image = pixels, java("ij.ImagePlus")(title, to_java(pixels))
         self.image.show()
-        # Without a window manager, late focus events would make another image the current one.
-        time.sleep(0.2)
-        on_event_thread(lambda: java("ij.WindowManager").setCurrentWindow(self.image.getWindow()))
+        bring_to_front(self.image)
 
     @property
     def pixels(self):
         return from_java(
             self.image.getStack() if self.like.ndim == 3 else self.image.getProcessor(), self.like
+        )
+
+    @property
+    def on_screen(self):
+        """The greys that its window paints."""
+        canvas = self.image.getCanvas()
+        width, height = canvas.getWidth(), canvas.getHeight()
+        picture = java("java.awt.image.BufferedImage")(width, height, 1)
+        on_event_thread(lambda: canvas.paint(picture.getGraphics()))
+        packed = np.array(picture.getRGB(0, 0, width, height, None, 0, width))
+        return packed.astype(np.uint8).reshape(height, width)
+
+    def looks_like(self, expected):
+        height, width = expected.shape
+        wait_for(
+            lambda: np.array_equal(self.on_screen[:height, :width], expected),
+            "the expected picture",
         )
 
     def becomes(self, expected):
@@ -80,81 +134,96 @@ class Shown:
 
 
 class Dialog:
+    """One of ours, in Swing, or one of ImageJ's, in AWT."""
+
     def __init__(self, title):
         def find():
             windows = java("java.awt.Window").getWindows()
-            return [
-                w
-                for w in windows
-                if isinstance(w, java("java.awt.Dialog"))
-                and w.isShowing()
-                and title in str(w.getTitle())
-            ]
+            dialogs = (
+                w for w in windows if isinstance(w, java("java.awt.Dialog")) and w.isShowing()
+            )
+            return [dialog for dialog in dialogs if str(dialog.getTitle()).startswith(title)]
 
         self.window = wait_for(find, f"the dialog {title}")[0]
-        # AWT hangs if a dialog is closed before its thread has begun to wait, as no hand can do.
-        wait_for(lambda: "WaitDispatchSupport.enter" in " ".join(_frames()), "its thread")
-        time.sleep(0.1)
+        if self.window.isModal():
+            # AWT hangs if it is closed before its thread has begun to wait, as no hand can do.
+            wait_for(lambda: "WaitDispatchSupport.enter" in " ".join(_frames()), "its thread")
+            time.sleep(0.1)
+        on_event_thread(lambda: None)
 
     @classmethod
     def from_menu(cls, *path):
-        item = java("ij.Menus").getImageJMenu("Plugins")
-        for label in ("Fiji Enhance", *path):
-            item = next(
-                i for i in map(item.getItem, range(item.getItemCount())) if i.getLabel() == label
-            )
-        event = java("java.awt.event.ActionEvent")
-        on_event_thread(
-            lambda: item.getActionListeners()[0].actionPerformed(
-                event(item, event.ACTION_PERFORMED, path[-1])
-            )
-        )
+        click_in_menu("Plugins", "Fiji Enhance", *path)
         return cls(path[-1].removesuffix("..."))
 
     def parts(self, kind, within=None):
-        for part in (within or self.window).getComponents():
+        for part in [within] if within else self.window.getComponents():
             if isinstance(part, java(kind)):
                 yield part
             elif isinstance(part, java("java.awt.Container")):
-                yield from self.parts(kind, part)
+                for inner in part.getComponents():
+                    yield from self.parts(kind, inner)
 
-    def field(self, label):
-        parts = list(self.window.getComponents())
-        return next(
-            after
-            for part, after in itertools.pairwise(parts)
-            if isinstance(part, java("java.awt.Label"))
-            and str(part.getText()).strip() == f"{label}:"
+    def field(self, key, kind="JTextField"):
+        def named(container):
+            for part in container.getComponents():
+                if part.getName() == key:
+                    yield part
+                elif isinstance(part, java("java.awt.Container")):
+                    yield from named(part)
+
+        return next(self.parts(f"javax.swing.{kind}", next(named(self.window))))
+
+    def value(self, key):
+        return str(self.field(key).getText())
+
+    def chosen(self, key):
+        return str(self.field(key, "JComboBox").getSelectedItem()).strip()
+
+    def type(self, key, text):
+        on_event_thread(lambda: self.field(key).setText(str(text)))
+
+    def slide(self, key, position):
+        on_event_thread(lambda: self.field(key, "JSlider").setValue(position))
+
+    def choose(self, key, start):
+        box = self.field(key, "JComboBox")
+        index = next(
+            i for i in range(box.getItemCount()) if str(box.getItemAt(i)).strip().startswith(start)
         )
-
-    def type(self, label, text):
-        on_event_thread(lambda: self.field(label).setText(text))
+        on_event_thread(lambda: box.setSelectedIndex(index))
 
     def tick(self, label, state=True):
         box = next(
-            b for b in self.parts("java.awt.Checkbox") if str(b.getLabel()).startswith(label)
+            b for b in self.parts("javax.swing.JCheckBox") if str(b.getText()).startswith(label)
         )
-        event = java("java.awt.event.ItemEvent")
-        box.setState(state)
-        on_event_thread(
-            lambda: box.dispatchEvent(event(box, event.ITEM_STATE_CHANGED, label, event.SELECTED))
-        )
+        on_event_thread(lambda: box.setSelected(state))
 
     def press(self, label):
-        button = next(
-            b for b in self.parts("java.awt.Button") if str(b.getLabel()).strip() == label
-        )
-        event = java("java.awt.event.ActionEvent")
-        java("java.awt.Toolkit").getDefaultToolkit().getSystemEventQueue().postEvent(
-            event(button, event.ACTION_PERFORMED, label)
-        )
+        if self.window.isModal():
+            button = next(
+                b for b in self.parts("java.awt.Button") if str(b.getLabel()).strip() == label
+            )
+            event = java("java.awt.event.ActionEvent")
+            queue = java("java.awt.Toolkit").getDefaultToolkit().getSystemEventQueue()
+            queue.postEvent(event(button, event.ACTION_PERFORMED, label))
+        else:
+            button = next(b for b in self.parts("javax.swing.JButton") if label in str(b.getText()))
+            on_event_thread(lambda: button.doClick(0))
         if label in ("OK", "Cancel"):
             wait_for(lambda: not self.window.isShowing(), "the dialog to close")
+
+    def finish(self, label="OK"):
+        self.press(label)
+        wait_for(is_idle, "the command to end")
 
     @property
     def text(self):
         lines = java("ij.gui.MultiLineLabel").class_.getDeclaredField("lines")
         lines.setAccessible(True)
-        return " ".join(
+        old = [
             str(line) for label in self.parts("ij.gui.MultiLineLabel") for line in lines.get(label)
+        ]
+        return " ".join(
+            [*old, *(str(label.getText()) for label in self.parts("javax.swing.JLabel"))]
         )

@@ -3,6 +3,7 @@
 import subprocess
 import sys
 import zipfile
+from pathlib import Path
 
 import pytest
 
@@ -92,6 +93,36 @@ print("=", image.getProcessor().get(4, 4))
     )
     assert "= 40" in done.stdout, done.stderr
     assert done.returncode == 0
+
+
+def test_start_gives_a_gateway_in_which_numpy_images_change(tmp_path):
+    host = hosts.scratch_host("fiji", tmp_path)
+    program = f"""
+import sys
+def no_network(event, arguments):
+    assert not event.startswith(("socket.connect", "socket.getaddr", "urllib")), event
+sys.addaudithook(no_network)
+import numpy as np, fiji_enhance as fe
+from tests.images import same, textured
+ij = fe.start({str(host.root)!r})
+assert fe.start({str(host.root)!r}) is ij
+for shape, dtype in (((30, 40), "uint8"), ((30, 40), "float32"), ((5, 30, 40), "uint16")):
+    array = textured(shape, dtype)
+    imp = ij.py.to_imageplus(array)
+    ij.IJ.run(imp, "GR-MMCE...", "scales=3 stack")
+    ij.py.sync_image(imp)
+    same(np.asarray(ij.py.from_java(imp)), fe.gr_mmce(textured(shape, dtype), scales=3))
+print("= done")
+"""
+    done = subprocess.run(
+        [sys.executable, "-c", program],
+        env=hosts.environment(tmp_path),
+        capture_output=True,
+        text=True,
+        timeout=300,
+        cwd=Path(__file__).parents[2],
+    )
+    assert ("= done" in done.stdout, done.returncode) == (True, 0), done.stderr[-2000:]
 
 
 def test_install_repeats_and_uninstall_removes_exactly_its_file(plain_host, tmp_path):

@@ -10,7 +10,8 @@ import pytest
 
 import fiji_enhance as fe
 from fiji_enhance.bridge.setup import installer
-from tests.fiji.running import RunningImageJ
+from tests.dicom import SAMPLES
+from tests.fiji.running import RunningImageJ, literal
 from tests.images import textured
 
 GRAY = textured((40, 52))
@@ -107,3 +108,9 @@ def test_a_released_plugin_still_works_and_says_to_install_again(start, classes)
     imagej = start(version="0.0.1", classes=classes)
     assert 'Run "fiji-enhance install" again' in imagej.run(imagej.opening(GRAY) + ENHANCE).output
     assert_enhances(imagej)
+    ct = f"open({literal(SAMPLES / 'CT_small.dcm')});"
+    run = imagej.run(
+        ct
+        + 'run("White Top-Hat...", "radius=3"); getStatistics(area, mean); print("= " + d2s(mean, 1));'
+    )
+    assert run.printed == ["37.2"]

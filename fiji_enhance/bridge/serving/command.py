@@ -1,15 +1,18 @@
 """What every Fiji command has: parameters, which it checks, and a plan for the plugin."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from fiji_enhance.bridge.serving.protocol import Message
+from fiji_enhance.bridge.serving.wording import NO_UNDO
 from fiji_enhance.errors import InputError
+from fiji_enhance.image import Image
 from fiji_enhance.parameters import Parameter, macro_options
-from fiji_enhance.parameters.kinds import Flag, Pixels, Reference, Region
+from fiji_enhance.parameters.kinds import Flag, Pixels, Real, Reference, Region, Text
 
 STACK = Parameter("stack", Flag("Process every plane, not only those on the screen."), False)
+NEW = Parameter("new", Flag("Put the result into a new image, and leave this one."), False)
 NO_IMAGE = "(none)"
 
 
@@ -34,6 +37,19 @@ class Command:
     def run(self, values: dict[str, Any], request: Message) -> Message:
         raise NotImplementedError
 
+    def details(self, image: Image | None) -> Mapping[str, Mapping[str, Sequence[object]]]:
+        """By key, what its field has beyond what the parameter says. See `forms`."""
+        return {}
+
+    def as_macro_texts(self, typed: Mapping[str, str]) -> dict[str, str | None]:
+        """From a dialog, where one number may have a decimal comma, and a field may be empty."""
+        texts: dict[str, str | None] = {}
+        for key, text in typed.items():
+            kind = self.parameters[key].kind if key in self.parameters else None
+            if text.strip() or not isinstance(kind, Text):
+                texts[key] = text.replace(",", ".") if isinstance(kind, Real) else text
+        return texts
+
     def values(self, texts: Mapping[str, str | None]) -> dict[str, Any]:
         """Check what was typed. What was left out gets its default."""
         keys = [*self.parameters, *filter(None, [self.subject_key])]
@@ -54,7 +70,7 @@ class Command:
                 values[key] = parameter.parse("true" if text is None else text)
         for name, parameter in self.parameters.items():
             if parameter.required and values.get(name) is None:
-                what = "name" if isinstance(parameter.kind, Region) else "title"
+                what = "title" if isinstance(parameter.kind, Pixels) else "..."
                 raise InputError(f"{self.title} needs {name}=[{what}]. {parameter.kind.help}")
         return values
 
@@ -75,6 +91,7 @@ class Command:
         plan.add("macro_line", macro_options.macro_line(self.label, options))
         plan.add("script_line", macro_options.script_line(self.label, options))
         plan.add("stack", values.get("stack", False)).add("volume", values.get("volume", False))
+        plan.add("new", values.get("new", False)).add("if_no_undo", NO_UNDO)
         for key, fact in self.facts.items():
             plan.add(key, fact)
         if self.subject_key and values.get(self.subject_key):
@@ -82,7 +99,12 @@ class Command:
         for key, parameter in self.parameters.items():
             if isinstance(parameter.kind, Pixels) and values[key] is not None:
                 plan.add("role", key).add(f"{key}.title", values[key])
+                plan.add("second_images", values[key])
                 plan.add(f"{key}.whole", isinstance(parameter.kind, Reference))
             elif isinstance(parameter.kind, Region):
                 plan.add("roi", key).add(f"{key}.name", values[key])
         return plan
+
+
+def by_name(*parameters: Parameter) -> dict[str, Parameter]:
+    return {parameter.name: parameter for parameter in parameters}

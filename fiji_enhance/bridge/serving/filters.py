@@ -1,6 +1,6 @@
 """The catalog's operators as Fiji commands."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -8,8 +8,9 @@ import numpy as np
 
 from fiji_enhance.arrays import extremes
 from fiji_enhance.bridge.serving import images
-from fiji_enhance.bridge.serving.command import STACK, Command
+from fiji_enhance.bridge.serving.command import NEW, STACK, Command
 from fiji_enhance.bridge.serving.protocol import Message
+from fiji_enhance.bridge.serving.suggestions import suggested
 from fiji_enhance.catalog import Operator, find
 from fiji_enhance.errors import InputError
 from fiji_enhance.image import Image
@@ -19,8 +20,8 @@ from fiji_enhance.parameters.kinds import Axis, Selection
 from fiji_enhance.recipe import Recipe
 
 _NO_MEASUREMENTS = (
-    "only a part changed, so the calibration stays. The changed pixels are on a new scale, and "
-    "their calibrated values mean nothing"
+    "with only a part processed, the calibration stays for the rest. The new pixels are on another "
+    "scale, and their calibrated values mean nothing"
 )
 _WITH_AUTO_BUTTON = ("gr_mmce", "mgrth", "plhe")
 
@@ -39,7 +40,7 @@ class Filter(Command):
             operator.name,
             operator.label,
             operator.summary + " The current image is the marker." * has_marker,
-            {**parameters, "stack": STACK},
+            {**parameters, "stack": STACK, "new": NEW},
             subject_key="marker" if has_marker else None,
             citation=operator.citation,
             facts={
@@ -51,12 +52,44 @@ class Filter(Command):
             },
         )
 
+    def as_text(self, values: Mapping[str, Any]) -> str:
+        """As in ``mgrth:scales=3``."""
+        operator = find(self.name)
+        changed = (
+            f"{k}={p.format(values[k])}"
+            for k, p in operator.options.items()
+            if values[k] != p.default
+        )
+        return ":".join([operator.command_name, *changed])
+
+    def details(self, image: Image | None) -> Mapping[str, Mapping[str, Sequence[object]]]:
+        """What is suggested is never folded away."""
+        return {
+            key: {"initial": [self.parameters[key].format(value)], "rare": [False]}
+            for key, value in suggested(self.name, image).items()
+        }
+
     def run(self, values: dict[str, Any], request: Message) -> Message:
-        image, reply = images.read_image(request, "image"), Message()
+        reply = Message()
+        result = self.result(values, request, images.read_image(request, "image"), reply)
+        return self.add_result(reply, result)
+
+    def add_result(
+        self, reply: Message, result: Image, pixels: np.ndarray | None = None
+    ) -> Message:
+        """With only some of its `pixels`, if those are given."""
+        if self.facts["new_units"]:
+            images.add_display_ranges(reply, result)
+        return images.add_planes(reply, result.pixels if pixels is None else pixels)
+
+    def result(
+        self, values: dict[str, Any], request: Message, image: Image, reply: Message
+    ) -> Image:
+        """As ImageJ will hold it. A new calibration goes into `reply`."""
         selection = images.read_selection(request, image)
         recipe = recipe_for(self.name, values, request).counting_only(selection)
         result = recipe.apply(image, extremes([np.array(request.numbers("extremes"))]))
-        is_new_image = recipe.gives_8_bits and request.text("preview") != "true"
+        is_new_image = recipe.gives_8_bits and request.texts("preview") != ["true"]
         # ImageJ has one calibration for an image, which stays if any of its pixels do.
         replaces_all = request.texts("replaces_all") == ["true"] and selection is None
         if is_new_image:
@@ -67,10 +100,7 @@ class Filter(Command):
             result = within(selection, image, images.painted_into(image, result))
         elif recipe.changes_units:
             images.add_calibration(reply, result)
-        result = result.loaded()
-        if self.facts["new_units"]:
-            images.add_display_ranges(reply, result)
-        return images.add_planes(reply, result.pixels)
+        return result.loaded()
 
     def tune(self, values: dict[str, Any], request: Message) -> Message:
         from fiji_enhance.study.tuning import search, searched_parameters

@@ -1,14 +1,21 @@
 """Answers the plugin's requests. Both routes end here."""
 
 import traceback
+from functools import partial
+from typing import Any
 
 from fiji_enhance._version import __version__
+from fiji_enhance.bridge.serving.command import Command
+from fiji_enhance.bridge.serving.errands import Errand
 from fiji_enhance.bridge.serving.filters import Filter, survey
+from fiji_enhance.bridge.serving.folders import ENHANCE_FOLDER, FolderCommand
 from fiji_enhance.bridge.serving.forms import describe
+from fiji_enhance.bridge.serving.gallery import Gallery
 from fiji_enhance.bridge.serving.macros import read_macro, shipped_macros
 from fiji_enhance.bridge.serving.menu import COMMANDS
+from fiji_enhance.bridge.serving.previews import Previews
 from fiji_enhance.bridge.serving.protocol import SERVED_PROTOCOLS, Message, ProtocolError
-from fiji_enhance.errors import FijiEnhanceError
+from fiji_enhance.errors import FijiEnhanceError, SetupError
 from fiji_enhance.notes import collected_notes
 from fiji_enhance.parameters import macro_options
 
@@ -16,6 +23,8 @@ _INSTALL_AGAIN = (
     f"The plugin in Fiji is of another version than Fiji Enhance {__version__} in Python. "
     'Run "fiji-enhance install" again, then restart Fiji.'
 )
+_previews = Previews()
+_errands: dict[str, Errand] = {}
 
 
 def answer(request: Message) -> Message:
@@ -46,23 +55,53 @@ def _dispatch(request: Message) -> Message:
         raise ProtocolError(f"There is no command {name!r}.")
     command = COMMANDS[name]
     if action == "describe":
-        return describe(command, request)
+        return (
+            command.tiles(request) if isinstance(command, Gallery) else describe(command, request)
+        )
     if action == "survey":
         return survey(request)
+    if action == "release":
+        _previews.release(request.text("preview"))
+        return Message()
+    if action == "poll":
+        return _poll(request.text("errand"), request.text("stop") == "true")
     if action == "prepare" and "options" not in request:
-        return command.prepare(request.pairs("key", "value"))
-    texts = macro_options.parse(
-        request.text("options"), request.pairs("variable", "variable.value")
-    )
+        return command.prepare(command.as_macro_texts(request.pairs("key", "value")))
+    variables = request.pairs("variable", "variable.value")
+    texts = macro_options.parse(request.text("options"), variables)
+    values = command.values(texts)
+    if values.get("new") and request.text("protocol") == "1":
+        raise ProtocolError("This plugin has no option 'new'.")
     if action == "prepare":
         return command.prepare(texts)
     if action == "run":
-        with collected_notes() as notes:
-            reply = command.run(command.values(texts), request)
-        subject = f'Fiji Enhance, {command.title} on "{request.text("image.title")}"'
-        return reply.add_all("log", (f"{subject}: {each}." for each in notes)).add_all(
-            "note", notes
-        )
+        return _run(command, values, request)
+    if action == "preview" and isinstance(command, Filter):
+        return _previews.answer(command, values, request)
     if action == "tune" and isinstance(command, Filter):
-        return command.tune(command.values(texts), request)
+        return command.tune(values, request)
+    if action == "start" and isinstance(command, FolderCommand):
+        errand = Errand(partial(command.work, values), str(command.facts["if_lost"]))
+        _errands[errand.name] = errand
+        return _poll(errand.name, stop=False)
     raise ProtocolError(f"There is no action {action!r}.")
+
+
+def _run(command: Command, values: dict[str, Any], request: Message) -> Message:
+    with collected_notes() as notes:
+        reply = command.run(values, request)
+    if isinstance(command, Filter):
+        ENHANCE_FOLDER.last_used[:] = [command.as_text(values)]
+    subject = f'Fiji Enhance, {command.title} on "{request.text("image.title")}"'
+    return reply.add_all("log", (f"{subject}: {each}." for each in notes))
+
+
+def _poll(name: str, stop: bool) -> Message:
+    if (errand := _errands.pop(name, None)) is None:
+        raise SetupError(
+            "The Python worker stopped. What it had finished is whole: run the command again."
+        )
+    reply = errand.poll(stop)
+    if "errand" in reply:
+        _errands[name] = errand
+    return reply

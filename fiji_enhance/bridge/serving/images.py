@@ -7,6 +7,7 @@ from fiji_enhance.bridge.serving.palettes import limits_under
 from fiji_enhance.bridge.serving.protocol import Message
 from fiji_enhance.errors import InputError
 from fiji_enhance.image import Image, Range, values
+from fiji_enhance.image.display import own_window
 
 # By bit depth. ImageJ stores signed 16-bit pixels shifted by 32768, and RGB as B, G, R, A.
 _STORED_AS = {"8": "u1", "16": "<u2", "-16": "<u2", "24": "4u1", "32": "<f4"}
@@ -64,16 +65,26 @@ def read_selection(message: Message, image: Image) -> np.ndarray | None:
     return None if inside.all() else inside.reshape(image.plane_shape[:2])
 
 
+def shown_beside(image: Image, result: Image) -> Image:
+    """Pixels like those of `image`, which in its display range look as `result` does in its own."""
+    own, (low, high) = own_window(result), image.window or (0, 255)
+    if (
+        result.meaning == "original"
+        or own is None
+        or (own == (low, high) and result.dtype == image.dtype)
+    ):
+        return result
+    shown = low + (result.pixels.astype(np.float64) - own[0]) * ((high - low) / (own[1] - own[0]))
+    return image.with_pixels(round_and_clip(shown, image.dtype))
+
+
 def painted_into(image: Image, result: Image) -> Image:
     """`result` as pixels that can stand beside those of `image`, under its calibration.
 
     Differences keep their real values, and 8 bits look the same in the display range.
     """
     if result.dtype != image.dtype:
-        low, high = image.window or (0, 255)
-        return image.with_pixels(
-            round_and_clip(low + result.pixels * ((high - low) / 255), image.dtype)
-        )
+        return shown_beside(image, result)
     if result.meaning != "difference":
         return result
     if not values.can_hold(image, 0):

@@ -1,9 +1,12 @@
 """Macro files: those that come with Fiji Enhance, and how any is decoded."""
 
 import codecs
+import locale
+import re
 from pathlib import Path
 
 from fiji_enhance.errors import InputError
+from fiji_enhance.notes import note
 
 _IN_WHEEL = Path(__file__).parents[1] / "macros"
 _IN_CHECKOUT = Path(__file__).parents[3] / "macros"
@@ -33,7 +36,10 @@ def read_macro(path: Path) -> str:
             f"The shipped macros are {', '.join(shipped)}."
         ) from None
     except UnicodeError:
-        raise InputError(f"The macro {path} is not text. Save it as UTF-8.") from None
+        raise InputError(
+            f"The macro {path} is not text, or is in a code page that is not this "
+            "system's. Save it as UTF-8."
+        ) from None
 
 
 def decode(data: bytes) -> str:
@@ -44,7 +50,17 @@ def decode(data: bytes) -> str:
     try:
         text = data.decode(encoding or "utf-8-sig")
     except UnicodeDecodeError:
-        text = data.decode(encoding or "cp1252")
+        text = data.decode(encoding or _legacy_encoding(data))
     if "\0" in text:
         raise UnicodeError("binary data")
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+def _legacy_encoding(data: bytes) -> str:
+    """The system's, if it has one. Western text alone has few letters beyond ASCII in a row."""
+    if (system := codecs.lookup(locale.getencoding()).name) not in ("utf-8", "ascii"):
+        return system
+    if re.search(rb"[\x80-\xff]{3}", data):
+        raise UnicodeError("not Western")
+    note(["the macro is read as Windows-1252. If its letters come out wrong, save it as UTF-8"])
+    return "cp1252"

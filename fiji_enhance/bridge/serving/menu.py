@@ -4,12 +4,15 @@ from typing import NamedTuple
 
 from fiji_enhance.bridge.serving.command import Command
 from fiji_enhance.bridge.serving.filters import Filter
+from fiji_enhance.bridge.serving.folders import COMPARE_FOLDER, ENHANCE_FOLDER
+from fiji_enhance.bridge.serving.gallery import GALLERY
 from fiji_enhance.bridge.serving.macros import shipped_macros
 from fiji_enhance.bridge.serving.reports import REPORTS
 from fiji_enhance.catalog import OPERATORS
 
+_OTHERS = (GALLERY, ENHANCE_FOLDER, COMPARE_FOLDER, *REPORTS)
 COMMANDS: dict[str, Command] = {
-    command.name: command for command in (*map(Filter.of, OPERATORS), *REPORTS)
+    command.name: command for command in (*map(Filter.of, OPERATORS), *_OTHERS)
 }
 _TOP = ("Plugins", "Fiji Enhance")
 _SUBMENUS = {
@@ -29,7 +32,7 @@ class Entry(NamedTuple):
 
 
 def entries() -> list[Entry]:
-    """Submenus come first, or ImageJ would sort them in among the papers' methods."""
+    """ImageJ sorts a submenu in among what is there, so only labels before "Histogram" go first."""
 
     def command(name: str, *submenu: str) -> Entry:
         return Entry((*_TOP, *submenu), COMMANDS[name].label, f'fiji_enhance.Command("{name}")')
@@ -40,5 +43,9 @@ def entries() -> list[Entry]:
         Entry((*_TOP, "Macros"), name.replace("_", " "), f'fiji_enhance.ShippedMacro("{name}")')
         for name in shipped_macros()
     ]
-    on_top = map(command, [*_PAPERS, *(report.name for report in REPORTS)])
-    return [*sorted(in_submenus, key=lambda entry: entry.path), *on_top]
+    first = (GALLERY, ENHANCE_FOLDER, COMPARE_FOLDER)
+    return [
+        *(command(each.name) for each in first),
+        *sorted(in_submenus, key=lambda entry: entry.path),
+        *map(command, [*_PAPERS, *(report.name for report in REPORTS)]),
+    ]

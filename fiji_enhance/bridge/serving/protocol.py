@@ -11,7 +11,7 @@ from typing import IO, Self
 
 from fiji_enhance.errors import FijiEnhanceError
 
-SERVED_PROTOCOLS = ("1",)
+SERVED_PROTOCOLS = ("1", "2")
 _MAGIC = b"FENH"
 _PIECE = 2**24
 

@@ -2,22 +2,24 @@
 
 import inspect
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from fiji_enhance.bridge.serving.command import STACK, Command
+from fiji_enhance.bridge.serving.command import STACK, Command, by_name
 from fiji_enhance.bridge.serving.filters import recipe_for, within
 from fiji_enhance.bridge.serving.images import (
     add_planes,
-    painted_into,
     plane_labels,
     read_image,
     read_selection,
+    shown_beside,
 )
+from fiji_enhance.bridge.serving.offers import checkboxes
 from fiji_enhance.bridge.serving.protocol import Message
+from fiji_enhance.bridge.serving.tables import Row, table
 from fiji_enhance.errors import InputError
 from fiji_enhance.image import Image
 from fiji_enhance.image.values import in_8_bits, measurable, on_scale_of, outside_of
@@ -27,27 +29,7 @@ from fiji_enhance.metrics.undefined import Undefined
 from fiji_enhance.parameters import Parameter, parameters_of
 from fiji_enhance.parameters.kinds import Flag, Pixels, Reference, Region, Text
 
-Row = Mapping[str, str | float]
 _ORIGINAL = Parameter("original", Pixels("The image before it was enhanced."), None)
-
-
-def _by_name(*parameters: Parameter) -> dict[str, Parameter]:
-    return {parameter.name: parameter for parameter in parameters}
-
-
-def _table(rows: Iterable[Row]) -> Message:
-    reply = Message()
-    for row in rows:
-        if "column" not in reply:
-            reply.add_all("column", row)
-        reply.add_all("cell", map(_cell, row.values()))
-    return reply
-
-
-def _cell(value: str | float) -> str:
-    if isinstance(value, str):
-        return "'" + " ".join(value.split())  # a tab or a line break would split the table
-    return "#" + ("NaN" if math.isnan(value) else repr(float(value)).replace("inf", "Infinity"))
 
 
 def _metrics_row(
@@ -108,7 +90,7 @@ class Metrics(Command):
         selection = read_selection(request, image)
         options = {key: values[key] for key in ("data_range", "block")}
         rows = _planes_with_originals(request, image)
-        return _table(_metrics_row(*row, selection, **options) for row in rows)
+        return table(_metrics_row(*row, selection, **options) for row in rows)
 
 
 @dataclass(frozen=True)
@@ -136,11 +118,15 @@ class ContrastToNoise(Command):
                 "Note": note,
             }
 
-        return _table(row(*each) for each in _planes_with_originals(request, image))
+        return table(row(*each) for each in _planes_with_originals(request, image))
 
 
 @dataclass(frozen=True)
 class Compare(Command):
+    def details(self, image: Image | None) -> Mapping[str, Mapping[str, Sequence[object]]]:
+        ticked = self.parameters["methods"].default.split(",")
+        return {"methods": checkboxes(ticked, image)}
+
     def values(self, texts: Mapping[str, str | None]) -> dict[str, Any]:
         from fiji_enhance.study.variants import parse_variants
 
@@ -158,9 +144,9 @@ class Compare(Command):
             recipe = recipe_for(variant.method, variant.options, request).counting_only(selection)
             before, after = recipe.starting_point(image).loaded(), recipe.apply(image).loaded()
             results.append((variant.label, before, within(selection, before, after)))
-            painted.append(within(selection, image, painted_into(image, after)).pixels)
+            painted.append(within(selection, image, shown_beside(image, after)).pixels)
 
-        reply = _table(
+        reply = table(
             _metrics_row(f"{label} {name}", old, new, selection)
             for name, before, after in results
             for label, old, new in zip(
@@ -190,7 +176,7 @@ class Validate(Command):
             planes = zip(plane_labels(request, "image"), image.pixels, strict=True)
             samples = [Sample(*plane, channel_axis=image.channel_axis) for plane in planes]
         outcomes = list(validate(samples, "morpholibj"))
-        reply = _table(
+        reply = table(
             {
                 "Label": outcome.image,
                 "Case": outcome.case,
@@ -217,7 +203,7 @@ REPORTS = (
         "metrics",
         "Enhancement Metrics...",
         "Measure the current image, beside its original, into the Results table.",
-        _by_name(
+        by_name(
             _ORIGINAL,
             parameters_of(formulas.psnr)["data_range"],
             parameters_of(formulas.eme)["block"],
@@ -229,7 +215,7 @@ REPORTS = (
         "cnr",
         "Contrast-to-Noise Ratio...",
         "How well a lesion stands out from the tissue around it. Both are in the ROI Manager.",
-        _by_name(
+        by_name(
             Parameter("region", Region("The lesion."), inspect.Parameter.empty),
             Parameter("background", Region("The tissue around it."), inspect.Parameter.empty),
             _ORIGINAL,
@@ -240,7 +226,7 @@ REPORTS = (
         "compare",
         "Compare Enhancements...",
         "Try several methods on the current plane: a labelled stack, and their metrics.",
-        _by_name(
+        by_name(
             Parameter(
                 "methods",
                 Text("Methods between commas, each with its options after colons: mgrth:scales=3."),
@@ -253,6 +239,6 @@ REPORTS = (
         "validate",
         "Validate with MorphoLibJ...",
         "Check on the current plane that Python gives the pixels of this Fiji's MorphoLibJ.",
-        _by_name(Parameter("volume", Flag("Check the 3-D operators on all slices."), False)),
+        by_name(Parameter("volume", Flag("Check the 3-D operators on all slices."), False)),
     ),
 )

@@ -18,6 +18,8 @@ from fiji_enhance.jvm.hosts import Host, find_host
 from fiji_enhance.jvm.java import find_java
 from fiji_enhance.jvm.start import HEADLESS, start_downloading, start_offline
 
+_gateways: dict[Path, Any] = {}
+
 
 def launch(fiji: Path | None, download: bool) -> None:
     """Returns when the user quits."""
@@ -40,6 +42,35 @@ def launch(fiji: Path | None, download: bool) -> None:
             while scyjava.jimport("ij.IJ").getInstance() is not None:
                 time.sleep(0.5)
         time.sleep(2)  # ImageJ saves its preferences after it has let go of its window
+
+
+def gateway(fiji: Path | None, headless: bool) -> Any:
+    host = find_host(fiji)
+    if host.root in _gateways:
+        return _gateways[host.root]
+    if scyjava.jvm_started():
+        raise SetupError(
+            "Java runs in this process already. Call fiji_enhance.start before anything else "
+            "that uses Java, or give your own gateway to fiji_enhance.register."
+        )
+    if not host.is_fiji or host.jar("imglib2-imglyb") is None:
+        raise SetupError(
+            f"pyimagej needs Fiji with its imglib2-imglyb jar, which the {host.description} lacks. "
+            "Get a current Fiji, or run macros with `fiji-enhance macro`, which does without."
+        )
+    if not headless and (sys.platform == "darwin" or not has_display()):
+        raise SetupError(
+            "Fiji's windows need a display, and on macOS the main thread. "
+            "Leave headless=True, or use `fiji-enhance launch`."
+        )
+    _start_jvm(host, headless)
+    import imagej
+
+    _gateways[host.root] = ij = imagej.init(mode="headless" if headless else "interactive")
+    if not headless:
+        ij.ui().showUI()
+    add_commands()
+    return ij
 
 
 def run_macro(source: str, argument: str, fiji: Path | None, download: bool) -> None:

@@ -1,165 +1,266 @@
 package fiji_enhance;
 
 import ij.IJ;
+import ij.ImageListener;
 import ij.ImagePlus;
-import ij.WindowManager;
-import ij.gui.GenericDialog;
-import ij.gui.MultiLineLabel;
-import java.awt.Button;
-import java.awt.Checkbox;
-import java.awt.Choice;
+import ij.gui.HTMLDialog;
+import ij.measure.Calibration;
 import java.awt.Color;
 import java.awt.Component;
 import java.awt.Dimension;
 import java.awt.EventQueue;
 import java.awt.FlowLayout;
-import java.awt.Panel;
-import java.awt.TextField;
+import java.awt.GridBagConstraints;
+import java.awt.GridBagLayout;
+import java.awt.Insets;
+import java.math.BigDecimal;
+import java.math.MathContext;
 import java.util.ArrayList;
 import java.util.HashMap;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.ConcurrentHashMap;
+import javax.swing.JButton;
+import javax.swing.JCheckBox;
+import javax.swing.JDialog;
+import javax.swing.JLabel;
+import javax.swing.JPanel;
 
 /** A command's dialog, built from Python's description of it. */
-final class CommandDialog {
-    /** What was last entered, by command and key. Macros never see it. */
+final class CommandDialog implements ImageListener {
+    /** What the user changed, by command and key. Macros never see it. */
     private static final Map<String, Map<String, String>> REMEMBERED = new ConcurrentHashMap<>();
+    private static final int TEXT_WIDTH = 430;
+    private static final Color PROBLEM = new Color(0xC62828);
+    private static final Color REMARK = new Color(0xB25F00);
 
     private final String command;
-    private final ImagePlus image;
     private final Message form;
-    private final GenericDialog dialog;
-    private final Map<String, Component> inputs = new LinkedHashMap<>();
-    private Checkbox previewBox;
-    private MultiLineLabel status;
+    private final ImagePlus image;
+    private final CompletableFuture<Map<String, String>> answer;
+    private final JPanel content = new JPanel(new GridBagLayout());
+    private final Map<String, Field> fields = new LinkedHashMap<>();
+    /** What each field holds unless the user has changed it. */
+    private final Map<String, String> suggested = new HashMap<>();
+    private final List<Component> folded = new ArrayList<>();
+    private final JCheckBox previewBox = new JCheckBox("Preview (untick to see the original)", true);
+    private final JLabel status = new JLabel();
+    private final JDialog window;
+    private Preview preview;
+    private boolean updating = true;
+    private boolean closed;
+    private int rows;
 
-    CommandDialog(String command, ImagePlus image) {
+    /** The values by key. It opens on `typed`, if those have just failed with `problem`. */
+    static Map<String, String> ask(String command, Message form, ImagePlus image, Map<String, String> typed, String problem) {
+        if (image != null) Planes.requireOpen(image);
+        return Screen.ask(answer -> new CommandDialog(command, form, image, answer).open(typed, problem));
+    }
+
+    static void forget(String command) {
+        REMEMBERED.remove(command);
+    }
+
+    /** The request that checks these values. */
+    static Message settings(String command, Map<String, String> values) {
+        Message request = Message.request("prepare", command);
+        values.forEach((key, value) -> request.add("key", key).add("value", value));
+        return request;
+    }
+
+    private CommandDialog(String command, Message form, ImagePlus image, CompletableFuture<Map<String, String>> answer) {
         this.command = command;
+        this.form = form;
         this.image = image;
-        Message request = Message.request("describe", command);
-        Planes.describe(request, "image", image);
-        request.add("planes", image.getStackSize()).add("slices", image.getNSlices());
-        form = Python.ask(request.add("frames", image.getNFrames()));
-        dialog = new GenericDialog(form.text("name"));
-    }
-
-    /** Shows the dialog, and returns the request that checks what was entered. */
-    Message show() {
-        dialog.setInsets(0, 0, 8);
-        dialog.addMessage(Failure.wrap(form.text("summary")));
-        Map<String, String> remembered = REMEMBERED.getOrDefault(command, new HashMap<>());
-        for (String key : form.texts("key")) addInput(key, remembered.getOrDefault(key, form.text(key + ".default")));
-        try (Preview preview = new Preview(command, image)) {
-            if (form.flag("preview")) {
-                dialog.addCheckbox("Preview", false);
-                previewBox = (Checkbox) dialog.getCheckboxes().lastElement();
-            }
-            if (form.flag("auto")) addAutoButton(preview);
-            dialog.setInsets(4, 0, 0);
-            dialog.addMessage(" \n ", null, new Color(0xB00020));
-            status = (MultiLineLabel) dialog.getMessage();
-            dialog.addHelp(form.text("help"));
-            dialog.addDialogListener((source, event) -> {
-                boolean visible = previewBox != null && previewBox.getState();
-                if (event != null) preview.update(settings(), visible, this::say);
-                return true;
+        this.answer = answer;
+        window = Screen.window(form.text("name") + (image == null ? "" : ": " + image.getTitle()), content, answer);
+        addRow(null, new JLabel(Screen.html(form.text("summary"), TEXT_WIDTH)));
+        form.texts("key").stream().filter(key -> !form.flag(key + ".rare")).forEach(this::addField);
+        if (form.flag("preview")) addRow(null, previewBox);
+        if (fields.size() < form.texts("key").size()) {
+            JCheckBox more = new JCheckBox("More options");
+            more.addItemListener(event -> {
+                folded.forEach(part -> part.setVisible(more.isSelected()));
+                window.pack();
             });
-            dialog.showDialog();
+            addRow(null, more);
+            form.texts("key").stream().filter(key -> form.flag(key + ".rare")).forEach(this::addField);
+            folded.forEach(part -> part.setVisible(false));
+            folded.add(0, more);
         }
-        if (dialog.wasCanceled()) throw Failure.cancelled();
-        REMEMBERED.put(command, values());
-        IJ.resetEscape();
-        return settings();
+        addRow(null, status);
+        addRow(null, buttons());
     }
 
-    private void addInput(String key, String value) {
-        String label = form.text(key + ".label");
-        String kind = form.text(key + ".kind");
-        if (kind.equals("flag")) {
-            dialog.addCheckbox(label, value.equals("true"));
-            inputs.put(key, (Component) dialog.getCheckboxes().lastElement());
-        } else if (kind.equals("text")) {
-            dialog.addStringField(label, value, Integer.parseInt(form.text(key + ".columns")));
-            inputs.put(key, (Component) dialog.getStringFields().lastElement());
-        } else {
-            List<String> choices = form.texts(key + ".choice");
-            if (kind.equals("image")) choices = withTitles(choices);
-            if (kind.equals("roi")) {
-                choices = Regions.names();
-                if (!choices.contains(value)) value = choices.get(Math.min(inputs.size(), choices.size() - 1));
-            }
-            dialog.addChoice(label, choices.toArray(new String[0]), value);
-            inputs.put(key, (Component) dialog.getChoices().lastElement());
-        }
-    }
-
-    /** The other images first, as a second image is seldom the current one. */
-    private List<String> withTitles(List<String> choices) {
-        List<String> titles = new ArrayList<>();
-        for (String title : WindowManager.getImageTitles()) {
-            if (!title.equals(image.getTitle())) titles.add(title);
-        }
-        titles.addAll(choices);
-        titles.add(image.getTitle());
-        return titles;
-    }
-
-    private void addAutoButton(Preview preview) {
-        Button auto = new Button("Auto");
-        auto.addActionListener(event -> {
-            auto.setEnabled(false);
-            Message settings = settings();
-            Python.daemons("auto").newThread(() -> tune(settings, preview, auto)).start();
+    private void open(Map<String, String> typed, String problem) {
+        fields.forEach((key, field) -> {
+            boolean isRegion = form.text(key + ".kind").equals("roi");
+            List<String> regions = isRegion ? Regions.names() : null;
+            int place = form.texts("key").indexOf(key);
+            field.setValue.accept(isRegion ? regions.get(Math.min(place, regions.size() - 1)) : form.text(key + ".initial"));
+            suggested.put(key, field.value.get());
         });
-        Panel panel = new Panel(new FlowLayout(FlowLayout.LEFT, 0, 0));
-        panel.add(auto);
-        dialog.addPanel(panel);
+        (typed != null ? typed : REMEMBERED.getOrDefault(command, new HashMap<>())).forEach((key, value) -> {
+            if (!fields.containsKey(key)) return;
+            fields.get(key).setValue.accept(value);
+            if (form.flag(key + ".rare") && !value.equals(suggested.get(key))) ((JCheckBox) folded.get(0)).setSelected(true);
+        });
+        if (form.flag("preview")) preview = new Preview(command, image, this::say);
+        previewBox.addItemListener(event -> changed());
+        ImagePlus.addImageListener(this);
+        answer.whenComplete((values, error) -> close());
+        say(problem, "");
+        Screen.show(window, image == null ? null : image.getWindow());
+        updating = false;
+        if (problem.isEmpty()) changed();
     }
 
-    private void tune(Message settings, Preview preview, Button auto) {
-        try {
-            IJ.resetEscape();
-            IJ.showStatus("Searching for parameters...");
-            Job job = new Job(command, Python.ask(settings), image, preview.originals());
-            Message found = Python.ask(job.request("tune", job.scope.indices, new Message()));
-            EventQueue.invokeLater(() -> {
-                for (String key : found.texts("key")) ((TextField) inputs.get(key)).setText(found.text(key + ".value"));
-            });
-            IJ.showStatus(found.text("status"));
-            if (found.has("note")) IJ.log("Fiji Enhance, Auto: " + Failure.wrapNotes(found).replace('\n', ' '));
-        } catch (Failure failure) {
-            if (!failure.isCancellation()) say(failure.wrapped());
-        } finally {
-            EventQueue.invokeLater(() -> auto.setEnabled(true));
+    private void addField(String key) {
+        Field field = Field.of(form, key, this::changed);
+        fields.put(key, field);
+        JLabel label = form.text(key + ".kind").equals("flag") ? null : new JLabel(form.text(key + ".label"));
+        addRow(label, field.component);
+        if (!form.flag(key + ".rare")) return;
+        folded.add(field.component);
+        if (label != null) folded.add(label);
+    }
+
+    private void addRow(JLabel label, Component input) {
+        GridBagConstraints place = new GridBagConstraints();
+        place.gridy = rows++;
+        place.insets = new Insets(3, 3, 3, 3);
+        place.anchor = GridBagConstraints.LINE_END;
+        if (label != null) content.add(label, place);
+        place.gridwidth = GridBagConstraints.REMAINDER;
+        place.fill = GridBagConstraints.HORIZONTAL;
+        place.weightx = 1;
+        content.add(input, place);
+    }
+
+    private JPanel buttons() {
+        JPanel panel = new JPanel(new FlowLayout(FlowLayout.RIGHT, 5, 0));
+        if (form.flag("auto")) {
+            JButton auto = new JButton("Auto");
+            auto.setToolTipText("Search for the strongest setting that distorts little");
+            auto.addActionListener(event -> tune(auto));
+            panel.add(auto);
         }
+        if (form.has("reset")) {
+            panel.add(Screen.button(form.text("reset"), () -> form.texts("reset.key").forEach(
+                    key -> fields.get(key).setValue.accept(form.text(key + ".default")))));
+        }
+        panel.add(Screen.button("Help", () -> new HTMLDialog(form.text("name"), form.text("help"), false)));
+        panel.add(Screen.button("Cancel", () -> answer.complete(null)));
+        JButton ok = Screen.button("OK", () -> {
+            remember();
+            close();
+            answer.complete(values());
+        });
+        window.getRootPane().setDefaultButton(ok);
+        panel.add(ok);
+        return panel;
     }
 
-    private void say(String problem) {
+    /** One event may change a text twice, so the preview waits for its end. */
+    private void changed() {
+        if (updating || preview == null) return;
+        updating = true;
         EventQueue.invokeLater(() -> {
-            if (!dialog.isVisible()) return;
-            status.setText(problem.contains("\n") ? problem : problem + " \n ");
-            status.invalidate();
-            Dimension needed = dialog.getPreferredSize();
-            if (needed.width > dialog.getWidth() || needed.height > dialog.getHeight()) dialog.pack();
-            else dialog.validate();
+            updating = false;
+            if (!closed) preview.update(settings(command, values()), previewBox.isSelected());
         });
+    }
+
+    private void tune(JButton auto) {
+        auto.setEnabled(false);
+        say("", "Searching...");
+        Message settings = settings(command, values());
+        Python.daemons("auto").newThread(() -> {
+            try {
+                IJ.resetEscape();
+                Job job = new Job(command, Python.ask(settings), image, true);
+                Message found = Python.ask(job.request("tune", job.scope.indices).addAll(job.pixels(job.scope.indices)));
+                EventQueue.invokeLater(() -> {
+                    for (String key : found.texts("key")) fields.get(key).setValue.accept(found.text(key + ".value"));
+                });
+                IJ.showStatus(found.text("status"));
+                if (found.has("note")) IJ.log("Fiji Enhance, Auto: " + Failure.notesOf(found));
+            } catch (Failure failure) {
+                EventQueue.invokeLater(() -> say(failure.isCancellation() ? "" : failure.getMessage(), ""));
+            } finally {
+                EventQueue.invokeLater(() -> auto.setEnabled(true));
+            }
+        }).start();
+    }
+
+    /** The window grows for a long text, and does not shrink under the user's hand. */
+    private void say(String problem, String remark) {
+        String text = Screen.html(problem + remark, TEXT_WIDTH);
+        if (text.equals(status.getText())) return;
+        status.setForeground(problem.isEmpty() ? REMARK : PROBLEM);
+        status.setText(text);
+        status.setPreferredSize(null);
+        Dimension needed = status.getPreferredSize();
+        int lines = 2 * status.getFontMetrics(status.getFont()).getHeight();
+        status.setPreferredSize(new Dimension(needed.width, Math.max(Math.max(needed.height, lines), status.getHeight())));
+        if (window.isVisible() && needed.height > status.getHeight()) window.pack();
     }
 
     private Map<String, String> values() {
         Map<String, String> values = new LinkedHashMap<>();
-        inputs.forEach((key, input) -> {
-            if (input instanceof Checkbox) values.put(key, String.valueOf(((Checkbox) input).getState()));
-            else if (input instanceof Choice) values.put(key, ((Choice) input).getSelectedItem());
-            else values.put(key, ((TextField) input).getText());
-        });
+        fields.forEach((key, field) -> values.put(key, field.value.get()));
         return values;
     }
 
-    private Message settings() {
-        Message request = Message.request("prepare", command);
-        values().forEach((key, value) -> request.add("key", key).add("value", value));
-        return request;
+    private void remember() {
+        Map<String, String> changes = values();
+        changes.entrySet().removeIf(entry -> entry.getValue().equals(suggested.get(entry.getKey()))
+                || form.flag(entry.getKey() + ".forgets"));
+        REMEMBERED.put(command, changes);
+    }
+
+    private void close() {
+        if (closed) return;
+        closed = true;
+        ImagePlus.removeImageListener(this);
+        if (preview != null) preview.close();
+    }
+
+    /** A range that was taken from the window follows it, until the user types another. */
+    @Override
+    public void imageUpdated(ImagePlus updated) {
+        EventQueue.invokeLater(() -> {
+            if (updated != image || closed || !image.isProcessor()) return;
+            Calibration calibration = image.getCalibration();
+            double[] ends = {calibration.getCValue(image.getDisplayRangeMin()), calibration.getCValue(image.getDisplayRangeMax())};
+            if (!(ends[0] < ends[1])) return;
+            String range = plain(ends[0]) + "," + plain(ends[1]);
+            for (String key : form.texts("follows_window")) {
+                Field field = fields.get(key);
+                if (!field.value.get().equals(suggested.get(key)) || range.equals(suggested.get(key))) continue;
+                suggested.put(key, range);
+                field.setValue.accept(range);
+            }
+        });
+    }
+
+    private static String plain(double number) {
+        return BigDecimal.valueOf(number).round(new MathContext(6)).stripTrailingZeros().toPlainString();
+    }
+
+    @Override
+    public void imageClosed(ImagePlus gone) {
+        if (gone != image) return;
+        EventQueue.invokeLater(() -> {
+            if (!closed) remember();
+            answer.complete(null);
+        });
+    }
+
+    @Override
+    public void imageOpened(ImagePlus opened) {
+        // the choices are those at the start
     }
 }

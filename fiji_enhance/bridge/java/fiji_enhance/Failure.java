@@ -11,8 +11,16 @@ final class Failure extends RuntimeException {
     /** Where the last message is kept, for whoever ran the macro. */
     static final String PROPERTY = "fiji_enhance.failure";
 
+    /** Whether Python said so, and is well. */
+    final boolean fromPython;
+
     Failure(String message) {
+        this(message, false);
+    }
+
+    Failure(String message, boolean fromPython) {
         super(message);
+        this.fromPython = fromPython;
     }
 
     /** Esc or Cancel: nothing to report. */
@@ -42,22 +50,18 @@ final class Failure extends RuntimeException {
         return getMessage().equals(Macro.MACRO_CANCELED);
     }
 
-    String wrapped() {
-        return wrap(getMessage());
-    }
-
     /** Breaks text into lines, as ImageJ's dialogs do not. */
     static String wrap(String text) {
         return text.replaceAll("(?m)(.{1,56})(?: +|$)", "$1\n").replace("\n\n", "\n").trim();
     }
 
     /** A reply's notes as sentences, or "". */
-    static String wrapNotes(Message reply) {
+    static String notesOf(Message reply) {
         StringBuilder text = new StringBuilder();
         for (String note : reply.texts("note")) {
             text.append(Character.toUpperCase(note.charAt(0))).append(note.substring(1)).append(". ");
         }
-        return wrap(text.toString());
+        return text.toString().trim();
     }
 
     private void report(Interpreter macro) {
@@ -65,7 +69,7 @@ final class Failure extends RuntimeException {
         if (!isCancellation()) {
             IJ.setProperty(PROPERTY, getMessage());
             if (nobodyIsWatching()) System.err.println("Fiji Enhance: " + getMessage());
-            else IJ.error("Fiji Enhance", wrapped());
+            else IJ.error("Fiji Enhance", wrap(getMessage()));
         }
         if (macro != null) {
             macro.setIgnoreErrors(true); // or it opens a dialog of its own

@@ -2,7 +2,6 @@ package fiji_enhance;
 
 import ij.IJ;
 import ij.ImagePlus;
-import ij.WindowManager;
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.Collections;
@@ -20,6 +19,8 @@ final class Job {
     final Message plan;
     final ImagePlus image;
     final Scope scope;
+    /** ImageJ can undo one plane only. */
+    final boolean canBeUndone;
     /** Result planes by stack index, for commands that give one for each plane. */
     final SortedMap<Integer, Object> results = new TreeMap<>();
     /** The display range that fits each of them, if their units are new. */
@@ -30,58 +31,70 @@ final class Job {
     final List<Message> reports = new ArrayList<>();
 
     private final String command;
-    private final boolean preview;
-    private final Map<Integer, Object> originals;
+    /** Whether the result needs no old pixel beside it, so that it may have its own calibration. */
+    private final boolean replacesAll;
 
-    Job(String command, Message plan, ImagePlus current) {
-        this(command, plan, current, null);
-    }
-
-    /** For a preview. `originals` stand in for the planes that it has painted over. */
-    Job(String command, Message plan, ImagePlus current, Map<Integer, Object> originals) {
+    /** With `shownOnly`, it is for the planes on the screen, and what they depend on. */
+    Job(String command, Message plan, ImagePlus current, boolean shownOnly) {
         this.command = command;
         this.plan = plan;
-        this.preview = originals != null;
-        this.originals = preview ? originals : Collections.emptyMap();
-        image = plan.has("subject") ? titled(plan.text("subject")) : current;
-        scope = new Scope(image, plan.flag("stack") && !preview, plan.flag("volume"));
+        image = plan.has("subject") ? Planes.titled(plan.text("subject")) : current;
+        Planes.requireOpen(image);
+        Scope whole = new Scope(image, plan.flag("stack"), plan.flag("volume"));
+        scope = shownOnly ? new Scope(image, false, plan.flag("volume")) : whole;
+        replacesAll = makesNewImage() || whole.indices.size() == image.getStackSize();
+        canBeUndone = makesNewImage() || whole.indices.size() == 1;
     }
 
-    Job run() {
+    boolean makesNewImage() {
+        return !plan.text("output").equals("filter") || plan.flag("new") || !Planes.isWritable(image);
+    }
+
+    void run() {
         List<List<Integer>> batches = batches();
         Message survey = new Message();
         try {
             if (plan.flag("survey") && batches.size() > 1) {
-                for (List<Integer> batch : batches) survey = Python.ask(request("survey", batch, survey));
+                for (List<Integer> batch : batches) {
+                    survey = Python.ask(request("survey", batch).addAll(pixels(batch)).addAll(survey));
+                }
             }
             for (int done = 0; done < batches.size(); done++) {
                 IJ.showProgress(done, batches.size() + 1);
                 List<Integer> batch = batches.get(done);
-                Message request = request("run", batch, survey).add("preview", preview);
-                boolean allPlanes = image.getStack().isVirtual() || scope.indices.size() == image.getStackSize();
-                request.add("replaces_all", allPlanes && !preview);
-                addSecondImages(request, batch);
-                collect(Python.ask(request), batch);
+                collect(Python.ask(request("run", batch).addAll(pixels(batch)).addAll(survey)), batch);
             }
         } finally {
             IJ.showProgress(1.0);
         }
-        return this;
     }
 
-    Message request(String action, List<Integer> batch, Message survey) {
+    /** All but the `pixels`. */
+    Message request(String action, List<Integer> batch) {
         Message request = Message.request(action, command).add("options", plan.text("options"));
-        for (String extreme : survey.texts("extremes")) request.add("extremes", extreme);
-        addImage(request, "image", image, batch);
+        request.add("replaces_all", replacesAll);
         if (scope.overTime) request.add("image.axis", "T");
+        forEachImage(batch, (role, source, indices) -> {
+            Planes.describe(request, role, source);
+            for (int index : indices) request.add(role + ".index", source.getStackSize() > 1 ? index : "");
+        });
+        return request;
+    }
+
+    /** The planes of the image and of its second images, and the regions. */
+    Message pixels(List<Integer> batch) {
+        Message pixels = new Message();
+        forEachImage(batch, (role, source, indices) -> {
+            for (int index : indices) pixels.addBytes(role + ".plane", Planes.encode(Planes.pixels(source, index)));
+        });
         for (String role : plan.texts("roi")) {
-            request.addBytes(role + ".inside", Planes.inside(Regions.named(plan.text(role + ".name")), image));
+            pixels.addBytes(role + ".inside", Planes.inside(Regions.named(plan.text(role + ".name")), image));
         }
         byte[] selection = Planes.selection(image);
-        return selection == null ? request : request.addBytes("selection", selection);
+        return selection == null ? pixels : pixels.addBytes("selection", selection);
     }
 
-    private void collect(Message reply, List<Integer> batch) {
+    void collect(Message reply, List<Integer> batch) {
         if (plan.text("output").equals("report")) {
             reports.add(reply);
             return;
@@ -100,7 +113,7 @@ final class Job {
         }
     }
 
-    private List<List<Integer>> batches() {
+    List<List<Integer>> batches() {
         long planePixels = (long) image.getWidth() * image.getHeight();
         int size = plan.flag("volume") ? scope.depth() : (int) Math.max(1, BATCH_PIXELS / planePixels);
         List<List<Integer>> batches = new ArrayList<>();
@@ -110,9 +123,14 @@ final class Job {
         return batches;
     }
 
-    private void addSecondImages(Message request, List<Integer> batch) {
+    private interface ImageVisitor {
+        void visit(String role, ImagePlus source, List<Integer> indices);
+    }
+
+    private void forEachImage(List<Integer> batch, ImageVisitor visitor) {
+        visitor.visit("image", image, batch);
         for (String role : plan.texts("role")) {
-            ImagePlus second = titled(plan.text(role + ".title"));
+            ImagePlus second = Planes.titled(plan.text(role + ".title"));
             List<Integer> indices = batch;
             if (plan.flag(role + ".whole")) {
                 indices = new Scope(second, true, false).indices;
@@ -123,30 +141,7 @@ final class Job {
                         + " planes, and must have 1 or, like \"" + image.getTitle() + "\", "
                         + image.getStackSize() + ".");
             }
-            addImage(request, role, second, indices);
+            visitor.visit(role, second, indices);
         }
-    }
-
-    private void addImage(Message request, String role, ImagePlus source, List<Integer> indices) {
-        Planes.describe(request, role, source);
-        for (int index : indices) {
-            boolean painted = source == image && originals.containsKey(index);
-            Object pixels = painted ? originals.get(index) : Planes.pixels(source, index);
-            request.addBytes(role + ".plane", Planes.encode(pixels));
-            request.add(role + ".index", source.getStackSize() > 1 ? index : "");
-        }
-    }
-
-    /** Only the exact title: ImageJ's own look-up ignores case. */
-    private static ImagePlus titled(String title) {
-        List<String> open = new ArrayList<>();
-        int[] ids = WindowManager.getIDList();
-        for (int id : ids == null ? new int[0] : ids) {
-            ImagePlus image = WindowManager.getImage(id);
-            if (image.getTitle().equals(title)) return image;
-            open.add("\"" + image.getTitle() + "\"");
-        }
-        throw new Failure("No open image is titled \"" + title + "\". Open are: " + String.join(", ", open)
-                + ". A title with spaces goes in [square brackets].");
     }
 }

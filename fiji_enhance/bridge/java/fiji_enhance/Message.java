@@ -6,6 +6,7 @@ import java.io.DataInputStream;
 import java.io.DataOutputStream;
 import java.nio.charset.StandardCharsets;
 import java.util.ArrayList;
+import java.util.Arrays;
 import java.util.Collections;
 import java.util.LinkedHashMap;
 import java.util.List;
@@ -13,7 +14,7 @@ import java.util.Map;
 
 /** A request or a reply: keys, each with a list of values. The twin of protocol.py. */
 final class Message {
-    private static final int PROTOCOL = 1;
+    private static final int PROTOCOL = 2;
     private static final int MAGIC = 0x46454E48; // "FENH"
 
     private final Map<String, List<byte[]>> fields = new LinkedHashMap<>();
@@ -29,6 +30,16 @@ final class Message {
 
     Message add(String key, Object value) {
         return addBytes(key, String.valueOf(value).getBytes(StandardCharsets.UTF_8));
+    }
+
+    Message addAll(Message other) {
+        other.fields.forEach((key, values) -> values.forEach(value -> addBytes(key, value)));
+        return this;
+    }
+
+    boolean sameAs(Message other) {
+        return fields.keySet().equals(other.fields.keySet()) && fields.keySet().stream().allMatch(
+                key -> Arrays.deepEquals(bytes(key).toArray(), other.bytes(key).toArray()));
     }
 
     List<byte[]> bytes(String key) {
@@ -51,6 +62,10 @@ final class Message {
 
     String text(String key) {
         return has(key) ? texts(key).get(0) : "";
+    }
+
+    int integer(String key) {
+        return Integer.parseInt(text(key));
     }
 
     boolean flag(String key) {

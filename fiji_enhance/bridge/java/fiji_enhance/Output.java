@@ -10,6 +10,9 @@ import ij.measure.Calibration;
 import ij.measure.ResultsTable;
 import ij.plugin.filter.Analyzer;
 import ij.process.LUT;
+import java.awt.Desktop;
+import java.io.File;
+import java.io.IOException;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
@@ -21,13 +24,13 @@ final class Output {
     static void deliver(Job job) {
         String output = job.plan.text("output");
         if (output.equals("report")) job.reports.forEach(reply -> report(reply, job.image));
-        else if (output.equals("image") || job.image.getStack().isVirtual()) newImage(job);
+        else if (job.makesNewImage()) newImage(job);
         else inPlace(job);
         job.remarks.texts("log").forEach(IJ::log);
     }
 
     /** Shows planes that were written into an image, in the display ranges given by stack index. */
-    static void redraw(ImagePlus image, Map<Integer, double[]> displayRanges) {
+    private static void redraw(ImagePlus image, Map<Integer, double[]> displayRanges) {
         boolean fit = !displayRanges.isEmpty() && (image.getBitDepth() == 16 || image.getBitDepth() == 32);
         if (!image.isComposite()) {
             double[] range = displayRanges.get(image.getCurrentSlice());
@@ -49,15 +52,15 @@ final class Output {
 
     private static void inPlace(Job job) {
         ImagePlus image = job.image;
-        if (job.results.size() > 1) {
-            Undo.reset(); // ImageJ can undo one plane only
+        if (!job.canBeUndone) {
+            Undo.reset();
         } else if (job.displayRanges.isEmpty() || image.isComposite()) {
             image.getProcessor().snapshot();
             Undo.setup(Undo.FILTER, image);
         } else {
             Undo.setup(Undo.MACRO, image); // the one kind that restores the calibration and the display range
         }
-        job.results.forEach((index, pixels) -> Planes.copy(pixels, Planes.pixels(image, index)));
+        job.results.forEach((index, pixels) -> Planes.write(image, index, pixels));
         image.changes = true;
         recalibrate(image, job.remarks);
         redraw(image, job.displayRanges);
@@ -126,10 +129,14 @@ final class Output {
         return image;
     }
 
-    private static void report(Message reply, ImagePlus source) {
+    static void report(Message reply, ImagePlus source) {
         List<String> columns = reply.texts("column");
         List<String> cells = reply.texts("cell");
         ResultsTable table = Analyzer.getResultsTable();
+        if (table.size() == 0 && !cells.isEmpty()) {
+            table.reset();
+            table.setDefaultHeadings(); // or Measure takes the table for a foreign one, and clears it
+        }
         for (int i = 0; i < cells.size(); i++) {
             String column = columns.get(i % columns.size());
             String value = cells.get(i).substring(1); // after its kind: # for a number, ' for text
@@ -138,7 +145,7 @@ final class Output {
             else if (cells.get(i).startsWith("#")) table.addValue(column, Double.parseDouble(value));
             else table.addValue(column, value);
         }
-        if (!Failure.nobodyIsWatching()) table.show("Results");
+        if (!Failure.nobodyIsWatching() && !cells.isEmpty()) table.show("Results");
 
         if (reply.has("result.plane")) {
             ImageStack stack = new ImageStack(source.getWidth(), source.getHeight());
@@ -148,6 +155,17 @@ final class Output {
             like(source, stack, reply.text("result.name")).show();
         }
         reply.texts("log").forEach(IJ::log);
+        if (reply.has("page") && !Failure.nobodyIsWatching()) browse(reply.text("page"));
         if (reply.has("failure")) throw new Failure(reply.text("failure"));
+    }
+
+    /** The Log has its path, should there be no browser. */
+    private static void browse(String page) {
+        try {
+            if (IJ.isLinux()) new ProcessBuilder("xdg-open", page).inheritIO().start();
+            else Desktop.getDesktop().open(new File(page));
+        } catch (IOException | UnsupportedOperationException noBrowser) {
+            IJ.log("No browser could be started for it.");
+        }
     }
 }

@@ -1,6 +1,8 @@
 package fiji_enhance;
 
 import ij.ImagePlus;
+import ij.ImageStack;
+import ij.WindowManager;
 import ij.gui.Roi;
 import ij.measure.Calibration;
 import ij.process.ByteProcessor;
@@ -9,10 +11,13 @@ import ij.process.LUT;
 import ij.util.DicomTools;
 import java.awt.image.IndexColorModel;
 import java.lang.reflect.Array;
+import java.lang.reflect.Method;
 import java.nio.ByteBuffer;
 import java.nio.ByteOrder;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.Objects;
+import java.util.stream.Collectors;
 
 /** Pixels to and from messages: raw, little-endian, a plane to a value. The twin of images.py. */
 final class Planes {
@@ -26,7 +31,52 @@ final class Planes {
         return loaded ? image.getProcessor().getPixels() : image.getStack().getPixels(index);
     }
 
-    static void copy(Object from, Object to) {
+    static List<ImagePlus> openImages() {
+        List<ImagePlus> images = new ArrayList<>();
+        int[] ids = WindowManager.getIDList();
+        for (int id : ids == null ? new int[0] : ids) images.add(WindowManager.getImage(id));
+        images.removeIf(Objects::isNull);
+        return images;
+    }
+
+    /** Only the exact title, as ImageJ's own look-up ignores case, and only if one image has it. */
+    static ImagePlus titled(String title) {
+        List<ImagePlus> found = openImages();
+        String open = found.stream().map(image -> "\"" + image.getTitle() + "\"").collect(Collectors.joining(", "));
+        found.removeIf(image -> !image.getTitle().equals(title));
+        if (found.size() == 1) return found.get(0);
+        throw new Failure(found.isEmpty()
+                ? "No open image is titled \"" + title + "\". Open are: " + open
+                        + ". A title with spaces goes in [square brackets]."
+                : found.size() + " open images are titled \"" + title + "\". Rename one, with Image > Rename.");
+    }
+
+    static void requireOpen(ImagePlus image) {
+        if (!image.isProcessor()) throw new Failure("\"" + image.getTitle() + "\" has been closed.");
+    }
+
+    /** A virtual stack that reads files would forget a change. One over a numpy array keeps it. */
+    static boolean isWritable(ImagePlus image) {
+        ImageStack stack = image.getStack();
+        if (!stack.isVirtual() || stack.getSize() == 1) return true;
+        for (Class<?> type = stack.getClass(); type != null; type = type.getSuperclass()) {
+            try {
+                Method writable = type.getDeclaredMethod("isWritable"); // ImgLib2's
+                writable.setAccessible(true);
+                return Boolean.TRUE.equals(writable.invoke(stack));
+            } catch (ReflectiveOperationException notHere) {
+                // perhaps in its superclass
+            }
+        }
+        return false;
+    }
+
+    static void write(ImagePlus image, int index, Object pixels) {
+        copy(pixels, pixels(image, index));
+        if (image.getStack().isVirtual() && image.getStackSize() > 1) image.getStack().setPixels(pixels, index);
+    }
+
+    private static void copy(Object from, Object to) {
         System.arraycopy(from, 0, to, 0, Array.getLength(to));
     }
 
@@ -58,7 +108,7 @@ final class Planes {
     }
 
     /** All reds, then greens, then blues, whatever the display range. */
-    private static byte[] colors(ImageProcessor plane) {
+    static byte[] colors(ImageProcessor plane) {
         IndexColorModel table = (IndexColorModel) plane.getColorModel();
         int size = table.getMapSize();
         byte[] colors = new byte[3 * size];

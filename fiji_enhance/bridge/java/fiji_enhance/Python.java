@@ -9,6 +9,8 @@ import java.util.concurrent.Future;
 import java.util.concurrent.ThreadFactory;
 import java.util.concurrent.TimeUnit;
 import java.util.concurrent.TimeoutException;
+import java.util.concurrent.atomic.AtomicBoolean;
+import java.util.function.BooleanSupplier;
 import java.util.function.Consumer;
 
 /** Asks Python, one request at a time, while the caller stays free to give up. */
@@ -28,35 +30,56 @@ final class Python {
         };
     }
 
-    /** Esc stops the work. An interrupt, which is how a preview goes stale, only drops the reply. */
+    /** Esc stops the work. */
     static Message ask(Message request) {
+        return ask(request, IJ::escapePressed);
+    }
+
+    /** An interrupt drops the reply, and stops the work only if it has been long. */
+    static Message askWithoutEscape(Message request) {
+        return ask(request, () -> false);
+    }
+
+    private static Message ask(Message request, BooleanSupplier givenUp) {
         Route route = route();
-        Future<Message> pending = CALLS.submit(() -> route.exchange(request));
+        AtomicBoolean running = new AtomicBoolean();
+        Future<Message> pending = CALLS.submit(() -> {
+            running.set(true);
+            try {
+                return route.exchange(request);
+            } finally {
+                running.set(false);
+            }
+        });
+        int polls = 0;
         try {
-            for (int polls = 1; ; polls++) {
-                if (IJ.escapePressed()) {
-                    if (pending.cancel(false)) route.abort();
-                    throw Failure.cancelled();
-                }
+            while (!givenUp.getAsBoolean()) {
                 try {
                     Message reply = pending.get(POLL_MILLISECONDS, TimeUnit.MILLISECONDS);
-                    if (polls > PATIENT_POLLS) IJ.showStatus("");
-                    if (reply.has("error")) throw new Failure(reply.text("error"));
+                    if (polls >= PATIENT_POLLS) IJ.showStatus("");
+                    if (reply.has("error")) throw new Failure(reply.text("error"), true);
                     return reply;
                 } catch (TimeoutException stillWorking) {
-                    if (polls == PATIENT_POLLS) {
-                        IJ.showStatus("Working; Esc cancels. A first use compiles kernels, once.");
-                    }
+                    if (++polls == PATIENT_POLLS) IJ.showStatus("Working. A first use compiles kernels, once.");
                 }
             }
-        } catch (InterruptedException stale) {
-            pending.cancel(false);
-            throw Failure.cancelled();
+            polls = PATIENT_POLLS;
+        } catch (InterruptedException unwanted) {
+            // given up below
         } catch (ExecutionException failed) {
             Throwable cause = failed.getCause();
             if (cause instanceof OutOfMemoryError) throw (OutOfMemoryError) cause;
             throw cause instanceof Failure ? (Failure) cause : new Failure("Python failed: " + cause);
         }
+        pending.cancel(false);
+        if (running.get() && polls >= PATIENT_POLLS) route.abort();
+        throw Failure.cancelled();
+    }
+
+    /** For what needs no answer. */
+    static void tell(Message request) {
+        Route route = route();
+        CALLS.submit(() -> route.exchange(request));
     }
 
     @SuppressWarnings("unchecked")

@@ -4,6 +4,7 @@ import ij.IJ;
 import ij.Macro;
 import ij.plugin.PlugIn;
 import ij.plugin.frame.Editor;
+import ij.plugin.frame.Recorder;
 
 /** Runs one of the macros that come with Fiji Enhance or, with Shift held, opens it. */
 public final class ShippedMacro implements PlugIn {
@@ -20,10 +21,17 @@ public final class ShippedMacro implements PlugIn {
             new Editor().create(name + ".ijm", source);
             return;
         }
+        // Or the Recorder would take the macro's dialogs for options of this command.
+        if (options == null) Recorder.disableCommandRecording();
         IJ.setProperty(Failure.PROPERTY, null);
         String outcome = IJ.runMacro(source, options == null ? "" : options.trim());
         // The macro has said what went wrong. What is left is to stop the one that called it.
         if ("[aborted]".equals(outcome)) IJ.setProperty(Failure.PROPERTY, name + " stopped.");
         if (IJ.getProperty(Failure.PROPERTY) != null) throw Failure.cancelled();
+        if (options == null && Recorder.record && !Recorder.scriptMode()) {
+            // A macro that asked the user returns the answers as its argument.
+            String argument = outcome == null ? "" : ", " + Command.quoted(outcome);
+            Recorder.recordString("run(" + Command.quoted(name.replace('_', ' ')) + argument + ");\n");
+        }
     }
 }

@@ -35,7 +35,7 @@ final class Worker implements Route {
             request.writeTo(new DataOutputStream(process.getOutputStream()));
             return read();
         } catch (IOException error) {
-            throw new Failure("The Python worker stopped" + stop() + ". The image is unchanged, and "
+            throw new Failure("The Python worker stopped" + stop() + ". Your images are unchanged, and "
                     + "the next command starts a new worker. If memory ran out, process fewer slices.");
         } catch (RuntimeException | Error error) {
             stop(); // half a message is left in the pipe

@@ -1,0 +1,88 @@
+package fiji_enhance;
+
+import ij.IJ;
+import ij.gui.GUI;
+import java.awt.EventQueue;
+import java.awt.Rectangle;
+import java.awt.Window;
+import java.awt.event.KeyEvent;
+import java.awt.event.WindowAdapter;
+import java.awt.event.WindowEvent;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.CompletionException;
+import java.util.function.Consumer;
+import javax.swing.BorderFactory;
+import javax.swing.JButton;
+import javax.swing.JComponent;
+import javax.swing.JDialog;
+import javax.swing.JPanel;
+import javax.swing.KeyStroke;
+
+/** What our windows share. None of them blocks ImageJ. */
+final class Screen {
+    private Screen() {}
+
+    /** Opens a window on the event thread, and waits for its answer. Null is a cancellation. */
+    static <T> T ask(Consumer<CompletableFuture<T>> open) {
+        if (EventQueue.isDispatchThread()) throw new Failure("This command needs its options here, as no dialog can open.");
+        CompletableFuture<T> answer = new CompletableFuture<>();
+        EventQueue.invokeLater(() -> {
+            try {
+                open.accept(answer);
+            } catch (RuntimeException error) {
+                answer.completeExceptionally(error);
+            }
+        });
+        try {
+            if (answer.join() == null) throw Failure.cancelled();
+            return answer.join();
+        } catch (CompletionException failed) {
+            throw (RuntimeException) failed.getCause();
+        }
+    }
+
+    /** Esc closes it, and closing it answers null. An answer closes it. */
+    static JDialog window(String title, JPanel content, CompletableFuture<?> answer) {
+        JDialog window = new JDialog(IJ.getInstance(), title, false);
+        content.setBorder(BorderFactory.createEmptyBorder(10, 12, 10, 12));
+        window.setContentPane(content);
+        window.setDefaultCloseOperation(JDialog.DISPOSE_ON_CLOSE);
+        window.getRootPane().registerKeyboardAction(event -> window.dispose(),
+                KeyStroke.getKeyStroke(KeyEvent.VK_ESCAPE, 0), JComponent.WHEN_IN_FOCUSED_WINDOW);
+        window.addWindowListener(new WindowAdapter() {
+            @Override
+            public void windowClosed(WindowEvent event) {
+                answer.complete(null);
+            }
+        });
+        answer.whenComplete((value, error) -> EventQueue.invokeLater(window::dispose));
+        return window;
+    }
+
+    /** Beside `other`, if there is one, so that both can be seen. */
+    static void show(JDialog window, Window other) {
+        window.pack();
+        Rectangle screen = GUI.getMaxWindowBounds(other == null ? IJ.getInstance() : other);
+        window.setLocationRelativeTo(null);
+        if (other != null) {
+            int right = other.getX() + other.getWidth() + 8;
+            int left = other.getX() - window.getWidth() - 8;
+            int last = screen.x + screen.width - window.getWidth();
+            int top = Math.min(other.getY(), screen.y + screen.height - window.getHeight());
+            window.setLocation(right > last && left >= screen.x ? left : Math.min(right, last), Math.max(top, screen.y));
+        }
+        window.setVisible(true);
+    }
+
+    static JButton button(String label, Runnable action) {
+        JButton button = new JButton(label);
+        button.addActionListener(event -> action.run());
+        return button;
+    }
+
+    /** Plain text that wraps. */
+    static String html(String text, int width) {
+        return "<html><div style='width:" + width + "pt; font-weight:normal'>"
+                + text.replace("&", "&amp;").replace("<", "&lt;").replace("\n", "<br>");
+    }
+}
