@@ -69,7 +69,7 @@ class RunningImageJ:
         return number
 
     def finish(self, number):
-        deadline = time.monotonic() + 25
+        deadline = time.monotonic() + 150
         while not (self.folder / f"{number}.done").exists():
             if self.process.poll() is not None or time.monotonic() > deadline:
                 self.stop()

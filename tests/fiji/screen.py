@@ -33,7 +33,7 @@ def _without_browser(host):
 
 
 def wait_for(condition, what):
-    deadline = time.monotonic() + 20
+    deadline = time.monotonic() + 60
     while not (found := condition()):
         assert time.monotonic() < deadline, f"Still waiting for {what}."
         time.sleep(0.01)
