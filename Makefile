@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 SUDO := $(if $(filter 0,$(shell id -u)),,sudo)
 PACKAGES := python3-venv libij-java default-jre xvfb xauth dicom3tools chromium chromium-driver
 
-.PHONY: test lint system jar docs
+.PHONY: test lint system jar docs release test-windows
 
 test: system $(BIN)/pytest
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
@@ -28,6 +28,9 @@ $(BIN)/pytest: pyproject.toml
 
 jar: $(BIN)/pytest
 	$(BIN)/python -m fiji_enhance.bridge.setup.jar
+
+release: $(BIN)/pytest
+	$(BIN)/python -m release
 
 docs: $(BIN)/pytest
 	$(BIN)/python -m docs.make_reference

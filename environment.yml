@@ -15,6 +15,7 @@ dependencies:
   - pillow
   - pydicom>=3.0.1
   - pyimagej
+  - pynrrd
   - rich
   - scikit-image
   - scipy

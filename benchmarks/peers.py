@@ -15,7 +15,7 @@ import numpy as np
 import SimpleITK
 from skimage.morphology import reconstruction
 
-from fiji_enhance.jvm.morpholibj import morphology_class
+from fiji_enhance.jvm.morpholibj import from_java, morphology_class, to_java
 from fiji_enhance.morphology.backends import morpholibj
 from fiji_enhance.morphology.elements import Element
 
@@ -153,10 +153,10 @@ class ScikitImage(OpenCV):
 
 class MorphoLibJ(OpenCV):
     def load(self, image: np.ndarray) -> Any:
-        return morpholibj.to_java(image)
+        return to_java(image)
 
     def unload(self, image: Any, like: np.ndarray) -> np.ndarray:
-        return morpholibj.from_java(image, like)
+        return from_java(image, like)
 
     def shrink(self, image: Any, element: Element, bright: bool) -> Any:
         morphology = morphology_class("Morphology")

@@ -141,7 +141,7 @@ def test_the_documented_gaps_are_morpholibjs(morpholibj, tmp_path):
     program = """
 import numpy as np, fiji_enhance as fe
 from fiji_enhance.jvm.morpholibj import morphology_class as java
-from fiji_enhance.morphology.backends.morpholibj import from_java, to_java
+from fiji_enhance.jvm.morpholibj import from_java, to_java
 image = np.random.default_rng(0).integers(0, 256, (30, 30), np.uint8)
 disk, diamond = (java("Strel$Shape").valueOf(name).fromRadius(3) for name in ("DISK", "DIAMOND"))
 differs = from_java(java("Morphology").opening(to_java(image), disk), image) != fe.morphology.opening(image, 3)

@@ -59,7 +59,7 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):  # a Windows pipe has no ε, and few file names
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        app(prog_name="fiji-enhance")
+        app(prog_name="fiji-enhance", windows_expand_args=False)  # patterns are ours to expand
     except FijiEnhanceError as error:
         warn(f"Error: {error}")
         sys.exit(1)

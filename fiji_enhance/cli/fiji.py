@@ -16,10 +16,14 @@ from fiji_enhance.notes import collected_notes
 def install(fiji: Fiji = None) -> None:
     """Add the commands to your Fiji or ImageJ, however you start it."""
     from fiji_enhance.bridge.setup import installer
-    from fiji_enhance.jvm.hosts import find_host
+    from fiji_enhance.bridge.setup.warming import warm_kernels
+    from fiji_enhance.jvm.hosts import find_host, others_than
 
-    path = installer.install(find_host(fiji))
-    installer.warm_kernels()
+    host = find_host(fiji)
+    path = installer.install(host)
+    warm_kernels()
+    if others := others_than(host):
+        warn(others)
     typer.echo(
         f"Installed {path}\nRestart Fiji, open an image, and look under Plugins > Fiji Enhance."
     )
@@ -31,8 +35,8 @@ def uninstall(fiji: Fiji = None) -> None:
     from fiji_enhance.jvm.hosts import find_host
 
     host = find_host(fiji)
-    path = installer.uninstall(host)
-    typer.echo(f"Removed {path}" if path else f"Nothing is installed in the {host.description}.")
+    removed = "\n".join(f"Removed {path}" for path in installer.uninstall(host))
+    typer.echo(removed or f"Nothing is installed in the {host.description}.")
 
 
 def doctor(fiji: Fiji = None) -> None:
@@ -41,7 +45,7 @@ def doctor(fiji: Fiji = None) -> None:
 
     findings = list(examine(fiji))
     for finding in findings:
-        typer.echo(f"{finding.state:8} {finding.topic:11} {finding.text}")
+        typer.echo(f"{finding.state:8} {finding.topic:11} {finding.text.strip()}")
     raise typer.Exit(int(any(finding.state == "problem" for finding in findings)))
 
 
@@ -67,16 +71,18 @@ def macro(
     from fiji_enhance.bridge.serving.macros import read_macro
     from fiji_enhance.bridge.setup import session
 
-    status = 0
+    def finish(problem: str | None) -> None:
+        if problem:
+            warn(f"Error: {problem}")
+        _exit_at_once(int(bool(problem)))
+
     try:
         with collected_notes() as notes:
             source = read_macro(file)
         warn_of(Note=[f"{each}." for each in notes])
-        session.run_macro(source, argument, fiji, download)
+        session.run_macro(source, argument, fiji, download, finish)
     except FijiEnhanceError as error:
-        warn(f"Error: {error}")
-        status = 1
-    _exit_at_once(status)
+        finish(str(error))
 
 
 def _exit_at_once(status: int) -> None:

@@ -1,6 +1,7 @@
 """Where Fiji or plain ImageJ is, and what it holds."""
 
 import os
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -46,16 +47,25 @@ class Host:
 def find_host(fiji: Path | None = None) -> Host:
     """`fiji`, else FIJI_HOME, else the usual places."""
     if named := fiji or os.environ.get("FIJI_HOME"):
-        if host := _host_at(user_path(named).absolute()):
+        for host in _hosts_in(user_path(named).absolute()):
             return host
         raise SetupError(
             f"{'--fiji' if fiji else 'FIJI_HOME'} names {named}, which is no Fiji or ImageJ: it "
             f"has neither jars/ij-*.jar nor ij.jar. {_GET_FIJI}"
         )
-    for place in _usual_places():
-        if host := _host_at(place):
-            return host
+    for host in _in_usual_places():
+        return host
     raise SetupError(f"No Fiji or ImageJ was found in the usual places. {_GET_FIJI}")
+
+
+def others_than(host: Host) -> str:
+    """A sentence on the other installations, or ""."""
+    others = dict.fromkeys(
+        each.description
+        for each in _in_usual_places()
+        if each.root.resolve() != host.root.resolve()
+    )
+    return f"Also found: {'; '.join(others)}. Name the one you use with --fiji." * bool(others)
 
 
 def find_morpholibj(jar: Path | None = None, fiji: Path | None = None) -> Path:
@@ -74,13 +84,34 @@ def find_morpholibj(jar: Path | None = None, fiji: Path | None = None) -> Path:
     raise SetupError(f"The {host.description} has no MorphoLibJ. {GET_MORPHOLIBJ}")
 
 
-def _usual_places() -> list[Path]:
+def _in_usual_places() -> Iterator[Host]:
     home = Path.home()
     parents = [home, home / "Applications", home / "Desktop", Path("/Applications"), Path("/opt")]
     if os.name == "nt":
         parents.append(Path(home.anchor))
     names = ("Fiji.app", "Fiji", "ImageJ", "ImageJ.app")
-    return [*(parent / name for name in names for parent in parents), SYSTEM_IMAGEJ]
+    yield from filter(None, (_host_at(parent / name) for name in names for parent in parents))
+    parents += [home / "Downloads", home / "Documents"]
+    parents += [*sorted(home.glob("OneDrive*/Desktop")), *sorted(home.glob("OneDrive*/Documents"))]
+    for parent in parents:
+        for folder in _named_like_fiji(parent):
+            yield from _hosts_in(folder)
+    yield from filter(None, [_host_at(SYSTEM_IMAGEJ)])
+
+
+def _hosts_in(folder: Path) -> Iterator[Host]:
+    """Unzipping often puts Fiji into an outer folder, such as fiji-latest-win64-jdk."""
+    return filter(None, map(_host_at, [folder, *_named_like_fiji(folder)]))
+
+
+def _named_like_fiji(parent: Path) -> list[Path]:
+    try:
+        named = [
+            p for p in parent.iterdir() if p.name.lower().startswith(("fiji", "imagej", "ij1"))
+        ]
+        return sorted(filter(Path.is_dir, named))
+    except OSError:  # no such folder, or one that macOS guards
+        return []
 
 
 def _host_at(path: Path) -> Host | None:

@@ -41,8 +41,7 @@ def find_java(host: Host | None = None) -> Java:
     raise SetupError(
         f"Python needs Java {OLDEST_JAVA} or later for this, and none was found{too_old}. "
         "Install one (conda install -c conda-forge openjdk, or apt install default-jre), or set "
-        "JAVA_HOME. The commands that `fiji-enhance install` adds to Fiji do without it, except "
-        "for validation."
+        "JAVA_HOME. The plugin in Fiji does without it."
     )
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import jpype
+import numpy as np
 import scyjava
 
 from fiji_enhance.errors import SetupError
@@ -13,6 +14,11 @@ from fiji_enhance.jvm.hosts import GET_MORPHOLIBJ, find_host, find_morpholibj
 from fiji_enhance.jvm.java import find_java
 from fiji_enhance.jvm.start import HEADLESS, start_downloading, start_offline
 
+_JAVA_TYPES = {
+    "uint8": (jpype.JByte, "i1"),
+    "uint16": (jpype.JShort, "i2"),
+    "float32": (jpype.JFloat, "f4"),
+}
 _loading = threading.Lock()
 
 
@@ -65,6 +71,23 @@ def versions() -> dict[str, str]:
         "ImageJ": str(scyjava.jimport("ij.IJ").getVersion()),
         "Java": str(scyjava.jimport("java.lang.System").getProperty("java.version")),
     }
+
+
+def to_java(image: np.ndarray) -> Any:
+    """An ImageProcessor or, for a volume, an ImageStack."""
+    element_type, signed = _JAVA_TYPES[image.dtype.name]
+    stack = jpype.JClass("ij.ImageStack")(image.shape[-1], image.shape[-2])
+    for plane in image.reshape(-1, image.shape[-2] * image.shape[-1]):
+        stack.addSlice(
+            "", jpype.JObject(jpype.JArray(element_type)(plane.view(signed)), jpype.JObject)
+        )
+    return stack if image.ndim == 3 else stack.getProcessor(1)
+
+
+def from_java(image: Any, like: np.ndarray) -> np.ndarray:
+    if like.ndim == 2:
+        return np.asarray(memoryview(image.getPixels())).view(like.dtype).reshape(like.shape)
+    return np.stack([from_java(image.getProcessor(z + 1), like[0]) for z in range(len(like))])
 
 
 def _find(name: str) -> Any:

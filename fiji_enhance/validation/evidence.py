@@ -10,6 +10,7 @@ from fiji_enhance.io import write
 from fiji_enhance.io.atomic import write_text
 from fiji_enhance.io.problems import blamed_on
 from fiji_enhance.io.tables import format_table, write_csv
+from fiji_enhance.jvm import morpholibj_route, remote
 from fiji_enhance.validation.runner import Outcome, verdict
 
 FILES = ("validation.txt", "validation.csv", "validation.json")
@@ -18,11 +19,9 @@ _FORMAT = 1
 
 
 def versions(reference: str) -> dict[str, str]:
-    found = versions_of("numpy", "numba", "scikit-image", "scyjava")
+    found = versions_of("numpy", "numba", "scikit-image", *["scyjava"] * (remote.plugin is None))
     if reference == "morpholibj":
-        from fiji_enhance.jvm import morpholibj
-
-        found |= morpholibj.versions()
+        found |= morpholibj_route().versions()
     return found
 
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from fiji_enhance.bridge.setup.in_process import add_commands
 from fiji_enhance.jvm.java import find_java
+from fiji_enhance.jvm.morpholibj import from_java, to_java
 from fiji_enhance.jvm.start import start_offline
-from fiji_enhance.morphology.backends.morpholibj import from_java, to_java
 
 java = jpype.JClass
 

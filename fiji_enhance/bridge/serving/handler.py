@@ -49,6 +49,8 @@ def _dispatch(request: Message) -> Message:
     if request.text("protocol") not in SERVED_PROTOCOLS:
         raise ProtocolError(f"Protocol {request.text('protocol')} is unknown.")
     action, name = request.text("action"), request.text("command")
+    if action == "examine":
+        return _findings()
     if action == "macro" and name in shipped_macros():
         return Message().add("source", read_macro(shipped_macros()[name]))
     if name not in COMMANDS:
@@ -94,6 +96,17 @@ def _run(command: Command, values: dict[str, Any], request: Message) -> Message:
         ENHANCE_FOLDER.last_used[:] = [command.as_text(values)]
     subject = f'Fiji Enhance, {command.title} on "{request.text("image.title")}"'
     return reply.add_all("log", (f"{subject}: {each}." for each in notes))
+
+
+def _findings() -> Message:
+    from fiji_enhance.bridge.setup.doctor import examine_from_within
+
+    reply = Message()
+    for finding in examine_from_within():
+        reply.add("finding", f"{finding.topic} ({finding.state}): {finding.text}")
+        if finding.state == "problem":
+            reply.add("failure", finding.text)
+    return reply
 
 
 def _poll(name: str, stop: bool) -> Message:

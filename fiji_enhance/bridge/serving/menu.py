@@ -48,4 +48,5 @@ def entries() -> list[Entry]:
         *(command(each.name) for each in first),
         *sorted(in_submenus, key=lambda entry: entry.path),
         *map(command, [*_PAPERS, *(report.name for report in REPORTS)]),
+        Entry(_TOP, "Set Up Fiji Enhance...", 'fiji_enhance.SetUp("")'),
     ]

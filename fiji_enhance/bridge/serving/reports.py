@@ -161,12 +161,12 @@ class Compare(Command):
 @dataclass(frozen=True)
 class Validate(Command):
     def run(self, values: dict[str, Any], request: Message) -> Message:
-        from fiji_enhance.jvm import morpholibj
+        from fiji_enhance.jvm import morpholibj_route
         from fiji_enhance.validation import evidence
         from fiji_enhance.validation.cases import Sample
         from fiji_enhance.validation.runner import validate, verdict
 
-        morpholibj.load_for_running_fiji()
+        morpholibj_route().load_for_running_fiji()
         image = read_image(request, "image")
         if values["volume"]:
             image.volume_axis()

@@ -1,5 +1,6 @@
 """What was found, what is missing, and what to do."""
 
+import os
 import platform
 import subprocess
 import sys
@@ -7,14 +8,19 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Literal, NamedTuple
 
+import numpy as np
+
 from fiji_enhance._version import __version__
 from fiji_enhance.bridge.setup import installer
 from fiji_enhance.errors import SetupError
-from fiji_enhance.jvm.hosts import Host, find_host, find_morpholibj
+from fiji_enhance.jvm import morpholibj_route
+from fiji_enhance.jvm.hosts import Host, find_host, find_morpholibj, others_than
 from fiji_enhance.jvm.java import find_java
+from fiji_enhance.methods import gr_mmce
 
 _INSTALL = "Run `fiji-enhance install`, then restart Fiji."
 _INSTALL_AGAIN = "Run `fiji-enhance install` again, then restart Fiji."
+_FOR_VALIDATION = "Only validation needs it."
 State = Literal["ok", "absent", "problem"]
 
 
@@ -26,12 +32,11 @@ class Finding(NamedTuple):
 
 
 def examine(fiji: Path | None) -> Iterator[Finding]:
-    python = f"Python {platform.python_version()} at {sys.executable}"
-    yield Finding("Package", "ok", f"Fiji Enhance {__version__}, {python}")
+    yield _package()
     host = None
     try:
         host = find_host(fiji)
-        yield Finding("Fiji", "ok", f"{host.description} ({host.ij_jar.name})")
+        yield Finding("Fiji", "ok", f"{host.description} ({host.ij_jar.name}). {others_than(host)}")
     except SetupError as error:
         yield Finding("Fiji", "problem", str(error))
 
@@ -41,10 +46,31 @@ def examine(fiji: Path | None) -> Iterator[Finding]:
 
     yield _optional("Java", java)
     if host is not None:
-        yield _optional(
-            "MorphoLibJ", lambda: str(find_morpholibj(None, fiji)), "Only validation needs it."
-        )
+        yield _optional("MorphoLibJ", lambda: str(find_morpholibj(None, fiji)), _FOR_VALIDATION)
         yield Finding("Plugin", *_plugin_state(host))
+
+
+def examine_from_within() -> Iterator[Finding]:
+    """For a plugin that has just reached this Python."""
+    yield _package()
+    spot = np.pad(np.full((1, 1), 20, np.uint8), 4)
+    works = gr_mmce(spot, scales=1).max() == 40
+    yield Finding(
+        "Kernels",
+        "ok" if works else "problem",
+        f"A test image came out {'right' if works else 'wrong'}.",
+    )
+
+    def morpholibj() -> str:
+        morpholibj_route().load_for_running_fiji()
+        return ", ".join(map(" ".join, morpholibj_route().versions().items()))
+
+    yield _optional("MorphoLibJ", morpholibj, _FOR_VALIDATION)
+
+
+def _package() -> Finding:
+    python = f"Python {platform.python_version()} at {sys.executable}"
+    return Finding("Package", "ok", f"Fiji Enhance {__version__}, {python}")
 
 
 def _optional(topic: str, look: Callable[[], str], remark: str = "") -> Finding:
@@ -58,22 +84,29 @@ def _plugin_state(host: Host) -> tuple[State, str]:
     path = installer.plugin_path(host)
     if not path.exists():
         return "absent", f"Not installed. {_INSTALL}"
-    settings = installer.read_settings(path)
-    if settings is None:
+    if (entries := installer.installed_entries(host)) is None:
         return "problem", f"{path} is damaged or not ours. Move it away. {_INSTALL}"
-    python, version = settings.get("python", ""), settings.get("version", "")
+    settings = installer.read_settings(host)
+    bundle = installer.from_properties(entries.get(installer.BUNDLE, b""))
+    if bundle and not settings:
+        return "ok", f"{path}, with a private Python. Set Up Fiji Enhance... in Fiji checks that."
+    python, version = settings.get("python", ""), (bundle or settings).get("version", __version__)
     if not _worker_answers(python):
         return "problem", f"Its Python, {python}, has moved or lost Fiji Enhance. {_INSTALL_AGAIN}"
-    if path.read_bytes() != installer.plugin_bytes(python):
+    if version != __version__ or not (bundle or entries == installer.plugin_entries()):
         return "problem", f"It is of another version or build ({version}). {_INSTALL_AGAIN}"
     return "ok", f"{path}, served by {python}"
 
 
 def _worker_answers(python: str) -> bool:
+    """Started as Fiji does it: without what activating this environment has put on the PATH."""
+    folders = os.environ.get("PATH", "").split(os.pathsep)
+    path = os.pathsep.join(each for each in folders if not Path(each).is_relative_to(sys.prefix))
     try:
         worker = subprocess.run(
             [python, "-P", "-m", "fiji_enhance.bridge.worker"],
             stdin=subprocess.DEVNULL, capture_output=True, timeout=120,
+            env=os.environ | {"PATH": path},
         )  # fmt: skip
     except (OSError, subprocess.TimeoutExpired):
         return False

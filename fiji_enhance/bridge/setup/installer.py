@@ -1,85 +1,103 @@
-"""The installed plugin is one file: the packaged jar, plus its menu and where Python is."""
+"""The installed plugin: the jar with its menu, and beside it the settings that name a Python.
+
+Settings of format 1 lie inside the jar. Format 2 is also written by Settings.java.
+"""
 
 import re
 import sys
 import zipfile
+from collections.abc import Mapping
 from pathlib import Path
-
-import numpy as np
 
 from fiji_enhance._version import __version__
 from fiji_enhance.bridge.serving.menu import entries
 from fiji_enhance.bridge.setup.jar import JAR, pack, read_entries
-from fiji_enhance.catalog import OPERATORS
 from fiji_enhance.errors import SetupError
 from fiji_enhance.io.atomic import write_atomically
 from fiji_enhance.jvm.hosts import Host
 
-SETTINGS_FORMAT = "1"
-_SETTINGS = "fiji_enhance/settings.properties"
+BUNDLE = "fiji_enhance/bundle/bundle.properties"
+_SETTINGS_OF_FORMAT_1 = "fiji_enhance/settings.properties"
+_ESCAPED = {"t": "\t", "n": "\n", "r": "\r", "f": "\f"}
 
 
 def plugin_path(host: Host) -> Path:
     return host.plugins / JAR.name
 
 
-def plugin_bytes(
-    python: str = sys.executable, version: str = __version__, classes: Path = JAR
-) -> bytes:
+def settings_path(host: Host) -> Path:
+    return plugin_path(host).with_suffix(".properties")
+
+
+def plugin_entries() -> dict[str, bytes]:
     menu = "".join(f'{">".join(e.path)}, "{e.label}", {e.plugin}\n' for e in entries())
-    settings = {"format": SETTINGS_FORMAT, "version": version, "python": python}
-    lines = "".join(f"{key}={_escape(value)}\n" for key, value in settings.items())
-    return pack(
-        {**read_entries(classes), "plugins.config": menu.encode(), _SETTINGS: lines.encode()}
-    )
+    return {**read_entries(JAR), "plugins.config": menu.encode()}
 
 
-def read_settings(plugin: Path) -> dict[str, str] | None:
-    """None if the file is not a plugin that `install` wrote."""
+def installed_entries(host: Host) -> dict[str, bytes] | None:
+    """None if there is no plugin of ours."""
     try:
-        lines = read_entries(plugin)[_SETTINGS].decode("ascii").splitlines()
-    except (OSError, KeyError, UnicodeError, zipfile.BadZipFile):
+        found = read_entries(plugin_path(host))
+    except (OSError, zipfile.BadZipFile):
         return None
-    return {key: _unescape(value) for key, _, value in (line.partition("=") for line in lines)}
+    return found if "fiji_enhance/Command.class" in found else None
 
 
-def install(host: Host) -> Path:
-    path = _own_file(host)
+def read_settings(host: Host) -> dict[str, str]:
+    """Those that the installed plugin goes by."""
+    if inside := (installed_entries(host) or {}).get(_SETTINGS_OF_FORMAT_1):
+        return from_properties(inside)
+    return from_properties(settings_path(host).read_bytes()) if settings_path(host).exists() else {}
+
+
+def install(host: Host, python: str = sys.executable, version: str = __version__) -> Path:
+    """A released jar of this version stays as it is, so that the updater keeps updating it."""
+    bundle = from_properties(_own_entries(host).get(BUNDLE, b""))
+    files = {
+        settings_path(host): as_properties({"format": 2, "version": version, "python": python})
+    }
+    if bundle.get("version") != version:
+        files = {plugin_path(host): pack(plugin_entries()), **files}
+    for path, content in files.items():
+        _write(path, content)
+    return plugin_path(host)
+
+
+def uninstall(host: Host) -> list[Path]:
+    _own_entries(host)
+    present = [path for path in (plugin_path(host), settings_path(host)) if path.exists()]
+    for path in present:
+        try:
+            path.unlink()
+        except OSError as error:
+            raise SetupError(_cannot_change(path, error)) from None
+    return present
+
+
+def as_properties(values: Mapping[str, object]) -> bytes:
+    return "".join(f"{key}={_escape(str(value))}\n" for key, value in values.items()).encode()
+
+
+def from_properties(data: bytes) -> dict[str, str]:
+    pairs = re.findall(r"^([\w.-]+)=([^\r\n]*)", data.decode("latin-1"), re.MULTILINE)
+    return {key: _unescape(value) for key, value in pairs}
+
+
+def _write(path: Path, content: bytes) -> None:
     try:
-        write_atomically(path, lambda temporary: temporary.write_bytes(plugin_bytes()))
+        write_atomically(path, lambda temporary: temporary.write_bytes(content))
     except OSError as error:
         raise SetupError(_cannot_change(path, error)) from None
-    return path
 
 
-def uninstall(host: Host) -> Path | None:
-    path = _own_file(host)
-    if not path.exists():
-        return None
-    try:
-        path.unlink()
-    except OSError as error:
-        raise SetupError(_cannot_change(path, error)) from None
-    return path
-
-
-def warm_kernels() -> None:
-    """Compile and cache the kernels for ImageJ's pixel types, so that no preview waits."""
-    for dtype in (np.uint8, np.uint16, np.int16, np.float32):
-        image = np.arange(64).reshape(8, 8).astype(dtype)
-        for operator in OPERATORS:
-            second = [image for parameter in operator.parameters.values() if parameter.required]
-            operator.function(image, *second)
-
-
-def _own_file(host: Host) -> Path:
-    path = plugin_path(host)
-    if path.exists() and read_settings(path) is None:
+def _own_entries(host: Host) -> dict[str, bytes]:
+    found = installed_entries(host)
+    if found is None and plugin_path(host).exists():
         raise SetupError(
-            f"{path} is damaged, or was not written by `fiji-enhance install`, so it is left "
-            "alone. Move it away, and try again."
+            f"{plugin_path(host)} is damaged, or is not Fiji Enhance's, so it is left alone. "
+            "Move it away, and try again."
         )
-    return path
+    return found or {}
 
 
 def _cannot_change(path: Path, error: OSError) -> str:
@@ -101,5 +119,9 @@ def _escape(text: str) -> str:
 
 
 def _unescape(text: str) -> str:
-    units = re.sub(r"\\u([0-9a-f]{4})", lambda match: chr(int(match[1], 16)), text)
+    units = re.sub(
+        r"\\(?:u([0-9a-fA-F]{4})|(.))",
+        lambda match: chr(int(match[1], 16)) if match[1] else _ESCAPED.get(match[2], match[2]),
+        text,
+    )
     return units.encode("utf-16", "surrogatepass").decode("utf-16", "surrogatepass")

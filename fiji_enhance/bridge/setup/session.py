@@ -4,6 +4,8 @@ import contextlib
 import os
 import sys
 import time
+from collections.abc import Callable
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +15,7 @@ import scyjava
 from fiji_enhance.bridge.setup.display import ensure_display, has_display
 from fiji_enhance.bridge.setup.in_process import add_commands
 from fiji_enhance.bridge.setup.jar import JAR
-from fiji_enhance.errors import InputError, SetupError
+from fiji_enhance.errors import SetupError
 from fiji_enhance.jvm.hosts import Host, find_host
 from fiji_enhance.jvm.java import find_java
 from fiji_enhance.jvm.start import HEADLESS, start_downloading, start_offline
@@ -28,6 +30,7 @@ def launch(fiji: Path | None, download: bool) -> None:
             "There is no display for Fiji. To run without one, use `fiji-enhance macro`."
         )
     host = None if download else find_host(fiji)
+    _require_cocoa()
     uses_pyimagej = _start_jvm(host, headless=False)
     if uses_pyimagej:
         import imagej
@@ -73,21 +76,47 @@ def gateway(fiji: Path | None, headless: bool) -> Any:
     return ij
 
 
-def run_macro(source: str, argument: str, fiji: Path | None, download: bool) -> None:
+def run_macro(
+    source: str,
+    argument: str,
+    fiji: Path | None,
+    download: bool,
+    finish: Callable[[str | None], None],
+) -> None:
+    """`finish` gets why the macro failed, or None, and must end the process."""
     host = None if download else find_host(fiji)
     plain = host is not None and not host.is_fiji
     if plain:
         ensure_display()
+        _require_cocoa()
     if _start_jvm(host, headless=not plain):
         import imagej
 
         imagej.init(mode="headless")
     elif not plain:
         _gateway()
-    add_commands()
-    problem = scyjava.jimport("fiji_enhance.Unattended").run(source, argument)
-    if problem is not None:
-        raise InputError(f"The macro failed. {problem}".strip())
+
+    def run() -> None:
+        problem: str | None = "It did not start."
+        try:
+            add_commands()
+            problem = scyjava.jimport("fiji_enhance.Unattended").run(source, argument)
+        except Exception as error:
+            problem = str(error)
+        finally:
+            finish(None if problem is None else f"The macro failed. {problem}".strip())
+
+    if plain and sys.platform == "darwin":
+        jpype.setupGuiEnvironment(run)  # plain ImageJ uses AWT, and this loop never returns
+    else:
+        run()
+
+
+def _require_cocoa() -> None:
+    if sys.platform == "darwin" and find_spec("PyObjCTools") is None:
+        raise SetupError(
+            "On macOS, ImageJ's windows need PyObjC. Run: pip install pyobjc-framework-Cocoa"
+        )
 
 
 def _start_jvm(host: Host | None, headless: bool) -> bool:
@@ -100,8 +129,9 @@ def _start_jvm(host: Host | None, headless: bool) -> bool:
         start_downloading([JAR], *options)
     else:
         jars = host.jars() if host.is_fiji else [host.ij_jar]
-        places = [f"-D{name}.dir={host.root}" for name in ("plugins", "imagej", "ij")]
-        start_offline(find_java(host), [JAR, *jars], *options, *places)
+        start_offline(find_java(host), [JAR, *jars], *options)
+        for name in ("plugins", "imagej", "ij"):  # as options, Windows would garble their accents
+            scyjava.jimport("java.lang.System").setProperty(f"{name}.dir", str(host.root))
     return uses_pyimagej
 
 

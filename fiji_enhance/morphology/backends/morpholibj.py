@@ -1,20 +1,15 @@
-"""The primitives on the real MorphoLibJ, through scyjava. docs/validation.md lists its quirks."""
+"""The primitives on the real MorphoLibJ. docs/validation.md lists its quirks."""
 
 from collections.abc import Callable
 from typing import Any
 
-import jpype
 import numpy as np
 
 from fiji_enhance.errors import InputError
-from fiji_enhance.jvm.morpholibj import morphology_class
+from fiji_enhance.jvm import morpholibj_route
 from fiji_enhance.morphology.elements import Element
 
-_JAVA_TYPES = {
-    "uint8": (jpype.JByte, "i1"),
-    "uint16": (jpype.JShort, "i2"),
-    "float32": (jpype.JFloat, "f4"),
-}
+_JAVA_TYPES = ("uint8", "uint16", "float32")
 
 
 def erode(image: np.ndarray, element: Element) -> np.ndarray:
@@ -43,25 +38,29 @@ def reconstruct_by_erosion(marker: np.ndarray, mask: np.ndarray, diagonals: bool
 def strels_for(element: Element) -> list[Any]:
     """MorphoLibJ's elements that, one after another, make `element`."""
     if len(element.steps) == 2:
-        shape = morphology_class("Strel$Shape").valueOf(element.shape.upper())
+        shape = _class("Strel$Shape").valueOf(element.shape.upper())
         if element.shape == "diamond":
             # MorphoLibJ's larger ones lose pixels at the border, and odd ones lie off centre.
             return [shape.fromRadius(1)] * element.radius
         return [shape.fromRadius(element.radius)]
     if element.shape == "square":
-        return [morphology_class("strel.CuboidStrel").fromRadiusList(*element.half_sizes[::-1])]
+        return [_class("strel.CuboidStrel").fromRadiusList(*element.half_sizes[::-1])]
     if element.shape == "disk":
         radii = [element.radius / step for step in element.steps[::-1]]
         if len(set(radii)) == 1:
-            return [morphology_class("strel.BallStrel").fromRadius(radii[0])]
-        return [morphology_class("strel.EllipsoidStrel").fromRadiusList(*radii)]
+            return [_class("strel.BallStrel").fromRadius(radii[0])]
+        return [_class("strel.EllipsoidStrel").fromRadiusList(*radii)]
     if len(set(element.steps)) > 1:
         raise InputError("MorphoLibJ has no 3-D diamond with uneven spacing: use disk or square.")
-    return [morphology_class("strel.Cross3DStrel")()] * element.radius
+    return [_class("strel.Cross3DStrel")()] * element.radius
+
+
+def _class(name: str) -> Any:
+    return morpholibj_route().morphology_class(name)
 
 
 def _filter(name: str, image: np.ndarray, element: Element) -> np.ndarray:
-    operation, strels = getattr(morphology_class("Morphology"), name), strels_for(element)
+    operation, strels = getattr(_class("Morphology"), name), strels_for(element)
 
     def apply(java_image: Any) -> Any:
         for strel in strels:
@@ -75,17 +74,18 @@ def _filter(name: str, image: np.ndarray, element: Element) -> np.ndarray:
 
 def _reconstruct(name: str, marker: np.ndarray, mask: np.ndarray, diagonals: bool) -> np.ndarray:
     planar = mask.ndim == 2
-    operation = getattr(morphology_class("Reconstruction" if planar else "Reconstruction3D"), name)
+    operation = getattr(_class("Reconstruction" if planar else "Reconstruction3D"), name)
     connectivity = ((8, 4) if planar else (26, 6))[not diagonals]
     return _in_imagej(lambda *images: operation(*images, connectivity), marker, mask)
 
 
 def _in_imagej(operation: Callable[..., Any], *images: np.ndarray) -> np.ndarray:
     """Values that none of ImageJ's three types holds go as their ranks, which keep the order."""
-    together = np.stack(images)
+    together, java = np.stack(images), morpholibj_route()
     for name in (together.dtype.name, *_JAVA_TYPES):
         if name in _JAVA_TYPES and (narrow := _exactly_as(together, name)) is not None:
-            return from_java(operation(*map(to_java, narrow)), narrow[0]).astype(together.dtype)
+            result = operation(*map(java.to_java, narrow))
+            return java.from_java(result, narrow[0]).astype(together.dtype)
     values, ranks = np.unique(together, return_inverse=True)
     if values.size > 2**24:
         raise InputError(
@@ -99,20 +99,3 @@ def _exactly_as(values: np.ndarray, dtype: str) -> np.ndarray | None:
     with np.errstate(invalid="ignore", over="ignore"):
         narrow = values.astype(dtype)
     return narrow if np.array_equal(narrow, values) else None
-
-
-def to_java(image: np.ndarray) -> Any:
-    """An ImageProcessor or, for a volume, an ImageStack."""
-    element_type, signed = _JAVA_TYPES[image.dtype.name]
-    stack = jpype.JClass("ij.ImageStack")(image.shape[-1], image.shape[-2])
-    for plane in image.reshape(-1, image.shape[-2] * image.shape[-1]):
-        stack.addSlice(
-            "", jpype.JObject(jpype.JArray(element_type)(plane.view(signed)), jpype.JObject)
-        )
-    return stack if image.ndim == 3 else stack.getProcessor(1)
-
-
-def from_java(image: Any, like: np.ndarray) -> np.ndarray:
-    if like.ndim == 2:
-        return np.asarray(memoryview(image.getPixels())).view(like.dtype).reshape(like.shape)
-    return np.stack([from_java(image.getProcessor(z + 1), like[0]) for z in range(len(like))])

@@ -23,6 +23,7 @@ public final class Command implements PlugIn {
     private static void execute(String command) {
         IJ.resetEscape();
         ImagePlus image = WindowManager.getCurrentImage();
+        SetUp.ensure();
         String options = Macro.getOptions();
         if (options != null || Failure.nobodyIsWatching()) {
             perform(command, readOptions(command, options), image, () -> { });

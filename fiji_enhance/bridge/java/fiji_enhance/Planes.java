@@ -153,7 +153,7 @@ final class Planes {
         return planes;
     }
 
-    private static Object decode(byte[] plane, int bits) {
+    static Object decode(byte[] plane, int bits) {
         if (bits == 8) return plane;
         ByteBuffer bytes = ByteBuffer.wrap(plane).order(ByteOrder.LITTLE_ENDIAN);
         if (bits == 16) {

@@ -82,11 +82,20 @@ final class Python {
         CALLS.submit(() -> route.exchange(request));
     }
 
+    static synchronized boolean isRunning() {
+        return IJ.getProperty(InProcess.PROPERTY) != null || worker != null && worker.isRunning();
+    }
+
+    /** The next request starts whichever Python is set up by then. */
+    static synchronized void stop() {
+        if (worker != null) worker.abort();
+    }
+
     @SuppressWarnings("unchecked")
     private static synchronized Route route() {
         Object handler = IJ.getProperty(InProcess.PROPERTY);
         if (handler != null) return new InProcess((Consumer<ByteChannel>) handler);
-        if (worker == null) worker = new Worker();
+        if (worker == null) worker = new Worker(Installation::find);
         return worker;
     }
 }

@@ -2,7 +2,9 @@ package fiji_enhance;
 
 import ij.IJ;
 import ij.gui.GUI;
+import java.awt.BorderLayout;
 import java.awt.EventQueue;
+import java.awt.FlowLayout;
 import java.awt.Rectangle;
 import java.awt.Window;
 import java.awt.event.KeyEvent;
@@ -15,6 +17,7 @@ import javax.swing.BorderFactory;
 import javax.swing.JButton;
 import javax.swing.JComponent;
 import javax.swing.JDialog;
+import javax.swing.JLabel;
 import javax.swing.JPanel;
 import javax.swing.KeyStroke;
 
@@ -72,6 +75,19 @@ final class Screen {
             window.setLocation(right > last && left >= screen.x ? left : Math.min(right, last), Math.max(top, screen.y));
         }
         window.setVisible(true);
+    }
+
+    /** A text with buttons, and Cancel. Returns the label of the one that was clicked. */
+    static String choose(String title, String text, String... choices) {
+        return ask(answer -> {
+            JPanel buttons = new JPanel(new FlowLayout(FlowLayout.RIGHT, 6, 0));
+            for (String choice : choices) buttons.add(button(choice, () -> answer.complete(choice)));
+            buttons.add(button("Cancel", () -> answer.complete(null)));
+            JPanel content = new JPanel(new BorderLayout(0, 14));
+            content.add(new JLabel(html(text, 480)), BorderLayout.CENTER);
+            content.add(buttons, BorderLayout.SOUTH);
+            show(window(title, content, answer), null);
+        });
     }
 
     static JButton button(String label, Runnable action) {

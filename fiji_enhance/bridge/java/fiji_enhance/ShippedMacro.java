@@ -15,6 +15,7 @@ public final class ShippedMacro implements PlugIn {
 
     private static void execute(String name) {
         IJ.resetEscape();
+        SetUp.ensure();
         String options = Macro.getOptions();
         String source = Python.ask(Message.request("macro", name)).text("source");
         if (options == null && IJ.shiftKeyDown()) {

@@ -1,39 +1,40 @@
 package fiji_enhance;
 
 import ij.IJ;
-import ij.Menus;
 import java.io.BufferedReader;
 import java.io.DataInputStream;
 import java.io.DataOutputStream;
-import java.io.File;
 import java.io.IOException;
 import java.io.InputStream;
 import java.io.InputStreamReader;
 import java.nio.charset.StandardCharsets;
-import java.util.Properties;
 import java.util.concurrent.TimeUnit;
+import java.util.function.Supplier;
 
 /** The route to one long-lived Python process, over its standard input and output. */
 final class Worker implements Route {
-    private static final String INSTALL_AGAIN =
-            "Run \"fiji-enhance install\" again, then restart Fiji.";
-
+    private final Supplier<Installation> installations;
     private volatile Process process;
     private Thread errorReader;
     private volatile String lastErrorLine = "";
 
-    Worker() {
+    Worker(Supplier<Installation> installations) {
+        this.installations = installations;
         // The worker also ends by itself when its input closes, should this JVM be killed.
         Runtime.getRuntime().addShutdownHook(new Thread(this::abort));
     }
 
     @Override
     public Message exchange(Message request) {
-        if (process == null || !process.isAlive()) start();
+        if (!isRunning()) start();
         try {
             lastErrorLine = "";
-            request.writeTo(new DataOutputStream(process.getOutputStream()));
-            return read();
+            for (Message next = request; ; ) {
+                next.writeTo(new DataOutputStream(process.getOutputStream()));
+                Message reply = read();
+                if (!reply.has("step")) return reply;
+                next = Callback.evaluate(reply);
+            }
         } catch (IOException error) {
             throw new Failure("The Python worker stopped" + stop() + ". Your images are unchanged, and "
                     + "the next command starts a new worker. If memory ran out, process fewer slices.");
@@ -46,49 +47,42 @@ final class Worker implements Route {
     @Override
     public void abort() {
         Process running = process;
-        if (running != null) running.destroyForcibly();
+        if (running == null) return;
+        try {
+            running.destroyForcibly().waitFor(5, TimeUnit.SECONDS); // or the next request may still go to it
+        } catch (InterruptedException interrupted) {
+            Thread.currentThread().interrupt();
+        }
+    }
+
+    boolean isRunning() {
+        return process != null && process.isAlive();
     }
 
     private Message read() throws IOException {
         return Message.readFrom(new DataInputStream(process.getInputStream()));
     }
 
-    private void start() {
-        Properties settings = settings();
-        String python = settings.getProperty("python");
-        ProcessBuilder builder = new ProcessBuilder(python, "-P", "-m", "fiji_enhance.bridge.worker");
-        builder.environment().put("PYTHONIOENCODING", "utf-8");
-        if (Menus.getPlugInsPath() != null) { // so that validation finds this Fiji's MorphoLibJ
-            builder.environment().put("FIJI_HOME", new File(Menus.getPlugInsPath()).getAbsoluteFile().getParent());
-        }
+    void start() {
+        Installation installation = installations.get();
+        if (installation == null) throw Installation.missing();
         try {
-            process = builder.start();
+            process = installation.worker().start();
         } catch (IOException error) {
-            throw new Failure("Fiji Enhance was installed with the Python at " + python
-                    + ", which has moved or cannot be started. " + INSTALL_AGAIN);
+            throw new Failure("Fiji Enhance was set up with the Python at " + installation.python
+                    + ", which has moved or cannot be started. " + installation.remedy());
         }
         watchErrors(process.getErrorStream());
         try {
             String version = read().text("version");
-            if (!version.equals(settings.getProperty("version"))) {
-                IJ.log("Fiji Enhance: the menu is that of version " + settings.getProperty("version")
-                        + ", but Python now has version " + version + ". " + INSTALL_AGAIN);
+            if (installation.version != null && !version.equals(installation.version)) {
+                IJ.log("Fiji Enhance: the menu is that of version " + installation.version
+                        + ", but Python now has version " + version + ". " + installation.remedy());
             }
         } catch (IOException error) {
-            throw new Failure("The Python at " + python + " could not start Fiji Enhance" + stop()
-                    + ". " + INSTALL_AGAIN);
+            throw new Failure("The Python at " + installation.python + " could not start Fiji Enhance" + stop()
+                    + ". " + installation.remedy());
         }
-    }
-
-    private static Properties settings() {
-        try (InputStream stream = Worker.class.getResourceAsStream("settings.properties")) {
-            Properties settings = new Properties();
-            if (stream != null) settings.load(stream);
-            if (settings.containsKey("python")) return settings;
-        } catch (IOException | IllegalArgumentException damaged) {
-            // reported below
-        }
-        throw new Failure("This plugin does not know where Python is. " + INSTALL_AGAIN);
     }
 
     /** An unread pipe would fill up and block the worker. */

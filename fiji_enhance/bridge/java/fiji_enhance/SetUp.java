@@ -1,0 +1,158 @@
+package fiji_enhance;
+
+import ij.IJ;
+import ij.Macro;
+import ij.io.OpenDialog;
+import ij.plugin.PlugIn;
+import ij.plugin.frame.Recorder;
+import java.io.IOException;
+import java.nio.channels.FileChannel;
+import java.util.ArrayList;
+import java.util.List;
+
+/** Set Up Fiji Enhance: the one command that works before there is a Python. */
+public final class SetUp implements PlugIn {
+    static final String MENU = "Plugins > Fiji Enhance > Set Up Fiji Enhance...";
+    private static final String TITLE = "Set Up Fiji Enhance";
+    private static final String OWN = "Use My Own Python...";
+
+    @Override
+    public void run(String unused) {
+        Failure.guard(() -> {
+            IJ.resetEscape();
+            String options = Macro.getOptions();
+            if (options == null && !Failure.nobodyIsWatching()) converse();
+            else perform(options == null ? "" : options.trim());
+        });
+    }
+
+    /** Before any other command. It asks first, unless the user has agreed for an earlier version. */
+    static void ensure() {
+        if (Python.isRunning() || Installation.find() != null) return;
+        if (Bundle.find() == null) throw Installation.missing();
+        if (!Environments.anyIsReady()) {
+            if (Macro.getOptions() != null || Failure.nobodyIsWatching()) throw Installation.missing();
+            if (Screen.choose(TITLE, offer(Bundle.find()), "Download", OWN).equals(OWN)) {
+                useOwn(askForPython());
+                return;
+            }
+        }
+        download(false);
+    }
+
+    private static void perform(String options) {
+        if (options.equals("download") || options.equals("repair")) download(options.equals("repair"));
+        else if (options.equals("remove")) remove();
+        else if (options.matches("python=(\\[.*\\]|\\S+)")) useOwn(Macro.getValue(options + " ", "python", ""));
+        else if (options.isEmpty() || options.equals("check")) check();
+        else throw new Failure(TITLE + " takes one of download, repair, remove, check and python=[path], not \"" + options + "\".");
+    }
+
+    private static void converse() {
+        Recorder.disableCommandRecording();
+        Bundle bundle = Bundle.find();
+        boolean isBuilt = bundle != null && Environments.ready(bundle) != null;
+        List<String> choices = new ArrayList<>();
+        String text;
+        boolean usesOwn = true;
+        try {
+            Installation installation = Installation.find();
+            usesOwn = installation != null && !installation.isPrivate;
+            text = installation == null && bundle != null ? "" : String.join("\n", findings().texts("finding")) + "\n\n";
+        } catch (Failure failure) {
+            text = failure.getMessage() + "\n\n";
+        }
+        if (bundle != null) {
+            text += isBuilt ? "Its private environment is in " + Environments.home() + ". Repair downloads it again." : offer(bundle);
+            choices.add(!isBuilt ? "Download" : usesOwn ? "Use the Private One" : "Repair");
+        }
+        choices.add(OWN);
+        if (Environments.anyIsReady() || usesOwn) choices.add("Remove");
+        String choice = Screen.choose(TITLE, text.trim(), choices.toArray(new String[0]));
+        String options = choice.equals(OWN) ? "python=[" + askForPython() + "]"
+                : choice.matches("Repair|Remove") ? choice.toLowerCase(java.util.Locale.ROOT) : "download";
+        perform(options);
+        if (Recorder.record && !Recorder.scriptMode()) Recorder.recordString("run(\"" + TITLE + "...\", " + Command.quoted(options) + ");\n");
+        IJ.showMessage("Fiji Enhance", choice.equals("Remove")
+                ? "Removed. To remove the menu too, delete Fiji_Enhance.jar\nfrom Fiji's plugins folder." : "Fiji Enhance is ready.");
+    }
+
+    private static String offer(Bundle bundle) {
+        return "Fiji Enhance computes in Python, and needs to set that up once. It takes a few minutes.\n\n"
+                + "What: Python, and open-source packages such as NumPy and numba from the Python Package Index.\n"
+                + "How much: about " + bundle.megabytes("download") + " MB to download, and " + bundle.megabytes("disk") + " MB on the disk.\n"
+                + "Where: " + Environments.home() + "\n\n"
+                + "Nothing else on this computer changes, and your images never leave it. An update of the plugin "
+                + "gets its packages in the same way. You can remove it all in " + MENU;
+    }
+
+    private static String askForPython() {
+        String python = new OpenDialog("Choose a python program that has the package fiji-enhance").getPath();
+        if (python == null) throw Failure.cancelled();
+        return python;
+    }
+
+    private static Message findings() {
+        return Python.ask(Message.request("examine", ""));
+    }
+
+    private static void check() {
+        Message findings = findings();
+        findings.texts("finding").forEach(IJ::log);
+        if (findings.has("failure")) throw new Failure(findings.text("failure"));
+    }
+
+    private static void download(boolean again) {
+        Bundle bundle = Bundle.find();
+        if (bundle == null) {
+            throw new Failure("This plugin was written by \"fiji-enhance install\", and cannot build a Python of its own. "
+                    + "Run that again, or put a released Fiji_Enhance.jar in its place.");
+        }
+        underLock(progress -> {
+            if (again) Environments.delete(Environments.cache(bundle)); // its files are linked to the damaged ones
+            if (again || Environments.ready(bundle) == null) new Builder(bundle, progress).build();
+            Settings.clear();
+        });
+    }
+
+    private static void remove() {
+        underLock(progress -> {
+            progress.show("Removing...", 0.5);
+            Settings.clear();
+            if (!Environments.removeAll()) {
+                throw new Failure("Some files in " + Environments.home() + " are in use. Close other Fijis, and try again.");
+            }
+        });
+    }
+
+    private static void useOwn(String python) {
+        Worker trial = new Worker(() -> new Installation(python, null, false));
+        try {
+            trial.start();
+        } catch (Failure failure) {
+            throw new Failure(python + " is not a Python that has the package fiji-enhance. Nothing was changed.");
+        } finally {
+            trial.abort();
+        }
+        Settings.use(python);
+        Python.stop();
+    }
+
+    private interface Change {
+        void make(Progress progress) throws IOException;
+    }
+
+    @SuppressWarnings("try")
+    private static synchronized void underLock(Change change) {
+        try (Progress progress = new Progress(TITLE); FileChannel lock = Environments.lock(progress)) {
+            Python.stop();
+            change.make(progress);
+        } catch (IOException error) {
+            throw new Failure("The set-up cannot use " + Environments.home() + " (" + error
+                    + "). Name a folder that you may write to, and run programs from, in FIJI_ENHANCE_HOME.");
+        } catch (Failure failure) {
+            if (failure.isCancellation()) IJ.log("Fiji Enhance: the set-up was cancelled. Next time it keeps what it has downloaded.");
+            throw failure;
+        }
+    }
+}

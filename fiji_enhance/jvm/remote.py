@@ -1,0 +1,89 @@
+"""MorphoLibJ in the Fiji that we are the worker of. It stands in for `morpholibj.py`.
+
+Calls are collected into one expression, which Callback.java evaluates when pixels are wanted.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from fiji_enhance.errors import SetupError
+
+plugin: Callable[[Mapping[str, Sequence[object]]], Mapping[str, Sequence[bytes]]] | None = None
+"""Set by the worker, if its plugin takes calls."""
+
+
+@dataclass(frozen=True)
+class Expression:
+    steps: tuple[str, ...]
+    """In postfix order."""
+    planes: tuple[bytes, ...] = ()
+
+    def __getattr__(self, method: str) -> Callable[..., "Expression"]:
+        return partial(self._call, method)
+
+    def __call__(self, *arguments: object) -> "Expression":
+        return self._call("new", *arguments)
+
+    def _call(self, method: str, *arguments: object) -> "Expression":
+        parts = [self, *map(_as_expression, arguments)]
+        return Expression(
+            (*(step for part in parts for step in part.steps), f"call {method} {len(arguments)}"),
+            tuple(plane for part in parts for plane in part.planes),
+        )
+
+
+def morphology_class(name: str) -> Any:
+    return Expression((f"class inra.ijpb.morphology.{name}",))
+
+
+def to_java(image: np.ndarray) -> Any:
+    planes = image.reshape(-1, *image.shape[-2:])
+    depth, height, width = planes.shape
+    step = f"stack {width} {height} {depth} {8 * image.itemsize}"
+    stack = Expression((step,), tuple(map(np.ndarray.tobytes, planes)))
+    return stack if image.ndim == 3 else stack.getProcessor(1)
+
+
+def from_java(image: Any, like: np.ndarray) -> np.ndarray:
+    return np.frombuffer(b"".join(_evaluate(image)["plane"]), like.dtype).reshape(like.shape)
+
+
+def load_for_running_fiji() -> None:
+    _evaluate(morphology_class("Morphology"))
+
+
+def versions() -> dict[str, str]:
+    asked = {
+        "MorphoLibJ": morphology_class("Morphology").getPackage().getImplementationVersion(),
+        "ImageJ": Expression(("class ij.IJ",)).getVersion(),
+        "Java": Expression(("class java.lang.System",)).getProperty("java.version"),
+    }
+    return {
+        name: _evaluate(question).get("text", [b"unknown"])[0].decode()
+        for name, question in asked.items()
+    }
+
+
+def _as_expression(value: object) -> Expression:
+    if isinstance(value, Expression):
+        return value
+    kind = "text" if isinstance(value, str) else "int" if isinstance(value, Integral) else "double"
+    return Expression((f"{kind} {value}",))
+
+
+def _evaluate(expression: Expression) -> Mapping[str, Sequence[bytes]]:
+    assert plugin is not None
+    result = plugin({"step": expression.steps, "plane": expression.planes})
+    if "missing" in result:
+        raise SetupError(
+            "This Fiji has no MorphoLibJ. Choose Help > Update... > Manage Update Sites, tick "
+            "IJPB-plugins, and restart Fiji."
+        )
+    if "error" in result:
+        raise SetupError(f"MorphoLibJ failed in Fiji: {result['error'][0].decode()}")
+    return result

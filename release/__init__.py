@@ -1,0 +1,1 @@
+"""`make release`: the jars, the update site, the wheel and the sdist."""
