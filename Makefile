@@ -9,6 +9,10 @@ PACKAGES := python3-venv libij-java default-jre xvfb xauth dicom3tools chromium 
 test: system $(BIN)/pytest
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
+test-windows: PACKAGES += wine wine64 binutils-mingw-w64-x86-64
+test-windows: system $(BIN)/pytest
+	$(BIN)/python -m tests.windows
+
 lint: $(BIN)/pytest
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .

@@ -27,7 +27,7 @@ OWN_PYTHON = "3.12"
 _ONLY_OUTSIDE_FIJI = ("pyimagej", "pyobjc-framework-Cocoa", "rich", "scyjava", "typer")
 _OLDEST_MACOS = "12.0"
 _PYTHON_MB = 35
-_UNPACKED = 4.5
+_UNPACKED = 3.5
 """Bytes on the disk for each that is downloaded, rounded up from Linux."""
 
 

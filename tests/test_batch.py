@@ -2,7 +2,6 @@
 
 import json
 import os
-import resource
 import shutil
 import subprocess
 import sys
@@ -14,7 +13,7 @@ import pytest
 import tifffile
 
 import fiji_enhance as fe
-from tests.fiji.hosts import COMMAND
+from tests.fiji.hosts import COMMAND, posix_only
 from tests.images import same, textured
 
 GRAY = textured((18, 24))
@@ -186,6 +185,7 @@ def test_a_kill_leaves_only_whole_files_and_resume_finishes(cli, tmp_path, slow_
 
 
 def test_a_failed_write_keeps_the_old_output_and_leaves_nothing(cli, images, tmp_path):
+    resource = pytest.importorskip("resource")
     fe.write(images / "large.tif", textured((1500, 1500)))
     assert cli("run", "he", "in", "-o", "out")[0] == 0
     before = Path("out/large.tif").read_bytes()
@@ -258,18 +258,26 @@ def test_demo_writes_a_picture_and_never_over_one(cli):
     assert "fiji-enhance-demo-2.png" in cli("demo")[1]
 
 
-def test_links_are_followed_but_not_in_circles_and_a_tilde_is_a_name(cli, images, tmp_path):
+def test_names_reach_us_as_typed(images):
+    """In a process of its own, as typer would expand them first on Windows."""
+    for name in ("~scan.png", "scan[1].png", "scan1.png"):
+        fe.write(name, GRAY)
+    names = ["~scan.png", "scan[1].png", "in/**/*.png"]
+    subprocess.run([*COMMAND, "run", "he", *names, "-o", "out"], check=True)
+    assert visible("out") == ["a.png", "scan[1].png", "sub/deeper/c[1].png", "~scan.png"]
+
+
+@posix_only
+def test_links_are_followed_but_not_in_circles(cli, images, tmp_path):
     fe.write("elsewhere/d.png", GRAY)
-    fe.write("~scan.png", GRAY)
     (images / "linked").symlink_to(tmp_path / "elsewhere")
     (images / "sub" / "back").symlink_to(images)
-    assert cli("run", "he", "in", "~scan.png", "-o", "out")[0] == 0
+    assert cli("run", "he", "in", "-o", "out")[0] == 0
     assert visible("out") == [
         "a.png",
         "linked/d.png",
         "sub/b é.TIF",
         "sub/deeper/c[1].png",
-        "~scan.png",
     ]
 
 

@@ -160,7 +160,7 @@ def browser(tmp_path):
     for flag in [
         *flags.split(),
         f"user-data-dir={tmp_path / 'profile'}",
-        *["no-sandbox"] * (os.geteuid() == 0),
+        *["no-sandbox"] * (os.name == "posix" and os.geteuid() == 0),
     ]:
         options.add_argument(f"--{flag}")
     options.set_capability("goog:loggingPrefs", {"browser": "ALL"})

@@ -120,7 +120,7 @@ def test_a_reference_shares_no_kernel_with_the_fast_path(monkeypatch):
 @pytest.mark.parametrize("given", [None, "absent.jar", "other.jar"])
 def test_without_morpholibj_it_says_how_to_get_it(tmp_path, given):
     host = hosts.scratch_host("imagej", tmp_path)
-    (tmp_path / "other.jar").symlink_to(host.ij_jar)
+    hosts.link_or_copy(host.ij_jar, tmp_path / "other.jar")
     jar = ["--morpholibj", given] if given else []
     done = run(
         tmp_path,

@@ -27,7 +27,11 @@ def run(context: typer.Context) -> None:
 
     if context.args and not context.args[0].startswith("-"):
         operator = find(context.args[0])
-        app_for(operator)(context.args[1:], prog_name=f"fiji-enhance run {operator.command_name}")
+        app_for(operator)(
+            context.args[1:],
+            prog_name=f"fiji-enhance run {operator.command_name}",
+            windows_expand_args=False,
+        )
     width = max(len(operator.command_name) for operator in OPERATORS)
     typer.echo(
         f"{_USAGE}\n\n`fiji-enhance run METHOD --help` lists a method's options.\n\nMethods:"

@@ -1,3 +1,5 @@
+import sys
+
 import pytest
 
 from fiji_enhance.bridge.setup import installer
@@ -8,6 +10,9 @@ from tests.fiji.stage import imagej_process  # noqa: F401
 
 @pytest.fixture(scope="session")
 def display():
+    if sys.platform != "linux":
+        yield None
+        return
     server, name = hosts.start_display()
     yield name
     server.terminate()

@@ -4,10 +4,12 @@ import os
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
 from fiji_enhance.bridge.setup import installer
+from fiji_enhance.bridge.setup.jar import pack, read_entries
 from fiji_enhance.errors import SetupError
 from fiji_enhance.jvm.hosts import SYSTEM_IMAGEJ, find_host
 from fiji_enhance.jvm.java import find_java
@@ -15,12 +17,24 @@ from fiji_enhance.jvm.java import find_java
 KINDS = ("imagej", "fiji", "fiji-without-imglyb")
 ROUTES = ("in-process", "worker")
 COMMAND = [sys.executable, "-m", "fiji_enhance"]
+IJ_JAR = Path(os.environ.get("IJ_JAR", SYSTEM_IMAGEJ))
+posix_only = pytest.mark.skipif(os.name == "nt", reason="It needs links, signals or a shell.")
 
 
 def need(available, reason):
     """CI installs these, so there their absence is a failure."""
     if not available:
         (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+
+
+def need_namespaces(flags):
+    if not shutil.which("unshare") or subprocess.run(["unshare", flags, "true"]).returncode:
+        pytest.skip(f"This system does not allow unshare {flags}.")
+
+
+def link_or_copy(source, link):
+    """Windows lets few users make links."""
+    shutil.copyfile(source, link) if os.name == "nt" else link.symlink_to(source)
 
 
 def real_fiji():
@@ -37,8 +51,8 @@ def scratch_host(kind, parent):
     root = parent / "Fiji é" / "Fiji.app"
     (root / "plugins").mkdir(parents=True)
     if kind == "imagej":
-        need(SYSTEM_IMAGEJ.exists(), "Plain ImageJ is missing: apt install libij-java")
-        (root / "ij.jar").symlink_to(SYSTEM_IMAGEJ)
+        need(IJ_JAR.exists(), "Plain ImageJ is missing: apt install libij-java, or set IJ_JAR")
+        link_or_copy(IJ_JAR, root / "ij.jar")
         return find_host(root)
     fiji = real_fiji()
     if kind == "fiji" and fiji.jar("imglib2-imglyb") is None:
@@ -48,7 +62,7 @@ def scratch_host(kind, parent):
         if not unwanted and jar != installer.plugin_path(fiji):
             link = root / jar.relative_to(fiji.root)
             link.parent.mkdir(parents=True, exist_ok=True)
-            link.symlink_to(jar)
+            link_or_copy(jar, link)
     return find_host(root)
 
 
@@ -91,3 +105,17 @@ def macro_command(host, route, macro):
         "-macro",
         macro,
     ]
+
+
+def install_released(host, protocol):
+    """As the release with that protocol installed it, with today's menu."""
+    entries = read_entries(Path(__file__).parents[1] / "data" / f"plugin-protocol-{protocol}.jar")
+    entries["plugins.config"] = installer.plugin_entries()["plugins.config"]
+    settings = installer.as_properties(
+        {"format": protocol, "version": "0.0.1", "python": sys.executable}
+    )
+    if protocol == 1:
+        entries["fiji_enhance/settings.properties"] = settings
+    else:
+        installer.settings_path(host).write_bytes(settings)
+    installer.plugin_path(host).write_bytes(pack(entries))

@@ -48,7 +48,7 @@ class Run:
 
 
 class RunningImageJ:
-    def __init__(self, host, route, folder, display):
+    def __init__(self, host, route, folder, display, variables=None):
         self.host, self.route, self.folder = host, route, folder
         self._numbers, self._files = itertools.count(), itertools.count()
         serve = folder / "serve.ijm"
@@ -56,7 +56,7 @@ class RunningImageJ:
         with (folder / "log").open("wb") as log:
             self.process = psutil.Popen(
                 list(map(str, macro_command(host, route, serve))),
-                env=environment(folder, None if host.is_fiji else display),
+                env=environment(folder, None if host.is_fiji else display) | (variables or {}),
                 stdin=subprocess.DEVNULL, stdout=log, stderr=log,
             )  # fmt: skip
         self._read_to = 0

@@ -34,11 +34,15 @@ def imagej_process(request, tmp_path_factory, display):
         shutil.copy(find_morpholibj(), host.plugins)
     if request.param == "worker":
         installer.install(host)
+    with on_stage(host, request.param, folder, display) as process:
+        yield process
+
+
+@contextlib.contextmanager
+def on_stage(host, route, folder, display, variables=None):
+    variables = hosts.environment(folder, display) | {"STAGE": str(folder)} | (variables or {})
     with multiprocessing.get_context("spawn").Pool(1) as process:
-        process.apply_async(
-            screen.start,
-            (host, request.param, hosts.environment(folder, display) | {"STAGE": str(folder)}),
-        ).get(120)
+        process.apply_async(screen.start, (host, route, variables)).get(120)
         yield process
 
 

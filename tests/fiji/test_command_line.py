@@ -1,5 +1,6 @@
 """``macro``, ``install``, ``uninstall``, ``doctor``, ``launch`` and `fe.register`."""
 
+import os
 import subprocess
 import sys
 import zipfile
@@ -7,10 +8,11 @@ from pathlib import Path
 
 import pytest
 
+from fiji_enhance.bridge import worker
 from fiji_enhance.bridge.serving.menu import entries
 from fiji_enhance.bridge.setup import installer, jar
 from fiji_enhance.errors import SetupError
-from fiji_enhance.jvm.hosts import Host, find_host
+from fiji_enhance.jvm.hosts import Host, find_host, others_than
 from fiji_enhance.jvm.java import find_java
 from tests.fiji import hosts
 
@@ -131,7 +133,9 @@ def test_install_repeats_and_uninstall_removes_exactly_its_file(plain_host, tmp_
     assert "Not installed. Run `fiji-enhance install`" in command(tmp_path, "doctor", *fiji).stdout
     assert command(tmp_path, "install", *fiji).returncode == 0
     installer.install(plain_host)
-    assert files_in(plain_host.root) == sorted([*before, "plugins/Fiji_Enhance.jar"])
+    assert files_in(plain_host.root) == sorted(
+        [*before, "plugins/Fiji_Enhance.jar", "plugins/Fiji_Enhance.properties"]
+    )
     healthy = command(tmp_path, "doctor", *fiji)
     assert healthy.returncode == 0
     assert "IJPB-plugins" in healthy.stdout
@@ -142,7 +146,7 @@ def test_install_repeats_and_uninstall_removes_exactly_its_file(plain_host, tmp_
 
 @pytest.mark.parametrize("settings", [{"python": "/moved/python"}, {"version": "0.0.1"}])
 def test_doctor_finds_a_stale_plugin(plain_host, tmp_path, settings):
-    installer.plugin_path(plain_host).write_bytes(installer.plugin_bytes(**settings))
+    installer.install(plain_host, **settings)
     done = command(tmp_path, "doctor", "--fiji", plain_host.root)
     assert done.returncode == 1
     assert "`fiji-enhance install` again" in done.stdout
@@ -156,12 +160,54 @@ def test_a_foreign_file_of_our_name_is_left_alone(plain_host):
     assert installer.plugin_path(plain_host).read_text() == "not ours"
 
 
-def test_settings_keep_any_path(tmp_path):
+def test_settings_keep_any_path(plain_host):
     python = "C:\\Users\\Zoë 🙂\\u0041 = #!\npython.exe"
-    (tmp_path / "a.jar").write_bytes(installer.plugin_bytes(python))
-    assert installer.read_settings(tmp_path / "a.jar")["python"] == python
+    installer.install(plain_host, python)
+    assert installer.read_settings(plain_host)["python"] == python
 
 
+def test_a_plugin_with_its_settings_inside_is_known_and_migrated(plain_host):
+    hosts.install_released(plain_host, protocol=1)
+    assert installer.read_settings(plain_host)["python"] == sys.executable
+    installer.install(plain_host)
+    assert installer.read_settings(plain_host)["format"] == "2"
+    assert installer.installed_entries(plain_host) == installer.plugin_entries()
+
+
+def test_accents_reach_the_plugins_folder(plain_host, tmp_path):
+    (tmp_path / "a.ijm").write_text('File.saveString("", getDirectory("plugins") + "found.txt");')
+    assert command(tmp_path, "macro", tmp_path / "a.ijm", "--fiji", plain_host.root).returncode == 0
+    assert (plain_host.plugins / "found.txt").exists()
+
+
+def test_a_conda_worker_gets_its_libraries(tmp_path, monkeypatch):
+    monkeypatch.setenv("PATH", "elsewhere")
+    (tmp_path / "Library" / "bin").mkdir(parents=True)
+    (tmp_path / "conda-meta").mkdir()
+    worker.activate_conda(tmp_path)
+    assert os.environ["PATH"].split(os.pathsep) == [str(tmp_path / "Library" / "bin"), "elsewhere"]
+
+
+@pytest.mark.parametrize(
+    "place",
+    [
+        "Downloads/fiji-latest-win64-jdk/Fiji",
+        "Documents/Fiji.app",
+        "OneDrive - Clinic/Desktop/Fiji",
+    ],
+)
+def test_fiji_is_found_where_it_was_unzipped_and_a_second_is_named(tmp_path, monkeypatch, place):
+    monkeypatch.setattr(Path, "home", lambda: tmp_path)
+    for root in (place, "Fiji.app"):
+        (tmp_path / root / "jars").mkdir(parents=True)
+        (tmp_path / root / "jars" / "ij-1.54p.jar").touch()
+    assert find_host((tmp_path / place).parent).root == tmp_path / place
+    others = others_than(find_host(tmp_path / "Fiji.app"))
+    assert str(tmp_path / place) in others
+    assert f"at {tmp_path / 'Fiji.app'}" not in others
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="Other systems always have a display.")
 def test_launch_without_a_display_says_what_to_use(plain_host, tmp_path):
     done = command(tmp_path, "launch", "--fiji", plain_host.root)
     assert done.returncode == 1

@@ -1,5 +1,6 @@
 """The worker route when things go wrong. The plugin is the same on every host."""
 
+import shutil
 import sys
 import time
 from pathlib import Path
@@ -10,21 +11,25 @@ import pytest
 
 import fiji_enhance as fe
 from fiji_enhance.bridge.setup import installer
+from fiji_enhance.jvm.hosts import find_morpholibj
 from tests.dicom import SAMPLES
+from tests.fiji import hosts
 from tests.fiji.running import RunningImageJ, literal
 from tests.images import textured
 
 GRAY = textured((40, 52))
 ENHANCE = 'run("GR-MMCE...", "scales=3");'
-RELEASED_PLUGINS = sorted(Path(__file__).parents[1].glob("data/plugin-protocol-*.jar"))
 
 
 @pytest.fixture
 def start(plain_host, tmp_path, display):
     started = []
 
-    def with_plugin(**settings):
-        installer.plugin_path(plain_host).write_bytes(installer.plugin_bytes(**settings))
+    def with_plugin(protocol=None, **settings):
+        if protocol:
+            hosts.install_released(plain_host, protocol)
+        else:
+            installer.install(plain_host, **settings)
         started.append(RunningImageJ(plain_host, "worker", tmp_path, display))
         return started[-1]
 
@@ -76,6 +81,7 @@ def test_one_worker_serves_all_calls_and_ends_with_imagej(start, ending):
     assert not alive
 
 
+@hosts.posix_only
 def test_stray_prints_and_an_odd_path_do_no_harm(start, tmp_path):
     noisy = tmp_path / "noise"
     noisy.mkdir()
@@ -91,7 +97,11 @@ def test_stray_prints_and_an_odd_path_do_no_harm(start, tmp_path):
     assert_enhances(start(python=wrapper(tmp_path / "my énv \\ 🙂" / "python", script)))
 
 
-@pytest.mark.parametrize("broken", [False, True], ids=["moved", "without the package"])
+@pytest.mark.parametrize(
+    "broken",
+    [False, pytest.param(True, marks=hosts.posix_only)],
+    ids=["moved", "without the package"],
+)
 def test_a_lost_environment_says_to_install_again(start, tmp_path, broken):
     python = tmp_path / "gone" / "python"
     if broken:
@@ -103,9 +113,9 @@ def test_a_lost_environment_says_to_install_again(start, tmp_path, broken):
     assert ("No module named" if broken else str(python)) in run.output
 
 
-@pytest.mark.parametrize("classes", RELEASED_PLUGINS, ids=lambda path: path.stem)
-def test_a_released_plugin_still_works_and_says_to_install_again(start, classes):
-    imagej = start(version="0.0.1", classes=classes)
+@pytest.mark.parametrize("protocol", [1])
+def test_a_released_plugin_still_works_and_says_to_install_again(start, protocol):
+    imagej = start(protocol)
     assert 'Run "fiji-enhance install" again' in imagej.run(imagej.opening(GRAY) + ENHANCE).output
     assert_enhances(imagej)
     ct = f"open({literal(SAMPLES / 'CT_small.dcm')});"
@@ -114,3 +124,17 @@ def test_a_released_plugin_still_works_and_says_to_install_again(start, classes)
         + 'run("White Top-Hat...", "radius=3"); getStatistics(area, mean); print("= " + d2s(mean, 1));'
     )
     assert run.printed == ["37.2"]
+
+
+def test_validation_uses_the_java_of_fiji_and_starts_none(start, plain_host):
+    try:
+        shutil.copy(find_morpholibj(), plain_host.plugins)
+    except fe.SetupError as error:
+        pytest.skip(str(error))
+    imagej = start()
+    run = imagej.run(imagej.opening(GRAY) + 'run("Validate with MorphoLibJ...");')
+    assert "agree with MorphoLibJ" in run.output
+    macro = imagej.opening(GRAY) + 'run("GR-MMCE...", "scales=3 backend=morpholibj");'
+    np.testing.assert_array_equal(imagej.result_of(macro), fe.gr_mmce(GRAY, scales=3))
+    (worker,) = imagej.workers()
+    assert not [each.path for each in worker.memory_maps() if "jvm" in Path(each.path).name]
