@@ -78,6 +78,7 @@ final class Output {
         if (line[0] != 0 || line[1] != 1) image.getLocalCalibration().setFunction(Calibration.STRAIGHT_LINE, line, unit);
         else image.getLocalCalibration().setValueUnit(unit);
         image.getProcessor().setCalibrationTable(image.getCalibration().getCTable());
+        image.repaintWindow();
     }
 
     private static void newImage(Job job) {

@@ -17,7 +17,6 @@ import java.util.ArrayList;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
-import java.util.UUID;
 import java.util.concurrent.ExecutorService;
 import java.util.concurrent.Executors;
 import java.util.concurrent.atomic.AtomicBoolean;
@@ -38,7 +37,7 @@ final class Preview implements ImageListener, RoiListener {
     private final ImagePlus image;
     private final Listener listener;
     private final Veil veil;
-    private final String name = UUID.randomUUID().toString();
+    private final String name = Long.toString(System.nanoTime());
     private final ExecutorService thread = Executors.newSingleThreadExecutor(Python.daemons("preview"));
     private final AtomicBoolean queued = new AtomicBoolean();
     private final AtomicBoolean mayHaveChanged = new AtomicBoolean(true);

@@ -9,7 +9,7 @@ import java.nio.file.Path;
 import java.nio.file.Paths;
 import java.nio.file.StandardCopyOption;
 import java.util.Properties;
-import java.util.UUID;
+import java.util.concurrent.ThreadLocalRandom;
 
 /** Names a Python of the user's own. It lies beside the jar, as the updater skips a changed jar. */
 final class Settings {
@@ -70,7 +70,7 @@ final class Settings {
 
     /** Whole, or not at all. */
     static void write(Path file, Properties values) throws IOException {
-        Path partial = file.resolveSibling("." + UUID.randomUUID() + ".partial");
+        Path partial = file.resolveSibling("." + ThreadLocalRandom.current().nextLong() + ".partial");
         try {
             try (OutputStream stream = Files.newOutputStream(partial)) {
                 values.store(stream, null);
