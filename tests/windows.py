@@ -43,8 +43,7 @@ def _add_random_numbers():
     (exports := BED / "exports.def").write_text(
         "EXPORTS\nProcessPrng = advapi32.SystemFunction036\n"
     )
-    (BED / "dlls").mkdir()
-    library = BED / "dlls" / "bcryptprimitives.dll"
+    library = PYTHON / "bcryptprimitives.dll"
     subprocess.run(
         ["x86_64-w64-mingw32-ld", "--shared", "-e", "0", "-o", library, exports], check=True
     )
@@ -57,7 +56,7 @@ def on_windows(path):
 def variables(display):
     return os.environ | {
         "DISPLAY": display, "LC_ALL": "C.UTF-8", "CI": "",
-        "WINEPREFIX": str(BED / "wine"), "WINEDEBUG": "-all", "WINEPATH": on_windows(BED / "dlls"),
+        "WINEPREFIX": str(BED / "wine"), "WINEDEBUG": "-all", "WINEPATH": on_windows(PYTHON),
         "WINEDLLOVERRIDES": "ucrtbase=n,b;mscoree,mshtml=",
         "JAVA_HOME": on_windows(JAVA), "IJ_JAR": on_windows(hosts.IJ_JAR),
         "NUMBA_CACHE_DIR": on_windows(BED / "kernels"),

@@ -12,13 +12,14 @@ from fiji_enhance.arrays.neighbours import eight_neighbours
 from fiji_enhance.arrays.planes import gray_planes, map_planes
 from fiji_enhance.arrays.rounding import limits_of, round_and_clip
 from fiji_enhance.arrays.stack import Stack, value_planes
-from fiji_enhance.arrays.threads import core_count, parallel_map
+from fiji_enhance.arrays.threads import bands, core_count, in_bands, parallel_map, read_only
 from fiji_enhance.arrays.windows import in_8_bits, to_8_bits
 
 __all__ = [
     "Levels",
     "Stack",
     "as_array",
+    "bands",
     "check_same_dtype",
     "check_same_shape",
     "core_count",
@@ -27,10 +28,12 @@ __all__ = [
     "gray_of",
     "gray_planes",
     "in_8_bits",
+    "in_bands",
     "limits_of",
     "map_planes",
     "overflow_refused",
     "parallel_map",
+    "read_only",
     "round_and_clip",
     "to_8_bits",
     "value_of",

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -50,9 +50,10 @@ class Levels:
 
     def index(self, pixels: np.ndarray) -> np.ndarray:
         """The nearest level of each pixel, from 0."""
-        inside = np.clip(pixels, self.low, self.high)
         if self.dtype.kind != "f" and self.step == 1:
-            return (inside - self.dtype.type(self.low)).astype(f"u{pixels.itemsize}").astype("u2")
+            is_its_own = pixels.dtype.kind == "u" and self.count == 256**pixels.itemsize
+            return pixels if is_its_own else _kernels().above(pixels, self.low, self.high)
+        inside = np.clip(pixels, self.low, self.high)
         return round_and_clip(self.position(inside), np.uint16, (0, self.count - 1))
 
     def position(self, pixels: np.ndarray) -> np.ndarray:
@@ -63,4 +64,10 @@ class Levels:
         return round_and_clip(self.low + positions * self.step, self.dtype, (self.low, self.high))
 
     def histogram(self, indices: np.ndarray) -> np.ndarray:
-        return np.bincount(indices.ravel(), minlength=self.count)
+        return _kernels().count(indices, self.count)
+
+
+def _kernels() -> Any:
+    from fiji_enhance.arrays import tables  # here, so that reading a file needs no numba
+
+    return tables

@@ -39,14 +39,27 @@ def map_planes(
             raise FloatingPointError  # in a kernel, where numpy does not notice it
         return round_and_clip(wide, dtype, value_range)
 
+    def can_hand_over(plane: np.ndarray) -> bool:
+        """A lone grey plane needs no copy, unless it is the caller's."""
+        return (
+            result.shape == (*plane.shape, 1)
+            and plane.dtype == result.dtype
+            and plane.flags.carray
+            and not any(np.may_share_memory(plane, each) for each in (stack.values, *companions))
+        )
+
     def enhance_slice(index: tuple[int, ...]) -> None:
+        nonlocal result
         before, outside = stack.values[index], _outside_at(stack, index, color)
         with overflow_refused():
             filled = without_negatives(_filled(before, outside), color)
             grays = _grays(filled, outside, color)
             beside = [_companion(each[index], outside, color, len(grays)) for each in companions]
             after = [enhance_gray(*planes) for planes in zip(grays, *beside, strict=True)]
-            join_colors(after, filled, color, value_range, result[index])
+            if can_hand_over(after[0]):
+                result = after[0][..., np.newaxis]
+            else:
+                join_colors(after, filled, color, value_range, result[index])
         if outside is not None:
             np.copyto(result[index], before, where=outside)
 

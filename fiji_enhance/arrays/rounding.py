@@ -38,8 +38,12 @@ def round_and_clip(
     values: np.ndarray, dtype: DTypeLike, value_range: tuple[float, float] | None = None
 ) -> np.ndarray:
     """Round half up (to integer types only), then clip once."""
-    if values.dtype == dtype and value_range is None and values.dtype.kind != "f":
-        return values
+    if values.dtype == dtype and values.dtype.kind != "f":
+        low, high = limits = limits_of(dtype, value_range)
+        if limits == limits_of(dtype, None) or (
+            values.size and low <= values.min() <= values.max() <= high
+        ):
+            return values
     if values.dtype.kind == "f" and np.dtype(dtype).kind != "f":
         values = np.floor(values.astype(np.float64, copy=False) + 0.5)
     return np.clip(values, *limits_of(dtype, value_range)).astype(dtype, copy=False)

@@ -11,10 +11,13 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
+import numpy as np
+
 from fiji_enhance.errors import InputError
 
 T = TypeVar("T")
 R = TypeVar("R")
+BAND_PIXELS = 2**18
 
 
 def core_count() -> int:
@@ -39,7 +42,8 @@ def parallel_map(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
 
     The caller works too and never waits for a helper that has not started, so calls may nest.
     """
-    spare_cores = core_count() - 1
+    if (spare_cores := core_count() - 1) == 0 or len(items) == 1:
+        return [function(item) for item in items]
     results: list[Any] = [None] * len(items)
     waiting = list(reversed(range(len(items))))
     lock = threading.Lock()
@@ -69,3 +73,21 @@ def parallel_map(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
     for failure in filter(None, failures):
         raise failure
     return results
+
+
+def bands(layers: int, pixels_each: int = 1, thinnest: int = 1) -> list[slice]:
+    """Rows or slices in even bands that fit a core's cache. The number of cores has no say."""
+    count = max(1, min(round(layers * pixels_each / BAND_PIXELS), layers // thinnest))
+    return [slice(layers * each // count, layers * (each + 1) // count) for each in range(count)]
+
+
+def in_bands(work: Callable[..., R], *flats: np.ndarray) -> list[R]:
+    """``work(*flats)`` piece by piece, on all cores."""
+    return parallel_map(lambda band: work(*(each[band] for each in flats)), bands(flats[0].size))
+
+
+def read_only(array: np.ndarray) -> np.ndarray:
+    """For a kernel's input. numba would compile once for writable arrays, and once for others."""
+    view = np.ascontiguousarray(array).view()
+    view.flags.writeable = False
+    return view

@@ -29,8 +29,8 @@ Together = Annotated[
 @dataclass(frozen=True)
 class Slice:
     pixels: np.ndarray
-    counted: np.ndarray
-    """Never true where a pixel is outside."""
+    chosen: np.ndarray | None
+    """The pixels that count, or None for all. Never true where a pixel is outside."""
     outside: np.ndarray | None
     levels: Levels
 
@@ -39,7 +39,11 @@ class Slice:
         return self.levels.index(self.pixels)
 
     def only_counted(self, plane: np.ndarray) -> np.ndarray:
-        return plane.ravel() if self.counted.all() else plane[self.counted]
+        return plane.ravel() if self.chosen is None else plane[self.chosen]
+
+    @property
+    def counted(self) -> np.ndarray:
+        return np.ones(self.pixels.shape, bool) if self.chosen is None else self.chosen
 
 
 @dataclass(frozen=True)
@@ -114,13 +118,15 @@ def map_counted(
         for pixels, its_mask in whole.read():
             piece = stack_of(pixels)
             yield from _slices(
-                *gray_planes(piece, color)[channel], piece.chosen_by(its_mask), levels
+                *gray_planes(piece, color)[channel],
+                None if its_mask is None else piece.chosen_by(its_mask),
+                levels,
             )
 
     channels = iter(range(3))
 
-    def enhance(pixels: np.ndarray, outside: np.ndarray | None, where: np.ndarray) -> np.ndarray:
-        slices, first = _slices(pixels, outside, where.view(bool), levels), 0
+    def enhance(pixels: np.ndarray, outside: np.ndarray | None, *where: np.ndarray) -> np.ndarray:
+        slices, first = _slices(pixels, outside, where[0].view(bool) if where else None, levels), 0
         if isinstance(image, Piece):
             whole, channel, first = image.whole, next(channels), image.first
             if channel == len(whole.curves):
@@ -131,16 +137,22 @@ def map_counted(
         after = parallel_map(lambda z: curve(slices[z], first + z), range(len(slices)))
         return np.stack(after) if volume else after[0]
 
-    return map_planes(enhance, stack, counted[..., np.newaxis], color=color, value_range=span)
+    masks = [] if mask is None else [counted[..., np.newaxis]]
+    return map_planes(enhance, stack, *masks, color=color, value_range=span)
 
 
 def _slices(
-    pixels: np.ndarray, outside: np.ndarray | None, counted: np.ndarray, levels: Levels
+    pixels: np.ndarray, outside: np.ndarray | None, counted: np.ndarray | None, levels: Levels
 ) -> list[Slice]:
     if outside is not None:
-        counted = counted & ~outside
+        counted = ~outside if counted is None else counted & ~outside
     places: Iterable[Any] = np.ndindex(pixels.shape[:-2])
     return [
-        Slice(pixels[z], counted[z], None if outside is None else outside[z], levels)
+        Slice(
+            pixels[z],
+            None if counted is None else counted[z],
+            None if outside is None else outside[z],
+            levels,
+        )
         for z in places
     ]

@@ -1,14 +1,16 @@
 """The metrics. Colour is measured on V. A stack is measured as a whole, neighbours in-plane."""
 
 import math
+from functools import partial, reduce
 from typing import Annotated
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fiji_enhance.arrays import Levels, Stack, eight_neighbours
+from fiji_enhance.arrays import Levels, Stack, eight_neighbours, parallel_map
 from fiji_enhance.arrays.rounding import working_dtype
 from fiji_enhance.errors import InputError
+from fiji_enhance.metrics import terms
 from fiji_enhance.metrics.measured import Measured, measured
 from fiji_enhance.metrics.undefined import require
 from fiji_enhance.parameters import checked
@@ -38,15 +40,17 @@ def _pair(original: ArrayLike, enhanced: ArrayLike, channel_axis: ChannelAxis) -
 
 
 def _peak(original: Measured, data_range: float | None) -> float:
-    peak = data_range or (
-        255 if original.gray.dtype == np.uint8 else float(np.ptp(original.values))
-    )
+    peak = data_range or (255 if original.gray.dtype == np.uint8 else original.span)
     require(peak, _FLAT)
     return peak
 
 
 def _mse(before: Measured, after: Measured) -> float:
-    return float(np.mean((before.values - after.values) ** 2))
+    if before.is_short and after.is_short:
+        return terms.squared_error(before.values, after.values) / before.values.size
+    return float(
+        terms.pointwise(lambda old, new: (old - new) ** 2, before.values, after.values).mean()
+    )
 
 
 def _psnr(before: Measured, after: Measured, data_range: float | None) -> float:
@@ -56,24 +60,27 @@ def _psnr(before: Measured, after: Measured, data_range: float | None) -> float:
 
 
 def _blur_index(image: Measured) -> float:
-    values = image.values
-    require(values.min() >= 0, _NEGATIVE)
-    require(values.max() > 0, "the image is all 0")
-    r = np.sin(np.pi / 2 * (1 - values / values.max()))
-    return float(2 * np.minimum(r, 1 - r).mean())
+    low, high = image.extremes
+    require(low >= 0, _NEGATIVE)
+    require(high > 0, "the image is all 0")
+
+    def fuzziness(values: np.ndarray) -> np.ndarray:
+        r = np.sin(np.pi / 2 * (1 - values / high))
+        return np.minimum(r, 1 - r)
+
+    return float(2 * image.terms(fuzziness).mean())
 
 
 @checked
 def sd(image: ArrayLike, *, channel_axis: ChannelAxis = "auto") -> float:
     """Standard deviation: the global contrast."""
-    return float(_one(image, channel_axis).values.std())
+    return math.sqrt(_one(image, channel_axis).variance)
 
 
 @checked
 def entropy(image: ArrayLike, *, channel_axis: ChannelAxis = "auto") -> float:
     """Shannon entropy of the histogram, in bits: how much detail the grey levels carry."""
-    one = _one(image, channel_axis)
-    values = one.inside(one.gray)
+    values = _one(image, channel_axis).values
     levels = Levels.of(values)
     counts = levels.histogram(levels.index(values.astype(working_dtype(values.dtype), copy=False)))
     shares = counts[counts > 0] / values.size
@@ -103,7 +110,7 @@ def psnr(
 def ambe(original: ArrayLike, enhanced: ArrayLike, *, channel_axis: ChannelAxis = "auto") -> float:
     """Absolute mean brightness error: how far the mean moved."""
     before, after = _pair(original, enhanced, channel_axis)
-    return float(abs(before.values.mean() - after.values.mean()))
+    return float(abs(np.subtract(before.mean, after.mean)))
 
 
 @checked
@@ -115,18 +122,26 @@ def ssim(
     channel_axis: ChannelAxis = "auto",
 ) -> float:
     """Structural similarity to the original, in 7 × 7 windows: 1 if nothing changed."""
-    from scipy.ndimage import maximum_filter
-    from skimage.metrics import structural_similarity
-
     before, after = _pair(original, enhanced, channel_axis)
     require(min(before.gray.shape[1:]) >= 7, "the image is smaller than 7 x 7 pixels")
-    peak, pairs = _peak(before, data_range), zip(before.wide, after.wide, strict=True)
+    maps = _similarity(before, after, _peak(before, data_range))
     if before.outside is None:
-        return float(np.mean([structural_similarity(*pair, data_range=peak) for pair in pairs]))
+        return float(np.mean([plane[3:-3, 3:-3].mean() for plane in maps]))
+    from scipy.ndimage import maximum_filter
+
     whole = ~maximum_filter(before.outside, (1, 7, 7), mode="constant", cval=True)
     require(whole.any(), "every window of 7 x 7 pixels reaches outside the image")
-    maps = [structural_similarity(*pair, data_range=peak, full=True)[1] for pair in pairs]
-    return float(np.array(maps)[whole].mean())
+    return float(maps[whole].mean())
+
+
+def _similarity(before: Measured, after: Measured, peak: float) -> np.ndarray:
+    if before.is_short and after.is_short:
+        formula = partial(terms.similarity, float(peak))
+        return terms.around(formula, 3, "symmetric", before.gray, after.gray)
+    from skimage.metrics import structural_similarity
+
+    pairs = zip(before.wide, after.wide, strict=True)
+    return np.array([structural_similarity(*pair, data_range=peak, full=True)[1] for pair in pairs])
 
 
 @checked
@@ -153,46 +168,38 @@ def pl(
 @checked
 def rec(original: ArrayLike, enhanced: ArrayLike, *, channel_axis: ChannelAxis = "auto") -> float:
     """Relative enhancement in contrast, the ratio of log variances: above 1 if contrast rose."""
-    before, after = (each.values for each in _pair(original, enhanced, channel_axis))
-    require(np.ptp(before), _FLAT)
-    require(np.ptp(after), "the enhanced image is flat")
-    require(before.var() != 1, "the original's variance is 1, whose logarithm is 0")
-    return float(np.log(after.var()) / np.log(before.var()))
+    before, after = _pair(original, enhanced, channel_axis)
+    require(before.span, _FLAT)
+    require(after.span, "the enhanced image is flat")
+    require(before.variance != 1, "the original's variance is 1, whose logarithm is 0")
+    return float(np.log(after.variance) / np.log(before.variance))
 
 
 def _local_contrast(image: Measured) -> np.ndarray:
-    def around(values: np.ndarray) -> np.ndarray:
-        padded = np.pad(values, [(0, 0), (1, 1), (1, 1)])
-        sides = padded[..., :-2] + padded[..., 2:]
-        return (
-            (sides + padded[..., 1:-1])[:, :-2]
-            + (sides + padded[..., 1:-1])[:, 2:]
-            + sides[:, 1:-1]
-        )
-
-    planes = image.wide
-    require(planes.min() >= 0, _NEGATIVE)
-    count = around(np.ones_like(planes[:1]) if image.outside is None else 1.0 - image.outside)
-    mean = np.divide(around(planes), count, out=planes.copy(), where=count > 0)
-    total = planes + mean
-    contrast = np.divide(abs(planes - mean), total, out=np.zeros_like(total), where=total > 0)
-    return image.inside(contrast)
+    require(image.extremes[0] >= 0, _NEGATIVE)
+    np.multiply(image.extremes[1], 8)  # numpy would not notice an overflow in the kernel
+    inside = np.broadcast_to(True, image.gray.shape) if image.outside is None else ~image.outside
+    return image.inside(terms.around(terms.local_contrast, 1, "constant", image.gray, inside))
 
 
 @checked
 def cir(original: ArrayLike, enhanced: ArrayLike, *, channel_axis: ChannelAxis = "auto") -> float:
     """Contrast improvement ratio: how much each pixel's contrast with its neighbours changed."""
     before, after = _pair(original, enhanced, channel_axis)
-    require(np.ptp(before.values), _FLAT)
+    require(before.span, _FLAT)
     old, new = _local_contrast(before), _local_contrast(after)
     require(old.any(), _FLAT)
-    return float(((old - new) ** 2).sum() / (old**2).sum())
+    return float(
+        terms.pointwise(lambda a, b: (a - b) ** 2, old, new).sum() / np.square(old, out=old).sum()
+    )
 
 
 @checked
 def ehi(image: ArrayLike, *, channel_axis: ChannelAxis = "auto") -> float:
     """Edge enhancement index, the mean squared Sobel gradient: how sharp the edges are."""
     one = _one(image, channel_axis)
+    if one.is_short and one.outside is None:
+        return float(terms.around(terms.squared_sobel, 1, "edge", one.gray).mean())
     nw, n, ne, w, e, sw, s, se = eight_neighbours(one.wide, one.outside)
     gx = (ne - nw) + 2 * (e - w) + (se - sw)
     gy = (sw - nw) + 2 * (s - n) + (se - ne)
@@ -203,17 +210,34 @@ def ehi(image: ArrayLike, *, channel_axis: ChannelAxis = "auto") -> float:
 def eme(image: ArrayLike, *, block: Block = 8, channel_axis: ChannelAxis = "auto") -> float:
     """Measure of enhancement, the mean of 20·ln(max/min) over blocks: the local contrast."""
     one = _one(image, channel_axis)
-    require(one.wide.min() >= 0, _NEGATIVE)
-    blocks = one.blocks(block)
-    low, high = blocks.min(axis=(1, 2)), blocks.max(axis=(1, 2))
+    require(one.extremes[0] >= 0, _NEGATIVE)
+
+    def extreme(pick: np.ufunc) -> np.ndarray:
+        def of_blocks(blocks: np.ndarray) -> np.ndarray:
+            return reduce(pick, np.moveaxis(pick.reduce(blocks, 2), -1, 0))
+
+        return one.in_blocks(block, of_blocks).astype(np.float64)
+
+    low, high = extreme(np.minimum), extreme(np.maximum)
     return float(20 * np.log(high[low > 0] / low[low > 0]).sum() / low.size)
+
+
+def _steps_from_centres(image: Measured) -> np.float64:
+    if not image.is_short:
+        blocks = image.in_blocks(3, lambda cut: cut.swapaxes(2, 3)).astype(np.float64)
+        return abs(blocks - blocks[:, 1:2, 1:2]).sum()
+
+    def summed(cut: np.ndarray) -> np.ndarray:
+        centres = cut[:, :, 1, :, 1].astype(np.int32)
+        return reduce(np.add, (abs(cut[:, :, y, :, x] - centres) for y, x in np.ndindex(3, 3)))
+
+    return np.float64(image.in_blocks(3, summed).sum(dtype=np.int64))
 
 
 @checked
 def iem(original: ArrayLike, enhanced: ArrayLike, *, channel_axis: ChannelAxis = "auto") -> float:
     """Image enhancement metric, on 3 × 3 blocks: above 1 if neighbours differ more than before."""
-    blocks = [each.blocks(3) for each in _pair(original, enhanced, channel_axis)]
-    before, after = (abs(each - each[:, 1:2, 1:2]).sum() for each in blocks)
+    before, after = parallel_map(_steps_from_centres, _pair(original, enhanced, channel_axis))
     require(before, "every 3 x 3 block of the original is flat")
     return float(after / before)
 

@@ -11,6 +11,7 @@ import numpy as np
 from fiji_enhance.arrays import overflow_refused
 from fiji_enhance.errors import InputError
 from fiji_enhance.metrics import formulas
+from fiji_enhance.metrics.measured import sharing_work
 from fiji_enhance.metrics.undefined import Undefined
 
 
@@ -74,6 +75,7 @@ def measure(
     original: np.ndarray, enhanced: np.ndarray, names: Iterable[str] = METRICS, **options: Any
 ) -> tuple[dict[str, float], str]:
     """The values by name, and a note on those that are not finite."""
-    results = {name: METRICS[name].measure(original, enhanced, **options) for name in names}
+    with sharing_work():
+        results = {name: METRICS[name].measure(original, enhanced, **options) for name in names}
     values = {name: value for name, (value, _) in results.items()}
     return values, "; ".join(note for _, note in results.values() if note)

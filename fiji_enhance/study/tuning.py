@@ -8,10 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fiji_enhance.arrays import Stack, map_planes, parallel_map
+from fiji_enhance.arrays import Stack, map_planes
 from fiji_enhance.catalog import Operator
 from fiji_enhance.errors import InputError
 from fiji_enhance.image import Image, Range, values
+from fiji_enhance.keeping import Store, kept_in
 from fiji_enhance.metrics.table import METRICS, metric_name
 from fiji_enhance.notes import collected_notes, note
 from fiji_enhance.parameters import macro_options
@@ -185,7 +186,8 @@ def search(
         )
         return found, why
 
-    attempts = parallel_map(attempt, list(product(*grid.values())))
+    with kept_in(Store()):  # in turn, so that each finds what the last has kept
+        attempts = [attempt(point) for point in product(*grid.values())]
     defined = [tried for tried, _ in attempts if not np.isnan([tried.value, tried.psnr]).any()]
     if not defined:
         raise InputError(f"This image cannot be tuned for {wanted}. {attempts[0][1]}.")

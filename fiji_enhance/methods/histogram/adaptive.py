@@ -1,7 +1,13 @@
 """Contrast-limited adaptive equalisation, as MATLAB's adapthisteq does it, in 2-D and 3-D."""
 
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
 import numpy as np
 
+from fiji_enhance.arrays import bands, parallel_map, read_only
+from fiji_enhance.arrays.rounding import working_dtype
 from fiji_enhance.compiler import inlined, kernel
 from fiji_enhance.errors import InputError
 from fiji_enhance.methods.counting import Curve, Slice, Slices, unchanged
@@ -14,7 +20,7 @@ def equalise_tiles(slices: Slices, tiles: int, clip: float, bins: int, boxes: bo
     """With `boxes`, there are as many tiles along z as along y and x."""
     levels, layers = slices.levels, tiles if boxes else 1
     edges = bin_edges(levels.count, bins)
-    bin_of = np.repeat(np.arange(edges.size - 1), np.diff(edges))
+    bin_of = np.repeat(np.arange(edges.size - 1, dtype=np.uint16), np.diff(edges))
     if layers * tiles**2 * (edges.size - 1) > _MOST_COUNTERS:
         raise InputError(f"{tiles} tiles a side are too many for a volume. Lower tiles or bins.")
     depth, front, z_of = _mirrored(slices.depth, tiles) if boxes else (1, 0, np.zeros(1, np.intp))
@@ -22,7 +28,9 @@ def equalise_tiles(slices: Slices, tiles: int, clip: float, bins: int, boxes: bo
     histograms = np.zeros((layers, tiles, tiles, edges.size - 1), np.int64)
     for z, each in enumerate(slices):
         (height, top, y_of), (width, left, x_of) = (_mirrored(n, tiles) for n in each.pixels.shape)
-        counts = _count(each.indices, np.array(each.counted), bin_of, y_of, x_of, tiles)
+        chosen = read_only(np.empty((0, 0), bool) if each.chosen is None else each.chosen)
+        count_row = partial(_count, read_only(each.indices), chosen, bin_of, x_of, tiles)
+        counts = np.stack(_for_rows(count_row, y_of.reshape(tiles, -1), each))
         for place in np.flatnonzero(z_of == z):
             histograms[place // depth] += counts
     if not histograms.any():
@@ -31,17 +39,25 @@ def equalise_tiles(slices: Slices, tiles: int, clip: float, bins: int, boxes: bo
     # How far each level reaches into its bin: 1 wherever a bin is a single level.
     within = (np.arange(levels.count) + 1 - edges[bin_of]) / np.diff(edges)[bin_of]
 
+    whole = levels.dtype.kind != "f"
+    scale = (float(levels.low), levels.step) if whole else (0.0, 1.0)
+
     def curve(each: Slice, z: int) -> np.ndarray:
         before, after, dz = _between_tiles.py_func(z + front, depth, layers)
-        blended = sum(
-            weight
-            * _blend(each.indices, curves[layer], bin_of, within, (height, width), (top, left))
-            for layer, weight in ((before, depth - dz), (after, dz))
-            if weight
-        )
-        return levels.value(np.divide(blended, depth * height * width))
+        result = np.empty(each.pixels.shape, working_dtype(levels.dtype) if whole else np.float64)
+        blend_row = partial(
+            _blend, read_only(each.indices), (curves[before], curves[after]), (depth - dz, dz),
+            edges, bin_of, within, (height, width), (top, left), (*scale, whole), result,
+        )  # fmt: skip
+        _for_rows(blend_row, range(tiles + 1), each)
+        return result.astype(levels.dtype, copy=False) if whole else levels.value(result)
 
     return curve
+
+
+def _for_rows(work: Callable[[Any], Any], rows: Any, each: Slice) -> list[Any]:
+    """Threads pay only on a large slice."""
+    return parallel_map(work, rows) if len(bands(each.pixels.size)) > 1 else list(map(work, rows))
 
 
 def _mirrored(size: int, tiles: int) -> tuple[int, int, np.ndarray]:
@@ -54,19 +70,26 @@ def _mirrored(size: int, tiles: int) -> tuple[int, int, np.ndarray]:
 @kernel
 def _count(
     indices: np.ndarray,
-    counted: np.ndarray,
+    chosen: np.ndarray,
     bin_of: np.ndarray,
-    y_of: np.ndarray,
     x_of: np.ndarray,
     tiles: int,
+    y_of: np.ndarray,
 ) -> np.ndarray:
-    height, width = y_of.size // tiles, x_of.size // tiles
-    histograms = np.zeros((tiles, tiles, bin_of[-1] + 1), np.int64)
-    for row, column in np.ndindex(tiles, tiles):
-        histogram = histograms[row, column]
-        for y in y_of[row * height : (row + 1) * height]:
-            for x in x_of[column * width : (column + 1) * width]:
-                histogram[bin_of[indices[y, x]]] += counted[y, x]
+    """The histograms of one row of tiles. An empty `chosen` chooses all."""
+    width = x_of.size // tiles
+    histograms = np.zeros((tiles, bin_of[-1] + 1), np.int64)
+    for column in range(tiles):
+        histogram, places = histograms[column], x_of[column * width : (column + 1) * width]
+        is_plain = chosen.size == 0 and places[-1] - places[0] == width - 1
+        for y in y_of:
+            row = indices[y]
+            if is_plain:
+                for index in row[places[0] : places[-1] + 1]:
+                    histogram[bin_of[index]] += 1
+            else:
+                for x in places:
+                    histogram[bin_of[row[np.uintp(x)]]] += chosen[y, x] if chosen.size else True
     return histograms
 
 
@@ -115,31 +138,103 @@ def _between_tiles(position: int, size: int, tiles: int) -> tuple[int, int, int]
 
 
 @inlined
-def _look_up(curves: np.ndarray, row: int, column: int, edge: int, within: float) -> float:
-    start, end = curves[row, column, edge], curves[row, column, edge + 1]
-    return np.floor(start * (1 - within) + end * within + 0.5)
+def _tabulate(
+    corners: Any, edges: np.ndarray, within: np.ndarray, first: int, last: int, table: np.ndarray
+) -> None:
+    """For the levels of these bins: what four tiles make of each, in 16 bits a tile."""
+    a, b, c, d = corners
+    for edge in range(first, last + 1):
+        parts, out = within[edges[edge] : edges[edge + 1]], table[edges[edge] : edges[edge + 1]]
+        a0, b0, c0, d0, a1, b1, c1, d1 = (
+            a[edge],
+            b[edge],
+            c[edge],
+            d[edge],
+            a[edge + 1],
+            b[edge + 1],
+            c[edge + 1],
+            d[edge + 1],
+        )
+        for level in range(out.size):
+            part = parts[level]
+            out[level] = (
+                _rounded(a0, a1, part)
+                | _rounded(b0, b1, part) << 16
+                | _rounded(c0, c1, part) << 32
+                | _rounded(d0, d1, part) << 48
+            )
+
+
+@inlined
+def _rounded(start: float, end: float, part: float) -> Any:
+    return np.int64(np.int32(np.floor(start * (1 - part) + end * part + 0.5)))
 
 
 @kernel
 def _blend(
     indices: np.ndarray,
-    curves: np.ndarray,
+    layers: Any,
+    layer_weights: tuple[int, int],
+    edges: np.ndarray,
     bin_of: np.ndarray,
     within: np.ndarray,
     tile_shape: tuple[int, int],
     origin: tuple[int, int],
-) -> np.ndarray:
-    """The weighted sums of one layer of tiles, which are whole numbers."""
-    height, width = tile_shape
-    blended = np.empty(indices.shape)
-    for y in range(indices.shape[0]):
-        top, bottom, dy = _between_tiles(y + origin[0], height, len(curves))
-        for x in range(indices.shape[1]):
-            left, right, dx = _between_tiles(x + origin[1], width, len(curves))
-            edge, part = bin_of[indices[y, x]], within[indices[y, x]]
-            upper = (width - dx) * _look_up(curves, top, left, edge, part)
-            upper += dx * _look_up(curves, top, right, edge, part)
-            lower = (width - dx) * _look_up(curves, bottom, left, edge, part)
-            lower += dx * _look_up(curves, bottom, right, edge, part)
-            blended[y, x] = (height - dy) * upper + dy * lower
-    return blended
+    scale: tuple[float, float, bool],
+    result: np.ndarray,
+    row: int,
+) -> None:
+    """One row of the cells between the tiles' centres. The weighted sums are whole numbers."""
+    (height, width), tiles, (low, step, whole) = tile_shape, len(layers[0]), scale
+    tables, found = np.empty((2, within.size), np.int64), np.empty(width, np.int64)
+    sums, volume = np.empty(width), float(sum(layer_weights) * height * width)
+    y_start = row * height - height // 2 - origin[0]
+    rows = range(max(y_start, 0), min(y_start + height, indices.shape[0]))
+    top, bottom, used = max(row - 1, 0), min(row, tiles - 1), 1 + (layer_weights[1] > 0)
+    for column in range(tiles + 1):
+        x_start = column * width - width // 2 - origin[1]
+        first = max(x_start, 0)
+        end = max(min(x_start + width, indices.shape[1]), first)
+        left, right = max(column - 1, 0), min(column, tiles - 1)
+        least, most = indices.dtype.type(within.size - 1), indices.dtype.type(0)
+        for y in rows:
+            for x in range(np.uintp(first), np.uintp(end)):
+                least, most = min(least, indices[y, x]), max(most, indices[y, x])
+        for layer in range(used):
+            curves = layers[layer]
+            corners = (
+                curves[top, left],
+                curves[top, right],
+                curves[bottom, left],
+                curves[bottom, right],
+            )
+            _tabulate(corners, edges, within, bin_of[least], bin_of[most], tables[layer])
+        for y in rows:
+            here, out = indices[y, first:end], result[y, first:end]
+            sums[:] = 0
+            for layer in range(used):
+                table, weight = tables[layer], float(layer_weights[layer])
+                for x in range(here.size):
+                    found[x] = table[here[x]]
+                _add_blend(
+                    found[: here.size],
+                    weight * (height - (y - y_start)),
+                    weight * (y - y_start),
+                    first - x_start,
+                    width,
+                    sums,
+                )
+            for x in range(out.size):
+                position = sums[x] / volume
+                out[x] = np.floor(low + position * step + 0.5) if whole else position
+
+
+@inlined
+def _add_blend(
+    packed: np.ndarray, upper: float, lower: float, dx: int, width: int, sums: np.ndarray
+) -> None:
+    for x in range(packed.size):
+        four, across = packed[x], np.float64(np.int32(dx + x))
+        on_left = upper * np.int32(four & 0xFFFF) + lower * np.int32(four >> 32 & 0xFFFF)
+        on_right = upper * np.int32(four >> 16 & 0xFFFF) + lower * np.int32(four >> 48 & 0xFFFF)
+        sums[x] += (width - across) * on_left + across * on_right

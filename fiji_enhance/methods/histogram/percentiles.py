@@ -5,7 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fiji_enhance.methods.counting import Curve, Slice, Slices, unchanged
+from fiji_enhance.arrays.rounding import working_dtype
+from fiji_enhance.arrays.tables import count, look_up
+from fiji_enhance.methods.counting import Curve, Slices, unchanged
 from fiji_enhance.morphology.kernels.keys import Keys
 
 
@@ -15,11 +17,14 @@ def stretch_between_percentiles(slices: Slices, saturate: float) -> Curve:
         return unchanged
     low, high = ends
 
-    def curve(each: Slice, z: int) -> np.ndarray:
-        values = each.pixels.astype(np.float64)
-        return levels.value((values - low) * (levels.count - 1) / (high - low))
+    def stretched(pixels: np.ndarray) -> np.ndarray:
+        return levels.value((pixels.astype(np.float64) - low) * (levels.count - 1) / (high - low))
 
-    return curve
+    if (dtype := working_dtype(levels.dtype)).itemsize > 2:
+        return lambda each, z: stretched(each.pixels)
+    bits = f"u{dtype.itemsize}"
+    table = stretched(np.arange(256**dtype.itemsize, dtype=bits).view(dtype))
+    return lambda each, z: look_up(table, each.pixels.view(bits))
 
 
 def percentiles(slices: Slices, shares: Sequence[float]) -> list[np.float64]:
@@ -51,9 +56,12 @@ def _count_digits(
     """For each prefix, a histogram of the digit at `shift` among the keys that start with it."""
     counts = {prefix: np.zeros(2**bits, np.int64) for prefix in prefixes}
     for each in slices:
-        keys = Keys.of(each.only_counted(each.pixels)).flat >> shift
-        is_first = shift + bits == 8 * keys.itemsize
+        pixels = each.only_counted(each.pixels)
+        keys = pixels if pixels.dtype.kind == "u" else Keys.of(pixels).flat
         for prefix in prefixes:
-            digits = keys if is_first else keys[keys >> bits == prefix]
-            counts[prefix] += np.bincount(digits.astype(np.uint16), minlength=2**bits)
+            is_first = shift + bits == 8 * keys.itemsize
+            own = keys if is_first else keys[keys >> (shift + bits) == prefix]
+            counts[prefix] += count(
+                (own >> shift).astype(np.uint16) if own.itemsize > 2 else own, 2**bits
+            )
     return counts

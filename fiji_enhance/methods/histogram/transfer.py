@@ -7,6 +7,7 @@ from typing import Literal
 
 import numpy as np
 
+from fiji_enhance.arrays.tables import look_up
 from fiji_enhance.methods.counting import Curve, Learn, Slices, unchanged
 
 GAMMAS = 2.0 ** (np.arange(-48, 49) / 16)
@@ -27,7 +28,7 @@ def by_table(transfer: Callable[[np.ndarray], np.ndarray]) -> Learn:
         if not (h := histogram_of(slices)).any():
             return unchanged
         table = slices.levels.value(transfer(h))
-        return lambda each, z: table.take(each.indices)
+        return lambda each, z: look_up(table, each.indices)
 
     return learn
 

@@ -1,29 +1,36 @@
 """The multiscale methods on our kernels: the results of `stepwise`, with the steps fused.
 
-The dark side of an image is the bright side of its inverse, and runs on a second thread.
+The dark side of an image is the bright side of its inverse. What does not depend on the number of
+scales or on the weight goes onto the plane's shelf, which previews and tuning keep.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
 
-from fiji_enhance.arrays import parallel_map
+from fiji_enhance.arrays import in_bands, parallel_map
+from fiji_enhance.keeping import Shelf, shelf_for
 from fiji_enhance.morphology.elements import Element
-from fiji_enhance.morphology.kernels import series
-from fiji_enhance.morphology.kernels.all_scales import summarise_by_reconstruction
-from fiji_enhance.morphology.kernels.erosion import erode, erode_then_dilate
+from fiji_enhance.morphology.kernels import all_scales, series
+from fiji_enhance.morphology.kernels.erosion import erode_then_dilate
 from fiji_enhance.morphology.kernels.keys import Keys
-from fiji_enhance.morphology.kernels.max_tree import build_tree, reconstruct
+from fiji_enhance.morphology.kernels.max_tree import Band, MaxTree, build_tree, reconstruct
 from fiji_enhance.morphology.kernels.series import Summary
 
 Elements = tuple[Element, ...]
 T = TypeVar("T")
 
 
-def _minus(first: np.ndarray, second: np.ndarray, like: np.ndarray) -> np.ndarray:
-    return np.subtract(first, second, dtype=np.float64).reshape(like.shape)
+@dataclass(frozen=True)
+class _Opened:
+    """One side's openings by reconstruction, at every scale."""
+
+    keys: Keys
+    tree: MaxTree
+    peaks: list[np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -32,51 +39,126 @@ class Fused:
     outside: np.ndarray | None
 
     def gr_mmce(self, f: np.ndarray, elements: Elements, residues: str) -> np.ndarray:
-        return series.add_and_subtract(f, *self._by_reconstruction(f, elements, residues))
+        return self._summarised(
+            f, elements, residues, series.add_and_subtract, series.room_for_result(f)
+        )
+
+    def mmalcer(self, f: np.ndarray, elements: Elements, weight: float) -> np.ndarray:
+        def combine(pixels: np.ndarray, white: Summary, black: Summary, out: np.ndarray) -> None:
+            last = np.subtract(black.extra, white.extra, dtype=np.float64)
+            total = np.subtract(white.main, black.main, dtype=np.float64)
+            np.add(pixels + last / 2, weight * total, out=out)
+
+        return self._summarised(f, elements, "sum", combine, np.empty(f.size))
 
     def dual_top_hat(
         self, f: np.ndarray, inner: Elements, outer: Elements, residues: str
     ) -> np.ndarray:
-        rule = series.RULES.index(residues)
+        rule, result = series.RULES.index(residues), series.room_for_result(f)
 
-        def side(keys: Keys) -> Summary:
-            summary = series.empty_summary(f, residues)
+        def side(dark: bool) -> Summary:
+            keys, summary = Keys.of(f, dark, self.outside), series.empty_summary(f, residues)
             previous = np.empty_like(summary.main)
             for scale, (first, second) in enumerate(zip(inner, outer, strict=True)):
                 opened = erode_then_dilate(keys, first, second)
-                series.add_scale(keys.flat, opened.flat, scale, rule, *summary, previous)
+                in_bands(
+                    partial(series.add_scale, scale, rule),
+                    keys.flat,
+                    opened.flat,
+                    *summary,
+                    previous,
+                )
             return summary
 
-        return series.add_and_subtract(f, *self._bright_and_dark(f, side))
+        def combine(pixels: np.ndarray, out: np.ndarray, *sides: np.ndarray) -> None:
+            series.add_and_subtract(pixels, Summary(*sides[:2]), Summary(*sides[2:]), out)
+
+        white, black = _bright_and_dark(side)
+        in_bands(combine, f.reshape(-1), result, *white, *black)
+        return result.reshape(f.shape)
 
     def mgrth(self, f: np.ndarray, elements: Elements, weight: float) -> np.ndarray:
-        dtype = series.top_hat_dtype(f.dtype)
+        shelf, result = shelf_for(f, self.outside), series.room_for_result(f)
 
-        def side(keys: Keys) -> np.ndarray:
-            tree = build_tree(keys, self.diagonals)
-            total = np.zeros(f.shape, series.sum_dtype(f.dtype))
-            for element in elements:
-                marker = series.top_hat(keys, reconstruct(erode(keys, element), keys, tree), dtype)
-                mask = series.top_hat(keys, erode_then_dilate(keys, element, element), dtype)
-                total += reconstruct(marker, mask, build_tree(mask, self.diagonals)).to_image(dtype)
+        def side(dark: bool) -> np.ndarray:
+            opened = self._opened(f, dark, elements, shelf)
+            total = np.broadcast_to(series.sum_dtype(f.dtype).type(0), f.size)
+            for scale, element in enumerate(elements):
+                key = ("mgrth", dark, self.diagonals, elements[: scale + 1])
+                total = shelf.get(
+                    key, partial(self._plus_rebuilt, total, f.dtype, opened, scale, element)
+                )
             return total
 
-        white, black = self._bright_and_dark(f, side)
-        return f + weight * _minus(white, black, f)
+        in_bands(
+            partial(series.add_weighted, weight=weight),
+            f.reshape(-1),
+            *_bright_and_dark(side),
+            result,
+        )
+        return result.reshape(f.shape)
 
-    def mmalcer(self, f: np.ndarray, elements: Elements, weight: float) -> np.ndarray:
-        white, black = self._by_reconstruction(f, elements, "sum")
-        last, total = _minus(black.extra, white.extra, f), _minus(white.main, black.main, f)
-        return f + last / 2 + weight * total
+    def _plus_rebuilt(
+        self, total: np.ndarray, pixel_type: np.dtype, opened: _Opened, scale: int, element: Element
+    ) -> np.ndarray:
+        """`total` + R(RW, W)."""
+        keys, dtype = opened.keys, series.top_hat_dtype(pixel_type)
+        marker, mask = (Keys(keys.shape, f"u{dtype.itemsize}", self.outside) for _ in range(2))
+        plain, result = erode_then_dilate(keys, element, element), np.empty(total.size, total.dtype)
 
-    def _bright_and_dark(self, f: np.ndarray, side: Callable[[Keys], T]) -> list[T]:
-        return parallel_map(lambda dark: side(Keys.of(f, dark, self.outside)), (False, True))
+        def top_hats(band: Band, peaks: np.ndarray) -> None:
+            here = keys.flat[band.pixels]
+            # Top-hats are never negative, so even the bits of floats are in their order.
+            all_scales.top_hat_at(
+                here, band.labels, peaks, scale % 8, marker.flat[band.pixels].view(dtype)
+            )
+            series.subtract(here, plain.flat[band.pixels], mask.flat[band.pixels].view(dtype))
 
-    def _by_reconstruction(self, f: np.ndarray, elements: Elements, rule: str) -> list[Summary]:
-        def side(keys: Keys) -> Summary:
-            tree = build_tree(keys, self.diagonals)
-            summary = series.empty_summary(f, rule)
-            summarise_by_reconstruction(keys, tree, elements, rule, summary)
-            return summary
+        opened.tree.each_band(top_hats, opened.peaks[scale // 8])
+        in_bands(np.add, total, reconstruct(marker, mask, self.diagonals).flat.view(dtype), result)
+        return result
 
-        return self._bright_and_dark(f, side)
+    def _summarised(
+        self,
+        f: np.ndarray,
+        elements: Elements,
+        rule: str,
+        combine: Callable[..., None],
+        result: np.ndarray,
+    ) -> np.ndarray:
+        """``combine(pixels, bright, dark, out)`` gets the summaries of one band at a time."""
+        shelf = shelf_for(f, self.outside)
+        sides = _bright_and_dark(lambda dark: self._opened(f, dark, elements, shelf))
+
+        def finish(number: int) -> None:
+            here = sides[0].tree.bands[number].pixels
+            pixels = f.reshape(-1)[here]
+            summaries = [series.empty_summary(pixels, rule) for _ in sides]
+            for side, summary in zip(sides, summaries, strict=True):
+                peaks = [side.tree.part_of(each, number) for each in side.peaks]
+                all_scales.summarise(
+                    side.keys, side.tree.bands[number], peaks, len(elements), rule, summary
+                )
+            combine(pixels, *summaries, result[here])
+
+        parallel_map(finish, range(len(sides[0].tree.bands)))
+        return result.reshape(f.shape)
+
+    def _opened(self, f: np.ndarray, dark: bool, elements: Elements, shelf: Shelf) -> _Opened:
+        keys = shelf.get(("keys", dark), lambda: Keys.of(f, dark, self.outside))
+        tree = shelf.get(("tree", dark, self.diagonals), lambda: build_tree(keys, self.diagonals))
+        if shelf.store is not None:  # the next call may want any of the eight
+            elements = elements[0].growing(-(-len(elements) // 8) * 8)
+        groups = [elements[first : first + 8] for first in range(0, len(elements), 8)]
+        peaks = [
+            shelf.get(
+                ("peaks", dark, self.diagonals, group),
+                partial(all_scales.peaks_of_eight, keys, tree, group),
+            )
+            for group in groups
+        ]
+        return _Opened(keys, tree, peaks)
+
+
+def _bright_and_dark(side: Callable[[bool], T]) -> list[T]:
+    return parallel_map(side, (False, True))

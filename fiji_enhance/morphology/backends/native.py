@@ -26,8 +26,5 @@ def reconstruct_by_erosion(marker: np.ndarray, mask: np.ndarray, diagonals: bool
 def _reconstruct(
     marker: np.ndarray, mask: np.ndarray, diagonals: bool, inverted: bool
 ) -> np.ndarray:
-    keys = Keys.of(mask, inverted)
-    tree = max_tree.build_tree(keys, diagonals)
-    return max_tree.reconstruct(Keys.of(marker, inverted), keys, tree).to_image(
-        mask.dtype, inverted
-    )
+    rebuilt = max_tree.reconstruct(Keys.of(marker, inverted), Keys.of(mask, inverted), diagonals)
+    return rebuilt.to_image(mask.dtype, inverted)

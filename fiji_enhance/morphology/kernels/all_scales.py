@@ -17,8 +17,8 @@ from fiji_enhance.morphology.kernels.erosion import (
     fill_sections,
     plan_for,
 )
-from fiji_enhance.morphology.kernels.keys import SLACK, Keys
-from fiji_enhance.morphology.kernels.max_tree import MaxTree
+from fiji_enhance.morphology.kernels.keys import SLACK, Keys, difference
+from fiji_enhance.morphology.kernels.max_tree import Band, MaxTree
 from fiji_enhance.morphology.kernels.series import RULES, Summary, add_scale
 from fiji_enhance.morphology.kernels.vectors import (
     lane_max,
@@ -30,36 +30,54 @@ from fiji_enhance.morphology.kernels.vectors import (
 )
 
 
-def summarise_by_reconstruction(
-    keys: Keys, tree: MaxTree, elements: tuple[Element, ...], rule: str, summary: Summary
-) -> None:
-    firsts = range(0, len(elements), 8)
-    peaks = np.zeros((len(firsts), 8 * (len(tree.merges) + 2)), keys.flat.dtype)
+def peaks_of_eight(keys: Keys, tree: MaxTree, elements: tuple[Element, ...]) -> np.ndarray:
+    """For each basin, how high the opening by reconstruction with each element fills it."""
+    plan = plan_for(elements, keys.zyx)
+
+    def mark(band: Band, peaks: np.ndarray) -> None:
+        _raise_peaks(
+            keys.flat, keys.zyx, plan, band.pixels.start // keys.zyx[2], band.labels, peaks
+        )
+
     keys.raise_outside()
-    for first, eight_scales in zip(firsts, peaks, strict=True):
-        plan = plan_for(elements[first : first + 8], keys.zyx)
-        _raise_peaks(keys.flat, keys.zyx, plan, tree.labels, eight_scales)
-        _spread(eight_scales, tree.merges, tree.levels)
-    _summarise(keys.flat, tree.labels, peaks, len(elements), RULES.index(rule), *summary)
+    return tree.flood(8, mark, _carry)
+
+
+def summarise(
+    keys: Keys, band: Band, peaks: list[np.ndarray], scales: int, rule: str, summary: Summary
+) -> None:
+    """Of one band, from its part of each `peaks_of_eight`."""
+    groups = peaks[0][np.newaxis] if len(peaks) == 1 else np.stack(peaks)
+    _summarise(keys.flat[band.pixels], band.labels, groups, scales, RULES.index(rule), *summary)
+
+
+@kernel
+def top_hat_at(
+    keys: np.ndarray, labels: np.ndarray, peaks: np.ndarray, lane: int, out: np.ndarray
+) -> None:
+    """The top-hat by reconstruction of one of the eight scales."""
+    for pixel in range(keys.size):
+        opened = min(keys[pixel], peaks[np.uintp(8 * labels[pixel] + lane)])
+        out[pixel] = difference(keys[pixel], opened, out)
 
 
 @kernel
 def _raise_peaks(
-    keys: np.ndarray, zyx: Any, plan: Plan, labels: np.ndarray, peaks: np.ndarray
+    keys: np.ndarray, zyx: Any, plan: Plan, first_row: int, labels: np.ndarray, peaks: np.ndarray
 ) -> None:
     """Raise each basin's eight values to the highest erosion within it."""
-    depth, height, width = zyx
+    width = zyx[2]
     sections, starts = buffers_for(plan, keys)
     stride = width + SLACK
     by_scale, by_pixel = np.zeros(8 * stride, keys.dtype), np.empty(8 * stride, keys.dtype)
     quarter = (width + 3) // 4
-    for row in range(depth * height):
-        fill_sections(keys, zyx, row, plan, starts, sections)
+    for row in range(labels.size // width):
+        fill_sections(keys, zyx, first_row + row, plan, starts, sections)
         for scale in range(plan.tap_ends.size - 1):
             erode_row(sections, plan, scale, width, 0, by_scale, scale * stride)
         for x in range(0, width, 8):
             prefetch(labels, (row + 1) * width + x)
-            prefetch(keys, (row + 12) * width + x)
+            prefetch(keys, (first_row + row + 12) * width + x)
             transpose_8x8(by_pixel, 8 * x, 8, by_scale, x, stride)
         # Neighbours share a basin, and would each wait for the other's store: visit far ones.
         for step in range(quarter):
@@ -70,16 +88,13 @@ def _raise_peaks(
 
 
 @kernel
-def _spread(peaks: np.ndarray, merges: np.ndarray, levels: np.ndarray) -> None:
-    """Up the tree and down again, as in `max_tree`."""
-    for merge in range(len(merges)):
-        child, parent = 8 * merges[merge, 0], 8 * merges[merge, 1]
-        passed = lane_min(load_8(peaks, child), levels[merge])
-        store(peaks, parent, lane_max(load_8(peaks, parent), passed))
-    for merge in range(len(merges) - 1, -1, -1):
-        child, parent = 8 * merges[merge, 0], 8 * merges[merge, 1]
-        passed = lane_min(load_8(peaks, parent), levels[merge])
-        store(peaks, child, lane_max(load_8(peaks, child), passed))
+def _carry(peaks: np.ndarray, pairs: np.ndarray, levels: np.ndarray, downwards: bool) -> None:
+    """As in `max_tree`."""
+    for step in range(len(pairs)):
+        at = np.uintp(len(pairs) - 1 - step if downwards else step)
+        source, target = 8 * pairs[at, np.uintp(downwards)], 8 * pairs[at, np.uintp(not downwards)]
+        passed = lane_min(load_8(peaks, source), levels[at])
+        store(peaks, target, lane_max(load_8(peaks, target), passed))
 
 
 @kernel
@@ -111,4 +126,4 @@ def _summarise(
                 transpose_8x8(by_scale, x, stride, by_pixel, 8 * x, 8)
             for scale in range(first, min(first + 8, scales)):
                 opened = by_scale[(scale - first) * stride :]
-                add_scale(keys[here], opened, scale, rule, main[here], extra[here], previous)
+                add_scale(scale, rule, keys[here], opened, main[here], extra[here], previous)

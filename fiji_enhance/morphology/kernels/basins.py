@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fiji_enhance.compiler import inlined, kernel
-from fiji_enhance.morphology.kernels.keys import SLACK, Keys
+from fiji_enhance.morphology.kernels.keys import SLACK
 from fiji_enhance.morphology.kernels.vectors import (
     load_32,
     nonzero_lanes,
@@ -51,8 +51,9 @@ class Basins(NamedTuple):
     """The key of each edge's saddle."""
 
 
-def find_basins(keys: Keys, diagonals: bool) -> Basins:
-    pixels = keys.flat.size
+def find_basins(keys: np.ndarray, zyx: tuple[int, ...], diagonals: bool) -> Basins:
+    """`keys` are a `Keys.flat`, or a band of it."""
+    pixels = keys.size
     # Links point to places in this array: first the basins, which link to themselves, and then
     # the pixels. At most every second pixel is a peak.
     first_pixel = pixels // 2 + 1
@@ -60,11 +61,11 @@ def find_basins(keys: Keys, diagonals: bool) -> Basins:
     room, found = pixels // 3 + _MOST_EDGES_IN_A_STEP, -1
     while found < 0:
         edges = np.empty((room, 2), np.uint32)
-        size, found = _link_upwards(keys.flat, keys.zyx, diagonals, links, first_pixel, edges)
+        size, found = _link_upwards(keys, zyx, diagonals, links, first_pixel, edges)
         room *= 3
-    _climb(links, first_pixel, pixels, 8 * keys.zyx[2])
-    levels = np.empty(found, keys.flat.dtype)
-    found = _between_basins(edges[:found], levels, keys.flat, links, first_pixel)
+    _climb(links, first_pixel, pixels, 8 * zyx[2])
+    levels = np.empty(found, keys.dtype)
+    found = _between_basins(edges[:found], levels, keys, links, first_pixel)
     return Basins(links[first_pixel:][:pixels], size, edges[:found], levels[:found])
 
 
@@ -216,5 +217,5 @@ def _between_basins(
         one, other = links[saddle], links[edges[edge, 1]]
         edges[slot, 0], edges[slot, 1] = one, other
         levels[slot] = keys[np.uintp(saddle - first_pixel)]
-        kept += one != other
+        kept += (one != other) & (levels[slot] > 0)  # nothing passes at the lowest key
     return kept

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fiji_enhance.arrays import bands, parallel_map
 from fiji_enhance.compiler import inlined, kernel
 from fiji_enhance.morphology.elements import Element
 from fiji_enhance.morphology.kernels.keys import SLACK, Keys
@@ -66,7 +67,13 @@ def erode(keys: Keys, element: Element, invert: bool = False) -> Keys:
     """With `invert`, the result is inverted, so that eroding it again dilates."""
     eroded = keys.empty_like()
     keys.raise_outside()
-    _erode(keys.flat, keys.zyx, plan_for((element,), keys.zyx), -int(invert), eroded.flat)
+    plan, (depth, height, width) = plan_for((element,), keys.zyx), keys.zyx
+    parallel_map(
+        lambda rows: _erode(
+            keys.flat, keys.zyx, plan, -int(invert), rows.start, rows.stop, eroded.flat
+        ),
+        bands(depth * height, width),
+    )
     return eroded
 
 
@@ -75,12 +82,26 @@ def erode_then_dilate(keys: Keys, first: Element, second: Element) -> Keys:
 
 
 @kernel
-def _erode(keys: np.ndarray, zyx: Any, plan: Plan, flip: int, eroded: np.ndarray) -> None:
-    depth, height, width = zyx
+def _erode(
+    keys: np.ndarray, zyx: Any, plan: Plan, flip: int, first: int, end: int, eroded: np.ndarray
+) -> None:
+    width = zyx[2]
     sections, starts = buffers_for(plan, keys)
-    for row in range(depth * height):
+    spare = np.empty(width + SLACK, keys.dtype)
+    for row in range(first, end):
         fill_sections(keys, zyx, row, plan, starts, sections)
-        erode_row(sections, plan, 0, width, flip, eroded, row * width)
+        is_last = (end - row - 1) * width < SLACK  # what follows is another thread's
+        erode_row(
+            sections,
+            plan,
+            0,
+            width,
+            flip,
+            spare if is_last else eroded,
+            0 if is_last else row * width,
+        )
+        for x in range(width * is_last):
+            eroded[row * width + x] = spare[x]
 
 
 @inlined

@@ -12,6 +12,7 @@ from numba import types
 from numba.extending import overload
 from numpy.typing import DTypeLike
 
+from fiji_enhance.arrays import in_bands
 from fiji_enhance.compiler import kernel
 from fiji_enhance.morphology.kernels.vectors import BLOCK_BYTES
 
@@ -39,9 +40,14 @@ class Keys:
         """`image` is contiguous, in native byte order."""
         keys = cls(image.shape, f"u{image.itemsize}", outside)
         bits = image.reshape(-1).view(keys.flat.dtype)
-        np.bitwise_xor(bits, _bits_to_flip(image.dtype, inverted), out=keys.flat)
-        if image.dtype.kind == "f":
-            _mirror_negatives(keys.flat, inverted)
+        flip = _bits_to_flip(image.dtype, inverted)
+
+        def convert(pixels: np.ndarray, out: np.ndarray) -> None:
+            np.bitwise_xor(pixels, flip, out=out)
+            if image.dtype.kind == "f":
+                _mirror_negatives(out, inverted)
+
+        in_bands(convert, bits, keys.flat)
         return keys
 
     def to_image(self, dtype: np.dtype, inverted: bool = False) -> np.ndarray:

@@ -3,121 +3,157 @@
 A pixel reaches its peak without going down, so a reconstruction by dilation gives it the lower
 of its own value and its peak's. Reconstructing is therefore: the highest marker in each basin,
 two passes over the tree, and one look-up for each pixel. One tree serves any number of markers.
+
+Each band of the image has branches of its own. Only the trunk, which joins the basins on the
+seams between bands, is built and passed by one thread.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
+from itertools import accumulate
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from fiji_enhance.compiler import inlined, kernel
+from fiji_enhance.arrays import bands, parallel_map
+from fiji_enhance.compiler import kernel
 from fiji_enhance.morphology.kernels.basins import find_basins
 from fiji_enhance.morphology.kernels.keys import Keys
+from fiji_enhance.morphology.kernels.merging import Merges, merge
 
-_MOST_DIGIT_BITS = 12
+T = TypeVar("T")
+THINNEST_BAND = 32
+
+
+class Band(NamedTuple):
+    pixels: slice
+    labels: np.ndarray
+    """The basin of each pixel, from 0. Outside pixels have one more, which merges with none."""
+    basins: int
+    merges: Merges
+    on_seams: Merges
 
 
 class MaxTree(NamedTuple):
-    labels: np.ndarray
-    """The basin of each pixel. Outside pixels have one more, which merges with none."""
-    merges: np.ndarray
-    """(child, parent) basins, from the highest merge to the lowest. One less than the basins."""
-    levels: np.ndarray
-    """The key at which each merge happens."""
+    bands: list[Band]
+    firsts: list[int]
+    """The basins before each band, and then all."""
+    trunk: Merges
+
+    def each_band(self, work: Callable[..., T], *peaks: np.ndarray) -> list[T]:
+        """``work(band, *its_peaks)`` on all cores."""
+        return parallel_map(
+            lambda n: work(self.bands[n], *(self.part_of(each, n) for each in peaks)),
+            range(len(self.bands)),
+        )
+
+    def part_of(self, peaks: np.ndarray, number: int) -> np.ndarray:
+        lanes = peaks.size // self.firsts[-1]
+        return peaks[lanes * self.firsts[number] : lanes * self.firsts[number + 1]]
+
+    def flood(
+        self, lanes: int, mark: Callable[[Band, np.ndarray], None], carry: Callable[..., None]
+    ) -> np.ndarray:
+        """Each basin's `lanes` values, which `mark` raises from 0, and `carry` spreads."""
+
+        def up(band: Band, own: np.ndarray) -> None:
+            own[:] = 0
+            mark(band, own)
+            carry(own, *band.merges, False)
+
+        peaks = np.empty(lanes * self.firsts[-1], self.trunk.levels.dtype)
+        self.each_band(up, peaks)
+        for downwards in (False, True):
+            carry(peaks, *self.trunk, downwards)
+        self.each_band(lambda band, own: carry(own, *band.merges, True), peaks)
+        return peaks
 
 
 def build_tree(mask: Keys, diagonals: bool) -> MaxTree:
+    depth, height, width = mask.zyx
+    layers, layer = (depth, (height, width)) if depth > 1 else (height, (1, width))
+    area = layer[0] * layer[1]
+
+    def grow(span: slice) -> Band:
+        pixels, thickness = slice(span.start * area, span.stop * area), span.stop - span.start
+        zyx = (thickness, *layer) if depth > 1 else (1, thickness, width)
+        labels, size, edges, levels = find_basins(mask.flat[pixels], zyx, diagonals)
+        if mask.outside is not None:
+            np.putmask(labels, mask.outside[pixels], size)
+        seams = [labels[:area]] * (span.start > 0) + [labels[-area:]] * (span.stop < layers)
+        return Band(pixels, labels, size + 1, *merge(edges, levels, size + 1, *seams))
+
+    def across(number: int) -> Merges:
+        upper, lower = grown[number : number + 2]
+        keys = mask.flat[lower.pixels.start - area :][: 2 * area].reshape(2, *layer)
+        labels = np.stack(
+            [upper.labels[-area:] + firsts[number], lower.labels[:area] + firsts[number + 1]]
+        )
+        return Merges(*_seam_edges(keys, labels.reshape(keys.shape), diagonals))
+
     mask.sink_outside()
-    basins = find_basins(mask, diagonals)
-    if mask.outside is not None:
-        np.putmask(basins.labels, mask.outside, basins.size)
-    edges, levels = _highest_first(basins.edges, basins.levels)
-    _merge(edges, levels, np.arange(basins.size, dtype=np.uint32), np.ones(basins.size, np.uint32))
-    return MaxTree(basins.labels, edges[: basins.size - 1], levels[: basins.size - 1])
+    grown = parallel_map(grow, bands(layers, area, THINNEST_BAND))
+    firsts = [0, *accumulate(band.basins for band in grown)]
+    if len(grown) == 1:
+        return MaxTree(grown, firsts, grown[0].on_seams)
+    parts = parallel_map(across, range(len(grown) - 1))
+    parts += [
+        Merges(band.on_seams.pairs + first, band.on_seams.levels)
+        for band, first in zip(grown, firsts, strict=False)
+    ]
+    edges, levels = map(np.concatenate, zip(*parts, strict=True))
+    return MaxTree(grown, firsts, merge(edges, levels, firsts[-1])[0])
 
 
-def reconstruct(marker: Keys, mask: Keys, tree: MaxTree) -> Keys:
-    """Reconstruction by dilation, in place of `marker`. `tree` is that of `mask`."""
-    _reconstruct(marker.flat, mask.flat, tree)
+def reconstruct(marker: Keys, mask: Keys, diagonals: bool) -> Keys:
+    """Reconstruction by dilation, in place of `marker`."""
+
+    def with_pixels(step: Any) -> Callable[[Band, np.ndarray], None]:
+        return lambda band, own: step(
+            marker.flat[band.pixels], mask.flat[band.pixels], band.labels, own
+        )
+
+    tree = build_tree(mask, diagonals)
+    tree.each_band(with_pixels(_look_up), tree.flood(1, with_pixels(_mark), _carry))
     return marker
 
 
-def _highest_first(edges: np.ndarray, levels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """A radix sort, over the bits in which the levels vary."""
-    if levels.size == 0:
-        return edges, levels
-    top = levels.max()
-    bits = int(top - levels.min()).bit_length()
-    passes = max(1, -(-bits // _MOST_DIGIT_BITS))
-    digit_bits = max(1, -(-bits // passes))
-    source = edges.view(np.uint64).ravel(), levels
-    target = np.empty_like(source[0]), np.empty_like(levels)
-    for shift in range(0, bits, digit_bits):
-        _sort_by_digit(*source, top, shift, digit_bits, *target)
-        source, target = target, source
-    return source[0].view(np.uint32).reshape(-1, 2), source[1]
+@kernel
+def _seam_edges(
+    keys: np.ndarray, labels: np.ndarray, diagonals: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """Between two layers that touch. A run of edges between the same basins gives its highest."""
+    _, height, width = keys.shape
+    room = height * width * (3 * min(height, 3) if diagonals else 1)
+    edges, levels, found = np.empty((room, 2), np.uint32), np.empty(room, keys.dtype), 0
+    for y in range(height):
+        for other_y in range(max(y - diagonals, 0), min(y + diagonals + 1, height)):
+            for x in range(width):
+                for other_x in range(max(x - diagonals, 0), min(x + diagonals + 1, width)):
+                    one, other = labels[0, y, x], labels[1, other_y, other_x]
+                    level, last = min(keys[0, y, x], keys[1, other_y, other_x]), found - 1
+                    if found and edges[last, 0] == one and edges[last, 1] == other:
+                        levels[last] = max(levels[last], level)
+                    elif level:
+                        edges[found, 0], edges[found, 1], levels[found] = one, other, level
+                        found += 1
+    return edges[:found], levels[:found]
 
 
 @kernel
-def _sort_by_digit(
-    edges: np.ndarray,
-    levels: np.ndarray,
-    top: int,
-    shift: int,
-    bits: int,
-    sorted_edges: np.ndarray,
-    sorted_levels: np.ndarray,
-) -> None:
-    starts = np.zeros(2**bits, np.uint32)
-    lowest, digit_mask = np.uint64(shift), np.uint64(starts.size - 1)
-    for level in levels:
-        starts[np.uint64(top - level) >> lowest & digit_mask] += 1
-    total = 0
-    for digit in range(starts.size):
-        starts[digit], total = total, total + starts[digit]
-    for edge in range(levels.size):
-        bucket = np.uint64(top - levels[edge]) >> lowest & digit_mask
-        slot = starts[bucket]
-        starts[bucket] += 1
-        sorted_edges[slot], sorted_levels[slot] = edges[edge], levels[edge]
-
-
-@kernel
-def _merge(edges: np.ndarray, levels: np.ndarray, parents: np.ndarray, sizes: np.ndarray) -> None:
-    """Kruskal's algorithm. The merges take the place of the first edges."""
-    done = 0
-    for edge in range(len(edges)):
-        one, other = _root(parents, edges[edge, 0]), _root(parents, edges[edge, 1])
-        # Without a branch: where both are one root already, this changes nothing that is kept.
-        child = one if sizes[one] < sizes[other] else other
-        parent, slot = np.uint32(one ^ other ^ child), np.uintp(done)
-        parents[child] = parent
-        sizes[parent] += sizes[child] * (one != other)
-        edges[slot, 0], edges[slot, 1], levels[slot] = child, parent, levels[edge]
-        done += one != other
-
-
-@inlined
-def _root(parents: np.ndarray, basin: np.uint32) -> np.uint32:
-    # Two steps nearly always arrive, and taking them blindly saves a mispredicted branch.
-    root = parents[parents[basin]]
-    while parents[root] != root:
-        parents[root] = parents[parents[root]]
-        root = parents[root]
-    parents[basin] = root
-    return root
-
-
-@kernel
-def _reconstruct(marker: np.ndarray, mask: np.ndarray, tree: MaxTree) -> None:
-    labels, merges, levels = tree
-    peaks = np.zeros(len(merges) + 2, mask.dtype)
+def _mark(marker: np.ndarray, mask: np.ndarray, labels: np.ndarray, peaks: np.ndarray) -> None:
     for pixel in range(mask.size):
         peaks[labels[pixel]] = max(peaks[labels[pixel]], min(marker[pixel], mask[pixel]))
-    for merge in range(len(merges)):
-        child, parent = merges[merge, 0], merges[merge, 1]
-        peaks[parent] = max(peaks[parent], min(peaks[child], levels[merge]))
-    for merge in range(len(merges) - 1, -1, -1):
-        child, parent = merges[merge, 0], merges[merge, 1]
-        peaks[child] = max(peaks[child], min(peaks[parent], levels[merge]))
+
+
+@kernel
+def _carry(peaks: np.ndarray, pairs: np.ndarray, levels: np.ndarray, downwards: bool) -> None:
+    for step in range(len(pairs)):
+        at = np.uintp(len(pairs) - 1 - step if downwards else step)
+        source, target = pairs[at, np.uintp(downwards)], pairs[at, np.uintp(not downwards)]
+        peaks[target] = max(peaks[target], min(peaks[source], levels[at]))
+
+
+@kernel
+def _look_up(marker: np.ndarray, mask: np.ndarray, labels: np.ndarray, peaks: np.ndarray) -> None:
     for pixel in range(mask.size):
         marker[pixel] = min(peaks[labels[pixel]], mask[pixel])

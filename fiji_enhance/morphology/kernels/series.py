@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fiji_enhance.compiler import kernel
-from fiji_enhance.morphology.kernels.keys import Keys, difference
+from fiji_enhance.morphology.kernels.keys import difference
 
 RULES = ("max", "last", "recursive", "sum")
 _MAX, _LAST, _RECURSIVE, _SUM = range(4)
@@ -33,25 +33,19 @@ def empty_summary(image: np.ndarray, rule: str) -> Summary:
     return Summary(np.empty(image.size, dtype), np.empty(image.size, dtype))
 
 
-def top_hat(keys: Keys, opened: Keys, dtype: np.dtype) -> Keys:
-    """`keys` - `opened` as pixels of `dtype`, which is a `top_hat_dtype`, and then as keys."""
-    pixels = np.empty(keys.shape, dtype)
-    _subtract(keys.flat, opened.flat, pixels.reshape(-1))
-    return Keys.of(pixels, outside=keys.outside)
-
-
 @kernel
-def _subtract(keys: np.ndarray, opened: np.ndarray, out: np.ndarray) -> None:
+def subtract(keys: np.ndarray, opened: np.ndarray, out: np.ndarray) -> None:
+    """`out` has a `top_hat_dtype`."""
     for pixel in range(keys.size):
         out[pixel] = difference(keys[pixel], opened[pixel], out)
 
 
 @kernel
 def add_scale(
-    keys: np.ndarray,
-    opened: np.ndarray,
     scale: int,
     rule: int,
+    keys: np.ndarray,
+    opened: np.ndarray,
     main: np.ndarray,
     extra: np.ndarray,
     previous: np.ndarray,
@@ -76,14 +70,39 @@ def add_scale(
             previous[pixel] = residue if rule == _RECURSIVE else top_hat
 
 
-def add_and_subtract(image: np.ndarray, bright: Summary, dark: Summary) -> np.ndarray:
-    """f + G(bright) - G(dark). Integers are clipped to their dtype, and floats stay wide."""
-    if image.dtype.kind == "f":
-        gains = [(side.main + side.extra).reshape(image.shape) for side in (bright, dark)]
-        return image + gains[0] - gains[1]
-    result = image.copy()
-    _add_and_clip(result.reshape(-1), *bright, *dark, np.int32(0) if image.itemsize < 4 else 0)
-    return result
+def room_for_result(image: np.ndarray) -> np.ndarray:
+    """Integers are clipped to their dtype, and floats stay wide."""
+    return np.empty(image.size, np.float64 if image.dtype.kind == "f" else image.dtype)
+
+
+def add_and_subtract(pixels: np.ndarray, bright: Summary, dark: Summary, out: np.ndarray) -> None:
+    """f + G(bright) - G(dark)."""
+    if pixels.dtype.kind == "f":
+        np.subtract(pixels + (bright.main + bright.extra), dark.main + dark.extra, out=out)
+    else:
+        out[:] = pixels
+        _add_and_clip(out, *bright, *dark, np.int32(0) if pixels.itemsize < 4 else 0)
+
+
+def add_weighted(
+    pixels: np.ndarray, bright: np.ndarray, dark: np.ndarray, out: np.ndarray, weight: float
+) -> None:
+    """f + ω·(bright - dark)."""
+    if pixels.dtype.kind == "f":
+        np.add(pixels, weight * (bright - dark), out=out)
+    else:
+        out[:] = pixels
+        _add_weighted_and_clip(out, bright, dark, float(weight))
+
+
+@kernel
+def _add_weighted_and_clip(
+    pixels: np.ndarray, bright: np.ndarray, dark: np.ndarray, weight: float
+) -> None:
+    low, high = np.float64(np.iinfo(pixels.dtype).min), np.float64(np.iinfo(pixels.dtype).max)
+    for pixel in range(pixels.size):
+        total = pixels[pixel] + weight * (np.float64(bright[pixel]) - np.float64(dark[pixel]))
+        pixels[pixel] = min(max(np.floor(total + 0.5), low), high)
 
 
 @kernel

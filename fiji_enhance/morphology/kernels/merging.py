@@ -1,0 +1,110 @@
+"""Kruskal's algorithm: from edges between basins to the merges of a tree, highest first."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fiji_enhance.compiler import inlined, kernel
+
+_MOST_DIGIT_BITS = 12
+_ON_A_SEAM = 2**31
+"""Added to a size, it outweighs every basin that is not on one."""
+
+
+class Merges(NamedTuple):
+    pairs: np.ndarray
+    """(child, parent) basins. A basin has all its children before it becomes a child."""
+    levels: np.ndarray
+    """The key at which each merge happens."""
+
+
+def merge(
+    edges: np.ndarray, levels: np.ndarray, basins: int, *seams: np.ndarray
+) -> tuple[Merges, Merges]:
+    """The final ones, and those between basins of `seams`, which other bands may join higher."""
+    edges, levels = _highest_first(edges, levels)
+    sizes = np.ones(basins, np.uint32)
+    for labels in seams:
+        sizes[labels] = _ON_A_SEAM
+    room = sum(map(len, seams))
+    waiting = Merges(np.empty((room, 2), np.uint32), np.empty(room, levels.dtype))
+    done, left = _merge(edges, levels, np.arange(basins, dtype=np.uint32), sizes, *waiting)
+    return Merges(edges[:done], levels[:done]), Merges(*(each[:left] for each in waiting))
+
+
+def _highest_first(edges: np.ndarray, levels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A radix sort, over the bits in which the levels vary."""
+    if levels.size == 0:
+        return edges, levels
+    top = levels.max()
+    bits = int(top - levels.min()).bit_length()
+    passes = max(1, -(-bits // _MOST_DIGIT_BITS))
+    digit_bits = max(1, -(-bits // passes))
+    source = edges.view(np.uint64).ravel(), levels
+    target = np.empty_like(source[0]), np.empty_like(levels)
+    for shift in range(0, bits, digit_bits):
+        _sort_by_digit(*source, top, shift, digit_bits, *target)
+        source, target = target, source
+    return source[0].view(np.uint32).reshape(-1, 2), source[1]
+
+
+@kernel
+def _sort_by_digit(
+    edges: np.ndarray,
+    levels: np.ndarray,
+    top: int,
+    shift: int,
+    bits: int,
+    sorted_edges: np.ndarray,
+    sorted_levels: np.ndarray,
+) -> None:
+    starts = np.zeros(2**bits, np.uint32)
+    lowest, digit_mask = np.uint64(shift), np.uint64(starts.size - 1)
+    for level in levels:
+        starts[np.uint64(top - level) >> lowest & digit_mask] += 1
+    total = 0
+    for digit in range(starts.size):
+        starts[digit], total = total, total + starts[digit]
+    for edge in range(levels.size):
+        bucket = np.uint64(top - levels[edge]) >> lowest & digit_mask
+        slot = starts[bucket]
+        starts[bucket] += 1
+        sorted_edges[slot], sorted_levels[slot] = edges[edge], levels[edge]
+
+
+@kernel
+def _merge(
+    edges: np.ndarray,
+    levels: np.ndarray,
+    parents: np.ndarray,
+    sizes: np.ndarray,
+    waiting: np.ndarray,
+    waiting_levels: np.ndarray,
+) -> tuple[int, int]:
+    """The final merges take the place of the first edges."""
+    done = left = 0
+    for edge in range(len(edges)):
+        one, other = _root(parents, edges[edge, 0]), _root(parents, edges[edge, 1])
+        # Without a branch: where both are one root already, this changes nothing that is kept.
+        child = one if sizes[one] < sizes[other] else other
+        parent, slot, joins = np.uint32(one ^ other ^ child), np.uintp(done), one != other
+        parents[child] = parent
+        if joins & (sizes[child] >= _ON_A_SEAM):
+            waiting[left, 0], waiting[left, 1], waiting_levels[left] = child, parent, levels[edge]
+            left += 1
+            continue
+        sizes[parent] += sizes[child] * joins
+        edges[slot, 0], edges[slot, 1], levels[slot] = child, parent, levels[edge]
+        done += joins
+    return done, left
+
+
+@inlined
+def _root(parents: np.ndarray, basin: np.uint32) -> np.uint32:
+    # Two steps nearly always arrive, and taking them blindly saves a mispredicted branch.
+    root = parents[parents[basin]]
+    while parents[root] != root:
+        parents[root] = parents[parents[root]]
+        root = parents[root]
+    parents[basin] = root
+    return root
