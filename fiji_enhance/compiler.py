@@ -17,8 +17,12 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 
 def inlined(function: Callable[..., Any]) -> Any:
-    """For the helpers of kernels. They are cached as part of their callers."""
-    return numba.njit(function, nogil=True, error_model="numpy", forceinline=True)
+    """For the helpers of kernels. They are cached as part of their callers.
+
+    They cannot allocate, as they count no references: threads would fight over those counters.
+    """
+    options: dict[str, Any] = {"error_model": "numpy", "forceinline": True, "_nrt": False}
+    return numba.njit(function, nogil=True, **options)
 
 
 class _CompileNotice(event.Listener):

@@ -19,14 +19,28 @@ def above(pixels: np.ndarray, low: int, high: int) -> np.ndarray:
 
 
 def count(indices: np.ndarray, levels: int) -> np.ndarray:
-    return reduce(np.add, _on_each_core(partial(_count, levels=levels), read_only(indices).ravel()))
+    flat = read_only(indices).ravel()
+    if _go_in_pairs(flat):
+        pairs = count(flat[: flat.size & ~1].view(np.uint16), 2**16).reshape(256, 256)
+        return (pairs.sum(0) + pairs.sum(1) + count(flat[flat.size & ~1 :], 256))[:levels]
+    return reduce(np.add, _on_each_core(partial(_count, levels=levels), flat)).astype(np.int64)
 
 
 def look_up(table: np.ndarray, indices: np.ndarray) -> np.ndarray:
     bits = np.ascontiguousarray(table).view(f"u{table.itemsize}")
-    result = np.empty(indices.shape, bits.dtype)
-    _on_each_core(lambda *parts: _look_up(bits, *parts), read_only(indices).ravel(), result.ravel())
-    return result.view(table.dtype)
+    flat, result = read_only(indices).ravel(), np.empty(indices.size, bits.dtype)
+    parts = flat, result
+    if _go_in_pairs(flat) and bits.itemsize == 1:
+        result[-1] = bits[flat[-1]]
+        parts = flat[: flat.size & ~1].view(np.uint16), result[: flat.size & ~1].view(np.uint16)
+        bits = (bits.astype(np.uint16)[:, np.newaxis] << 8 | bits).ravel()
+    _on_each_core(partial(_look_up, bits), *parts)
+    return result.view(table.dtype).reshape(indices.shape)
+
+
+def _go_in_pairs(flat: np.ndarray) -> bool:
+    """Two bytes take one step, once there are enough to pay for tables of 65,536."""
+    return flat.itemsize == 1 and flat.size > 2**19
 
 
 def _on_each_core(work: Callable[..., Any], *flats: np.ndarray) -> list[Any]:
@@ -44,19 +58,14 @@ def _above(pixels: np.ndarray, indices: np.ndarray, low: int, high: int) -> None
 
 @kernel
 def _count(indices: np.ndarray, levels: int) -> np.ndarray:
-    """In four tallies, as equal neighbours would each wait for the other's store."""
-    tallies = np.zeros((levels, 4), np.uint32)
-    for start in range(0, indices.size - 3, 4):
-        for lane in range(4):
-            tallies[indices[np.uintp(start + lane)], lane] += 1
-    for index in indices[indices.size // 4 * 4 :]:
-        tallies[index, 0] += 1
-    counts = np.empty(levels, np.int64)
-    for level in range(levels):
-        counts[level] = (
-            tallies[level, 0] + tallies[level, 1] + tallies[level, 2] + tallies[level, 3]
-        )
-    return counts
+    """From four far places in turn, as equal neighbours would each wait for the other's store."""
+    tally, quarter = np.zeros(levels, np.uint32), indices.size // 4
+    for step in range(quarter):
+        for part in range(4):
+            tally[indices[np.uintp(step + part * quarter)]] += 1
+    for index in indices[4 * quarter :]:
+        tally[index] += 1
+    return tally
 
 
 @kernel

@@ -79,17 +79,23 @@ def _count(
     """The histograms of one row of tiles. An empty `chosen` chooses all."""
     width = x_of.size // tiles
     histograms = np.zeros((tiles, bin_of[-1] + 1), np.int64)
+    # Neighbours go to different tallies, or each would wait for the other's store.
+    tallies = np.empty((4, histograms.shape[1]), np.uint32)
     for column in range(tiles):
-        histogram, places = histograms[column], x_of[column * width : (column + 1) * width]
+        tallies[:] = 0
+        places = x_of[column * width : (column + 1) * width]
         is_plain = chosen.size == 0 and places[-1] - places[0] == width - 1
+        done = width // 4 * 4 * is_plain
         for y in y_of:
-            row = indices[y]
-            if is_plain:
-                for index in row[places[0] : places[-1] + 1]:
-                    histogram[bin_of[index]] += 1
-            else:
-                for x in places:
-                    histogram[bin_of[row[np.uintp(x)]]] += chosen[y, x] if chosen.size else True
+            for start in range(places[0], places[0] + done, 4):
+                for lane in range(4):
+                    tallies[lane, bin_of[indices[np.uintp(y), np.uintp(start + lane)]]] += 1
+            for place in range(done, width):
+                at = np.uintp(y), np.uintp(places[np.uintp(place)])
+                tallies[place & 3, bin_of[indices[at]]] += chosen[at] if chosen.size else True
+        for lane in range(4):
+            for each in range(tallies.shape[1]):
+                histograms[column, each] += tallies[lane, each]
     return histograms
 
 
@@ -185,7 +191,7 @@ def _blend(
     row: int,
 ) -> None:
     """One row of the cells between the tiles' centres. The weighted sums are whole numbers."""
-    (height, width), tiles, (low, step, whole) = tile_shape, len(layers[0]), scale
+    (height, width), tiles = tile_shape, len(layers[0])
     tables, found = np.empty((2, within.size), np.int64), np.empty(width, np.int64)
     sums, volume = np.empty(width), float(sum(layer_weights) * height * width)
     y_start = row * height - height // 2 - origin[0]
@@ -196,10 +202,7 @@ def _blend(
         first = max(x_start, 0)
         end = max(min(x_start + width, indices.shape[1]), first)
         left, right = max(column - 1, 0), min(column, tiles - 1)
-        least, most = indices.dtype.type(within.size - 1), indices.dtype.type(0)
-        for y in rows:
-            for x in range(np.uintp(first), np.uintp(end)):
-                least, most = min(least, indices[y, x]), max(most, indices[y, x])
+        least, most = _extremes(indices, rows, first, end)
         for layer in range(used):
             curves = layers[layer]
             corners = (
@@ -210,30 +213,55 @@ def _blend(
             )
             _tabulate(corners, edges, within, bin_of[least], bin_of[most], tables[layer])
         for y in rows:
-            here, out = indices[y, first:end], result[y, first:end]
             sums[:] = 0
             for layer in range(used):
-                table, weight = tables[layer], float(layer_weights[layer])
-                for x in range(here.size):
-                    found[x] = table[here[x]]
-                _add_blend(
-                    found[: here.size],
-                    weight * (height - (y - y_start)),
-                    weight * (y - y_start),
-                    first - x_start,
-                    width,
-                    sums,
-                )
-            for x in range(out.size):
-                position = sums[x] / volume
-                out[x] = np.floor(low + position * step + 0.5) if whole else position
+                _gather(tables, layer, indices, y, first, end, found)
+                lower = float(layer_weights[layer] * (y - y_start))
+                upper = layer_weights[layer] * height - lower
+                _add_blend(found, end - first, upper, lower, first - x_start, width, sums)
+            _finish(sums, volume, scale, result, y, first, end)
+
+
+@inlined
+def _extremes(indices: np.ndarray, rows: range, first: int, end: int) -> Any:
+    least = most = indices[min(rows.start, len(indices) - 1), min(first, indices.shape[1] - 1)]
+    for y in rows:
+        here = indices[y, first:end]
+        for x in range(here.size):
+            least, most = min(least, here[x]), max(most, here[x])
+    return least, most
+
+
+@inlined
+def _gather(
+    tables: np.ndarray,
+    layer: int,
+    indices: np.ndarray,
+    y: int,
+    first: int,
+    end: int,
+    found: np.ndarray,
+) -> None:
+    table, here = tables[layer], indices[y, first:end]
+    for x in range(here.size):
+        found[x] = table[here[x]]
+
+
+@inlined
+def _finish(
+    sums: np.ndarray, volume: float, scale: Any, result: np.ndarray, y: int, first: int, end: int
+) -> None:
+    (low, step, whole), out = scale, result[y, first:end]
+    for x in range(out.size):
+        position = sums[x] / volume
+        out[x] = np.floor(low + position * step + 0.5) if whole else position
 
 
 @inlined
 def _add_blend(
-    packed: np.ndarray, upper: float, lower: float, dx: int, width: int, sums: np.ndarray
+    packed: np.ndarray, size: int, upper: float, lower: float, dx: int, width: int, sums: np.ndarray
 ) -> None:
-    for x in range(packed.size):
+    for x in range(size):
         four, across = packed[x], np.float64(np.int32(dx + x))
         on_left = upper * np.int32(four & 0xFFFF) + lower * np.int32(four >> 32 & 0xFFFF)
         on_right = upper * np.int32(four >> 16 & 0xFFFF) + lower * np.int32(four >> 48 & 0xFFFF)

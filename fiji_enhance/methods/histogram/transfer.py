@@ -7,7 +7,9 @@ from typing import Literal
 
 import numpy as np
 
+from fiji_enhance.arrays import parallel_map
 from fiji_enhance.arrays.tables import look_up
+from fiji_enhance.compiler import kernel
 from fiji_enhance.methods.counting import Curve, Learn, Slices, unchanged
 
 GAMMAS = 2.0 ** (np.arange(-48, 49) / 16)
@@ -107,14 +109,29 @@ def split_for_brightness(h: np.ndarray) -> np.ndarray:
     candidates = np.flatnonzero(errors <= errors.min() + 1.000001).tolist()
     used = np.flatnonzero(h)
 
-    def rounded_error(split: int) -> float:
-        low = split * below[used] / max(below[split], 1)
-        high = (h.size - 2 - split) * (below[used] - below[split]) / max(above[split], 1)
-        return abs(
-            h[used] @ (np.floor(np.where(used <= split, low, split + 1 + high) + 0.5) - used)
-        )
+    seen = (used.astype(np.float64), *(each[used].astype(np.float64) for each in (h, below)))
+    exact = parallel_map(lambda t: _rounded_error(*seen, t, below[t], above[t], h.size), candidates)
+    return equalise(h, [candidates[int(np.argmin(exact))]])
 
-    return equalise(h, [min(candidates, key=rounded_error)])
+
+@kernel
+def _rounded_error(
+    levels: np.ndarray,
+    h: np.ndarray,
+    sums: np.ndarray,
+    split: int,
+    below: int,
+    above: int,
+    size: int,
+) -> int:
+    """How far the sum of the pixels moves."""
+    error = 0
+    for each in range(levels.size):
+        is_low = levels[each] <= split
+        spread = split * sums[each] if is_low else (size - 2 - split) * (sums[each] - below)
+        new = (0 if is_low else split + 1) + spread / max(below if is_low else above, 1)
+        error += int(h[each] * (np.floor(new + 0.5) - levels[each]))
+    return abs(error)
 
 
 def four_limited_parts(h: np.ndarray, gamma: float, bins: int) -> np.ndarray:

@@ -15,9 +15,15 @@ from fiji_enhance.arrays import in_bands, parallel_map
 from fiji_enhance.keeping import Shelf, shelf_for
 from fiji_enhance.morphology.elements import Element
 from fiji_enhance.morphology.kernels import all_scales, series
-from fiji_enhance.morphology.kernels.erosion import erode_then_dilate
+from fiji_enhance.morphology.kernels.erosion import Opener
 from fiji_enhance.morphology.kernels.keys import Keys
-from fiji_enhance.morphology.kernels.max_tree import Band, MaxTree, build_tree, reconstruct
+from fiji_enhance.morphology.kernels.max_tree import (
+    Band,
+    MaxTree,
+    build_tree,
+    fill_basins,
+    reconstruct,
+)
 from fiji_enhance.morphology.kernels.series import Summary
 
 Elements = tuple[Element, ...]
@@ -58,9 +64,9 @@ class Fused:
 
         def side(dark: bool) -> Summary:
             keys, summary = Keys.of(f, dark, self.outside), series.empty_summary(f, residues)
-            previous = np.empty_like(summary.main)
+            previous, opener = np.empty_like(summary.main), Opener(keys)
             for scale, (first, second) in enumerate(zip(inner, outer, strict=True)):
-                opened = erode_then_dilate(keys, first, second)
+                opened = opener.open(first, second)
                 in_bands(
                     partial(series.add_scale, scale, rule),
                     keys.flat,
@@ -82,12 +88,17 @@ class Fused:
 
         def side(dark: bool) -> np.ndarray:
             opened = self._opened(f, dark, elements, shelf)
-            total = np.broadcast_to(series.sum_dtype(f.dtype).type(0), f.size)
-            for scale, element in enumerate(elements):
+            rebuild = self._rebuilder(opened, series.top_hat_dtype(f.dtype))
+            total = np.zeros(f.size, series.sum_dtype(f.dtype))
+
+            def plus(before: np.ndarray, scale: int) -> np.ndarray:
+                after = before if shelf.store is None else np.empty_like(before)
+                in_bands(series.add, before, rebuild(scale, elements[scale]), after)
+                return after
+
+            for scale in range(len(elements)):
                 key = ("mgrth", dark, self.diagonals, elements[: scale + 1])
-                total = shelf.get(
-                    key, partial(self._plus_rebuilt, total, f.dtype, opened, scale, element)
-                )
+                total = shelf.get(key, partial(plus, total, scale))
             return total
 
         in_bands(
@@ -98,25 +109,24 @@ class Fused:
         )
         return result.reshape(f.shape)
 
-    def _plus_rebuilt(
-        self, total: np.ndarray, pixel_type: np.dtype, opened: _Opened, scale: int, element: Element
-    ) -> np.ndarray:
-        """`total` + R(RW, W)."""
-        keys, dtype = opened.keys, series.top_hat_dtype(pixel_type)
+    def _rebuilder(self, opened: _Opened, dtype: np.dtype) -> Callable[[int, Element], np.ndarray]:
+        """Gives R(RW, W) at one scale, always in the same memory."""
+        keys, opener = opened.keys, Opener(opened.keys)
         marker, mask = (Keys(keys.shape, f"u{dtype.itemsize}", self.outside) for _ in range(2))
-        plain, result = erode_then_dilate(keys, element, element), np.empty(total.size, total.dtype)
 
-        def top_hats(band: Band, peaks: np.ndarray) -> None:
-            here = keys.flat[band.pixels]
-            # Top-hats are never negative, so even the bits of floats are in their order.
-            all_scales.top_hat_at(
-                here, band.labels, peaks, scale % 8, marker.flat[band.pixels].view(dtype)
-            )
-            series.subtract(here, plain.flat[band.pixels], mask.flat[band.pixels].view(dtype))
+        def rebuild(scale: int, element: Element) -> np.ndarray:
+            def top_hats(band: Band, peaks: np.ndarray) -> None:
+                here, opening = keys.flat[band.pixels], plain.flat[band.pixels]
+                # Top-hats are never negative, so even the bits of floats are in their order.
+                series.subtract(here, opening, mask.flat[band.pixels].view(dtype))
+                fill_basins(opening, here, band.labels, peaks[scale % 8 :: 8].copy())
+                series.subtract(here, opening, marker.flat[band.pixels].view(dtype))
 
-        opened.tree.each_band(top_hats, opened.peaks[scale // 8])
-        in_bands(np.add, total, reconstruct(marker, mask, self.diagonals).flat.view(dtype), result)
-        return result
+            plain = opener.open(element, element)
+            opened.tree.each_band(top_hats, opened.peaks[scale // 8])
+            return reconstruct(marker, mask, self.diagonals).flat.view(dtype)
+
+        return rebuild
 
     def _summarised(
         self,

@@ -17,7 +17,7 @@ from fiji_enhance.morphology.kernels.erosion import (
     fill_sections,
     plan_for,
 )
-from fiji_enhance.morphology.kernels.keys import SLACK, Keys, difference
+from fiji_enhance.morphology.kernels.keys import SLACK, Keys
 from fiji_enhance.morphology.kernels.max_tree import Band, MaxTree
 from fiji_enhance.morphology.kernels.series import RULES, Summary, add_scale
 from fiji_enhance.morphology.kernels.vectors import (
@@ -49,16 +49,6 @@ def summarise(
     """Of one band, from its part of each `peaks_of_eight`."""
     groups = peaks[0][np.newaxis] if len(peaks) == 1 else np.stack(peaks)
     _summarise(keys.flat[band.pixels], band.labels, groups, scales, RULES.index(rule), *summary)
-
-
-@kernel
-def top_hat_at(
-    keys: np.ndarray, labels: np.ndarray, peaks: np.ndarray, lane: int, out: np.ndarray
-) -> None:
-    """The top-hat by reconstruction of one of the eight scales."""
-    for pixel in range(keys.size):
-        opened = min(keys[pixel], peaks[np.uintp(8 * labels[pixel] + lane)])
-        out[pixel] = difference(keys[pixel], opened, out)
 
 
 @kernel

@@ -132,6 +132,7 @@ def _link_upwards(
                 basins += 1
                 peaks &= peaks - 1
 
+            unjoined = where_greater(centre, 0, unjoined, 0)  # nothing passes at the lowest key
             while True:
                 group = _lowest_bit(unjoined)
                 for _ in range(_CONTACT_STEPS):
@@ -217,5 +218,5 @@ def _between_basins(
         one, other = links[saddle], links[edges[edge, 1]]
         edges[slot, 0], edges[slot, 1] = one, other
         levels[slot] = keys[np.uintp(saddle - first_pixel)]
-        kept += (one != other) & (levels[slot] > 0)  # nothing passes at the lowest key
+        kept += one != other
     return kept

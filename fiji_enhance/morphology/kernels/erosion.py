@@ -63,9 +63,9 @@ def plan_for(elements: tuple[Element, ...], zyx: tuple[int, ...]) -> Plan:
     return Plan(inside, section_ends, taps[used], tap_ends, x, stride, window)
 
 
-def erode(keys: Keys, element: Element, invert: bool = False) -> Keys:
+def erode(keys: Keys, element: Element, invert: bool = False, out: Keys | None = None) -> Keys:
     """With `invert`, the result is inverted, so that eroding it again dilates."""
-    eroded = keys.empty_like()
+    eroded = out or keys.empty_like()
     keys.raise_outside()
     plan, (depth, height, width) = plan_for((element,), keys.zyx), keys.zyx
     parallel_map(
@@ -77,8 +77,15 @@ def erode(keys: Keys, element: Element, invert: bool = False) -> Keys:
     return eroded
 
 
-def erode_then_dilate(keys: Keys, first: Element, second: Element) -> Keys:
-    return erode(erode(keys, first, invert=True), second, invert=True)
+class Opener:
+    """Erodes and dilates again and again in the same memory, as new pages cost as much as that."""
+
+    def __init__(self, keys: Keys) -> None:
+        self._keys, self._eroded, self._opened = keys, keys.empty_like(), keys.empty_like()
+
+    def open(self, first: Element, second: Element) -> Keys:
+        """Valid until the next call."""
+        return erode(erode(self._keys, first, True, self._eroded), second, True, self._opened)
 
 
 @kernel
@@ -90,21 +97,15 @@ def _erode(
     spare = np.empty(width + SLACK, keys.dtype)
     for row in range(first, end):
         fill_sections(keys, zyx, row, plan, starts, sections)
-        is_last = (end - row - 1) * width < SLACK  # what follows is another thread's
-        erode_row(
-            sections,
-            plan,
-            0,
-            width,
-            flip,
-            spare if is_last else eroded,
-            0 if is_last else row * width,
-        )
-        for x in range(width * is_last):
-            eroded[row * width + x] = spare[x]
+        if (end - row - 1) * width >= SLACK:
+            erode_row(sections, plan, 0, width, flip, eroded, row * width)
+        else:  # what follows is another thread's
+            erode_row(sections, plan, 0, width, flip, spare, 0)
+            for x in range(width):
+                eroded[row * width + x] = spare[x]
 
 
-@inlined
+@kernel
 def buffers_for(plan: Plan, keys: np.ndarray) -> Any:
     """The margins stay at the highest key, so pixels outside the image never win."""
     sections = np.full(plan.section_ends.size * plan.stride, np.iinfo(keys.dtype).max, keys.dtype)

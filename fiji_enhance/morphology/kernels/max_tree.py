@@ -113,7 +113,7 @@ def reconstruct(marker: Keys, mask: Keys, diagonals: bool) -> Keys:
         )
 
     tree = build_tree(mask, diagonals)
-    tree.each_band(with_pixels(_look_up), tree.flood(1, with_pixels(_mark), _carry))
+    tree.each_band(with_pixels(fill_basins), tree.flood(1, with_pixels(_mark), _carry))
     return marker
 
 
@@ -142,7 +142,13 @@ def _seam_edges(
 @kernel
 def _mark(marker: np.ndarray, mask: np.ndarray, labels: np.ndarray, peaks: np.ndarray) -> None:
     for pixel in range(mask.size):
-        peaks[labels[pixel]] = max(peaks[labels[pixel]], min(marker[pixel], mask[pixel]))
+        marker[pixel] = min(marker[pixel], mask[pixel])
+    quarter = (mask.size + 3) // 4
+    # Neighbours share a basin, and would each wait for the other's store: visit far ones.
+    for step in range(quarter):
+        for part in range(4):
+            at = np.uintp(min(step + part * quarter, mask.size - 1))
+            peaks[labels[at]] = max(peaks[labels[at]], marker[at])
 
 
 @kernel
@@ -154,6 +160,10 @@ def _carry(peaks: np.ndarray, pairs: np.ndarray, levels: np.ndarray, downwards: 
 
 
 @kernel
-def _look_up(marker: np.ndarray, mask: np.ndarray, labels: np.ndarray, peaks: np.ndarray) -> None:
+def fill_basins(
+    marker: np.ndarray, mask: np.ndarray, labels: np.ndarray, peaks: np.ndarray
+) -> None:
     for pixel in range(mask.size):
-        marker[pixel] = min(peaks[labels[pixel]], mask[pixel])
+        marker[pixel] = peaks[labels[pixel]]
+    for pixel in range(mask.size):  # apart, this half is in SIMD lanes
+        marker[pixel] = min(marker[pixel], mask[pixel])
