@@ -8,13 +8,31 @@ import numpy as np
 from matplotlib.figure import Figure
 from skimage import data
 
-from benchmarks import against_peers, bridge, command_line, growth, lesions
+from benchmarks import (
+    against_peers,
+    bridge,
+    command_line,
+    growth,
+    lesions,
+    operators,
+    processors,
+    slider,
+)
 from fiji_enhance._version import versions_of
 from fiji_enhance.arrays import core_count, value_of, value_planes
 from fiji_enhance.batch.inputs import find_inputs
 from fiji_enhance.io import read
 
-_PARTS = ("peers", "growth", "command-line", "bridge", "lesions")
+_PARTS = (
+    "peers",
+    "operators",
+    "growth",
+    "processors",
+    "command-line",
+    "bridge",
+    "slider",
+    "lesions",
+)
 
 
 def main() -> None:
@@ -24,12 +42,14 @@ def main() -> None:
     )
     parser.add_argument("--only", choices=_PARTS, action="append", help="may be repeated")
     parser.add_argument("--chart", type=Path, help="save GR-MMCE's times as this picture")
+    parser.add_argument("--series", type=Path, help="a DICOM series, for the whole job")
     parser.add_argument("--ct", action="append", default=[], help="a liver CT, for the lesions")
     parser.add_argument("--guide", help="an MR of the liver, for CMGE there")
     arguments = parser.parse_args()
     parts = arguments.only or _PARTS
     planes, volumes = _images(arguments.inputs)
     deepest = max(planes.values(), key=lambda plane: (plane.itemsize, -plane.size))
+    largest = max(planes.values(), key=lambda plane: (plane.itemsize, plane.size))
 
     versions = versions_of("numba", "diplib", "SimpleITK", "scikit-image", "opencv-python-headless")
     print(f"{core_count()} cores, {platform.machine()}, {platform.system()}.")
@@ -37,10 +57,18 @@ def main() -> None:
     if "lesions" in parts and arguments.ct:
         guide = arguments.guide and read(arguments.guide)
         lesions.run({Path(path).name: read(path) for path in arguments.ct}, guide)
+    if "operators" in parts:
+        operators.run(largest, next(iter(volumes.values())))
+    if "slider" in parts:
+        slider.run(largest)
+    if "processors" in parts:
+        processors.run(largest)
     if "growth" in parts:
         growth.run(planes)
     if "command-line" in parts:
         command_line.run(deepest)
+        if arguments.series:
+            command_line.run_job(arguments.series, largest)
     if "bridge" in parts:
         bridge.run(deepest)
     if "peers" in parts:  # last, as it leaves a JVM running

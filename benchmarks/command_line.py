@@ -4,15 +4,18 @@ import subprocess
 import sys
 import tempfile
 import time
+import warnings
 from pathlib import Path
 
 import numpy as np
 import psutil
 import pydicom
 from pydicom.data import get_testdata_file
+from typer.testing import CliRunner
 
 import fiji_enhance as fe
-from benchmarks.timing import print_table, warm_time
+from benchmarks.timing import in_turns, print_table, warm_time
+from fiji_enhance.cli.app import app
 
 _COMMAND = [sys.executable, "-m", "fiji_enhance"]
 
@@ -51,6 +54,24 @@ def run(plane: np.ndarray) -> None:
                 }
             )
         print_table(f"Peak memory of run, planes of {plane.shape[1]} × {plane.shape[0]} (MB)", rows)
+
+
+def run_job(series: Path, large: np.ndarray) -> None:
+    """In this process, so without the start-up."""
+    pixels = fe.read(series).pixels
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
+        arguments = ["run", "gr-mmce", str(series), "-o", folder, "--overwrite"]
+        whole, kernels, png = in_turns(
+            lambda: CliRunner().invoke(app, arguments, catch_exceptions=False),
+            lambda: fe.gr_mmce(pixels),
+            lambda: fe.write(Path(folder, "a.png"), large, overwrite=True),
+        )
+    row = {
+        f"run on {len(pixels)} DICOM files": whole,
+        "Its kernels": kernels,
+        "Ratio": whole / kernels,
+    }
+    print_table("The whole job (ms)", [row | {f"Writing {large.size / 1e6:.1f} MP as PNG": png}])
 
 
 def _write_stack(path: Path, stack: np.ndarray) -> None:

@@ -1,12 +1,13 @@
 """How our own cost grows with size and on hard inputs."""
 
 import tracemalloc
+from collections.abc import Callable
 
 import numpy as np
 from skimage import data
 
 import fiji_enhance as fe
-from benchmarks.timing import print_table, warm_time
+from benchmarks.timing import in_turns, print_table, warm_time
 from fiji_enhance.validation.samples import spiral
 
 
@@ -20,7 +21,8 @@ def run(planes: dict[str, np.ndarray]) -> None:
             {
                 "Image": name,
                 "Time for 10× the pixels": growth,
-                "Peak bytes a pixel": _peak_bytes(plane) / plane.size,
+                "Peak bytes a pixel": _peak_bytes(fe.gr_mmce, plane),
+                "The same for mgrth": _peak_bytes(fe.mgrth, plane),
             }
         )
     print_table("gr_mmce: size and memory", rows)
@@ -58,16 +60,15 @@ def run(planes: dict[str, np.ndarray]) -> None:
 
 
 def _time_ratio(image: np.ndarray, other: np.ndarray) -> float:
-    """In turns, so that both meet the same moods of the machine."""
-    turns = [[warm_time(lambda f=f: fe.gr_mmce(f)) for f in (image, other)] for _ in range(3)]
+    turns = [in_turns(lambda: fe.gr_mmce(image), lambda: fe.gr_mmce(other)) for _ in range(2)]
     first, second = np.min(turns, axis=0)
     return float(first / second)
 
 
-def _peak_bytes(image: np.ndarray) -> int:
+def _peak_bytes(method: Callable[..., object], image: np.ndarray) -> float:
     """All that numpy and numba allocate, touched or not, the result included."""
     tracemalloc.start()
-    fe.gr_mmce(image)
+    method(image)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    return peak
+    return peak / image.size

@@ -1,6 +1,7 @@
 """How everything here is timed."""
 
 import time
+import timeit
 from collections.abc import Callable
 
 import numpy as np
@@ -9,9 +10,9 @@ _SECONDS_FOR_REPEATS = 1.5
 
 
 def best_time(work: Callable[[], object]) -> float:
-    """The shortest of at least two runs. Callers have run `work` once before, to warm it."""
+    """The shortest of the runs that fill the time. Callers have run `work` once before, to warm it."""
     times: list[float] = []
-    while len(times) < 2 or sum(times) < _SECONDS_FOR_REPEATS:
+    while sum(times) < _SECONDS_FOR_REPEATS:
         start = time.perf_counter()
         work()
         times.append(time.perf_counter() - start)
@@ -21,6 +22,18 @@ def best_time(work: Callable[[], object]) -> float:
 def warm_time(work: Callable[[], object]) -> float:
     work()
     return best_time(work)
+
+
+def in_turns(*works: Callable[[], object]) -> list[float]:
+    """The best milliseconds of each, so that all meet the same moods of the machine."""
+    best, spent = [float("inf")] * len(works), 0.0
+    for work in works:
+        work()
+    while spent < _SECONDS_FOR_REPEATS:
+        for place, work in enumerate(works):
+            times = timeit.repeat(work, number=1, repeat=2)
+            best[place], spent = min(best[place], 1000 * min(times)), spent + sum(times)
+    return best
 
 
 def geometric_mean(values: list[float]) -> float:

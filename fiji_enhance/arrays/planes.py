@@ -42,7 +42,7 @@ def map_planes(
     def can_hand_over(plane: np.ndarray) -> bool:
         """A lone grey plane needs no copy, unless it is the caller's."""
         return (
-            result.shape == (*plane.shape, 1)
+            (result.size, result.shape[-1]) == (plane.size, 1)
             and plane.dtype == result.dtype
             and plane.flags.carray
             and not any(np.may_share_memory(plane, each) for each in (stack.values, *companions))
@@ -57,7 +57,7 @@ def map_planes(
             beside = [_companion(each[index], outside, color, len(grays)) for each in companions]
             after = [enhance_gray(*planes) for planes in zip(grays, *beside, strict=True)]
             if can_hand_over(after[0]):
-                result = after[0][..., np.newaxis]
+                result = after[0].reshape(result.shape)
             else:
                 join_colors(after, filled, color, value_range, result[index])
         if outside is not None:

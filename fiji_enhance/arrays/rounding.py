@@ -39,11 +39,9 @@ def round_and_clip(
 ) -> np.ndarray:
     """Round half up (to integer types only), then clip once."""
     if values.dtype == dtype and values.dtype.kind != "f":
-        low, high = limits = limits_of(dtype, value_range)
-        if limits == limits_of(dtype, None) or (
-            values.size and low <= values.min() <= values.max() <= high
-        ):
-            return values
+        (low, high), (least, most) = limits_of(dtype, value_range), limits_of(dtype, None)
+        same = values.dtype.type  # numpy clips far faster to bounds of the same type
+        return values if (low, high) == (least, most) else values.clip(same(low), same(high))
     if values.dtype.kind == "f" and np.dtype(dtype).kind != "f":
         values = np.floor(values.astype(np.float64, copy=False) + 0.5)
     return np.clip(values, *limits_of(dtype, value_range)).astype(dtype, copy=False)

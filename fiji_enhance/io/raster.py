@@ -123,5 +123,7 @@ def _png(plane: np.ndarray, per_mm: list[float], metadata: Mapping[str, Any], re
     if profile := metadata.get("icc_profile"):
         chunks.append(b"iCCPICC profile\0\0" + zlib.compress(profile))
     extra = b"".join((len(c) - 4).to_bytes(4) + c + zlib.crc32(c).to_bytes(4) for c in chunks)
-    encoded = bytes(imagecodecs.png_encode(np.ascontiguousarray(plane), level=3))
+    # Searching for repeats finds few in scans: runs alone are faster, and no larger.
+    runs = {"strategy": imagecodecs.PNG.STRATEGY.RLE, "filter": imagecodecs.PNG.FILTER.PAETH}
+    encoded = bytes(imagecodecs.png_encode(np.ascontiguousarray(plane), level=6, **runs))
     return encoded[:_PNG_HEADER_END] + extra + encoded[_PNG_HEADER_END:]

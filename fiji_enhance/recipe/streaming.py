@@ -118,4 +118,6 @@ def _groups(read: Read, size: int) -> Iterator[Masked]:
 
 
 def _stacked(planes: Sequence[Any]) -> np.ndarray:
+    if len(planes) == 1:
+        return planes[0][np.newaxis]
     return np.ma.stack(planes) if isinstance(planes[0], np.ma.MaskedArray) else np.stack(planes)

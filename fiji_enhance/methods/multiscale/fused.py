@@ -89,10 +89,12 @@ class Fused:
         def side(dark: bool) -> np.ndarray:
             opened = self._opened(f, dark, elements, shelf)
             rebuild = self._rebuilder(opened, series.top_hat_dtype(f.dtype))
-            total = np.zeros(f.size, series.sum_dtype(f.dtype))
+            total = np.empty(f.size, series.sum_dtype(f.dtype))
 
             def plus(before: np.ndarray, scale: int) -> np.ndarray:
-                after = before if shelf.store is None else np.empty_like(before)
+                if scale == 0:
+                    before.fill(0)
+                after = before if shelf.store is None or not scale else np.empty_like(before)
                 in_bands(series.add, before, rebuild(scale, elements[scale]), after)
                 return after
 

@@ -1,0 +1,84 @@
+"""What other processors would see: more cores, narrower vectors, and the first compile."""
+
+import cProfile
+import gc
+import json
+import os
+import pstats
+import subprocess
+import sys
+import tempfile
+import time
+from functools import partial
+from pathlib import Path
+from unittest.mock import patch
+
+import numpy as np
+from numba.core.dispatcher import Dispatcher
+
+import fiji_enhance as fe
+from benchmarks.timing import in_turns, print_table
+
+_METHODS = ("gr_mmce", "mgrth", "mmce", "clahe", "he")
+_AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": ""}
+_ON_THE_TRUNK = {("merge", "build_tree"), ("_carry", "flood")}
+
+
+def run(plane: np.ndarray) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        np.save(file := Path(folder, "plane.npy"), plane)
+        cold = os.environ | {"NUMBA_CACHE_DIR": folder}
+        start = time.perf_counter()
+        subprocess.run(
+            [sys.executable, "-m", "fiji_enhance.bridge.setup.warming"],
+            env=cold,
+            check=True,
+            capture_output=True,
+        )
+        print(
+            f"\nCompiling all kernels for ImageJ's pixel types took {time.perf_counter() - start:.0f} s."
+        )
+        own, narrow = (
+            json.loads(
+                subprocess.check_output(
+                    [sys.executable, "-m", __name__, file], env=cold | variables
+                )
+            )
+            for variables in ({}, _AVX2)
+        )
+    rows = []
+    for name in _METHODS:
+        serial = _serial_share(partial(getattr(fe, name), plane))
+        rows.append(
+            {
+                "Method": name,
+                "ms": own[name],
+                "AVX2 code, ms": narrow[name],
+                "Serial, %": 100 * serial,
+            }
+            | {f"Most × on {cores} cores": 1 / (serial + (1 - serial) / cores) for cores in (8, 16)}
+        )
+    print_table(f"Other processors, on {plane.shape[1]} × {plane.shape[0]}", rows)
+
+
+def _serial_share(work: partial) -> float:
+    """On one thread: all time outside kernels, as it may hold the GIL, and that on a tree's trunk."""
+    profile = cProfile.Profile()
+    with patch.dict(os.environ, FIJI_ENHANCE_THREADS="1"):
+        work()
+        for _ in range(5):
+            profile.runcall(work)
+    codes = [each.py_func.__code__ for each in gc.get_objects() if isinstance(each, Dispatcher)]
+    kernels, stats = {(code.co_filename, code.co_name) for code in codes}, pstats.Stats(profile)
+    shared = 0.0
+    for (file, _, name), (_, _, own_time, _, callers) in stats.stats.items():
+        shared += own_time * ((file, name) in kernels)
+        shared -= sum(
+            times[3] for caller, times in callers.items() if (name, caller[2]) in _ON_THE_TRUNK
+        )
+    return 1 - shared / stats.total_tt
+
+
+if __name__ == "__main__":
+    pixels = np.load(sys.argv[1])
+    print(json.dumps({name: in_turns(partial(getattr(fe, name), pixels))[0] for name in _METHODS}))

@@ -1,0 +1,81 @@
+"""From a slider's event to the repainted preview, in plain ImageJ with a worker."""
+
+import statistics
+import tempfile
+import time
+import timeit
+from functools import partial
+from pathlib import Path
+
+import jpype
+import numpy as np
+
+import fiji_enhance as fe
+from benchmarks.timing import print_table
+from fiji_enhance.bridge.setup import installer
+from tests.fiji import hosts, screen
+from tests.fiji.stage import on_stage
+
+_SLIDERS = (
+    ("GR-MMCE...", fe.gr_mmce, "scales", (6, 7)),
+    ("MGRTH...", fe.mgrth, "weight", (0.25, 0.3)),
+)
+
+
+def run(plane: np.ndarray) -> None:
+    server, display = hosts.start_display()
+    with tempfile.TemporaryDirectory() as name:
+        installer.install(host := hosts.scratch_host("imagej", Path(name)))
+        with on_stage(host, "worker", Path(name), display) as process:
+            rows = process.apply(_measure, [plane])
+    server.terminate()
+    print_table(f"A slider's step on {plane.shape[1]} × {plane.shape[0]}, median (ms)", rows)
+
+
+def _measure(plane: np.ndarray) -> list[dict[str, object]]:
+    shown, rows = screen.Shown(plane), []
+    for label, method, key, values in _SLIDERS:
+        dialog = screen.Dialog.from_menu(label)
+        dialog.press("Paper's values")
+        positions = []
+        for value in values:
+            dialog.type(key, value)
+            time.sleep(2)
+            positions.append(dialog.field(key, "JSlider").getValue())
+        steps = [_step(shown, partial(dialog.slide, key, each)) for each in positions * 15]
+        dialog.press("Cancel")
+        screen.wait_for(screen.is_idle, "the dialog to close")
+        step, call = (
+            1000 * statistics.median(each)
+            for each in (steps, timeit.repeat(partial(method, plane), number=1, repeat=9))
+        )
+        rows.append(
+            {
+                "Slider": f"{method.__name__}, {key}",
+                "Step": step,
+                "Python call": call,
+                "Ratio": step / call,
+            }
+        )
+    return rows
+
+
+def _step(shown: screen.Shown, move: partial) -> float:
+    painter = shown.image.getCanvas().getShowAllList()
+    veil = _field(painter, "this$0")
+    before, start = _field(veil, "picture"), time.perf_counter()
+    move()
+    while _field(veil, "picture") == before:
+        time.sleep(0.001)
+    screen.on_event_thread(
+        jpype.JClass("java.awt.Toolkit").getDefaultToolkit().sync
+    )  # after the repaint
+    seconds = time.perf_counter() - start
+    time.sleep(0.05)
+    return seconds
+
+
+def _field(owner: object, name: str) -> object:
+    field = owner.getClass().getDeclaredField(name)
+    field.setAccessible(True)
+    return field.get(owner)
