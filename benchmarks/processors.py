@@ -35,9 +35,7 @@ def run(plane: np.ndarray) -> None:
             check=True,
             capture_output=True,
         )
-        print(
-            f"\nCompiling all kernels for ImageJ's pixel types took {time.perf_counter() - start:.0f} s."
-        )
+        print(f"\nCompiling the kernels for ImageJ took {time.perf_counter() - start:.0f} s.")
         own, narrow = (
             json.loads(
                 subprocess.check_output(
@@ -62,7 +60,7 @@ def run(plane: np.ndarray) -> None:
 
 
 def _serial_share(work: partial) -> float:
-    """On one thread: all time outside kernels, as it may hold the GIL, and that on a tree's trunk."""
+    """On one thread: the time outside kernels, which may hold the GIL, and on a tree's trunk."""
     profile = cProfile.Profile()
     with patch.dict(os.environ, FIJI_ENHANCE_THREADS="1"):
         work()

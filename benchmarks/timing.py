@@ -10,7 +10,7 @@ _SECONDS_FOR_REPEATS = 1.5
 
 
 def best_time(work: Callable[[], object]) -> float:
-    """The shortest of the runs that fill the time. Callers have run `work` once before, to warm it."""
+    """The shortest of the runs that fill the time. Callers have warmed `work`."""
     times: list[float] = []
     while sum(times) < _SECONDS_FOR_REPEATS:
         start = time.perf_counter()

@@ -1,11 +1,13 @@
-"""``python -m docs.make_pictures`` draws the pictures from scikit-image's samples."""
+"""``python -m docs.make_pictures`` draws the pictures from scikit-image's and pydicom's samples."""
 
 from pathlib import Path
 
 from matplotlib.figure import Figure
+from pydicom.data import get_testdata_file
 from skimage import data
 
-from fiji_enhance import gr_mmce
+from fiji_enhance import clahe, gr_mmce, read
+from fiji_enhance.arrays import to_8_bits
 from fiji_enhance.catalog import OPERATORS
 
 IMAGES = Path(__file__).parent / "images"
@@ -25,12 +27,15 @@ def _save(name: str, pictures: dict, columns: int, width: float) -> None:
 
 def main() -> None:
     retina = data.retina()[400:1000, 100:800, 1]
-    _save(
-        "before-after.jpg",
-        {"Before": retina, "GR-MMCE, 12 scales": gr_mmce(retina, scales=12)},
-        2,
-        10,
-    )
+    mr = read(get_testdata_file("examples_overlay.dcm")).pixels
+    retina_patch = retina[: 700 * 300 // 484]
+    pairs = {
+        "An MR slice": to_8_bits(mr),
+        "After CLAHE": to_8_bits(clahe(mr)),
+        "A retina": retina_patch,
+        "After GR-MMCE, 20 scales": gr_mmce(retina_patch, scales=20),
+    }
+    _save("before-after.jpg", pairs, 2, 8)
     patch, guide = retina[70:370, 20:320], data.immunohistochemistry()[:300, :300, 1]
     gallery = {"original": patch} | {
         o.name: o.function(patch, *[guide] * (o.family == "guided"))

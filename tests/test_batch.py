@@ -249,6 +249,31 @@ def test_a_cluster_survives_the_loss_of_a_worker(tmp_path, slow_images):
         same(fe.read(path).pixels, slow_images)
 
 
+def test_a_study_of_ones_own_method_survives_the_loss_of_a_worker(tmp_path):
+    distributed = pytest.importorskip("distributed")
+    images, armed = [textured((30, 40), seed=seed) for seed in range(6)], tmp_path / "armed"
+
+    def mine(image):
+        if np.array_equal(image, images[3]) and armed.exists():
+            armed.unlink()
+            os._exit(1)
+        return image // 2
+
+    expected = fe.compare(images, {"mine": mine, "he": "he"}, metrics="sd,psnr")
+    armed.touch()
+    options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    with distributed.LocalCluster(n_workers=2, **options) as cluster:
+        study = fe.compare(
+            images,
+            {"mine": mine, "he": "he"},
+            metrics="sd,psnr",
+            scheduler=cluster.scheduler_address,
+        )
+    assert not armed.exists()
+    assert not study.problems
+    np.testing.assert_equal((study.metrics, study.summary), (expected.metrics, expected.summary))
+
+
 def test_demo_writes_a_picture_and_never_over_one(cli):
     status, output = cli("demo")
     assert status == 0

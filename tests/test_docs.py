@@ -12,13 +12,14 @@ from skimage import data
 
 import fiji_enhance as fe
 from docs import make_reference
+from fiji_enhance.catalog import OPERATORS
 from fiji_enhance.jvm.hosts import find_morpholibj
 from tests.dicom import write_series
 from tests.fiji import hosts
 from tests.images import textured
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
 def blocks(page):
@@ -75,6 +76,7 @@ def test_examples_run(page, tmp_path, monkeypatch):
         "morphology",
         "methods.multiscale.operators",
         "methods.histogram.operators",
+        "methods.guided.operators",
         "metrics.formulas",
         "recipe.enhancing",
         "study.comparison",
@@ -85,6 +87,14 @@ def test_docstring_examples_hold(module):
     failed, attempted = doctest.testmod(import_module(f"fiji_enhance.{module}"))
     assert attempted
     assert not failed
+
+
+def test_each_method_has_an_example():
+    for operator in OPERATORS:
+        assert (
+            operator.family == "morphology"
+            or f"{operator.name}(" in operator.function.__doc__.partition(">>>")[2]
+        )
 
 
 def test_links_lead_somewhere():

@@ -179,6 +179,12 @@ def test_install_leaves_a_released_jar_to_the_updater(plain_host):
     assert list(doctor.examine(plain_host.root))[-1].state == "ok"
 
 
+def test_an_environment_of_format_1_is_consent_and_is_replaced(start, home):
+    shutil.copytree(DATA / "environment-format-1", home)
+    assert start().run(ENHANCE).printed == ["40"]
+    assert (environments(home), list(home.glob("env-0123abcd-*"))) == ([True], [])
+
+
 def test_settings_of_format_2_are_read_by_both_sides(start, plain_host):
     shutil.copy(DATA / "settings-format-2.properties", installer.settings_path(plain_host))
     assert installer.read_settings(plain_host)["python"] == "C:\\Users\\Zoë\\python.exe"

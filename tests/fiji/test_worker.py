@@ -1,5 +1,6 @@
 """The worker route when things go wrong. The plugin is the same on every host."""
 
+import re
 import shutil
 import sys
 import time
@@ -15,6 +16,7 @@ from fiji_enhance.jvm.hosts import find_morpholibj
 from tests.dicom import SAMPLES
 from tests.fiji import hosts
 from tests.fiji.running import RunningImageJ, literal
+from tests.fiji.screen import wait_for
 from tests.images import textured
 
 GRAY = textured((40, 52))
@@ -113,7 +115,7 @@ def test_a_lost_environment_says_to_install_again(start, tmp_path, broken):
     assert ("No module named" if broken else str(python)) in run.output
 
 
-@pytest.mark.parametrize("protocol", [1])
+@pytest.mark.parametrize("protocol", [1, 2])
 def test_a_released_plugin_still_works_and_says_to_install_again(start, protocol):
     imagej = start(protocol)
     assert 'Run "fiji-enhance install" again' in imagej.run(imagej.opening(GRAY) + ENHANCE).output
@@ -138,3 +140,24 @@ def test_validation_uses_the_java_of_fiji_and_starts_none(start, plain_host):
     np.testing.assert_array_equal(imagej.result_of(macro), fe.gr_mmce(GRAY, scales=3))
     (worker,) = imagej.workers()
     assert not [each.path for each in worker.memory_maps() if "jvm" in Path(each.path).name]
+
+
+def test_a_worker_killed_in_a_folder_run_loses_nothing(start, tmp_path):
+    image, out = textured((500, 500)), tmp_path / "out"
+    for number in range(24):
+        fe.write(tmp_path / "in" / f"{number}.tif", image + np.uint8(number))
+    options = f"input=[{tmp_path / 'in'}] output=[{out}] method=mgrth:scales=12 resume"
+    imagej, macro = start(), f'run("Enhance Folder...", {literal(options)});'
+    running = imagej.start(macro)
+    wait_for(lambda: len(list(out.glob(".fiji-enhance/*.json"))) > 1, "the first results")
+    imagej.workers()[0].kill()
+    killed = imagej.finish(running)
+    assert not killed.finished
+    assert "The Python worker stopped" in killed.output
+    assert 0 < len(list(out.glob("*.tif"))) < 24
+    counts = re.search(r"Wrote (\d+) images?.*?(\d+) done before", imagej.run(macro).output)
+    assert sum(map(int, counts.groups())) == 24
+    assert len(list(out.iterdir())) == 24 + 1  # and the records
+    for number in (0, 2, 3, 23):
+        expected = fe.mgrth(image + np.uint8(number), scales=12)
+        np.testing.assert_array_equal(fe.read(out / f"{number}.tif").pixels, expected)

@@ -75,6 +75,12 @@ def match_histogram_2d(
     votes for the a of the (a, b) that minimises
     ``|C_image(c, d) − C_guide(a, b)| + η·(|p(c) − a| + |p(d) − b|)``.
     Each pixel becomes the median of its 8 votes.
+
+    Examples
+    --------
+    >>> image, guide = np.uint8([[10, 10, 20, 20]] * 4), np.uint8([[0, 0, 200, 200]] * 4)
+    >>> match_histogram_2d(image, guide)[0]
+    array([ 10,  10, 200, 200], dtype=uint8)
     """
     learn = _matcher(guide, guide_range, anchor, eta)
     return map_counted(learn, image, mask, value_range, color, channel_axis, volume, windowed=True)
@@ -99,6 +105,12 @@ def cmge(
     """Enhance CT with the contrast of an MRI, without registration. The result has 8 bits.
 
     This is `match_histogram_2d`, then `top_hat_contrast` with the 9 × 9 disk in each plane.
+
+    Examples
+    --------
+    >>> image, guide = np.uint8([[10, 10, 20, 20]] * 4), np.uint8([[0, 0, 200, 200]] * 4)
+    >>> cmge(image, guide, anchor="matched")[0]
+    array([  0,   0, 255, 255], dtype=uint8)
     """
     match = _matcher(guide, guide_range, anchor, eta)
 

@@ -56,7 +56,14 @@ def he(
     channel_axis: ChannelAxis = "auto",
     volume: Together = False,
 ) -> np.ndarray:
-    """Equalise the whole histogram."""
+    """Equalise the whole histogram.
+
+    Examples
+    --------
+    >>> row = np.uint8([[100, 101, 101, 102, 104, 108]])
+    >>> he(row)[0]
+    array([ 43, 128, 128, 170, 213, 255], dtype=uint8)
+    """
     learn = by_table(transfer.equalise)
     return map_counted(learn, image, mask, value_range, color, channel_axis, volume)
 
@@ -101,7 +108,14 @@ def bbhe(
     channel_axis: ChannelAxis = "auto",
     volume: Together = False,
 ) -> np.ndarray:
-    """Equalise below and above the mean apart, which keeps brightness better."""
+    """Equalise below and above the mean apart, which keeps brightness better.
+
+    Examples
+    --------
+    >>> row = np.uint8([[100, 101, 101, 102, 104, 108]])
+    >>> bbhe(row, value_range=(90, 120))[0]
+    array([ 93,  99,  99, 102, 112, 120], dtype=uint8)
+    """
     learn = by_table(transfer.split_at_mean)
     return map_counted(learn, image, mask, value_range, color, channel_axis, volume)
 
@@ -117,7 +131,14 @@ def dsihe(
     channel_axis: ChannelAxis = "auto",
     volume: Together = False,
 ) -> np.ndarray:
-    """Equalise below and above the median apart."""
+    """Equalise below and above the median apart.
+
+    Examples
+    --------
+    >>> row = np.uint8([[100, 101, 101, 102, 104, 108]])
+    >>> dsihe(row, value_range=(90, 120))[0]
+    array([ 94, 101, 101, 108, 114, 120], dtype=uint8)
+    """
     learn = by_table(transfer.split_at_median)
     return map_counted(learn, image, mask, value_range, color, channel_axis, volume)
 
@@ -133,7 +154,14 @@ def mmbebhe(
     channel_axis: ChannelAxis = "auto",
     volume: Together = False,
 ) -> np.ndarray:
-    """Equalise in two parts, split where the mean brightness changes least."""
+    """Equalise in two parts, split where the mean brightness changes least.
+
+    Examples
+    --------
+    >>> row = np.uint8([[100, 101, 101, 102, 104, 108]])
+    >>> mmbebhe(row, value_range=(90, 120))[0]
+    array([ 93,  98,  98, 101, 104, 120], dtype=uint8)
+    """
     learn = by_table(transfer.split_for_brightness)
     return map_counted(learn, image, mask, value_range, color, channel_axis, volume)
 
@@ -151,7 +179,14 @@ def qhelc(
     channel_axis: ChannelAxis = "auto",
     volume: Together = False,
 ) -> np.ndarray:
-    """Equalise gently in four parts, each with a limit on its contrast."""
+    """Equalise gently in four parts, each with a limit on its contrast.
+
+    Examples
+    --------
+    >>> row = np.uint8([[100, 101, 101, 102, 104, 108]])
+    >>> qhelc(row, gamma=0.5, value_range=(90, 120))[0]
+    array([ 94, 101, 101, 102, 106, 120], dtype=uint8)
+    """
     learn = by_table(partial(transfer.four_limited_parts, gamma=gamma, bins=bins))
     return map_counted(learn, image, mask, value_range, color, channel_axis, volume)
 
@@ -173,6 +208,12 @@ def clahe(
     """Equalise tile by tile with a limit on contrast, with MATLAB's defaults.
 
     With `volume`, the tiles are boxes, and are blended trilinearly.
+
+    Examples
+    --------
+    >>> ramp = np.arange(100, 164, dtype=np.uint8).reshape(8, 8)
+    >>> int(np.ptp(ramp)), int(np.ptp(clahe(ramp, tiles=2, clip=0.5)))
+    (63, 239)
     """
     learn = partial(adaptive.equalise_tiles, tiles=tiles, clip=clip, bins=bins, boxes=volume)
     return map_counted(learn, image, mask, value_range, color, channel_axis, volume)
@@ -190,7 +231,14 @@ def stretch(
     channel_axis: ChannelAxis = "auto",
     volume: Together = False,
 ) -> np.ndarray:
-    """Stretch linearly between two percentiles."""
+    """Stretch linearly between two percentiles.
+
+    Examples
+    --------
+    >>> row = np.uint8([[100, 101, 101, 102, 104, 108]])
+    >>> stretch(row, saturate=0)[0]
+    array([  0,  32,  32,  64, 128, 255], dtype=uint8)
+    """
     learn = partial(percentiles.stretch_between_percentiles, saturate=saturate)
     return map_counted(learn, image, mask, value_range, color, channel_axis, volume)
 
@@ -211,6 +259,12 @@ def optimal_gamma(
 
     Our own formulation: the gamma from 1/8 to 8 with the largest variance is blended with the
     input, and an offset restores the mean. A flat background takes no part.
+
+    Examples
+    --------
+    >>> dark = np.arange(1, 61, dtype=np.uint8).reshape(6, 10)
+    >>> optimal_gamma(dark)[:, 0]
+    array([ 0,  4, 20, 33, 44, 55], dtype=uint8)
     """
     learn = by_table(partial(transfer.gamma_keeping_mean, weight=weight))
     return map_counted(learn, image, mask, value_range, color, channel_axis, volume)
@@ -233,6 +287,12 @@ def pso_unsharp(
 
     Our own formulation: the swarm maximises entropy, less a penalty on over-range pixels.
     A flat background takes no part.
+
+    Examples
+    --------
+    >>> edge = np.tile(np.uint8([90, 90, 90, 120, 120, 120]), (6, 1))
+    >>> pso_unsharp(edge)[0]
+    array([ 90,  90,  89, 121, 120, 120], dtype=uint8)
     """
     learn = partial(swarm.sharpen, max_gain=max_gain, seed=seed)
     return map_counted(learn, image, mask, value_range, color, channel_axis, volume)

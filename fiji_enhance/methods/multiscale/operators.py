@@ -120,6 +120,13 @@ def mgrth(
 
     The result is f + ω·(Σ R(RW_i, W_i) − Σ R(RB_i, B_i)). Equation 16 of the MGRTH paper takes
     the larger of each sum and the sum of its residues, which never exceeds it.
+
+    Examples
+    --------
+    >>> speck = np.full((5, 5), 100, np.uint8)
+    >>> speck[2, 2] = 120
+    >>> mgrth(speck, scales=1, weight=0.5)[2]
+    array([100, 100, 130, 100, 100], dtype=uint8)
     """
     elements = element_for(shape, radius, volume, spacing).growing(scales)
     engine = _engine(backend, connects_diagonals(connectivity, volume))
@@ -149,6 +156,13 @@ def mmalcer(
     """Enlarge local contrast gently, with the summed top-hats by reconstruction.
 
     The result is f + (RB_n − RW_n)/2 + ω·(Σ RW_i − Σ RB_i).
+
+    Examples
+    --------
+    >>> speck = np.full((5, 5), 100, np.uint8)
+    >>> speck[2, 2] = 120
+    >>> mmalcer(speck, scales=2)[2]
+    array([100, 100, 130, 100, 100], dtype=uint8)
     """
     elements = element_for(shape, radius, volume, spacing).growing(scales)
     engine = _engine(backend, connects_diagonals(connectivity, volume))
@@ -177,6 +191,13 @@ def mmce(
     """Sharpen detail strongly, with classic multiscale top-hats.
 
     The result is f + G(W) − G(B).
+
+    Examples
+    --------
+    >>> speck = np.full((5, 5), 100, np.uint8)
+    >>> speck[2, 2] = 120
+    >>> mmce(speck, scales=1)[2]
+    array([100, 100, 140, 100, 100], dtype=uint8)
     """
     elements = element_for(shape, radius, volume, spacing).growing(scales)
     engine = _engine(backend)
@@ -207,6 +228,13 @@ def dual_top_hat(
 
     The result is f + G(W) − G(B), where the first step of each top-hat uses the inner element
     and the second the outer. Both grow by one pixel a scale.
+
+    Examples
+    --------
+    >>> speck = np.full((5, 5), 100, np.uint8)
+    >>> speck[2, 2] = 120
+    >>> dual_top_hat(speck, scales=1)[2]
+    array([100, 100, 140, 100, 100], dtype=uint8)
     """
     inner = element_for(shape, radius, volume, spacing).growing(scales)
     outer = element_for(shape, outer_radius, volume, spacing).growing(scales)
@@ -234,6 +262,13 @@ def top_hat_contrast(
     """Add the bright details of one size and subtract the dark ones.
 
     The result is f + W − B: `mmce` with a single scale.
+
+    Examples
+    --------
+    >>> speck = np.full((5, 5), 100, np.uint8)
+    >>> speck[2, 2] = 120
+    >>> top_hat_contrast(speck, radius=1)[2]
+    array([100, 100, 140, 100, 100], dtype=uint8)
     """
     return mmce(
         image, scales=1, radius=radius, shape=shape, spacing=spacing, backend=backend,
