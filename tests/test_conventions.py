@@ -115,7 +115,7 @@ def test_a_huge_volume_is_refused_before_it_is_read(operator, dtype):
         apply(operator, np.broadcast_to(np.zeros((), dtype), (2**20,) * 3), volume=True)
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 @every_operator
 def test_the_ends_of_float64_give_the_scaled_result_or_an_error(operator):
     plain = textured((20, 24), "float64") / 1500

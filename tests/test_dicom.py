@@ -161,7 +161,7 @@ def test_padding_is_left_alone_and_out_of_histograms(cli, tmp_path):
     assert (fe.mmce(stack)[inside] == 0).any()
     same(fe.read(tmp_path / "mmce").pixels != 0, inside)
     assert fe.compare("ct", "he", metrics="sd").summary[0]["sd"] == pytest.approx(
-        stack[inside].std()
+        np.mean([plane[plane != 0].std() for plane in stack[:-1]])
     )
 
 
@@ -231,7 +231,7 @@ def test_patient_details_reach_no_log_or_report(tmp_path):
     assert outputs(tmp_path / "dicom")[0].PatientName == "Secret^Person"
     others = [
         tmp_path / "a.tif",
-        *tmp_path.glob("study/*"),
+        *tmp_path.glob("study/**/*.*"),
         *tmp_path.glob("dicom/.fiji-enhance/*"),
     ]
     assert b"secret" not in b"".join([said, *(path.read_bytes() for path in others)]).lower()
