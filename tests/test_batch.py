@@ -283,7 +283,7 @@ def test_demo_writes_a_picture_and_never_over_one(cli):
     assert "fiji-enhance-demo-2.png" in cli("demo")[1]
 
 
-def test_names_reach_us_as_typed(images):
+def test_names_reach_us_as_typed(cli, images):
     """In a process of its own, as typer would expand them first on Windows."""
     for name in ("~scan.png", "scan[1].png", "scan1.png"):
         fe.write(name, GRAY)

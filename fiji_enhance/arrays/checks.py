@@ -18,8 +18,9 @@ def as_array(image: ArrayLike, name: str = "image") -> np.ndarray:
     if array.dtype.kind not in "buif" or array.dtype.itemsize > 8:
         if array.ndim == 0:
             raise InputError(
-                f"{name} must be an array of pixels, not {type(image).__name__}. For a file, pass "
-                "fiji_enhance.read(path).pixels, or use fiji_enhance.enhance."
+                f"{name} must be an array of pixels, not {type(image).__name__}. Open a file with "
+                "image = fiji_enhance.read(path). Methods and metrics then take image.pixels, and "
+                "fiji_enhance.enhance takes the image."
             )
         raise InputError(
             f"{name} has dtype {array.dtype}. Allowed are bool, integers and floats of up to "
