@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from fiji_enhance.compiler import kernel
+from fiji_enhance.compiler import borrowing_kernel, kernel
 from fiji_enhance.morphology.elements import Element
 from fiji_enhance.morphology.kernels.erosion import (
     Plan,
@@ -29,6 +29,8 @@ from fiji_enhance.morphology.kernels.vectors import (
     transpose_8x8,
 )
 
+_RUN = 1024  # pixels at a time: all buffers stay in the first-level cache
+
 
 def peaks_of_eight(keys: Keys, tree: MaxTree, elements: tuple[Element, ...]) -> np.ndarray:
     """For each basin, how high the opening by reconstruction with each element fills it."""
@@ -48,7 +50,9 @@ def summarise(
 ) -> None:
     """Of one band, from its part of each `peaks_of_eight`."""
     groups = peaks[0][np.newaxis] if len(peaks) == 1 else np.stack(peaks)
-    _summarise(keys.flat[band.pixels], band.labels, groups, scales, RULES.index(rule), *summary)
+    buffers = *np.empty((2, 8 * (_RUN + 32)), keys.flat.dtype), np.empty(_RUN, summary.main.dtype)
+    here = keys.flat[band.pixels]
+    _summarise(here, band.labels, groups, scales, RULES.index(rule), *summary, *buffers)
 
 
 @kernel
@@ -87,7 +91,7 @@ def _carry(peaks: np.ndarray, pairs: np.ndarray, levels: np.ndarray, downwards: 
         store(peaks, target, lane_max(load_8(peaks, target), passed))
 
 
-@kernel
+@borrowing_kernel
 def _summarise(
     keys: np.ndarray,
     labels: np.ndarray,
@@ -96,11 +100,11 @@ def _summarise(
     rule: int,
     main: np.ndarray,
     extra: np.ndarray,
+    by_scale: np.ndarray,
+    by_pixel: np.ndarray,
+    previous: np.ndarray,
 ) -> None:
-    run = 1024  # pixels at a time: all buffers stay in the first-level cache
-    stride = run + 32
-    by_scale, by_pixel = np.empty(8 * stride, keys.dtype), np.empty(8 * stride, keys.dtype)
-    previous = np.empty(run, main.dtype)
+    run, stride = _RUN, _RUN + 32
     for start in range(0, keys.size, run):
         here = slice(start, min(start + run, keys.size))
         basins = labels[here]

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fiji_enhance.compiler import kernel
+from fiji_enhance.compiler import borrowing_kernel, kernel
 from fiji_enhance.morphology.kernels.keys import difference
 
 RULES = ("max", "last", "recursive", "sum")
@@ -46,7 +46,7 @@ def subtract(keys: np.ndarray, opened: np.ndarray, out: np.ndarray) -> None:
         out[pixel] = difference(keys[pixel], opened[pixel], out)
 
 
-@kernel
+@borrowing_kernel
 def add_scale(
     scale: int,
     rule: int,
