@@ -2,7 +2,9 @@
 
 import numpy as np
 import pytest
+from scipy.ndimage import generate_binary_structure
 from skimage.metrics import structural_similarity
+from skimage.morphology import reconstruction
 
 import fiji_enhance as fe
 from fiji_enhance.arrays import threads
@@ -10,7 +12,8 @@ from fiji_enhance.catalog import OPERATORS
 from fiji_enhance.keeping import Store, kept_in
 from fiji_enhance.methods.multiscale import fused
 from fiji_enhance.metrics.table import measure
-from fiji_enhance.morphology.kernels import max_tree
+from fiji_enhance.morphology.kernels import max_tree, sweeping
+from fiji_enhance.morphology.kernels.keys import Keys
 from fiji_enhance.validation.samples import spiral
 from tests.images import same, textured
 
@@ -67,6 +70,21 @@ def test_a_path_may_cross_each_seam_many_times(cut):
     marker[tuple(np.argwhere(mask)[0])] = 90
     cut(200, 2)
     same(fe.morphology.reconstruct_by_dilation(marker, mask), np.minimum(mask, 90))
+
+
+@pytest.mark.parametrize("rounds", [1, 100])
+@pytest.mark.parametrize("diagonals", [False, True])
+@pytest.mark.parametrize("seed", range(10))
+def test_sweeps_give_scikit_images_reconstruction(cut, monkeypatch, seed, diagonals, rounds):
+    random = np.random.default_rng(seed)
+    shape = (1 if seed == 0 else random.integers(2, 60), random.choice([32, 33, 64, 95, 130]))
+    mask = random.integers(0, 9, shape).astype(f"u{2 ** (seed % 4)}")
+    marker = mask * (random.random(shape) < random.choice([0.003, 0.2]))
+    cut(int(random.integers(1, 900)), 4)
+    monkeypatch.setattr(sweeping, "MOST_ROUNDS", rounds)
+    expected = reconstruction(marker, mask, footprint=generate_binary_structure(2, 1 + diagonals))
+    found = sweeping.reconstruct_nearby(Keys.of(marker), Keys.of(mask), diagonals)
+    np.testing.assert_array_equal(found.to_image(mask.dtype), expected)
 
 
 def test_bytes_that_go_in_pairs_are_all_counted_and_mapped():

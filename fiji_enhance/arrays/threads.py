@@ -61,15 +61,17 @@ def parallel_map(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
                 waiting.clear()
             raise
 
+    shared = [work]  # a cancelled helper stays in the pool's queue, and must not keep arrays alive
     helpers = [
         # In the caller's context, which holds numpy's way with overflow.
-        _pool(os.getpid(), spare_cores).submit(contextvars.copy_context().run, work)
+        _pool(os.getpid(), spare_cores).submit(contextvars.copy_context().run, lambda: shared[0]())
         for _ in range(min(spare_cores, len(items) - 1))
     ]
     try:
         work()
     finally:
         failures = [helper.exception() for helper in helpers if not helper.cancel()]
+        shared.clear()
     for failure in filter(None, failures):
         raise failure
     return results

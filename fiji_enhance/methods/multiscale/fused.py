@@ -11,7 +11,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from fiji_enhance.arrays import in_bands, parallel_map
+from fiji_enhance.arrays import bands, in_bands, parallel_map
 from fiji_enhance.keeping import Shelf, shelf_for
 from fiji_enhance.morphology.elements import Element
 from fiji_enhance.morphology.kernels import all_scales, series
@@ -22,9 +22,9 @@ from fiji_enhance.morphology.kernels.max_tree import (
     MaxTree,
     build_tree,
     fill_basins,
-    reconstruct,
 )
 from fiji_enhance.morphology.kernels.series import Summary
+from fiji_enhance.morphology.kernels.sweeping import reconstruct_nearby
 
 Elements = tuple[Element, ...]
 T = TypeVar("T")
@@ -103,12 +103,9 @@ class Fused:
                 total = shelf.get(key, partial(plus, total, scale))
             return total
 
-        in_bands(
-            partial(series.add_weighted, weight=weight),
-            f.reshape(-1),
-            *_bright_and_dark(side),
-            result,
-        )
+        # One side at a time halves the memory, where its bands keep the cores busy.
+        totals = [side(False), side(True)] if len(bands(f.size)) > 2 else _bright_and_dark(side)
+        in_bands(partial(series.add_weighted, weight=weight), f.reshape(-1), *totals, result)
         return result.reshape(f.shape)
 
     def _rebuilder(self, opened: _Opened, dtype: np.dtype) -> Callable[[int, Element], np.ndarray]:
@@ -126,7 +123,7 @@ class Fused:
 
             plain = opener.open(element, element)
             opened.tree.each_band(top_hats, opened.peaks[scale // 8])
-            return reconstruct(marker, mask, self.diagonals).flat.view(dtype)
+            return reconstruct_nearby(marker, mask, self.diagonals).flat.view(dtype)
 
         return rebuild
 

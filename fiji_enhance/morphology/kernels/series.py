@@ -68,11 +68,12 @@ def add_scale(
             extra[pixel] = difference(keys[pixel], min(keys[pixel], opened[pixel]), main)
             main[pixel] += extra[pixel]
     else:
+        kept = narrow(rule == _MAX)  # a factor, as AVX2 cannot load 16 bits on a condition
         for pixel in range(keys.size):
             top_hat = narrow(difference(keys[pixel], min(keys[pixel], opened[pixel]), main))
             residue = narrow(top_hat - min(top_hat, previous[pixel]))
             main[pixel] = max(main[pixel], top_hat)
-            extra[pixel] = max(extra[pixel] if rule == _MAX else narrow(0), residue)
+            extra[pixel] = max(narrow(extra[pixel] * kept), residue)
             previous[pixel] = residue if rule == _RECURSIVE else top_hat
 
 
