@@ -1,5 +1,6 @@
 """Time each piece of work beside the peers, once their pixels have been found equal to ours."""
 
+import time
 from collections.abc import Callable
 from typing import Any
 
@@ -14,6 +15,7 @@ from fiji_enhance.morphology.elements import Element
 Images = dict[str, np.ndarray]
 Times = dict[str, dict[str, float]]
 _US = "Fiji Enhance"
+_SECONDS_FOR_ONE_RUN = 8
 
 
 def run(planes: Images, volumes: Images) -> Times:
@@ -68,9 +70,13 @@ def _race(
     for name, f in images.items():
         times[name] = {_US: 1000 * warm_time(lambda f=f: ours(f))}
         for rival, make in rivals.items():
-            _check_equal(theirs(make(True), f), ours(f), rival, name)
-            ways = [make(two_threads) for two_threads in (False, True)]
-            times[name][rival] = 1000 * min(best_time(lambda p=p, f=f: theirs(p, f)) for p in ways)
+            start, pixels = time.perf_counter(), theirs(make(True), f)
+            seconds = time.perf_counter() - start
+            _check_equal(pixels, ours(f), rival, name)
+            if seconds < _SECONDS_FOR_ONE_RUN:
+                ways = [make(two_threads) for two_threads in (False, True)]
+                seconds = min(best_time(lambda p=p, f=f: theirs(p, f)) for p in ways)
+            times[name][rival] = 1000 * seconds
     _report(title, times)
     return times
 
@@ -99,7 +105,7 @@ def _check_equal(theirs: np.ndarray, ours: np.ndarray, rival: str, image: str) -
 def _report(title: str, times: Times) -> None:
     rows: list[dict[str, Any]] = []
     for name, of_image in times.items():
-        fastest = min(time for library, time in of_image.items() if library != _US)
+        fastest = min(ms for library, ms in of_image.items() if library != _US)
         rows.append({"Image": name, **of_image, "× fastest peer": fastest / of_image[_US]})
         if "MorphoLibJ" in of_image:
             rows[-1]["× MorphoLibJ"] = of_image["MorphoLibJ"] / of_image[_US]

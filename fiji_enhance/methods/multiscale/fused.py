@@ -142,13 +142,14 @@ class Fused:
         def finish(number: int) -> None:
             here = sides[0].tree.bands[number].pixels
             pixels = f.reshape(-1)[here]
-            summaries = [series.empty_summary(pixels, rule) for _ in sides]
-            for side, summary in zip(sides, summaries, strict=True):
+
+            def summarised(side: _Opened) -> Summary:
+                band, summary = side.tree.bands[number], series.empty_summary(pixels, rule)
                 peaks = [side.tree.part_of(each, number) for each in side.peaks]
-                all_scales.summarise(
-                    side.keys, side.tree.bands[number], peaks, len(elements), rule, summary
-                )
-            combine(pixels, *summaries, result[here])
+                all_scales.summarise(side.keys, band, peaks, len(elements), rule, summary)
+                return summary
+
+            combine(pixels, *parallel_map(summarised, sides), result[here])
 
         parallel_map(finish, range(len(sides[0].tree.bands)))
         return result.reshape(f.shape)
