@@ -66,7 +66,7 @@ def test_an_output_folder_inside_the_input_is_not_enhanced_again(cli, images):
     for _ in range(2):
         assert cli("run", "he", "in", "-o", "in/out", "--overwrite") == (
             0,
-            "Wrote 3 images to in/out.\n",
+            f"Wrote 3 images to in{os.sep}out.\n",
         )
 
 

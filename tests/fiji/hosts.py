@@ -93,7 +93,8 @@ def macro_command(host, route, macro):
     java = [find_java().home / "bin" / "java", f"-Dplugins.dir={host.root}"]
     if not host.is_fiji:
         return [*java, "-cp", host.ij_jar, "ij.ImageJ", "-batch", macro]
-    jars = os.pathsep.join(map(str, host.jars()))
+    # By folder, as all the names are too long for a command line on Windows.
+    jars = os.pathsep.join(dict.fromkeys(str(jar.parent / "*") for jar in host.jars()))
     options = ["--add-opens=java.base/java.lang=ALL-UNNAMED", "-Djava.awt.headless=true"]
     return [
         *java,
