@@ -87,6 +87,16 @@ def test_sweeps_give_scikit_images_reconstruction(cut, monkeypatch, seed, diagon
     np.testing.assert_array_equal(found.to_image(mask.dtype), expected)
 
 
+@pytest.mark.parametrize("shape", ["disk", "square", "diamond"])
+@pytest.mark.parametrize("connectivity", [4, 8])
+@pytest.mark.parametrize("share", [0, 0.1, 0.5])
+def test_mgrth_on_a_wide_plane_with_holes_is_the_formulas(shape, connectivity, share):
+    pixels = textured((30, 70), "uint16")
+    image = np.ma.MaskedArray(pixels, np.random.default_rng(0).random(pixels.shape) < share)
+    options = {"shape": shape, "connectivity": connectivity}
+    same(fe.mgrth(image, **options).data, fe.mgrth(image, backend="skimage", **options).data)
+
+
 def test_bytes_that_go_in_pairs_are_all_counted_and_mapped():
     image = textured((901, 603))
     curve = np.floor(255 * np.cumsum(np.bincount(image.ravel(), minlength=256)) / image.size + 0.5)

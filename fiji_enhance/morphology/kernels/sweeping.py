@@ -24,12 +24,13 @@ MOST_ROUNDS, _MOST_SWEEPS = 12, 32
 
 
 def reconstruct_nearby(marker: Keys, mask: Keys, diagonals: bool) -> Keys:
-    """In place of `marker`, which is nowhere above `mask`."""
+    """In place of `marker`, which is nowhere above `mask` unless pixels are outside."""
     depth, height, width = mask.zyx
     if depth > 1 or width < 32:
         return max_tree.reconstruct(marker, mask, diagonals)
-    marker.sink_outside()
-    mask.sink_outside()
+    if mask.outside is not None:  # an opening reaches across holes, so its top-hat may be lower
+        mask.sink_outside()
+        np.minimum(marker.flat, mask.flat, out=marker.flat)
     inside = np.zeros(width + 34, mask.flat.dtype)
     inside[1 : width + 1] = np.iinfo(inside.dtype).max
     due = np.ones((height + 2, -(-width // 32) + 2), np.uint8)  # with a margin
