@@ -16,7 +16,7 @@ from fiji_enhance.arrays.tables import above, look_up
 from fiji_enhance.metrics.terms import pointwise
 from fiji_enhance.metrics.undefined import require
 
-_shared: ContextVar[dict[Any, Any] | None] = ContextVar("shared", default=None)
+_shared: ContextVar["dict[Any, list[Measured]] | None"] = ContextVar("shared", default=None)
 
 
 @dataclass(frozen=True)
@@ -105,14 +105,14 @@ def measured(channel_axis: ChannelAxis, **images: ArrayLike) -> list[Measured]:
     """A pixel that is outside in one of the images is so in all."""
     if (known := _shared.get()) is None:
         return _measured(channel_axis, images)
+
+    def as_alone(image: ArrayLike, found: Measured) -> Measured:
+        """Then what one metric has worked out of it serves the others."""
+        return known.setdefault((channel_axis, id(image)), [found])[0] if found.is_whole else found
+
     if (key := (channel_axis, *map(id, images.values()))) not in known:
-        found = _measured(channel_axis, images)
-        known[key] = found, images
-        for (name, image), each in zip(images.items(), found, strict=True):
-            if each.is_whole:
-                alone = known.setdefault((channel_axis, id(image)), ([each], {name: image}))
-                found[list(images).index(name)] = alone[0][0]
-    return known[key][0]
+        known[key] = list(map(as_alone, images.values(), _measured(channel_axis, images)))
+    return known[key]
 
 
 def _measured(channel_axis: ChannelAxis, images: dict[str, ArrayLike]) -> list[Measured]:

@@ -19,11 +19,19 @@ from tests.fiji import hosts
 RAMP = 'newImage("a", "8-bit ramp", 30, 30, 1);'
 
 
-def command(home, *arguments):
+def run(home, arguments, cwd=None):
     return subprocess.run(
-        [*hosts.COMMAND, *map(str, arguments)], env=hosts.environment(home),
+        arguments, env=hosts.environment(home), cwd=cwd,
         capture_output=True, text=True, timeout=300,
     )  # fmt: skip
+
+
+def command(home, *arguments):
+    return run(home, [*hosts.COMMAND, *map(str, arguments)])
+
+
+def python(home, program):
+    return run(home, [sys.executable, "-c", program], Path(__file__).parents[2])
 
 
 def files_in(folder):
@@ -86,13 +94,7 @@ image.getProcessor().set(4, 4, 20)
 ij.IJ.run(image, "GR-MMCE...", "scales=1")
 print("=", image.getProcessor().get(4, 4))
 """
-    done = subprocess.run(
-        [sys.executable, "-c", program],
-        env=hosts.environment(tmp_path),
-        capture_output=True,
-        text=True,
-        timeout=300,
-    )
+    done = python(tmp_path, program)
     assert "= 40" in done.stdout, done.stderr
     assert done.returncode == 0
 
@@ -116,14 +118,7 @@ for shape, dtype in (((30, 40), "uint8"), ((30, 40), "float32"), ((5, 30, 40), "
     same(np.asarray(ij.py.from_java(imp)), fe.gr_mmce(textured(shape, dtype), scales=3))
 print("= done")
 """
-    done = subprocess.run(
-        [sys.executable, "-c", program],
-        env=hosts.environment(tmp_path),
-        capture_output=True,
-        text=True,
-        timeout=300,
-        cwd=Path(__file__).parents[2],
-    )
+    done = python(tmp_path, program)
     assert ("= done" in done.stdout, done.returncode) == (True, 0), done.stderr[-2000:]
 
 
