@@ -12,7 +12,7 @@ from fiji_enhance.arrays.neighbours import eight_neighbours
 from fiji_enhance.arrays.planes import gray_planes, map_planes
 from fiji_enhance.arrays.rounding import limits_of, round_and_clip
 from fiji_enhance.arrays.stack import Stack, value_planes
-from fiji_enhance.arrays.threads import bands, core_count, in_bands, parallel_map, read_only
+from fiji_enhance.arrays.threads import bands, core_count, in_bands, parallel_map, read_only, shares
 from fiji_enhance.arrays.windows import in_8_bits, to_8_bits
 
 __all__ = [
@@ -35,6 +35,7 @@ __all__ = [
     "parallel_map",
     "read_only",
     "round_and_clip",
+    "shares",
     "to_8_bits",
     "value_of",
     "value_planes",

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fiji_enhance.arrays.threads import bands, core_count, in_bands, parallel_map, read_only
+from fiji_enhance.arrays.threads import in_bands, parallel_map, read_only, shares
 from fiji_enhance.compiler import kernel
 
 
@@ -45,9 +45,7 @@ def _go_in_pairs(flat: np.ndarray) -> bool:
 
 def _on_each_core(work: Callable[..., Any], *flats: np.ndarray) -> list[Any]:
     """In few pieces, as each pixel is touched once and a histogram costs as much as many."""
-    pieces = min(core_count(), len(bands(flats[0].size)))
-    step = max(1, -(-flats[0].size // pieces))
-    return parallel_map(lambda n: work(*(each[n * step :][:step] for each in flats)), range(pieces))
+    return parallel_map(lambda part: work(*(each[part] for each in flats)), shares(flats[0].size))
 
 
 @kernel

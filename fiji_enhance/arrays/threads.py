@@ -79,7 +79,17 @@ def parallel_map(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
 
 def bands(layers: int, pixels_each: int = 1, thinnest: int = 1) -> list[slice]:
     """Rows or slices in even bands that fit a core's cache. The number of cores has no say."""
-    count = max(1, min(round(layers * pixels_each / BAND_PIXELS), layers // thinnest))
+    return _evenly(
+        layers, max(1, min(round(layers * pixels_each / BAND_PIXELS), layers // thinnest))
+    )
+
+
+def shares(layers: int, pixels_each: int = 1) -> list[slice]:
+    """As `bands`, but one for each core at most: for work that gains nothing from the cache."""
+    return _evenly(layers, min(core_count(), len(bands(layers, pixels_each))))
+
+
+def _evenly(layers: int, count: int) -> list[slice]:
     return [slice(layers * each // count, layers * (each + 1) // count) for each in range(count)]
 
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from fiji_enhance.arrays import to_8_bits, value_planes
+from fiji_enhance.arrays import limits_of, to_8_bits, value_planes
 from fiji_enhance.image import Image
 from fiji_enhance.image.values import is_padding
 from fiji_enhance.limits import check_pixel_count
@@ -96,7 +96,8 @@ class Feed:
         if self.gives_8_bits:
             return result
         if image.limits is not None:
-            np.clip(result, *image.limits, out=result)
+            ends = map(result.dtype.type, limits_of(result.dtype, image.limits))
+            np.clip(result, *ends, out=result)  # far faster to bounds of the same type
         padded = is_padding(pixels, image.padding)
         if image.padding is not None and padded is not None:
             # What lands on a padding value would vanish, so it moves to the nearest other one.

@@ -52,8 +52,10 @@ class Scale:
         """Of the image's own pixels or, with `ends`, of ones that span the scale between those."""
         low, high = ends or (self.low, self.high)
         dtype = np.dtype(np.uint8 if self.top < 256 else np.uint16)
-        if pixels.dtype == dtype and (low, high) == (0, self.top):
-            return np.minimum(pixels, self.top)
+        if pixels.dtype.kind in "ui" and high - low == self.top and low % 1 == 0:
+            same, room = pixels.dtype.type, np.iinfo(pixels.dtype)
+            if room.min <= low and high <= room.max:  # then a difference that wraps casts back
+                return (pixels.clip(same(low), same(high)) - same(low)).astype(dtype, copy=False)
         levels = np.empty(pixels.shape, dtype)
         for index in np.ndindex(pixels.shape[:-3]):
             scaled = (pixels[index].astype(np.float64) - low) * self.top / (high - low)

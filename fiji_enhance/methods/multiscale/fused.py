@@ -84,20 +84,19 @@ class Fused:
         return result.reshape(f.shape)
 
     def mgrth(self, f: np.ndarray, elements: Elements, weight: float) -> np.ndarray:
-        shelf, result = shelf_for(f, self.outside), series.room_for_result(f)
+        shelf, wide = shelf_for(f, self.outside), series.sum_dtype(f.dtype)
 
         def side(dark: bool) -> np.ndarray:
             opened = self._opened(f, dark, elements, shelf)
             rebuild = self._rebuilder(opened, series.top_hat_dtype(f.dtype))
-            total = np.empty(f.size, series.sum_dtype(f.dtype))
 
             def plus(before: np.ndarray, scale: int) -> np.ndarray:
-                if scale == 0:
-                    before.fill(0)
-                after = before if shelf.store is None or not scale else np.empty_like(before)
-                in_bands(series.add, before, rebuild(scale, elements[scale]), after)
+                in_place = scale > 0 and shelf.store is None
+                after = before if in_place else np.empty(f.size, wide)
+                in_bands(np.add, before, rebuild(scale, elements[scale]), after)
                 return after
 
+            total = np.broadcast_to(wide.type(0), f.size)
             for scale in range(len(elements)):
                 key = ("mgrth", dark, self.diagonals, elements[: scale + 1])
                 total = shelf.get(key, partial(plus, total, scale))
@@ -105,6 +104,7 @@ class Fused:
 
         # One side at a time halves the memory, where its bands keep the cores busy.
         totals = [side(False), side(True)] if len(bands(f.size)) > 2 else _bright_and_dark(side)
+        result = series.room_for_result(f)
         in_bands(partial(series.add_weighted, weight=weight), f.reshape(-1), *totals, result)
         return result.reshape(f.shape)
 

@@ -8,11 +8,11 @@ from fiji_enhance.morphology.kernels.keys import Keys
 
 
 def erode(image: np.ndarray, element: Element) -> np.ndarray:
-    return erosion.erode(Keys.of(image), element).to_image(image.dtype)
+    return erosion.erode_image(image, element, inverted=False)
 
 
 def dilate(image: np.ndarray, element: Element) -> np.ndarray:
-    return erosion.erode(Keys.of(image, inverted=True), element, invert=True).to_image(image.dtype)
+    return erosion.erode_image(image, element, inverted=True)
 
 
 def reconstruct_by_dilation(marker: np.ndarray, mask: np.ndarray, diagonals: bool) -> np.ndarray:

@@ -66,7 +66,7 @@ def _raise_peaks(
     by_scale, by_pixel = np.zeros(8 * stride, keys.dtype), np.empty(8 * stride, keys.dtype)
     quarter = (width + 3) // 4
     for row in range(labels.size // width):
-        fill_sections(keys, zyx, first_row + row, plan, starts, sections)
+        fill_sections(keys, 0, zyx, first_row + row, plan, starts, sections)
         for scale in range(plan.tap_ends.size - 1):
             erode_row(sections, plan, scale, width, 0, by_scale, scale * stride)
         for x in range(0, width, 8):

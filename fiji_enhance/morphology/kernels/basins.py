@@ -5,9 +5,11 @@ by position, the earlier above the later. The neighbours above a pixel usually t
 and then the pixel joins nothing that is not joined above it. Only the others, the saddles, give
 edges between basins. All this is local, so it runs in SIMD lanes without a priority queue.
 
-A neighbourhood is a set of 27 bits: bit 9·(dz + 1) + 3·(dy + 1) + (dx + 1).
+A neighbourhood is a set of bits, one for each place of a 3 x 3 x 3 cube in reading order. A plane
+has only the first 9, so its lanes are half as wide.
 """
 
+import functools
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,15 +26,12 @@ from fiji_enhance.morphology.kernels.vectors import (
 )
 
 _CUBE = np.array(list(np.ndindex(3, 3, 3))) - 1
-_CENTRE = 13
 
 
 def _bits(members: np.ndarray) -> int:
     return sum(1 << int(bit) for bit in np.flatnonzero(members))
 
 
-_ALL = 2**27 - 1
-_FACES = _bits(abs(_CUBE).sum(axis=1) == 1)
 _FRONT, _TOP, _LEFT = (_bits(_CUBE[:, axis] < 0) for axis in range(3))
 _BACK, _BOTTOM, _RIGHT = (_bits(_CUBE[:, axis] > 0) for axis in range(3))
 # Following the neighbours' contacts further than this finds few more. What is missed becomes an
@@ -58,10 +57,13 @@ def find_basins(keys: np.ndarray, zyx: tuple[int, ...], diagonals: bool) -> Basi
     # the pixels. At most every second pixel is a peak.
     first_pixel = pixels // 2 + 1
     links = np.empty(first_pixel + pixels + SLACK, np.uint32)
+    inside_row, steps, touching = _neighbourhood(*zyx, diagonals)
     room, found = pixels // 3 + _MOST_EDGES_IN_A_STEP, -1
     while found < 0:
         edges = np.empty((room, 2), np.uint32)
-        size, found = _link_upwards(keys, zyx, diagonals, links, first_pixel, edges)
+        size, found = _link_upwards(
+            keys, zyx, diagonals, inside_row, steps, touching, links, first_pixel, edges
+        )
         room *= 3
     _climb(links, first_pixel, pixels, 8 * zyx[2])
     levels = np.empty(found, keys.dtype)
@@ -69,8 +71,23 @@ def find_basins(keys: np.ndarray, zyx: tuple[int, ...], diagonals: bool) -> Basi
     return Basins(links[first_pixel:][:pixels], size, edges[:found], levels[:found])
 
 
+@functools.lru_cache(maxsize=16)
+def _neighbourhood(
+    depth: int, height: int, width: int, diagonals: bool
+) -> tuple[np.ndarray, np.ndarray, int]:
+    """The neighbours inside a row at each x, the step to each neighbour, and those that touch."""
+    places = _CUBE if depth > 1 else _CUBE[9:18]
+    distances = abs(places).sum(axis=1)
+    inside_row = np.zeros(width + 32, np.uint32 if depth > 1 else np.uint16)
+    inside_row[:width] = _bits(distances > 0)
+    inside_row[0] &= _bits(places[:, 2] >= 0)
+    inside_row[width - 1] &= _bits(places[:, 2] <= 0)
+    steps = places @ (height * width, width, 1)
+    return inside_row, steps, _bits(distances > 0 if diagonals else distances == 1)
+
+
 @inlined
-def _with_contacts(bits: Any, diagonals: bool) -> Any:
+def _with_contacts(bits: Any, diagonals: bool, deep: bool) -> Any:
     """`bits` and the neighbours that touch them."""
     along_x = bits | (bits & ~_LEFT) >> 1 | (bits & ~_RIGHT) << 1
     if diagonals:
@@ -78,7 +95,7 @@ def _with_contacts(bits: Any, diagonals: bool) -> Any:
     along_y = along_x | (bits & ~_TOP) >> 3 | (bits & ~_BOTTOM) << 3
     if diagonals:
         bits = along_y
-    return along_y | bits >> 9 | bits << 9
+    return along_y | bits >> 9 | bits << 9 if deep else along_y
 
 
 @kernel
@@ -86,6 +103,9 @@ def _link_upwards(
     keys: np.ndarray,
     zyx: Any,
     diagonals: bool,
+    inside_row: np.ndarray,
+    steps: np.ndarray,
+    touching: int,
     links: np.ndarray,
     first_pixel: int,
     edges: np.ndarray,
@@ -96,16 +116,13 @@ def _link_upwards(
     basins and of edges, or -1 edges if they do not fit.
     """
     depth, height, width = zyx
-    touching = _ALL ^ 1 << _CENTRE if diagonals else _FACES
-    inside_row = np.zeros(width + 32, np.uint32)
-    inside_row[:width] = _ALL
-    inside_row[0] &= ~_LEFT
-    inside_row[width - 1] &= ~_RIGHT
-    lane_numbers, neighbours = np.arange(32).astype(np.uint32), np.empty(32, np.uint32)
+    deep = np.iinfo(inside_row.dtype).bits > 16  # known to the compiler, unlike the depth
+    middle = 9 * deep
+    lane_numbers, groups = np.arange(32).astype(np.uint32), np.empty(32, inside_row.dtype)
     basins = found = 0
     for row in range(depth * height):
         z, y = divmod(row, height)
-        outside = (z == 0) * _FRONT | (z == depth - 1) * _BACK
+        outside = (z == 0) * _FRONT | (z == depth - 1) * _BACK if deep else 0
         outside |= (y == 0) * _TOP | (y == height - 1) * _BOTTOM
         # A row outside the image is read from the pixel's own, and then masked.
         up, down = -width * (y > 0), width * (y < height - 1)
@@ -116,15 +133,15 @@ def _link_upwards(
             at = row * width + x
             centre = load_32(keys, at)
             inside = load_32(inside_row, x) & ~outside
-            above = _layer_above(keys, centre, at, up, down, 9, inside & 0)
-            if depth > 1:
-                above = _layer_above(keys, centre, at + front, up, down, 0, above)
-                above = _layer_above(keys, centre, at + back, up, down, 18, above)
+            above = _layer_above(keys, centre, at, up, down, middle, middle + 4, inside & 0)
+            if deep:
+                above = _layer_above(keys, centre, at + front, up, down, 0, 13, above)
+                above = _layer_above(keys, centre, at + back, up, down, 18, 13, above)
             above = above & inside
             unjoined = above & touching
             place = first_pixel + at
             places = load_32(lane_numbers, 0) + place
-            store(links, place, _place_of(_lowest_bit(unjoined), places, width, height))
+            store(links, place, _place_of(_lowest_bit(unjoined), places, width, height, deep))
 
             peaks = nonzero_lanes(inside) & ~nonzero_lanes(unjoined)
             while peaks:
@@ -136,15 +153,16 @@ def _link_upwards(
             while True:
                 group = _lowest_bit(unjoined)
                 for _ in range(_CONTACT_STEPS):
-                    group = _with_contacts(group, diagonals) & above
+                    group = _with_contacts(group, diagonals, deep) & above
                 unjoined = unjoined & (group ^ -1)
                 saddles = nonzero_lanes(unjoined)
                 if not saddles:
                     break
-                store(neighbours, 0, _place_of(_lowest_bit(unjoined), places, width, height))
+                store(groups, 0, unjoined)
                 while saddles:
                     lane, edge = trailing_zeros(saddles), np.uintp(found)
-                    edges[edge, 0], edges[edge, 1] = place + lane, neighbours[np.uintp(lane)]
+                    step = steps[np.uintp(trailing_zeros(np.intp(groups[np.uintp(lane)])))]
+                    edges[edge, 0], edges[edge, 1] = place + lane, place + lane + step
                     found += 1
                     saddles &= saddles - 1
         # While the row is in the cache, skip over what leads to earlier pixels.
@@ -155,19 +173,21 @@ def _link_upwards(
 
 @inlined
 def _layer_above(
-    keys: np.ndarray, centre: Any, at: int, up: int, down: int, bit: int, above: Any
+    keys: np.ndarray, centre: Any, at: int, up: int, down: int, bit: int, own_bit: int, above: Any
 ) -> Any:
     """Add to `above` those of the 3 x 3 neighbours around `at` that rank above `centre`."""
-    above = _row_above(keys, centre, at + up, bit, above)
-    above = _row_above(keys, centre, at, bit + 3, above)
-    return _row_above(keys, centre, at + down, bit + 6, above)
+    above = _row_above(keys, centre, at + up, bit, own_bit, above)
+    above = _row_above(keys, centre, at, bit + 3, own_bit, above)
+    return _row_above(keys, centre, at + down, bit + 6, own_bit, above)
 
 
 @inlined
-def _row_above(keys: np.ndarray, centre: Any, at: int, first_bit: int, above: Any) -> Any:
+def _row_above(
+    keys: np.ndarray, centre: Any, at: int, first_bit: int, own_bit: int, above: Any
+) -> Any:
     for dx in range(3):
         other, bit = load_32(keys, at + dx - 1), first_bit + dx
-        if bit < _CENTRE:
+        if bit < own_bit:
             above = where_greater(centre, other, above, above | 1 << bit)
         else:
             above = where_greater(other, centre, above | 1 << bit, above)
@@ -180,10 +200,10 @@ def _lowest_bit(bits: Any) -> Any:
 
 
 @inlined
-def _place_of(neighbour: Any, places: Any, width: int, height: int) -> Any:
+def _place_of(neighbour: Any, places: Any, width: int, height: int, deep: bool) -> Any:
     places = _step(places, neighbour, _LEFT, _RIGHT, 1)
     places = _step(places, neighbour, _TOP, _BOTTOM, width)
-    return _step(places, neighbour, _FRONT, _BACK, width * height)
+    return _step(places, neighbour, _FRONT, _BACK, width * height) if deep else places
 
 
 @inlined

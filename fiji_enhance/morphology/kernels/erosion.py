@@ -6,17 +6,20 @@ for a row, each extending the last, and an erosion is the minimum of a few of th
 """
 
 import functools
+import itertools
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from fiji_enhance.arrays import bands, parallel_map
+from fiji_enhance.arrays import parallel_map, read_only, shares
 from fiji_enhance.compiler import inlined, kernel
 from fiji_enhance.morphology.elements import Element
-from fiji_enhance.morphology.kernels.keys import SLACK, Keys
+from fiji_enhance.morphology.kernels.keys import SLACK, Keys, bits_to_flip
 from fiji_enhance.morphology.kernels.vectors import BLOCK_BYTES, lane_min, load_block, store
 
 _WINDOW = 5
+_ROWS_WORTH_A_PASS = 20
 
 
 class Plan(NamedTuple):
@@ -63,18 +66,59 @@ def plan_for(elements: tuple[Element, ...], zyx: tuple[int, ...]) -> Plan:
     return Plan(inside, section_ends, taps[used], tap_ends, x, stride, window)
 
 
+@functools.lru_cache(maxsize=256)
+def _passes_for(element: Element, zyx: tuple[int, ...]) -> tuple[Plan, ...]:
+    """A tall box is a few rows that lie far apart, each the minimum of the few rows near it."""
+    plan = plan_for((element,), zyx)
+    if element.shape != "square" or len(plan.rows) < _ROWS_WORTH_A_PASS:
+        return (plan,)
+    near, far = [], []
+    for half in plan.rows.max(axis=0):
+        reach = math.isqrt(half // 2)
+        near.append(range(-reach, reach + 1))
+        far.append([*range(reach - half, half - reach, 2 * reach + 1), half - reach])
+
+    def over(rows: list[Any], along_x: Plan) -> Plan:
+        pairs = np.array(list(itertools.product(*rows)))
+        return along_x._replace(rows=pairs, section_ends=np.array([len(pairs)]))
+
+    alone = plan._replace(taps=np.array([0]), tap_ends=np.array([0, 1]), margin=0, window=1)
+    return over(near, alone), over(far, plan)
+
+
+def erode_image(image: np.ndarray, element: Element, inverted: bool) -> np.ndarray:
+    """Or, if `inverted`, dilate it. Integers become keys as they are read, with no copy."""
+    if image.dtype.kind == "f" or image.shape[-1] * image.itemsize < BLOCK_BYTES:
+        return erode(Keys.of(image, inverted), element).to_image(image.dtype, inverted)
+    eroded, flip = Keys(image.shape, f"u{image.itemsize}"), int(bits_to_flip(image.dtype, inverted))
+    _erode_into(eroded, image.reshape(-1).view(eroded.flat.dtype), element, flip, flip)
+    return eroded.flat.view(image.dtype).reshape(image.shape)
+
+
 def erode(keys: Keys, element: Element, invert: bool = False, out: Keys | None = None) -> Keys:
     """With `invert`, the result is inverted, so that eroding it again dilates."""
     eroded = out or keys.empty_like()
     keys.raise_outside()
-    plan, (depth, height, width) = plan_for((element,), keys.zyx), keys.zyx
-    parallel_map(
-        lambda rows: _erode(
-            keys.flat, keys.zyx, plan, -int(invert), rows.start, rows.stop, eroded.flat
-        ),
-        bands(depth * height, width),
-    )
+    _erode_into(eroded, keys.flat, element, 0, -int(invert))
     return eroded
+
+
+def _erode_into(
+    eroded: Keys, bits: np.ndarray, element: Element, flip_in: int, flip_out: int
+) -> None:
+    depth, height, width = zyx = eroded.zyx
+
+    def run(plan: Plan, source: np.ndarray, flips: tuple[int, int], target: Keys) -> np.ndarray:
+        parallel_map(
+            lambda rows: _erode(source, zyx, plan, *flips, rows.start, rows.stop, target.flat),
+            shares(depth * height, width),
+        )
+        return target.flat
+
+    *first, last = _passes_for(element, zyx)
+    if first:
+        bits, flip_in = run(first[0], read_only(bits), (flip_in, 0), eroded.empty_like()), 0
+    run(last, read_only(bits), (flip_in, flip_out), eroded)
 
 
 class Opener:
@@ -90,17 +134,24 @@ class Opener:
 
 @kernel
 def _erode(
-    keys: np.ndarray, zyx: Any, plan: Plan, flip: int, first: int, end: int, eroded: np.ndarray
+    keys: np.ndarray,
+    zyx: Any,
+    plan: Plan,
+    flip_in: int,
+    flip_out: int,
+    first: int,
+    end: int,
+    eroded: np.ndarray,
 ) -> None:
     width = zyx[2]
     sections, starts = buffers_for(plan, keys)
     spare = np.empty(width + SLACK, keys.dtype)
     for row in range(first, end):
-        fill_sections(keys, zyx, row, plan, starts, sections)
+        fill_sections(keys, flip_in, zyx, row, plan, starts, sections)
         if (end - row - 1) * width >= SLACK:
-            erode_row(sections, plan, 0, width, flip, eroded, row * width)
+            erode_row(sections, plan, 0, width, flip_out, eroded, row * width)
         else:  # what follows is another thread's
-            erode_row(sections, plan, 0, width, flip, spare, 0)
+            erode_row(sections, plan, 0, width, flip_out, spare, 0)
             for x in range(width):
                 eroded[row * width + x] = spare[x]
 
@@ -114,7 +165,13 @@ def buffers_for(plan: Plan, keys: np.ndarray) -> Any:
 
 @inlined
 def fill_sections(
-    keys: np.ndarray, zyx: Any, row: int, plan: Plan, starts: np.ndarray, sections: np.ndarray
+    keys: np.ndarray,
+    flip: int,
+    zyx: Any,
+    row: int,
+    plan: Plan,
+    starts: np.ndarray,
+    sections: np.ndarray,
 ) -> None:
     depth, height, width = zyx
     z, y = divmod(row, height)
@@ -126,19 +183,23 @@ def fill_sections(
         starts[index] = (inside_z * height + inside_y) * width
     if plan.window > 1:  # the last row's windows reached into the margin
         sections[plan.margin - _WINDOW : plan.margin] = np.iinfo(keys.dtype).max
-    for x in range(0, width, BLOCK_BYTES // keys.itemsize):
-        lowest = load_block(keys, starts[0] + x)
+    lanes = BLOCK_BYTES // keys.itemsize
+    for block in range(0, width, lanes):
+        x = max(
+            min(block, width - lanes), 0
+        )  # only a row shorter than a block is read past its end
+        lowest = load_block(keys, starts[0] + x) ^ flip
         done = 1
         for section in range(ends.size):
             for index in range(done, ends[section]):
-                lowest = lane_min(lowest, load_block(keys, starts[np.uintp(index)] + x))
+                lowest = lane_min(lowest, load_block(keys, starts[np.uintp(index)] + x) ^ flip)
             done = ends[section]
             store(sections, section * plan.stride + plan.margin + x, lowest)
-    for section in range(ends.size):  # the last block ran into the margin
+    for section in range(ends.size):  # a short row ran into the margin
         overrun = section * plan.stride + plan.margin + width
         store(sections, overrun, load_block(sections, overrun) | -1)
     if plan.window > 1:
-        for x in range(0, plan.margin + width, BLOCK_BYTES // keys.itemsize):
+        for x in range(0, plan.margin + width, lanes):
             lowest = load_block(sections, x)
             for step in range(1, _WINDOW):
                 lowest = lane_min(lowest, load_block(sections, x + step))

@@ -40,7 +40,7 @@ class Keys:
         """`image` is contiguous, in native byte order."""
         keys = cls(image.shape, f"u{image.itemsize}", outside)
         bits = image.reshape(-1).view(keys.flat.dtype)
-        flip = _bits_to_flip(image.dtype, inverted)
+        flip = bits_to_flip(image.dtype, inverted)
 
         def convert(pixels: np.ndarray, out: np.ndarray) -> None:
             np.bitwise_xor(pixels, flip, out=out)
@@ -54,7 +54,7 @@ class Keys:
         """Undo `of` in place: these keys are used up."""
         if dtype.kind == "f":
             _mirror_negatives(self.flat, inverted)
-        if flip := _bits_to_flip(dtype, inverted):
+        if flip := bits_to_flip(dtype, inverted):
             self.flat ^= flip
         return self.flat.view(dtype).reshape(self.shape)
 
@@ -72,7 +72,7 @@ class Keys:
             np.putmask(self.flat, self.outside, 0)
 
 
-def _bits_to_flip(dtype: np.dtype, inverted: bool) -> np.unsignedinteger:
+def bits_to_flip(dtype: np.dtype, inverted: bool) -> np.unsignedinteger:
     sign = 1 << (8 * dtype.itemsize - 1)
     flip = (0 if dtype.kind == "u" else sign) ^ (2 * sign - 1 if inverted else 0)
     return np.dtype(f"u{dtype.itemsize}").type(flip)

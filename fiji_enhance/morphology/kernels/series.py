@@ -34,12 +34,6 @@ def empty_summary(image: np.ndarray, rule: str) -> Summary:
 
 
 @kernel
-def add(total: np.ndarray, term: np.ndarray, out: np.ndarray) -> None:
-    for pixel in range(total.size):
-        out[pixel] = total[pixel] + term[pixel]
-
-
-@kernel
 def subtract(keys: np.ndarray, opened: np.ndarray, out: np.ndarray) -> None:
     """`out` has a `top_hat_dtype`."""
     for pixel in range(keys.size):

@@ -142,19 +142,16 @@ _lane_wise(operator.rshift, ir.IRBuilder.lshr)
 
 @intrinsic
 def where_greater(_: Any, left: Any, right: Any, yes: Any, no: Any) -> Any:
-    """`yes` in the lanes where `left` > `right` and `no` in the others, as uint32."""
-    result = Vector(types.uint32, left.lanes)
+    """`yes` in the lanes where `left` > `right` and `no` in the others. `yes` is a vector."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         a, b, if_greater, otherwise = (
             _spread(context, builder, *argument)
-            for argument in zip(
-                arguments, signature.args, (left, left, result, result), strict=True
-            )
+            for argument in zip(arguments, signature.args, (left, left, yes, yes), strict=True)
         )
         return builder.select(builder.icmp_unsigned(">", a, b), if_greater, otherwise)
 
-    return result(left, right, yes, no), generate
+    return yes(left, right, yes, no), generate
 
 
 @intrinsic
