@@ -60,10 +60,12 @@ def hashes(operator):
             required = [p for p in operator.parameters.values() if p.required]
             second = [picture(image.shape, dtype, "second") for _ in required]
             result = operator.function(image, *second, **options)
+            case = f"{dtype} {name}" + " corrected" * is_corrected(operator, dtype, name)
+            if (operator.name, dtype) == ("optimal_gamma", "float64"):
+                # The last bit of numpy's powers depends on the processor.
+                case, result = f"{case} rounded", result.astype(np.float32)
             digest = hashlib.sha256(result.dtype.name.encode() + result.tobytes())
-            found[f"{dtype} {name}" + " corrected" * is_corrected(operator, dtype, name)] = (
-                digest.hexdigest()[:10]
-            )
+            found[case] = digest.hexdigest()[:10]
     return found
 
 
@@ -71,7 +73,9 @@ def hashes(operator):
 def test_released_pixels_stay(operator):
     released, today = json.loads(RECORD.read_text())[operator.name], hashes(operator)
     standing = {
-        case: known for case, known in released.items() if f"{case} corrected" not in released
+        case: known
+        for case, known in released.items()
+        if not any(other.startswith(f"{case} ") for other in released)
     }
     assert {case: today[case] for case in standing} == standing
 
