@@ -1,10 +1,12 @@
 """Start-up, and the memory that long stacks need."""
 
+import os
 import subprocess
 import sys
 import tempfile
 import time
 import warnings
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
@@ -58,20 +60,32 @@ def run(plane: np.ndarray) -> None:
 
 def run_job(series: Path, large: np.ndarray) -> None:
     """In this process, so without the start-up."""
-    pixels = fe.read(series).pixels
+    image = fe.read(series)
+    pixels = image.pixels
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
         arguments = ["run", "gr-mmce", str(series), "-o", folder, "--overwrite"]
-        whole, kernels, png = in_turns(
+        whole, kernels, copying, png = in_turns(
             lambda: CliRunner().invoke(app, arguments, catch_exceptions=False),
             lambda: fe.gr_mmce(pixels),
+            lambda: _copy_with_pydicom(image.paths, Path(folder)),
             lambda: fe.write(Path(folder, "a.png"), large, overwrite=True),
         )
     row = {
         f"run on {len(pixels)} DICOM files": whole,
         "Its kernels": kernels,
         "Ratio": whole / kernels,
+        "pydicom's copy": copying,
+        "Least ratio": 1 + copying / kernels,
     }
     print_table("The whole job (ms)", [row | {f"Writing {large.size / 1e6:.1f} MP as PNG": png}])
+
+
+def _copy_with_pydicom(paths: Iterable[Path], folder: Path) -> None:
+    """The least that a run must do beside its kernels."""
+    for number, path in enumerate(paths):
+        with (folder / f"copy-{number}").open("wb") as file:
+            pydicom.dcmread(path).save_as(file)
+            os.fsync(file.fileno())
 
 
 def _write_stack(path: Path, stack: np.ndarray) -> None:

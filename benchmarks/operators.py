@@ -37,7 +37,7 @@ def run(plane: np.ndarray, volume: np.ndarray) -> None:
         "he, 8 bits", partial(fe.he, planes["8 bits"]), partial(cv2.equalizeHist, planes["8 bits"])
     )
     for depth, f in planes.items():
-        for radius in (1, 3, 10, 40):
+        for radius in (1, 3, 10, 40, 100):
             ours = partial(fe.morphology.erosion, f, radius, shape="square")
             theirs = partial(cv2.erode, f, np.ones((2 * radius + 1,) * 2, np.uint8))
             if not np.array_equal(ours(), theirs()):

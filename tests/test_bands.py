@@ -1,8 +1,12 @@
 """Bands, threads and what previews keep change no pixel."""
 
+import ctypes
+import mmap
+import os
+
 import numpy as np
 import pytest
-from scipy.ndimage import generate_binary_structure
+from scipy.ndimage import generate_binary_structure, maximum_filter, minimum_filter
 from skimage.metrics import structural_similarity
 from skimage.morphology import reconstruction
 
@@ -62,6 +66,36 @@ def test_reconstruction_across_seams_is_scikit_images(cut, seed, connectivity):
             method(image, scales=9, **options),
             method(image, scales=9, backend="skimage", **options),
         )
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_tall_boxes_and_long_rows_give_scipys_extremes(cut, seed):
+    random, volume = np.random.default_rng(seed), seed % 3 == 0
+    width = random.choice([5, 63, 64, 65, 127, 128, 129, 200])
+    shape = (*random.integers(1, 24 if volume else 120, 1 + volume), width)
+    dtype = ["uint8", "int16", "uint16", "float32"][seed % 4]
+    # Few extremes, or a large box would find the same ones everywhere.
+    image = (100 + random.integers(-100, 150, shape) * (random.random(shape) < 0.004)).astype(dtype)
+    cut(int(random.integers(1, 5000)), 3)
+    options = {"shape": "square", "volume": volume, "channel_axis": None}
+    for radius in map(int, random.integers(1, 14 if volume else 70, 6)):
+        for ours, theirs in (("erosion", minimum_filter), ("dilation", maximum_filter)):
+            found = getattr(fe.morphology, ours)(image, radius, **options)
+            same(found, theirs(image, 2 * radius + 1, mode="nearest"))
+
+
+@pytest.mark.skipif(os.name == "nt", reason="needs mprotect")
+@pytest.mark.parametrize("width", [16, 128, 160])
+def test_an_erosion_reads_nothing_beyond_the_callers_array(width):
+    page, size = mmap.PAGESIZE, mmap.PAGESIZE * width // 16
+    memory = np.frombuffer(mmap.mmap(-1, size + 2 * page), np.uint8)
+    for fence in (memory[:page], memory[-page:]):
+        assert ctypes.CDLL(None).mprotect(ctypes.c_void_p(fence.ctypes.data), page, 0) == 0
+    image = memory[page:-page].reshape(-1, width)
+    image[:] = textured(image.shape, "uint8", 0)
+    for radius in (1, 12):
+        found = fe.morphology.erosion(image, radius, shape="square")
+        same(found, minimum_filter(image, 2 * radius + 1, mode="nearest"))
 
 
 def test_a_path_may_cross_each_seam_many_times(cut):

@@ -9,6 +9,7 @@ import scipy.stats
 from skimage import data
 
 import fiji_enhance as fe
+from fiji_enhance.study.scale import Scale
 from tests.dicom import write_series
 from tests.images import head, textured
 
@@ -185,3 +186,11 @@ def test_images_on_different_scales_are_not_averaged_in_silence():
     with pytest.warns(UserWarning, match="different scales"):
         fe.compare([CT[0], PHOTO], "he", metrics="sd")
     assert fe.compare([CT[0], CT[1] // 2], "he", metrics="sd", window=(0, 4000)).notes == []
+
+
+@pytest.mark.parametrize("dtype", ["int8", "uint8", "int16", ">i2", "uint16", "int32"])
+@pytest.mark.parametrize("window", [(-100, 120), (3, 90), (-30000, 30000), (0, 300)])
+def test_whole_pixels_have_the_levels_of_the_same_floats(dtype, window):
+    pixels = np.arange(-40000, 40000).astype(dtype).reshape(200, -1)
+    scale = Scale(*window, window[1] - window[0], None)
+    np.testing.assert_array_equal(scale.levels(pixels), scale.levels(pixels / 1), strict=True)

@@ -21,8 +21,8 @@ def above(pixels: np.ndarray, low: int, high: int) -> np.ndarray:
 def count(indices: np.ndarray, levels: int) -> np.ndarray:
     flat = read_only(indices).ravel()
     if _go_in_pairs(flat):
-        pairs = count(flat[: flat.size & ~1].view(np.uint16), 2**16).reshape(256, 256)
-        return (pairs.sum(0) + pairs.sum(1) + count(flat[flat.size & ~1 :], 256))[:levels]
+        tallies = _on_each_core(_count_pairs, flat[: flat.size & ~1].view(np.uint16))
+        return sum(tallies, count(flat[flat.size & ~1 :], 256))[:levels]
     return reduce(np.add, _on_each_core(partial(_count, levels=levels), flat)).astype(np.int64)
 
 
@@ -41,6 +41,11 @@ def look_up(table: np.ndarray, indices: np.ndarray) -> np.ndarray:
 def _go_in_pairs(flat: np.ndarray) -> bool:
     """Two bytes take one step, once there are enough to pay for tables of 65,536."""
     return flat.itemsize == 1 and flat.size > 2**19
+
+
+def _count_pairs(pairs: np.ndarray) -> np.ndarray:
+    tally = _count(pairs, 2**16).reshape(256, 256)
+    return tally.sum(0, tally.dtype) + tally.sum(1, tally.dtype)
 
 
 def _on_each_core(work: Callable[..., Any], *flats: np.ndarray) -> list[Any]:

@@ -84,13 +84,18 @@ def _count(
     for column in range(tiles):
         tallies[:] = 0
         places = x_of[column * width : (column + 1) * width]
-        is_plain = chosen.size == 0 and places[-1] - places[0] == width - 1
-        done = width // 4 * 4 * is_plain
+        # The longest run of neighbours, in fours. What is left was mirrored, or may not be chosen.
+        first = end = start = 0
+        for place in range(width if chosen.size == 0 else 0):
+            start = start if place and places[place] == places[place - 1] + 1 else place
+            if place + 1 - start >= end - first + 4:
+                first, end = start, start + (place + 1 - start) // 4 * 4
         for y in y_of:
-            for start in range(places[0], places[0] + done, 4):
+            for start in range(places[first], places[first] + end - first, 4):
                 for lane in range(4):
                     tallies[lane, bin_of[indices[np.uintp(y), np.uintp(start + lane)]]] += 1
-            for place in range(done, width):
+            for left in range(width - (end - first)):
+                place = left if left < first else left + end - first
                 at = np.uintp(y), np.uintp(places[np.uintp(place)])
                 tallies[place & 3, bin_of[indices[at]]] += chosen[at] if chosen.size else True
         for lane in range(4):
@@ -193,6 +198,7 @@ def _blend(
     """One row of the cells between the tiles' centres. The weighted sums are whole numbers."""
     (height, width), tiles = tile_shape, len(layers[0])
     tables, found = np.empty((2, within.size), np.int64), np.empty(width, np.int64)
+    ramp, halves = np.arange(width).astype(np.float64), found.view(np.uint32)
     sums, volume = np.empty(width), float(sum(layer_weights) * height * width)
     y_start = row * height - height // 2 - origin[0]
     rows = range(max(y_start, 0), min(y_start + height, indices.shape[0]))
@@ -202,7 +208,9 @@ def _blend(
         first = max(x_start, 0)
         end = max(min(x_start + width, indices.shape[1]), first)
         left, right = max(column - 1, 0), min(column, tiles - 1)
-        least, most = _extremes(indices, rows, first, end)
+        least, most = (
+            _extremes(indices, rows, first, end) if within.size > 256 else (0, within.size - 1)
+        )
         for layer in range(used):
             curves = layers[layer]
             corners = (
@@ -218,7 +226,7 @@ def _blend(
                 _gather(tables, layer, indices, y, first, end, found)
                 lower = float(layer_weights[layer] * (y - y_start))
                 upper = layer_weights[layer] * height - lower
-                _add_blend(found, end - first, upper, lower, first - x_start, width, sums)
+                _add_blend(halves, upper, lower, ramp[first - x_start : end - x_start], width, sums)
             _finish(sums, volume, scale, result, y, first, end)
 
 
@@ -259,10 +267,10 @@ def _finish(
 
 @inlined
 def _add_blend(
-    packed: np.ndarray, size: int, upper: float, lower: float, dx: int, width: int, sums: np.ndarray
+    halves: np.ndarray, upper: float, lower: float, across: np.ndarray, width: int, sums: np.ndarray
 ) -> None:
-    for x in range(size):
-        four, across = packed[x], np.float64(np.int32(dx + x))
-        on_left = upper * np.int32(four & 0xFFFF) + lower * np.int32(four >> 32 & 0xFFFF)
-        on_right = upper * np.int32(four >> 16 & 0xFFFF) + lower * np.int32(four >> 48 & 0xFFFF)
-        sums[x] += (width - across) * on_left + across * on_right
+    for x in range(across.size):
+        above, below = halves[2 * x], halves[2 * x + 1]
+        on_left = upper * np.int32(above & 0xFFFF) + lower * np.int32(below & 0xFFFF)
+        on_right = upper * np.int32(above >> 16) + lower * np.int32(below >> 16)
+        sums[x] += width * on_left + across[x] * (on_right - on_left)

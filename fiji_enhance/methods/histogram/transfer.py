@@ -109,7 +109,7 @@ def split_for_brightness(h: np.ndarray) -> np.ndarray:
     candidates = np.flatnonzero(errors <= errors.min() + 1.000001).tolist()
     used = np.flatnonzero(h)
 
-    seen = (used.astype(np.float64), *(each[used].astype(np.float64) for each in (h, below)))
+    seen = (used.astype(np.float64), h[used], below[used].astype(np.float64))
     exact = parallel_map(lambda t: _rounded_error(*seen, t, below[t], above[t], h.size), candidates)
     return equalise(h, [candidates[int(np.argmin(exact))]])
 
@@ -125,12 +125,13 @@ def _rounded_error(
     size: int,
 ) -> int:
     """How far the sum of the pixels moves."""
-    error = 0
+    error, lower = 0, (0.0, float(split), 0.0, max(below, 1.0))
+    upper = (split + 1.0, size - 2.0 - split, float(below), max(above, 1.0))
     for each in range(levels.size):
         is_low = levels[each] <= split
-        spread = split * sums[each] if is_low else (size - 2 - split) * (sums[each] - below)
-        new = (0 if is_low else split + 1) + spread / max(below if is_low else above, 1)
-        error += int(h[each] * (np.floor(new + 0.5) - levels[each]))
+        start, span, before, pixels = lower if is_low else upper
+        new = start + span * (sums[each] - before) / pixels
+        error += h[each] * np.int32(np.floor(new + 0.5) - levels[each])
     return abs(error)
 
 

@@ -79,7 +79,7 @@ def _neighbourhood(
     places = _CUBE if depth > 1 else _CUBE[9:18]
     distances = abs(places).sum(axis=1)
     inside_row = np.zeros(width + 32, np.uint32 if depth > 1 else np.uint16)
-    inside_row[:width] = _bits(distances > 0)
+    inside_row[:width] = 2 ** len(places) - 1
     inside_row[0] &= _bits(places[:, 2] >= 0)
     inside_row[width - 1] &= _bits(places[:, 2] <= 0)
     steps = places @ (height * width, width, 1)
