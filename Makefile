@@ -7,7 +7,7 @@ PACKAGES := python3-venv libij-java default-jre xvfb xauth dicom3tools chromium 
 .PHONY: test lint system jar docs release test-windows
 
 test: system $(BIN)/pytest
-	$(BIN)/pytest --numprocesses 2 --dist loadfile
+	$(BIN)/pytest --numprocesses 2 --dist loadgroup --no-loadscope-reorder
 
 test-windows: PACKAGES += wine wine64 binutils-mingw-w64-x86-64
 test-windows: system $(BIN)/pytest
@@ -27,7 +27,7 @@ system:
 
 $(BIN)/pytest: pyproject.toml
 	python3 -m venv $(VENV)
-	$(BIN)/pip install --quiet --editable ".[dev]"
+	$(BIN)/pip install --quiet --no-compile --editable ".[dev]"
 	touch $@
 
 jar: $(BIN)/pytest

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import pytest
 from hypothesis import HealthCheck, settings
 from typer.testing import CliRunner
@@ -14,6 +16,23 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+SLOW = ("imagej", "fiji", "test_docs", "test_validation", "test_conventions", "test_study")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """A worker takes all tests of one ImageJ, which then starts once, or else of one file."""
+
+    def group(item):
+        host = getattr(item, "callspec", None) and item.callspec.params.get("imagej")
+        parts = item.path.relative_to(Path(__file__).parent).with_suffix("").parts
+        return "-".join(host or parts)
+
+    # The slow ones go first, so that no worker is left alone with one at the end.
+    items.sort(key=lambda item: (not group(item).startswith(SLOW), group(item)))
+    for item in items:
+        item.add_marker(pytest.mark.xdist_group(group(item)))
 
 
 @pytest.fixture
