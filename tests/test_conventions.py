@@ -270,3 +270,30 @@ def test_a_first_compile_says_so_and_is_cached_where_it_may_write(tmp_path):
     home = {"HOME": str(tmp_path), "XDG_CACHE_HOME": str(tmp_path / "cache"), "NUMBA_CACHE_DIR": ""}
     assert python(program, **home).stderr.count("is compiling its kernels") == 1
     assert python(program, **home).stderr == ""
+
+
+def test_after_warming_no_plane_waits_for_the_compiler():
+    program = """
+import gc
+from numba.core.dispatcher import Dispatcher
+from fiji_enhance.bridge.setup.warming import warm_kernels
+from fiji_enhance.catalog import OPERATORS
+from tests.images import textured
+
+def loaded():
+    kernels = [each for each in gc.get_objects() if isinstance(each, Dispatcher)]
+    return {(each.__name__, kind) for each in kernels for kind in each.signatures}
+
+warm_kernels()
+before, image = loaded(), textured((700, 800), "uint16")
+for operator in OPERATORS:
+    operator.function(image, *[image for p in operator.parameters.values() if p.required])
+print(len(before) > 0, loaded() - before)
+"""
+    done = subprocess.run(
+        [sys.executable, "-c", program],
+        cwd=Path(__file__).parents[1],
+        capture_output=True,
+        text=True,
+    )
+    assert done.stdout == "True set()\n", done.stderr

@@ -22,7 +22,7 @@ def install(fiji: Fiji = None) -> None:
     host = find_host(fiji)
     path = installer.install(host)
     warm_kernels()
-    if others := others_than(host):
+    if fiji is None and (others := others_than(host)):
         warn(others)
     typer.echo(
         f"Installed {path}\nRestart Fiji, open an image, and look under Plugins > Fiji Enhance."

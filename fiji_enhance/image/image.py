@@ -146,8 +146,9 @@ class Image:
         if axis is None:
             found = "only time points" if sizes.get("T", 1) > 1 else "one"
             raise InputError(
-                f"volume needs several z slices, and this image has {found}. "
-                "If its planes are slices, say so in Fiji's Image > Properties."
+                f"volume needs several z slices, and this image has {found}. Run it without volume."
+                + " If its planes are slices, say so in Fiji's Image > Properties."
+                * (self.plane_count > 1)
             )
         if self.no_volume:
             raise InputError(

@@ -36,7 +36,8 @@ def examine(fiji: Path | None) -> Iterator[Finding]:
     host = None
     try:
         host = find_host(fiji)
-        yield Finding("Fiji", "ok", f"{host.description} ({host.ij_jar.name}). {others_than(host)}")
+        others = others_than(host) if fiji is None else ""
+        yield Finding("Fiji", "ok", f"{host.description} ({host.ij_jar.name}). {others}".rstrip())
     except SetupError as error:
         yield Finding("Fiji", "problem", str(error))
 

@@ -3,23 +3,37 @@
 As a program it prints "done/total" lines, for the plugin's progress bar.
 """
 
-import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from functools import partial
 from importlib import import_module
 
 import numpy as np
 
+from fiji_enhance.arrays.threads import BAND_PIXELS
 from fiji_enhance.catalog import OPERATORS
+from fiji_enhance.methods import gr_mmce
+from fiji_enhance.metrics.table import measure
+from fiji_enhance.notes import collected_notes
 
 
 def warm_kernels(report: Callable[[str], None] = lambda done: None) -> None:
     import_module("fiji_enhance.bridge.serving.handler")  # all that the worker will import
-    work = list(itertools.product((np.uint8, np.uint16, np.int16, np.float32), OPERATORS))
-    for done, (dtype, operator) in enumerate(work, start=1):
-        image = np.arange(64).reshape(8, 8).astype(dtype)
-        second = [image for parameter in operator.parameters.values() if parameter.required]
-        operator.function(image, *second)
+    work = [call for dtype in ("uint8", "uint16", "int16", "float32") for call in _calls(dtype)]
+    for done, call in enumerate(work, start=1):
+        with collected_notes():  # they would be about made-up images
+            call()
         report(f"{done}/{len(work)}")
+
+
+def _calls(dtype: str) -> Iterator[Callable[[], object]]:
+    """Wide rows, seams between bands and volumes each have kernels of their own."""
+    image = np.arange(8 * 128).reshape(8, 128).astype(dtype)
+    for operator in OPERATORS:
+        second = [image for parameter in operator.parameters.values() if parameter.required]
+        yield partial(operator.function, image, *second)
+    yield partial(measure, image, image[::-1].copy())
+    yield partial(gr_mmce, np.resize(image, (2 * BAND_PIXELS // 128, 128)))
+    yield partial(gr_mmce, np.stack([image, image]), volume=True)
 
 
 if __name__ == "__main__":
