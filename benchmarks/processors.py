@@ -9,6 +9,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections import Counter
 from functools import partial
 from pathlib import Path
 from unittest.mock import patch
@@ -57,10 +58,13 @@ def run(plane: np.ndarray) -> None:
             | {f"Most × on {cores} cores": 1 / (serial + (1 - serial) / cores) for cores in (8, 16)}
         )
     print_table(f"Other processors, on {plane.shape[1]} × {plane.shape[0]}", rows)
+    largest = _profile(partial(fe.gr_mmce, plane))[1].most_common(6)
+    row = {name: 100 * share for name, share in largest}
+    print_table("Where gr_mmce's time goes (%)", [row | {"All else": 100 - sum(row.values())}])
 
 
-def _serial_share(work: partial) -> float:
-    """On one thread: the time outside kernels, which may hold the GIL, and on a tree's trunk."""
+def _profile(work: partial) -> tuple[pstats.Stats, Counter]:
+    """On one thread. With each kernel's share of the time."""
     profile = cProfile.Profile()
     with patch.dict(os.environ, FIJI_ENHANCE_THREADS="1"):
         work()
@@ -68,13 +72,23 @@ def _serial_share(work: partial) -> float:
             profile.runcall(work)
     codes = [each.py_func.__code__ for each in gc.get_objects() if isinstance(each, Dispatcher)]
     kernels, stats = {(code.co_filename, code.co_name) for code in codes}, pstats.Stats(profile)
-    shared = 0.0
-    for (file, _, name), (_, _, own_time, _, callers) in stats.stats.items():
-        shared += own_time * ((file, name) in kernels)
-        shared -= sum(
-            times[3] for caller, times in callers.items() if (name, caller[2]) in _ON_THE_TRUNK
-        )
-    return 1 - shared / stats.total_tt
+    shares = Counter()
+    for (file, _, name), (_, _, own_time, _, _) in stats.stats.items():
+        if (file, name) in kernels:
+            shares[name] += own_time / stats.total_tt
+    return stats, shares
+
+
+def _serial_share(work: partial) -> float:
+    """The time outside kernels, which may hold the GIL, and on a tree's trunk."""
+    stats, shares = _profile(work)
+    on_the_trunk = sum(
+        times[3]
+        for (_, _, name), (*_, callers) in stats.stats.items()
+        for caller, times in callers.items()
+        if (name, caller[2]) in _ON_THE_TRUNK
+    )
+    return 1 - sum(shares.values()) + on_the_trunk / stats.total_tt
 
 
 if __name__ == "__main__":

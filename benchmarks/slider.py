@@ -4,6 +4,7 @@ import statistics
 import tempfile
 import time
 import timeit
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
@@ -13,6 +14,7 @@ import numpy as np
 import fiji_enhance as fe
 from benchmarks.timing import print_table
 from fiji_enhance.bridge.setup import installer
+from fiji_enhance.keeping import Store, kept_in
 from tests.fiji import hosts, screen
 from tests.fiji.stage import on_stage
 
@@ -55,9 +57,15 @@ def _measure(plane: np.ndarray) -> list[dict[str, object]]:
                 "Step": step,
                 "Python call": call,
                 "Ratio": step / call,
+                "Computing, of the step": _with_what_is_kept(method, plane),
             }
         )
     return rows
+
+
+def _with_what_is_kept(method: Callable[..., object], plane: np.ndarray) -> float:
+    with kept_in(Store()):
+        return 1000 * statistics.median(timeit.repeat(partial(method, plane), number=1, repeat=9))
 
 
 def _step(shown: screen.Shown, move: partial) -> float:

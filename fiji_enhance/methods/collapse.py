@@ -7,6 +7,7 @@ from typing import Any, ParamSpec
 import numpy as np
 
 from fiji_enhance.arrays.stack import sample_axis
+from fiji_enhance.compiler import kernel
 from fiji_enhance.methods.counting import Piece
 from fiji_enhance.notes import collected_notes, note
 
@@ -44,6 +45,7 @@ def warns_of_collapse(
 
 COLLAPSED = "the result has collapsed"
 _OUT_OF_RANGE = "nearly all pixels lie beyond the range"
+_SYMPTOMS = ("", _OUT_OF_RANGE, "most grey levels are lost", "much of it is saturated")
 
 
 def _symptom(before: np.ndarray, after: np.ndarray, options: dict[str, Any]) -> str:
@@ -57,6 +59,7 @@ def _symptom(before: np.ndarray, after: np.ndarray, options: dict[str, Any]) -> 
     if where[0].size < _FEWEST_SAMPLES:
         return ""
     count, mask, symptoms = int(np.prod(leading)), options.get("mask"), []
+    low, high = map(float, options.get("value_range") or (-np.inf, np.inf))
     for number in {count // 4, count // 2, 3 * count // 4}:
         at: Any = (*np.unravel_index(number, leading), *where) if leading else where
         old, new = (np.ma.filled(each[at].astype(np.float64), np.nan) for each in (before, after))
@@ -66,8 +69,7 @@ def _symptom(before: np.ndarray, after: np.ndarray, options: dict[str, Any]) -> 
         if mask is not None and np.shape(mask) in (area, (*leading, *area)):
             counted &= np.asarray(mask)[at[-np.ndim(mask) :]] != 0
         if np.count_nonzero(counted) >= _FEWEST_SAMPLES:
-            with np.errstate(all="ignore"):
-                symptoms.append(_judged(old[counted], new[counted], options.get("value_range")))
+            symptoms.append(_SYMPTOMS[_judged(old[counted], new[counted], low, high)])
     return next(
         (each for each in symptoms if each and 2 * sum(map(bool, symptoms)) > len(symptoms)), ""
     )
@@ -79,29 +81,41 @@ def _spread_over(height: int, width: int) -> tuple[np.ndarray, ...]:
     return np.unravel_index(np.sort(places), (height, width))
 
 
-def _judged(old: np.ndarray, new: np.ndarray, value_range: tuple[float, float] | None) -> str:
-    """Pixels at or near the ends, such as a dark background, had nothing to lose."""
-    low, high = value_range or (-np.inf, np.inf)
-    if np.mean((old >= low) & (old <= high)) < _LEAST_IN_RANGE:
-        return _OUT_OF_RANGE
-    low, high = max(low, old.min()), min(high, old.max())
-    margin = _MARGIN * (high - low)
-    had_detail = (old > low + margin) & (old < high - margin)
-    if not had_detail.any():
-        return ""
-    kept, bits = new[had_detail], _bits(old[had_detail])
-    if bits - _bits(kept) > _MOST_BITS_LOST:
-        return "most grey levels are lost"
-    saturated = np.count_nonzero((kept == new.min()) | (kept == new.max()))
+@kernel
+def _judged(old: np.ndarray, new: np.ndarray, low: float, high: float) -> int:
+    """One of `_SYMPTOMS`. Pixels at or near the ends, as in a dark background, had nothing to lose.
+
+    Compiled, as in numpy this would take a fifth of an equalisation.
+    """
+    in_range = 0
+    for value in old:
+        in_range += low <= value <= high
+    if in_range < _LEAST_IN_RANGE * old.size:
+        return 1
+    low, high, darkest, brightest = max(low, old.min()), min(high, old.max()), new.min(), new.max()
+    margin, detail, count, saturated = _MARGIN * (high - low), np.empty((2, old.size)), 0, 0
+    for at in range(old.size):
+        if low + margin < old[at] < high - margin:
+            detail[0, count], detail[1, count] = old[at], new[at]
+            count, saturated = count + 1, saturated + (new[at] in (darkest, brightest))
+    if count == 0:
+        return 0
+    bits = _bits(detail[0, :count])
+    if bits - _bits(detail[1, :count]) > _MOST_BITS_LOST:
+        return 2
     is_graded = bits > _MOST_BITS_LOST  # a mask or a drawing saturates with no loss
-    return "much of it is saturated" if is_graded and saturated > _MOST_SATURATED * old.size else ""
+    return 3 if is_graded and saturated > _MOST_SATURATED * old.size else 0
 
 
+@kernel
 def _bits(values: np.ndarray) -> float:
     """The entropy in 256 bins."""
-    low, span = values.min(), np.ptp(values)
+    low, counts, bits = values.min(), np.zeros(256), 0.0
+    span = values.max() - low
     if not 0 < span < np.inf:
-        return 0.0
-    counts = np.bincount(((values - low) / span * 255).astype(np.intp))
-    shares = counts[counts > 0] / values.size
-    return float(-shares @ np.log2(shares))
+        return bits
+    for value in values:
+        counts[int((value - low) / span * 255)] += 1
+    for count in counts:
+        bits -= count / values.size * np.log2(count / values.size) if count else 0
+    return bits
