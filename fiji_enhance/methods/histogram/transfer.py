@@ -7,9 +7,9 @@ from typing import Literal
 
 import numpy as np
 
-from fiji_enhance.arrays import parallel_map
+from fiji_enhance.arrays import bands, parallel_map
 from fiji_enhance.arrays.tables import look_up
-from fiji_enhance.compiler import kernel
+from fiji_enhance.compiler import inlined, kernel
 from fiji_enhance.methods.counting import Curve, Learn, Slices, unchanged
 
 GAMMAS = 2.0 ** (np.arange(-48, 49) / 16)
@@ -106,33 +106,39 @@ def split_for_brightness(h: np.ndarray) -> np.ndarray:
     upper = (t + 1) * above + (h.size - 2 - t) * (above + squares_above / np.maximum(above, 1)) / 2
     errors = abs(lower + upper - h @ t) / pixels
     # Rounding moves the mean by half a level at most, so only these can still win.
-    candidates = np.flatnonzero(errors <= errors.min() + 1.000001).tolist()
+    candidates = np.flatnonzero(errors <= errors.min() + 1.000001)
     used = np.flatnonzero(h)
-
-    seen = (used.astype(np.float64), h[used], below[used].astype(np.float64))
-    exact = parallel_map(lambda t: _rounded_error(*seen, t, below[t], above[t], h.size), candidates)
-    return equalise(h, [candidates[int(np.argmin(exact))]])
+    cuts = np.searchsorted(used, candidates, "right")
+    seen = h[used], below[used].astype(np.float64), below
+    parts = bands(candidates.size, used.size)
+    totals = parallel_map(lambda part: _rounded_sums(candidates[part], cuts[part], *seen), parts)
+    return equalise(h, [int(candidates[np.argmin(abs(np.concatenate(totals) - h @ t))])])
 
 
 @kernel
-def _rounded_error(
-    levels: np.ndarray,
-    h: np.ndarray,
-    sums: np.ndarray,
-    split: int,
-    below: int,
-    above: int,
-    size: int,
+def _rounded_sums(
+    splits: np.ndarray, cuts: np.ndarray, counts: np.ndarray, sums: np.ndarray, below: np.ndarray
+) -> np.ndarray:
+    """Of all pixels, after equalising on both sides of each split."""
+    totals = np.empty(splits.size, np.int64)
+    for at, split in enumerate(splits):
+        cut, under, span = cuts[at], below[split], below.size - 2 - split
+        lower = _rounded_sum(counts[:cut], sums[:cut], 0, under, 0, split)
+        upper = _rounded_sum(counts[cut:], sums[cut:], under, below[-1] - under, split + 1, span)
+        totals[at] = lower + upper
+    return totals
+
+
+@inlined
+def _rounded_sum(
+    counts: np.ndarray, sums: np.ndarray, before: int, pixels: int, start: int, span: int
 ) -> int:
-    """How far the sum of the pixels moves."""
-    error, lower = 0, (0.0, float(split), 0.0, max(below, 1.0))
-    upper = (split + 1.0, size - 2.0 - split, float(below), max(above, 1.0))
-    for each in range(levels.size):
-        is_low = levels[each] <= split
-        start, span, before, pixels = lower if is_low else upper
+    """Of the pixels of one part, once it is equalised from `start` over `span` levels."""
+    total = 0
+    for each in range(counts.size):
         new = start + span * (sums[each] - before) / pixels
-        error += h[each] * np.int32(np.floor(new + 0.5) - levels[each])
-    return abs(error)
+        total += counts[each] * np.uint32(np.int32(new + 0.5))
+    return total
 
 
 def four_limited_parts(h: np.ndarray, gamma: float, bins: int) -> np.ndarray:

@@ -82,7 +82,7 @@ def add_and_subtract(pixels: np.ndarray, bright: Summary, dark: Summary, out: np
         np.subtract(pixels + (bright.main + bright.extra), dark.main + dark.extra, out=out)
     else:
         out[:] = pixels
-        _add_and_clip(out, *bright, *dark, np.int32(0) if pixels.itemsize < 4 else 0)
+        _add_and_clip(out, *bright, *dark, _wide_zero(pixels))
 
 
 def add_weighted(
@@ -93,16 +93,22 @@ def add_weighted(
         np.add(pixels, weight * (bright - dark), out=out)
     else:
         out[:] = pixels
-        _add_weighted_and_clip(out, bright, dark, float(weight))
+        _add_weighted_and_clip(out, bright, dark, float(weight), _wide_zero(pixels))
+
+
+def _wide_zero(pixels: np.ndarray) -> np.signedinteger:
+    """Tells a kernel the narrowest signed type that holds its sums."""
+    return np.int32(0) if pixels.itemsize < 4 else np.int64(0)
 
 
 @kernel
 def _add_weighted_and_clip(
-    pixels: np.ndarray, bright: np.ndarray, dark: np.ndarray, weight: float
+    pixels: np.ndarray, bright: np.ndarray, dark: np.ndarray, weight: float, wide_zero: int
 ) -> None:
+    wide = type(wide_zero)
     low, high = np.float64(np.iinfo(pixels.dtype).min), np.float64(np.iinfo(pixels.dtype).max)
     for pixel in range(pixels.size):
-        total = pixels[pixel] + weight * (np.float64(bright[pixel]) - np.float64(dark[pixel]))
+        total = pixels[pixel] + weight * np.float64(wide(bright[pixel] - dark[pixel]))
         pixels[pixel] = min(max(np.floor(total + 0.5), low), high)
 
 
