@@ -4,6 +4,9 @@ BIN := $(VENV)/bin
 SUDO := $(if $(filter 0,$(shell id -u)),,sudo)
 PACKAGES := python3-venv libij-java default-jre xvfb xauth dicom3tools chromium chromium-driver
 
+# The tests start Python hundreds of times, and each would compile its imports again.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: test lint system jar docs release test-windows
 
 test: system $(BIN)/pytest

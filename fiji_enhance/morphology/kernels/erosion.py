@@ -185,9 +185,8 @@ def fill_sections(
         sections[plan.margin - _WINDOW : plan.margin] = np.iinfo(keys.dtype).max
     lanes = BLOCK_BYTES // keys.itemsize
     for block in range(0, width, lanes):
-        x = max(
-            min(block, width - lanes), 0
-        )  # only a row shorter than a block is read past its end
+        # Only a row shorter than a block is read past its end.
+        x = max(min(block, width - lanes), 0)
         lowest = load_block(keys, starts[0] + x) ^ flip
         done = 1
         for section in range(ends.size):
