@@ -290,10 +290,5 @@ for operator in OPERATORS:
     operator.function(image, *[image for p in operator.parameters.values() if p.required])
 print(len(before) > 0, loaded() - before)
 """
-    done = subprocess.run(
-        [sys.executable, "-c", program],
-        cwd=Path(__file__).parents[1],
-        capture_output=True,
-        text=True,
-    )
+    done = python(program, PYTHONPATH=str(Path(__file__).parents[1]))
     assert done.stdout == "True set()\n", done.stderr

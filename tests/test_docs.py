@@ -52,10 +52,8 @@ def test_examples_run(page, tmp_path, monkeypatch):
         for line in source.splitlines():
             program, *arguments = shlex.split(line, comments=True)
             assert program == "fiji-enhance"
-            if arguments[:2] == [
-                "validate",
-                "-o",
-            ]:  # it takes a minute, and test_validation runs it
+            # That one takes a minute, and test_validation runs it.
+            if arguments[:2] == ["validate", "-o"]:
                 continue
             if arguments[0] == "validate" and "skimage" not in arguments:
                 try:

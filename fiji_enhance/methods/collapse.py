@@ -46,6 +46,7 @@ def warns_of_collapse(
 COLLAPSED = "the result has collapsed"
 _OUT_OF_RANGE = "nearly all pixels lie beyond the range"
 _SYMPTOMS = ("", _OUT_OF_RANGE, "most grey levels are lost", "much of it is saturated")
+_SOUND, _BEYOND_RANGE, _LEVELS_LOST, _SATURATED = range(len(_SYMPTOMS))
 
 
 def _symptom(before: np.ndarray, after: np.ndarray, options: dict[str, Any]) -> str:
@@ -91,7 +92,7 @@ def _judged(old: np.ndarray, new: np.ndarray, low: float, high: float) -> int:
     for value in old:
         in_range += low <= value <= high
     if in_range < _LEAST_IN_RANGE * old.size:
-        return 1
+        return _BEYOND_RANGE
     low, high, darkest, brightest = max(low, old.min()), min(high, old.max()), new.min(), new.max()
     margin, detail, count, saturated = _MARGIN * (high - low), np.empty((2, old.size)), 0, 0
     for at in range(old.size):
@@ -99,12 +100,12 @@ def _judged(old: np.ndarray, new: np.ndarray, low: float, high: float) -> int:
             detail[0, count], detail[1, count] = old[at], new[at]
             count, saturated = count + 1, saturated + (new[at] in (darkest, brightest))
     if count == 0:
-        return 0
+        return _SOUND
     bits = _bits(detail[0, :count])
     if bits - _bits(detail[1, :count]) > _MOST_BITS_LOST:
-        return 2
+        return _LEVELS_LOST
     is_graded = bits > _MOST_BITS_LOST  # a mask or a drawing saturates with no loss
-    return 3 if is_graded and saturated > _MOST_SATURATED * old.size else 0
+    return _SATURATED if is_graded and saturated > _MOST_SATURATED * old.size else _SOUND
 
 
 @kernel

@@ -249,7 +249,11 @@ def test_validation_uses_the_hosts_morpholibj_or_says_how_to_get_it(imagej):
         ("GR-MMCE...", "scales=seven", "scales must be a whole number from 1 to 100, not 'seven'"),
         ("MGRTH...", "weight=0,25", "weight must be a number from 0 to 100, not '0,25'"),
         ("GR-MMCE...", "scales=&nothing", "&nothing names no variable"),
-        ("GR-MMCE...", "volume", "this image has one. Run it without volume."),
+        (
+            "GR-MMCE...",
+            "volume",
+            "volume needs several z slices, and this image has one. Run it without volume.",
+        ),
         ("CMGE...", "guide=absent", 'No open image is titled "absent"'),
         ("CMGE...", "", "CMGE needs guide=[title]"),
     ],

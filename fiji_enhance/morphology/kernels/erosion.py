@@ -88,19 +88,13 @@ def _passes_for(element: Element, zyx: tuple[int, ...]) -> tuple[Plan, ...]:
 
 def erode_image(image: np.ndarray, element: Element, inverted: bool) -> np.ndarray:
     """Or, if `inverted`, dilate it. Integers become keys as they are read, with no copy."""
+    eroded = Keys(image.shape, f"u{image.itemsize}")
     if image.dtype.kind == "f" or image.shape[-1] * image.itemsize < BLOCK_BYTES:
-        return erode(Keys.of(image, inverted), element).to_image(image.dtype, inverted)
-    eroded, flip = Keys(image.shape, f"u{image.itemsize}"), int(bits_to_flip(image.dtype, inverted))
+        _erode_into(eroded, Keys.of(image, inverted).flat, element, 0, 0)
+        return eroded.to_image(image.dtype, inverted)
+    flip = int(bits_to_flip(image.dtype, inverted))
     _erode_into(eroded, image.reshape(-1).view(eroded.flat.dtype), element, flip, flip)
     return eroded.flat.view(image.dtype).reshape(image.shape)
-
-
-def erode(keys: Keys, element: Element, invert: bool = False, out: Keys | None = None) -> Keys:
-    """With `invert`, the result is inverted, so that eroding it again dilates."""
-    eroded = out or keys.empty_like()
-    keys.raise_outside()
-    _erode_into(eroded, keys.flat, element, 0, -int(invert))
-    return eroded
 
 
 def _erode_into(
@@ -129,7 +123,12 @@ class Opener:
 
     def open(self, first: Element, second: Element) -> Keys:
         """Valid until the next call."""
-        return erode(erode(self._keys, first, True, self._eroded), second, True, self._opened)
+        # Each result is inverted, so that eroding it again dilates.
+        self._keys.raise_outside()
+        _erode_into(self._eroded, self._keys.flat, first, 0, -1)
+        self._eroded.raise_outside()
+        _erode_into(self._opened, self._eroded.flat, second, 0, -1)
+        return self._opened
 
 
 @kernel
