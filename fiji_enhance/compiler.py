@@ -7,13 +7,14 @@ from typing import Any
 import numba
 from numba.core import event
 
+from fiji_enhance.kernel_cache import cache_on_disk
+from fiji_enhance.status import show_status
+
 
 def kernel(function: Callable[..., Any], **options: Any) -> Any:
-    try:
-        # numba caches beside the source or, if that is read-only, in the user's cache folder.
-        return numba.njit(function, nogil=True, cache=True, error_model="numpy", **options)
-    except RuntimeError:  # neither can be written
-        return numba.njit(function, nogil=True, error_model="numpy", **options)
+    dispatcher = numba.njit(function, nogil=True, error_model="numpy", **options)
+    cache_on_disk(dispatcher)
+    return dispatcher
 
 
 def borrowing_kernel(function: Callable[..., Any]) -> Any:
@@ -31,18 +32,34 @@ def inlined(function: Callable[..., Any]) -> Any:
 
 
 class _CompileNotice(event.Listener):
-    said = False
+    """numba compiles under one lock, and compiles a kernel's helpers within it."""
+
+    logged = False
+    depth = 0
 
     def on_start(self, started: Any) -> None:
-        if not self.said and started.data["dispatcher"].__module__.startswith("fiji_enhance."):
-            self.said = True
+        if not _is_ours(started):
+            return
+        self.depth += 1
+        if self.depth == 1:
+            show_status("compiling kernels for this pixel type, once")
+        if not self.logged:
+            self.logged = True
             logging.getLogger("fiji_enhance").warning(
                 "Fiji Enhance is compiling its kernels for this pixel type. "
                 "That takes some seconds, once."
             )
 
     def on_end(self, ended: Any) -> None:
-        """Nothing to add."""
+        if not _is_ours(ended):
+            return
+        self.depth -= 1
+        if self.depth == 0:
+            show_status("")
+
+
+def _is_ours(compilation: Any) -> bool:
+    return bool(compilation.data["dispatcher"].__module__.startswith("fiji_enhance."))
 
 
 event.register("numba:compile", _CompileNotice())

@@ -29,7 +29,7 @@ class Shelf:
     size: int = 0
 
     def get(self, key: Hashable, make: Callable[[], T]) -> T:
-        """Callers leave the item unchanged."""
+        """Other threads may hold the same item, so nobody writes to it after `make`."""
         if key in self.items:
             found: T = self.items[key]
             return found

@@ -3,6 +3,7 @@
 numba's own ``parallel=True`` aborts when two threads enter it, as Fiji's preview does.
 """
 
+import contextlib
 import contextvars
 import functools
 import os
@@ -62,11 +63,14 @@ def parallel_map(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
             raise
 
     shared = [work]  # a cancelled helper stays in the pool's queue, and must not keep arrays alive
-    helpers = [
-        # In the caller's context, which holds numpy's way with overflow.
-        _pool(os.getpid(), spare_cores).submit(contextvars.copy_context().run, lambda: shared[0]())
-        for _ in range(min(spare_cores, len(items) - 1))
-    ]
+    helpers = []
+    # Once the main thread has ended, Python starts no more helpers, and the caller works alone.
+    with contextlib.suppress(RuntimeError):
+        for _ in range(min(spare_cores, len(items) - 1)):
+            context = (
+                contextvars.copy_context()
+            )  # it holds numpy's way with overflow, and our notes
+            helpers.append(_pool(os.getpid(), spare_cores).submit(context.run, lambda: shared[0]()))
     try:
         work()
     finally:

@@ -64,6 +64,7 @@ class Fused:
 
         def side(dark: bool) -> Summary:
             keys, summary = Keys.of(f, dark, self.outside), series.empty_summary(f, residues)
+            keys.raise_outside()
             previous, opener = np.empty_like(summary.main), Opener(keys)
             for scale, (first, second) in enumerate(zip(inner, outer, strict=True)):
                 opened = opener.open(first, second)
@@ -155,8 +156,14 @@ class Fused:
         return result.reshape(f.shape)
 
     def _opened(self, f: np.ndarray, dark: bool, elements: Elements, shelf: Shelf) -> _Opened:
-        keys = shelf.get(("keys", dark), lambda: Keys.of(f, dark, self.outside))
-        tree = shelf.get(("tree", dark, self.diagonals), lambda: build_tree(keys, self.diagonals))
+        def keys_and_tree() -> tuple[Keys, MaxTree]:
+            """Both steps write to the keys, so they are done before other threads can see them."""
+            keys = Keys.of(f, dark, self.outside)
+            tree = build_tree(keys, self.diagonals)
+            keys.raise_outside()
+            return keys, tree
+
+        keys, tree = shelf.get(("tree", dark, self.diagonals), keys_and_tree)
         if shelf.store is not None:  # the next call may want any of the eight
             elements = elements[0].growing(-(-len(elements) // 8) * 8)
         groups = [elements[first : first + 8] for first in range(0, len(elements), 8)]

@@ -33,7 +33,10 @@ _RUN = 1024  # pixels at a time: all buffers stay in the first-level cache
 
 
 def peaks_of_eight(keys: Keys, tree: MaxTree, elements: tuple[Element, ...]) -> np.ndarray:
-    """For each basin, how high the opening by reconstruction with each element fills it."""
+    """For each basin, how high the opening by reconstruction with each element fills it.
+
+    It only reads `keys`, whose outside pixels must have been raised.
+    """
     plan = plan_for(elements, keys.zyx)
 
     def mark(band: Band, peaks: np.ndarray) -> None:
@@ -41,7 +44,6 @@ def peaks_of_eight(keys: Keys, tree: MaxTree, elements: tuple[Element, ...]) -> 
             keys.flat, keys.zyx, plan, band.pixels.start // keys.zyx[2], band.labels, peaks
         )
 
-    keys.raise_outside()
     return tree.flood(8, mark, _carry)
 
 

@@ -116,7 +116,10 @@ def _erode_into(
 
 
 class Opener:
-    """Erodes and dilates again and again in the same memory, as new pages cost as much as that."""
+    """Erodes and dilates again and again in the same memory, as new pages cost as much as that.
+
+    It only reads `keys`, whose outside pixels must have been raised.
+    """
 
     def __init__(self, keys: Keys) -> None:
         self._keys, self._eroded, self._opened = keys, keys.empty_like(), keys.empty_like()
@@ -124,7 +127,6 @@ class Opener:
     def open(self, first: Element, second: Element) -> Keys:
         """Valid until the next call."""
         # Each result is inverted, so that eroding it again dilates.
-        self._keys.raise_outside()
         _erode_into(self._eroded, self._keys.flat, first, 0, -1)
         self._eroded.raise_outside()
         _erode_into(self._opened, self._eroded.flat, second, 0, -1)
