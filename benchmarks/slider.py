@@ -70,10 +70,10 @@ def _with_what_is_kept(method: Callable[..., object], plane: np.ndarray) -> floa
 
 def _step(shown: screen.Shown, move: partial) -> float:
     painter = shown.image.getCanvas().getShowAllList()
-    veil = _field(painter, "this$0")
-    before, start = _field(veil, "picture"), time.perf_counter()
+    layer = _field(painter, "this$0")
+    before, start = _field(layer, "picture"), time.perf_counter()
     move()
-    while _field(veil, "picture") == before:
+    while _field(layer, "picture") == before:
         time.sleep(0.001)
     screen.on_event_thread(
         jpype.JClass("java.awt.Toolkit").getDefaultToolkit().sync

@@ -3,7 +3,7 @@
 The names in ``__all__`` are the public interface. Every other module is internal.
 """
 
-# Python refuses this import once the main thread has ended, and other threads may first need it then.
+# Python refuses this import once the main thread has ended, and other threads may need it then.
 import concurrent.futures.thread  # noqa: F401
 from importlib import import_module
 from typing import TYPE_CHECKING, Any

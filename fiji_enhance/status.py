@@ -8,7 +8,7 @@ _listener: ContextVar[Callable[[str], None] | None] = ContextVar("status", defau
 
 
 @contextmanager
-def status_sent_to(listener: Callable[[str], None]) -> Iterator[None]:
+def status_sent_to(listener: Callable[[str], None] | None) -> Iterator[None]:
     """That of this thread, and of the threads that help it."""
     token = _listener.set(listener)
     try:

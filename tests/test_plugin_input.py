@@ -7,10 +7,11 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from fiji_enhance.bridge.serving import macros
+from fiji_enhance.bridge.serving import handler, macros
 from fiji_enhance.bridge.serving.handler import answer
 from fiji_enhance.bridge.serving.menu import COMMANDS
 from fiji_enhance.bridge.serving.protocol import Message, ProtocolError
+from fiji_enhance.compiler import inlined
 from fiji_enhance.errors import InputError
 from fiji_enhance.parameters.macro_options import format_options, parse
 
@@ -147,3 +148,13 @@ def test_a_macro_that_is_missing_or_binary_is_named(tmp_path):
     (tmp_path / "a.png").write_bytes(b"\x89PNG\r\n\x1a\n\0\0")
     with pytest.raises(InputError, match="is not text"):
         macros.read_macro(tmp_path / "a.png")
+
+
+@pytest.mark.parametrize("protocol", [2, 3])
+def test_a_plugin_hears_of_compiling_only_while_it_happens(protocol, monkeypatch):
+    fresh, heard = inlined(lambda: 1), []
+    fresh.__module__ = "fiji_enhance.trial"
+    monkeypatch.setattr(handler, "_dispatch", lambda request: Message().add("result", fresh()))
+    for _ in range(2):
+        answer(request(protocol=protocol), heard.append)
+    assert heard == (["compiling kernels for this pixel type, once", ""] if protocol == 3 else [])

@@ -30,6 +30,10 @@ class _Pipes:
                 raise BrokenPipeError
         return result.fields
 
+    def tell(self, status: str) -> None:
+        with self.listening:
+            Message().add("meanwhile", status).write_to(self.replies)
+
 
 def activate_conda(prefix: Path) -> None:
     """Fiji starts us unactivated, and on Windows conda's libraries are found by the PATH."""
@@ -50,9 +54,9 @@ def main() -> None:
     try:
         Message().add("version", __version__).write_to(pipes.replies)
         while (request := Message.read_from(pipes.requests)) is not None:
-            remote.plugin = None if request.texts("protocol") == ["1"] else pipes.call
+            remote.plugin = pipes.call if request.is_at_least(2) else None
             pipes.listening.release()
-            reply = answer(request)
+            reply = answer(request, pipes.tell)
             pipes.listening.acquire()
             reply.write_to(pipes.replies)
             del request, reply  # or a whole stack would stay in memory while we wait

@@ -254,5 +254,10 @@ class Reference(Pixels):
 
 
 @dataclass(frozen=True)
+class Original(Pixels):
+    """What an image was made from. Fiji pairs each plane with the one that it came from."""
+
+
+@dataclass(frozen=True)
 class Selection(Pixels):
     """Which pixels count. Fiji fills it from the selection, and DICOM from its padding."""

@@ -12,6 +12,7 @@ from fiji_enhance.jvm.morpholibj import from_java, to_java
 from fiji_enhance.jvm.start import start_offline
 
 java = jpype.JClass
+SIGN = 0xFFD54F
 
 
 def start(host, route, variables):
@@ -70,6 +71,23 @@ def click_in_menu(*path):
     )
 
 
+def start_command(label, image):
+    """As a click in the menu does, but on `image` whichever window has the focus. Returns its thread."""
+    field = java("ij.Executer").class_.getDeclaredField("thread")
+    field.setAccessible(True)
+    return field.get(java("ij.Executer")(label, image))
+
+
+def macro(source):
+    return java("ij.IJ").runMacro(source)
+
+
+def status_line():
+    field = java("ij.ImageJ").class_.getDeclaredField("statusLine")
+    field.setAccessible(True)
+    return str(field.get(java("ij.IJ").getInstance()).getText())
+
+
 def describe():
     windows = [str(w) for w in java("java.awt.Window").getWindows() if w.isShowing()]
     return "\n".join([*windows, *(frame for frame in _frames() if "fiji_enhance" in frame)])
@@ -109,12 +127,21 @@ class Shown:
     @property
     def on_screen(self):
         """The greys that its window paints."""
+        return self.colors.astype(np.uint8)
+
+    @property
+    def is_marked_as_computing(self):
+        return (self.colors == SIGN).any()
+
+    @property
+    def colors(self):
+        """As 0xRRGGBB."""
         canvas = self.image.getCanvas()
         width, height = canvas.getWidth(), canvas.getHeight()
         picture = java("java.awt.image.BufferedImage")(width, height, 1)
         on_event_thread(lambda: canvas.paint(picture.getGraphics()))
         packed = np.array(picture.getRGB(0, 0, width, height, None, 0, width))
-        return packed.astype(np.uint8).reshape(height, width)
+        return packed.reshape(height, width) & 0xFFFFFF
 
     def looks_like(self, expected):
         height, width = expected.shape
@@ -193,11 +220,13 @@ class Dialog:
         )
         on_event_thread(lambda: box.setSelectedIndex(index))
 
+    def box(self, label):
+        boxes = self.parts("javax.swing.JCheckBox")
+        return next(box for box in boxes if str(box.getText()).startswith(label))
+
     def tick(self, label, state=True):
-        box = next(
-            b for b in self.parts("javax.swing.JCheckBox") if str(b.getText()).startswith(label)
-        )
-        on_event_thread(lambda: box.setSelected(state))
+        on_event_thread(lambda: self.box(label).setSelected(state))
+        on_event_thread(lambda: None)  # the dialog answers in the next event
 
     def press(self, label):
         if self.window.isModal():

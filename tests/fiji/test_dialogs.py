@@ -8,7 +8,7 @@ import tifffile
 
 import fiji_enhance as fe
 from tests.dicom import SAMPLES
-from tests.fiji.screen import Dialog, Shown, click_in_menu, is_idle, java, wait_for
+from tests.fiji.screen import Dialog, Shown, click_in_menu, is_idle, java, macro, wait_for
 from tests.fiji.stage import playing
 from tests.images import head, same, textured
 
@@ -19,10 +19,6 @@ SCENARIOS = []
 def scenario(function):
     SCENARIOS.append(function)
     return function
-
-
-def macro(source):
-    return java("ij.IJ").runMacro(source)
 
 
 @scenario
@@ -131,19 +127,6 @@ def a_dialog_opens_on_values_that_suit_the_image():
     wait_for(lambda: "use ratio=auto" in dialog.text, "the warning")
     dialog.finish("Cancel")
     assert "fewer speckles" in Dialog.from_menu("CMGE...").chosen("anchor")
-
-
-@scenario
-def what_cannot_be_undone_is_said_before():
-    shown = Shown(textured((3, 40, 50)))
-    dialog = Dialog.from_menu("Histogram", "HE...")
-    dialog.tick("Process all 3")
-    wait_for(lambda: "Undo cannot" in dialog.text, "the caution")
-    dialog.tick("Put the result into a new")
-    wait_for(lambda: "Undo cannot" not in dialog.text, "the caution to go")
-    dialog.finish()
-    same(shown.pixels, shown.like)
-    assert java("ij.WindowManager").getImage("image-HE").getStackSize() == 3
 
 
 @scenario

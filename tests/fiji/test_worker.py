@@ -150,7 +150,7 @@ def test_a_worker_killed_in_a_folder_run_loses_nothing(start, tmp_path):
     imagej, macro = start(), f'run("Enhance Folder...", {literal(options)});'
     running = imagej.start(macro)
     wait_for(lambda: len(list(out.glob(".fiji-enhance/*.json"))) > 1, "the first results")
-    imagej.workers()[0].kill()
+    max(imagej.workers(), key=psutil.Process.create_time).kill()  # folders have their own
     killed = imagej.finish(running)
     assert not killed.finished
     assert "The Python worker stopped" in killed.output

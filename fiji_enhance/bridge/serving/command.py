@@ -9,7 +9,7 @@ from fiji_enhance.bridge.serving.wording import NO_UNDO
 from fiji_enhance.errors import InputError
 from fiji_enhance.image import Image
 from fiji_enhance.parameters import Parameter, macro_options
-from fiji_enhance.parameters.kinds import Flag, Pixels, Real, Reference, Region, Text
+from fiji_enhance.parameters.kinds import Flag, Original, Pixels, Real, Reference, Region, Text
 
 STACK = Parameter("stack", Flag("Process every plane, not only those on the screen."), False)
 NEW = Parameter("new", Flag("Put the result into a new image, and leave this one."), False)
@@ -88,6 +88,7 @@ class Command:
         # Never empty, or ImageJ would replay the recorded line with a dialog.
         options = macro_options.format_options(written) or "slice"
         plan = Message().add("options", options).add("name", self.title).add("label", self.label)
+        plan.add("command", self.name)
         plan.add("macro_line", macro_options.macro_line(self.label, options))
         plan.add("script_line", macro_options.script_line(self.label, options))
         plan.add("stack", values.get("stack", False)).add("volume", values.get("volume", False))
@@ -101,6 +102,7 @@ class Command:
                 plan.add("role", key).add(f"{key}.title", values[key])
                 plan.add("second_images", values[key])
                 plan.add(f"{key}.whole", isinstance(parameter.kind, Reference))
+                plan.add(f"{key}.is_original", isinstance(parameter.kind, Original))
             elif isinstance(parameter.kind, Region):
                 plan.add("roi", key).add(f"{key}.name", values[key])
         return plan

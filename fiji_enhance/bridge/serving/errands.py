@@ -9,6 +9,7 @@ from typing import Any
 
 from fiji_enhance.batch.running import Watch
 from fiji_enhance.bridge.serving.protocol import Message
+from fiji_enhance.status import status_sent_to
 from fiji_enhance.stopping import Stopped, stoppable_by
 
 _POLL_SECONDS = 0.15
@@ -18,6 +19,7 @@ class Errand:
     def __init__(self, work: Callable[[Watch], Message], if_stopped: str) -> None:
         self.name = secrets.token_hex(8)
         self._done, self._total, self._if_stopped = 0, 0, if_stopped
+        self._held_up_by = ""
         self._stop, self._reply = threading.Event(), Future[Message]()
         threading.Thread(target=self._run, args=[work], daemon=True).start()
 
@@ -28,18 +30,22 @@ class Errand:
         if wait([self._reply], _POLL_SECONDS).done:
             return self._reply.result()
         status = f"{self._done} of {self._total} images" if self._total else "looking for images"
-        reply = Message().add("errand", self.name).add("status", f"{status}; Esc stops")
+        status = "; ".join(filter(None, [status, self._held_up_by, "Esc stops"]))
+        reply = Message().add("errand", self.name).add("status", status)
         return reply.add("progress", self._done / max(self._total, 1))
 
     def _run(self, work: Callable[[Watch], Message]) -> None:
         try:
-            with stoppable_by(self._stop):
+            with stoppable_by(self._stop), status_sent_to(self._hear):
                 self._reply.set_result(work(self._watch))
         except Stopped:
             said = f"Stopped after {self._done} of {self._total} images. {self._if_stopped}"
             self._reply.set_result(Message().add("stopped", True).add("log", said))
         except Exception as error:
             self._reply.set_exception(error)
+
+    def _hear(self, clause: str) -> None:
+        self._held_up_by = clause
 
     @contextmanager
     def _watch(self, total: int) -> Iterator[Callable[[Any], None]]:

@@ -51,7 +51,7 @@ def describe(command: Command, request: Message) -> Message:
         "color": request.texts("image.type") == ["24"],
         "stack": planes > 1,
         "volume": slices > 1 or over_time,
-        "new": command.facts["output"] == "filter" and request.text("protocol") != "1",
+        "new": command.facts["output"] == "filter" and request.is_at_least(2),
         **dict.fromkeys(_ONLY_IN_MACROS, False),
     }
     form = Message().add("name", command.title).add("imageless", imageless)

@@ -1,6 +1,7 @@
 """Answers the plugin's requests. Both routes end here."""
 
 import traceback
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -18,6 +19,7 @@ from fiji_enhance.bridge.serving.protocol import SERVED_PROTOCOLS, Message, Prot
 from fiji_enhance.errors import FijiEnhanceError, SetupError
 from fiji_enhance.notes import collected_notes
 from fiji_enhance.parameters import macro_options
+from fiji_enhance.status import status_sent_to
 
 _INSTALL_AGAIN = (
     f"The plugin in Fiji is of another version than Fiji Enhance {__version__} in Python. "
@@ -27,10 +29,14 @@ _previews = Previews()
 _errands: dict[str, Errand] = {}
 
 
-def answer(request: Message) -> Message:
-    """Never raises: the plugin shows an ``error`` to the user, and stops the macro."""
+def answer(request: Message, meanwhile: Callable[[str], None] | None = None) -> Message:
+    """Never raises: the plugin shows an ``error`` to the user, and stops the macro.
+
+    `meanwhile` tells the plugin what holds the reply up, if it is new enough to listen.
+    """
     try:
-        return _dispatch(request)
+        with status_sent_to(meanwhile if request.is_at_least(3) else None):
+            return _dispatch(request)
     except ProtocolError as error:
         problem = f"{error} {_INSTALL_AGAIN}"
     except FijiEnhanceError as error:
@@ -72,7 +78,7 @@ def _dispatch(request: Message) -> Message:
     variables = request.pairs("variable", "variable.value")
     texts = macro_options.parse(request.text("options"), variables)
     values = command.values(texts)
-    if values.get("new") and request.text("protocol") == "1":
+    if values.get("new") and not request.is_at_least(2):
         raise ProtocolError("This plugin has no option 'new'.")
     if action == "prepare":
         return command.prepare(texts)

@@ -55,6 +55,15 @@ def plane_labels(message: Message, role: str) -> list[str]:
     return [f"{title}:{index}" if index else title for index in message.texts(f"{role}.index")]
 
 
+def plane_places(message: Message, role: str) -> list[dict[str, int]]:
+    """For each plane: its channel, slice and frame, as far as the image has several."""
+    places: list[dict[str, int]] = [{} for _ in message.texts(f"{role}.index")]
+    for axis in ("channel", "slice", "frame"):
+        for place, number in zip(places, message.texts(f"{role}.{axis}"), strict=False):
+            place[axis] = int(number)
+    return places
+
+
 def read_selection(message: Message, image: Image) -> np.ndarray | None:
     """None where all is selected."""
     if "selection" not in message:

@@ -11,7 +11,7 @@ from typing import IO, Self
 
 from fiji_enhance.errors import FijiEnhanceError
 
-SERVED_PROTOCOLS = ("1", "2")
+SERVED_PROTOCOLS = ("1", "2", "3")
 _MAGIC = b"FENH"
 _PIECE = 2**24
 
@@ -47,6 +47,10 @@ class Message:
 
     def numbers(self, key: str) -> tuple[float, ...]:
         return tuple(map(float, self.texts(key)))
+
+    def is_at_least(self, protocol: int) -> bool:
+        """Whether a request comes from a plugin that knows what that protocol added."""
+        return any(each in SERVED_PROTOCOLS[protocol - 1 :] for each in self.texts("protocol"))
 
     def pairs(self, keys: str, values: str) -> dict[str, str]:
         return dict(zip(self.texts(keys), self.texts(values), strict=True))

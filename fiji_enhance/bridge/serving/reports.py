@@ -13,6 +13,7 @@ from fiji_enhance.bridge.serving.filters import recipe_for, within
 from fiji_enhance.bridge.serving.images import (
     add_planes,
     plane_labels,
+    plane_places,
     read_image,
     read_selection,
     shown_beside,
@@ -27,13 +28,37 @@ from fiji_enhance.metrics import formulas
 from fiji_enhance.metrics.table import METRICS, measure
 from fiji_enhance.metrics.undefined import Undefined
 from fiji_enhance.parameters import Parameter, parameters_of
-from fiji_enhance.parameters.kinds import Flag, Pixels, Reference, Region, Text
+from fiji_enhance.parameters.kinds import Flag, Original, Reference, Region, Text
 
-_ORIGINAL = Parameter("original", Pixels("The image before it was enhanced."), None)
+_ORIGINAL = Parameter("original", Original("The image before it was enhanced."), None)
+
+_COLUMN_FOR = {"channel": "Ch", "slice": "Slice", "frame": "Frame"}  # as in ImageJ's own rows
+_ASSUMED = "Nothing shows that this plane came from that plane of the original: check it"
+
+
+def _names(request: Message) -> list[Row]:
+    """For each plane, the cells that say which it is and, if it has one, which its original is."""
+    labels, places = plane_labels(request, "image"), plane_places(request, "image")
+    rows: list[dict[str, str | float]] = [
+        {"Label": label, **{_COLUMN_FOR[axis]: number for axis, number in place.items()}}
+        for label, place in zip(labels, places, strict=True)
+    ]
+    for row, place in zip(rows, plane_places(request, "original"), strict=False):
+        along = [f"{axis} {number}" for axis, number in place.items()]
+        row["Original"] = ", ".join([request.text("original.title"), *along])
+    for row, assumed in zip(rows, request.texts("original.assumed"), strict=False):
+        row["Note"] = _ASSUMED if assumed == "true" else ""
+    return list(rows)
+
+
+def _row(name: Row, figures: Row, *notes: str) -> Row:
+    """The figures stay in the first columns, where macros may count on them."""
+    note = "; ".join(filter(None, [str(name.get("Note", "")), *notes]))
+    return {"Label": name["Label"], **figures, **name, "Note": note}
 
 
 def _metrics_row(
-    label: str,
+    name: Row,
     original: np.ndarray | None,
     enhanced: np.ndarray,
     selection: np.ndarray | None,
@@ -43,15 +68,13 @@ def _metrics_row(
     box: tuple[slice, ...] = ()
     if selection is not None:
         box = tuple(slice(along.min(), along.max() + 1) for along in selection.nonzero())
-    names = [
-        name for name, metric in METRICS.items() if original is not None or not metric.compares
-    ]
+    wanted = [key for key, metric in METRICS.items() if original is not None or not metric.compares]
     before = enhanced if original is None else original
-    values, note = measure(before[box], enhanced[box], names, **options)
-    if original is None:
-        note = "; ".join(filter(None, ["No original was given to compare with", note]))
-    cells = {metric.label: values.get(name, math.nan) for name, metric in METRICS.items()}
-    return {"Label": label, **cells, "Note": note}
+    values, note = measure(before[box], enhanced[box], wanted, **options)
+    cells = {metric.label: values.get(key, math.nan) for key, metric in METRICS.items()}
+    return _row(
+        name, cells, "No original was given to compare with" if original is None else "", note
+    )
 
 
 def _comparable(original: Image, enhanced: Image) -> Image:
@@ -65,8 +88,8 @@ def _comparable(original: Image, enhanced: Image) -> Image:
 
 def _planes_with_originals(
     request: Message, image: Image
-) -> Iterable[tuple[str, np.ndarray | None, np.ndarray]]:
-    """For each plane: its label, its original if any, and itself, as metrics take them."""
+) -> Iterable[tuple[Row, np.ndarray | None, np.ndarray]]:
+    """For each plane: its name, its original if any, and itself, as metrics take them."""
     planes = measurable(image, outside_of(image))
     originals: Iterable[np.ndarray | None] = [None] * len(planes)
     if "original.plane" in request:
@@ -80,7 +103,7 @@ def _planes_with_originals(
         originals = measurable(_comparable(original, image), outside)
         if outside is not None and outside.shape == image.shape:
             planes = np.ma.MaskedArray(planes, outside)
-    return zip(plane_labels(request, "image"), originals, planes, strict=True)
+    return zip(_names(request), originals, planes, strict=True)
 
 
 @dataclass(frozen=True)
@@ -102,7 +125,7 @@ class ContrastToNoise(Command):
             for role in ("region", "background")
         ]
 
-        def row(label: str, original: np.ndarray | None, plane: np.ndarray) -> Row:
+        def row(name: Row, original: np.ndarray | None, plane: np.ndarray) -> Row:
             scores, note = [math.nan, math.nan], ""
             for place, each in enumerate((plane, original)):
                 try:
@@ -110,13 +133,8 @@ class ContrastToNoise(Command):
                 except Undefined as reason:
                     note = f"CNR is undefined: {reason}"
             gain = scores[0] / scores[1] if scores[1] else math.nan
-            return {
-                "Label": label,
-                "CNR": scores[0],
-                "Original CNR": scores[1],
-                "CNR ratio": gain,
-                "Note": note,
-            }
+            figures = {"CNR": scores[0], "Original CNR": scores[1], "CNR ratio": gain}
+            return _row(name, figures, note)
 
         return table(row(*each) for each in _planes_with_originals(request, image))
 
@@ -137,7 +155,7 @@ class Compare(Command):
     def run(self, values: dict[str, Any], request: Message) -> Message:
         from fiji_enhance.study.variants import parse_variants
 
-        image, labels = read_image(request, "image"), plane_labels(request, "image")
+        image, names = read_image(request, "image"), _names(request)
         selection, outside = read_selection(request, image), outside_of(image)
         results, painted = [("original", image, image)], [image.pixels]
         for variant in parse_variants(values["methods"]):
@@ -147,14 +165,14 @@ class Compare(Command):
             painted.append(within(selection, image, shown_beside(image, after)).pixels)
 
         reply = table(
-            _metrics_row(f"{label} {name}", old, new, selection)
-            for name, before, after in results
-            for label, old, new in zip(
-                labels, measurable(before, outside), measurable(after, outside), strict=True
+            _metrics_row({**name, "Label": f"{name['Label']} {method}"}, old, new, selection)
+            for method, before, after in results
+            for name, old, new in zip(
+                names, measurable(before, outside), measurable(after, outside), strict=True
             )
         )
         reply.add("result.name", "comparison")
-        reply.add_all("result.label", (name for name, *_ in results for _ in labels))
+        reply.add_all("result.label", (method for method, *_ in results for _ in names))
         return add_planes(reply, np.concatenate(painted))
 
 

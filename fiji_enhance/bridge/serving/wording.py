@@ -86,6 +86,7 @@ PLAIN = {
     "stretch": ("Plain stretch", "Makes the darkest black and the brightest white."),
     "he": ("Equalised", "Gives every grey the same share. It is often too harsh."),
 }
+# For plugins of protocol 2, which leave Undo to ImageJ.
 NO_UNDO = "Undo cannot take back a change to several planes. A new image would keep the original."
 
 

@@ -11,30 +11,40 @@ from fiji_enhance.bridge.serving.menu import Entry, entries
 from fiji_enhance.bridge.serving.protocol import Message
 from fiji_enhance.bridge.setup.jar import JAR
 
-_WINDOW_BYTES = 2**20
+_BUFFER_BYTES = 2**20
+
+
+class _Buffer:
+    """Bytes cross through a direct buffer, which is far faster than JPype's array copies."""
+
+    def __init__(self) -> None:
+        self.python = memoryview(bytearray(_BUFFER_BYTES))
+        self.java = jpype.nio.convertToDirectBuffer(self.python)
 
 
 class _Server:
-    """Bytes cross through one direct buffer, which is far faster than JPype's array copies.
-
-    The plugin makes one call at a time.
-    """
+    """The plugin may ask about a folder run and about an image at once."""
 
     def __init__(self) -> None:
-        self._window = memoryview(bytearray(_WINDOW_BYTES))
-        self._buffer = jpype.nio.convertToDirectBuffer(self._window)
+        self._spare: list[_Buffer] = []
 
     def accept(self, channel: Any) -> None:
+        try:
+            buffer = self._spare.pop()
+        except IndexError:
+            buffer = _Buffer()
         received, reply = io.BytesIO(), io.BytesIO()
-        while (size := channel.read(self._buffer.clear())) > 0:
-            received.write(self._window[:size])
+        while (size := channel.read(buffer.java.clear())) > 0:
+            received.write(buffer.python[:size])
         received.seek(0)
         request = Message.read_from(received) or Message()
         received.close()
-        answer(request).write_to(reply)
+        # In a lambda, as an older plugin's channel has no such method.
+        answer(request, lambda status: channel.accept(status)).write_to(reply)
         reply.seek(0)
-        while size := reply.readinto(self._window):
-            channel.write(self._buffer.clear().limit(size))
+        while size := reply.readinto(buffer.python):
+            channel.write(buffer.java.clear().limit(size))
+        self._spare.append(buffer)
 
 
 def add_commands() -> None:

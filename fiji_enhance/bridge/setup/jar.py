@@ -11,7 +11,7 @@ import zipfile
 from collections.abc import Mapping
 from pathlib import Path
 
-from fiji_enhance.jvm.hosts import find_host
+from fiji_enhance.jvm.hosts import SYSTEM_IMAGEJ, find_host
 
 _JAVA = Path(__file__).parents[1] / "java"
 JAR = _JAVA / "Fiji_Enhance.jar"
@@ -38,9 +38,11 @@ def pack(entries: Mapping[str, bytes], compressed: bool = True) -> bytes:
 
 def build() -> None:
     manifest = f"Manifest-Version: 1.0\nSource-Hash: {source_hash()}\n"
+    # The oldest ImageJ at hand, so that nothing newer is used by mistake.
+    ij_jar = SYSTEM_IMAGEJ if SYSTEM_IMAGEJ.exists() else find_host().ij_jar
     with tempfile.TemporaryDirectory() as folder:
         options = ["--release", "8", "-encoding", "UTF-8", "-Xlint:all,-options,-path", "-Werror"]
-        paths = ["-cp", str(find_host().ij_jar), "-d", folder, *map(str, _sources())]
+        paths = ["-cp", str(ij_jar), "-d", folder, *map(str, _sources())]
         subprocess.run(["javac", *options, *paths], check=True)
         classes = {
             path.relative_to(folder).as_posix(): path.read_bytes()

@@ -26,13 +26,13 @@ public final class Command implements PlugIn {
         SetUp.ensure();
         String options = Macro.getOptions();
         if (options != null || Failure.nobodyIsWatching()) {
-            perform(command, readOptions(command, options), image, () -> { });
+            Message plan = readOptions(command, options);
+            if (plan.has("subject")) image = Planes.titled(plan.text("subject"));
+            perform(plan, image, image == null ? null : new Position(image), () -> { });
             return;
         }
         Recorder.disableCommandRecording(); // only a run that succeeds is recorded
-        IJ.showStatus("Fiji Enhance is getting ready...");
         Message form = describe(command, image);
-        IJ.showStatus("");
         if (form.has("tile")) {
             command = Gallery.choose(form);
             CommandDialog.forget(command); // so that it opens on what the tile showed
@@ -43,20 +43,20 @@ public final class Command implements PlugIn {
 
     private static Message describe(String command, ImagePlus image) {
         Message request = Message.request("describe", command);
-        if (image == null) return Python.ask(request);
+        if (image == null) return Activity.ask(request);
         Planes.requireOpen(image);
         Planes.describe(request, "image", image);
         request.addBytes("image.plane", Planes.encode(Planes.pixels(image, image.getCurrentSlice())));
         if (image.getBitDepth() != 24) request.addBytes("image.colors", Planes.colors(image.getProcessor()));
         request.add("planes", image.getStackSize()).add("slices", image.getNSlices()).add("frames", image.getNFrames());
-        byte[] selection = Planes.selection(image);
-        if (selection != null) request.addBytes("selection", selection);
+        Position position = new Position(image);
+        if (position.selection != null) request.addBytes("selection", Planes.inside(position.selection, image));
         for (ImagePlus other : Planes.openImages()) {
             if (other == image) continue;
             boolean fits = other.getWidth() == image.getWidth() && other.getHeight() == image.getHeight();
             request.add("other", other.getTitle()).add("other.fits", fits).add("other.bits", other.getBitDepth());
         }
-        return Python.ask(request);
+        return Activity.ask(request);
     }
 
     /** A mistake opens the dialog again, with what was typed and what is wrong. */
@@ -64,12 +64,13 @@ public final class Command implements PlugIn {
         Map<String, String> values = null;
         String problem = "";
         while (true) {
-            values = CommandDialog.ask(command, form, image, values, problem);
+            CommandDialog.Answer answer = CommandDialog.ask(command, form, image, values, problem);
+            values = answer.values;
             boolean[] recorded = {false};
             try {
                 IJ.resetEscape();
-                Message plan = Python.ask(CommandDialog.settings(command, values));
-                perform(command, plan, image, () -> {
+                Message plan = Activity.ask(CommandDialog.settings(command, values));
+                perform(plan, image, answer.position, () -> {
                     record(plan, image);
                     recorded[0] = true;
                 });
@@ -82,27 +83,29 @@ public final class Command implements PlugIn {
     }
 
     /** `beforeShowing` comes before any new window, whose selection ImageJ records at once. */
-    private static void perform(String command, Message plan, ImagePlus current, Runnable beforeShowing) {
-        IJ.showStatus(plan.text("label"));
+    private static void perform(Message plan, ImagePlus image, Position position, Runnable beforeShowing) {
         if (plan.flag("imageless")) {
-            Message reply = Errand.run(command, plan);
+            Message reply = Errand.run(plan);
             beforeShowing.run();
             Output.report(reply, null);
+            IJ.showStatus(plan.text("name") + ": finished");
             return;
         }
-        if (current == null) throw new Failure("There is no image. Open one first.");
-        Job job = new Job(command, plan, current, false);
-        if (!job.image.lockSilently()) {
-            throw new Failure("\"" + job.image.getTitle() + "\" is locked by another command. Wait until that ends.");
+        if (image == null) throw new Failure("There is no image. Open one first.");
+        if (!image.lockSilently()) {
+            throw new Failure("\"" + image.getTitle() + "\" is locked by another command. Wait until that ends.");
         }
         try {
             long start = System.currentTimeMillis();
-            job.run();
+            Job job = new Job(plan, image, position, false);
+            try (Activity activity = new Activity(plan.text("name"))) {
+                job.run(activity);
+            }
             beforeShowing.run();
             Output.deliver(job);
-            IJ.showTime(job.image, start, plan.text("name") + ": ");
+            IJ.showTime(image, start, plan.text("name") + ": ");
         } finally {
-            job.image.unlock();
+            image.unlock();
         }
     }
 
@@ -127,6 +130,6 @@ public final class Command implements PlugIn {
             String value = macro.getVariableAsString(name.group(1));
             if (value != null) request.add("variable", name.group(1)).add("variable.value", value);
         }
-        return Python.ask(request);
+        return Activity.ask(request);
     }
 }

@@ -3,7 +3,8 @@ package fiji_enhance;
 import ij.IJ;
 import ij.ImageListener;
 import ij.ImagePlus;
-import ij.gui.HTMLDialog;
+import ij.gui.Roi;
+import ij.gui.RoiListener;
 import ij.measure.Calibration;
 import java.awt.Color;
 import java.awt.Component;
@@ -29,7 +30,19 @@ import javax.swing.JLabel;
 import javax.swing.JPanel;
 
 /** A command's dialog, built from Python's description of it. */
-final class CommandDialog implements ImageListener {
+final class CommandDialog implements ImageListener, RoiListener {
+    /** The values by key, and where the user was in the image when they clicked OK. */
+    static final class Answer {
+        final Map<String, String> values;
+        final Position position;
+
+        private Answer(Map<String, String> values, Position position) {
+            this.values = values;
+            this.position = position;
+        }
+    }
+
+    private static final List<CommandDialog> OPEN = new ArrayList<>();
     /** What the user changed, by command and key. Macros never see it. */
     private static final Map<String, Map<String, String>> REMEMBERED = new ConcurrentHashMap<>();
     private static final int TEXT_WIDTH = 430;
@@ -39,7 +52,7 @@ final class CommandDialog implements ImageListener {
     private final String command;
     private final Message form;
     private final ImagePlus image;
-    private final CompletableFuture<Map<String, String>> answer;
+    private final CompletableFuture<Answer> answer;
     private final JPanel content = new JPanel(new GridBagLayout());
     private final Map<String, Field> fields = new LinkedHashMap<>();
     /** What each field holds unless the user has changed it. */
@@ -48,13 +61,19 @@ final class CommandDialog implements ImageListener {
     private final JCheckBox previewBox = new JCheckBox("Preview (untick to see the original)", true);
     private final JLabel status = new JLabel();
     private final JDialog window;
+    private ScopeRow scopeRow;
     private Preview preview;
+    /** The dialog that has taken the image's window for its own preview. */
+    private CommandDialog previewTakenBy;
+    /** Why the last OK failed. It is shown until a value changes. */
+    private String failed = "";
+    private Thread tuning;
     private boolean updating = true;
     private boolean closed;
     private int rows;
 
-    /** The values by key. It opens on `typed`, if those have just failed with `problem`. */
-    static Map<String, String> ask(String command, Message form, ImagePlus image, Map<String, String> typed, String problem) {
+    /** It opens on `typed`, if those have just failed with `problem`. */
+    static Answer ask(String command, Message form, ImagePlus image, Map<String, String> typed, String problem) {
         if (image != null) Planes.requireOpen(image);
         return Screen.ask(answer -> new CommandDialog(command, form, image, answer).open(typed, problem));
     }
@@ -70,7 +89,7 @@ final class CommandDialog implements ImageListener {
         return request;
     }
 
-    private CommandDialog(String command, Message form, ImagePlus image, CompletableFuture<Map<String, String>> answer) {
+    private CommandDialog(String command, Message form, ImagePlus image, CompletableFuture<Answer> answer) {
         this.command = command;
         this.form = form;
         this.image = image;
@@ -90,6 +109,10 @@ final class CommandDialog implements ImageListener {
             folded.forEach(part -> part.setVisible(false));
             folded.add(0, more);
         }
+        if (form.flag("preview")) {
+            scopeRow = new ScopeRow(image, fields, TEXT_WIDTH);
+            addRow(null, scopeRow.label);
+        }
         addRow(null, status);
         addRow(null, buttons());
     }
@@ -107,14 +130,19 @@ final class CommandDialog implements ImageListener {
             fields.get(key).setValue.accept(value);
             if (form.flag(key + ".rare") && !value.equals(suggested.get(key))) ((JCheckBox) folded.get(0)).setSelected(true);
         });
-        if (form.flag("preview")) preview = new Preview(command, image, this::say);
-        previewBox.addItemListener(event -> changed());
+        OPEN.add(this);
         ImagePlus.addImageListener(this);
+        Roi.addRoiListener(this);
         answer.whenComplete((values, error) -> close());
-        say(problem, "");
+        failed = problem;
+        say("", "");
+        if (form.flag("preview")) {
+            preview = new Preview(command, image, this::say);
+            previewBox.addItemListener(event -> changed());
+            updatePreview();
+        }
         Screen.show(window, image == null ? null : image.getWindow());
         updating = false;
-        if (problem.isEmpty()) changed();
     }
 
     private void addField(String key) {
@@ -151,12 +179,13 @@ final class CommandDialog implements ImageListener {
             panel.add(Screen.button(form.text("reset"), () -> form.texts("reset.key").forEach(
                     key -> fields.get(key).setValue.accept(form.text(key + ".default")))));
         }
-        panel.add(Screen.button("Help", () -> new HTMLDialog(form.text("name"), form.text("help"), false)));
+        panel.add(Screen.button("Help", () -> Screen.showPage("Help for " + form.text("name"), form.text("help"))));
         panel.add(Screen.button("Cancel", () -> answer.complete(null)));
         JButton ok = Screen.button("OK", () -> {
+            updateScope();
             remember();
             close();
-            answer.complete(values());
+            answer.complete(new Answer(values(), image == null ? null : new Position(image)));
         });
         window.getRootPane().setDefaultButton(ok);
         panel.add(ok);
@@ -167,21 +196,57 @@ final class CommandDialog implements ImageListener {
     private void changed() {
         if (updating || preview == null) return;
         updating = true;
+        failed = "";
         EventQueue.invokeLater(() -> {
+            if (!closed) updatePreview();
             updating = false;
-            if (!closed) preview.update(settings(command, values()), previewBox.isSelected());
         });
+    }
+
+    private void updateScope() {
+        if (scopeRow == null || closed || !image.isProcessor()) return;
+        scopeRow.update();
+        if (window.isVisible() && scopeRow.label.getPreferredSize().height > scopeRow.label.getHeight()) window.pack();
+    }
+
+    /** A window shows one preview, so ticking this one unticks any other. */
+    private void updatePreview() {
+        updateScope();
+        if (previewBox.isSelected()) previewTakenBy = null;
+        for (CommandDialog other : OPEN) {
+            if (other == this || other.image != image || other.preview == null) continue;
+            if (previewBox.isSelected() && (other.previewBox.isSelected() || other.previewTakenBy != null)) other.yieldPreview(this);
+        }
+        if (!previewBox.isSelected()) returnPreview();
+        preview.update(settings(command, values()), previewBox.isSelected());
+    }
+
+    private void yieldPreview(CommandDialog taker) {
+        if (previewTakenBy == taker) return;
+        previewTakenBy = taker;
+        previewBox.setSelected(false);
+        preview.update(settings(command, values()), false);
+        say("", "");
+    }
+
+    private void returnPreview() {
+        for (CommandDialog other : OPEN) {
+            if (other.previewTakenBy != this) continue;
+            other.previewTakenBy = null;
+            other.changed();
+        }
     }
 
     private void tune(JButton auto) {
         auto.setEnabled(false);
         say("", "Searching...");
         Message settings = settings(command, values());
-        Python.daemons("auto").newThread(() -> {
+        Position position = new Position(image);
+        Waiter waiter = status -> EventQueue.invokeLater(() -> say("", status.isEmpty() ? "Searching..." : "Searching: " + status + "..."));
+        tuning = Python.daemons("auto").newThread(() -> {
             try {
-                IJ.resetEscape();
-                Job job = new Job(command, Python.ask(settings), image, true);
-                Message found = Python.ask(job.request("tune", job.scope.indices).addAll(job.pixels(job.scope.indices)));
+                Job job = new Job(Python.IMAGES.ask(settings, waiter), image, position, true);
+                Message found = Python.IMAGES.ask(job.request("tune", job.scope.indices).addAll(job.pixels(job.scope.indices)), waiter);
                 EventQueue.invokeLater(() -> {
                     for (String key : found.texts("key")) fields.get(key).setValue.accept(found.text(key + ".value"));
                 });
@@ -192,12 +257,16 @@ final class CommandDialog implements ImageListener {
             } finally {
                 EventQueue.invokeLater(() -> auto.setEnabled(true));
             }
-        }).start();
+        });
+        tuning.start();
     }
 
     /** The window grows for a long text, and does not shrink under the user's hand. */
-    private void say(String problem, String remark) {
-        String text = Screen.html(problem + remark, TEXT_WIDTH);
+    private void say(String found, String remark) {
+        String problem = found.isEmpty() ? failed : found;
+        String taken = previewTakenBy == null ? ""
+                : "The window shows the preview of " + previewTakenBy.form.text("name") + ". Tick Preview to see this one's. ";
+        String text = Screen.html(problem.isEmpty() ? taken + remark : problem, TEXT_WIDTH);
         if (text.equals(status.getText())) return;
         status.setForeground(problem.isEmpty() ? REMARK : PROBLEM);
         status.setText(text);
@@ -218,6 +287,7 @@ final class CommandDialog implements ImageListener {
         Map<String, String> changes = values();
         changes.entrySet().removeIf(entry -> entry.getValue().equals(suggested.get(entry.getKey()))
                 || form.flag(entry.getKey() + ".forgets"));
+        if (scopeRow != null && scopeRow.hasTickedNewImage()) changes.remove("new");
         REMEMBERED.put(command, changes);
     }
 
@@ -225,7 +295,11 @@ final class CommandDialog implements ImageListener {
         if (closed) return;
         closed = true;
         ImagePlus.removeImageListener(this);
+        Roi.removeRoiListener(this);
+        OPEN.remove(this);
+        returnPreview();
         if (preview != null) preview.close();
+        if (tuning != null) tuning.interrupt();
     }
 
     /** A range that was taken from the window follows it, until the user types another. */
@@ -233,6 +307,7 @@ final class CommandDialog implements ImageListener {
     public void imageUpdated(ImagePlus updated) {
         EventQueue.invokeLater(() -> {
             if (updated != image || closed || !image.isProcessor()) return;
+            updateScope();
             Calibration calibration = image.getCalibration();
             double[] ends = {calibration.getCValue(image.getDisplayRangeMin()), calibration.getCValue(image.getDisplayRangeMax())};
             if (!(ends[0] < ends[1])) return;
@@ -244,6 +319,11 @@ final class CommandDialog implements ImageListener {
                 field.setValue.accept(range);
             }
         });
+    }
+
+    @Override
+    public void roiModified(ImagePlus owner, int how) {
+        if (owner == image) EventQueue.invokeLater(this::updateScope);
     }
 
     private static String plain(double number) {

@@ -7,16 +7,18 @@ final class Errand {
     private Errand() {}
 
     /** Esc lets Python stop in good order, so that what is written is whole. */
-    static Message run(String command, Message plan) {
-        try {
-            Message reply = Python.ask(Message.request("start", command).add("options", plan.text("options")));
+    static Message run(Message plan) {
+        String command = plan.text("command");
+        try (Activity activity = new Activity(plan.text("name"))) {
+            Waiter patient = activity::hear;
+            Message reply = Python.FOLDERS.ask(Message.request("start", command).add("options", plan.text("options")), patient);
             while (reply.has("errand")) {
-                boolean stop = IJ.escapePressed();
-                IJ.showStatus(plan.text("name") + ": " + (stop ? "stopping..." : reply.text("status")));
+                boolean stop = activity.givesUp();
+                activity.hear(stop ? "stopping" : reply.text("status"));
                 IJ.showProgress(Math.min(reply.numbers("progress")[0], 0.99));
                 Message poll = Message.request("poll", command).add("errand", reply.text("errand")).add("stop", stop);
                 try {
-                    reply = Python.askWithoutEscape(poll);
+                    reply = Python.FOLDERS.ask(poll, patient);
                 } catch (Failure failure) {
                     throw failure.fromPython ? failure : new Failure(failure.getMessage() + " " + plan.text("if_lost"));
                 }
@@ -24,8 +26,6 @@ final class Errand {
             if (!reply.flag("stopped")) return reply;
             reply.texts("log").forEach(IJ::log);
             throw Failure.cancelled();
-        } finally {
-            IJ.showProgress(1.0);
         }
     }
 }

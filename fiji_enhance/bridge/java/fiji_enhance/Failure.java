@@ -32,18 +32,29 @@ final class Failure extends RuntimeException {
         return GraphicsEnvironment.isHeadless() || IJ.getInstance() == null;
     }
 
+    /** ImageJ renames a thread that calls run(), as macros and scripts do. */
+    static boolean isInMacro() {
+        return Thread.currentThread().getName().startsWith("Run$_");
+    }
+
     /** Runs a command's body, and reports its failure. */
     static void guard(Runnable body) {
-        // ImageJ renames a thread that calls run(). A click in the menu must not stop another's macro.
-        Interpreter macro = Thread.currentThread().getName().startsWith("Run$_") ? Interpreter.getInstance() : null;
+        boolean clicked = !isInMacro() && !nobodyIsWatching();
+        Interpreter macro = isInMacro() ? Interpreter.getInstance() : null;
+        Failure failure;
         try {
             body.run();
-        } catch (Failure failure) {
-            failure.report(macro);
+            return;
+        } catch (Failure thrown) {
+            failure = thrown;
         } catch (OutOfMemoryError error) {
-            new Failure("ImageJ ran out of memory. Close other images, process fewer slices, or "
-                    + "raise Edit > Options > Memory & Threads.").report(macro);
+            failure = new Failure("ImageJ ran out of memory. Close other images, process fewer slices, or "
+                    + "raise Edit > Options > Memory & Threads.");
         }
+        IJ.showStatus(failure.isCancellation() ? "Cancelled" : "");
+        if (!clicked) failure.stop(macro);
+        // ImageJ's own error dialog would stop whichever macro is running, also another's.
+        else if (!failure.isCancellation()) Screen.tell("Fiji Enhance", failure.getMessage());
     }
 
     boolean isCancellation() {
@@ -64,8 +75,7 @@ final class Failure extends RuntimeException {
         return text.toString().trim();
     }
 
-    private void report(Interpreter macro) {
-        IJ.showStatus(isCancellation() ? "Cancelled" : "");
+    private void stop(Interpreter macro) {
         if (!isCancellation()) {
             IJ.setProperty(PROPERTY, getMessage());
             if (nobodyIsWatching()) System.err.println("Fiji Enhance: " + getMessage());

@@ -21,8 +21,8 @@ final class InProcess implements Route {
     }
 
     @Override
-    public Message exchange(Message request) throws IOException {
-        Queue queue = new Queue();
+    public Message exchange(Message request, Consumer<String> status) throws IOException {
+        Queue queue = new Queue(status);
         request.writeTo(new DataOutputStream(Channels.newOutputStream(queue)));
         handler.accept(queue);
         return Message.readFrom(new DataInputStream(Channels.newInputStream(queue)));
@@ -33,9 +33,19 @@ final class InProcess implements Route {
         // A kernel cannot be interrupted. It finishes, and its reply is dropped.
     }
 
-    /** Bytes in, the same bytes out. */
-    private static final class Queue implements ByteChannel {
+    /** Bytes in, the same bytes out. Meanwhile it accepts Python's status. */
+    private static final class Queue implements ByteChannel, Consumer<String> {
         private final Deque<ByteBuffer> pieces = new ArrayDeque<>();
+        private final Consumer<String> status;
+
+        Queue(Consumer<String> status) {
+            this.status = status;
+        }
+
+        @Override
+        public void accept(String clause) {
+            status.accept(clause);
+        }
 
         @Override
         public int write(ByteBuffer source) {

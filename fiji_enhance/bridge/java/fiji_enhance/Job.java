@@ -4,7 +4,6 @@ import ij.IJ;
 import ij.ImagePlus;
 import java.util.ArrayList;
 import java.util.Arrays;
-import java.util.Collections;
 import java.util.List;
 import java.util.Map;
 import java.util.SortedMap;
@@ -18,9 +17,9 @@ final class Job {
     /** What Python made of the options. */
     final Message plan;
     final ImagePlus image;
+    final Position position;
     final Scope scope;
-    /** ImageJ can undo one plane only. */
-    final boolean canBeUndone;
+    final List<SecondImage> secondImages = new ArrayList<>();
     /** Result planes by stack index, for commands that give one for each plane. */
     final SortedMap<Integer, Object> results = new TreeMap<>();
     /** The display range that fits each of them, if their units are new. */
@@ -30,68 +29,70 @@ final class Job {
     /** The replies of the other commands. */
     final List<Message> reports = new ArrayList<>();
 
-    private final String command;
-    /** Whether the result needs no old pixel beside it, so that it may have its own calibration. */
-    private final boolean replacesAll;
+    /** Taken once, so that all batches agree whatever the user does meanwhile. */
+    private final Message description = new Message();
+    private final Message regions = new Message();
 
     /** With `shownOnly`, it is for the planes on the screen, and what they depend on. */
-    Job(String command, Message plan, ImagePlus current, boolean shownOnly) {
-        this.command = command;
-        this.plan = plan;
-        image = plan.has("subject") ? Planes.titled(plan.text("subject")) : current;
+    Job(Message plan, ImagePlus image, Position position, boolean shownOnly) {
         Planes.requireOpen(image);
-        Scope whole = new Scope(image, plan.flag("stack"), plan.flag("volume"));
-        scope = shownOnly ? new Scope(image, false, plan.flag("volume")) : whole;
-        replacesAll = makesNewImage() || whole.indices.size() == image.getStackSize();
-        canBeUndone = makesNewImage() || whole.indices.size() == 1;
+        this.plan = plan;
+        this.image = image;
+        this.position = position;
+        Scope whole = new Scope(image, position, plan.flag("stack"), plan.flag("volume"));
+        scope = shownOnly ? new Scope(image, position, false, plan.flag("volume")) : whole;
+        for (String role : plan.texts("role")) secondImages.add(new SecondImage(role, plan, image, scope));
+
+        Planes.describe(description, "image", image);
+        // If no old pixel stays beside it, the result may have a calibration of its own.
+        description.add("replaces_all", makesNewImage() || whole.indices.size() == image.getStackSize());
+        if (scope.overTime) description.add("image.axis", "T");
+        for (String role : plan.texts("roi")) {
+            regions.addBytes(role + ".inside", Planes.inside(Regions.named(plan.text(role + ".name")), image));
+        }
+        if (position.selection != null) regions.addBytes("selection", Planes.inside(position.selection, image));
     }
 
     boolean makesNewImage() {
         return !plan.text("output").equals("filter") || plan.flag("new") || !Planes.isWritable(image);
     }
 
-    void run() {
+    void run(Waiter waiter) {
         List<List<Integer>> batches = batches();
         Message survey = new Message();
-        try {
-            if (plan.flag("survey") && batches.size() > 1) {
-                for (List<Integer> batch : batches) {
-                    survey = Python.ask(request("survey", batch).addAll(pixels(batch)).addAll(survey));
-                }
+        if (plan.flag("survey") && batches.size() > 1) {
+            for (List<Integer> batch : batches) {
+                survey = Python.IMAGES.ask(request("survey", batch).addAll(pixels(batch)).addAll(survey), waiter);
             }
-            for (int done = 0; done < batches.size(); done++) {
-                IJ.showProgress(done, batches.size() + 1);
-                List<Integer> batch = batches.get(done);
-                collect(Python.ask(request("run", batch).addAll(pixels(batch)).addAll(survey)), batch);
-            }
-        } finally {
-            IJ.showProgress(1.0);
         }
+        for (int done = 0; done < batches.size(); done++) {
+            IJ.showProgress(done, batches.size() + 1);
+            List<Integer> batch = batches.get(done);
+            Message pixels = pixels(batch);
+            Message reply = Python.IMAGES.ask(request("run", batch).addAll(pixels).addAll(survey), waiter);
+            collect(reply, batch);
+            if (!plan.text("output").equals("report")) recordLineage(pixels.bytes("image.plane"), reply.bytes("result.plane"));
+        }
+    }
+
+    private static void recordLineage(List<byte[]> sources, List<byte[]> results) {
+        for (int i = 0; i < sources.size(); i++) Lineage.record(Lineage.checksum(sources.get(i)), Lineage.checksum(results.get(i)));
     }
 
     /** All but the `pixels`. */
     Message request(String action, List<Integer> batch) {
-        Message request = Message.request(action, command).add("options", plan.text("options"));
-        request.add("replaces_all", replacesAll);
-        if (scope.overTime) request.add("image.axis", "T");
-        forEachImage(batch, (role, source, indices) -> {
-            Planes.describe(request, role, source);
-            for (int index : indices) request.add(role + ".index", source.getStackSize() > 1 ? index : "");
-        });
+        Message request = Message.request(action, plan.text("command")).add("options", plan.text("options")).addAll(description);
+        Planes.locate(request, "image", image, batch);
+        for (SecondImage second : secondImages) second.describe(request, batch);
         return request;
     }
 
     /** The planes of the image and of its second images, and the regions. */
     Message pixels(List<Integer> batch) {
-        Message pixels = new Message();
-        forEachImage(batch, (role, source, indices) -> {
-            for (int index : indices) pixels.addBytes(role + ".plane", Planes.encode(Planes.pixels(source, index)));
-        });
-        for (String role : plan.texts("roi")) {
-            pixels.addBytes(role + ".inside", Planes.inside(Regions.named(plan.text(role + ".name")), image));
-        }
-        byte[] selection = Planes.selection(image);
-        return selection == null ? pixels : pixels.addBytes("selection", selection);
+        Message pixels = new Message().addAll(regions);
+        Planes.add(pixels, "image", image, batch);
+        for (SecondImage second : secondImages) Planes.add(pixels, second.role, second.image, second.planesFor(batch));
+        return pixels;
     }
 
     void collect(Message reply, List<Integer> batch) {
@@ -121,27 +122,5 @@ final class Job {
             batches.add(scope.indices.subList(first, Math.min(first + size, scope.indices.size())));
         }
         return batches;
-    }
-
-    private interface ImageVisitor {
-        void visit(String role, ImagePlus source, List<Integer> indices);
-    }
-
-    private void forEachImage(List<Integer> batch, ImageVisitor visitor) {
-        visitor.visit("image", image, batch);
-        for (String role : plan.texts("role")) {
-            ImagePlus second = Planes.titled(plan.text(role + ".title"));
-            List<Integer> indices = batch;
-            if (plan.flag(role + ".whole")) {
-                indices = new Scope(second, true, false).indices;
-            } else if (second.getStackSize() == 1 || image.getStackSize() == 1) {
-                indices = Collections.nCopies(batch.size(), second.getCurrentSlice());
-            } else if (second.getStackSize() != image.getStackSize()) {
-                throw new Failure(role + " \"" + second.getTitle() + "\" has " + second.getStackSize()
-                        + " planes, and must have 1 or, like \"" + image.getTitle() + "\", "
-                        + image.getStackSize() + ".");
-            }
-            visitor.visit(role, second, indices);
-        }
     }
 }

@@ -14,7 +14,7 @@ import java.util.Map;
 
 /** A request or a reply: keys, each with a list of values. The twin of protocol.py. */
 final class Message {
-    private static final int PROTOCOL = 2;
+    private static final int PROTOCOL = 3;
     private static final int MAGIC = 0x46454E48; // "FENH"
 
     private final Map<String, List<byte[]>> fields = new LinkedHashMap<>();

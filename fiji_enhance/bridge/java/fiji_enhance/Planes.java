@@ -27,8 +27,30 @@ final class Planes {
 
     /** The array that ImageJ shows. A virtual stack holds only its current plane. */
     static Object pixels(ImagePlus image, int index) {
-        boolean loaded = index == image.getCurrentSlice() && !image.isComposite();
-        return loaded ? image.getProcessor().getPixels() : image.getStack().getPixels(index);
+        synchronized (image) { // or scrolling could come between the question and the answer
+            requireOpen(image);
+            boolean loaded = index == image.getCurrentSlice() && !image.isComposite();
+            return loaded ? image.getProcessor().getPixels() : image.getStack().getPixels(index);
+        }
+    }
+
+    static long checksum(ImagePlus image, int index) {
+        return Lineage.checksum(encode(pixels(image, index)));
+    }
+
+    static void add(Message message, String role, ImagePlus image, List<Integer> indices) {
+        for (int index : indices) message.addBytes(role + ".plane", encode(pixels(image, index)));
+    }
+
+    /** Where each of these planes lies, along the axes that the image has. */
+    static void locate(Message message, String role, ImagePlus image, List<Integer> indices) {
+        for (int index : indices) {
+            int[] place = image.convertIndexToPosition(index);
+            message.add(role + ".index", image.getStackSize() > 1 ? index : "");
+            if (image.getNChannels() > 1) message.add(role + ".channel", place[0]);
+            if (image.getNSlices() > 1) message.add(role + ".slice", place[1]);
+            if (image.getNFrames() > 1) message.add(role + ".frame", place[2]);
+        }
     }
 
     static List<ImagePlus> openImages() {
@@ -76,6 +98,12 @@ final class Planes {
         if (image.getStack().isVirtual() && image.getStackSize() > 1) image.getStack().setPixels(pixels, index);
     }
 
+    static Object copyOf(Object pixels) {
+        Object copy = Array.newInstance(pixels.getClass().getComponentType(), Array.getLength(pixels));
+        copy(pixels, copy);
+        return copy;
+    }
+
     private static void copy(Object from, Object to) {
         System.arraycopy(from, 0, to, 0, Array.getLength(to));
     }
@@ -120,12 +148,7 @@ final class Planes {
         return colors;
     }
 
-    /** A plane that is not 0 inside the selection, or null if there is no area selection. */
-    static byte[] selection(ImagePlus image) {
-        Roi roi = image.getRoi();
-        return roi == null || !roi.isArea() ? null : inside(roi, image);
-    }
-
+    /** A plane that is not 0 inside the region. */
     static byte[] inside(Roi roi, ImagePlus image) {
         ByteProcessor inside = new ByteProcessor(image.getWidth(), image.getHeight());
         inside.setColor(255);

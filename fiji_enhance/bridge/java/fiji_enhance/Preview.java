@@ -19,41 +19,56 @@ import java.util.List;
 import java.util.Map;
 import java.util.concurrent.ExecutorService;
 import java.util.concurrent.Executors;
-import java.util.concurrent.atomic.AtomicBoolean;
+import java.util.concurrent.atomic.AtomicReference;
 
 /**
- * Shows what the newest settings would make of what is on the screen. The image is never touched.
+ * Shows what the newest settings would make of what is on the screen, or says that it is still computing.
+ * The image is never touched.
  *
  * <p>Python keeps the planes, so they are sent again only when they have changed, and it returns only
  * the pixels that the window shows. Use it on the event thread.
  */
 final class Preview implements ImageListener, RoiListener {
+    static final String COMPUTING = "Computing the preview...";
+
     /** Hears what is wrong, or else what the user should know. */
     interface Listener {
         void say(String problem, String remark);
     }
 
+    /** The dialog and the window at one moment. */
+    private final class Wanted {
+        final Message settings = Preview.this.settings;
+        final boolean visible = Preview.this.visible && image.getCanvas() != null;
+        final Position position = new Position(image);
+        final Rectangle view = view();
+        final int step = step();
+        final long edits = Preview.this.edits;
+    }
+
     private final String command;
     private final ImagePlus image;
     private final Listener listener;
-    private final Veil veil;
+    private final PreviewLayer layer;
     private final String name = Long.toString(System.nanoTime());
     private final ExecutorService thread = Executors.newSingleThreadExecutor(Python.daemons("preview"));
-    private final AtomicBoolean queued = new AtomicBoolean();
-    private final AtomicBoolean mayHaveChanged = new AtomicBoolean(true);
+    private final AtomicReference<Wanted> queued = new AtomicReference<>();
+    private volatile List<SecondImage> secondImages = new ArrayList<>();
     /** By batch. Only the preview's thread uses these two. */
     private final Map<Integer, Message> sent = new HashMap<>();
     private String sentFor = "";
-    private volatile Message settings;
-    private volatile boolean visible;
-    private volatile String askedView = "";
+    private Message settings;
+    private boolean visible;
+    private Wanted newest;
+    /** How often the pixels or the selection may have changed. */
+    private long edits;
 
     Preview(String command, ImagePlus image, Listener listener) {
         this.command = command;
         this.image = image;
         this.listener = listener;
-        veil = new Veil(image, () -> {
-            if (!askedView.equals(view() + " " + step())) refresh();
+        layer = new PreviewLayer(image, () -> {
+            if (!newest.view.equals(view()) || newest.step != step()) refresh();
         });
         ImagePlus.addImageListener(this);
         Roi.addRoiListener(this);
@@ -63,7 +78,7 @@ final class Preview implements ImageListener, RoiListener {
     void update(Message settings, boolean visible) {
         this.settings = settings;
         this.visible = visible;
-        if (!visible) veil.hide();
+        if (!visible) layer.hide();
         refresh();
     }
 
@@ -71,15 +86,18 @@ final class Preview implements ImageListener, RoiListener {
         ImagePlus.removeImageListener(this);
         Roi.removeRoiListener(this);
         thread.shutdownNow();
-        veil.hide();
-        Python.tell(Message.request("release", command).add("preview", name));
+        layer.hide();
+        Python.IMAGES.tell(Message.request("release", command).add("preview", name));
     }
 
     @Override
     public void imageUpdated(ImagePlus updated) {
-        if (updated.getWindow() == null && updated != image) return; // such as the one in `rendered`
-        mayHaveChanged.set(true); // a second image counts too
-        refresh();
+        if (!EventQueue.isDispatchThread()) {
+            EventQueue.invokeLater(() -> imageUpdated(updated));
+        } else if (updated == image || secondImages.stream().anyMatch(second -> second.image == updated)) {
+            edits++;
+            refresh();
+        }
     }
 
     @Override
@@ -94,63 +112,69 @@ final class Preview implements ImageListener, RoiListener {
 
     @Override
     public void imageClosed(ImagePlus closed) {
-        mayHaveChanged.set(true);
-        refresh();
+        imageUpdated(closed);
     }
 
     /** However many changes come while one is computed, one more computation follows. */
-    private synchronized void refresh() {
-        if (settings == null || thread.isShutdown() || queued.getAndSet(true)) return;
+    private void refresh() {
+        if (settings == null || thread.isShutdown() || !image.isProcessor()) return;
+        newest = new Wanted();
+        if (visible) layer.setSign(COMPUTING);
+        if (queued.getAndSet(newest) != null) return;
         thread.execute(() -> {
-            queued.set(false);
+            Wanted wanted = queued.getAndSet(null);
             try {
-                compute();
+                compute(wanted);
             } catch (Failure failure) {
-                if (!failure.isCancellation()) finish(null, null, failure.getMessage(), "");
+                if (!failure.isCancellation()) finish(wanted, null, failure.getMessage(), "");
             } catch (OutOfMemoryError error) {
-                finish(null, null, "There is not enough memory for a preview.", "");
+                finish(wanted, null, "There is not enough memory for a preview.", "");
             } catch (RuntimeException changedUnderUs) {
-                finish(null, null, "The preview failed: " + changedUnderUs, "");
+                finish(wanted, null, "The preview failed: " + changedUnderUs, "");
             }
         });
     }
 
-    private void compute() {
-        Job job = new Job(command, Python.askWithoutEscape(settings), image, true);
-        String caution = job.canBeUndone ? "" : job.plan.text("if_no_undo");
-        if (!visible || image.getCanvas() == null) {
-            finish(null, null, "", caution);
+    private void compute(Wanted wanted) {
+        Job job = new Job(ask(wanted.settings), image, wanted.position, true);
+        secondImages = job.secondImages;
+        if (!wanted.visible) {
+            sentFor = "";
+            finish(wanted, null, "", "");
             return;
         }
-        Rectangle view = view();
-        int step = step();
-        askedView = view + " " + step;
-        List<Integer> shown = new Scope(image, false, false).indices;
-        String needs = job.scope.indices + " " + job.plan.texts("second_images");
-        boolean compare = mayHaveChanged.getAndSet(false) || !needs.equals(sentFor);
+        Rectangle view = wanted.view;
+        List<Integer> shown = new Scope(image, wanted.position, false, false).indices;
+        String needs = job.scope.indices + " " + job.plan.texts("second_images") + " " + wanted.edits;
+        boolean compare = !needs.equals(sentFor);
         sentFor = ""; // until all has arrived
         List<List<Integer>> batches = job.batches();
         for (int number = 0; number < batches.size(); number++) {
             List<Integer> batch = batches.get(number);
-            List<Integer> wanted = new ArrayList<>(batch);
-            wanted.retainAll(shown);
+            List<Integer> seen = new ArrayList<>(batch);
+            seen.retainAll(shown);
             Message request = job.request("preview", batch).add("preview", name).add("batch", number);
-            for (int index : wanted) request.add("shown", batch.indexOf(index));
-            for (int part : new int[] {view.x, view.y, view.width, view.height, step}) request.add("view", part);
-            job.collect(withPixelsIfNeeded(request, number, compare ? job.pixels(batch) : sent.get(number)), wanted);
+            for (int index : seen) request.add("shown", batch.indexOf(index));
+            for (int part : new int[] {view.x, view.y, view.width, view.height, wanted.step}) request.add("view", part);
+            job.collect(withPixelsIfNeeded(request, number, compare ? job.pixels(batch) : sent.get(number)), seen);
         }
         sentFor = needs;
-        int width = (view.width + step - 1) / step;
-        int height = (view.height + step - 1) / step;
-        Rectangle covered = new Rectangle(view.x, view.y, width * step, height * step);
-        finish(rendered(job, width, height), covered, "", (Failure.notesOf(job.remarks) + " " + caution).trim());
+        int width = (view.width + wanted.step - 1) / wanted.step;
+        int height = (view.height + wanted.step - 1) / wanted.step;
+        finish(wanted, rendered(job, width, height), "", Failure.notesOf(job.remarks));
+    }
+
+    private Message ask(Message request) {
+        return Python.IMAGES.ask(request, status -> EventQueue.invokeLater(() -> {
+            if (visible && !thread.isShutdown()) layer.setSign(status.isEmpty() ? COMPUTING : "Preview: " + status + "...");
+        }));
     }
 
     private Message withPixelsIfNeeded(Message request, int number, Message pixels) {
         Message before = sent.remove(number);
         boolean kept = before != null && (before == pixels || before.sameAs(pixels));
-        Message reply = kept ? Python.askWithoutEscape(request) : null;
-        if (reply == null || reply.flag("needs_pixels")) reply = Python.askWithoutEscape(request.addAll(pixels));
+        Message reply = kept ? ask(request) : null;
+        if (reply == null || reply.flag("needs_pixels")) reply = ask(request.addAll(pixels));
         sent.put(number, pixels);
         return reply;
     }
@@ -196,6 +220,7 @@ final class Preview implements ImageListener, RoiListener {
         }
         ImagePlus channels = new ImagePlus("", stack);
         channels.setDimensions(stack.getSize(), 1, 1);
+        channels.setProperties(image.getPropertiesAsArray()); // one says how the channels are blended
         CompositeImage composite = new CompositeImage(channels, IJ.COMPOSITE);
         composite.setLuts(luts);
         boolean[] active = ((CompositeImage) image).getActiveChannels();
@@ -204,11 +229,17 @@ final class Preview implements ImageListener, RoiListener {
         return composite.getImage();
     }
 
-    private void finish(Image picture, Rectangle place, String problem, String remark) {
+    private void finish(Wanted wanted, Image picture, String problem, String remark) {
         EventQueue.invokeLater(() -> {
             if (thread.isShutdown()) return;
-            if (picture == null || !visible) veil.hide();
-            else veil.show(picture, place);
+            if (picture != null && visible) {
+                Rectangle place = new Rectangle(wanted.view);
+                place.setSize(picture.getWidth(null) * wanted.step, picture.getHeight(null) * wanted.step);
+                layer.show(picture, place, wanted.position);
+            }
+            if (wanted != newest) return; // the sign stays until the newest is there
+            if (picture == null) layer.hide();
+            else layer.setSign("");
             listener.say(problem, remark);
         });
     }

@@ -1,7 +1,9 @@
 package fiji_enhance;
 
 import ij.IJ;
+import java.io.IOException;
 import java.nio.channels.ByteChannel;
+import java.util.concurrent.Callable;
 import java.util.concurrent.ExecutionException;
 import java.util.concurrent.ExecutorService;
 import java.util.concurrent.Executors;
@@ -9,18 +11,27 @@ import java.util.concurrent.Future;
 import java.util.concurrent.ThreadFactory;
 import java.util.concurrent.TimeUnit;
 import java.util.concurrent.TimeoutException;
-import java.util.concurrent.atomic.AtomicBoolean;
-import java.util.function.BooleanSupplier;
 import java.util.function.Consumer;
 
-/** Asks Python, one request at a time, while the caller stays free to give up. */
+/**
+ * Asks Python, one request at a time, while the caller stays free to give up.
+ *
+ * <p>Giving up may kill a worker. So work on folders, which goes on between requests, has a worker of its own.
+ */
 final class Python {
-    private static final int POLL_MILLISECONDS = 40;
-    private static final int PATIENT_POLLS = 50;
-    private static final ExecutorService CALLS = Executors.newSingleThreadExecutor(daemons("calls"));
-    private static Worker worker;
+    static final Python IMAGES = new Python("images");
+    static final Python FOLDERS = new Python("folders");
 
-    private Python() {}
+    private static final int POLL_MILLISECONDS = 40;
+    /** An unwanted request may run for about as long as a new worker would take to start. */
+    private static final int GRACE_MILLISECONDS = 2000;
+
+    private final ExecutorService calls;
+    private Worker worker;
+
+    private Python(String name) {
+        calls = Executors.newSingleThreadExecutor(daemons(name));
+    }
 
     static ThreadFactory daemons(String name) {
         return task -> {
@@ -30,72 +41,108 @@ final class Python {
         };
     }
 
-    /** Esc stops the work. */
-    static Message ask(Message request) {
-        return ask(request, IJ::escapePressed);
-    }
-
-    /** An interrupt drops the reply, and stops the work only if it has been long. */
-    static Message askWithoutEscape(Message request) {
-        return ask(request, () -> false);
-    }
-
-    private static Message ask(Message request, BooleanSupplier givenUp) {
-        Route route = route();
-        AtomicBoolean running = new AtomicBoolean();
-        Future<Message> pending = CALLS.submit(() -> {
-            running.set(true);
-            try {
-                return route.exchange(request);
-            } finally {
-                running.set(false);
-            }
-        });
-        int polls = 0;
+    Message ask(Message request, Waiter waiter) {
+        Call call = new Call(route(), request);
+        Future<Message> pending = calls.submit(call);
+        String heard = "";
         try {
-            while (!givenUp.getAsBoolean()) {
+            while (!waiter.givesUp()) {
                 try {
                     Message reply = pending.get(POLL_MILLISECONDS, TimeUnit.MILLISECONDS);
-                    if (polls >= PATIENT_POLLS) IJ.showStatus("");
                     if (reply.has("error")) throw new Failure(reply.text("error"), true);
                     return reply;
                 } catch (TimeoutException stillWorking) {
-                    if (++polls == PATIENT_POLLS) IJ.showStatus("Working. A first use compiles kernels, once.");
+                    String status = call.status;
+                    if (!status.equals(heard)) waiter.hear(status);
+                    heard = status;
                 }
             }
-            polls = PATIENT_POLLS;
+            call.drop(0);
         } catch (InterruptedException unwanted) {
-            // given up below
+            call.drop(GRACE_MILLISECONDS);
         } catch (ExecutionException failed) {
             Throwable cause = failed.getCause();
             if (cause instanceof OutOfMemoryError) throw (OutOfMemoryError) cause;
             throw cause instanceof Failure ? (Failure) cause : new Failure("Python failed: " + cause);
+        } finally {
+            if (!heard.isEmpty()) waiter.hear("");
         }
-        pending.cancel(false);
-        if (running.get() && polls >= PATIENT_POLLS) route.abort();
         throw Failure.cancelled();
     }
 
     /** For what needs no answer. */
-    static void tell(Message request) {
-        Route route = route();
-        CALLS.submit(() -> route.exchange(request));
+    void tell(Message request) {
+        calls.submit(new Call(route(), request));
     }
 
-    static synchronized boolean isRunning() {
-        return IJ.getProperty(InProcess.PROPERTY) != null || worker != null && worker.isRunning();
+    static boolean isRunning() {
+        return IJ.getProperty(InProcess.PROPERTY) != null || IMAGES.hasWorker() || FOLDERS.hasWorker();
     }
 
     /** The next request starts whichever Python is set up by then. */
-    static synchronized void stop() {
+    static void stop() {
+        IMAGES.stopWorker();
+        FOLDERS.stopWorker();
+    }
+
+    private synchronized boolean hasWorker() {
+        return worker != null && worker.isRunning();
+    }
+
+    private synchronized void stopWorker() {
         if (worker != null) worker.abort();
     }
 
     @SuppressWarnings("unchecked")
-    private static synchronized Route route() {
+    private synchronized Route route() {
         Object handler = IJ.getProperty(InProcess.PROPERTY);
         if (handler != null) return new InProcess((Consumer<ByteChannel>) handler);
         if (worker == null) worker = new Worker(Installation::find);
         return worker;
+    }
+
+    /** One request. Under its lock it cannot end, so dropping it never hits the next one. */
+    private static final class Call implements Callable<Message> {
+        volatile String status = "waiting for an earlier request";
+
+        private final Route route;
+        private final Message request;
+        private boolean dropped;
+        private boolean running;
+        private long startedAt;
+
+        Call(Route route, Message request) {
+            this.route = route;
+            this.request = request;
+        }
+
+        @Override
+        public Message call() throws IOException {
+            synchronized (this) {
+                if (dropped) return null;
+                running = true;
+                startedAt = System.currentTimeMillis();
+            }
+            try {
+                status = "";
+                return route.exchange(request, clause -> status = clause);
+            } finally {
+                synchronized (this) {
+                    running = false;
+                    notifyAll();
+                }
+            }
+        }
+
+        synchronized void drop(int graceMilliseconds) {
+            dropped = true;
+            try {
+                long left = startedAt + graceMilliseconds - System.currentTimeMillis();
+                if (running && left > 0) wait(left);
+            } catch (InterruptedException impatient) {
+                // then it is stopped at once
+            }
+            if (running) route.abort();
+        }
     }
 }

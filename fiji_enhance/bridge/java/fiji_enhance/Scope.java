@@ -1,40 +1,69 @@
 package fiji_enhance;
 
-import ij.IJ;
 import ij.ImagePlus;
 import java.util.ArrayList;
 import java.util.List;
 
 /** Which planes of an image a command works on. */
 final class Scope {
-    final int channels;
-    final int slices;
-    final int frames;
+    final Axis channels;
+    final Axis slices;
+    final Axis frames;
     /** Whether a volume runs through time, as the image has no slices. */
     final boolean overTime;
     /** Stack indices. The planes of one volume follow one another. */
     final List<Integer> indices = new ArrayList<>();
 
+    /** All of an axis, or only the place on it that was on the screen. Places count from 1. */
+    static final class Axis {
+        final int first;
+        final int last;
+        /** The place on the screen, counted from `first`. */
+        final int shown;
+        private final String name;
+        private final int length;
+
+        private Axis(String name, int length, int onScreen, boolean all) {
+            this.name = name;
+            this.length = length;
+            first = all ? 1 : onScreen;
+            last = all ? length : onScreen;
+            shown = onScreen - first + 1;
+        }
+
+        int count() {
+            return last - first + 1;
+        }
+
+        private String inWords() {
+            return count() == 1 ? name + " " + first + " of " + length : "all " + length + " " + name + "s";
+        }
+    }
+
     /** Without `all`: what is on the screen, and with `volume` the other planes of that. */
-    Scope(ImagePlus image, boolean all, boolean volume) {
-        boolean blended = image.isComposite() && image.getCompositeMode() == IJ.COMPOSITE;
+    Scope(ImagePlus image, Position position, boolean all, boolean volume) {
         overTime = volume && image.getNSlices() == 1 && image.getNFrames() > 1;
-        channels = all || blended ? image.getNChannels() : 1;
-        slices = all || volume ? image.getNSlices() : 1;
-        frames = all || overTime ? image.getNFrames() : 1;
-        int[] shown = image.convertIndexToPosition(image.getCurrentSlice());
-        for (int c = 1; c <= channels; c++) {
-            for (int t = 1; t <= frames; t++) {
-                for (int z = 1; z <= slices; z++) {
-                    indices.add(image.getStackIndex(
-                            channels > 1 ? c : shown[0], slices > 1 ? z : shown[1], frames > 1 ? t : shown[2]));
-                }
+        channels = new Axis("channel", image.getNChannels(), position.channel, all || position.blended);
+        slices = new Axis("slice", image.getNSlices(), position.slice, all || volume);
+        frames = new Axis("frame", image.getNFrames(), position.frame, all || overTime);
+        for (int c = channels.first; c <= channels.last; c++) {
+            for (int t = frames.first; t <= frames.last; t++) {
+                for (int z = slices.first; z <= slices.last; z++) indices.add(image.getStackIndex(c, z, t));
             }
         }
     }
 
     /** The planes of one volume. */
     int depth() {
-        return overTime ? frames : slices;
+        return overTime ? frames.count() : slices.count();
+    }
+
+    /** As in "channel 2 of 3, all 40 slices". */
+    String inWords() {
+        List<String> parts = new ArrayList<>();
+        for (Axis axis : new Axis[] {channels, slices, frames}) {
+            if (axis.length > 1) parts.add(axis.inWords());
+        }
+        return parts.isEmpty() ? "this image" : String.join(", ", parts);
     }
 }

@@ -3,6 +3,7 @@ package fiji_enhance;
 import ij.IJ;
 import ij.gui.GUI;
 import java.awt.BorderLayout;
+import java.awt.Dimension;
 import java.awt.EventQueue;
 import java.awt.FlowLayout;
 import java.awt.Rectangle;
@@ -17,8 +18,10 @@ import javax.swing.BorderFactory;
 import javax.swing.JButton;
 import javax.swing.JComponent;
 import javax.swing.JDialog;
+import javax.swing.JEditorPane;
 import javax.swing.JLabel;
 import javax.swing.JPanel;
+import javax.swing.JScrollPane;
 import javax.swing.KeyStroke;
 
 /** What our windows share. None of them blocks ImageJ. */
@@ -88,6 +91,34 @@ final class Screen {
             content.add(buttons, BorderLayout.SOUTH);
             show(window(title, content, answer), null);
         });
+    }
+
+    /** A text with OK. It does not wait. */
+    static void tell(String title, String text) {
+        EventQueue.invokeLater(() -> showWithOk(title, new JLabel(html(text, 430))));
+    }
+
+    /** Not ImageJ's HTMLDialog, where Esc also stops all running work. */
+    static void showPage(String title, String page) {
+        JEditorPane text = new JEditorPane("text/html", page);
+        text.setEditable(false);
+        text.setCaretPosition(0);
+        JScrollPane scrolled = new JScrollPane(text);
+        scrolled.setPreferredSize(new Dimension(text.getPreferredSize().width + 30, Math.min(text.getPreferredSize().height + 10, 600)));
+        showWithOk(title, scrolled);
+    }
+
+    private static void showWithOk(String title, JComponent body) {
+        CompletableFuture<Boolean> read = new CompletableFuture<>();
+        JButton ok = button("OK", () -> read.complete(true));
+        JPanel buttons = new JPanel(new FlowLayout(FlowLayout.RIGHT, 0, 0));
+        buttons.add(ok);
+        JPanel content = new JPanel(new BorderLayout(0, 14));
+        content.add(body, BorderLayout.CENTER);
+        content.add(buttons, BorderLayout.SOUTH);
+        JDialog window = window(title, content, read);
+        window.getRootPane().setDefaultButton(ok);
+        show(window, null);
     }
 
     static JButton button(String label, Runnable action) {

@@ -93,7 +93,7 @@ public final class SetUp implements PlugIn {
     }
 
     private static Message findings() {
-        return Python.ask(Message.request("examine", ""));
+        return Activity.ask(Message.request("examine", ""));
     }
 
     private static void check() {
@@ -126,6 +126,7 @@ public final class SetUp implements PlugIn {
     }
 
     private static void useOwn(String python) {
+        Activity.requireNone();
         Worker trial = new Worker(() -> new Installation(python, null, false));
         try {
             trial.start();
@@ -138,15 +139,16 @@ public final class SetUp implements PlugIn {
         Python.stop();
     }
 
-    private interface Change {
+    private interface Step {
         void make(Progress progress) throws IOException;
     }
 
     @SuppressWarnings("try")
-    private static synchronized void underLock(Change change) {
+    private static synchronized void underLock(Step step) {
+        Activity.requireNone();
         try (Progress progress = new Progress(TITLE); FileChannel lock = Environments.lock(progress)) {
             Python.stop();
-            change.make(progress);
+            step.make(progress);
         } catch (IOException error) {
             throw new Failure("The set-up cannot use " + Environments.home() + " (" + error
                     + "). Name a folder that you may write to, and run programs from, in FIJI_ENHANCE_HOME.");

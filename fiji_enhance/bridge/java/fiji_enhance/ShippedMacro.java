@@ -17,7 +17,7 @@ public final class ShippedMacro implements PlugIn {
         IJ.resetEscape();
         SetUp.ensure();
         String options = Macro.getOptions();
-        String source = Python.ask(Message.request("macro", name)).text("source");
+        String source = Activity.ask(Message.request("macro", name)).text("source");
         if (options == null && IJ.shiftKeyDown()) {
             new Editor().create(name + ".ijm", source);
             return;

@@ -9,6 +9,7 @@ import java.io.InputStream;
 import java.io.InputStreamReader;
 import java.nio.charset.StandardCharsets;
 import java.util.concurrent.TimeUnit;
+import java.util.function.Consumer;
 import java.util.function.Supplier;
 
 /** The route to one long-lived Python process, over its standard input and output. */
@@ -25,13 +26,18 @@ final class Worker implements Route {
     }
 
     @Override
-    public Message exchange(Message request) {
-        if (!isRunning()) start();
+    public Message exchange(Message request, Consumer<String> status) {
+        if (!isRunning()) {
+            status.accept("starting Python");
+            start();
+            status.accept("");
+        }
         try {
             lastErrorLine = "";
             for (Message next = request; ; ) {
                 next.writeTo(new DataOutputStream(process.getOutputStream()));
                 Message reply = read();
+                for (; reply.has("meanwhile"); reply = read()) status.accept(reply.text("meanwhile"));
                 if (!reply.has("step")) return reply;
                 next = Callback.evaluate(reply);
             }
