@@ -9,7 +9,7 @@ import numpy as np
 import fiji_enhance as fe
 from benchmarks import peers
 from benchmarks.timing import best_time, geometric_mean, print_table, warm_time
-from fiji_enhance.jvm import morpholibj
+from fiji_enhance.jvm import local
 from fiji_enhance.morphology.elements import Element
 
 Images = dict[str, np.ndarray]
@@ -26,7 +26,7 @@ def run(planes: Images, volumes: Images) -> Times:
         "scikit-image": peers.ScikitImage,
     }
     try:
-        morpholibj.load()
+        local.load()
         rebuilding["MorphoLibJ"] = peers.MorphoLibJ
     except fe.SetupError as error:
         print(f"\nWithout MorphoLibJ: {error}")

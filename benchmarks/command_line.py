@@ -67,7 +67,7 @@ def run_job(series: Path, large: np.ndarray) -> None:
         whole, kernels, copying, png = in_turns(
             lambda: CliRunner().invoke(app, arguments, catch_exceptions=False),
             lambda: fe.gr_mmce(pixels),
-            lambda: _copy_with_pydicom(image.paths, Path(folder)),
+            lambda: _copy_with_pydicom(image.provenance.paths, Path(folder)),
             lambda: fe.write(Path(folder, "a.png"), large, overwrite=True),
         )
     row = {

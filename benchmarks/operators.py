@@ -9,7 +9,7 @@ from skimage.exposure import equalize_adapthist
 import fiji_enhance as fe
 from benchmarks.timing import in_turns, print_table
 from fiji_enhance.arrays import to_8_bits
-from fiji_enhance.metrics.table import measure
+from fiji_enhance.metrics.registry import measure
 
 _GLOBAL = ("plhe", "bbhe", "dsihe", "mmbebhe", "qhelc", "stretch", "optimal_gamma", "pso_unsharp")
 

@@ -15,7 +15,7 @@ import numpy as np
 import SimpleITK
 from skimage.morphology import reconstruction
 
-from fiji_enhance.jvm.morpholibj import from_java, morphology_class, to_java
+from fiji_enhance.jvm.local import from_java, morphology_class, to_java
 from fiji_enhance.morphology.backends import morpholibj
 from fiji_enhance.morphology.elements import Element
 

@@ -14,9 +14,9 @@ import numpy as np
 import fiji_enhance as fe
 from benchmarks.timing import print_table
 from fiji_enhance.bridge.setup import installer
-from fiji_enhance.keeping import Store, kept_in
-from tests.fiji import hosts, screen
-from tests.fiji.stage import on_stage
+from fiji_enhance.plane_cache import Store, cached_in
+from tests.bridge import hosts, screen
+from tests.bridge.stage import on_stage
 
 _SLIDERS = (
     ("GR-MMCE...", fe.gr_mmce, "scales", (6, 7)),
@@ -64,7 +64,7 @@ def _measure(plane: np.ndarray) -> list[dict[str, object]]:
 
 
 def _with_what_is_kept(method: Callable[..., object], plane: np.ndarray) -> float:
-    with kept_in(Store()):
+    with cached_in(Store()):
         return 1000 * statistics.median(timeit.repeat(partial(method, plane), number=1, repeat=9))
 
 

@@ -6,12 +6,12 @@ from typing import Any
 import typer
 
 import fiji_enhance as fe
-from fiji_enhance.bridge.serving.filters import Filter
+from fiji_enhance.bridge.serving.filter_commands import Filter
 from fiji_enhance.bridge.serving.menu import COMMANDS
 from fiji_enhance.catalog import OPERATORS
 from fiji_enhance.cli.app import app
-from fiji_enhance.cli.run import app_for
-from fiji_enhance.metrics.table import METRICS
+from fiji_enhance.cli.run_command import app_for
+from fiji_enhance.metrics.registry import METRICS
 from fiji_enhance.parameters import Parameter
 from fiji_enhance.parameters.kinds import Axis, Pixels
 

@@ -17,7 +17,7 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
-SLOW = ("imagej", "fiji", "test_docs", "test_validation", "test_conventions", "test_study")
+SLOW = ("imagej", "fiji", "bridge", "test_docs", "validation", "catalog", "study")
 
 
 @pytest.hookimpl(tryfirst=True)

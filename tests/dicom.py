@@ -8,7 +8,7 @@ import numpy as np
 import pydicom
 from pydicom.uid import generate_uid
 
-from tests.fiji.hosts import need
+from tests.bridge.hosts import need
 
 SAMPLES = Path(pydicom.__file__).parent / "data" / "test_files"
 

@@ -5,7 +5,7 @@ import json
 from collections import defaultdict
 from pathlib import Path
 
-from fiji_enhance.jvm import morpholibj
+from fiji_enhance.jvm import local
 from fiji_enhance.validation.cases import cases_for
 from fiji_enhance.validation.samples import built_in
 
@@ -25,5 +25,5 @@ def hashes(backend):
 
 
 if __name__ == "__main__":
-    record = {"versions": morpholibj.versions(), "hashes": hashes("morpholibj")}
+    record = {"versions": local.versions(), "hashes": hashes("morpholibj")}
     RECORD.write_text(json.dumps(record, indent=0) + "\n")

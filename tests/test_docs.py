@@ -14,8 +14,8 @@ import fiji_enhance as fe
 from docs import make_reference
 from fiji_enhance.catalog import OPERATORS
 from fiji_enhance.jvm.hosts import find_morpholibj
+from tests.bridge import hosts
 from tests.dicom import write_series
-from tests.fiji import hosts
 from tests.images import textured
 
 ROOT = Path(__file__).parents[1]
@@ -77,9 +77,9 @@ def test_examples_run(page, tmp_path, monkeypatch):
     "module",
     [
         "morphology",
-        "methods.multiscale.operators",
-        "methods.histogram.operators",
-        "methods.guided.operators",
+        "methods.multiscale.top_hats",
+        "methods.histogram.equalisers",
+        "methods.guided.matching",
         "metrics.formulas",
         "recipe.enhancing",
         "study.comparison",

@@ -10,8 +10,8 @@ import fiji_enhance as fe
 from fiji_enhance.bridge.serving.menu import COMMANDS, entries
 from fiji_enhance.catalog import OPERATORS
 from fiji_enhance.cli.app import app
-from fiji_enhance.cli.run import app_for
-from fiji_enhance.metrics.table import METRICS
+from fiji_enhance.cli.run_command import app_for
+from fiji_enhance.metrics.registry import METRICS
 
 RECORD = Path(__file__).parent / "data" / "released-interface.json"
 

@@ -9,7 +9,7 @@ import subprocess
 import sys
 
 from release.pins import PLATFORMS, ROOT, uv
-from tests.fiji import hosts
+from tests.bridge import hosts
 
 BED = ROOT / "build" / "windows"
 PYTHON = BED / "python"

@@ -68,6 +68,7 @@ class Levels:
 
 
 def _kernels() -> Any:
-    from fiji_enhance.arrays import tables  # here, so that reading a file needs no numba
 
-    return tables
+    from fiji_enhance.arrays import lookup  # here, so that reading a file needs no numba
+
+    return lookup

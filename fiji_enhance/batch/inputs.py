@@ -9,9 +9,9 @@ from pathlib import Path
 
 from fiji_enhance.errors import InputError
 from fiji_enhance.io import formats
+from fiji_enhance.io.discovery import sort_files
 from fiji_enhance.io.problems import FileProblem
 from fiji_enhance.io.source import Source
-from fiji_enhance.io.sources import sort_files
 from fiji_enhance.paths import user_path
 
 

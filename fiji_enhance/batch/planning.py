@@ -10,8 +10,8 @@ from pathlib import Path
 
 import numpy as np
 
+from fiji_enhance.batch.file_recipe import FileRecipe
 from fiji_enhance.batch.inputs import Input, Inputs
-from fiji_enhance.batch.recipe import FileRecipe
 from fiji_enhance.batch.records import Record, record_path
 from fiji_enhance.batch.tasks import Task
 from fiji_enhance.errors import InputError

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from fiji_enhance._version import __version__
-from fiji_enhance.batch.recipe import FileRecipe
+from fiji_enhance.batch.file_recipe import FileRecipe
 from fiji_enhance.errors import InputError
 from fiji_enhance.io.atomic import write_text
 from fiji_enhance.recipe import Recipe

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fiji_enhance.batch.recipe import FileRecipe
+from fiji_enhance.batch.file_recipe import FileRecipe
 from fiji_enhance.batch.records import Record
 from fiji_enhance.image import Image
 from fiji_enhance.io.atomic import staged
@@ -38,7 +38,7 @@ class Task:
         with blamed_on(self.source.place, "enhanced"):
             enhanced = _blaming(self.recipe.apply(self.source.open()), self.source.place)
         with blamed_on(self.outputs[0], "written"), staged(self.outputs) as files:
-            note(enhanced.notes)
+            note(enhanced.provenance.notes)
             note(write_files(enhanced, Target(self.format, self.outputs, tuple(files))))
             # Before the outputs appear, so that none of ours ever exists without its record.
             if self.record is not None:

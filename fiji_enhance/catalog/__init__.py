@@ -2,8 +2,8 @@
 
 import difflib
 
+from fiji_enhance.catalog.entries import OPERATORS
 from fiji_enhance.catalog.operator import Operator
-from fiji_enhance.catalog.table import OPERATORS
 from fiji_enhance.errors import InputError
 
 __all__ = ["OPERATORS", "Operator", "find"]

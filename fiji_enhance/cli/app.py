@@ -11,7 +11,7 @@ from typing import Annotated
 import typer
 
 from fiji_enhance._version import __version__
-from fiji_enhance.cli import demo, fiji, run, study, validate
+from fiji_enhance.cli import demo, fiji_commands, run_command, study_commands, validate_command
 from fiji_enhance.cli.progress import warn
 from fiji_enhance.errors import FijiEnhanceError
 
@@ -25,16 +25,16 @@ app = typer.Typer(
 )
 
 app.command()(demo.demo)
-app.command(context_settings=run.PASS_EVERYTHING_ON, add_help_option=False)(run.run)
+app.command(context_settings=run_command.PASS_EVERYTHING_ON, add_help_option=False)(run_command.run)
 for _command in (
-    study.compare,
-    study.tune,
-    fiji.install,
-    fiji.uninstall,
-    fiji.doctor,
-    fiji.launch,
-    fiji.macro,
-    validate.validate,
+    study_commands.compare,
+    study_commands.tune,
+    fiji_commands.install,
+    fiji_commands.uninstall,
+    fiji_commands.doctor,
+    fiji_commands.launch,
+    fiji_commands.macro,
+    validate_command.validate,
 ):
     app.command()(_command)
 

@@ -1,6 +1,18 @@
 """The one image type: planes, what their values mean, and where they lie."""
 
+from fiji_enhance.image.facts import Geometry, Intensity, Meaning, Provenance, Range, Rescale
 from fiji_enhance.image.geometry import MILLIMETRES, axes_for, valid_spacing
-from fiji_enhance.image.image import Image, Meaning, Range, Rescale
+from fiji_enhance.image.model import Image
 
-__all__ = ["MILLIMETRES", "Image", "Meaning", "Range", "Rescale", "axes_for", "valid_spacing"]
+__all__ = [
+    "MILLIMETRES",
+    "Geometry",
+    "Image",
+    "Intensity",
+    "Meaning",
+    "Provenance",
+    "Range",
+    "Rescale",
+    "axes_for",
+    "valid_spacing",
+]

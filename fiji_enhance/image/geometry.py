@@ -9,6 +9,7 @@ from fiji_enhance.errors import InputError
 
 MILLIMETRES = {"m": 1e3, "cm": 10.0, "mm": 1.0, "µm": 1e-3, "nm": 1e-6, "inch": 25.4}
 _UNIT_NAMES = {"micron": "µm", "microns": "µm", "um": "µm", "μm": "µm", "in": "inch"}
+_LEADING_AXES = {0: "", 1: "Z", 2: "TZ", 3: "TZC"}
 LPS = (-1, -1, 1)
 _LEAST_TILT = 0.05  # more than DICOM's rounded decimals make
 NO_DEPTH = "it does not say how far apart its slices are, so voxels are taken for cubes"
@@ -16,10 +17,11 @@ NO_DEPTH = "it does not say how far apart its slices are, so voxels are taken fo
 
 def axes_for(shape: tuple[int, ...], colored: bool) -> str:
     """For arrays and files that do not name their axes."""
-    leading = len(shape) - 2 - colored
-    if leading > 3:
+    plane_axes = "YXS" if colored else "YX"
+    leading = len(shape) - len(plane_axes)
+    if leading not in _LEADING_AXES:
         raise InputError(f"An image can have 3 axes before Y and X, and this has shape {shape}.")
-    return ("", "Z", "TZ", "TZC")[leading] + "YX" + "S" * colored
+    return _LEADING_AXES[leading] + plane_axes
 
 
 def unit_named(name: str) -> str:

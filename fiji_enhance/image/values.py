@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from fiji_enhance.arrays import Stack, extremes, limits_of, round_and_clip, to_8_bits
-from fiji_enhance.image.image import Image, Range, Rescale
+from fiji_enhance.image.facts import Range, Rescale
+from fiji_enhance.image.model import Image
 
 _IDENTITY = (0.0, 1.0)
 
@@ -31,7 +32,7 @@ def inside_values(image: Image) -> Iterator[np.ndarray]:
     """Of each plane: the values without padding, NaN, masked pixels and alpha."""
     for plane in image.planes():
         values = Stack.of(plane, image.channel_axis).inside_values()
-        padded = is_padding(values, image.padding)
+        padded = is_padding(values, image.intensity.padding)
         yield values if padded is None else values[~padded]
 
 
@@ -41,21 +42,22 @@ def whole_range(image: Image) -> Range | None:
 
 def on_one_scale(image: Image) -> Image:
     """Where each plane has its own rescale: the real values, with NaN for padding."""
-    if (rescales := image.plane_rescales) is None:
+    if (rescales := image.intensity.plane_rescales) is None:
         return image
     dtype = np.result_type(image.dtype, np.float32)
 
     def planes() -> Iterator[np.ndarray]:
         for plane, (offset, slope) in zip(image.planes(), rescales, strict=True):
             real = (offset + slope * plane.astype(np.float64)).astype(dtype)
-            padded = is_padding(plane, image.padding)
+            padded = is_padding(plane, image.intensity.padding)
             yield real if padded is None else np.where(padded, dtype.type(np.nan), real)
 
-    ends = [end for each in rescales if image.limits for end in real_range(image.limits, each)]
-    limits = (min(ends), max(ends)) if ends else None
-    return replace(
-        image, dtype=dtype, planes=planes, plane_rescales=None, padding=None, limits=limits
-    )
+    limits = None
+    if stored := image.intensity.limits:
+        ends = [end for each in rescales for end in real_range(stored, each)]
+        limits = min(ends), max(ends)
+    real = replace(image, dtype=dtype, planes=planes)
+    return real.with_intensity(plane_rescales=None, padding=None, limits=limits)
 
 
 def on_scale_of(image: Image, other: Image, dtype: np.dtype | None = None) -> Image:
@@ -69,16 +71,15 @@ def on_scale_of(image: Image, other: Image, dtype: np.dtype | None = None) -> Im
         for plane in image.planes():
             real = offset + slope * plane.astype(np.float64)
             moved = round_and_clip((real - target[0]) / target[1], dtype)
-            padded = is_padding(plane, image.padding)
+            padded = is_padding(plane, image.intensity.padding)
             yield moved if padded is None else np.where(padded, plane, moved)
 
-    return replace(
-        image, dtype=dtype, planes=planes, rescale=other.rescale, window=None, limits=None
-    )
+    moved = replace(image, dtype=dtype, planes=planes, rescale=other.rescale, window=None)
+    return moved.with_intensity(limits=None)
 
 
 def can_hold(image: Image, real: float) -> bool:
-    low, high = real_range(image.limits or limits_of(image.dtype, None), image.rescale)
+    low, high = real_range(image.intensity.limits or limits_of(image.dtype, None), image.rescale)
     return low <= real <= high
 
 
@@ -86,13 +87,8 @@ def in_8_bits(image: Image, window: Range | None) -> Image:
     """uint8 as it is. Otherwise `window`, in pixel values, becomes 0..255."""
     if image.dtype == np.uint8:
         return image
-    return image.with_values(
-        "arbitrary",
-        dtype=np.dtype(np.uint8),
-        planes=lambda: (to_8_bits(plane, window, image.channel_axis) for plane in image.planes()),
-        window=(0, 255),
-        padding=None,
-        limits=None,
+    return image.as_8_bits(
+        lambda: (to_8_bits(plane, window, image.channel_axis) for plane in image.planes())
     )
 
 
@@ -102,7 +98,7 @@ def outside_of(image: Image) -> np.ndarray | None:
     outside = np.ma.getmaskarray(image.pixels)
     if pixels.dtype.kind == "f":
         outside = outside | np.isnan(pixels)
-    if (padded := is_padding(pixels, image.padding)) is not None:
+    if (padded := is_padding(pixels, image.intensity.padding)) is not None:
         outside = outside | padded
     return outside if outside.any() else None
 
@@ -120,12 +116,14 @@ def in_real_values(image: Image) -> Image:
         return image
     dtype = np.result_type(image.dtype, np.float32)
     if image.dtype.kind in "iu" and all(term % 1 == 0 for term in image.rescale):
-        low, high = real_range(image.limits or limits_of(image.dtype, None), image.rescale)
+        low, high = real_range(
+            image.intensity.limits or limits_of(image.dtype, None), image.rescale
+        )
         fitting = (
             each
             for each in (np.int16, np.int32)
             if np.iinfo(each).min <= low and high <= np.iinfo(each).max
         )
         dtype = np.dtype(next(fitting, np.float64))
-    plain = replace(image, padding=None)
+    plain = image.with_intensity(padding=None)
     return on_scale_of(plain, replace(plain, rescale=None), dtype)

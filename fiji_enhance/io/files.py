@@ -15,9 +15,9 @@ from fiji_enhance.image import Image, axes_for
 from fiji_enhance.image.values import on_one_scale
 from fiji_enhance.io import formats
 from fiji_enhance.io.atomic import staged
+from fiji_enhance.io.discovery import single_source
 from fiji_enhance.io.formats import Target
 from fiji_enhance.io.problems import blamed_on
-from fiji_enhance.io.sources import single_source
 from fiji_enhance.notes import note
 from fiji_enhance.parameters.kinds import Integer
 from fiji_enhance.paths import user_path
@@ -35,7 +35,7 @@ def read(path: str | os.PathLike[str], *, sequence: bool = False, part: int | No
         user_path(path), sequence, None if part is None else _PART.check("part", part)
     )
     image = source.open()
-    note(image.notes, source)
+    note(image.provenance.notes, source)
     with blamed_on(source.place):
         return image.loaded()
 
@@ -69,18 +69,20 @@ def write(
     target = user_path(path)
     image = _to_image(pixels, like)
     if not keeps_units or (like is not None and image.dtype == np.uint8 != like.dtype):
-        image = image.with_values("arbitrary")
+        image = image.without_units()
     metadata = {**image.metadata, "salt": secrets.token_hex()}
-    image = replace(image, metadata=metadata, history=description or image.history)
+    image = replace(image, metadata=metadata)
+    if description:
+        image = image.with_provenance(history=description)
     if format := formats.format_by_suffix(target):
         targets = formats.files_for(format, target)
     elif image.format == "dicom":
-        format, targets = "dicom", tuple(target / source.name for source in image.paths)
+        format, targets = "dicom", tuple(target / source.name for source in image.provenance.paths)
     else:
         suffixes = ", ".join(ends[0] for ends in formats.SUFFIXES.values())
         raise InputError(f"{target} must end in one of {suffixes}.")
     for existing in filter(Path.exists, targets):
-        if any(source.exists() and existing.samefile(source) for source in image.paths):
+        if any(source.exists() and existing.samefile(source) for source in image.provenance.paths):
             raise InputError(f"{existing} is the input itself, and is never overwritten.")
         if not overwrite:
             raise InputError(f"{existing} exists. Pass overwrite=True to replace it.")
@@ -96,12 +98,14 @@ def write_files(image: Image, target: Target) -> list[str]:
         image = on_one_scale(image)
     if not image.format or formats.module_for(image.format) is not module:
         notes = [
-            *image.caveats,
-            *[f"it forms no volume: {image.no_volume}"] * bool(image.no_volume),
+            *image.provenance.caveats,
+            *[f"it forms no volume: {image.geometry.no_volume}"] * bool(image.geometry.no_volume),
         ]
         if image.format == "dicom" and image.rescale and image.rescale[1] < 0:
             image = replace(image, rescale=None)  # MONOCHROME1, which it would turn back
-    record = ": ".join(filter(None, [f"Fiji Enhance {__version__}", image.history.strip()]))
+    record = ": ".join(
+        filter(None, [f"Fiji Enhance {__version__}", image.provenance.history.strip()])
+    )
     target = replace(target, record=record.encode("ascii", "backslashreplace").decode())
     return [*notes, *module.write(image, target)]
 
@@ -109,7 +113,7 @@ def write_files(image: Image, target: Target) -> list[str]:
 def _to_image(pixels: ArrayLike | Image, like: Image | None) -> Image:
     if isinstance(pixels, Image):
         # An enhanced image knows better than `like` what its values mean.
-        own = like is None or pixels.history
+        own = like is None or pixels.provenance.history
         return _to_image(pixels.pixels, pixels if own else like)
     stack = Stack.of(pixels, "auto" if like is None else None, name="pixels")
     array = stack.values if stack.values.shape[-1] > 1 else stack.values[..., 0]
@@ -119,7 +123,7 @@ def _to_image(pixels: ArrayLike | Image, like: Image | None) -> Image:
     array = array.astype(storable, copy=False)
     if like is None:
         axes = axes_for(array.shape, stack.values.shape[-1] > 1)
-        like = Image(array.shape, array.dtype, axes, lambda: iter(()))
+        like = Image.holding(array, axes)
     if array.shape != like.shape:
         raise InputError(
             f"pixels has shape {array.shape}, and must have that of like, {like.shape}."

@@ -39,7 +39,7 @@ _OPENED_BY_FIJI = (".nd2", ".lif", ".czi")
 _WITH_DATA_FILE = {"nifti-pair": ".img", "nhdr": ".raw", "mhd": ".raw"}
 _MODULES = {
     **dict.fromkeys(("png", "jpeg", "bmp"), "raster"),
-    **dict.fromkeys(ONLY_READ, "pictures"),
+    **dict.fromkeys(ONLY_READ, "read_only_formats"),
     **dict.fromkeys(("nifti-gz", "nifti-pair"), "nifti"),
     **dict.fromkeys(("mha", "mhd"), "metaimage"),
     "nhdr": "nrrd",

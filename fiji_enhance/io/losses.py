@@ -13,5 +13,5 @@ def with_rescale_noted(image: Image, record: str, format_name: str) -> tuple[str
 
 
 def tilt_notes(image: Image, consequence: str) -> list[str]:
-    tilt = tilt_of(image.affine)
+    tilt = tilt_of(image.geometry.affine)
     return [f"its slices are tilted by {tilt:.3g} degrees, {consequence}"] if tilt else []

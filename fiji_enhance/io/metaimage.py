@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from fiji_enhance.errors import InputError
-from fiji_enhance.image import Image, valid_spacing
+from fiji_enhance.image import Geometry, Image, valid_spacing
 from fiji_enhance.image.geometry import affine_of, steps_and_origin
 from fiji_enhance.image.values import in_real_values
 from fiji_enhance.io.atomic import under_their_names
@@ -59,28 +59,32 @@ def open_image(source: Source) -> Image:
         steps = (np.reshape(stored.GetDirection(), (dimensions,) * 2) * stored.GetSpacing()).T
         affine = affine_of(steps[:3, :3], np.array(stored.GetOrigin()[:3]))
     spacing = valid_spacing(*stored.GetSpacing()[1 + ("Z" in kept) :: -1])
-    return Image(
-        pixels.shape, pixels.dtype, "".join(kept), lambda: iter(()), source.format, spacing, "mm",
-        affine=affine,
-    ).with_pixels(pixels)  # fmt: skip
+    return Image.holding(
+        pixels,
+        "".join(kept),
+        format=source.format,
+        spacing=spacing,
+        unit="mm",
+        geometry=Geometry(affine),
+    )
 
 
 def write(image: Image, target: Target) -> list[str]:
     itk, image = _itk(), in_real_values(image)
     if "C" in image.axes and "S" in image.axes:
         raise InputError("MetaImage holds channels or colours, and not both. Write TIFF instead.")
-    lacks_z = "Z" not in image.axes and (image.affine is not None or "T" in image.axes)
+    lacks_z = "Z" not in image.axes and (image.geometry.affine is not None or "T" in image.axes)
     axes, pixels = image.axes + "Z" * lacks_z, image.pixels.reshape(image.shape + (1,) * lacks_z)
     order = [axes.index(axis) for axis in "TZYXCS" if axis in axes]
     stored = itk.GetImageFromArray(pixels.transpose(order), isVector=bool({"C", "S"} & set(axes)))
     dimensions = stored.GetDimension()
     steps, origin = np.eye(dimensions), np.zeros(dimensions)
-    if image.affine is not None:
-        steps[:3, :3], origin[:3] = steps_and_origin(image.affine)
+    if image.geometry.affine is not None:
+        steps[:3, :3], origin[:3] = steps_and_origin(image.geometry.affine)
     elif spacing := image.spacing_in_mm() or image.spacing:
         steps[: len(spacing), : len(spacing)] = np.diag(spacing[::-1])
     if dimensions == 4:
-        steps[3, 3] = image.time_step or 1
+        steps[3, 3] = image.geometry.time_step or 1
     lengths = np.linalg.norm(steps, axis=1)
     stored.SetSpacing(lengths.tolist())
     stored.SetDirection((steps.T / lengths).ravel().tolist())
@@ -88,5 +92,5 @@ def write(image: Image, target: Target) -> list[str]:
     stored.SetMetaData("FijiEnhance", " ".join(target.record.split())[:400])
     with under_their_names(target.names, target.files) as path:
         itk.WriteImage(stored, str(path), imageIO="MetaImageIO")
-    unknown = image.affine is None and dimensions > 2
+    unknown = image.geometry.affine is None and dimensions > 2
     return ["its orientation is unknown, and MetaImage has no way to say so"] * unknown

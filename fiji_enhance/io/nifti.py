@@ -11,7 +11,7 @@ import nibabel
 import numpy as np
 
 from fiji_enhance.errors import InputError
-from fiji_enhance.image import MILLIMETRES, Image, valid_spacing
+from fiji_enhance.image import MILLIMETRES, Geometry, Image, valid_spacing
 from fiji_enhance.image.geometry import affine_of
 from fiji_enhance.io.formats import Target
 from fiji_enhance.io.losses import tilt_notes
@@ -91,8 +91,7 @@ def _place_and_time(header: Any) -> dict[str, Any]:
     step = float(header["pixdim"][4]) * _SECONDS.get(time, 0) or None
     return {
         "unit": _UNITS.get(length),
-        "affine": affine,
-        "time_step": step,
+        "geometry": Geometry(affine, time_step=step),
         "metadata": {"nifti": header},
     }
 
@@ -113,7 +112,7 @@ def write(image: Image, target: Target) -> list[str]:
         header = _new_header(image, has_qform=not notes)
     header.set_data_dtype(_COLORS[image.shape[-1]] if image.channel_axis else image.dtype)
     header.set_slope_inter(*(image.rescale or (0, 1))[::-1])
-    if image.meaning != "original":
+    if image.intensity.meaning != "original":
         header["cal_min"] = header["cal_max"] = 0
     header["descrip"] = header["descrip"].item() or record[:79]
     header.extensions.append(nibabel.nifti1.Nifti1Extension("comment", record))
@@ -141,10 +140,12 @@ def _new_header(image: Image, has_qform: bool) -> Any:
     header.set_data_shape(shape)
     in_mm = image.spacing_in_mm()
     steps = [*(in_mm or image.spacing or (1, 1))[::-1], 1][:3]
-    if image.affine is not None:
-        steps = list(np.linalg.norm(image.affine[:3, :3], axis=0))
-        header.set_sform(image.affine, "scanner")
-        header.set_qform(image.affine if has_qform else None, "scanner" if has_qform else None)
-    header["pixdim"][1:5] = [*steps, image.time_step or 1]
-    header.set_xyzt_units("mm" if in_mm else None, "sec" if image.time_step else None)
+    if image.geometry.affine is not None:
+        steps = list(np.linalg.norm(image.geometry.affine[:3, :3], axis=0))
+        header.set_sform(image.geometry.affine, "scanner")
+        header.set_qform(
+            image.geometry.affine if has_qform else None, "scanner" if has_qform else None
+        )
+    header["pixdim"][1:5] = [*steps, image.geometry.time_step or 1]
+    header.set_xyzt_units("mm" if in_mm else None, "sec" if image.geometry.time_step else None)
     return header

@@ -7,7 +7,7 @@ import nrrd
 import numpy as np
 
 from fiji_enhance.errors import InputError
-from fiji_enhance.image import MILLIMETRES, Image, valid_spacing
+from fiji_enhance.image import MILLIMETRES, Geometry, Image, valid_spacing
 from fiji_enhance.image.geometry import affine_of, steps_and_origin, unit_named
 from fiji_enhance.image.values import in_real_values
 from fiji_enhance.io.atomic import under_their_names
@@ -43,16 +43,7 @@ def open_image(source: Source) -> Image:
     fields = _geometry(header, [stored_axes.index(axis) for axis in "XYZ" if axis in sizes])
     if fields.get("spacing"):
         fields["spacing"] = fields["spacing"][-2 - ("Z" in kept) :]
-    image = Image(
-        shape,
-        pixels.dtype,
-        kept,
-        lambda: iter(()),
-        source.format,
-        metadata={"nrrd": header},
-        **fields,
-    )
-    return image.with_pixels(pixels)
+    return Image.holding(pixels, kept, format=source.format, metadata={"nrrd": header}, **fields)
 
 
 def _axes(header: dict[str, Any]) -> str:
@@ -91,12 +82,14 @@ def _geometry(header: dict[str, Any], spatial: list[int]) -> dict[str, Any]:
         normal = np.cross(*steps)
         steps = np.vstack([steps, normal / np.linalg.norm(normal)])
     origin, in_mm = header.get("space origin", np.zeros(3)), MILLIMETRES[unit]
-    return fields | {"affine": affine_of(steps * in_mm, origin * in_mm, signs)}
+    return fields | {"geometry": Geometry(affine_of(steps * in_mm, origin * in_mm, signs))}
 
 
 def write(image: Image, target: Target) -> list[str]:
     image = in_real_values(image)
-    lacks_z = image.affine is not None and "Z" not in image.axes  # a place needs three axes
+    lacks_z = (
+        image.geometry.affine is not None and "Z" not in image.axes
+    )  # a place needs three axes
     padded, pixels = image.axes + "Z" * lacks_z, image.pixels.reshape(image.shape + (1,) * lacks_z)
     axes = "".join(axis for axis in "SCXYZT" if axis in padded)
     kinds = {"S": _COLORS.get(image.shape[-1]), "C": "list", "T": "time"}
@@ -114,8 +107,8 @@ def write(image: Image, target: Target) -> list[str]:
     for key in ("modality", "measurement frame", "content"):
         if key in image.metadata.get("nrrd", {}):
             header[key] = image.metadata["nrrd"][key]
-    if image.affine is not None:
-        steps, origin = steps_and_origin(image.affine)
+    if image.geometry.affine is not None:
+        steps, origin = steps_and_origin(image.geometry.affine)
         space = image.metadata.get("nrrd", {}).get("space", "left-posterior-superior")
         from_lps = np.array(_TO_RAS[space.lower()]) * _TO_RAS["lps"]
         along = dict(zip("XYZ", steps * from_lps, strict=True))

@@ -56,7 +56,9 @@ def open_image(source: Source) -> Image:
                 f"{member}: It is {image.dtype} of shape {image.shape}, and the first file "
                 f"of its sequence is {first.dtype} of shape {first.shape}."
             )
-        rescales += image.plane_rescales or [image.rescale or (0.0, 1.0)] * image.plane_count
+        rescales += (
+            image.intensity.plane_rescales or [image.rescale or (0.0, 1.0)] * image.plane_count
+        )
     axis = next((axis for axis in "ZT" if axis not in first.axes), None)
     if axis is None:
         raise InputError("Each file has slices and time points already, so they form no sequence.")
@@ -65,15 +67,22 @@ def open_image(source: Source) -> Image:
         for member in members:
             yield from member.open().planes()
 
-    gaps = len(set(np.diff(varying[0]))) > 1
     stack = replace(
-        first, shape=(len(members), *first.shape), axes=axis + first.axes, planes=planes,
-        format="sequence", metadata={}, window=None, curve=None,
-        notes=(*first.notes, *["its numbers have gaps, so files may be missing"] * gaps),
-    )  # fmt: skip
+        first,
+        shape=(len(members), *first.shape),
+        axes=axis + first.axes,
+        planes=planes,
+        format="sequence",
+        metadata={},
+        window=None,
+    ).with_intensity(curve=None)
+    if len(set(np.diff(varying[0]))) > 1:
+        gaps = "its numbers have gaps, so files may be missing"
+        stack = stack.with_provenance(notes=(*first.provenance.notes, gaps))
     if axis == "Z":
         spacing = first.spacing and (first.spacing[-1], *first.spacing)
-        stack = replace(stack, spacing=spacing, affine=None, caveats=(NO_DEPTH,) * bool(spacing))
+        stack = replace(stack, spacing=spacing).with_geometry(affine=None)
+        stack = stack.with_provenance(caveats=(NO_DEPTH,) if spacing else ())
     if len(set(rescales)) > 1:
-        return replace(stack, rescale=None, plane_rescales=tuple(rescales))
+        return replace(stack, rescale=None).with_intensity(plane_rescales=tuple(rescales))
     return stack

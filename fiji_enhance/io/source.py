@@ -58,4 +58,4 @@ class Source:
                         f"It holds {count} planes, but its header says {image.plane_count}."
                     )
 
-        return replace(image, planes=planes, paths=self.files)
+        return replace(image, planes=planes).with_provenance(paths=self.files)

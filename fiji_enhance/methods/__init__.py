@@ -1,7 +1,7 @@
 """The papers' enhancement methods and their baselines."""
 
-from fiji_enhance.methods.guided.operators import cmge, match_histogram_2d
-from fiji_enhance.methods.histogram.operators import (
+from fiji_enhance.methods.guided.matching import cmge, match_histogram_2d
+from fiji_enhance.methods.histogram.equalisers import (
     bbhe,
     clahe,
     dsihe,
@@ -13,7 +13,7 @@ from fiji_enhance.methods.histogram.operators import (
     qhelc,
     stretch,
 )
-from fiji_enhance.methods.multiscale.operators import (
+from fiji_enhance.methods.multiscale.top_hats import (
     dual_top_hat,
     gr_mmce,
     mgrth,

@@ -11,7 +11,7 @@ from fiji_enhance.arrays import Levels, Stack, eight_neighbours, parallel_map
 from fiji_enhance.arrays.rounding import working_dtype
 from fiji_enhance.errors import InputError
 from fiji_enhance.metrics import terms
-from fiji_enhance.metrics.measured import Measured, measured
+from fiji_enhance.metrics.subject import Measured, measured
 from fiji_enhance.metrics.undefined import require
 from fiji_enhance.parameters import checked
 from fiji_enhance.parameters.kinds import Integer, Real

@@ -9,7 +9,7 @@ array([0, 8, 0], dtype=uint8)
 """
 
 from fiji_enhance.morphology import filters as _make
-from fiji_enhance.morphology.steps import Steps as _Steps
+from fiji_enhance.morphology.definitions import Steps as _Steps
 
 __all__ = [
     "black_top_hat",

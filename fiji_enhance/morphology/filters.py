@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 
 from fiji_enhance.arrays import Stack, as_array, check_same_dtype, check_same_shape, map_planes
 from fiji_enhance.morphology.backends import primitives
+from fiji_enhance.morphology.definitions import Steps
 from fiji_enhance.morphology.elements import connects_diagonals, element_for
-from fiji_enhance.morphology.steps import Steps
 from fiji_enhance.parameters import checked
 from fiji_enhance.parameters.kinds import Pixels
 from fiji_enhance.parameters.shared import (

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from fiji_enhance.arrays.stack import sample_axis
 from fiji_enhance.image import Image
-from fiji_enhance.recipe.recipe import Recipe
+from fiji_enhance.recipe.application import Recipe
 
 
 @overload

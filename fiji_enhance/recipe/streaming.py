@@ -1,4 +1,4 @@
-"""Feed an operator a few planes at a time, minding an image's padding and stored bits."""
+"""PlaneStream an operator a few planes at a time, minding an image's padding and stored bits."""
 
 import itertools
 import math
@@ -24,7 +24,7 @@ Read = Callable[[], Iterable[Masked]]
 
 
 @dataclass(frozen=True)
-class Feed:
+class PlaneStream:
     function: Callable[..., np.ndarray]
     arguments: dict[str, Any]
     image: Image
@@ -78,7 +78,10 @@ class Feed:
             if mask.plane_count == 1:
                 masks = itertools.repeat(next(iter(masks)), image.plane_count)
         for plane, beside in zip(image.planes(), masks, strict=True):
-            if self.counts_pixels and (padded := is_padding(plane, image.padding)) is not None:
+            if (
+                self.counts_pixels
+                and (padded := is_padding(plane, image.intensity.padding)) is not None
+            ):
                 beside = ~padded if beside is None else beside & ~padded
             yield plane, beside
 
@@ -95,13 +98,13 @@ class Feed:
         )
         if self.gives_8_bits:
             return result
-        if image.limits is not None:
-            ends = map(result.dtype.type, limits_of(result.dtype, image.limits))
+        if image.intensity.limits is not None:
+            ends = map(result.dtype.type, limits_of(result.dtype, image.intensity.limits))
             np.clip(result, *ends, out=result)  # far faster to bounds of the same type
-        padded = is_padding(pixels, image.padding)
-        if image.padding is not None and padded is not None:
+        padded = is_padding(pixels, image.intensity.padding)
+        if image.intensity.padding is not None and padded is not None:
             # What lands on a padding value would vanish, so it moves to the nearest other one.
-            low, high = image.padding
+            low, high = image.intensity.padding
             landed = (result >= low) & (result <= high) & ~padded
             result[landed] = np.where(pixels[landed] > high, high + 1, low - 1)
             result[padded] = pixels[padded]

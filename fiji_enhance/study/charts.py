@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from fiji_enhance.arrays import value_planes
-from fiji_enhance.metrics.table import METRICS
+from fiji_enhance.metrics.registry import METRICS
 from fiji_enhance.study.design import ORIGINAL
 from fiji_enhance.study.measuring import Row
 from fiji_enhance.study.pictures import Example

@@ -10,15 +10,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fiji_enhance.batch.claiming import claim_folder
 from fiji_enhance.batch.executors import execute
 from fiji_enhance.batch.inputs import Inputs, find_inputs
-from fiji_enhance.batch.results import claim_folder
-from fiji_enhance.batch.running import Watch
+from fiji_enhance.batch.pipeline import Watch
 from fiji_enhance.errors import InputError
 from fiji_enhance.image import Image, Range
 from fiji_enhance.io.problems import blamed_on
 from fiji_enhance.io.source import Source
-from fiji_enhance.io.tables import write_csv
+from fiji_enhance.io.spreadsheets import write_csv
 from fiji_enhance.notes import note
 from fiji_enhance.paths import user_path
 from fiji_enhance.study import summaries

@@ -9,12 +9,12 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fiji_enhance.batch.recipe import FileRecipe
+from fiji_enhance.batch.file_recipe import FileRecipe
 from fiji_enhance.errors import InputError
 from fiji_enhance.image import Range
+from fiji_enhance.io.discovery import single_source
 from fiji_enhance.io.source import Source
-from fiji_enhance.io.sources import single_source
-from fiji_enhance.metrics.table import METRICS, metric_name
+from fiji_enhance.metrics.registry import METRICS, metric_name
 from fiji_enhance.parameters.shared import WINDOW
 from fiji_enhance.paths import user_path
 from fiji_enhance.recipe import Recipe

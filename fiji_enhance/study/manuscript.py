@@ -9,8 +9,8 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from fiji_enhance.io.atomic import write_atomically, write_text
-from fiji_enhance.io.tables import format_number, write_csv
-from fiji_enhance.metrics.table import METRICS
+from fiji_enhance.io.spreadsheets import format_number, write_csv
+from fiji_enhance.metrics.registry import METRICS
 from fiji_enhance.study.measuring import Row
 
 FIGURES = ("side-by-side", "distributions", "rec-against-psnr", "sweeps", "histograms")

@@ -12,7 +12,7 @@ from fiji_enhance.errors import InputError
 from fiji_enhance.image import Image, values
 from fiji_enhance.io.problems import blamed_on
 from fiji_enhance.io.source import Source
-from fiji_enhance.metrics.table import METRICS
+from fiji_enhance.metrics.registry import METRICS
 from fiji_enhance.notes import collected_notes, note
 from fiji_enhance.study.design import ORIGINAL, Design, Function
 from fiji_enhance.study.pairing import Partner, check_fits
@@ -83,7 +83,7 @@ class Measure:
             with collected_notes() as measured.notes[label]:
                 if entrant is None:
                     result = start
-                    note(opened.notes)
+                    note(opened.provenance.notes)
                 elif isinstance(entrant, Variant):
                     result = self._enhanced(entrant, start, scale)
                 else:

@@ -37,11 +37,11 @@ def check_fits(other: Image, image: Image, what: str, one_plane_will_do: bool = 
         raise InputError(
             f"{what} has shape {other.shape}, and must have the image's, {image.shape}."
         )
-    if other.affine is not None and image.affine is not None:
+    if other.geometry.affine is not None and image.geometry.affine is not None:
         axes = 2 + (other.plane_count > 1)
         one, another = (
             each[:3, :axes] / np.linalg.norm(each[:3, :axes], axis=0)
-            for each in (other.affine, image.affine)
+            for each in (other.geometry.affine, image.geometry.affine)
         )
         if abs(one - another).max() > _SAME_DIRECTION:
             raise InputError(

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 
-from fiji_enhance.batch.running import count
-from fiji_enhance.metrics.table import METRICS
+from fiji_enhance.batch.pipeline import count
+from fiji_enhance.metrics.registry import METRICS
 from fiji_enhance.study.design import Design
 from fiji_enhance.study.measuring import Measured
 from fiji_enhance.study.summaries import Comparison

@@ -14,9 +14,9 @@ from matplotlib.figure import Figure
 
 from fiji_enhance._version import versions_of
 from fiji_enhance.io.atomic import write_text
-from fiji_enhance.io.tables import format_number
+from fiji_enhance.io.spreadsheets import format_number
 from fiji_enhance.methods.collapse import COLLAPSED
-from fiji_enhance.metrics.table import METRICS
+from fiji_enhance.metrics.registry import METRICS
 from fiji_enhance.study import charts, paragraph
 from fiji_enhance.study.design import Design
 from fiji_enhance.study.manuscript import mean_and_sd, write_manuscript_files

@@ -70,10 +70,11 @@ class Scale:
         step = (self.high - self.low) / self.top
         masked = levels if outside is None else np.ma.MaskedArray(levels, outside)
         is_own = (self.low, self.high, self.top) == (0, 255, 255)
-        return replace(
-            image, rescale=(offset + slope * self.low, slope * step), window=(0, self.top),
-            limits=(is_own and image.limits) or (0, self.top), padding=None, curve=None,
-        ).with_pixels(masked)  # fmt: skip
+        rescaled = replace(
+            image, rescale=(offset + slope * self.low, slope * step), window=(0, self.top)
+        )
+        limits = (is_own and image.intensity.limits) or (0, self.top)
+        return rescaled.with_intensity(limits=limits, padding=None, curve=None).with_pixels(masked)
 
     def read(self, result: Image, original: Image) -> tuple[np.ndarray, str]:
         """The levels of a result from elsewhere, and what its values were taken for."""
@@ -84,7 +85,7 @@ class Scale:
         if _is_fractions(result) and not _is_fractions(original):
             return self.levels(pixels, (0, 1)), "its 0 to 1 are taken to span the scale"
         real = values.on_scale_of(
-            replace(result, padding=None), original, np.dtype(np.float64)
+            result.with_intensity(padding=None), original, np.dtype(np.float64)
         ).pixels
         if result.rescale or not original.rescale:
             return self.levels(np.ma.getdata(real)), ""

@@ -8,7 +8,7 @@ import numpy as np
 
 from fiji_enhance.arrays import value_planes
 from fiji_enhance.image import Image
-from fiji_enhance.metrics.table import measure
+from fiji_enhance.metrics.registry import measure
 
 Scores = tuple[dict[str, float], str]
 """By metric, and why any is not finite."""

@@ -6,7 +6,7 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from fiji_enhance.metrics.table import METRICS
+from fiji_enhance.metrics.registry import METRICS
 from fiji_enhance.study.design import ORIGINAL, Design
 from fiji_enhance.study.measuring import Measured, Row
 from fiji_enhance.study.statistics import Difference, SignedRanks, difference, holm, signed_ranks

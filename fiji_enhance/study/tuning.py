@@ -12,11 +12,11 @@ from fiji_enhance.arrays import Stack, map_planes
 from fiji_enhance.catalog import Operator
 from fiji_enhance.errors import InputError
 from fiji_enhance.image import Image, Range, values
-from fiji_enhance.keeping import Store, kept_in
-from fiji_enhance.metrics.table import METRICS, metric_name
+from fiji_enhance.metrics.registry import METRICS, metric_name
 from fiji_enhance.notes import collected_notes, note
 from fiji_enhance.parameters import macro_options
 from fiji_enhance.parameters.kinds import Real
+from fiji_enhance.plane_cache import Store, cached_in
 from fiji_enhance.recipe import Recipe
 from fiji_enhance.study.scale import Scale
 from fiji_enhance.study.scoring import brightness, mean_of, score_planes
@@ -186,7 +186,7 @@ def search(
         )
         return found, why
 
-    with kept_in(Store()):  # in turn, so that each finds what the last has kept
+    with cached_in(Store()):  # in turn, so that each finds what the last has kept
         attempts = [attempt(point) for point in product(*grid.values())]
     defined = [tried for tried, _ in attempts if not np.isnan([tried.value, tried.psnr]).any()]
     if not defined:

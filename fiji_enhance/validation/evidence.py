@@ -9,9 +9,9 @@ from fiji_enhance._version import versions_of
 from fiji_enhance.io import write
 from fiji_enhance.io.atomic import write_text
 from fiji_enhance.io.problems import blamed_on
-from fiji_enhance.io.tables import format_table, write_csv
+from fiji_enhance.io.spreadsheets import format_table, write_csv
 from fiji_enhance.jvm import morpholibj_route, remote
-from fiji_enhance.validation.runner import Outcome, verdict
+from fiji_enhance.validation.agreement import Outcome, verdict
 
 FILES = ("validation.txt", "validation.csv", "validation.json")
 _COLUMNS = ("image", "case", "differing_pixels", "largest_difference", "python_ms", "reference_ms")

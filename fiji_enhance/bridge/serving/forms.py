@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 
 from fiji_enhance.bridge.serving import wording
 from fiji_enhance.bridge.serving.command import NO_IMAGE, Command
-from fiji_enhance.bridge.serving.images import read_image
+from fiji_enhance.bridge.serving.imagej_pixels import read_image
 from fiji_enhance.bridge.serving.palettes import limits_under
 from fiji_enhance.bridge.serving.protocol import Message
 from fiji_enhance.errors import InputError

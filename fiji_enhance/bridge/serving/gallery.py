@@ -10,7 +10,7 @@ import PIL.Image
 from fiji_enhance.arrays import parallel_map
 from fiji_enhance.bridge.serving import forms, wording
 from fiji_enhance.bridge.serving.command import Command
-from fiji_enhance.bridge.serving.images import read_selection
+from fiji_enhance.bridge.serving.imagej_pixels import read_selection
 from fiji_enhance.bridge.serving.protocol import Message
 from fiji_enhance.bridge.serving.suggestions import suggested
 from fiji_enhance.catalog import find

@@ -6,10 +6,10 @@ from functools import partial
 from typing import Any
 
 from fiji_enhance._version import __version__
+from fiji_enhance.bridge.serving.background import BackgroundTask
 from fiji_enhance.bridge.serving.command import Command
-from fiji_enhance.bridge.serving.errands import Errand
-from fiji_enhance.bridge.serving.filters import Filter, survey
-from fiji_enhance.bridge.serving.folders import ENHANCE_FOLDER, FolderCommand
+from fiji_enhance.bridge.serving.filter_commands import Filter, survey
+from fiji_enhance.bridge.serving.folder_commands import ENHANCE_FOLDER, FolderCommand
 from fiji_enhance.bridge.serving.forms import describe
 from fiji_enhance.bridge.serving.gallery import Gallery
 from fiji_enhance.bridge.serving.macros import read_macro, shipped_macros
@@ -26,7 +26,7 @@ _INSTALL_AGAIN = (
     'Run "fiji-enhance install" again, then restart Fiji.'
 )
 _previews = Previews()
-_errands: dict[str, Errand] = {}
+_errands: dict[str, BackgroundTask] = {}
 
 
 def answer(request: Message, meanwhile: Callable[[str], None] | None = None) -> Message:
@@ -89,7 +89,7 @@ def _dispatch(request: Message) -> Message:
     if action == "tune" and isinstance(command, Filter):
         return command.tune(values, request)
     if action == "start" and isinstance(command, FolderCommand):
-        errand = Errand(partial(command.work, values), str(command.facts["if_lost"]))
+        errand = BackgroundTask(partial(command.work, values), str(command.facts["if_lost"]))
         _errands[errand.name] = errand
         return _poll(errand.name, stop=False)
     raise ProtocolError(f"There is no action {action!r}.")

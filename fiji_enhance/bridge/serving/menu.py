@@ -3,11 +3,11 @@
 from typing import NamedTuple
 
 from fiji_enhance.bridge.serving.command import Command
-from fiji_enhance.bridge.serving.filters import Filter
-from fiji_enhance.bridge.serving.folders import COMPARE_FOLDER, ENHANCE_FOLDER
+from fiji_enhance.bridge.serving.filter_commands import Filter
+from fiji_enhance.bridge.serving.folder_commands import COMPARE_FOLDER, ENHANCE_FOLDER
 from fiji_enhance.bridge.serving.gallery import GALLERY
 from fiji_enhance.bridge.serving.macros import shipped_macros
-from fiji_enhance.bridge.serving.reports import REPORTS
+from fiji_enhance.bridge.serving.table_commands import REPORTS
 from fiji_enhance.catalog import OPERATORS
 
 _OTHERS = (GALLERY, ENHANCE_FOLDER, COMPARE_FOLDER, *REPORTS)

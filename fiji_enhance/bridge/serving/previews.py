@@ -6,12 +6,12 @@ One dialog's store is held at a time, and the plugin sends its planes again when
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from fiji_enhance.bridge.serving.filters import Filter
-from fiji_enhance.bridge.serving.images import read_image
+from fiji_enhance.bridge.serving.filter_commands import Filter
+from fiji_enhance.bridge.serving.imagej_pixels import read_image
 from fiji_enhance.bridge.serving.protocol import Message
 from fiji_enhance.image import Image
-from fiji_enhance.keeping import MOST_BYTES, Store, kept_in
 from fiji_enhance.notes import collected_notes
+from fiji_enhance.plane_cache import MOST_BYTES, Store, cached_in
 
 _PIXELS = ("plane", "inside", "selection")
 _ONLY_ABOUT_THE_VIEW = ("view", "shown")
@@ -58,7 +58,7 @@ class Previews:
         asked = {key: value for key, value in fields.items() if not key.endswith(unrelated)}
         if batch.result is None or asked != batch.asked:
             fields |= batch.pixels
-            with collected_notes() as notes, kept_in(self.store):
+            with collected_notes() as notes, cached_in(self.store):
                 result = command.result(values, request, read_image(request, "image"), Message())
             batch.asked, batch.result, batch.notes = asked, result, notes
 

@@ -12,9 +12,9 @@ from typing import Any
 import jpype
 import scyjava
 
-from fiji_enhance.bridge.setup.display import ensure_display, has_display
 from fiji_enhance.bridge.setup.in_process import add_commands
 from fiji_enhance.bridge.setup.jar import JAR
+from fiji_enhance.bridge.setup.virtual_screen import ensure_display, has_display
 from fiji_enhance.errors import SetupError
 from fiji_enhance.jvm.hosts import Host, find_host
 from fiji_enhance.jvm.java import find_java

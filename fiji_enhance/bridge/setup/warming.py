@@ -12,7 +12,7 @@ import numpy as np
 from fiji_enhance.arrays.threads import BAND_PIXELS
 from fiji_enhance.catalog import OPERATORS
 from fiji_enhance.methods import gr_mmce
-from fiji_enhance.metrics.table import measure
+from fiji_enhance.metrics.registry import measure
 from fiji_enhance.notes import collected_notes
 
 

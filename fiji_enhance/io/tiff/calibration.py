@@ -6,7 +6,7 @@ from xml.etree import ElementTree
 import numpy as np
 import tifffile
 
-from fiji_enhance.image import MILLIMETRES, valid_spacing
+from fiji_enhance.image import MILLIMETRES, Geometry, Provenance, valid_spacing
 from fiji_enhance.image.geometry import NO_DEPTH, unit_named
 from fiji_enhance.io.tiff import vendors
 
@@ -33,7 +33,9 @@ def read_fields(
             unit = unit_named(pixels.get("PhysicalSizeXUnit", "µm"))
             depth, *sizes = (_ome_size(pixels, axis, unit) for axis in "ZYX")
         seconds = _SECONDS.get(pixels.get("TimeIncrementUnit", "s"), 0)
-        fields["time_step"] = float(pixels.get("TimeIncrement", 0)) * seconds or None
+        fields["geometry"] = Geometry(
+            time_step=float(pixels.get("TimeIncrement", 0)) * seconds or None
+        )
     elif first.is_imagej:
         imagej = tifffile.tifffile.imagej_description_metadata(first.imagej_description or "")
         imagej = metadata["imagej"] = tiff.imagej_metadata or imagej
@@ -49,7 +51,7 @@ def read_fields(
         if imagej.get("min", 0) < imagej.get("max", 0):
             fields["window"] = (imagej.get("min", 0) - shift, imagej["max"] - shift)
         seconds = _SECONDS.get(imagej.get("tunit", "sec"), 0)
-        fields["time_step"] = imagej.get("finterval", 0) * seconds or None
+        fields["geometry"] = Geometry(time_step=imagej.get("finterval", 0) * seconds or None)
     elif from_vendor := vendors.pixel_sizes(tiff):
         depth, sizes, unit = from_vendor[0], list(from_vendor[1:3]), from_vendor[3]
         metadata["from_vendor"] = True
@@ -58,7 +60,8 @@ def read_fields(
     spacing = valid_spacing(*[abs(depth or 0) or sizes[1]] * has_z, *sizes)
     fields["spacing"] = None if unit is None and set(spacing or ()) == {1} else spacing
     fields["unit"] = fields["spacing"] and unit
-    fields["caveats"] = (NO_DEPTH,) * bool(has_z and fields["spacing"] and not depth)
+    if has_z and fields["spacing"] and not depth:
+        fields["provenance"] = Provenance(caveats=(NO_DEPTH,))
     return fields
 
 

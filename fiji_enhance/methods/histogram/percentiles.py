@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from fiji_enhance.arrays.lookup import count, look_up
 from fiji_enhance.arrays.rounding import working_dtype
-from fiji_enhance.arrays.tables import count, look_up
 from fiji_enhance.methods.counting import Curve, Slices, unchanged
 from fiji_enhance.morphology.kernels.keys import Keys
 

@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from fiji_enhance.arrays import bands, parallel_map
-from fiji_enhance.arrays.tables import look_up
+from fiji_enhance.arrays.lookup import look_up
 from fiji_enhance.compiler import inlined, kernel
 from fiji_enhance.methods.counting import Curve, Learn, Slices, unchanged
 

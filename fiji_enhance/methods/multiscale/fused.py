@@ -12,9 +12,9 @@ from typing import TypeVar
 import numpy as np
 
 from fiji_enhance.arrays import bands, in_bands, parallel_map
-from fiji_enhance.keeping import Shelf, shelf_for
 from fiji_enhance.morphology.elements import Element
-from fiji_enhance.morphology.kernels import all_scales, series
+from fiji_enhance.morphology.kernels import accumulation, all_scales
+from fiji_enhance.morphology.kernels.accumulation import Summary
 from fiji_enhance.morphology.kernels.erosion import Opener
 from fiji_enhance.morphology.kernels.keys import Keys
 from fiji_enhance.morphology.kernels.max_tree import (
@@ -23,8 +23,8 @@ from fiji_enhance.morphology.kernels.max_tree import (
     build_tree,
     fill_basins,
 )
-from fiji_enhance.morphology.kernels.series import Summary
 from fiji_enhance.morphology.kernels.sweeping import reconstruct_nearby
+from fiji_enhance.plane_cache import PlaneCache, cache_for
 
 Elements = tuple[Element, ...]
 T = TypeVar("T")
@@ -46,7 +46,7 @@ class Fused:
 
     def gr_mmce(self, f: np.ndarray, elements: Elements, residues: str) -> np.ndarray:
         return self._summarised(
-            f, elements, residues, series.add_and_subtract, series.room_for_result(f)
+            f, elements, residues, accumulation.add_and_subtract, accumulation.room_for_result(f)
         )
 
     def mmalcer(self, f: np.ndarray, elements: Elements, weight: float) -> np.ndarray:
@@ -60,16 +60,16 @@ class Fused:
     def dual_top_hat(
         self, f: np.ndarray, inner: Elements, outer: Elements, residues: str
     ) -> np.ndarray:
-        rule, result = series.RULES.index(residues), series.room_for_result(f)
+        rule, result = accumulation.RULES.index(residues), accumulation.room_for_result(f)
 
         def side(dark: bool) -> Summary:
-            keys, summary = Keys.of(f, dark, self.outside), series.empty_summary(f, residues)
+            keys, summary = Keys.of(f, dark, self.outside), accumulation.empty_summary(f, residues)
             keys.raise_outside()
             previous, opener = np.empty_like(summary.main), Opener(keys)
             for scale, (first, second) in enumerate(zip(inner, outer, strict=True)):
                 opened = opener.open(first, second)
                 in_bands(
-                    partial(series.add_scale, scale, rule),
+                    partial(accumulation.add_scale, scale, rule),
                     keys.flat,
                     opened.flat,
                     *summary,
@@ -78,18 +78,18 @@ class Fused:
             return summary
 
         def combine(pixels: np.ndarray, out: np.ndarray, *sides: np.ndarray) -> None:
-            series.add_and_subtract(pixels, Summary(*sides[:2]), Summary(*sides[2:]), out)
+            accumulation.add_and_subtract(pixels, Summary(*sides[:2]), Summary(*sides[2:]), out)
 
         white, black = _bright_and_dark(side)
         in_bands(combine, f.reshape(-1), result, *white, *black)
         return result.reshape(f.shape)
 
     def mgrth(self, f: np.ndarray, elements: Elements, weight: float) -> np.ndarray:
-        shelf, wide = shelf_for(f, self.outside), series.sum_dtype(f.dtype)
+        shelf, wide = cache_for(f, self.outside), accumulation.sum_dtype(f.dtype)
 
         def side(dark: bool) -> np.ndarray:
             opened = self._opened(f, dark, elements, shelf)
-            rebuild = self._rebuilder(opened, series.top_hat_dtype(f.dtype))
+            rebuild = self._rebuilder(opened, accumulation.top_hat_dtype(f.dtype))
 
             def plus(before: np.ndarray, scale: int) -> np.ndarray:
                 in_place = scale > 0 and shelf.store is None
@@ -105,8 +105,8 @@ class Fused:
 
         # One side at a time halves the memory, where its bands keep the cores busy.
         totals = [side(False), side(True)] if len(bands(f.size)) > 2 else _bright_and_dark(side)
-        result = series.room_for_result(f)
-        in_bands(partial(series.add_weighted, weight=weight), f.reshape(-1), *totals, result)
+        result = accumulation.room_for_result(f)
+        in_bands(partial(accumulation.add_weighted, weight=weight), f.reshape(-1), *totals, result)
         return result.reshape(f.shape)
 
     def _rebuilder(self, opened: _Opened, dtype: np.dtype) -> Callable[[int, Element], np.ndarray]:
@@ -118,9 +118,9 @@ class Fused:
             def top_hats(band: Band, peaks: np.ndarray) -> None:
                 here, opening = keys.flat[band.pixels], plain.flat[band.pixels]
                 # Top-hats are never negative, so even the bits of floats are in their order.
-                series.subtract(here, opening, mask.flat[band.pixels].view(dtype))
+                accumulation.subtract(here, opening, mask.flat[band.pixels].view(dtype))
                 fill_basins(opening, here, band.labels, peaks[scale % 8 :: 8].copy())
-                series.subtract(here, opening, marker.flat[band.pixels].view(dtype))
+                accumulation.subtract(here, opening, marker.flat[band.pixels].view(dtype))
 
             plain = opener.open(element, element)
             opened.tree.each_band(top_hats, opened.peaks[scale // 8])
@@ -137,7 +137,7 @@ class Fused:
         result: np.ndarray,
     ) -> np.ndarray:
         """``combine(pixels, bright, dark, out)`` gets the summaries of one band at a time."""
-        shelf = shelf_for(f, self.outside)
+        shelf = cache_for(f, self.outside)
         sides = _bright_and_dark(lambda dark: self._opened(f, dark, elements, shelf))
 
         def finish(number: int) -> None:
@@ -145,7 +145,7 @@ class Fused:
             pixels = f.reshape(-1)[here]
 
             def summarised(side: _Opened) -> Summary:
-                band, summary = side.tree.bands[number], series.empty_summary(pixels, rule)
+                band, summary = side.tree.bands[number], accumulation.empty_summary(pixels, rule)
                 peaks = [side.tree.part_of(each, number) for each in side.peaks]
                 all_scales.summarise(side.keys, band, peaks, len(elements), rule, summary)
                 return summary
@@ -155,7 +155,7 @@ class Fused:
         parallel_map(finish, range(len(sides[0].tree.bands)))
         return result.reshape(f.shape)
 
-    def _opened(self, f: np.ndarray, dark: bool, elements: Elements, shelf: Shelf) -> _Opened:
+    def _opened(self, f: np.ndarray, dark: bool, elements: Elements, shelf: PlaneCache) -> _Opened:
         def keys_and_tree() -> tuple[Keys, MaxTree]:
             """Both steps write to the keys, so they are done before other threads can see them."""
             keys = Keys.of(f, dark, self.outside)

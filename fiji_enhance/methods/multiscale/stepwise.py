@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fiji_enhance.morphology.definitions import Steps, excess
 from fiji_enhance.morphology.elements import Element
-from fiji_enhance.morphology.steps import Steps, excess
 
 Elements = Sequence[Element]
 

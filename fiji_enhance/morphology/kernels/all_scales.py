@@ -10,6 +10,7 @@ import numpy as np
 
 from fiji_enhance.compiler import borrowing_kernel, kernel
 from fiji_enhance.morphology.elements import Element
+from fiji_enhance.morphology.kernels.accumulation import RULES, Summary, add_scale
 from fiji_enhance.morphology.kernels.erosion import (
     Plan,
     buffers_for,
@@ -19,7 +20,6 @@ from fiji_enhance.morphology.kernels.erosion import (
 )
 from fiji_enhance.morphology.kernels.keys import SLACK, Keys
 from fiji_enhance.morphology.kernels.max_tree import Band, MaxTree
-from fiji_enhance.morphology.kernels.series import RULES, Summary, add_scale
 from fiji_enhance.morphology.kernels.vectors import (
     lane_max,
     lane_min,

@@ -1,0 +1,215 @@
+"""The Fiji commands that work on a folder, with the engines of `run` and `compare`."""
+
+import inspect
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from fiji_enhance.batch.file_recipe import FileRecipe
+from fiji_enhance.batch.pipeline import Watch, count, run_batch
+from fiji_enhance.bridge.serving import offers
+from fiji_enhance.bridge.serving.command import Command, by_name
+from fiji_enhance.bridge.serving.protocol import Message
+from fiji_enhance.bridge.serving.results_rows import table
+from fiji_enhance.catalog import OPERATORS
+from fiji_enhance.errors import InputError
+from fiji_enhance.image import Image
+from fiji_enhance.io.discovery import single_source
+from fiji_enhance.io.formats import format_named
+from fiji_enhance.parameters import Parameter
+from fiji_enhance.parameters.kinds import Flag, Place, Text
+from fiji_enhance.parameters.shared import WINDOW
+from fiji_enhance.paths import user_path
+from fiji_enhance.recipe import Recipe
+
+Details = Mapping[str, Mapping[str, Sequence[object]]]
+_REQUIRED = inspect.Parameter.empty
+_FORMATS = {
+    "": "The format of each image", "tiff": "TIFF", "png": "PNG", "nifti-gz": "NIfTI",
+    "nrrd": "NRRD", "jpeg": "JPEG",
+}  # fmt: skip
+
+
+@dataclass(frozen=True)
+class FolderCommand(Command):
+    def work(self, values: dict[str, Any], watch: Watch) -> Message:
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class EnhanceFolder(FolderCommand):
+    last_used: list[str] = field(default_factory=list)
+    """The method that last ran on an image, with its options, which the dialog offers first."""
+
+    def details(self, image: Image | None) -> Details:
+        methods = {text: f"As last used: {text}" for text in self.last_used}
+        methods = offers.offered(OPERATORS, None) | methods
+        order = list(dict.fromkeys([*self.last_used, *methods]))
+        return {
+            "method": {
+                "offer": order,
+                "words": [methods[text] for text in order],
+                "initial": order[:1],
+                "forgets": [True],
+            },
+            "format": {"offer": list(_FORMATS), "words": list(_FORMATS.values())},
+            "resume": {"initial": [True]},
+        }
+
+    def work(self, values: dict[str, Any], watch: Watch) -> Message:
+        from fiji_enhance.study.variants import parse_variant
+
+        variant = parse_variant(values["method"], with_mask=True)
+        files = {
+            key: values[key]
+            for key in ("guide", "mask")
+            if values[key] and key in variant.operator.parameters
+        }
+        recipe = FileRecipe(
+            Recipe(variant.method, variant.options),
+            {key: single_source(_path(file), values["sequence"]) for key, file in files.items()},
+            (WINDOW.parse(values["window"]) or "auto") if values["window"] else None,
+        )
+        output = _path(values["output"])
+        with _in_fijis_words():
+            finished = run_batch(
+                recipe, [_path(values["input"])], output, watch,
+                format=values["format"] and format_named(values["format"]),
+                **{key: values[key] for key in ("sequence", "overwrite", "resume")},
+            )  # fmt: skip
+        failed = [*finished.unread, *finished.failed]
+        reply = _logged(Message(), Failed=failed, Skipped=finished.skipped, Note=finished.notes)
+        reply.add("log", finished.summary(output))
+        return reply.add("failure", _left_out(failed)) if failed else reply
+
+
+@dataclass(frozen=True)
+class CompareFolder(FolderCommand):
+    def details(self, image: Image | None) -> Details:
+        from fiji_enhance.study.presets import PRESETS
+
+        papers = {"": "None: use the methods above"} | {
+            name: f"The {name} paper's methods and metrics" for name in PRESETS
+        }
+        return {
+            "methods": offers.checkboxes(("gr-mmce", "clahe", "he"), None),
+            "preset": {"offer": list(papers), "words": list(papers.values())},
+        }
+
+    def as_macro_texts(self, typed: Mapping[str, str]) -> dict[str, str | None]:
+        texts = super().as_macro_texts(typed)
+        if "preset" in texts:
+            texts.pop("methods", None)
+        return texts
+
+    def work(self, values: dict[str, Any], watch: Watch) -> Message:
+        from fiji_enhance.study.comparison import run_study
+        from fiji_enhance.study.design import Design
+        from fiji_enhance.study.summaries import beside_the_paper
+
+        theirs, output = values["results"] and _path(values["results"]), _path(values["output"])
+        with _in_fijis_words():
+            design = Design.of(
+                values["methods"], results={theirs.name: theirs} if theirs else None,
+                window=WINDOW.parse(values["window"] or ""),
+                **{key: values[key] for key in ("preset", "metrics", "guide", "mask", "per_slice")},
+            )  # fmt: skip
+            study = run_study(
+                design, [_path(values["input"])], output, None, values["overwrite"], watch
+            )
+        rows = beside_the_paper(study.summary, design)
+        reply = table({"Label": row.pop("Method"), **row} for row in rows)
+        _logged(
+            reply,
+            Failed=study.problems,
+            Skipped=study.skipped,
+            Note=[f"{each}." for each in study.notes],
+        )
+        reply.add("log", f"The report is {output / 'report.html'}").add(
+            "page", output / "report.html"
+        )
+        return reply.add("failure", _left_out(study.problems)) if study.problems else reply
+
+
+@contextmanager
+def _in_fijis_words() -> Iterator[None]:
+    """The engines name the command line's flags, which here are options without the dashes."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(_without_flags(str(error))) from None
+
+
+def _without_flags(text: str) -> str:
+    text = re.sub(r"(?<=\s)-o\b", "output", text)
+    return re.sub(r"(?<=\s)--([a-z]+)( FILE)?", r'the option "\1"', text)
+
+
+def _path(text: str) -> Path:
+    return user_path(text.strip()).absolute()
+
+
+def _logged(reply: Message, **lines_by_label: list[str]) -> Message:
+    for label, lines in lines_by_label.items():
+        reply.add_all("log", (f"{label}: {_without_flags(line)}" for line in lines))
+    return reply
+
+
+def _left_out(problems: list[str]) -> str:
+    return f"{count(len(problems), 'file')} failed, and the others are done. The Log says why."
+
+
+def _folders(*own: Parameter) -> dict[str, Parameter]:
+    return by_name(
+        Parameter("input", Place("The images, with those in its subfolders."), _REQUIRED),
+        Parameter("output", Place("Where the results go."), _REQUIRED),
+        *own,
+        Parameter("guide", Place("The guide for CMGE: a file or a DICOM series.", "either"), None),
+        Parameter("overwrite", Flag("Replace results that exist. Inputs never are."), False),
+    )
+
+
+_RESUME = "Run it again with resume, which skips what is finished."
+_NO_REPORT = "No report was written."
+ENHANCE_FOLDER = EnhanceFolder(
+    "enhance_folder",
+    "Enhance Folder...",
+    "Enhance every image in a folder into another. DICOM stays DICOM, and the originals are not "
+    "touched. To set a method's options, first run it on one image.",
+    _folders(
+        Parameter(
+            "method", Text("A method, with its options after colons: mgrth:scales=3."), _REQUIRED
+        ),
+        Parameter("format", Text("As for fiji-enhance run. Default: that of each image."), None),
+        Parameter("resume", Flag("Skip what an earlier run has finished."), False),
+        Parameter(
+            "window", Text("Write 8-bit pictures: in low,high of real units, or auto."), None
+        ),
+        Parameter("sequence", Flag("Take the numbered files of a folder as one stack."), False),
+        Parameter("mask", Place("The method's mask, as a file or a DICOM series.", "either"), None),
+    ),
+    facts={"output": "report", "imageless": True, "if_lost": _RESUME},
+)
+COMPARE_FOLDER = CompareFolder(
+    "compare_folder",
+    "Compare on Folder...",
+    "Measure several methods on every image in a folder, and open a report. The first method is "
+    "tested against the others.",
+    _folders(
+        Parameter(
+            "methods", Text("Methods between commas, each with its options after colons."), None
+        ),
+        Parameter("preset", Text("A paper whose methods and metrics are the defaults."), None),
+        Parameter("metrics", Text("As in sd,psnr. Default: the preset's, else all."), None),
+        Parameter(
+            "window", Text("The range low,high to work and measure in, in real units."), None
+        ),
+        Parameter("mask", Place("Measure only where this is above 0.", "either"), None),
+        Parameter("results", Place("Another tool's results, paired by name."), None),
+        Parameter("per_slice", Flag("Make each slice a sample, and not each image."), False),
+    ),
+    facts={"output": "report", "imageless": True, "if_lost": _NO_REPORT},
+)

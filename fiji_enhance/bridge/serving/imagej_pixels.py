@@ -1,0 +1,133 @@
+"""ImageJ's planes to and from an `Image`. The twin of Planes.java."""
+
+import numpy as np
+
+from fiji_enhance.arrays import Stack, round_and_clip
+from fiji_enhance.bridge.serving.palettes import limits_under
+from fiji_enhance.bridge.serving.protocol import Message
+from fiji_enhance.errors import InputError
+from fiji_enhance.image import Image, Intensity, Range, values
+from fiji_enhance.image.display import own_window
+
+# By bit depth. ImageJ stores signed 16-bit pixels shifted by 32768, and RGB as B, G, R, A.
+_STORED_AS = {"8": "u1", "16": "<u2", "-16": "<u2", "24": "4u1", "32": "<f4"}
+_DEPTH_OF = {"uint8": "8", "uint16": "16", "int16": "-16", "float32": "32"}
+_SHIFT = 32768
+
+
+def read_image(message: Message, role: str) -> Image:
+    """Its first axis is always that of the planes that were sent."""
+    depth, title = message.text(f"{role}.type"), message.text(f"{role}.title")
+    size = tuple(map(int, message.texts(f"{role}.size")))
+    planes = [np.frombuffer(plane, _STORED_AS[depth]) for plane in message.fields[f"{role}.plane"]]
+    pixels = np.stack(planes).reshape(len(planes), *size, *planes[0].shape[1:])
+    shift = _SHIFT if depth == "-16" else 0
+    if shift:
+        pixels = (pixels ^ np.uint16(shift)).view(np.int16)
+    elif depth == "24":
+        pixels = pixels[..., 2::-1]
+    Stack.of(pixels, -1 if depth == "24" else None, name=f'"{title}"')
+    low, high = (end - shift for end in message.numbers(f"{role}.display"))
+    offset, slope = message.numbers(f"{role}.calibration")[:2] or (0.0, 1.0)
+    rescale = (offset + slope * shift, slope or 1.0)
+    axes = [*message.texts(f"{role}.axis"), "Z"][0] + "YXS"[: pixels.ndim - 1]
+    padding = _padding(message.texts(f"{role}.padding"), signed=depth == "-16")
+    return Image.holding(
+        pixels,
+        axes,
+        spacing=message.numbers(f"{role}.spacing"),
+        rescale=None if rescale == (0, 1) else rescale,
+        window=(low, high) if low < high else None,
+        intensity=Intensity(limits=limits_under(message, role), padding=padding),
+    )
+
+
+def _padding(texts: list[str], signed: bool) -> Range | None:
+    """From the DICOM header that ImageJ keeps, which may print a negative value unsigned."""
+    try:
+        ends = [int(text) - 65536 * (signed and int(text) >= _SHIFT) for text in texts]
+    except ValueError:
+        return None
+    return (min(ends), max(ends)) if ends else None
+
+
+def plane_labels(message: Message, role: str) -> list[str]:
+    title = message.text(f"{role}.title")
+    return [f"{title}:{index}" if index else title for index in message.texts(f"{role}.index")]
+
+
+def plane_places(message: Message, role: str) -> list[dict[str, int]]:
+    """For each plane: its channel, slice and frame, as far as the image has several."""
+    places: list[dict[str, int]] = [{} for _ in message.texts(f"{role}.index")]
+    for axis in ("channel", "slice", "frame"):
+        for place, number in zip(places, message.texts(f"{role}.{axis}"), strict=False):
+            place[axis] = int(number)
+    return places
+
+
+def read_selection(message: Message, image: Image) -> np.ndarray | None:
+    """None where all is selected."""
+    if "selection" not in message:
+        return None
+    inside = np.frombuffer(message.fields["selection"][0], np.uint8) != 0
+    if not inside.any():
+        raise InputError("The selection lies outside the image. Move it, or select none.")
+    return None if inside.all() else inside.reshape(image.plane_shape[:2])
+
+
+def shown_beside(image: Image, result: Image) -> Image:
+    """Pixels like those of `image`, which in its display range look as `result` does in its own."""
+    own, (low, high) = own_window(result), image.window or (0, 255)
+    if (
+        result.intensity.meaning == "original"
+        or own is None
+        or (own == (low, high) and result.dtype == image.dtype)
+    ):
+        return result
+    shown = low + (result.pixels.astype(np.float64) - own[0]) * ((high - low) / (own[1] - own[0]))
+    return image.with_pixels(round_and_clip(shown, image.dtype))
+
+
+def painted_into(image: Image, result: Image) -> Image:
+    """`result` as pixels that can stand beside those of `image`, under its calibration.
+
+    Differences keep their real values, and 8 bits look the same in the display range.
+    """
+    if result.dtype != image.dtype:
+        return shown_beside(image, result)
+    if result.intensity.meaning != "difference":
+        return result
+    if not values.can_hold(image, 0):
+        raise InputError(
+            "The result is a difference, and this image's calibration has no value 0, so it cannot "
+            "replace only a part of it. Process the whole image, or a duplicate of the part."
+        )
+    return values.on_scale_of(result, image)
+
+
+def add_planes(reply: Message, pixels: np.ndarray) -> Message:
+    depth = "24" if pixels.ndim == 4 else _DEPTH_OF[pixels.dtype.name]
+    if depth == "24":
+        pixels = np.concatenate([pixels[..., ::-1], np.full_like(pixels[..., :1], 255)], axis=-1)
+    elif depth == "-16":
+        pixels = pixels.view(np.uint16) ^ np.uint16(_SHIFT)
+    return reply.add("result.type", depth).add_all("result.plane", map(np.ndarray.tobytes, pixels))
+
+
+def add_display_ranges(reply: Message, image: Image) -> Message:
+    """For each plane, the extremes of what is inside."""
+    for inside in values.inside_values(image):
+        ends = (inside.min().item(), inside.max().item()) if inside.size else (0, 0)
+        reply.add_all("result.display", (end + _shift(image) for end in ends))
+    return reply
+
+
+def add_calibration(reply: Message, image: Image) -> Message:
+    """The straight line from ImageJ's stored values to real ones, and whether their unit stays."""
+    offset, slope = image.rescale or (0.0, 1.0)
+    reply.add("result.calibration", offset - slope * _shift(image), slope)
+    return reply.add("result.keeps_unit", image.intensity.meaning != "arbitrary")
+
+
+def _shift(image: Image) -> int:
+    return _SHIFT if image.dtype == np.int16 else 0

@@ -1,0 +1,262 @@
+"""The Fiji commands that measure, compare and validate. They add rows to the Results table."""
+
+import inspect
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fiji_enhance.bridge.serving.command import STACK, Command, by_name
+from fiji_enhance.bridge.serving.filter_commands import recipe_for, within
+from fiji_enhance.bridge.serving.imagej_pixels import (
+    add_planes,
+    plane_labels,
+    plane_places,
+    read_image,
+    read_selection,
+    shown_beside,
+)
+from fiji_enhance.bridge.serving.offers import checkboxes
+from fiji_enhance.bridge.serving.protocol import Message
+from fiji_enhance.bridge.serving.results_rows import Row, table
+from fiji_enhance.errors import InputError
+from fiji_enhance.image import Image
+from fiji_enhance.image.values import in_8_bits, measurable, on_scale_of, outside_of
+from fiji_enhance.metrics import formulas
+from fiji_enhance.metrics.registry import METRICS, measure
+from fiji_enhance.metrics.undefined import Undefined
+from fiji_enhance.parameters import Parameter, parameters_of
+from fiji_enhance.parameters.kinds import Flag, Original, Reference, Region, Text
+
+_ORIGINAL = Parameter("original", Original("The image before it was enhanced."), None)
+
+_COLUMN_FOR = {"channel": "Ch", "slice": "Slice", "frame": "Frame"}  # as in ImageJ's own rows
+_ASSUMED = "Nothing shows that this plane came from that plane of the original: check it"
+
+
+def _names(request: Message) -> list[Row]:
+    """For each plane, the cells that say which it is and, if it has one, which its original is."""
+    labels, places = plane_labels(request, "image"), plane_places(request, "image")
+    rows: list[dict[str, str | float]] = [
+        {"Label": label, **{_COLUMN_FOR[axis]: number for axis, number in place.items()}}
+        for label, place in zip(labels, places, strict=True)
+    ]
+    for row, place in zip(rows, plane_places(request, "original"), strict=False):
+        along = [f"{axis} {number}" for axis, number in place.items()]
+        row["Original"] = ", ".join([request.text("original.title"), *along])
+    for row, assumed in zip(rows, request.texts("original.assumed"), strict=False):
+        row["Note"] = _ASSUMED if assumed == "true" else ""
+    return list(rows)
+
+
+def _row(name: Row, figures: Row, *notes: str) -> Row:
+    """The figures stay in the first columns, where macros may count on them."""
+    note = "; ".join(filter(None, [str(name.get("Note", "")), *notes]))
+    return {"Label": name["Label"], **figures, **name, "Note": note}
+
+
+def _metrics_row(
+    name: Row,
+    original: np.ndarray | None,
+    enhanced: np.ndarray,
+    selection: np.ndarray | None,
+    **options: Any,
+) -> Row:
+    """Of two planes, within the selection's bounding box."""
+    box: tuple[slice, ...] = ()
+    if selection is not None:
+        box = tuple(slice(along.min(), along.max() + 1) for along in selection.nonzero())
+    wanted = [key for key, metric in METRICS.items() if original is not None or not metric.compares]
+    before = enhanced if original is None else original
+    values, note = measure(before[box], enhanced[box], wanted, **options)
+    cells = {metric.label: values.get(key, math.nan) for key, metric in METRICS.items()}
+    return _row(
+        name, cells, "No original was given to compare with" if original is None else "", note
+    )
+
+
+def _comparable(original: Image, enhanced: Image) -> Image:
+    """`original` on the scale of `enhanced`."""
+    if enhanced.dtype == np.uint8 != original.dtype:  # as CMGE's result is
+        return in_8_bits(original, original.window)
+    if enhanced.rescale is None and enhanced.dtype == original.dtype:
+        return original  # a new scale spans the stored values of the old
+    return on_scale_of(original, enhanced, np.dtype(np.float64))
+
+
+def _planes_with_originals(
+    request: Message, image: Image
+) -> Iterable[tuple[Row, np.ndarray | None, np.ndarray]]:
+    """For each plane: its name, its original if any, and itself, as metrics take them."""
+    planes = measurable(image, outside_of(image))
+    originals: Iterable[np.ndarray | None] = [None] * len(planes)
+    if "original.plane" in request:
+        original = read_image(request, "original")
+        if original.plane_shape[:2] != image.plane_shape[:2]:
+            sizes = [f"{each.shape[2]} x {each.shape[1]}" for each in (original, image)]
+            raise InputError(
+                f"original is {sizes[0]} pixels, and must be {sizes[1]} like the enhanced image."
+            )
+        outside = outside_of(original)
+        originals = measurable(_comparable(original, image), outside)
+        if outside is not None and outside.shape == image.shape:
+            planes = np.ma.MaskedArray(planes, outside)
+    return zip(_names(request), originals, planes, strict=True)
+
+
+@dataclass(frozen=True)
+class Metrics(Command):
+    def run(self, values: dict[str, Any], request: Message) -> Message:
+        image = read_image(request, "image")
+        selection = read_selection(request, image)
+        options = {key: values[key] for key in ("data_range", "block")}
+        rows = _planes_with_originals(request, image)
+        return table(_metrics_row(*row, selection, **options) for row in rows)
+
+
+@dataclass(frozen=True)
+class ContrastToNoise(Command):
+    def run(self, values: dict[str, Any], request: Message) -> Message:
+        image = read_image(request, "image")
+        regions = [
+            np.frombuffer(request.fields[f"{role}.inside"][0], np.uint8).reshape(image.shape[1:3])
+            for role in ("region", "background")
+        ]
+
+        def row(name: Row, original: np.ndarray | None, plane: np.ndarray) -> Row:
+            scores, note = [math.nan, math.nan], ""
+            for place, each in enumerate((plane, original)):
+                try:
+                    scores[place] = math.nan if each is None else formulas.cnr(each, *regions)
+                except Undefined as reason:
+                    note = f"CNR is undefined: {reason}"
+            gain = scores[0] / scores[1] if scores[1] else math.nan
+            figures = {"CNR": scores[0], "Original CNR": scores[1], "CNR ratio": gain}
+            return _row(name, figures, note)
+
+        return table(row(*each) for each in _planes_with_originals(request, image))
+
+
+@dataclass(frozen=True)
+class Compare(Command):
+    def details(self, image: Image | None) -> Mapping[str, Mapping[str, Sequence[object]]]:
+        ticked = self.parameters["methods"].default.split(",")
+        return {"methods": checkboxes(ticked, image)}
+
+    def values(self, texts: Mapping[str, str | None]) -> dict[str, Any]:
+        from fiji_enhance.study.variants import parse_variants
+
+        values = super().values(texts)
+        parse_variants(values["methods"])
+        return values
+
+    def run(self, values: dict[str, Any], request: Message) -> Message:
+        from fiji_enhance.study.variants import parse_variants
+
+        image, names = read_image(request, "image"), _names(request)
+        selection, outside = read_selection(request, image), outside_of(image)
+        results, painted = [("original", image, image)], [image.pixels]
+        for variant in parse_variants(values["methods"]):
+            recipe = recipe_for(variant.method, variant.options, request).counting_only(selection)
+            before, after = recipe.starting_point(image).loaded(), recipe.apply(image).loaded()
+            results.append((variant.label, before, within(selection, before, after)))
+            painted.append(within(selection, image, shown_beside(image, after)).pixels)
+
+        reply = table(
+            _metrics_row({**name, "Label": f"{name['Label']} {method}"}, old, new, selection)
+            for method, before, after in results
+            for name, old, new in zip(
+                names, measurable(before, outside), measurable(after, outside), strict=True
+            )
+        )
+        reply.add("result.name", "comparison")
+        reply.add_all("result.label", (method for method, *_ in results for _ in names))
+        return add_planes(reply, np.concatenate(painted))
+
+
+@dataclass(frozen=True)
+class Validate(Command):
+    def run(self, values: dict[str, Any], request: Message) -> Message:
+        from fiji_enhance.jvm import morpholibj_route
+        from fiji_enhance.validation import evidence
+        from fiji_enhance.validation.agreement import validate, verdict
+        from fiji_enhance.validation.cases import Sample
+
+        morpholibj_route().load_for_running_fiji()
+        image = read_image(request, "image")
+        if values["volume"]:
+            image.volume_axis()
+            title = request.text("image.title")
+            samples = [Sample(title, image.pixels, True, image.spacing, image.channel_axis)]
+        else:
+            planes = zip(plane_labels(request, "image"), image.pixels, strict=True)
+            samples = [Sample(*plane, channel_axis=image.channel_axis) for plane in planes]
+        outcomes = list(validate(samples, "morpholibj"))
+        reply = table(
+            {
+                "Label": outcome.image,
+                "Case": outcome.case,
+                "Differing": outcome.differing_pixels,
+                "Largest": outcome.largest_difference,
+                "Python ms": outcome.python_ms,
+                "MorphoLibJ ms": outcome.reference_ms,
+            }
+            for outcome in outcomes
+        )
+        pictures = [(o.case, o.difference) for o in outcomes if o.difference is not None]
+        if pictures:
+            reply.add("result.name", "differences").add_all(
+                "result.label", (c for c, _ in pictures)
+            )
+            add_planes(reply, np.stack([plane for _, plane in pictures]))
+        agree = all(outcome.agrees for outcome in outcomes)
+        reply.add("log", ", ".join(map(" ".join, evidence.versions("morpholibj").items())))
+        return reply.add("log" if agree else "failure", verdict(outcomes, "morpholibj"))
+
+
+REPORTS = (
+    Metrics(
+        "metrics",
+        "Enhancement Metrics...",
+        "Measure the current image, beside its original, into the Results table.",
+        by_name(
+            _ORIGINAL,
+            parameters_of(formulas.psnr)["data_range"],
+            parameters_of(formulas.eme)["block"],
+            STACK,
+        ),
+        subject_key="enhanced",
+    ),
+    ContrastToNoise(
+        "cnr",
+        "Contrast-to-Noise Ratio...",
+        "How well a lesion stands out from the tissue around it. Both are in the ROI Manager.",
+        by_name(
+            Parameter("region", Region("The lesion."), inspect.Parameter.empty),
+            Parameter("background", Region("The tissue around it."), inspect.Parameter.empty),
+            _ORIGINAL,
+            STACK,
+        ),
+    ),
+    Compare(
+        "compare",
+        "Compare Enhancements...",
+        "Try several methods on the current plane: a labelled stack, and their metrics.",
+        by_name(
+            Parameter(
+                "methods",
+                Text("Methods between commas, each with its options after colons: mgrth:scales=3."),
+                "gr-mmce,mgrth,mmce,plhe,clahe,he",
+            ),
+            Parameter("guide", Reference("The guide, if cmge is among the methods."), None),
+        ),
+    ),
+    Validate(
+        "validate",
+        "Validate with MorphoLibJ...",
+        "Check on the current plane that Python gives the pixels of this Fiji's MorphoLibJ.",
+        by_name(Parameter("volume", Flag("Check the 3-D operators on all slices."), False)),
+    ),
+)

@@ -1,0 +1,145 @@
+"""``run``: each operator of the catalog is a command, with a flag for each of its parameters."""
+
+import inspect
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from fiji_enhance.cli.options import Inputs, Overwrite, Scheduler
+from fiji_enhance.cli.progress import progress_bar, warn_of
+from fiji_enhance.paths import user_path
+
+if TYPE_CHECKING:
+    from fiji_enhance.catalog import Operator
+
+PASS_EVERYTHING_ON = {
+    "allow_extra_args": True,
+    "ignore_unknown_options": True,
+    "help_option_names": [],
+}
+_USAGE = "Usage: fiji-enhance run METHOD INPUT... -o OUT [OPTIONS]"
+
+
+def run(context: typer.Context) -> None:
+    """Enhance files or folders with one method."""
+    from fiji_enhance.catalog import OPERATORS, find
+
+    if context.args and not context.args[0].startswith("-"):
+        operator = find(context.args[0])
+        app_for(operator)(
+            context.args[1:],
+            prog_name=f"fiji-enhance run {operator.command_name}",
+            windows_expand_args=False,
+        )
+    width = max(len(operator.command_name) for operator in OPERATORS)
+    typer.echo(
+        f"{_USAGE}\n\n`fiji-enhance run METHOD --help` lists a method's options.\n\nMethods:"
+    )
+    for operator in OPERATORS:
+        typer.echo(f"  {operator.command_name:{width}}  {operator.summary}")
+    raise typer.Exit(0 if context.args[:1] in (["--help"], ["-h"]) else 2)
+
+
+def app_for(operator: "Operator") -> typer.Typer:
+    from fiji_enhance.parameters.kinds import Axis, Flag, Pixels
+
+    def command(**arguments: Any) -> None:
+        _enhance(operator, **arguments)
+
+    common = list(inspect.signature(_enhance).parameters.values())[1:-1]
+    own = []
+    for name, parameter in operator.parameters.items():
+        kind, flag = parameter.kind, "--" + name.replace("_", "-")
+        annotation: Any
+        if isinstance(kind, Axis):
+            continue
+        if isinstance(kind, Flag):
+            annotation = Annotated[bool, typer.Option(flag, help=kind.help)]
+        elif isinstance(kind, Pixels):
+            annotation = Annotated[str | None, typer.Option(flag, metavar="FILE", help=kind.help)]
+        else:
+            default = (
+                ""
+                if parameter.default is None
+                else f"; default {parameter.format(parameter.default)}"
+            )
+            text = f"{kind.help} [{kind.allowed}{default}]"
+            annotation = Annotated[str | None, typer.Option(flag, metavar="VALUE", help=text)]
+        unset = False if isinstance(kind, Flag) else None
+        own.append(
+            inspect.Parameter(
+                name, inspect.Parameter.KEYWORD_ONLY, default=unset, annotation=annotation
+            )
+        )
+    parameters = [*common[:2], *own, *common[2:]]
+    vars(command)["__signature__"] = inspect.Signature(parameters)
+    command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+    settings = {"help_option_names": ["-h", "--help"], "max_content_width": 100}
+    app.command(help=operator.summary, context_settings=settings)(command)
+    return app
+
+
+def _enhance(
+    operator: "Operator",
+    *,
+    inputs: Inputs,
+    output: Annotated[
+        Path,
+        typer.Option(
+            "--output",
+            "-o",
+            metavar="OUT",
+            help="A file, or a folder into which the input is mirrored.",
+        ),
+    ],
+    format: Annotated[
+        str | None,
+        typer.Option(
+            "--format",
+            metavar="NAME",
+            help="png, tiff, dicom, nifti, nifti-gz, nifti-pair, nrrd, nhdr, mha, mhd, "
+            "jpeg or bmp. Default: the input's; PNG or TIFF for JPEG and for what is only read.",
+        ),
+    ] = None,
+    window: Annotated[
+        str | None,
+        typer.Option(
+            "--window",
+            metavar="LOW,HIGH",
+            help="Write an 8-bit picture for a figure: this range, in real units, or auto.",
+        ),
+    ] = None,
+    sequence: Annotated[
+        bool, typer.Option("--sequence", help="Take the numbered files of a folder as one stack.")
+    ] = False,
+    overwrite: Overwrite = False,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Skip what an earlier run has finished.")
+    ] = False,
+    scheduler: Scheduler = None,
+    **given: str | bool | None,
+) -> None:
+    from fiji_enhance.batch.file_recipe import FileRecipe
+    from fiji_enhance.batch.pipeline import run_batch
+    from fiji_enhance.io.discovery import single_source
+    from fiji_enhance.io.formats import format_named
+    from fiji_enhance.parameters.shared import WINDOW
+    from fiji_enhance.recipe import Recipe
+
+    texts = {name: str(value) for name, value in given.items() if value not in (None, False)}
+    files = {name: texts.pop(name) for name in list(texts) if name not in operator.options}
+    recipe = FileRecipe(
+        Recipe(operator.name, operator.parse_options(texts)),
+        {name: single_source(user_path(file).absolute(), sequence) for name, file in files.items()},
+        None if window is None else WINDOW.parse(window) or "auto",
+    )
+    finished = run_batch(
+        recipe, inputs, output, lambda total: progress_bar(total, operator.command_name),
+        format=format and format_named(format), sequence=sequence, overwrite=overwrite,
+        resume=resume, scheduler=scheduler,
+    )  # fmt: skip
+    warn_of(Failed=finished.unread, Skipped=finished.skipped, Note=finished.notes)
+    typer.echo(finished.summary(output))
+    raise typer.Exit(1 if finished.unread or finished.failed else 0)

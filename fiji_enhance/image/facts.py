@@ -1,0 +1,54 @@
+"""What is known about an image besides its public fields, by what it describes."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+Range = tuple[float, float]
+Rescale = tuple[float, float]
+"""(offset, slope): a pixel p stands for offset + slope·p."""
+Meaning = Literal["original", "difference", "arbitrary"]
+
+
+@dataclass(frozen=True, eq=False)
+class Geometry:
+    """Where and when its planes lie."""
+
+    affine: np.ndarray | None = None
+    """From (x, y, z) indices to millimetres in RAS."""
+    time_step: float | None = None
+    """Along T, in seconds."""
+    no_volume: str = ""
+    """Why the planes along Z form no volume."""
+
+
+@dataclass(frozen=True)
+class Intensity:
+    """What its values mean."""
+
+    meaning: Meaning = "original"
+    """Whether real values are what the source said, differences of those, or on a new scale."""
+    limits: Range | None = None
+    """The values that the file can store, where that is less than the dtype can."""
+    padding: Range | None = None
+    """The values that mark pixels outside the scanned field. NaN and masks mark them too."""
+    plane_rescales: tuple[Rescale, ...] | None = None
+    """In place of the image's one rescale, where the planes differ in it, as in PET."""
+    curve: Callable[[np.ndarray], np.ndarray] | None = None
+    """From pixels to a brightness of 0 to 1, where the file shows them so and not in a window."""
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """Where it came from, and what the user should know of that. Notes and caveats are clauses."""
+
+    paths: tuple[Path, ...] = ()
+    history: str = ""
+    """What was done to it."""
+    notes: tuple[str, ...] = ()
+    """What was left out or assumed in reading it."""
+    caveats: tuple[str, ...] = ()
+    """What its fields fail to say. That matters in 3-D, and in another format."""

@@ -1,0 +1,179 @@
+"""An image with what is known about it. Its planes are read only when they are needed."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fiji_enhance.arrays import as_array
+from fiji_enhance.arrays.stack import ChannelAxis, sample_axis
+from fiji_enhance.errors import InputError
+from fiji_enhance.image.facts import Geometry, Intensity, Meaning, Provenance, Range, Rescale
+from fiji_enhance.image.geometry import MILLIMETRES, axes_for
+from fiji_enhance.limits import check_pixel_count
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Image:
+    """What `read` and `enhance` return. Higher values are brighter, and colour is RGB or RGBA.
+
+    Public are `pixels`, `axes`, `spacing`, `unit`, `rescale`, `window`, `format` and `metadata`.
+    """
+
+    shape: tuple[int, ...]
+    dtype: np.dtype
+    axes: str
+    """A letter for each axis: T, Z and C, then Y and X, then S for the colours."""
+    planes: Callable[[], Iterator[np.ndarray]]
+    format: str = ""
+    spacing: tuple[float, ...] | None = None
+    """The size of a pixel in `unit`: (z, y, x) if there is a Z axis, else (y, x)."""
+    unit: str | None = None
+    rescale: Rescale | None = None
+    """From pixels to real values, such as Hounsfield units."""
+    window: Range | None = None
+    """The pixel values to show as black and white."""
+    metadata: Mapping[str, Any] = field(default_factory=dict)
+    """What else the format held. Its keys are in docs/python.md."""
+    geometry: Geometry = field(default_factory=Geometry)
+    intensity: Intensity = field(default_factory=Intensity)
+    provenance: Provenance = field(default_factory=Provenance)
+
+    def __post_init__(self) -> None:
+        check_pixel_count(math.prod(self.plane_shape[:2]))
+        if 0 in self.shape:
+            raise InputError(f"It has no pixels: its shape is {self.shape}.")
+
+    def __repr__(self) -> str:
+        return f"<Image {self.axes} {self.shape} {self.dtype}, spacing {self.spacing} {self.unit}>"
+
+    @classmethod
+    def of(
+        cls, pixels: ArrayLike, channel_axis: ChannelAxis = "auto", name: str = "image"
+    ) -> "Image":
+        """An array as the methods see it: its last axis before y is z."""
+        array = as_array(pixels, name)
+        colored = False
+        if (axis := sample_axis(array.shape, channel_axis)) is not None:
+            colored = array.shape[axis] > 1
+            array = np.moveaxis(array, axis, -1)
+            array = array if colored else array[..., 0]
+        volume_axes = 4 if colored else 3
+        if array.ndim > volume_axes:
+            array = array.reshape(-1, *array.shape[-volume_axes:])
+        return cls.holding(array, axes_for(array.shape, colored))
+
+    @classmethod
+    def holding(cls, pixels: np.ndarray, axes: str, **fields: Any) -> "Image":
+        """For pixels that are in memory already."""
+        return cls(pixels.shape, pixels.dtype, axes, lambda: iter(()), **fields).with_pixels(pixels)
+
+    @cached_property
+    def pixels(self) -> np.ndarray:
+        pixels = np.empty((self.plane_count, *self.plane_shape), self.dtype)
+        for index, plane in zip(range(len(pixels)), self.planes(), strict=True):
+            if isinstance(plane, np.ma.MaskedArray):
+                pixels = np.ma.asarray(pixels)
+                pixels.data[index] = plane.data
+            pixels[index] = plane
+        return pixels.reshape(self.shape)
+
+    @property
+    def channel_axis(self) -> int | None:
+        return -1 if self.axes.endswith("S") else None
+
+    @property
+    def plane_shape(self) -> tuple[int, ...]:
+        return self.shape[self.axes.index("Y") :]
+
+    @property
+    def plane_count(self) -> int:
+        return math.prod(self.shape[: self.axes.index("Y")])
+
+    def with_pixels(self, pixels: np.ndarray) -> "Image":
+        planes = pixels.reshape(-1, *self.plane_shape)
+        image = replace(self, dtype=pixels.dtype, planes=planes.__iter__)
+        vars(image)["pixels"] = pixels
+        return image
+
+    def loaded(self) -> "Image":
+        """This image, no longer tied to its files."""
+        return self.with_pixels(self.pixels)
+
+    def with_geometry(self, **changes: Any) -> "Image":
+        return replace(self, geometry=replace(self.geometry, **changes))
+
+    def with_intensity(self, **changes: Any) -> "Image":
+        return replace(self, intensity=replace(self.intensity, **changes))
+
+    def with_provenance(self, **changes: Any) -> "Image":
+        return replace(self, provenance=replace(self.provenance, **changes))
+
+    def as_differences(self) -> "Image":
+        """After a top-hat: steps keep their size, but there is no offset and no window."""
+
+        def without_offset(rescale: Rescale) -> Rescale:
+            return 0.0, abs(rescale[1])
+
+        rescale = self.rescale and without_offset(self.rescale)
+        rescales = self.intensity.plane_rescales
+        meaning: Meaning = "arbitrary" if self.intensity.meaning == "arbitrary" else "difference"
+        image = replace(self, rescale=None if rescale == (0, 1) else rescale, window=None)
+        return image.with_intensity(
+            meaning=meaning,
+            plane_rescales=rescales and tuple(map(without_offset, rescales)),
+            curve=None,
+        )
+
+    def without_units(self, window: Range | None = None) -> "Image":
+        """After a step that gave a new scale."""
+        image = replace(self, rescale=None, window=window)
+        return image.with_intensity(meaning="arbitrary", plane_rescales=None, curve=None)
+
+    def as_8_bits(self, planes: Callable[[], Iterator[np.ndarray]]) -> "Image":
+        """With these planes of 256 greys in place of its own."""
+        image = replace(self.without_units((0, 255)), dtype=np.dtype(np.uint8), planes=planes)
+        return image.with_intensity(padding=None, limits=None)
+
+    def volume_axis(self, or_time: bool = False) -> int:
+        """The axis along which planes belong together: Z or, if allowed and there is none, T."""
+        sizes = dict(zip(self.axes, self.shape, strict=True))
+        has_time = sizes.get("T", 1) > 1
+        if sizes.get("Z", 1) > 1:
+            axis = "Z"
+        elif has_time and or_time:
+            axis = "T"
+        else:
+            found = "only time points" if has_time else "one"
+            problem = (
+                f"volume needs several z slices, and this image has {found}. Run it without volume."
+            )
+            if self.plane_count > 1:
+                problem += " If its planes are slices, say so in Fiji's Image > Properties."
+            raise InputError(problem)
+        if self.geometry.no_volume:
+            raise InputError(
+                f"volume needs planes that form one, but {self.geometry.no_volume}. "
+                "To take them for a stack anyway, convert it to TIFF first."
+            )
+        return self.axes.index(axis)
+
+    def with_z_last(self) -> np.ndarray:
+        """The pixels as an operator takes a volume."""
+        return self.pixels.swapaxes(self.volume_axis(), self.axes.index("Y") - 1)
+
+    def planes_in_order(self, axes: str) -> Iterator[np.ndarray]:
+        """With the leading axes sorted as in `axes`. Only another order needs them all at once."""
+        order = [self.axes.index(axis) for axis in f"{axes}YXS" if axis in self.axes]
+        if order == sorted(order):
+            return self.planes()
+        return iter(self.pixels.transpose(order).reshape(-1, *self.plane_shape))
+
+    def spacing_in_mm(self) -> tuple[float, ...] | None:
+        if self.spacing is None or self.unit not in MILLIMETRES:
+            return None
+        return tuple(size * MILLIMETRES[self.unit] for size in self.spacing)

@@ -1,0 +1,151 @@
+"""Write new pixels as a derived DICOM series, a file for each file of the source."""
+
+import hashlib
+import itertools
+import math
+import os
+import tempfile
+from collections.abc import Iterable
+from pathlib import Path
+from typing import IO
+
+import numpy as np
+import pydicom
+from pydicom import Dataset, FileMetaDataset, uid
+
+from fiji_enhance.errors import InputError
+from fiji_enhance.image import Image, Range
+from fiji_enhance.image.values import real_range
+from fiji_enhance.io import appearance
+from fiji_enhance.io.dicom import derived, headers, quantising
+from fiji_enhance.io.formats import Target
+
+Frames = Iterable[tuple[int, np.ndarray]]
+"""Each with its place in the file."""
+_WORD_SIZES = {"OW": 2, "OF": 4, "OL": 4, "OD": 8, "OV": 8}
+
+
+def write(image: Image, target: Target) -> list[str]:
+    if image.format != "dicom":
+        raise InputError(
+            "DICOM can be written only from DICOM, whose patient and study it continues. "
+            "Write TIFF or NIfTI instead."
+        )
+    if len(target.files) != len(image.provenance.paths):
+        raise InputError(
+            f"A series of {len(image.provenance.paths)} DICOM files needs a folder, not a file."
+        )
+    planes, quantises = image.planes(), _needs_new_rescales(image)
+    changed = image.intensity.meaning != "original" and image.channel_axis is None
+    by_file = itertools.groupby(image.metadata["dicom_frames"], lambda frame: frame.path)
+    for (source, in_file), file in zip(by_file, target.files, strict=True):
+        dataset, numbers = headers.read_header(source), [frame.index for frame in in_file]
+        if len(numbers) < headers.frame_count(dataset):
+            raise InputError(
+                "A part of a DICOM file cannot be written as DICOM. Read it without part."
+            )
+        keyword = headers.pixel_keyword(dataset) or "PixelData"
+        if image.channel_axis is not None:
+            derived.describe_as_rgb(dataset, headers.has_palette(dataset))
+        needs_window = changed and "VOILUTSequence" in dataset
+        if changed:
+            derived.drop_units(dataset, keep_steps=image.intensity.meaning == "difference")
+        frames: Frames = zip(numbers, planes, strict=False)
+        # Spooled, so that a long multi-frame image is never in memory whole.
+        with tempfile.TemporaryFile(dir=file.parent) as spool:
+            digest, used = _spool(
+                quantising.quantised(frames, dataset) if quantises else frames, dataset, spool
+            )
+            if changed:
+                derived.set_window(dataset, _window(image, dataset, used, quantises), needs_window)
+            if image.intensity.padding is None and changed and not quantises:
+                derived.remove(dataset, "PixelPaddingValue", "PixelPaddingRangeLimit")
+            derived.mark_derived(
+                dataset, target.record, image.metadata.get("salt", target.record), digest
+            )
+            del dataset[keyword]
+            _save(dataset, keyword, spool, file)
+    return []
+
+
+def _needs_new_rescales(image: Image) -> bool:
+    """Real values that came from slices with a rescale each go back into such slices."""
+    return (
+        image.dtype.kind == "f"
+        and image.intensity.plane_rescales is None
+        and len({frame.rescale for frame in image.metadata["dicom_frames"]}) > 1
+        and headers.stored_limits(image.metadata["dicom"]) is not None
+    )
+
+
+def _window(image: Image, dataset: Dataset, used: dict[int, Range], quantised: bool) -> Range:
+    """In the file's real values. `used` are the stored extremes of each frame."""
+    if image.window is not None:
+        base, sign = (0, 1) if quantised else headers.inversion(dataset)
+        return real_range(image.window, (base, sign))
+    ends = [
+        end for n, pair in used.items() for end in real_range(pair, headers.rescale_of(dataset, n))
+    ]
+    return min(ends), max(ends)
+
+
+def _spool(frames: Frames, dataset: Dataset, spool: IO[bytes]) -> tuple[str, dict[int, Range]]:
+    """Returns a digest of the stored values, and the extremes of each frame."""
+    dtype, limits = headers.stored_dtype(dataset), headers.stored_limits(dataset)
+    digest, used, (base, sign) = hashlib.sha256(), {}, headers.inversion(dataset)
+    for number, frame in frames:
+        low, high = np.fmin.reduce(frame, None).item(), np.fmax.reduce(frame, None).item()
+        narrowed = frame.dtype.kind == "f" and not np.can_cast(frame.dtype, dtype)
+        if narrowed or (limits and (low < limits[0] or high > limits[1])):
+            room = f"{limits[0]} to {limits[1]}" if limits else dtype.name
+            raise InputError(
+                f"This DICOM image stores only {room}, and the pixels are {frame.dtype.name} from "
+                f"{low} to {high}. Write TIFF, or keep the result in range with value_range."
+            )
+        stored = frame.astype(dtype, copy=False)
+        stored = appearance.inverted(stored, limits) if sign < 0 else stored
+        used[number] = (0, 0) if math.isnan(low) else real_range((low, high), (base, sign))
+        data = np.ascontiguousarray(stored, dtype.newbyteorder("<")).data
+        digest.update(data)
+        spool.seek(number * data.nbytes)
+        spool.write(data)
+    if dataset.BitsAllocated == 1:  # frames follow one another without a gap
+        spool.seek(0)
+        bits = np.packbits(np.frombuffer(spool.read(), np.uint8), bitorder="little")
+        spool.seek(0)
+        spool.truncate(spool.write(bits.tobytes()))
+    spool.write(bytes(spool.seek(0, os.SEEK_END) % 2))
+    if spool.tell() >= 2**32:
+        raise InputError("Uncompressed DICOM holds 4 GB of pixels at most. Write TIFF instead.")
+    spool.seek(0)
+    return digest.hexdigest(), used
+
+
+def _save(source: Dataset, keyword: str, spool: IO[bytes], file: Path) -> None:
+    """Uncompressed and little-endian. Implicit stays implicit, as its private VRs are unknown."""
+    syntax = source.file_meta.TransferSyntaxUID
+    if syntax == uid.ExplicitVRBigEndian:
+        for element in source.iterall():  # pydicom swaps numbers, but not runs of bytes
+            if element.VR in _WORD_SIZES and element.value:
+                element.value = (
+                    np.frombuffer(element.value, f"u{_WORD_SIZES[element.VR]}").byteswap().tobytes()
+                )
+    # Values that were never looked at are copied as bytes, even text in a wrong encoding.
+    dataset = Dataset({tag: source.get_item(tag) for tag in list(source.keys()) if tag.group > 2})
+    # Whatever the meta header says: some files are implicit against its word.
+    implicit = syntax == uid.ImplicitVRLittleEndian or any(
+        getattr(element, "is_implicit_VR", False) for element in dataset.values()
+    )
+    if syntax != uid.ExplicitVRBigEndian:
+        dataset.set_original_encoding(implicit, True, source.original_character_set)
+    word = "OW" if dataset.BitsAllocated > 8 else "OB"
+    dataset.add_new(
+        keyword,
+        {"FloatPixelData": "OF", "DoubleFloatPixelData": "OD"}.get(keyword, word),
+        getattr(spool, "file", spool),
+    )
+    dataset.file_meta = FileMetaDataset()
+    dataset.file_meta.TransferSyntaxUID = (
+        uid.ImplicitVRLittleEndian if implicit else uid.ExplicitVRLittleEndian
+    )
+    pydicom.dcmwrite(file, dataset, enforce_file_format=True)

@@ -1,0 +1,129 @@
+"""One image of a TIFF file, as it is seen."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import numpy as np
+import tifffile
+from tifffile import COMPRESSION, PHOTOMETRIC
+
+from fiji_enhance.errors import InputError
+from fiji_enhance.image import Image
+from fiji_enhance.io import appearance
+from fiji_enhance.io.source import Source
+from fiji_enhance.io.tiff import calibration
+from fiji_enhance.io.tiff.contents import GRAY, Layout
+
+
+def open_image(source: Source) -> Image:
+    path, layout = source.place, source.layout
+    with tifffile.TiffFile(path, **layout.options) as tiff:
+        series = tiff.series[layout.series]
+        page, sizes = series.keyframe, dict(zip(layout.axes, series.shape, strict=True))
+        leading = {axis: size for axis, size in sizes.items() if axis not in ".YXS"}
+        fields = calibration.read_fields(tiff, page, layout.series, "Z" in leading)
+        as_seen = _appearance(page, "S" in sizes, tiff.is_imagej, fields["metadata"])
+        orientation = page.tags.valueof("Orientation", 1)
+        probe = as_seen(np.zeros((1, 1, sizes.get("S", 1))[: 2 + ("S" in sizes)], page.dtype))
+
+    def planes() -> Iterator[np.ndarray]:
+        with tifffile.TiffFile(path, **layout.options) as tiff:
+            for plane in _stored_planes(tiff, layout):
+                yield appearance.upright(as_seen(plane), orientation)
+
+    size = (sizes["Y"], sizes["X"])
+    if appearance.is_turned(orientation):
+        size, spacing = size[::-1], fields["spacing"]
+        fields["spacing"] = spacing and (*spacing[:-2], spacing[-1], spacing[-2])
+    image = Image(
+        (*leading.values(), *size, *probe.shape[2:]),
+        probe.dtype,
+        "".join(leading) + "YXS"[: probe.ndim],
+        planes,
+        source.format,
+        **fields,
+    ).with_provenance(notes=layout.notes)
+    # Those two are in stored values, which `as_seen` has inverted.
+    return replace(image, rescale=None, window=None) if image.metadata.get("inverted") else image
+
+
+def _appearance(
+    page: tifffile.TiffPage, colored: bool, from_imagej: bool, metadata: dict[str, object]
+) -> Callable[[np.ndarray], np.ndarray]:
+    """How to turn a stored plane into what is seen. Notes in `metadata` how to go back."""
+    photometric, samples = page.photometric, page.samplesperpixel
+    if photometric == PHOTOMETRIC.RGB and not colored:
+        photometric = PHOTOMETRIC.MINISBLACK
+    if photometric == PHOTOMETRIC.SEPARATED and samples == 4:
+        metadata["icc_profile"] = None
+        return appearance.cmyk_as_rgb
+    jpeg = page.compression in (COMPRESSION.JPEG, COMPRESSION.OJPEG)  # whose decoder gives RGB
+    if samples in (3, 4) and (
+        photometric == PHOTOMETRIC.RGB or (photometric == PHOTOMETRIC.YCBCR and jpeg)
+    ):
+        return lambda plane: plane
+    if photometric not in GRAY:
+        name = getattr(photometric, "name", photometric)
+        raise InputError(f"Its colour space is {name} with {samples} samples. Save it as RGB.")
+    invert = photometric == PHOTOMETRIC.MINISWHITE
+    if (colormap := page.colormap) is not None:
+        palette = appearance.palette_in_8_bits(colormap.T)
+        # A smooth table from ImageJ is a way to look at intensities, not a list of colours.
+        smooth = abs(np.diff(palette.astype(int), axis=0)).mean() < 8
+        if photometric == PHOTOMETRIC.PALETTE and not (from_imagej and smooth):
+            if appearance.is_gray(palette):
+                palette = palette[:, 0] if page.bitspersample <= 8 else colormap[0]
+            return lambda plane: palette[plane.astype(np.intp)]
+        if page.dtype == np.uint8 and (np.arange(256)[::-1] == palette.T).all():
+            invert = True  # ImageJ's inverting LUT
+        else:
+            metadata["colormap"] = colormap
+    metadata["inverted"], metadata["gray"] = invert, True
+    bits = page.bitspersample
+
+    def gray_as_seen(plane: np.ndarray) -> np.ndarray:
+        if plane.ndim == 3:
+            return np.stack([*[gray_as_seen(plane[..., 0])] * 3, plane[..., 1]], axis=-1)
+        if bits < 8:
+            plane = (plane.astype(np.uint16) * 255 // (2**bits - 1)).astype(np.uint8)
+        if plane.dtype == np.float16:
+            plane = plane.astype(np.float32)
+        return appearance.inverted(plane) if invert else plane
+
+    return gray_as_seen
+
+
+def _stored_planes(tiff: tifffile.TiffFile, layout: Layout) -> Iterator[np.ndarray]:
+    """Page by page where a page holds whole planes, and else from the whole series."""
+    series = tiff.series[layout.series]
+    outer = next(
+        (
+            n
+            for n in range(len(series.shape), -1, -1)
+            if math.prod(series.shape[n:]) == series.keyframe.size
+        ),
+        0,
+    )
+    outer = 0 if set(layout.axes[:outer]) & set("YXS") else outer
+    axes = layout.axes[outer:]
+    chosen = tuple(layout.fixed.get(outer + place, slice(None)) for place in range(len(axes)))
+    axes = axes.replace(".", "")
+    order = sorted(range(len(axes)), key=lambda place: "YXS".find(axes[place]))
+    for number, index in enumerate(np.ndindex(series.shape[:outer])):
+        if all(layout.fixed.get(place, at) == at for place, at in enumerate(index)):
+            stored = _page(tiff, series, number) if outer else series.asarray()
+            part = stored.reshape(series.shape[outer:])[chosen].transpose(order)
+            yield from part.reshape(-1, *part.shape[-2 - ("S" in axes) :])
+
+
+def _page(tiff: tifffile.TiffFile, series: tifffile.TiffPageSeries, number: int) -> np.ndarray:
+    if series.dataoffset is None:
+        page = series[number]
+        assert page is not None  # `contents` has seen to it
+        return page.asarray()
+    first = series.keyframe  # ImageJ lists only the first page of a very large stack
+    tiff.filehandle.seek(series.dataoffset + number * first.nbytes)
+    return tiff.filehandle.read_array(
+        np.dtype(first.dtype).newbyteorder(tiff.byteorder), first.size
+    )

@@ -1,0 +1,125 @@
+"""A TIFF keeps its dialect. Other images get ImageJ's if they fit it, and else OME's."""
+
+import re
+from typing import Any
+
+import numpy as np
+import tifffile
+
+from fiji_enhance.image import MILLIMETRES, Image
+from fiji_enhance.image.geometry import NO_DEPTH
+from fiji_enhance.io import appearance
+from fiji_enhance.io.formats import Target
+from fiji_enhance.io.losses import tilt_notes, with_rescale_noted
+
+_COUNTS = ("ImageJ", "images", "channels", "slices", "frames")
+_ABOUT_VALUES = ("min", "max", "Ranges", "vunit", "cf", "c0", "c1", "c2", "c3", "c4")
+_IMAGEJ_TYPES = ("uint8", "uint16", "int16", "float32")
+
+
+def write(image: Image, target: Target) -> list[str]:
+    dialect, record, notes = _dialect(image, target.names[0].name), target.record, list[str]()
+    if dialect != "imagej" or image.dtype.kind == "f":
+        record, notes = with_rescale_noted(image, record, "this kind of TIFF")
+    options = _options(image, dialect, record)
+    planes, shape = image.planes(), image.shape
+    options["photometric"] = "minisblack" if image.channel_axis is None else "rgb"
+    if image.plane_shape[2:] == (4,):
+        options["extrasamples"] = ["unassalpha"]
+        if image.metadata.get("gray") and appearance.is_gray(image.pixels):
+            planes = iter(image.pixels.reshape(-1, *image.plane_shape)[..., 2:].copy())
+            options["photometric"], shape = "minisblack", (*shape[:-1], 2)
+    elif image.metadata.get("inverted") and image.format == "tiff":
+        options["photometric"], planes = "miniswhite", map(appearance.inverted, planes)
+    elif "colormap" in image.metadata and dialect == "imagej":
+        options["colormap"] = image.metadata["colormap"]
+        options["photometric"] = "palette" if image.dtype == np.uint8 else "minisblack"
+    tifffile.imwrite(target.files[0], planes, shape=shape, dtype=image.dtype, **options)
+    return notes + tilt_notes(image, "which TIFF cannot hold, so a reslice will be sheared")
+
+
+def _dialect(image: Image, name: str) -> str:
+    if "ome_xml" in image.metadata or re.search(r"\.ome\.\w+$", name, re.IGNORECASE):
+        return "ome"
+    fits_imagej = re.fullmatch("T?Z?C?YXS?", image.axes) and (
+        image.dtype.name in _IMAGEJ_TYPES
+        if image.channel_axis is None
+        else image.dtype == np.uint8 and image.shape[-1] == 3
+    )
+    if image.format == "tiff" and not {"imagej", "from_vendor"} & image.metadata.keys():
+        return "plain"
+    return "imagej" if fits_imagej else "ome" if image.plane_count > 1 else "plain"
+
+
+def _options(image: Image, dialect: str, record: str) -> dict[str, Any]:
+    """For ``tifffile.imwrite``."""
+    options: dict[str, Any] = {"software": record, "metadata": {"axes": image.axes}}
+    options["extratags"] = image.metadata.get("vendor_tags")
+    if image.spacing:
+        options["resolution"] = (1 / image.spacing[-1], 1 / image.spacing[-2])
+        options["resolutionunit"] = "NONE"
+    if dialect == "imagej":
+        options["metadata"] |= _imagej(image, record)
+        return options | {"imagej": True}
+    if image.spacing and image.unit in MILLIMETRES:
+        per_unit = 1 if image.unit == "inch" else 10 / MILLIMETRES[image.unit]
+        options["resolution"] = tuple(dots * per_unit for dots in options["resolution"])
+        options["resolutionunit"] = "INCH" if image.unit == "inch" else "CENTIMETER"
+    size = np.prod(image.shape, dtype=float) * image.dtype.itemsize
+    options["bigtiff"] = bool(image.metadata.get("bigtiff") or size > 2**32 - 2**25)
+    if dialect == "plain":
+        options["description"] = image.metadata.get("description") or None
+    options["iccprofile"] = image.metadata.get("icc_profile")
+    options["ome"] = dialect == "ome"
+    if options["ome"]:
+        options["metadata"] |= _ome(image, record)
+    return options
+
+
+def _known_sizes(image: Image, spacing: tuple[float, ...] | None) -> dict[str, float]:
+    axes = "XY" if NO_DEPTH in image.provenance.caveats else "XYZ"
+    return dict(zip(axes, (spacing or ())[::-1], strict=False))
+
+
+def _imagej(image: Image, record: str) -> dict[str, Any]:
+    new_values = image.intensity.meaning != "original"
+    dropped = _COUNTS + _ABOUT_VALUES * new_values
+    entries = {k: v for k, v in image.metadata.get("imagej", {}).items() if k not in dropped}
+    entries["Info"] = "\n".join(filter(None, [entries.get("Info"), record]))
+    depth = _known_sizes(image, image.spacing).get("Z")
+    for key, value in (
+        ("unit", image.unit),
+        ("spacing", depth),
+        ("finterval", image.geometry.time_step),
+    ):
+        if value:
+            entries.setdefault(key, value)
+    if "imagej" not in image.metadata or new_values:
+        shift = 32768 if image.dtype == np.int16 else 0
+        if image.rescale and image.dtype.kind != "f":
+            offset, slope = image.rescale
+            entries |= {"cf": 0, "c0": offset - shift * slope, "c1": slope, "vunit": "value"}
+        if image.window and image.dtype != np.uint8:
+            entries |= {"min": image.window[0] + shift, "max": image.window[1] + shift}
+    return {
+        key: value.encode("ascii", "backslashreplace").decode().replace("\\x", "\\u00")
+        if isinstance(value, str) and key not in ("Info", "Labels")
+        else value
+        for key, value in entries.items()
+    }
+
+
+def _ome(image: Image, record: str) -> dict[str, Any]:
+    entries: dict[str, Any] = {"Description": record}
+    if (pixels := image.metadata.get("ome_pixels")) is not None:
+        entries |= {k: v for k, v in pixels.items() if k.startswith(("Physical", "TimeIncrement"))}
+        channels = [dict(channel.items()) for channel in pixels.findall("{*}Channel")]
+        shared = set.intersection(*map(set, channels or [{}])) - {"ID", "SamplesPerPixel"}
+        if len(channels) == dict(zip(image.axes, image.shape, strict=True)).get("C", 1):
+            entries["Channel"] = {key: [channel[key] for channel in channels] for key in shared}
+        return entries
+    for axis, size in _known_sizes(image, image.spacing_in_mm()).items():
+        entries |= {f"PhysicalSize{axis}": size, f"PhysicalSize{axis}Unit": "mm"}
+    return entries | (
+        {"TimeIncrement": image.geometry.time_step} if image.geometry.time_step else {}
+    )

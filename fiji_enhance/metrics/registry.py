@@ -1,0 +1,81 @@
+"""All metrics of one pair of images, as a row of a table."""
+
+import inspect
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fiji_enhance.arrays import overflow_refused
+from fiji_enhance.errors import InputError
+from fiji_enhance.metrics import formulas
+from fiji_enhance.metrics.subject import sharing_work
+from fiji_enhance.metrics.undefined import Undefined
+
+
+@dataclass(frozen=True)
+class Metric:
+    formula: Callable[..., float]
+    label: str
+    higher_is_better: bool = True
+
+    @property
+    def explanation(self) -> str:
+        return inspect.getdoc(self.formula) or ""
+
+    @property
+    def compares(self) -> bool:
+        """Whether it takes the original as well."""
+        return "original" in inspect.signature(self.formula).parameters
+
+    def measure(
+        self, original: np.ndarray, enhanced: np.ndarray, **options: Any
+    ) -> tuple[float, str]:
+        """The value and, unless it is finite, why. Options that do not apply are left out."""
+        taken = inspect.signature(self.formula).parameters
+        images = (original, enhanced) if self.compares else (enhanced,)
+        try:
+            with overflow_refused():
+                value = self.formula(*images, **{k: v for k, v in options.items() if k in taken})
+        except Undefined as reason:
+            return math.nan, f"{self.label} is undefined: {reason}"
+        return value, "" if math.isfinite(value) else f"{self.label} is infinite: nothing changed"
+
+
+METRICS = {
+    metric.formula.__name__: metric
+    for metric in (
+        Metric(formulas.sd, "SD"),
+        Metric(formulas.entropy, "Entropy"),
+        Metric(formulas.mse, "MSE", higher_is_better=False),
+        Metric(formulas.psnr, "PSNR"),
+        Metric(formulas.ambe, "AMBE", higher_is_better=False),
+        Metric(formulas.ssim, "SSIM"),
+        Metric(formulas.blur_index, "Blur index", higher_is_better=False),
+        Metric(formulas.pl, "PL"),
+        Metric(formulas.rec, "REC"),
+        Metric(formulas.cir, "CIR"),
+        Metric(formulas.ehi, "EHI"),
+        Metric(formulas.eme, "EME"),
+        Metric(formulas.iem, "IEM"),
+    )
+}
+
+
+def metric_name(text: str) -> str:
+    name = text.strip().lower().replace("-", "_")
+    if name not in METRICS:
+        raise InputError(f"There is no metric {text!r}. The metrics are {', '.join(METRICS)}.")
+    return name
+
+
+def measure(
+    original: np.ndarray, enhanced: np.ndarray, names: Iterable[str] = METRICS, **options: Any
+) -> tuple[dict[str, float], str]:
+    """The values by name, and a note on those that are not finite."""
+    with sharing_work():
+        results = {name: METRICS[name].measure(original, enhanced, **options) for name in names}
+    values = {name: value for name, (value, _) in results.items()}
+    return values, "; ".join(note for _, note in results.values() if note)

@@ -1,0 +1,280 @@
+"""The dialogs and their preview, on a real screen."""
+
+import time
+from pathlib import Path
+
+import numpy as np
+import tifffile
+
+import fiji_enhance as fe
+from tests.bridge.screen import Dialog, Shown, click_in_menu, is_idle, java, macro, wait_for
+from tests.bridge.stage import playing
+from tests.dicom import SAMPLES
+from tests.images import head, same, textured
+
+PLANE = textured((200, 240))
+SCENARIOS = []
+
+
+def scenario(function):
+    SCENARIOS.append(function)
+    return function
+
+
+@scenario
+def the_preview_follows_the_slider_and_never_touches_the_image():
+    shown = Shown(PLANE)
+    dialog = Dialog.from_menu("GR-MMCE...")
+    shown.looks_like(fe.gr_mmce(PLANE))
+    for scales in (12, 2, 25, 3):
+        dialog.slide("scales", scales - 1)
+    shown.looks_like(fe.gr_mmce(PLANE, scales=3))
+    assert dialog.value("scales") == "3"
+    dialog.tick("Preview", False)
+    shown.looks_like(PLANE)
+    dialog.tick("Preview")
+    shown.looks_like(fe.gr_mmce(PLANE, scales=3))
+    same(shown.pixels, PLANE)
+    dialog.finish("Cancel")
+    shown.looks_like(PLANE)
+    assert not shown.image.changes
+
+
+@scenario
+def the_preview_follows_slices_windows_and_zoom():
+    stack = textured((3, 200, 240))
+    shown, expected = Shown(stack), fe.mmce(stack)
+    Dialog.from_menu("Multiscale", "MMCE...")
+    shown.looks_like(expected[0])
+    macro("setSlice(3);")
+    shown.looks_like(expected[2])
+    reference = Shown(expected[2], "reference")
+    for change in ("setMinAndMax(50, 150);", 'run("Set... ", "zoom=200 x=150 y=120");'):
+        for each in (reference, shown):
+            macro(f"selectImage({each.image.getID()}); {change}")
+        wait_for(lambda: np.array_equal(shown.on_screen, reference.on_screen), change)
+
+
+@scenario
+def editing_saving_or_closing_meanwhile_loses_nothing():
+    shown = Shown(PLANE)
+    dialog = Dialog.from_menu("GR-MMCE...")
+    shown.looks_like(fe.gr_mmce(PLANE))
+    path = str(Path("saved.tif").absolute())
+    macro('run("Flip Vertically");')
+    shown.looks_like(fe.gr_mmce(PLANE[::-1]))
+    java("ij.IJ").saveAsTiff(shown.image, path)
+    with tifffile.TiffFile(path) as saved:
+        same(saved.asarray(), PLANE[::-1])
+        assert "Overlays" not in saved.imagej_metadata
+    dialog.finish("Cancel")
+    same(shown.pixels, PLANE[::-1])
+
+    dialog = Dialog.from_menu("GR-MMCE...")
+    dialog.type("scales", 4)
+    shown.image.close()
+    wait_for(lambda: not dialog.window.isShowing() and is_idle(), "the dialog to go with its image")
+    Shown(PLANE)
+    again = Dialog.from_menu("GR-MMCE...")
+    assert again.value("scales") == "4"
+    again.press("Paper's values")
+    again.finish()
+
+
+@scenario
+def ok_applies_to_its_own_image_once_and_is_undone():
+    shown = Shown(PLANE)
+    dialog = Dialog.from_menu("MGRTH...")
+    dialog.type("weight", "0,5")
+    other = Shown(PLANE, "other")
+    dialog.finish()
+    same(shown.pixels, fe.mgrth(PLANE, weight=0.5))
+    same(other.pixels, PLANE)
+    macro('selectImage("image"); run("Undo");')
+    shown.settles_on(PLANE)
+    java("ij.IJ").run(shown.image, "MGRTH...", "slice")  # a macro gets the defaults all the same
+    shown.settles_on(fe.mgrth(PLANE))
+
+
+@scenario
+def undo_from_the_menu_restores_the_window_and_the_calibration():
+    ct = java("ij.IJ").openImage(str(SAMPLES / "CT_small.dcm"))
+    ct.show()
+    macro("setMinAndMax(-160, 240);")
+    look = 'getMinAndMax(low, high); return "" + low + " " + high + " " + getValue(64, 64);'
+    before = macro(look)
+    Dialog.from_menu("Morphology", "White Top-Hat...").finish()
+    assert macro(look) != before
+    click_in_menu("Edit", "Undo")
+    wait_for(lambda: macro(look) == before, "the old window and values")
+
+
+@scenario
+def a_dialog_opens_on_values_that_suit_the_image():
+    Shown(np.tile(PLANE, (10, 8)))
+    dialog = Dialog.from_menu("GR-MMCE...")
+    assert dialog.value("scales") == "21"
+    assert not dialog.field("shape", "JComboBox").isShowing()
+    dialog.finish("Cancel")
+    Shown(head("uint16", 2000, 60), "brain")
+    macro("setMinAndMax(100, 900);")
+    dialog = Dialog.from_menu("PLHE...")
+    assert (dialog.value("ratio"), dialog.value("value_range")) == ("auto", "100,900")
+    macro("setMinAndMax(50, 700);")
+    wait_for(lambda: dialog.value("value_range") == "50,700", "the range to follow the window")
+    dialog.press("Paper's values")
+    assert (dialog.value("ratio"), dialog.value("value_range")) == ("0.035", "auto")
+    wait_for(lambda: "use ratio=auto" in dialog.text, "the warning")
+    dialog.finish("Cancel")
+    assert "fewer speckles" in Dialog.from_menu("CMGE...").chosen("anchor")
+
+
+@scenario
+def a_mistake_is_shown_and_loses_nothing():
+    shown = Shown(PLANE)
+    dialog = Dialog.from_menu("Dual Top-Hat...")
+    dialog.type("outer_radius", "3")
+    dialog.type("scales", "many")
+    wait_for(lambda: "not 'many'" in dialog.text, "the complaint")
+    dialog.press("OK")
+    again = Dialog("Dual Top-Hat")
+    assert (again.value("outer_radius"), "not 'many'" in again.text) == ("3", True)
+    again.type("scales", "2")
+    again.finish()
+    same(shown.pixels, fe.dual_top_hat(PLANE, scales=2, outer_radius=3))
+
+
+@scenario
+def a_macro_with_a_mistake_shows_it_and_stops():
+    shown = Shown(PLANE)
+    java("ij.macro.MacroRunner")('run("GR-MMCE...", "scale=3"); run("Invert");')
+    dialog = Dialog("Macro Error")
+    assert "no option 'scale'" in dialog.text
+    dialog.press("OK")
+    time.sleep(0.5)
+    shown.settles_on(PLANE)
+
+
+@scenario
+def cmge_previews_over_the_image_and_leaves_it():
+    guide, ct = textured((30, 30), seed=3), textured((200, 240), "uint16")
+    Shown(guide, "mr")
+    shown = Shown(ct, "ct")
+    dialog = Dialog.from_menu("CMGE...")
+    shown.looks_like(fe.cmge(ct, guide, anchor="matched"))
+    dialog.finish()
+    assert java("ij.WindowManager").getImage("ct-CMGE")
+    same(shown.pixels, ct)
+
+
+@scenario
+def auto_fills_in_what_tune_finds():
+    smooth = fe.morphology.closing(textured((90, 120)), 2)
+    Shown(smooth)
+    for label, method in (("GR-MMCE...", "gr_mmce"), ("MGRTH...", "mgrth"), ("PLHE...", "plhe")):
+        found = {name: f"{value:g}" for name, value in fe.tune(smooth, method).parameters.items()}
+        dialog = Dialog.from_menu(label)
+        dialog.tick("Preview", False)
+        dialog.type(next(iter(found)), "0" if method == "plhe" else "99")
+        dialog.press("Auto")
+        wait_for(lambda d=dialog, f=found: {name: d.value(name) for name in f} == f, found)
+        dialog.finish("Cancel")
+
+
+@scenario
+def a_tile_opens_its_method_and_only_that_is_recorded():
+    shown, recorder = Shown(head("uint16")), java("ij.plugin.frame.Recorder")()
+    gallery = Dialog.from_menu("Choose an Enhancement...")
+    assert sum(button.getIcon() is not None for button in gallery.parts("javax.swing.JButton")) > 5
+    gallery.press("(PLHE)")
+    Dialog("PLHE").finish()
+    same(shown.pixels, fe.plhe(head("uint16"), ratio="auto"))
+    runs = [line for line in str(recorder.getText()).splitlines() if "run(" in line]
+    assert runs == ['run("PLHE...", "ratio=auto bins=256");']
+
+
+@scenario
+def methods_are_ticked_and_each_panel_fits_the_window():
+    shown = Shown(textured((90, 120), "uint16"))
+    macro("setMinAndMax(1500, 2500);")
+    dialog = Dialog.from_menu("Compare Enhancements...")
+    for label in ("Sharper", "Fine", "Fuller", "Local"):
+        dialog.tick(label, False)
+    dialog.finish()
+    stack = java("ij.WindowManager").getImage("image-comparison").getStack()
+    assert list(map(str, stack.getSliceLabels()[:3])) == [
+        "original",
+        "mmce",
+        "he:value_range=1500,2500",
+    ]
+    assert "image he" in str(java("ij.WindowManager").getFrame("Results").getTextPanel().getLine(2))
+    java("ij.IJ").run(shown.image, "Compare Enhancements...", "methods=he")
+    equalised = java("ij.IJ").getImage().getStack().getProcessor(2).getStats()
+    assert (equalised.min, equalised.max) == (1500, 2500)
+
+
+@scenario
+def a_fitting_original_is_preselected_and_measure_keeps_the_row():
+    Shown(PLANE, "chest.png")
+    Shown(textured((30, 30)), "small")
+    Shown(fe.mmce(PLANE), "chest-MMCE")
+    dialog = Dialog.from_menu("Enhancement Metrics...")
+    assert dialog.chosen("original") == "chest.png"
+    dialog.finish()
+    click_in_menu("Analyze", "Measure")
+    table = java("ij.measure.ResultsTable").getResultsTable
+    wait_for(lambda: table().columnExists("Area"), "the measurement")
+    assert table().size() == 2
+    assert table().getValue("PSNR", 0) == fe.metrics.psnr(PLANE, fe.mmce(PLANE))
+
+
+@scenario
+def help_explains_the_options():
+    Shown(PLANE)
+    dialog = Dialog.from_menu("Histogram", "QHELC...")
+    dialog.press("Help")
+
+    def pages():
+        windows = java("java.awt.Window").getWindows()
+        return [
+            str(p.getText()) for w in windows for p in dialog.parts("javax.swing.JEditorPane", w)
+        ]
+
+    assert "value_range" in wait_for(pages, "the help")[0]
+
+
+@scenario
+def escape_stops_a_long_run():
+    stack = np.stack([textured((2000, 2000))] * 4)
+    shown = Shown(stack)
+    dialog = Dialog.from_menu("MGRTH...")
+    dialog.tick("Preview", False)
+    dialog.type("scales", "12")
+    dialog.tick("Process all 4")
+    dialog.press("OK")
+    wait_for(shown.image.isLocked, "the run to begin")
+    java("ij.IJ").setKeyDown(java("java.awt.event.KeyEvent").VK_ESCAPE)
+    shown.settles_on(stack)
+    small = Shown(PLANE)
+    java("ij.IJ").run(small.image, "HE...", "slice")
+    small.settles_on(fe.he(PLANE))
+
+
+@scenario
+def escape_stops_a_folder_and_it_resumes():
+    for number in range(24):
+        fe.write(f"in/{number:02}.tif", textured((900, 900)))
+    options = f"input=[{Path('in').absolute()}] output=[{Path('out').absolute()}] method=mgrth:scales=6 resume"
+    java("ij.macro.MacroRunner")(f'run("Enhance Folder...", "{options}");'.replace("\\", "/"))
+    wait_for(lambda: list(Path("out").glob("*.tif")), "the first result")
+    java("ij.IJ").setKeyDown(java("java.awt.event.KeyEvent").VK_ESCAPE)
+    wait_for(is_idle, "the stop")
+    done = len(list(Path("out").glob("*.tif")))
+    assert 0 < done < 24
+    assert "Stopped after" in str(java("ij.IJ").getLog())
+    java("ij.IJ").run("Enhance Folder...", options)
+    assert f"{done} done before" in str(java("ij.IJ").getLog())
+    assert len(list(Path("out").iterdir())) == 25
+
+
+test_on_screen = playing(SCENARIOS)

@@ -1,0 +1,83 @@
+"""Whole folders from a macro, without a screen, and `new`."""
+
+from pathlib import Path
+
+import numpy as np
+import pydicom
+import tifffile
+
+import fiji_enhance as fe
+from tests.bridge.running import literal
+from tests.dicom import write_series
+from tests.images import same, textured
+
+GRAY, STACK = textured((40, 52)), textured((5, 40, 52), "uint16")
+
+
+def line(label, folder, options):
+    places = f"input=[{folder / 'my é images'}] output=[{folder / 'out'}] "
+    return f'run("{label}...", {literal(places + options)});'
+
+
+def test_a_folder_is_enhanced_into_dicom_and_bad_files_are_listed(imagej, tmp_path):
+    write_series(tmp_path / "my é images" / "ct", STACK)
+    fe.write(tmp_path / "my é images" / "a.png", GRAY)
+    enhance = line("Enhance Folder", tmp_path, "method=mgrth:scales=3")
+    assert "Wrote 2 images" in (run := imagej.run(enhance)).output
+    assert run.finished
+    same(fe.read(tmp_path / "out" / "ct").pixels, fe.mgrth(STACK, scales=3, value_range=(0, 4095)))
+    assert pydicom.dcmread(tmp_path / "out" / "ct" / "0").ImageType[0] == "DERIVED"
+    assert 'Add the option "overwrite"' in imagej.run(enhance).output
+
+    (tmp_path / "my é images" / "bad.png").touch()
+    fe.write(tmp_path / "my é images" / "c.png", GRAY)
+    run = imagej.run(line("Enhance Folder", tmp_path, "method=mgrth:scales=3 resume"))
+    assert not run.finished
+    assert "bad.png: It is empty" in run.output
+    assert "2 done before; 1 failed" in run.output
+    same(fe.read(tmp_path / "out" / "c.png").pixels, fe.mgrth(GRAY, scales=3))
+
+
+def test_a_folder_is_compared_into_a_report_and_the_results_table(imagej, tmp_path):
+    fe.write(tmp_path / "my é images" / "a.png", GRAY)
+    macro = line("Compare on Folder", tmp_path, "methods=gr-mmce,he metrics=sd")
+    run = imagej.run(macro + 'print("= " + getResultLabel(2), d2s(getResult("SD", 2), 4));')
+    assert run.printed == [f"he {fe.he(GRAY).std():.4f}"]
+    assert Path(tmp_path, "out", "report.html").exists()
+
+
+def test_new_leaves_the_image_and_gives_another_with_its_own_units(imagej):
+    like = fe.Image(STACK.shape, STACK.dtype, "ZYX", None, rescale=(-1024.0, 1.0))
+    opened = imagej.opening(STACK, "ct", like=like) + "setSlice(2);"
+    same(imagej.result_of(opened + 'run("GR-MMCE...", "scales=7 new");'), fe.gr_mmce(STACK[1]))
+    assert imagej.current().rescale == (-1024, 1)
+    same(
+        imagej.result_of(opened + 'run("White Top-Hat...", "stack new");'),
+        fe.morphology.white_top_hat(STACK),
+    )
+    assert imagej.current().rescale is None
+    assert imagej.run('selectImage("ct");', fresh=False).finished
+    same(imagej.current().pixels, STACK)
+
+
+def test_a_title_that_two_images_have_is_refused(imagej):
+    twins = (
+        "setBatchMode(true);"
+        + imagej.opening(GRAY, "chest.png")
+        + imagej.opening(~GRAY, "chest.png")
+    )
+    run = imagej.run(twins + 'run("Enhancement Metrics...", "original=chest.png");')
+    assert not run.finished
+    assert '2 open images are titled "chest.png"' in run.output
+
+
+def test_the_shipped_folder_macro_goes_on_after_a_refused_image(imagej, tmp_path):
+    (tmp_path / "in").mkdir()
+    for name in "az":
+        tifffile.imwrite(tmp_path / "in" / f"{name}.tif", GRAY)
+    tifffile.imwrite(tmp_path / "in" / "m.tif", np.float32([[np.inf, 1]]))
+    folders = f"{tmp_path / 'in'}|{tmp_path / 'out'}"
+    run = imagej.run(f'run("Enhance a Folder", {literal(folders)});')
+    assert not run.finished
+    assert "m.tif could not be enhanced" in run.output
+    assert sorted(path.name for path in (tmp_path / "out").iterdir()) == ["a.tif", "z.tif"]

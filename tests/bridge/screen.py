@@ -1,0 +1,258 @@
+"""A real ImageJ on a screen, worked through its own widgets. Runs in a process of its own."""
+
+import os
+import time
+
+import jpype
+import numpy as np
+
+from fiji_enhance.bridge.setup.in_process import add_commands
+from fiji_enhance.jvm.java import find_java
+from fiji_enhance.jvm.local import from_java, to_java
+from fiji_enhance.jvm.start import start_offline
+
+java = jpype.JClass
+SIGN = 0xFFD54F
+
+
+def start(host, route, variables):
+    os.environ.update(variables)
+    os.environ["PATH"] = os.pathsep.join([str(_without_browser(host)), os.environ["PATH"]])
+    start_offline(find_java(), [host.ij_jar], f"-Dplugins.dir={host.root}")
+    java("ij.ImageJ")(None, java("ij.ImageJ").EMBEDDED)
+    if route == "in-process":
+        add_commands()
+
+
+def _without_browser(host):
+    """A folder for the PATH, whose xdg-open only notes what it was asked to open."""
+    program = host.root / "bin" / "xdg-open"
+    program.parent.mkdir()
+    program.write_text('#!/bin/sh\necho "$1" > "$1.opened"\n')
+    program.chmod(0o755)
+    return program.parent
+
+
+def wait_for(condition, what):
+    deadline = time.monotonic() + 60
+    while not (found := condition()):
+        assert time.monotonic() < deadline, f"Still waiting for {what}."
+        time.sleep(0.01)
+    return found
+
+
+def on_event_thread(action):
+    java("java.awt.EventQueue").invokeAndWait(jpype.JProxy("java.lang.Runnable", {"run": action}))
+
+
+def bring_to_front(image):
+    # Without a window manager, late focus events would make another image the current one.
+    time.sleep(0.2)
+    on_event_thread(lambda: java("ij.WindowManager").setCurrentWindow(image.getWindow()))
+
+
+def is_idle():
+    return "fiji_enhance.Command" not in " ".join(_frames()) and "ShippedMacro" not in " ".join(
+        _frames()
+    )
+
+
+def click_in_menu(*path):
+    item = java("ij.Menus").getImageJMenu(path[0])
+    for label in path[1:]:
+        item = next(
+            i for i in map(item.getItem, range(item.getItemCount())) if i.getLabel() == label
+        )
+    event = java("java.awt.event.ActionEvent")
+    on_event_thread(
+        lambda: item.getActionListeners()[0].actionPerformed(
+            event(item, event.ACTION_PERFORMED, path[-1])
+        )
+    )
+
+
+def start_command(label, image):
+    """As a click in the menu does, but on `image` whichever window has the focus. Returns its thread."""
+    field = java("ij.Executer").class_.getDeclaredField("thread")
+    field.setAccessible(True)
+    return field.get(java("ij.Executer")(label, image))
+
+
+def macro(source):
+    return java("ij.IJ").runMacro(source)
+
+
+def status_line():
+    field = java("ij.ImageJ").class_.getDeclaredField("statusLine")
+    field.setAccessible(True)
+    return str(field.get(java("ij.IJ").getInstance()).getText())
+
+
+def describe():
+    windows = [str(w) for w in java("java.awt.Window").getWindows() if w.isShowing()]
+    return "\n".join([*windows, *(frame for frame in _frames() if "fiji_enhance" in frame)])
+
+
+def _frames():
+    stacks = java("java.lang.Thread").getAllStackTraces().values()
+    return [str(frame) for stack in stacks for frame in stack]
+
+
+def close_everything():
+    for window in java("java.awt.Window").getWindows():
+        if isinstance(window, java("java.awt.Dialog")) and window.isVisible():
+            window.dispose()
+    for title in ("Recorder", "Results", "Log", "ROI Manager"):
+        if frame := java("ij.WindowManager").getFrame(title):
+            frame.close(False) if title == "Results" else frame.close()
+    java("ij.IJ").run("Clear Results")
+    for number in java("ij.WindowManager").getIDList() or []:
+        image = java("ij.WindowManager").getImage(number)
+        image.changes = False
+        image.close()
+
+
+class Shown:
+    def __init__(self, pixels, title="image"):
+        self.like, self.image = pixels, java("ij.ImagePlus")(title, to_java(pixels))
+        self.image.show()
+        bring_to_front(self.image)
+
+    @property
+    def pixels(self):
+        return from_java(
+            self.image.getStack() if self.like.ndim == 3 else self.image.getProcessor(), self.like
+        )
+
+    @property
+    def on_screen(self):
+        """The greys that its window paints."""
+        return self.colors.astype(np.uint8)
+
+    @property
+    def is_marked_as_computing(self):
+        return (self.colors == SIGN).any()
+
+    @property
+    def colors(self):
+        """As 0xRRGGBB."""
+        canvas = self.image.getCanvas()
+        width, height = canvas.getWidth(), canvas.getHeight()
+        picture = java("java.awt.image.BufferedImage")(width, height, 1)
+        on_event_thread(lambda: canvas.paint(picture.getGraphics()))
+        packed = np.array(picture.getRGB(0, 0, width, height, None, 0, width))
+        return packed.reshape(height, width) & 0xFFFFFF
+
+    def looks_like(self, expected):
+        height, width = expected.shape
+        wait_for(
+            lambda: np.array_equal(self.on_screen[:height, :width], expected),
+            "the expected picture",
+        )
+
+    def becomes(self, expected):
+        wait_for(lambda: np.array_equal(self.pixels, expected), "the expected pixels")
+
+    def settles_on(self, expected):
+        """Once no command holds the image any more."""
+        self.becomes(expected)
+        wait_for(lambda: not self.image.isLocked(), "the command to end")
+        np.testing.assert_array_equal(self.pixels, expected)
+
+
+class Dialog:
+    """One of ours, in Swing, or one of ImageJ's, in AWT."""
+
+    def __init__(self, title):
+        def find():
+            windows = java("java.awt.Window").getWindows()
+            dialogs = (
+                w for w in windows if isinstance(w, java("java.awt.Dialog")) and w.isShowing()
+            )
+            return [dialog for dialog in dialogs if str(dialog.getTitle()).startswith(title)]
+
+        self.window = wait_for(find, f"the dialog {title}")[0]
+        if self.window.isModal():
+            # AWT hangs if it is closed before its thread has begun to wait, as no hand can do.
+            wait_for(lambda: "WaitDispatchSupport.enter" in " ".join(_frames()), "its thread")
+            time.sleep(0.1)
+        on_event_thread(lambda: None)
+
+    @classmethod
+    def from_menu(cls, *path):
+        click_in_menu("Plugins", "Fiji Enhance", *path)
+        return cls(path[-1].removesuffix("..."))
+
+    def parts(self, kind, within=None):
+        for part in [within] if within else self.window.getComponents():
+            if isinstance(part, java(kind)):
+                yield part
+            elif isinstance(part, java("java.awt.Container")):
+                for inner in part.getComponents():
+                    yield from self.parts(kind, inner)
+
+    def field(self, key, kind="JTextField"):
+        def named(container):
+            for part in container.getComponents():
+                if part.getName() == key:
+                    yield part
+                elif isinstance(part, java("java.awt.Container")):
+                    yield from named(part)
+
+        return next(self.parts(f"javax.swing.{kind}", next(named(self.window))))
+
+    def value(self, key):
+        return str(self.field(key).getText())
+
+    def chosen(self, key):
+        return str(self.field(key, "JComboBox").getSelectedItem()).strip()
+
+    def type(self, key, text):
+        on_event_thread(lambda: self.field(key).setText(str(text)))
+
+    def slide(self, key, position):
+        on_event_thread(lambda: self.field(key, "JSlider").setValue(position))
+
+    def choose(self, key, start):
+        box = self.field(key, "JComboBox")
+        index = next(
+            i for i in range(box.getItemCount()) if str(box.getItemAt(i)).strip().startswith(start)
+        )
+        on_event_thread(lambda: box.setSelectedIndex(index))
+
+    def box(self, label):
+        boxes = self.parts("javax.swing.JCheckBox")
+        return next(box for box in boxes if str(box.getText()).startswith(label))
+
+    def tick(self, label, state=True):
+        on_event_thread(lambda: self.box(label).setSelected(state))
+        on_event_thread(lambda: None)  # the dialog answers in the next event
+
+    def press(self, label):
+        if self.window.isModal():
+            button = next(
+                b for b in self.parts("java.awt.Button") if str(b.getLabel()).strip() == label
+            )
+            event = java("java.awt.event.ActionEvent")
+            queue = java("java.awt.Toolkit").getDefaultToolkit().getSystemEventQueue()
+            queue.postEvent(event(button, event.ACTION_PERFORMED, label))
+        else:
+            button = next(b for b in self.parts("javax.swing.JButton") if label in str(b.getText()))
+            on_event_thread(lambda: button.doClick(0))
+        if label in ("OK", "Cancel"):
+            wait_for(lambda: not self.window.isShowing(), "the dialog to close")
+
+    def finish(self, label="OK"):
+        self.press(label)
+        wait_for(is_idle, "the command to end")
+
+    @property
+    def text(self):
+        lines = java("ij.gui.MultiLineLabel").class_.getDeclaredField("lines")
+        lines.setAccessible(True)
+        old = [
+            str(line) for label in self.parts("ij.gui.MultiLineLabel") for line in lines.get(label)
+        ]
+        return " ".join(
+            [*old, *(str(label.getText()) for label in self.parts("javax.swing.JLabel"))]
+        )

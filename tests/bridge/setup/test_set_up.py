@@ -1,0 +1,233 @@
+"""One jar, dropped into ImageJ, builds its own Python, whatever gets in the way."""
+
+import os
+import shlex
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import fiji_enhance as fe
+from fiji_enhance.bridge.setup import doctor, installer
+from tests.bridge import bundles, hosts, screen
+from tests.bridge.bundles import environments
+from tests.bridge.running import RunningImageJ, literal
+from tests.bridge.stage import on_stage, play
+from tests.images import textured
+
+DOWNLOAD = 'run("Set Up Fiji Enhance...", "download");'
+ENHANCE = 'newImage("a", "8-bit black", 9, 9, 1); setPixel(4, 4, 20); run("GR-MMCE...", "scales=1"); print("= " + getPixel(4, 4));'
+DATA = Path(__file__).parents[2] / "data"
+
+
+@pytest.fixture
+def index():
+    server = bundles.Index()
+    yield server
+    server.close()
+
+
+@pytest.fixture
+def home(tmp_path):
+    return tmp_path / "Zoë's data"
+
+
+@pytest.fixture
+def start(plain_host, tmp_path, display, index, home):
+    bundles.drop_into(plain_host)
+    started = []
+
+    def imagej(host=plain_host):
+        (folder := tmp_path / f"run-{len(started)}").mkdir()
+        started.append(RunningImageJ(host, "worker", folder, display, index.variables(home)))
+        return started[-1]
+
+    yield imagej
+    for each in started:
+        each.stop()
+
+
+def set_up(imagej, options):
+    return imagej.run(f'run("Set Up Fiji Enhance...", {literal(options)});')
+
+
+def assert_stops(run, message):
+    assert not run.finished
+    assert message in run.output
+
+
+def test_from_consent_through_upgrade_and_repair_to_removal(start, plain_host, index, home):
+    imagej = start()
+    assert_stops(imagej.run(ENHANCE), 'run("Set Up Fiji Enhance...", "download")')
+    assert_stops(set_up(imagej, "downlod"), 'not "downlod"')
+    assert (index.requests, home.exists()) == (0, False)
+    jar = installer.plugin_path(plain_host).read_bytes()
+    assert imagej.run(DOWNLOAD + DOWNLOAD + ENHANCE).printed == ["40"]
+    assert "Kernels (ok)" in set_up(imagej, "check").output
+    assert installer.plugin_path(plain_host).read_bytes() == jar
+    assert "private Python" in list(doctor.examine(plain_host.root))[-1].text
+    imagej.stop()
+
+    bundles.drop_into(plain_host, build="second")
+    imagej = start()
+    assert imagej.run(ENHANCE).printed == ["40"]
+    assert [path.read_text() for path in home.glob("env-*/**/site-packages/build.txt")] == [
+        "second"
+    ]
+    imagej.stop()
+
+    next(home.glob("env-*/**/borrowed.pth")).write_text("damaged")
+    imagej = start()
+    assert_stops(imagej.run(ENHANCE), "Choose Repair")
+    assert set_up(imagej, "repair").finished
+    assert (imagej.run(ENHANCE).printed, environments(home)) == (["40"], [True])
+
+    (home / "notes.txt").write_text("the user's")
+    assert set_up(imagej, "remove").finished
+    assert sorted(path.name for path in home.iterdir()) == ["notes.txt", "set-up.lock"]
+    assert_stops(imagej.run(ENHANCE), "not set up")
+
+
+def test_offline_or_tampered_with_it_says_why_and_then_succeeds(start, index, home):
+    imagej = start()
+    index.online = False
+    assert_stops(imagej.run(DOWNLOAD), "Check the network")
+    index.online, index.wheel = True, bundles.wheel("ballast", "1", {"other.py": ""})
+    assert_stops(imagej.run(DOWNLOAD), "Hash mismatch")
+    assert environments(home) == []
+    index.wheel = bundles.BALLAST
+    assert imagej.run(DOWNLOAD + ENHANCE).printed == ["40"]
+    index.online = False
+    assert not set_up(imagej, "repair").finished
+    assert imagej.run(ENHANCE).printed == ["40"]
+
+
+def test_what_a_killed_set_up_leaves_is_not_used(start, index, home):
+    index.open.clear()
+    killed = start()
+    killed.start(DOWNLOAD)
+    assert index.reached.wait(60)
+    killed.stop()
+    assert environments(home) == [False]
+    imagej = start()
+    assert_stops(imagej.run(ENHANCE), "not set up")
+    index.open.set()
+    assert imagej.run(DOWNLOAD + ENHANCE).printed == ["40"]
+    assert environments(home).count(True) == 1
+
+
+def test_two_fijis_at_once_build_one_environment(start, index, home, tmp_path):
+    other = hosts.scratch_host("imagej", tmp_path / "other")
+    bundles.drop_into(other)
+    index.open.clear()
+    first, second = start(), start(other)
+    runs = [first.start(DOWNLOAD + ENHANCE)]
+    assert index.reached.wait(60)
+    runs.append(second.start(DOWNLOAD + ENHANCE))
+    screen.wait_for(
+        lambda: b"Waiting for another" in (second.folder / "log").read_bytes(), "the lock"
+    )
+    index.open.set()
+    assert [first.finish(runs[0]).printed, second.finish(runs[1]).printed] == [["40"], ["40"]]
+    assert environments(home) == [True]
+
+
+def test_a_small_disk_is_refused_before_any_download(start, plain_host, index):
+    bundles.drop_into(plain_host, disk_mb=10**9)
+    assert_stops(start().run(DOWNLOAD), "The disk is too full")
+    assert index.requests == 0
+
+
+def test_a_disk_that_fills_up_is_named_and_then_it_succeeds(plain_host, index, home, display):
+    hosts.need_namespaces("-rm")
+    bundles.drop_into(plain_host)
+    home.mkdir()
+    (macro := home.parent / "a.ijm").write_text(DOWNLOAD + ENHANCE)
+    imagej = shlex.join(map(str, hosts.macro_command(plain_host, "worker", macro)))
+    size = bundles.UV.stat().st_size + 10_000_000
+    script = f"""mount -t tmpfs -o size={size} none "$0" && {imagej}; ls "$0"
+        echo larger; mount -o remount,size=300m "$0" && {imagej}"""
+    done = subprocess.run(
+        ["unshare", "-rm", "sh", "-c", script, home], stdout=subprocess.PIPE, stderr=subprocess.STDOUT,
+        env=hosts.environment(home.parent, display) | index.variables(home), text=True, timeout=300,
+    )  # fmt: skip
+    full, larger = done.stdout.split("larger\n")
+    assert "Downloading the packages" in full
+    assert "The disk is too full" in full
+    assert "env-" not in full
+    assert "= 40" in larger
+
+
+def test_a_python_of_ones_own_needs_no_download(start, plain_host, index):
+    bundles.drop_into(plain_host, platform="another")
+    imagej = start()
+    assert_stops(imagej.run(DOWNLOAD), "is for another system")
+    assert_stops(set_up(imagej, "python=[/no such/python]"), "Nothing was changed")
+    assert set_up(imagej, f"python=[{sys.executable}]").finished
+    assert (imagej.run(ENHANCE).printed, index.requests) == (["40"], 0)
+    assert installer.read_settings(plain_host) == {"format": "2", "python": sys.executable}
+
+
+def test_install_leaves_a_released_jar_to_the_updater(plain_host):
+    bundles.drop_into(plain_host)
+    jar = installer.plugin_path(plain_host).read_bytes()
+    installer.install(plain_host)
+    assert installer.plugin_path(plain_host).read_bytes() == jar
+    assert list(doctor.examine(plain_host.root))[-1].state == "ok"
+
+
+def test_an_environment_of_format_1_is_consent_and_is_replaced(start, home):
+    shutil.copytree(DATA / "environment-format-1", home)
+    assert start().run(ENHANCE).printed == ["40"]
+    assert (environments(home), list(home.glob("env-0123abcd-*"))) == ([True], [])
+
+
+def test_settings_of_format_2_are_read_by_both_sides(start, plain_host):
+    shutil.copy(DATA / "settings-format-2.properties", installer.settings_path(plain_host))
+    assert installer.read_settings(plain_host)["python"] == "C:\\Users\\Zoë\\python.exe"
+    assert_stops(start().run(ENHANCE), "the Python at C:\\Users\\Zo")
+
+
+def consent_is_asked_and_cancel_loses_nothing():
+    pixels = textured((40, 52))
+    shown, home = screen.Shown(pixels), os.environ["FIJI_ENHANCE_HOME"]
+
+    def consent():
+        screen.click_in_menu("Plugins", "Fiji Enhance", "GR-MMCE...")
+        return screen.Dialog("Set Up")
+
+    dialog = consent()
+    (label,) = dialog.parts("javax.swing.JLabel")
+    assert all(part in str(label.getText()) for part in ("NumPy", "7 MB to download", home))
+    dialog.press("Cancel")
+    screen.wait_for(screen.is_idle, "the command to end")
+    assert not Path(home).exists()
+
+    consent().press("Download")
+    screen.wait_for(lambda: environments(home), "the set-up to start")
+    screen.Dialog("Set Up").press("Cancel")
+    screen.wait_for(screen.is_idle, "the set-up to stop")
+    assert environments(home) == []
+    assert "cancelled" in str(screen.java("ij.IJ").getLog())
+    np.testing.assert_array_equal(shown.pixels, pixels)
+    consent().press("Download")
+
+
+def the_first_command_goes_on():
+    screen.Dialog("GR-MMCE").press("OK")
+    screen.wait_for(screen.is_idle, "the command to end")
+    image = screen.java("ij.WindowManager").getImage("image")
+    result = np.array(image.getProcessor().getPixels()).view(np.uint8).reshape(40, 52)
+    np.testing.assert_array_equal(result, fe.gr_mmce(textured((40, 52))))
+
+
+def test_on_a_screen(plain_host, tmp_path, display, index, home):
+    bundles.drop_into(plain_host)
+    index.open.clear()
+    with on_stage(plain_host, "worker", tmp_path, display, index.variables(home)) as process:
+        process.apply_async(consent_is_asked_and_cancel_loses_nothing).get(200)
+        index.open.set()
+        assert not process.apply_async(play, (the_first_command_goes_on,)).get(400)

@@ -1,0 +1,57 @@
+"""Scenarios on a real screen. Each runs in the process that has the JVM, over both routes."""
+
+import contextlib
+import multiprocessing
+import os
+import shutil
+import tempfile
+import traceback
+
+import pytest
+
+from fiji_enhance.bridge.setup import installer
+from fiji_enhance.errors import SetupError
+from fiji_enhance.jvm.hosts import find_morpholibj
+from tests.bridge import hosts, screen
+
+
+def play(scenario):
+    os.chdir(tempfile.mkdtemp(dir=os.environ["STAGE"]))
+    try:
+        scenario()
+    except Exception:  # Java's exceptions cannot cross to the test's process
+        return traceback.format_exc() + screen.describe()
+    finally:
+        screen.close_everything()
+    return ""
+
+
+@pytest.fixture(scope="module", params=hosts.ROUTES)
+def imagej_process(request, tmp_path_factory, display):
+    folder = tmp_path_factory.mktemp("screen")
+    host = hosts.scratch_host("imagej", folder)
+    with contextlib.suppress(SetupError):
+        shutil.copy(find_morpholibj(), host.plugins)
+    if request.param == "worker":
+        installer.install(host)
+    with on_stage(host, request.param, folder, display) as process:
+        yield process
+
+
+@contextlib.contextmanager
+def on_stage(host, route, folder, display, variables=None):
+    variables = hosts.environment(folder, display) | {"STAGE": str(folder)} | (variables or {})
+    with multiprocessing.get_context("spawn").Pool(1) as process:
+        process.apply_async(screen.start, (host, route, variables)).get(120)
+        yield process
+
+
+def playing(scenarios):
+    """The test that plays each of them."""
+
+    @pytest.mark.parametrize("scenario", scenarios, ids=lambda scenario: scenario.__name__)
+    def test(imagej_process, scenario):
+        problem = imagej_process.apply_async(play, (scenario,)).get(400)
+        assert not problem, problem
+
+    return test
