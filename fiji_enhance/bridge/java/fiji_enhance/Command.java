@@ -1,5 +1,16 @@
 package fiji_enhance;
 
+import fiji_enhance.common.Failure;
+import fiji_enhance.common.Message;
+import fiji_enhance.common.PixelBytes;
+import fiji_enhance.dialogs.CommandDialog;
+import fiji_enhance.dialogs.Gallery;
+import fiji_enhance.images.Job;
+import fiji_enhance.images.Output;
+import fiji_enhance.images.Planes;
+import fiji_enhance.images.Position;
+import fiji_enhance.python.Activity;
+import fiji_enhance.python.FolderRun;
 import ij.IJ;
 import ij.ImagePlus;
 import ij.Macro;
@@ -8,6 +19,7 @@ import ij.macro.Interpreter;
 import ij.plugin.PlugIn;
 import ij.plugin.frame.Recorder;
 import java.util.Map;
+import java.util.concurrent.atomic.AtomicBoolean;
 import java.util.regex.Matcher;
 import java.util.regex.Pattern;
 
@@ -17,7 +29,7 @@ public final class Command implements PlugIn {
 
     @Override
     public void run(String command) {
-        Failure.guard(() -> execute(command));
+        Guard.run(() -> execute(command));
     }
 
     private static void execute(String command) {
@@ -46,7 +58,7 @@ public final class Command implements PlugIn {
         if (image == null) return Activity.ask(request);
         Planes.requireOpen(image);
         Planes.describe(request, "image", image);
-        request.addBytes("image.plane", Planes.encode(Planes.pixels(image, image.getCurrentSlice())));
+        request.addBytes("image.plane", PixelBytes.encode(Planes.pixels(image, image.getCurrentSlice())));
         if (image.getBitDepth() != 24) request.addBytes("image.colors", Planes.colors(image.getProcessor()));
         request.add("planes", image.getStackSize()).add("slices", image.getNSlices()).add("frames", image.getNFrames());
         Position position = new Position(image);
@@ -66,17 +78,17 @@ public final class Command implements PlugIn {
         while (true) {
             CommandDialog.Answer answer = CommandDialog.ask(command, form, image, values, problem);
             values = answer.values;
-            boolean[] recorded = {false};
+            AtomicBoolean recorded = new AtomicBoolean();
             try {
                 IJ.resetEscape();
                 Message plan = Activity.ask(CommandDialog.settings(command, values));
                 perform(plan, image, answer.position, () -> {
                     record(plan, image);
-                    recorded[0] = true;
+                    recorded.set(true);
                 });
                 return;
             } catch (Failure failure) {
-                if (failure.isCancellation() || recorded[0]) throw failure;
+                if (failure.isCancellation() || recorded.get()) throw failure;
                 problem = failure.getMessage();
             }
         }
@@ -85,7 +97,7 @@ public final class Command implements PlugIn {
     /** `beforeShowing` comes before any new window, whose selection ImageJ records at once. */
     private static void perform(Message plan, ImagePlus image, Position position, Runnable beforeShowing) {
         if (plan.flag("imageless")) {
-            Message reply = Errand.run(plan);
+            Message reply = FolderRun.run(plan);
             beforeShowing.run();
             Output.report(reply, null);
             IJ.showStatus(plan.text("name") + ": finished");

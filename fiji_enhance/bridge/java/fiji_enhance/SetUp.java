@@ -1,5 +1,17 @@
 package fiji_enhance;
 
+import fiji_enhance.common.Failure;
+import fiji_enhance.common.Message;
+import fiji_enhance.common.Screen;
+import fiji_enhance.python.Activity;
+import fiji_enhance.python.Python;
+import fiji_enhance.python.Worker;
+import fiji_enhance.setup.Builder;
+import fiji_enhance.setup.Bundle;
+import fiji_enhance.setup.Environments;
+import fiji_enhance.setup.Installation;
+import fiji_enhance.setup.Progress;
+import fiji_enhance.setup.Settings;
 import ij.IJ;
 import ij.Macro;
 import ij.io.OpenDialog;
@@ -12,13 +24,12 @@ import java.util.List;
 
 /** Set Up Fiji Enhance: the one command that works before there is a Python. */
 public final class SetUp implements PlugIn {
-    static final String MENU = "Plugins > Fiji Enhance > Set Up Fiji Enhance...";
     private static final String TITLE = "Set Up Fiji Enhance";
     private static final String OWN = "Use My Own Python...";
 
     @Override
     public void run(String unused) {
-        Failure.guard(() -> {
+        Guard.run(() -> {
             IJ.resetEscape();
             String options = Macro.getOptions();
             if (options == null && !Failure.nobodyIsWatching()) converse();
@@ -83,7 +94,7 @@ public final class SetUp implements PlugIn {
                 + "How much: about " + bundle.megabytes("download") + " MB to download, and " + bundle.megabytes("disk") + " MB on the disk.\n"
                 + "Where: " + Environments.home() + "\n\n"
                 + "Nothing else on this computer changes, and your images never leave it. An update of the plugin "
-                + "gets its packages in the same way. You can remove it all in " + MENU;
+                + "gets its packages in the same way. You can remove it all in " + Installation.MENU;
     }
 
     private static String askForPython() {

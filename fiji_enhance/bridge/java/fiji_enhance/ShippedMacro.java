@@ -1,5 +1,8 @@
 package fiji_enhance;
 
+import fiji_enhance.common.Failure;
+import fiji_enhance.common.Message;
+import fiji_enhance.python.Activity;
 import ij.IJ;
 import ij.Macro;
 import ij.plugin.PlugIn;
@@ -10,7 +13,7 @@ import ij.plugin.frame.Recorder;
 public final class ShippedMacro implements PlugIn {
     @Override
     public void run(String name) {
-        Failure.guard(() -> execute(name));
+        Guard.run(() -> execute(name));
     }
 
     private static void execute(String name) {
@@ -24,11 +27,11 @@ public final class ShippedMacro implements PlugIn {
         }
         // Or the Recorder would take the macro's dialogs for options of this command.
         if (options == null) Recorder.disableCommandRecording();
-        IJ.setProperty(Failure.PROPERTY, null);
+        IJ.setProperty(Guard.LAST_FAILURE, null);
         String outcome = IJ.runMacro(source, options == null ? "" : options.trim());
         // The macro has said what went wrong. What is left is to stop the one that called it.
-        if ("[aborted]".equals(outcome)) IJ.setProperty(Failure.PROPERTY, name + " stopped.");
-        if (IJ.getProperty(Failure.PROPERTY) != null) throw Failure.cancelled();
+        if ("[aborted]".equals(outcome)) IJ.setProperty(Guard.LAST_FAILURE, name + " stopped.");
+        if (IJ.getProperty(Guard.LAST_FAILURE) != null) throw Failure.cancelled();
         if (options == null && Recorder.record && !Recorder.scriptMode()) {
             // A macro that asked the user returns the answers as its argument.
             String argument = outcome == null ? "" : ", " + Command.quoted(outcome);

@@ -24,7 +24,7 @@ public final class Unattended {
     public static String run(String source, String argument) {
         Interpreter macro = new Interpreter();
         if (!GraphicsEnvironment.isHeadless()) closeDialogs(macro);
-        IJ.setProperty(Failure.PROPERTY, null);
+        IJ.setProperty(Guard.LAST_FAILURE, null);
         IJ.getErrorMessage(); // reading it clears it
         boolean stopped = false;
         try {
@@ -36,7 +36,7 @@ public final class Unattended {
             if (!Macro.MACRO_CANCELED.equals(error.getMessage())) return error.toString();
             stopped = true;
         }
-        if (macro.wasError() || IJ.getProperty(Failure.PROPERTY) != null) return "";
+        if (macro.wasError() || IJ.getProperty(Guard.LAST_FAILURE) != null) return "";
         if (IJ.getErrorMessage() != null) return ""; // such as a missing file, after which ImageJ goes on
         if (!stopped) return null;
         // ImageJ ends a macro in the same way for exit() and for exit("error message").
@@ -52,7 +52,7 @@ public final class Unattended {
             String message = dialog.getTitle().equals("Macro Error") ? textOf(dialog)
                     : "Nobody can answer the macro's dialog \"" + dialog.getTitle() + "\": " + textOf(dialog);
             System.err.println(message);
-            IJ.setProperty(Failure.PROPERTY, message);
+            IJ.setProperty(Guard.LAST_FAILURE, message);
             macro.setIgnoreErrors(true);
             macro.abort(message);
             dialog.dispatchEvent(new WindowEvent(dialog, WindowEvent.WINDOW_CLOSING));

@@ -1,0 +1,39 @@
+package fiji_enhance.common;
+
+import java.lang.reflect.Array;
+import java.nio.ByteBuffer;
+import java.nio.ByteOrder;
+
+/** ImageJ's arrays of pixels as they travel in a message: raw and little-endian. */
+public final class PixelBytes {
+    private PixelBytes() {}
+
+    public static byte[] encode(Object pixels) {
+        if (pixels instanceof byte[]) return ((byte[]) pixels).clone();
+        long size = (long) Array.getLength(pixels) * (pixels instanceof short[] ? 2 : 4);
+        if (size > Integer.MAX_VALUE - 8) throw new Failure("One plane must be under 2 GB. Crop the image.");
+        ByteBuffer bytes = ByteBuffer.allocate((int) size).order(ByteOrder.LITTLE_ENDIAN);
+        if (pixels instanceof short[]) bytes.asShortBuffer().put((short[]) pixels);
+        else if (pixels instanceof int[]) bytes.asIntBuffer().put((int[]) pixels);
+        else bytes.asFloatBuffer().put((float[]) pixels);
+        return bytes.array();
+    }
+
+    public static Object decode(byte[] plane, int bits) {
+        if (bits == 8) return plane;
+        ByteBuffer bytes = ByteBuffer.wrap(plane).order(ByteOrder.LITTLE_ENDIAN);
+        if (bits == 16) {
+            short[] pixels = new short[plane.length / 2];
+            bytes.asShortBuffer().get(pixels);
+            return pixels;
+        }
+        if (bits == 24) {
+            int[] pixels = new int[plane.length / 4];
+            bytes.asIntBuffer().get(pixels);
+            return pixels;
+        }
+        float[] pixels = new float[plane.length / 4];
+        bytes.asFloatBuffer().get(pixels);
+        return pixels;
+    }
+}

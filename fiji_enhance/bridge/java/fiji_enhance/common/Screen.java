@@ -1,0 +1,135 @@
+package fiji_enhance.common;
+
+import ij.IJ;
+import ij.gui.GUI;
+import java.awt.BorderLayout;
+import java.awt.Dimension;
+import java.awt.EventQueue;
+import java.awt.FlowLayout;
+import java.awt.Rectangle;
+import java.awt.Window;
+import java.awt.event.KeyEvent;
+import java.awt.event.WindowAdapter;
+import java.awt.event.WindowEvent;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.CompletionException;
+import java.util.function.Consumer;
+import javax.swing.BorderFactory;
+import javax.swing.JButton;
+import javax.swing.JComponent;
+import javax.swing.JDialog;
+import javax.swing.JEditorPane;
+import javax.swing.JLabel;
+import javax.swing.JPanel;
+import javax.swing.JScrollPane;
+import javax.swing.KeyStroke;
+
+/** What our windows share. None of them blocks ImageJ. */
+public final class Screen {
+    private Screen() {}
+
+    /** Opens a window on the event thread, and waits for its answer. Null is a cancellation. */
+    public static <T> T ask(Consumer<CompletableFuture<T>> open) {
+        if (EventQueue.isDispatchThread()) throw new Failure("This command needs its options here, as no dialog can open.");
+        CompletableFuture<T> answer = new CompletableFuture<>();
+        EventQueue.invokeLater(() -> {
+            try {
+                open.accept(answer);
+            } catch (RuntimeException error) {
+                answer.completeExceptionally(error);
+            }
+        });
+        try {
+            if (answer.join() == null) throw Failure.cancelled();
+            return answer.join();
+        } catch (CompletionException failed) {
+            throw (RuntimeException) failed.getCause();
+        }
+    }
+
+    /** Esc closes it, and closing it answers null. An answer closes it. */
+    public static JDialog window(String title, JPanel content, CompletableFuture<?> answer) {
+        JDialog window = new JDialog(IJ.getInstance(), title, false);
+        content.setBorder(BorderFactory.createEmptyBorder(10, 12, 10, 12));
+        window.setContentPane(content);
+        window.setDefaultCloseOperation(JDialog.DISPOSE_ON_CLOSE);
+        window.getRootPane().registerKeyboardAction(event -> window.dispose(),
+                KeyStroke.getKeyStroke(KeyEvent.VK_ESCAPE, 0), JComponent.WHEN_IN_FOCUSED_WINDOW);
+        window.addWindowListener(new WindowAdapter() {
+            @Override
+            public void windowClosed(WindowEvent event) {
+                answer.complete(null);
+            }
+        });
+        answer.whenComplete((value, error) -> EventQueue.invokeLater(window::dispose));
+        return window;
+    }
+
+    /** Beside `other`, if there is one, so that both can be seen. */
+    public static void show(JDialog window, Window other) {
+        window.pack();
+        Rectangle screen = GUI.getMaxWindowBounds(other == null ? IJ.getInstance() : other);
+        window.setLocationRelativeTo(null);
+        if (other != null) {
+            int right = other.getX() + other.getWidth() + 8;
+            int left = other.getX() - window.getWidth() - 8;
+            int last = screen.x + screen.width - window.getWidth();
+            int top = Math.min(other.getY(), screen.y + screen.height - window.getHeight());
+            window.setLocation(right > last && left >= screen.x ? left : Math.min(right, last), Math.max(top, screen.y));
+        }
+        window.setVisible(true);
+    }
+
+    /** A text with buttons, and Cancel. Returns the label of the one that was clicked. */
+    public static String choose(String title, String text, String... choices) {
+        return ask(answer -> {
+            JPanel buttons = new JPanel(new FlowLayout(FlowLayout.RIGHT, 6, 0));
+            for (String choice : choices) buttons.add(button(choice, () -> answer.complete(choice)));
+            buttons.add(button("Cancel", () -> answer.complete(null)));
+            JPanel content = new JPanel(new BorderLayout(0, 14));
+            content.add(new JLabel(html(text, 480)), BorderLayout.CENTER);
+            content.add(buttons, BorderLayout.SOUTH);
+            show(window(title, content, answer), null);
+        });
+    }
+
+    /** A text with OK. It does not wait. */
+    public static void tell(String title, String text) {
+        EventQueue.invokeLater(() -> showWithOk(title, new JLabel(html(text, 430))));
+    }
+
+    /** Not ImageJ's HTMLDialog, where Esc also stops all running work. */
+    public static void showPage(String title, String page) {
+        JEditorPane text = new JEditorPane("text/html", page);
+        text.setEditable(false);
+        text.setCaretPosition(0);
+        JScrollPane scrolled = new JScrollPane(text);
+        scrolled.setPreferredSize(new Dimension(text.getPreferredSize().width + 30, Math.min(text.getPreferredSize().height + 10, 600)));
+        showWithOk(title, scrolled);
+    }
+
+    private static void showWithOk(String title, JComponent body) {
+        CompletableFuture<Boolean> read = new CompletableFuture<>();
+        JButton ok = button("OK", () -> read.complete(true));
+        JPanel buttons = new JPanel(new FlowLayout(FlowLayout.RIGHT, 0, 0));
+        buttons.add(ok);
+        JPanel content = new JPanel(new BorderLayout(0, 14));
+        content.add(body, BorderLayout.CENTER);
+        content.add(buttons, BorderLayout.SOUTH);
+        JDialog window = window(title, content, read);
+        window.getRootPane().setDefaultButton(ok);
+        show(window, null);
+    }
+
+    public static JButton button(String label, Runnable action) {
+        JButton button = new JButton(label);
+        button.addActionListener(event -> action.run());
+        return button;
+    }
+
+    /** Plain text that wraps. */
+    public static String html(String text, int width) {
+        return "<html><div style='width:" + width + "pt; font-weight:normal'>"
+                + text.replace("&", "&amp;").replace("<", "&lt;").replace("\n", "<br>");
+    }
+}

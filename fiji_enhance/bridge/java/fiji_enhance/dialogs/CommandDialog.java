@@ -1,0 +1,356 @@
+package fiji_enhance.dialogs;
+
+import fiji_enhance.common.Failure;
+import fiji_enhance.common.Message;
+import fiji_enhance.common.Screen;
+import fiji_enhance.common.Threads;
+import fiji_enhance.images.Job;
+import fiji_enhance.images.Planes;
+import fiji_enhance.images.Position;
+import fiji_enhance.images.Regions;
+import fiji_enhance.python.Python;
+import fiji_enhance.python.Waiter;
+import ij.IJ;
+import ij.ImageListener;
+import ij.ImagePlus;
+import ij.gui.Roi;
+import ij.gui.RoiListener;
+import ij.measure.Calibration;
+import java.awt.Color;
+import java.awt.Component;
+import java.awt.Dimension;
+import java.awt.EventQueue;
+import java.awt.FlowLayout;
+import java.awt.GridBagConstraints;
+import java.awt.GridBagLayout;
+import java.awt.Insets;
+import java.math.BigDecimal;
+import java.math.MathContext;
+import java.util.ArrayList;
+import java.util.HashMap;
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.ConcurrentHashMap;
+import javax.swing.JButton;
+import javax.swing.JCheckBox;
+import javax.swing.JDialog;
+import javax.swing.JLabel;
+import javax.swing.JPanel;
+
+/** A command's dialog, built from Python's description of it. */
+public final class CommandDialog implements ImageListener, RoiListener {
+    /** The values by key, and where the user was in the image when they clicked OK. */
+    public static final class Answer {
+        public final Map<String, String> values;
+        public final Position position;
+
+        private Answer(Map<String, String> values, Position position) {
+            this.values = values;
+            this.position = position;
+        }
+    }
+
+    private static final List<CommandDialog> OPEN = new ArrayList<>();
+    /** What the user changed, by command and key. Macros never see it. */
+    private static final Map<String, Map<String, String>> REMEMBERED = new ConcurrentHashMap<>();
+    private static final int TEXT_WIDTH = 430;
+    private static final Color PROBLEM = new Color(0xC62828);
+    private static final Color REMARK = new Color(0xB25F00);
+
+    private final String command;
+    private final Message form;
+    private final ImagePlus image;
+    private final CompletableFuture<Answer> answer;
+    private final JPanel content = new JPanel(new GridBagLayout());
+    private final Map<String, Field> fields = new LinkedHashMap<>();
+    /** What each field holds unless the user has changed it. */
+    private final Map<String, String> suggested = new HashMap<>();
+    private final List<Component> folded = new ArrayList<>();
+    private final JCheckBox previewBox = new JCheckBox("Preview (untick to see the original)", true);
+    private final JLabel status = new JLabel();
+    private final JDialog window;
+    private ScopeRow scopeRow;
+    private Preview preview;
+    /** The dialog that has taken the image's window for its own preview. */
+    private CommandDialog previewTakenBy;
+    /** Why the last OK failed. It is shown until a value changes. */
+    private String failed = "";
+    private Thread tuning;
+    private boolean updating = true;
+    private boolean closed;
+    private int rows;
+
+    /** It opens on `typed`, if those have just failed with `problem`. */
+    public static Answer ask(String command, Message form, ImagePlus image, Map<String, String> typed, String problem) {
+        if (image != null) Planes.requireOpen(image);
+        return Screen.ask(answer -> new CommandDialog(command, form, image, answer).open(typed, problem));
+    }
+
+    public static void forget(String command) {
+        REMEMBERED.remove(command);
+    }
+
+    /** The request that checks these values. */
+    public static Message settings(String command, Map<String, String> values) {
+        Message request = Message.request("prepare", command);
+        values.forEach((key, value) -> request.add("key", key).add("value", value));
+        return request;
+    }
+
+    private CommandDialog(String command, Message form, ImagePlus image, CompletableFuture<Answer> answer) {
+        this.command = command;
+        this.form = form;
+        this.image = image;
+        this.answer = answer;
+        window = Screen.window(form.text("name") + (image == null ? "" : ": " + image.getTitle()), content, answer);
+        addRow(null, new JLabel(Screen.html(form.text("summary"), TEXT_WIDTH)));
+        form.texts("key").stream().filter(key -> !form.flag(key + ".rare")).forEach(this::addField);
+        if (form.flag("preview")) addRow(null, previewBox);
+        if (fields.size() < form.texts("key").size()) {
+            JCheckBox more = new JCheckBox("More options");
+            more.addItemListener(event -> {
+                folded.forEach(part -> part.setVisible(more.isSelected()));
+                window.pack();
+            });
+            addRow(null, more);
+            form.texts("key").stream().filter(key -> form.flag(key + ".rare")).forEach(this::addField);
+            folded.forEach(part -> part.setVisible(false));
+            folded.add(0, more);
+        }
+        if (form.flag("preview")) {
+            scopeRow = new ScopeRow(image, fields, TEXT_WIDTH);
+            addRow(null, scopeRow.label);
+        }
+        addRow(null, status);
+        addRow(null, buttons());
+    }
+
+    private void open(Map<String, String> typed, String problem) {
+        fields.forEach((key, field) -> {
+            boolean isRegion = form.text(key + ".kind").equals("roi");
+            List<String> regions = isRegion ? Regions.names() : null;
+            int place = form.texts("key").indexOf(key);
+            field.setValue.accept(isRegion ? regions.get(Math.min(place, regions.size() - 1)) : form.text(key + ".initial"));
+            suggested.put(key, field.value.get());
+        });
+        (typed != null ? typed : REMEMBERED.getOrDefault(command, new HashMap<>())).forEach((key, value) -> {
+            if (!fields.containsKey(key)) return;
+            fields.get(key).setValue.accept(value);
+            if (form.flag(key + ".rare") && !value.equals(suggested.get(key))) ((JCheckBox) folded.get(0)).setSelected(true);
+        });
+        OPEN.add(this);
+        ImagePlus.addImageListener(this);
+        Roi.addRoiListener(this);
+        answer.whenComplete((values, error) -> close());
+        failed = problem;
+        say("", "");
+        if (form.flag("preview")) {
+            preview = new Preview(command, image, this::say);
+            previewBox.addItemListener(event -> changed());
+            updatePreview();
+        }
+        Screen.show(window, image == null ? null : image.getWindow());
+        updating = false;
+    }
+
+    private void addField(String key) {
+        Field field = Field.of(form, key, this::changed);
+        fields.put(key, field);
+        JLabel label = form.text(key + ".kind").equals("flag") ? null : new JLabel(form.text(key + ".label"));
+        addRow(label, field.component);
+        if (!form.flag(key + ".rare")) return;
+        folded.add(field.component);
+        if (label != null) folded.add(label);
+    }
+
+    private void addRow(JLabel label, Component input) {
+        GridBagConstraints place = new GridBagConstraints();
+        place.gridy = rows++;
+        place.insets = new Insets(3, 3, 3, 3);
+        place.anchor = GridBagConstraints.LINE_END;
+        if (label != null) content.add(label, place);
+        place.gridwidth = GridBagConstraints.REMAINDER;
+        place.fill = GridBagConstraints.HORIZONTAL;
+        place.weightx = 1;
+        content.add(input, place);
+    }
+
+    private JPanel buttons() {
+        JPanel panel = new JPanel(new FlowLayout(FlowLayout.RIGHT, 5, 0));
+        if (form.flag("auto")) {
+            JButton auto = new JButton("Auto");
+            auto.setToolTipText("Search for the strongest setting that distorts little");
+            auto.addActionListener(event -> tune(auto));
+            panel.add(auto);
+        }
+        if (form.has("reset")) {
+            panel.add(Screen.button(form.text("reset"), () -> form.texts("reset.key").forEach(
+                    key -> fields.get(key).setValue.accept(form.text(key + ".default")))));
+        }
+        panel.add(Screen.button("Help", () -> Screen.showPage("Help for " + form.text("name"), form.text("help"))));
+        panel.add(Screen.button("Cancel", () -> answer.complete(null)));
+        JButton ok = Screen.button("OK", () -> {
+            updateScope();
+            remember();
+            close();
+            answer.complete(new Answer(values(), image == null ? null : new Position(image)));
+        });
+        window.getRootPane().setDefaultButton(ok);
+        panel.add(ok);
+        return panel;
+    }
+
+    /** One event may change a text twice, so the preview waits for its end. */
+    private void changed() {
+        if (updating || preview == null) return;
+        updating = true;
+        failed = "";
+        EventQueue.invokeLater(() -> {
+            if (!closed) updatePreview();
+            updating = false;
+        });
+    }
+
+    private void updateScope() {
+        if (scopeRow == null || closed || !image.isProcessor()) return;
+        scopeRow.update();
+        if (window.isVisible() && scopeRow.label.getPreferredSize().height > scopeRow.label.getHeight()) window.pack();
+    }
+
+    /** A window shows one preview, so ticking this one unticks any other. */
+    private void updatePreview() {
+        updateScope();
+        if (previewBox.isSelected()) previewTakenBy = null;
+        for (CommandDialog other : OPEN) {
+            if (other == this || other.image != image || other.preview == null) continue;
+            if (previewBox.isSelected() && (other.previewBox.isSelected() || other.previewTakenBy != null)) other.yieldPreview(this);
+        }
+        if (!previewBox.isSelected()) returnPreview();
+        preview.update(settings(command, values()), previewBox.isSelected());
+    }
+
+    private void yieldPreview(CommandDialog taker) {
+        if (previewTakenBy == taker) return;
+        previewTakenBy = taker;
+        previewBox.setSelected(false);
+        preview.update(settings(command, values()), false);
+        say("", "");
+    }
+
+    private void returnPreview() {
+        for (CommandDialog other : OPEN) {
+            if (other.previewTakenBy != this) continue;
+            other.previewTakenBy = null;
+            other.changed();
+        }
+    }
+
+    private void tune(JButton auto) {
+        auto.setEnabled(false);
+        say("", "Searching...");
+        Message settings = settings(command, values());
+        Position position = new Position(image);
+        Waiter waiter = status -> EventQueue.invokeLater(() -> say("", status.isEmpty() ? "Searching..." : "Searching: " + status + "..."));
+        tuning = Threads.daemons("auto").newThread(() -> {
+            try {
+                Job job = new Job(Python.IMAGES.ask(settings, waiter), image, position, true);
+                Message found = Python.IMAGES.ask(job.request("tune", job.scope.indices).addAll(job.pixels(job.scope.indices)), waiter);
+                EventQueue.invokeLater(() -> {
+                    for (String key : found.texts("key")) fields.get(key).setValue.accept(found.text(key + ".value"));
+                });
+                IJ.showStatus(found.text("status"));
+                if (found.has("note")) IJ.log("Fiji Enhance, Auto: " + found.notes());
+            } catch (Failure failure) {
+                EventQueue.invokeLater(() -> say(failure.isCancellation() ? "" : failure.getMessage(), ""));
+            } finally {
+                EventQueue.invokeLater(() -> auto.setEnabled(true));
+            }
+        });
+        tuning.start();
+    }
+
+    /** The window grows for a long text, and does not shrink under the user's hand. */
+    private void say(String found, String remark) {
+        String problem = found.isEmpty() ? failed : found;
+        String taken = previewTakenBy == null ? ""
+                : "The window shows the preview of " + previewTakenBy.form.text("name") + ". Tick Preview to see this one's. ";
+        String text = Screen.html(problem.isEmpty() ? taken + remark : problem, TEXT_WIDTH);
+        if (text.equals(status.getText())) return;
+        status.setForeground(problem.isEmpty() ? REMARK : PROBLEM);
+        status.setText(text);
+        status.setPreferredSize(null);
+        Dimension needed = status.getPreferredSize();
+        int lines = 2 * status.getFontMetrics(status.getFont()).getHeight();
+        status.setPreferredSize(new Dimension(needed.width, Math.max(Math.max(needed.height, lines), status.getHeight())));
+        if (window.isVisible() && needed.height > status.getHeight()) window.pack();
+    }
+
+    private Map<String, String> values() {
+        Map<String, String> values = new LinkedHashMap<>();
+        fields.forEach((key, field) -> values.put(key, field.value.get()));
+        return values;
+    }
+
+    private void remember() {
+        Map<String, String> changes = values();
+        changes.entrySet().removeIf(entry -> entry.getValue().equals(suggested.get(entry.getKey()))
+                || form.flag(entry.getKey() + ".forgets"));
+        if (scopeRow != null && scopeRow.hasTickedNewImage()) changes.remove("new");
+        REMEMBERED.put(command, changes);
+    }
+
+    private void close() {
+        if (closed) return;
+        closed = true;
+        ImagePlus.removeImageListener(this);
+        Roi.removeRoiListener(this);
+        OPEN.remove(this);
+        returnPreview();
+        if (preview != null) preview.close();
+        if (tuning != null) tuning.interrupt();
+    }
+
+    /** A range that was taken from the window follows it, until the user types another. */
+    @Override
+    public void imageUpdated(ImagePlus updated) {
+        EventQueue.invokeLater(() -> {
+            if (updated != image || closed || !image.isProcessor()) return;
+            updateScope();
+            Calibration calibration = image.getCalibration();
+            double[] ends = {calibration.getCValue(image.getDisplayRangeMin()), calibration.getCValue(image.getDisplayRangeMax())};
+            if (!(ends[0] < ends[1])) return;
+            String range = plain(ends[0]) + "," + plain(ends[1]);
+            for (String key : form.texts("follows_window")) {
+                Field field = fields.get(key);
+                if (!field.value.get().equals(suggested.get(key)) || range.equals(suggested.get(key))) continue;
+                suggested.put(key, range);
+                field.setValue.accept(range);
+            }
+        });
+    }
+
+    @Override
+    public void roiModified(ImagePlus owner, int how) {
+        if (owner == image) EventQueue.invokeLater(this::updateScope);
+    }
+
+    private static String plain(double number) {
+        return BigDecimal.valueOf(number).round(new MathContext(6)).stripTrailingZeros().toPlainString();
+    }
+
+    @Override
+    public void imageClosed(ImagePlus gone) {
+        if (gone != image) return;
+        EventQueue.invokeLater(() -> {
+            if (!closed) remember();
+            answer.complete(null);
+        });
+    }
+
+    @Override
+    public void imageOpened(ImagePlus opened) {
+        // the choices are those at the start
+    }
+}

@@ -1,0 +1,73 @@
+package fiji_enhance.dialogs;
+
+import fiji_enhance.common.Screen;
+import fiji_enhance.images.Change;
+import fiji_enhance.images.Planes;
+import fiji_enhance.images.Position;
+import fiji_enhance.images.Scope;
+import ij.ImagePlus;
+import java.util.Map;
+import javax.swing.JCheckBox;
+import javax.swing.JLabel;
+
+/** The line of a dialog that says which planes OK changes. It keeps the boxes that decide this true to it. */
+final class ScopeRow {
+    final JLabel label = new JLabel();
+
+    private final ImagePlus image;
+    private final int width;
+    private final JCheckBox all;
+    private final JCheckBox volume;
+    private final JCheckBox newImage;
+    private final boolean alwaysNew;
+    private boolean allBeforeVolume;
+    private boolean wasUndoable = true;
+    private boolean tickedNewImage;
+
+    ScopeRow(ImagePlus image, Map<String, Field> fields, int width) {
+        this.image = image;
+        this.width = width;
+        all = boxFor(fields.get("stack"));
+        volume = boxFor(fields.get("volume"));
+        newImage = boxFor(fields.get("new"));
+        alwaysNew = !fields.containsKey("new") || !Planes.isWritable(image);
+    }
+
+    private static JCheckBox boxFor(Field field) {
+        return field == null ? new JCheckBox() : (JCheckBox) field.component;
+    }
+
+    /** Whether "new image" is ticked by us, and so is no choice to remember. */
+    boolean hasTickedNewImage() {
+        return tickedNewImage && newImage.isSelected();
+    }
+
+    void update() {
+        Position position = new Position(image);
+        boolean volumeIsAll = volume.isSelected() && new Scope(image, position, false, true).indices.size() == image.getStackSize();
+        if (volumeIsAll && all.isEnabled()) allBeforeVolume = all.isSelected();
+        if (volumeIsAll) all.setSelected(true);
+        else if (!all.isEnabled()) all.setSelected(allBeforeVolume);
+        all.setEnabled(!volumeIsAll);
+
+        Scope scope = new Scope(image, position, all.isSelected(), volume.isSelected());
+        boolean undoable = alwaysNew || Change.canBeUndone(image, scope);
+        if (wasUndoable && !undoable) {
+            tickedNewImage = !newImage.isSelected();
+            newImage.setSelected(true);
+        } else if (undoable && tickedNewImage) {
+            tickedNewImage = false;
+            newImage.setSelected(false);
+        }
+        wasUndoable = undoable;
+        label.setText(Screen.html(sentence(scope.inWords(), position.selection != null, undoable), width));
+    }
+
+    private String sentence(String planes, boolean hasSelection, boolean undoable) {
+        if (alwaysNew || newImage.isSelected()) {
+            return "OK makes a new image from " + planes + (hasSelection ? ", changed within the selection." : ".");
+        }
+        return "OK changes " + planes + (hasSelection ? ", within the selection." : ".")
+                + (undoable ? "" : " Undo cannot take back so much.");
+    }
+}

@@ -1,0 +1,97 @@
+package fiji_enhance.images;
+
+import ij.CompositeImage;
+import ij.IJ;
+import ij.ImagePlus;
+import ij.ImageStack;
+import ij.WindowManager;
+import ij.gui.Overlay;
+import ij.process.LUT;
+import java.util.HashMap;
+import java.util.Map;
+
+/** Shows results in a new image, with all that Image > Duplicate would keep of their source. */
+final class NewImage {
+    private static final String SLICE_LABEL = "Slice_Label";
+
+    private NewImage() {}
+
+    static void show(Job job) {
+        ImagePlus source = job.image;
+        Scope scope = job.scope;
+        ImageStack stack = new ImageStack(source.getWidth(), source.getHeight());
+        job.results.forEach((index, pixels) -> stack.addSlice(source.getStack().getSliceLabel(index), pixels));
+        ImagePlus image = like(job, stack, job.plan.text("name"));
+        if (stack.getSize() == 1) keepLabel(source, stack.getSliceLabel(1), image);
+        image.setDimensions(scope.channels.count(), scope.slices.count(), scope.frames.count());
+        image.setOpenAsHyperStack(source.isHyperStack() && stack.getSize() > 1);
+        boolean windowed = job.plan.text("output").equals("image");
+        if (source.isComposite() && scope.channels.count() > 1) image = composite(image, (CompositeImage) source, windowed);
+        image.setOverlay(overlayOf(source, scope));
+        image.setPosition(scope.channels.shown, scope.slices.shown, scope.frames.shown);
+        if (windowed) {
+            image.getCalibration().disableDensityCalibration();
+            if (image.getBitDepth() == 8) image.setDisplayRange(0, 255);
+        } else {
+            Map<Integer, double[]> renumbered = new HashMap<>();
+            job.displayRanges.values().forEach(range -> renumbered.put(renumbered.size() + 1, range));
+            Look.recalibrate(image, job.remarks);
+            Look.fit(image, new Position(image), renumbered);
+        }
+        image.show();
+        image.setPosition(scope.channels.shown, scope.slices.shown, scope.frames.shown);
+    }
+
+    /** With the calibration, the header and the look of the job's image. */
+    static ImagePlus like(Job job, ImageStack stack, String suffix) {
+        ImagePlus source = job.image;
+        ImagePlus image = new ImagePlus(WindowManager.makeUniqueName(source.getShortTitle() + "-" + suffix), stack);
+        image.setCalibration(source.getCalibration());
+        image.setProperty("Info", source.getInfoProperty());
+        image.setProperties(source.getPropertiesAsArray());
+        image.setFileInfo(source.createImagePlus().getOriginalFileInfo()); // without its folder, so Save asks
+        if (source.getBitDepth() != 24 && image.getBitDepth() != 24) {
+            LUT lut = source.getLuts()[source.isComposite() ? job.position.channel - 1 : 0];
+            if (source.getCompositeMode() != IJ.GRAYSCALE) image.setLut(lut);
+            if (image.getBitDepth() != source.getBitDepth()) image.resetDisplayRange();
+            else if (source.isComposite()) image.setDisplayRange(lut.min, lut.max);
+            else image.setDisplayRange(source.getDisplayRangeMin(), source.getDisplayRangeMax());
+        }
+        if (image.getBitDepth() != source.getBitDepth()) image.getCalibration().disableDensityCalibration();
+        image.changes = true;
+        return image;
+    }
+
+    /** A lone plane has its label among its properties, and a DICOM header as its info. */
+    private static void keepLabel(ImagePlus source, String label, ImagePlus image) {
+        if (label == null || source.getStackSize() == 1) return;
+        if (label.contains("\n") && label.contains("0002,")) image.setProperty("Info", label);
+        else image.setProp(SLICE_LABEL, label);
+    }
+
+    private static ImagePlus composite(ImagePlus image, CompositeImage source, boolean windowed) {
+        CompositeImage composite = new CompositeImage(image, source.getMode());
+        LUT[] luts = source.getLuts();
+        for (int channel = 0; windowed && channel < luts.length; channel++) {
+            luts[channel].min = 0;
+            luts[channel].max = 255;
+        }
+        composite.setLuts(luts);
+        boolean[] active = source.getActiveChannels();
+        System.arraycopy(active, 0, composite.getActiveChannels(), 0, active.length);
+        return composite;
+    }
+
+    private static Overlay overlayOf(ImagePlus source, Scope scope) {
+        if (source.getOverlay() == null || source.getHideOverlay()) return null;
+        Overlay overlay = source.getOverlay().duplicate();
+        if (scope.indices.size() == source.getStackSize()) return overlay;
+        if (source.isHyperStack() || source.isComposite()) {
+            overlay.crop(scope.channels.first, scope.channels.last, scope.slices.first, scope.slices.last,
+                    scope.frames.first, scope.frames.last);
+        } else {
+            overlay.crop(scope.indices.get(0), scope.indices.get(scope.indices.size() - 1));
+        }
+        return overlay;
+    }
+}

@@ -1,0 +1,168 @@
+package fiji_enhance.images;
+
+import fiji_enhance.common.Failure;
+import fiji_enhance.common.Message;
+import fiji_enhance.common.PixelBytes;
+import ij.ImagePlus;
+import ij.ImageStack;
+import ij.WindowManager;
+import ij.gui.Roi;
+import ij.measure.Calibration;
+import ij.process.ByteProcessor;
+import ij.process.ImageProcessor;
+import ij.process.LUT;
+import ij.util.DicomTools;
+import java.awt.image.IndexColorModel;
+import java.lang.reflect.Array;
+import java.lang.reflect.Method;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Objects;
+import java.util.stream.Collectors;
+
+/** An image's planes, and what Python must know of them. The twin of imagej_pixels.py. */
+public final class Planes {
+    private static final String[] PADDING_TAGS = {"0028,0120", "0028,0121"};
+
+    private Planes() {}
+
+    /** The array that ImageJ shows. A virtual stack holds only its current plane. */
+    public static Object pixels(ImagePlus image, int index) {
+        synchronized (image) { // or scrolling could come between the question and the answer
+            requireOpen(image);
+            boolean loaded = index == image.getCurrentSlice() && !image.isComposite();
+            return loaded ? image.getProcessor().getPixels() : image.getStack().getPixels(index);
+        }
+    }
+
+    static long checksum(ImagePlus image, int index) {
+        return Lineage.checksum(PixelBytes.encode(pixels(image, index)));
+    }
+
+    public static void add(Message message, String role, ImagePlus image, List<Integer> indices) {
+        for (int index : indices) message.addBytes(role + ".plane", PixelBytes.encode(pixels(image, index)));
+    }
+
+    /** Where each of these planes lies, along the axes that the image has. */
+    static void locate(Message message, String role, ImagePlus image, List<Integer> indices) {
+        for (int index : indices) {
+            int[] place = image.convertIndexToPosition(index);
+            message.add(role + ".index", image.getStackSize() > 1 ? index : "");
+            if (image.getNChannels() > 1) message.add(role + ".channel", place[0]);
+            if (image.getNSlices() > 1) message.add(role + ".slice", place[1]);
+            if (image.getNFrames() > 1) message.add(role + ".frame", place[2]);
+        }
+    }
+
+    public static List<ImagePlus> openImages() {
+        List<ImagePlus> images = new ArrayList<>();
+        int[] ids = WindowManager.getIDList();
+        for (int id : ids == null ? new int[0] : ids) images.add(WindowManager.getImage(id));
+        images.removeIf(Objects::isNull);
+        return images;
+    }
+
+    /** Only the exact title, as ImageJ's own look-up ignores case, and only if one image has it. */
+    public static ImagePlus titled(String title) {
+        List<ImagePlus> found = openImages();
+        String open = found.stream().map(image -> "\"" + image.getTitle() + "\"").collect(Collectors.joining(", "));
+        found.removeIf(image -> !image.getTitle().equals(title));
+        if (found.size() == 1) return found.get(0);
+        throw new Failure(found.isEmpty()
+                ? "No open image is titled \"" + title + "\". Open are: " + open
+                        + ". A title with spaces goes in [square brackets]."
+                : found.size() + " open images are titled \"" + title + "\". Rename one, with Image > Rename.");
+    }
+
+    public static void requireOpen(ImagePlus image) {
+        if (!image.isProcessor()) throw new Failure("\"" + image.getTitle() + "\" has been closed.");
+    }
+
+    /** A virtual stack that reads files would forget a change. One over a numpy array keeps it. */
+    public static boolean isWritable(ImagePlus image) {
+        ImageStack stack = image.getStack();
+        if (!stack.isVirtual() || stack.getSize() == 1) return true;
+        for (Class<?> type = stack.getClass(); type != null; type = type.getSuperclass()) {
+            try {
+                Method writable = type.getDeclaredMethod("isWritable"); // ImgLib2's
+                writable.setAccessible(true);
+                return Boolean.TRUE.equals(writable.invoke(stack));
+            } catch (ReflectiveOperationException notHere) {
+                // perhaps in its superclass
+            }
+        }
+        return false;
+    }
+
+    static void write(ImagePlus image, int index, Object pixels) {
+        copy(pixels, pixels(image, index));
+        if (image.getStack().isVirtual() && image.getStackSize() > 1) image.getStack().setPixels(pixels, index);
+    }
+
+    static Object copyOf(Object pixels) {
+        Object copy = Array.newInstance(pixels.getClass().getComponentType(), Array.getLength(pixels));
+        copy(pixels, copy);
+        return copy;
+    }
+
+    private static void copy(Object from, Object to) {
+        System.arraycopy(from, 0, to, 0, Array.getLength(to));
+    }
+
+    /** Everything about an image but its pixels, under keys that start with its role. */
+    public static void describe(Message message, String role, ImagePlus image) {
+        ImageProcessor plane = image.getProcessor();
+        boolean chosen = image.isComposite() || image.getProp(LUT.nameKey) != null;
+        if (image.getBitDepth() == 8 && !chosen) message.addBytes(role + ".lut", colors(plane));
+        Calibration calibration = image.getCalibration();
+        int bits = image.getBitDepth();
+        boolean linear = calibration.getFunction() == Calibration.STRAIGHT_LINE;
+        double[] terms = linear ? calibration.getCoefficients() : new double[0];
+        // isSigned16Bit() misses a CT whose intercept has been added to the shift of -32768.
+        boolean signed = bits == 16 && linear && terms[0] / terms[1] < -16384;
+        message.add(role + ".type", signed ? -bits : bits);
+        for (double term : terms) message.add(role + ".calibration", term);
+        if (calibration.calibrated() && !linear) message.add(role + ".curve", true);
+        for (String tag : bits == 16 ? PADDING_TAGS : new String[0]) {
+            String value = DicomTools.getTag(image, tag);
+            if (value != null) message.add(role + ".padding", value.trim());
+        }
+        message.add(role + ".size", image.getHeight()).add(role + ".size", image.getWidth());
+        message.add(role + ".title", image.getTitle());
+        message.add(role + ".display", image.getDisplayRangeMin());
+        message.add(role + ".display", image.getDisplayRangeMax());
+        message.add(role + ".spacing", calibration.pixelDepth);
+        message.add(role + ".spacing", calibration.pixelHeight);
+        message.add(role + ".spacing", calibration.pixelWidth);
+    }
+
+    /** All reds, then greens, then blues, whatever the display range. */
+    public static byte[] colors(ImageProcessor plane) {
+        IndexColorModel table = (IndexColorModel) plane.getColorModel();
+        int size = table.getMapSize();
+        byte[] colors = new byte[3 * size];
+        for (int i = 0; i < size; i++) {
+            colors[i] = (byte) table.getRed(i);
+            colors[size + i] = (byte) table.getGreen(i);
+            colors[2 * size + i] = (byte) table.getBlue(i);
+        }
+        return colors;
+    }
+
+    /** A plane that is not 0 inside the region. */
+    public static byte[] inside(Roi roi, ImagePlus image) {
+        ByteProcessor inside = new ByteProcessor(image.getWidth(), image.getHeight());
+        inside.setColor(255);
+        inside.fill(roi);
+        return (byte[]) inside.getPixels();
+    }
+
+    /** The planes of a reply, as ImageJ's arrays. */
+    static List<Object> decode(Message reply) {
+        List<Object> planes = new ArrayList<>();
+        for (byte[] plane : reply.bytes("result.plane")) {
+            planes.add(PixelBytes.decode(plane, Math.abs(Integer.parseInt(reply.text("result.type")))));
+        }
+        return planes;
+    }
+}

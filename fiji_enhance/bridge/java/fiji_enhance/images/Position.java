@@ -1,0 +1,30 @@
+package fiji_enhance.images;
+
+import ij.IJ;
+import ij.ImagePlus;
+import ij.gui.Roi;
+
+/** Where the user was in an image at one moment. A command keeps to it, however they scroll afterwards. */
+public final class Position {
+    final int channel;
+    final int slice;
+    public final int frame;
+    /** Whether all channels were on the screen together. */
+    final boolean blended;
+    /** Null if no area was selected. */
+    public final Roi selection;
+
+    public Position(ImagePlus image) {
+        int[] place = image.convertIndexToPosition(image.getCurrentSlice());
+        channel = place[0];
+        slice = place[1];
+        frame = place[2];
+        blended = image.isComposite() && image.getCompositeMode() == IJ.COMPOSITE;
+        Roi roi = image.getRoi();
+        selection = roi != null && roi.isArea() ? (Roi) roi.clone() : null;
+    }
+
+    public boolean showsSamePlanesAs(Position other) {
+        return slice == other.slice && frame == other.frame && blended == other.blended && (blended || channel == other.channel);
+    }
+}

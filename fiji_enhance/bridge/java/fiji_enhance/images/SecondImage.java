@@ -1,0 +1,100 @@
+package fiji_enhance.images;
+
+import fiji_enhance.common.Failure;
+import fiji_enhance.common.Message;
+import ij.ImagePlus;
+import java.util.ArrayList;
+import java.util.HashMap;
+import java.util.HashSet;
+import java.util.List;
+import java.util.Map;
+import java.util.Set;
+
+/** A guide, a mask or an original, and which of its planes goes with each plane that a command works on. */
+public final class SecondImage {
+    private static final int NONE = 0;
+
+    final String role;
+    public final ImagePlus image;
+
+    private final Message description = new Message();
+    private final ImagePlus subject;
+    private final int onScreen;
+    /** A guide is sent whole, and is paired with nothing. */
+    private final List<Integer> whole;
+    private final Map<Integer, Integer> partners = new HashMap<>();
+    /** The subject's planes whose original is only assumed. */
+    private final Set<Integer> assumed = new HashSet<>();
+    private final Map<Integer, Long> checksums = new HashMap<>();
+
+    SecondImage(String role, Message plan, ImagePlus subject, Scope scope) {
+        this.role = role;
+        this.subject = subject;
+        image = Planes.titled(plan.text(role + ".title"));
+        onScreen = image.getCurrentSlice();
+        Planes.describe(description, role, image);
+        whole = plan.flag(role + ".whole") ? new Scope(image, new Position(image), true, false).indices : null;
+        if (whole != null) return;
+        for (int index : scope.indices) {
+            partners.put(index, plan.flag(role + ".is_original") ? originalOf(index) : byPlace(index));
+        }
+    }
+
+    List<Integer> planesFor(List<Integer> batch) {
+        if (whole != null) return whole;
+        List<Integer> planes = new ArrayList<>();
+        for (int index : batch) planes.add(partners.get(index));
+        return planes;
+    }
+
+    void describe(Message request, List<Integer> batch) {
+        request.addAll(description);
+        Planes.locate(request, role, image, planesFor(batch));
+        for (int index : batch) request.add(role + ".assumed", assumed.contains(index));
+    }
+
+    private int byPlace(int index) {
+        if (image.getStackSize() == subject.getStackSize()) return index;
+        if (image.getStackSize() == 1 || subject.getStackSize() == 1) return onScreen;
+        throw new Failure(role + " \"" + image.getTitle() + "\" has " + image.getStackSize()
+                + " planes, and must have 1 or, like \"" + subject.getTitle() + "\", " + subject.getStackSize() + ".");
+    }
+
+    /** What is known of where a plane came from outweighs where the user has scrolled to. */
+    private int originalOf(int index) {
+        boolean sameSize = image.getStackSize() == subject.getStackSize();
+        int known = byLineage(index, sameSize ? index : onScreen);
+        if (known == NONE && !sameSize) known = byLabel(index);
+        if (known != NONE) return known;
+        if (!sameSize) assumed.add(index);
+        return byPlace(index);
+    }
+
+    private int byLineage(int index, int likeliest) {
+        Set<Long> ancestors = Lineage.ancestorsOf(Planes.checksum(subject, index));
+        if (ancestors.isEmpty()) return NONE;
+        if (ancestors.contains(checksum(likeliest))) return likeliest;
+        for (int candidate = 1; candidate <= image.getStackSize(); candidate++) {
+            if (ancestors.contains(checksum(candidate))) return candidate;
+        }
+        return NONE;
+    }
+
+    private long checksum(int index) {
+        return checksums.computeIfAbsent(index, absent -> Planes.checksum(image, index));
+    }
+
+    /** Duplicate keeps a slice's label or, for DICOM, puts it after the title. It must fit one plane only. */
+    private int byLabel(int index) {
+        String own = subject.getStack().getSliceLabel(index);
+        int found = NONE;
+        for (int candidate = 1; own != null && candidate <= image.getStackSize(); candidate++) {
+            String label = image.getStack().getSliceLabel(candidate);
+            if (label == null || label.isEmpty()) continue;
+            if (!own.equals(label) && !own.endsWith("\n" + label) && !label.endsWith("\n" + own)) continue;
+            if (found != NONE) return NONE;
+            found = candidate;
+        }
+        return found;
+    }
+}

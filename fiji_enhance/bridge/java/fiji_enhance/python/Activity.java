@@ -1,0 +1,54 @@
+package fiji_enhance.python;
+
+import fiji_enhance.common.Failure;
+import fiji_enhance.common.Message;
+import ij.IJ;
+import java.util.Deque;
+import java.util.concurrent.ConcurrentLinkedDeque;
+
+/** Work that shows in ImageJ's status line. ImageJ has one Esc for everything, and here it stops only the newest. */
+public final class Activity implements Waiter, AutoCloseable {
+    private static final Deque<Activity> RUNNING = new ConcurrentLinkedDeque<>();
+
+    private final String name;
+    private boolean stopped;
+
+    public Activity(String name) {
+        this.name = name;
+        RUNNING.addLast(this);
+        hear("");
+    }
+
+    /** For one request. */
+    public static Message ask(Message request) {
+        try (Activity activity = new Activity("Fiji Enhance")) {
+            return Python.IMAGES.ask(request, activity);
+        }
+    }
+
+    public static void requireNone() {
+        Activity other = RUNNING.peekLast();
+        if (other != null) throw new Failure(other.name + " is still running. Wait until it ends, or stop it with Esc.");
+    }
+
+    @Override
+    public void hear(String status) {
+        if (RUNNING.peekLast() == this) IJ.showStatus(name + ": " + (status.isEmpty() ? "working" : status) + "...");
+    }
+
+    @Override
+    public boolean givesUp() {
+        if (!stopped && IJ.escapePressed() && RUNNING.peekLast() == this) {
+            stopped = true;
+            if (RUNNING.size() > 1) IJ.resetEscape();
+        }
+        return stopped;
+    }
+
+    @Override
+    public void close() {
+        RUNNING.remove(this);
+        IJ.showProgress(1.0);
+        IJ.showStatus("");
+    }
+}

@@ -1,0 +1,33 @@
+package fiji_enhance.python;
+
+import fiji_enhance.common.Failure;
+import fiji_enhance.common.Message;
+import ij.IJ;
+
+/** A command that works on files, for as long as it takes. Python is asked how far it is. */
+public final class FolderRun {
+    private FolderRun() {}
+
+    /** Esc lets Python stop in good order, so that what is written is whole. */
+    public static Message run(Message plan) {
+        String command = plan.text("command");
+        try (Activity activity = new Activity(plan.text("name"))) {
+            Waiter patient = activity::hear;
+            Message reply = Python.FOLDERS.ask(Message.request("start", command).add("options", plan.text("options")), patient);
+            while (reply.has("errand")) {
+                boolean stop = activity.givesUp();
+                activity.hear(stop ? "stopping" : reply.text("status"));
+                IJ.showProgress(Math.min(reply.numbers("progress")[0], 0.99));
+                Message poll = Message.request("poll", command).add("errand", reply.text("errand")).add("stop", stop);
+                try {
+                    reply = Python.FOLDERS.ask(poll, patient);
+                } catch (Failure failure) {
+                    throw failure.fromPython ? failure : new Failure(failure.getMessage() + " " + plan.text("if_lost"));
+                }
+            }
+            if (!reply.flag("stopped")) return reply;
+            reply.texts("log").forEach(IJ::log);
+            throw Failure.cancelled();
+        }
+    }
+}

@@ -1,0 +1,71 @@
+package fiji_enhance.setup;
+
+import fiji_enhance.common.Failure;
+import java.io.IOException;
+import java.io.InputStream;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.util.Locale;
+import java.util.Properties;
+
+/** What a released jar carries to build its Python: uv, our wheel, and pinned requirements. */
+public final class Bundle {
+    static final String SYSTEM = System.getProperty("os.name").toLowerCase(Locale.ROOT);
+    static final boolean WINDOWS = SYSTEM.startsWith("windows");
+    static final boolean MAC = SYSTEM.startsWith("mac");
+    private static final String RESOURCES = "/fiji_enhance/";
+    private static final String UV = WINDOWS ? "uv.exe" : "uv";
+
+    private final Properties facts = new Properties();
+
+    private Bundle() {}
+
+    /** Null for the jar that "fiji-enhance install" writes. */
+    public static Bundle find() {
+        try (InputStream stream = Bundle.class.getResourceAsStream(RESOURCES + "bundle/bundle.properties")) {
+            if (stream == null) return null;
+            Bundle bundle = new Bundle();
+            bundle.facts.load(stream);
+            return bundle;
+        } catch (IOException | IllegalArgumentException error) {
+            throw new Failure("Fiji_Enhance.jar is damaged. Download it again.");
+        }
+    }
+
+    String fact(String key) {
+        return facts.getProperty(key);
+    }
+
+    public long megabytes(String key) {
+        return Long.parseLong(fact(platform() + "." + key + "_mb"));
+    }
+
+    /** Writes requirements.txt and the wheel into `folder`, and uv, whose path it returns. */
+    Path unpack(Path folder) throws IOException {
+        copy("bundle/" + platform() + ".txt", folder.resolve("requirements.txt"));
+        copy("bundle/" + fact("wheel"), folder.resolve(fact("wheel")));
+        Path uv = copy("uv/" + platform() + "/" + UV, folder.resolve(UV));
+        uv.toFile().setExecutable(true);
+        return uv;
+    }
+
+    private static Path copy(String resource, Path file) throws IOException {
+        try (InputStream stream = Bundle.class.getResourceAsStream(RESOURCES + resource)) {
+            Files.copy(stream, file);
+            return file;
+        }
+    }
+
+    private static String platform() {
+        boolean arm = System.getProperty("os.arch").matches("aarch64|arm.*");
+        // An Intel Java may run on Apple's processors, so a Mac takes either.
+        String[] usable = WINDOWS ? new String[] {"win64"}
+                : MAC ? (arm ? "macos-arm64 macos64" : "macos64 macos-arm64").split(" ")
+                : new String[] {arm ? "linux-arm64" : "linux64"};
+        for (String platform : usable) {
+            if (Bundle.class.getResource(RESOURCES + "uv/" + platform + "/" + UV) != null) return platform;
+        }
+        throw new Failure("This Fiji_Enhance.jar is for another system. Get the one for " + usable[0]
+                + ", or choose a Python of your own in " + Installation.MENU);
+    }
+}

@@ -1,0 +1,145 @@
+package fiji_enhance.setup;
+
+import java.io.File;
+import java.io.IOException;
+import java.nio.channels.FileChannel;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.nio.file.Paths;
+import java.nio.file.StandardOpenOption;
+import java.util.ArrayList;
+import java.util.Collections;
+import java.util.Comparator;
+import java.util.List;
+import java.util.Properties;
+import java.util.stream.Stream;
+
+/**
+ * The user's private Python environments. Each is built in a folder of its own, and counts only
+ * once its marker is written, so nothing half-made is ever used.
+ */
+public final class Environments {
+    private static final String MARKER = "ready.properties";
+    private static final String ENVIRONMENT = "env-[0-9a-f]{8}-[0-9a-z]+";
+    private static final String CACHE = "cache-[0-9a-f]{8}";
+    private static final String PYTHONS = "python-by-uv";
+
+    private Environments() {}
+
+    public static Path home() {
+        String user = System.getProperty("user.home");
+        String data = Bundle.WINDOWS ? variable("LOCALAPPDATA", user + "/AppData/Local")
+                : Bundle.MAC ? user + "/Library/Application Support"
+                : variable("XDG_DATA_HOME", user + "/.local/share");
+        return Paths.get(variable("FIJI_ENHANCE_HOME", data + "/fiji-enhance")).toAbsolutePath();
+    }
+
+    private static String variable(String name, String otherwise) {
+        String value = System.getenv(name);
+        return value == null || value.isEmpty() ? otherwise : value;
+    }
+
+    static Path python(Path environment) {
+        return environment.resolve(Bundle.WINDOWS ? "venv/Scripts/python.exe" : "venv/bin/python");
+    }
+
+    public static Path cache(Bundle bundle) {
+        return home().resolve("cache-" + bundle.fact("pins"));
+    }
+
+    static Path pythons() {
+        return home().resolve(PYTHONS);
+    }
+
+    static Path create(Bundle bundle) throws IOException {
+        return Files.createDirectory(home().resolve(prefix(bundle) + Long.toString(System.currentTimeMillis(), 36)));
+    }
+
+    private static String prefix(Bundle bundle) {
+        return "env-" + bundle.fact("id") + "-";
+    }
+
+    /** The newest one that is ready for this jar, or null. */
+    public static Path ready(Bundle bundle) {
+        return named(prefix(bundle) + "[0-9a-z]+").stream().filter(Environments::isReady).findFirst().orElse(null);
+    }
+
+    /** The user has agreed to the downloads, also for updates, while any environment stands. */
+    public static boolean anyIsReady() {
+        return named(ENVIRONMENT).stream().anyMatch(Environments::isReady);
+    }
+
+    private static boolean isReady(Path environment) {
+        return Files.exists(environment.resolve(MARKER));
+    }
+
+    /** Marks it as ready, and as last used by this Fiji. */
+    static void claim(Path environment) throws IOException {
+        if (Settings.plugins().toString().equals(lastUser(environment))) return;
+        Properties marker = new Properties();
+        marker.setProperty("format", "1");
+        marker.setProperty("plugins", Settings.plugins().toString());
+        Settings.write(environment.resolve(MARKER), marker);
+    }
+
+    private static String lastUser(Path environment) {
+        return Settings.read(environment.resolve(MARKER)).getProperty("plugins", "");
+    }
+
+    static void removeUnfinished() {
+        named(ENVIRONMENT).stream().filter(each -> !isReady(each)).forEach(Environments::delete);
+    }
+
+    /** Another Fiji, with another version of the plugin, keeps its own. */
+    static void removeReplacedBy(Path environment, Bundle bundle) {
+        for (Path other : named(ENVIRONMENT)) {
+            File user = new File(lastUser(other));
+            boolean anothers = user.isDirectory() && !user.equals(Settings.plugins().toFile())
+                    && !other.getFileName().toString().startsWith(prefix(bundle));
+            if (!other.equals(environment) && !anothers) delete(other);
+        }
+        named(CACHE).stream().filter(each -> !each.equals(cache(bundle))).forEach(Environments::delete);
+    }
+
+    /** Whether all is gone. Nothing else in the folder is touched. */
+    public static boolean removeAll() {
+        String ours = String.join("|", ENVIRONMENT, CACHE, PYTHONS);
+        named(ours).forEach(Environments::delete);
+        return named(ours).isEmpty();
+    }
+
+    /** As far as it can: Windows keeps files that are in use. The marker goes first. */
+    public static void delete(Path folder) {
+        folder.resolve(MARKER).toFile().delete();
+        try (Stream<Path> all = Files.walk(folder)) {
+            all.sorted(Comparator.reverseOrder()).forEach(path -> path.toFile().delete());
+        } catch (IOException | java.io.UncheckedIOException leftForNextTime) {
+            // without its marker it is not used
+        }
+    }
+
+    /** Newest first. */
+    private static List<Path> named(String pattern) {
+        List<Path> found = new ArrayList<>();
+        String[] names = home().toFile().list((folder, name) -> name.matches(pattern));
+        for (String name : names == null ? new String[0] : names) found.add(home().resolve(name));
+        found.sort(Collections.reverseOrder());
+        return found;
+    }
+
+    /** Waits for other Fijis. The system lets go of the lock, however this one ends. */
+    public static FileChannel lock(Progress progress) throws IOException {
+        Files.createDirectories(home());
+        FileChannel lock = FileChannel.open(home().resolve("set-up.lock"), StandardOpenOption.CREATE, StandardOpenOption.WRITE);
+        try {
+            while (lock.tryLock() == null) {
+                progress.show("Waiting for another Fiji, which is setting up too...", 0);
+                progress.pause();
+            }
+            return lock;
+        } catch (IOException | RuntimeException error) {
+            lock.close();
+            throw error;
+        }
+    }
+}
