@@ -7,10 +7,13 @@ PACKAGES := python3-venv libij-java default-jre xvfb xauth dicom3tools chromium 
 # The tests start Python hundreds of times, and each would compile its imports again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: test lint system jar docs release test-windows
+.PHONY: test quick lint system jar reference docs record release test-windows
 
 test: system $(BIN)/pytest
 	$(BIN)/pytest --numprocesses 2 --dist loadgroup --no-loadscope-reorder
+
+quick: $(BIN)/pytest
+	$(BIN)/pytest --numprocesses 2 -m "not slow"
 
 test-windows: PACKAGES += wine wine64 binutils-mingw-w64-x86-64
 test-windows: system $(BIN)/pytest
@@ -36,9 +39,16 @@ $(BIN)/pytest: pyproject.toml
 jar: $(BIN)/pytest
 	$(BIN)/python -m fiji_enhance.bridge.setup.jar
 
+# At a release: what it adds must stay.
+record: $(BIN)/pytest
+	$(BIN)/python -m tests.test_interface
+	$(BIN)/python -m tests.catalog.test_released_pixels
+
 release: $(BIN)/pytest
 	$(BIN)/python -m release
 
-docs: $(BIN)/pytest
+reference: $(BIN)/pytest
 	$(BIN)/python -m docs.make_reference
+
+docs: reference
 	$(BIN)/python -m docs.make_pictures

@@ -18,7 +18,7 @@ from fiji_enhance.parameters.kinds import Axis, Pixels
 PAGE = Path(__file__).parent / "reference.md"
 _HEAD = """# Reference
 
-<!-- Written by `make docs` from the catalog. Do not edit. -->
+<!-- Written by `make reference` from the catalog. Do not edit. -->
 
 An option has one name everywhere: `outer_radius=3` in Python and in a macro, and
 `--outer-radius 3` on the command line. In a macro, every filter also takes `stack` and `new`.

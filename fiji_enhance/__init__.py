@@ -24,21 +24,14 @@ if TYPE_CHECKING:  # for editors
 # Loaded on first use, so that `fiji-enhance --help` need not wait for numba.
 _EXPORTS = {
     "errors": ["FijiEnhanceError", "InputError", "SetupError"],
-    "methods": [
-        "gr_mmce", "mgrth", "mmce", "mmalcer", "dual_top_hat", "top_hat_contrast",
-        "he", "plhe", "bbhe", "dsihe", "mmbebhe", "qhelc", "clahe", "stretch",
-        "optimal_gamma", "pso_unsharp", "cmge", "match_histogram_2d",
-    ],
     "image": ["Image"],
     "recipe": ["enhance"],
     "io": ["read", "write"],
     "study": ["compare", "tune"],
     "bridge": ["register", "start"],
-}  # fmt: skip
+}
 _HOME = {name: module for module, names in _EXPORTS.items() for name in names}
 _SUBMODULES = ["metrics", "morphology"]
-
-__all__ = [*_HOME, *_SUBMODULES]
 
 
 def __getattr__(name: str) -> Any:
@@ -46,8 +39,19 @@ def __getattr__(name: str) -> Any:
         return import_module(f"{__name__}.{name}")
     if name in _HOME:
         return getattr(import_module(f"{__name__}.{_HOME[name]}"), name)
+    if name == "__all__":
+        return [*_methods(), *_HOME, *_SUBMODULES]
+    if not name.startswith("_") and (method := _methods().get(name)):
+        globals()[name] = method  # so that the next call need not look
+        return method
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:
-    return sorted([*__all__, "__version__"])
+    return sorted([*__getattr__("__all__"), "__version__"])
+
+
+def _methods() -> dict[str, Any]:
+    """Every function that `methods` imports is public."""
+    members = vars(import_module(f"{__name__}.methods"))
+    return {name: member for name, member in members.items() if callable(member)}

@@ -17,22 +17,27 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
-SLOW = ("imagej", "fiji", "bridge", "test_docs", "validation", "catalog", "study")
+NEED_JAVA = ("bridge/java", "bridge/setup", "validation")
 
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     """A worker takes all tests of one ImageJ, which then starts once, or else of one file."""
 
-    def group(item):
-        host = getattr(item, "callspec", None) and item.callspec.params.get("imagej")
-        parts = item.path.relative_to(Path(__file__).parent).with_suffix("").parts
-        return "-".join(host or parts)
+    def path_of(item):
+        return item.path.relative_to(Path(__file__).parent).with_suffix("").as_posix()
 
-    # The slow ones go first, so that no worker is left alone with one at the end.
-    items.sort(key=lambda item: (not group(item).startswith(SLOW), group(item)))
+    def group_of(item):
+        host = getattr(item, "callspec", None) and item.callspec.params.get("imagej")
+        return "-".join(host or path_of(item).split("/"))
+
     for item in items:
-        item.add_marker(pytest.mark.xdist_group(group(item)))
+        item.add_marker(pytest.mark.xdist_group(group_of(item)))
+        if path_of(item).startswith(NEED_JAVA):
+            item.add_marker(pytest.mark.slow)
+    # The slow ones go first, so that no worker is left alone with one at the end.
+    slow = {group_of(item) for item in items if item.get_closest_marker("slow")}
+    items.sort(key=lambda item: (group_of(item) not in slow, group_of(item)))
 
 
 @pytest.fixture

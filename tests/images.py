@@ -12,7 +12,8 @@ def textured(shape, dtype="uint8", seed=0):
     noise = np.random.default_rng(seed).random(shape)
     fractions = 0.7 * uniform_filter(noise, 3) + 0.3 * noise
     span = 200 if np.dtype(dtype).itemsize == 1 else 4000
-    return (fractions * span - (np.dtype(dtype).kind != "u") * span / 2).astype(dtype)
+    below_zero = 0 if np.dtype(dtype).kind == "u" else span / 2
+    return (fractions * span - below_zero).astype(dtype)
 
 
 def head(dtype="int16", top=160, margin=20):

@@ -19,7 +19,12 @@ from tests.dicom import write_series
 from tests.images import textured
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [
+    ROOT / "README.md",
+    ROOT / "CHANGELOG.md",
+    ROOT / "CONTRIBUTING.md",
+    *sorted(ROOT.glob("docs/*.md")),
+]
 
 
 def blocks(page):
@@ -29,6 +34,7 @@ def blocks(page):
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name
 )
+@pytest.mark.slow
 def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     fe.write("chest.png", data.microaneurysms())
@@ -73,19 +79,16 @@ def test_examples_run(page, tmp_path, monkeypatch):
         pytest.skip(left_out)
 
 
-@pytest.mark.parametrize(
-    "module",
-    [
-        "morphology",
-        "methods.multiscale.top_hats",
-        "methods.histogram.equalisers",
-        "methods.guided.matching",
-        "metrics.formulas",
-        "recipe.enhancing",
-        "study.comparison",
-        "study.tuning",
-    ],
-)
+WITH_EXAMPLES = {
+    "morphology",
+    "metrics.formulas",
+    "recipe.enhancing",
+    "study.comparison",
+    "study.tuning",
+} | {operator.function.__module__.removeprefix("fiji_enhance.") for operator in OPERATORS}
+
+
+@pytest.mark.parametrize("module", sorted(WITH_EXAMPLES))
 def test_docstring_examples_hold(module):
     failed, attempted = doctest.testmod(import_module(f"fiji_enhance.{module}"))
     assert attempted
@@ -113,4 +116,4 @@ def test_links_lead_somewhere():
 
 
 def test_the_reference_is_current():
-    assert make_reference.PAGE.read_text("utf-8") == make_reference.page(), "Run: make docs"
+    assert make_reference.PAGE.read_text("utf-8") == make_reference.page(), "Run: make reference"

@@ -2,6 +2,8 @@
 
 import inspect
 import json
+import pydoc
+import re
 from pathlib import Path
 
 import typer
@@ -30,7 +32,7 @@ def interface():
                 inspect.signature(member).parameters.values() if inspect.isfunction(member) else []
             )
             found[f"{prefix}.{name}"] = [
-                f"{place}:" * (p.kind == p.POSITIONAL_OR_KEYWORD)
+                (f"{place}:" if p.kind == p.POSITIONAL_OR_KEYWORD else "")
                 + str(p.replace(annotation=p.empty)).replace(" ", "")
                 for place, p in enumerate(parameters)
             ]
@@ -57,6 +59,17 @@ def test_every_operator_is_exported():
             getattr(fe.morphology if operator.family == "morphology" else fe, operator.name)
             is operator.function
         )
+
+
+def test_help_has_a_short_signature_and_explains_each_parameter():
+    page = pydoc.plain(pydoc.render_doc(fe.clahe))
+    assert "clahe(image, *, tiles=8, clip=0.01," in re.sub(r"\(\s+", "(", " ".join(page.split()))
+    assert "tiles : a whole number from 1 to 128; default 8\n        Tiles along each side." in page
+    assert page.index("Parameters") < page.index("Examples")
+    for function in (*(operator.function for operator in OPERATORS), fe.metrics.psnr):
+        assert "Annotated" not in pydoc.render_doc(function)
+        for name in inspect.signature(function).parameters:
+            assert f"\n{name} : " in function.__doc__
 
 
 if __name__ == "__main__":

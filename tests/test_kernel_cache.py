@@ -10,6 +10,7 @@ import pytest
 
 import fiji_enhance
 
+pytestmark = pytest.mark.slow
 HELPER = """
 from fiji_enhance.compiler import inlined
 

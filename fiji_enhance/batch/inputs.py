@@ -34,9 +34,8 @@ class Input:
     def stems(self) -> list[str]:
         """What another tool would call its result, whatever the format."""
         stem = formats.with_suffix_of("png", self.name).as_posix().removesuffix(".png")
-        folder = [self.name.parent.as_posix()] * (
-            len(self.source.paths) > 1 and len(self.name.parts) > 1
-        )
+        is_series_in_subfolder = len(self.source.paths) > 1 and len(self.name.parts) > 1
+        folder = [self.name.parent.as_posix()] if is_series_in_subfolder else []
         return [each.casefold().removesuffix(".ome") for each in (stem, *folder)]
 
     def apart(self) -> list["Input"]:
@@ -76,10 +75,10 @@ def find_inputs(
         first = min(source.paths)
         name = relative.get(first) or relative[source.data_files[0]].with_name(first.name)
         if len(source.paths) > 1:
-            several = series_in[source.place] > 1
-            name = name.with_name(
-                source.place.name + f"-{name.name.removesuffix('.dcm')}" * several
-            )
+            series = source.place.name
+            if series_in[source.place] > 1:
+                series += f"-{name.name.removesuffix('.dcm')}"
+            name = name.with_name(series)
         images.append(Input(source, name).numbered())
     files = [*relative, *(path for source in found.sources for path in source.files)]
     return Inputs(images, problems, skipped, files)

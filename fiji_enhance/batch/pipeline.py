@@ -26,13 +26,14 @@ class Finished:
 
     def summary(self, output: Path) -> str:
         failures = len(self.unread + self.failed)
-        parts = {
-            f"Wrote {count(self.written, 'image')} to {output}": True,
-            f"{self.done_before} done before": self.done_before,
-            f"{failures} failed": failures,
-            f"skipped {count(len(self.skipped), 'file')} with no image": self.skipped,
-        }
-        return "; ".join(part for part, applies in parts.items() if applies) + "."
+        parts = [f"Wrote {count(self.written, 'image')} to {output}"]
+        if self.done_before:
+            parts.append(f"{self.done_before} done before")
+        if failures:
+            parts.append(f"{failures} failed")
+        if self.skipped:
+            parts.append(f"skipped {count(len(self.skipped), 'file')} with no image")
+        return "; ".join(parts) + "."
 
 
 def count(number: int, noun: str) -> str:
@@ -78,7 +79,9 @@ def gathered(notes: Iterable[tuple[str, Iterable[str]]]) -> list[str]:
     for name, clauses in notes:
         for clause in clauses:
             about[clause].append(name)
-    return [
-        f"{', '.join(names[:3])}{f' and {len(names) - 3} more' * (len(names) > 3)}: {clause}."
-        for clause, names in about.items()
-    ]
+    return [f"{_first_few(names)}: {clause}." for clause, names in about.items()]
+
+
+def _first_few(names: list[str]) -> str:
+    listed = ", ".join(names[:3])
+    return f"{listed} and {len(names) - 3} more" if len(names) > 3 else listed

@@ -1,8 +1,11 @@
 """Every operator, in the order of Fiji's menu."""
 
+from collections.abc import Callable
+from typing import Any
+
 from fiji_enhance import methods, morphology
 from fiji_enhance.catalog import citations
-from fiji_enhance.catalog.operator import Operator
+from fiji_enhance.catalog.operator import Operator, Result
 
 _HISTOGRAM = (
     (methods.plhe, "PLHE...", citations.PLHE),
@@ -16,22 +19,30 @@ _HISTOGRAM = (
     (methods.optimal_gamma, "Optimal Gamma...", citations.OPTIMAL_GAMMA),
     (methods.pso_unsharp, "PSO Unsharp...", citations.PSO_UNSHARP),
 )
-_MORPHOLOGY = (
-    # function, label, whether it gives differences
-    (morphology.erosion, "Gray Erosion...", False),
-    (morphology.dilation, "Gray Dilation...", False),
-    (morphology.opening, "Gray Opening...", False),
-    (morphology.closing, "Gray Closing...", False),
-    (morphology.white_top_hat, "White Top-Hat...", True),
-    (morphology.black_top_hat, "Black Top-Hat...", True),
-    (morphology.opening_by_reconstruction, "Opening by Reconstruction...", False),
-    (morphology.closing_by_reconstruction, "Closing by Reconstruction...", False),
-    (morphology.white_top_hat_by_reconstruction, "White Top-Hat by Reconstruction...", True),
-    (morphology.black_top_hat_by_reconstruction, "Black Top-Hat by Reconstruction...", True),
-    (morphology.geodesic_dilation, "Geodesic Dilation...", False),
-    (morphology.geodesic_erosion, "Geodesic Erosion...", False),
-    (morphology.reconstruct_by_dilation, "Reconstruct by Dilation...", False),
-    (morphology.reconstruct_by_erosion, "Reconstruct by Erosion...", False),
+_GUIDED = ((methods.cmge, "CMGE..."), (methods.match_histogram_2d, "Match 2-D Histogram..."))
+_MORPHOLOGY: tuple[tuple[Callable[..., Any], str, Result], ...] = (
+    (morphology.erosion, "Gray Erosion...", "same"),
+    (morphology.dilation, "Gray Dilation...", "same"),
+    (morphology.opening, "Gray Opening...", "same"),
+    (morphology.closing, "Gray Closing...", "same"),
+    (morphology.white_top_hat, "White Top-Hat...", "difference"),
+    (morphology.black_top_hat, "Black Top-Hat...", "difference"),
+    (morphology.opening_by_reconstruction, "Opening by Reconstruction...", "same"),
+    (morphology.closing_by_reconstruction, "Closing by Reconstruction...", "same"),
+    (
+        morphology.white_top_hat_by_reconstruction,
+        "White Top-Hat by Reconstruction...",
+        "difference",
+    ),
+    (
+        morphology.black_top_hat_by_reconstruction,
+        "Black Top-Hat by Reconstruction...",
+        "difference",
+    ),
+    (morphology.geodesic_dilation, "Geodesic Dilation...", "same"),
+    (morphology.geodesic_erosion, "Geodesic Erosion...", "same"),
+    (morphology.reconstruct_by_dilation, "Reconstruct by Dilation...", "same"),
+    (morphology.reconstruct_by_erosion, "Reconstruct by Erosion...", "same"),
 )
 
 OPERATORS = (
@@ -45,19 +56,12 @@ OPERATORS = (
         Operator(function, label, "histogram", citation, "new", "extremes")
         for function, label, citation in _HISTOGRAM
     ),
-    Operator(methods.cmge, "CMGE...", "guided", citations.CMGE, "new", "window"),
-    Operator(
-        methods.match_histogram_2d,
-        "Match 2-D Histogram...",
-        "guided",
-        citations.CMGE,
-        "new",
-        "window",
+    *(
+        Operator(function, label, "guided", citations.CMGE, "new", "window")
+        for function, label in _GUIDED
     ),
     *(
-        Operator(
-            function, label, "morphology", citations.SOILLE, "difference" if differs else "same"
-        )
-        for function, label, differs in _MORPHOLOGY
+        Operator(function, label, "morphology", citations.SOILLE, result)
+        for function, label, result in _MORPHOLOGY
     ),
 )

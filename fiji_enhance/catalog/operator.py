@@ -13,6 +13,7 @@ from fiji_enhance.parameters import Parameter, parameters_of
 from fiji_enhance.parameters.kinds import Axis, Pixels
 
 Family = Literal["multiscale", "histogram", "guided", "morphology"]
+Result = Literal["same", "difference", "new"]
 
 
 @dataclass(frozen=True)
@@ -23,7 +24,7 @@ class Operator:
     family: Family
     """Where the menu and the reference list it. It decides nothing else."""
     citation: str
-    result: Literal["same", "difference", "new"] = "same"
+    result: Result = "same"
     """Whether its values are in the input's units, differences of those, or on a new scale."""
     span: Literal["extremes", "window"] | None = None
     """For one that maps by statistics, the range that it counts in: all that the input holds, or
@@ -36,6 +37,10 @@ class Operator:
     @property
     def command_name(self) -> str:
         return self.name.replace("_", "-")
+
+    @property
+    def title(self) -> str:
+        return self.label.removesuffix("...")
 
     @property
     def summary(self) -> str:

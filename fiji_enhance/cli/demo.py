@@ -16,8 +16,9 @@ def demo() -> None:
 
     before = data.retina()[400:1000, 100:800, 1]  # green shows the vessels best
     gap = np.full((len(before), 8), 255, np.uint8)
-    names = (Path(f"fiji-enhance-demo{f'-{n}' * (n > 1)}.png") for n in itertools.count(1))
-    path = next(name for name in names if not name.exists())
+    path, numbers = Path("fiji-enhance-demo.png"), itertools.count(2)
+    while path.exists():
+        path = Path(f"fiji-enhance-demo-{next(numbers)}.png")
     after = gr_mmce(before, scales=12)
     write(path, np.hstack([before, gap, after]), description="gr-mmce scales=12")
     typer.echo(

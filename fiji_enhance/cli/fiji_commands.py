@@ -46,7 +46,7 @@ def doctor(fiji: Fiji = None) -> None:
     findings = list(examine(fiji))
     for finding in findings:
         typer.echo(f"{finding.state:8} {finding.topic:11} {finding.text.strip()}")
-    raise typer.Exit(int(any(finding.state == "problem" for finding in findings)))
+    raise typer.Exit(1 if any(finding.state == "problem" for finding in findings) else 0)
 
 
 def launch(fiji: Fiji = None, download: Download = False) -> None:
@@ -74,7 +74,7 @@ def macro(
     def finish(problem: str | None) -> None:
         if problem:
             warn(f"Error: {problem}")
-        _exit_at_once(int(bool(problem)))
+        _exit_at_once(1 if problem else 0)
 
     try:
         with collected_notes() as notes:

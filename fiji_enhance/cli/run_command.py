@@ -136,10 +136,16 @@ def _enhance(
         None if window is None else WINDOW.parse(window) or "auto",
     )
     finished = run_batch(
-        recipe, inputs, output, lambda total: progress_bar(total, operator.command_name),
-        format=format and format_named(format), sequence=sequence, overwrite=overwrite,
-        resume=resume, scheduler=scheduler,
-    )  # fmt: skip
+        recipe,
+        inputs,
+        output,
+        lambda total: progress_bar(total, operator.command_name),
+        format=format and format_named(format),
+        sequence=sequence,
+        overwrite=overwrite,
+        resume=resume,
+        scheduler=scheduler,
+    )
     warn_of(Failed=finished.unread, Skipped=finished.skipped, Note=finished.notes)
     typer.echo(finished.summary(output))
     raise typer.Exit(1 if finished.unread or finished.failed else 0)

@@ -78,9 +78,16 @@ def compare(
     if len(folders) < len(results or []) or not all([*folders, *folders.values()]):
         raise InputError("--results must be NAME=FOLDER, once for each name.")
     design = Design.of(
-        methods, preset=preset, metrics=metrics, sweep=parse_sweep(sweep or []), guide=guide,
-        results=folders, window=WINDOW.parse(window or ""), mask=mask, per_slice=per_slice,
-    )  # fmt: skip
+        methods,
+        preset=preset,
+        metrics=metrics,
+        sweep=parse_sweep(sweep or []),
+        guide=guide,
+        results=folders,
+        window=WINDOW.parse(window or ""),
+        mask=mask,
+        per_slice=per_slice,
+    )
     comparison = run_study(
         design,
         inputs,

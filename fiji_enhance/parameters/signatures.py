@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import textwrap
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, ParamSpec, TypeVar
@@ -40,14 +41,14 @@ class Parameter:
 def parameters_of(function: Callable[..., Any]) -> dict[str, Parameter]:
     return {
         name: Parameter(name, kind, declared.default)
-        for name, declared in inspect.signature(function).parameters.items()
+        for name, declared in inspect.signature(inspect.unwrap(function)).parameters.items()
         for kind in getattr(declared.annotation, "__metadata__", ())
         if isinstance(kind, Kind)
     }
 
 
 def checked(function: Callable[P, R]) -> Callable[P, R]:
-    """Check and normalise each argument that is annotated with a `Kind`."""
+    """Check and normalise each argument that is annotated with a `Kind`. `help` lists them."""
     signature = inspect.signature(function)
     parameters = parameters_of(function)
 
@@ -63,4 +64,29 @@ def checked(function: Callable[P, R]) -> Callable[P, R]:
             bound.arguments[name] = parameters[name].check(bound.arguments[name])
         return function(*bound.args, **bound.kwargs)
 
+    vars(check_then_call)["__signature__"] = _without_annotations(signature)
+    check_then_call.__doc__ = _with_parameters(
+        inspect.getdoc(function) or "", signature, parameters
+    )
     return check_then_call
+
+
+def _without_annotations(signature: inspect.Signature) -> inspect.Signature:
+    plain = [each.replace(annotation=each.empty) for each in signature.parameters.values()]
+    return inspect.Signature(plain)
+
+
+def _with_parameters(doc: str, signature: inspect.Signature, declared: dict[str, Parameter]) -> str:
+    """In numpy's style, before the examples. What declares no kind is an image."""
+    lines = ["Parameters", "----------"]
+    for name in signature.parameters:
+        if (parameter := declared.get(name)) is None:
+            lines.append(f"{name} : an array of pixels")
+            continue
+        default = "" if parameter.required else f"; default {parameter.default!r}"
+        lines.append(f"{name} : {parameter.kind.allowed}{default}")
+        lines += textwrap.wrap(
+            parameter.kind.help, 88, initial_indent="    ", subsequent_indent="    "
+        )
+    description, heading, examples = doc.partition("\n\nExamples\n")
+    return description + "\n\n" + "\n".join(lines) + heading + examples

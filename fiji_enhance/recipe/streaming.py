@@ -1,4 +1,4 @@
-"""PlaneStream an operator a few planes at a time, minding an image's padding and stored bits."""
+"""Feed an operator a few planes at a time, minding an image's padding and stored bits."""
 
 import itertools
 import math

@@ -39,8 +39,9 @@ def _grid(count: int, height: float, across: int = 3, **options: Any) -> tuple[F
 
 
 def _short(label: str) -> str:
-    """A leading underscore would hide it from a legend."""
-    return textwrap.fill(label.replace(":", ": "), 22).replace("_", " _", label[:1] == "_")
+    """Wrapped. A leading underscore gets a space, or matplotlib would hide it from a legend."""
+    wrapped = textwrap.fill(label.replace(":", ": "), 22)
+    return f" {wrapped}" if wrapped.startswith("_") else wrapped
 
 
 def distributions(rows: Sequence[Row], metrics: Sequence[str]) -> Figure:
@@ -55,7 +56,8 @@ def distributions(rows: Sequence[Row], metrics: Sequence[str]) -> Figure:
                     [first, third], [place] * 2, color=_BLUE, linewidth=6, solid_capstyle="butt"
                 )
                 axes.plot(median, place, "o", color="white", markeredgecolor="black", markersize=4)
-        axes.set_yticks(range(len(groups)), [_short(m) * (index % 3 == 0) for m in groups])
+        is_leftmost = index % 3 == 0
+        axes.set_yticks(range(len(groups)), [_short(m) if is_leftmost else "" for m in groups])
         axes.xaxis.set_major_locator(MaxNLocator(4))
         axes.set(title=METRICS[metric].label, ylim=(len(groups) - 0.5, -0.5))
     return figure
@@ -125,7 +127,7 @@ def side_by_side(example: Example) -> Figure:
                 interpolation="nearest" if place else "antialiased",
             )
             axes.set_axis_off()
-            axes.set_title(_short(label) * (place == 0))
+            axes.set_title(_short(label) if place == 0 else "")
     return figure
 
 

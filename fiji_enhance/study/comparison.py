@@ -81,9 +81,16 @@ def compare(
     [('mine', 3), ('he', 2)]
     """
     design = Design.of(
-        methods, preset=preset, metrics=metrics, sweep=sweep, guide=guide, results=results,
-        window=window, mask=mask, per_slice=per_slice,
-    )  # fmt: skip
+        methods,
+        preset=preset,
+        metrics=metrics,
+        sweep=sweep,
+        guide=guide,
+        results=results,
+        window=window,
+        mask=mask,
+        per_slice=per_slice,
+    )
     alone = isinstance(inputs, str | os.PathLike | np.ndarray | Image)
     subjects: Any = [inputs] if alone else inputs
     folder = None if output is None else user_path(output)
@@ -152,11 +159,15 @@ def _jobs(design: Design, found: Inputs, arrays: Sequence[Any]) -> list[Measure]
     examples = {len(subjects) * turn // wanted for turn in range(wanted)}
     return [
         Measure(
-            subject, name, design, {label: each[index] for label, each in results.items()},
-            masks[index] if masks else None, index in examples,
+            subject,
+            name,
+            design,
+            {label: each[index] for label, each in results.items()},
+            masks[index] if masks else None,
+            index in examples,
         )
         for index, (subject, name) in enumerate(subjects)
-    ]  # fmt: skip
+    ]
 
 
 def _save(design: Design, comparison: Comparison, measured: list[Measured], folder: Path) -> None:

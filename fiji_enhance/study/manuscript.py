@@ -22,8 +22,9 @@ _FOR_TEX = {
 
 def mean_and_sd(row: Row, metric: str) -> str:
     spread = row[f"{metric}_sd"]
-    has_spread = spread is not None and math.isfinite(spread)
-    return format_number(row[metric]) + f" ± {format_number(spread)}" * has_spread
+    if spread is None or not math.isfinite(spread):
+        return format_number(row[metric])
+    return f"{format_number(row[metric])} ± {format_number(spread)}"
 
 
 def write_manuscript_files(
@@ -65,7 +66,9 @@ def write_manuscript_files(
 
 
 def _as_number(cell: str) -> str | float | None:
-    return None if cell == "-" else float(cell) if re.fullmatch(r"[-+\d.e]+", cell) else cell
+    if cell == "-":
+        return None
+    return float(cell) if re.fullmatch(r"[-+\d.e]+", cell) else cell
 
 
 def _as_tex(text: str) -> str:

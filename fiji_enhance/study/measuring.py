@@ -73,10 +73,15 @@ class Measure:
             if not design.per_slice or image.plane_count == 1:
                 samples = {self.name: mean_of(list(planes.values()))}
             return [
-                {"image": name, "method": label, **{key: scores.get(key) for key in design.metrics},
-                 "note": "; ".join(filter(None, [why, *notes])), "scale": str(scale)}
+                {
+                    "image": name,
+                    "method": label,
+                    **{key: scores.get(key) for key in design.metrics},
+                    "note": "; ".join(filter(None, [why, *notes])),
+                    "scale": str(scale),
+                }
                 for name, (scores, why) in samples.items()
-            ]  # fmt: skip
+            ]
 
         alone = [name for name in design.metrics if not METRICS[name].compares]
         for label, entrant in {ORIGINAL: None, **design.entrants}.items():

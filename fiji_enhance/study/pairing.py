@@ -32,13 +32,13 @@ class Partner:
 
 
 def check_fits(other: Image, image: Image, what: str, one_plane_will_do: bool = False) -> None:
-    counts = (image.plane_count, 1)[: 1 + one_plane_will_do]
+    counts = (image.plane_count, 1) if one_plane_will_do else (image.plane_count,)
     if other.plane_shape[:2] != image.plane_shape[:2] or other.plane_count not in counts:
         raise InputError(
             f"{what} has shape {other.shape}, and must have the image's, {image.shape}."
         )
     if other.geometry.affine is not None and image.geometry.affine is not None:
-        axes = 2 + (other.plane_count > 1)
+        axes = 3 if other.plane_count > 1 else 2
         one, another = (
             each[:3, :axes] / np.linalg.norm(each[:3, :axes], axis=0)
             for each in (other.geometry.affine, image.geometry.affine)

@@ -30,19 +30,19 @@ def sentences(
     else:
         extent = "from {:g} to {:g}".format(*design.window) if design.window else "of its own"
         yield f"Each image was taken with its results on a scale {extent}, and clipped to it."
-    yield (
-        f"Quality was measured by {_listed([METRICS[name].label for name in design.metrics])}"
-        + ", for colour on V = max(R, G, B)" * (colored and not design.gray)
-        + ", within a mask" * (design.mask is not None)
-        + "."
-    )
+    quality = f"Quality was measured by {_listed([METRICS[name].label for name in design.metrics])}"
+    if colored and not design.gray:
+        quality += ", for colour on V = max(R, G, B)"
+    if design.mask is not None:
+        quality += ", within a mask"
+    yield f"{quality}."
     if stacks and design.per_slice:
         yield "Each slice was a sample; slices of one patient are not independent."
     elif stacks:
         yield "A stack was measured slice by slice, and its figure is the mean."
     if comparison.wilcoxon and comparison.summary[0]["images"] > 1:
         first = next(iter(design.entrants))
-        name = design.variants[first].operator.label[:-3] if first in design.variants else first
+        name = design.variants[first].operator.title if first in design.variants else first
         yield (
             f"{name} was compared with each alternative "
             f"(n = {comparison.summary[0]['images']}) by the two-sided Wilcoxon signed-rank test, "
@@ -60,9 +60,10 @@ def _described(design: Design, label: str) -> str:
         if each not in _UNREMARKABLE and not each.startswith("guide=")
     ]
     number = citations(design).index(variant.operator.citation) + 1
-    settings += ["guided by a second image"] * ("guide" in variant.operator.parameters)
-    in_brackets = f"({', '.join(settings)}) " * bool(settings)
-    return f"{variant.operator.label[:-3]} {in_brackets}[{number}]"
+    if "guide" in variant.operator.parameters:
+        settings.append("guided by a second image")
+    in_brackets = f"({', '.join(settings)}) " if settings else ""
+    return f"{variant.operator.title} {in_brackets}[{number}]"
 
 
 def _listed(items: list[str]) -> str:

@@ -52,5 +52,5 @@ class Example:
 
     @property
     def caption(self) -> str:
-        plane = f", plane {self.plane + 1} of {self.planes}" * (self.planes > 1)
+        plane = f", plane {self.plane + 1} of {self.planes}" if self.planes > 1 else ""
         return f"{self.name}{plane}, shown {str(self.scale).partition(' in ')[0]}"

@@ -78,7 +78,8 @@ def write_report(
 
 
 def _figures(design: Design, comparison: Comparison, examples: list[Example]) -> dict[str, Figure]:
-    figures, summary, along = {}, comparison.summary, [*design.swept_parameters, ""][0]
+    figures, summary = {}, comparison.summary
+    along = design.swept_parameters[0] if design.swept_parameters else ""
     if examples:
         figures["side-by-side"] = charts.side_by_side(examples[0])
         figures["histograms"] = charts.histograms(examples[0].pictures)

@@ -38,9 +38,9 @@ def signed_ranks(first: Sequence[float], second: Sequence[float]) -> SignedRanks
     positive, negative = (float(ranks[side].sum()) for side in (differences > 0, differences < 0))
 
     z = p = p_exact = math.nan
-    notes = [f"{len(first) - len(pairs)} pairs without finite values left out"] * (
-        len(pairs) < len(first)
-    )
+    notes = []
+    if left_out := len(first) - len(pairs):
+        notes.append(f"{left_out} pairs without finite values left out")
     if n:
         z = (min(positive, negative) - n * (n + 1) / 4) / math.sqrt((ranks**2).sum() / 4)
         p = math.erfc(-z / math.sqrt(2))

@@ -63,10 +63,10 @@ def _notes(measured: Sequence[Measured], design: Design) -> list[str]:
         for label, own in image.notes.items()
         for clause in own
     )
-    notes = [
-        f"{label}{f', on {count} of {len(measured)} images' * (len(measured) > 1)}: {clause}"
-        for (label, clause), count in counts.items()
-    ]
+    notes = []
+    for (label, clause), count in counts.items():
+        share = f", on {count} of {len(measured)} images" if len(measured) > 1 else ""
+        notes.append(f"{label}{share}: {clause}")
     if len({str(image.scale) for image in measured}) > 1:
         notes.append(
             "the images are on different scales, so their means mix unlike figures, and those with "
@@ -155,8 +155,11 @@ def beside_the_paper(summary: Sequence[Row], design: Design) -> list[Row]:
     printed, columns = (design.preset.printed, design.preset.metrics) if design.preset else ({}, ())
     table = []
     for means in summary:
-        variant = design.variants.get(means["method"])  # a name that the user gave proves nothing
-        known_as = variant.label if variant else ORIGINAL * (means["method"] == ORIGINAL)
+        # By what a method is, as a name that the user gave it proves nothing.
+        variant = design.variants.get(means["method"])
+        known_as = variant.label if variant else ""
+        if means["method"] == ORIGINAL:
+            known_as = ORIGINAL
         theirs = dict(zip(columns, printed.get(known_as, ()), strict=False))
         row = {"Method": means["method"]}
         for name in design.metrics:

@@ -172,6 +172,7 @@ def test_a_record_of_format_1_is_understood_and_a_newer_one_is_not_guessed_at(cl
     assert "written by a newer Fiji Enhance" in cli(*run, 3)[1]
 
 
+@pytest.mark.slow
 def test_a_kill_leaves_only_whole_files_and_resume_finishes(cli, tmp_path, slow_images):
     run = ["run", "mgrth", "slow", "-o", "out", "--scales", "8"]
     process = subprocess.Popen([*COMMAND, *run], cwd=tmp_path)
@@ -186,15 +187,18 @@ def test_a_kill_leaves_only_whole_files_and_resume_finishes(cli, tmp_path, slow_
     assert visible("out") == visible("slow")
 
 
+@pytest.mark.slow
 def test_a_failed_write_keeps_the_old_output_and_leaves_nothing(cli, images, tmp_path):
     resource = pytest.importorskip("resource")
     fe.write(images / "large.tif", textured((1500, 1500)))
     assert cli("run", "he", "in", "-o", "out")[0] == 0
     before = Path("out/large.tif").read_bytes()
     done = subprocess.run(
-        [*COMMAND, "run", "bbhe", "in", "-o", "out", "--overwrite"], capture_output=True, text=True,
+        [*COMMAND, "run", "bbhe", "in", "-o", "out", "--overwrite"],
+        capture_output=True,
+        text=True,
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (10**6, 10**6)),
-    )  # fmt: skip
+    )
     assert done.returncode == 1
     assert "large.tif: It cannot be written" in done.stderr
     assert Path("out/large.tif").read_bytes() == before
@@ -202,6 +206,7 @@ def test_a_failed_write_keeps_the_old_output_and_leaves_nothing(cli, images, tmp
     same(fe.read("out/a.png").pixels, fe.bbhe(GRAY))
 
 
+@pytest.mark.slow
 def test_a_cluster_survives_the_loss_of_a_worker(tmp_path, slow_images):
     distributed = pytest.importorskip("distributed")
     with distributed.LocalCluster(
@@ -251,6 +256,7 @@ def test_a_cluster_survives_the_loss_of_a_worker(tmp_path, slow_images):
         same(fe.read(path).pixels, slow_images)
 
 
+@pytest.mark.slow
 def test_a_study_of_ones_own_method_survives_the_loss_of_a_worker(tmp_path):
     distributed = pytest.importorskip("distributed")
     images, armed = [textured((30, 40), seed=seed) for seed in range(6)], tmp_path / "armed"

@@ -57,14 +57,16 @@ class RunningImageJ:
             self.process = psutil.Popen(
                 list(map(str, macro_command(host, route, serve))),
                 env=environment(folder, None if host.is_fiji else display) | (variables or {}),
-                stdin=subprocess.DEVNULL, stdout=log, stderr=log,
-            )  # fmt: skip
+                stdin=subprocess.DEVNULL,
+                stdout=log,
+                stderr=log,
+            )
         self._read_to = 0
 
     def start(self, macro, fresh=True):
         number = next(self._numbers)
         source = self.folder / "next"
-        source.write_text(_FRESH_START * fresh + f'{macro}\nprint("{_FINISHED}");')
+        source.write_text((_FRESH_START if fresh else "") + f'{macro}\nprint("{_FINISHED}");')
         source.rename(self.folder / f"{number}.ijm")
         return number
 

@@ -257,6 +257,7 @@ def test_importing_and_help_load_nothing_heavy():
     )
 
 
+@pytest.mark.slow
 def test_a_first_compile_says_so_and_is_cached_where_it_may_write(tmp_path):
     """A file in place of __pycache__ stops even root, as a read-only installation stops a user."""
     package = shutil.copytree(
@@ -272,6 +273,7 @@ def test_a_first_compile_says_so_and_is_cached_where_it_may_write(tmp_path):
     assert python(program, **home).stderr == ""
 
 
+@pytest.mark.slow
 def test_after_warming_no_plane_waits_for_the_compiler():
     program = """
 import gc

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from fiji_enhance.catalog import OPERATORS
+from fiji_enhance.catalog import OPERATORS, find
 from tests.images import DTYPES
 
 RECORD = Path(__file__).parents[1] / "data" / "released-pixels.json"
@@ -60,7 +60,9 @@ def hashes(operator):
             required = [p for p in operator.parameters.values() if p.required]
             second = [picture(image.shape, dtype, "second") for _ in required]
             result = operator.function(image, *second, **options)
-            case = f"{dtype} {name}" + " corrected" * is_corrected(operator, dtype, name)
+            case = f"{dtype} {name}"
+            if is_corrected(operator, dtype, name):
+                case += " corrected"
             if (operator.name, dtype) == ("optimal_gamma", "float64"):
                 # The last bit of numpy's powers depends on the processor.
                 case, result = f"{case} rounded", result.astype(np.float32)
@@ -69,9 +71,9 @@ def hashes(operator):
     return found
 
 
-@pytest.mark.parametrize("operator", OPERATORS, ids=lambda operator: operator.name)
-def test_released_pixels_stay(operator):
-    released, today = json.loads(RECORD.read_text())[operator.name], hashes(operator)
+@pytest.mark.parametrize("name", json.loads(RECORD.read_text()))
+def test_released_pixels_stay(name):
+    released, today = json.loads(RECORD.read_text())[name], hashes(find(name))
     standing = {
         case: known
         for case, known in released.items()

@@ -67,6 +67,7 @@ def test_the_tables(cli, folder):
 
 
 @pytest.mark.parametrize("preset", PRESETS)
+@pytest.mark.slow
 def test_each_preset_runs_and_prints_the_papers_figures(cli, folder, preset):
     status, output = cli("compare", "in", "--preset", preset, "--guide", "in/c.png", "-o", "out")
     assert status == 0, output
@@ -101,9 +102,13 @@ def test_sweeps(folder):
     sweep = parse_sweep(["scales=2:3", "weight=0.25,0.5"])
     curves = fe.compare(folder, "mgrth,gr-mmce,he", metrics="sd", sweep=sweep).sweep
     assert [(row["curve"], row["scales"]) for row in curves] == [
-        ("mgrth:weight=0.25", 2), ("mgrth:weight=0.5", 2), ("mgrth:weight=0.25", 3), ("mgrth:weight=0.5", 3),
-        ("gr-mmce", 2), ("gr-mmce", 3),
-    ]  # fmt: skip
+        ("mgrth:weight=0.25", 2),
+        ("mgrth:weight=0.5", 2),
+        ("mgrth:weight=0.25", 3),
+        ("mgrth:weight=0.5", 3),
+        ("gr-mmce", 2),
+        ("gr-mmce", 3),
+    ]
     assert curves[3]["sd"] == pytest.approx(
         np.mean([fe.metrics.sd(fe.mgrth(image, scales=3, weight=0.5)) for image in IMAGES])
     )
@@ -136,6 +141,7 @@ def test_a_label_reads_back_as_itself():
     assert ",".join(variant.label for variant in parse_variants(text)) == text
 
 
+@pytest.mark.slow
 def test_the_report_does_not_grow_with_the_images(tmp_path):
     sizes = []
     for count in (10, 300):
@@ -160,7 +166,7 @@ def browser(tmp_path):
     for flag in [
         *flags.split(),
         f"user-data-dir={tmp_path / 'profile'}",
-        *["no-sandbox"] * (os.name == "posix" and os.geteuid() == 0),
+        *(["no-sandbox"] if os.name == "posix" and os.geteuid() == 0 else []),
     ]:
         options.add_argument(f"--{flag}")
     options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
@@ -168,6 +174,7 @@ def browser(tmp_path):
         yield chrome
 
 
+@pytest.mark.slow
 def test_the_report_in_a_browser(folder, tmp_path, browser):
     study = fe.compare(
         folder,

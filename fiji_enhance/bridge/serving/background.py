@@ -18,13 +18,15 @@ _POLL_SECONDS = 0.15
 class BackgroundTask:
     def __init__(self, work: Callable[[Watch], Message], if_stopped: str) -> None:
         self.name = secrets.token_hex(8)
-        self._done, self._total, self._if_stopped = 0, 0, if_stopped
+        self._done = self._total = 0
+        self._if_stopped = if_stopped
         self._held_up_by = ""
-        self._stop, self._reply = threading.Event(), Future[Message]()
+        self._stop = threading.Event()
+        self._reply = Future[Message]()
         threading.Thread(target=self._run, args=[work], daemon=True).start()
 
     def poll(self, stop: bool) -> Message:
-        """The last reply is the one that does not name the errand."""
+        """Each reply but the last names the task, under the key "errand"."""
         if stop:
             self._stop.set()
         if wait([self._reply], _POLL_SECONDS).done:

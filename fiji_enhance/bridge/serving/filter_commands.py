@@ -35,11 +35,14 @@ class Filter(Command):
             for name, parameter in operator.parameters.items()
             if not isinstance(parameter.kind, Axis | Selection)
         }
-        recipe, has_marker = Recipe(operator.name), "mask" in parameters
+        recipe = Recipe(operator.name)
+        has_marker = "mask" in parameters
         return cls(
             operator.name,
             operator.label,
-            operator.summary + " The current image is the marker." * has_marker,
+            f"{operator.summary} The current image is the marker."
+            if has_marker
+            else operator.summary,
             {**parameters, "stack": STACK, "new": NEW},
             subject_key="marker" if has_marker else None,
             citation=operator.citation,

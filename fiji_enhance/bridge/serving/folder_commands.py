@@ -76,10 +76,13 @@ class EnhanceFolder(FolderCommand):
         output = _path(values["output"])
         with _in_fijis_words():
             finished = run_batch(
-                recipe, [_path(values["input"])], output, watch,
+                recipe,
+                [_path(values["input"])],
+                output,
+                watch,
                 format=values["format"] and format_named(values["format"]),
                 **{key: values[key] for key in ("sequence", "overwrite", "resume")},
-            )  # fmt: skip
+            )
         failed = [*finished.unread, *finished.failed]
         reply = _logged(Message(), Failed=failed, Skipped=finished.skipped, Note=finished.notes)
         reply.add("log", finished.summary(output))
@@ -113,10 +116,11 @@ class CompareFolder(FolderCommand):
         theirs, output = values["results"] and _path(values["results"]), _path(values["output"])
         with _in_fijis_words():
             design = Design.of(
-                values["methods"], results={theirs.name: theirs} if theirs else None,
+                values["methods"],
+                results={theirs.name: theirs} if theirs else None,
                 window=WINDOW.parse(values["window"] or ""),
                 **{key: values[key] for key in ("preset", "metrics", "guide", "mask", "per_slice")},
-            )  # fmt: skip
+            )
             study = run_study(
                 design, [_path(values["input"])], output, None, values["overwrite"], watch
             )

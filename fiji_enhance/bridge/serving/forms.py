@@ -42,48 +42,69 @@ def describe(command: Command, request: Message) -> Message:
     """Without what makes no difference to this image."""
     imageless = bool(command.facts.get("imageless"))
     image = None if imageless else image_for(request)
-    planes, slices, frames = (
-        int(max(request.numbers(key), default=1)) for key in ("planes", "slices", "frames")
-    )
-    counts = bool(command.facts.get("over_time"))
-    over_time = counts and slices == 1 < frames
-    applies = {
-        "color": request.texts("image.type") == ["24"],
-        "stack": planes > 1,
-        "volume": slices > 1 or over_time,
-        "new": command.facts["output"] == "filter" and request.is_at_least(2),
-        **dict.fromkeys(_ONLY_IN_MACROS, False),
-    }
     form = Message().add("name", command.title).add("imageless", imageless)
     form.add("summary", wording.PLAIN.get(command.name, ("", command.summary))[1])
     form.add("help", _help(command)).add("auto", command.facts.get("auto", False))
     form.add("preview", command.facts["output"] != "report")
-    shown = [parameter for key, parameter in command.parameters.items() if applies.get(key, True)]
     own_details = command.details(image)
+    shown = [each for each in command.parameters.values() if _applies(each.name, command, request)]
     for parameter in sorted(shown, key=lambda each: isinstance(each.kind, Flag)):
-        key, is_flag = parameter.name, isinstance(parameter.kind, Flag)
-        look = wording.look_of(
-            key, command.name, "folder" * imageless, "scales" * ("scales" in command.parameters)
-        )
-        label = look.label.format(planes=planes)
-        if key == "volume" and counts:
-            label = f"Count all {'time points' if over_time else 'slices'} together"
-        details = {
-            "label": [label if is_flag else f"{label}:"], "help": [parameter.kind.help],
-            "unit": [look.unit], "slider": look.slider or (), "steps": [look.steps],
-            "rare": [look.rare],
-            # What belongs to one image would surprise on the next.
-            "forgets": [isinstance(parameter.kind, Pixels | Interval) or key in _NOT_REMEMBERED],
-            **_input_for(parameter, request), **own_details.get(key, {}),
-        }  # fmt: skip
+        key, own = parameter.name, own_details.get(parameter.name, {})
+        details = {**_look_of(parameter, command, request), **_input_for(parameter, request), **own}
         form.add("key", key)
         for detail, values in details.items():
             form.add_all(f"{key}.{detail}", values)
-        if isinstance(parameter.kind, Interval) and "initial" in own_details.get(key, {}):
+        if isinstance(parameter.kind, Interval) and "initial" in own:
             form.add("follows_window", key)
-        if command.citation and not is_flag and not isinstance(parameter.kind, Pixels):
+        if command.citation and not isinstance(parameter.kind, Flag | Pixels):
             form.add("reset.key", key)
     return form.add("reset", "Paper's values") if "reset.key" in form else form
+
+
+def _count(request: Message, axis: str) -> int:
+    return int(max(request.numbers(axis), default=1))
+
+
+def _runs_through_time(command: Command, request: Message) -> bool:
+    """For a method that counts pixels, the frames of an image without slices are its volume."""
+    is_movie = _count(request, "slices") == 1 and _count(request, "frames") > 1
+    return is_movie and bool(command.facts.get("over_time"))
+
+
+def _applies(key: str, command: Command, request: Message) -> bool:
+    if key == "color":
+        return request.texts("image.type") == ["24"]
+    if key == "stack":
+        return _count(request, "planes") > 1
+    if key == "volume":
+        return _count(request, "slices") > 1 or _runs_through_time(command, request)
+    if key == "new":
+        return command.facts["output"] == "filter" and request.is_at_least(2)
+    return key not in _ONLY_IN_MACROS
+
+
+def _look_of(parameter: Parameter, command: Command, request: Message) -> Details:
+    contexts = [command.name]
+    if command.facts.get("imageless"):
+        contexts.append("folder")
+    if "scales" in command.parameters:
+        contexts.append("scales")
+    look = wording.look_of(parameter.name, *contexts)
+    label = look.label.format(planes=_count(request, "planes"))
+    if parameter.name == "volume" and command.facts.get("over_time"):
+        planes = "time points" if _runs_through_time(command, request) else "slices"
+        label = f"Count all {planes} together"
+    # What belongs to one image would surprise on the next.
+    forgets = isinstance(parameter.kind, Pixels | Interval) or parameter.name in _NOT_REMEMBERED
+    return {
+        "label": [label if isinstance(parameter.kind, Flag) else f"{label}:"],
+        "help": [parameter.kind.help],
+        "unit": [look.unit],
+        "slider": look.slider or (),
+        "steps": [look.steps],
+        "rare": [look.rare],
+        "forgets": [forgets],
+    }
 
 
 def _input_for(parameter: Parameter, request: Message) -> Details:
@@ -92,11 +113,8 @@ def _input_for(parameter: Parameter, request: Message) -> Details:
         return _images_for(parameter, request)
     if isinstance(kind, Region):
         return {"kind": ["roi"]}
-    default = [
-        ""
-        if parameter.required or (parameter.default is None and isinstance(kind, Text))
-        else parameter.format(parameter.default)
-    ]
+    is_empty = parameter.required or (parameter.default is None and isinstance(kind, Text))
+    default = ["" if is_empty else parameter.format(parameter.default)]
     both = {"default": default, "initial": default}
     if isinstance(kind, Flag):
         return {"kind": ["flag"], **both}
@@ -132,9 +150,13 @@ def _images_for(parameter: Parameter, request: Message) -> Details:
     offer = [*none, *fitting] if is_reference else [*fitting, *none]
     offer += [*rest, title]
     return {
-        "kind": ["image"], "choice": none, "default": [NO_IMAGE] * is_reference,
-        "offer": offer, "words": offer, "initial": offer[:1],
-    }  # fmt: skip
+        "kind": ["image"],
+        "choice": none,
+        "default": [NO_IMAGE] if is_reference else [],
+        "offer": offer,
+        "words": offer,
+        "initial": offer[:1],
+    }
 
 
 def _help(command: Command) -> str:

@@ -48,7 +48,7 @@ class Gallery(Command):
             # In the window that the image will have after OK.
             fitted = recipe.changes_units and image.dtype != np.uint8
             shown = replace(result, window=whole_range(result) if fitted else image.window)
-            return method, f"{name} ({find(method).label[:-3]})", sentence, shown
+            return method, f"{name} ({find(method).title})", sentence, shown
 
         tiles = [("", "Your image", "As it is now.", image)]
         tiles += filter(None, parallel_map(tile, list(wording.PLAIN)))

@@ -26,7 +26,7 @@ _INSTALL_AGAIN = (
     'Run "fiji-enhance install" again, then restart Fiji.'
 )
 _previews = Previews()
-_errands: dict[str, BackgroundTask] = {}
+_tasks: dict[str, BackgroundTask] = {}
 
 
 def answer(request: Message, meanwhile: Callable[[str], None] | None = None) -> Message:
@@ -89,9 +89,9 @@ def _dispatch(request: Message) -> Message:
     if action == "tune" and isinstance(command, Filter):
         return command.tune(values, request)
     if action == "start" and isinstance(command, FolderCommand):
-        errand = BackgroundTask(partial(command.work, values), str(command.facts["if_lost"]))
-        _errands[errand.name] = errand
-        return _poll(errand.name, stop=False)
+        task = BackgroundTask(partial(command.work, values), str(command.facts["if_lost"]))
+        _tasks[task.name] = task
+        return _poll(task.name, stop=False)
     raise ProtocolError(f"There is no action {action!r}.")
 
 
@@ -116,11 +116,11 @@ def _findings() -> Message:
 
 
 def _poll(name: str, stop: bool) -> Message:
-    if (errand := _errands.pop(name, None)) is None:
+    if (task := _tasks.pop(name, None)) is None:
         raise SetupError(
             "The Python worker stopped. What it had finished is whole: run the command again."
         )
-    reply = errand.poll(stop)
+    reply = task.poll(stop)
     if "errand" in reply:
-        _errands[name] = errand
+        _tasks[name] = task
     return reply

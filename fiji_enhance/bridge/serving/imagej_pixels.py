@@ -30,7 +30,8 @@ def read_image(message: Message, role: str) -> Image:
     low, high = (end - shift for end in message.numbers(f"{role}.display"))
     offset, slope = message.numbers(f"{role}.calibration")[:2] or (0.0, 1.0)
     rescale = (offset + slope * shift, slope or 1.0)
-    axes = [*message.texts(f"{role}.axis"), "Z"][0] + "YXS"[: pixels.ndim - 1]
+    first_axis = message.text(f"{role}.axis") if f"{role}.axis" in message else "Z"
+    axes = first_axis + ("YXS" if depth == "24" else "YX")
     padding = _padding(message.texts(f"{role}.padding"), signed=depth == "-16")
     return Image.holding(
         pixels,
@@ -45,9 +46,11 @@ def read_image(message: Message, role: str) -> Image:
 def _padding(texts: list[str], signed: bool) -> Range | None:
     """From the DICOM header that ImageJ keeps, which may print a negative value unsigned."""
     try:
-        ends = [int(text) - 65536 * (signed and int(text) >= _SHIFT) for text in texts]
+        ends = [int(text) for text in texts]
     except ValueError:
         return None
+    if signed:
+        ends = [end - 2 * _SHIFT if end >= _SHIFT else end for end in ends]
     return (min(ends), max(ends)) if ends else None
 
 

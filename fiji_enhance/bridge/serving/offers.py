@@ -16,7 +16,7 @@ def offered(operators: Iterable[Operator], image: Image | None) -> dict[str, str
     for operator in sorted(
         operators, key=lambda o: order.index(o.name) if o.name in order else len(order)
     ):
-        title = operator.label.removesuffix("...")
+        title = operator.title
         words = f"{PLAIN[operator.name][0]} ({title})" if operator.name in PLAIN else title
         offers[Variant(operator.name, suggested(operator.name, image)).label] = words
     return offers

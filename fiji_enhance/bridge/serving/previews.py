@@ -54,7 +54,9 @@ class Previews:
             self.batches[number] = batch
 
         # Only a guided method's result depends on how the images are displayed.
-        unrelated = (*_ONLY_ABOUT_THE_VIEW, *["display"] * (command.facts["output"] != "image"))
+        unrelated: tuple[str, ...] = _ONLY_ABOUT_THE_VIEW
+        if command.facts["output"] != "image":
+            unrelated += ("display",)
         asked = {key: value for key, value in fields.items() if not key.endswith(unrelated)}
         if batch.result is None or asked != batch.asked:
             fields |= batch.pixels

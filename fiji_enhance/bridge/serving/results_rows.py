@@ -18,10 +18,9 @@ def table(rows: Iterable[Row]) -> Message:
 
 
 def _cell(value: str | float | None) -> str:
+    """Text after an apostrophe, or a number as Java reads it after a hash."""
     if isinstance(value, str):
         return "'" + " ".join(value.split())  # a tab or a line break would split the table
-    return "#" + (
-        "NaN"
-        if value is None or math.isnan(value)
-        else repr(float(value)).replace("inf", "Infinity")
-    )
+    if value is None or math.isnan(value):
+        return "#NaN"
+    return "#" + repr(float(value)).replace("inf", "Infinity")

@@ -40,8 +40,16 @@ def with_nan(path):
 def calibrated_stack(path):
     stack = textured((5, 30, 40), "uint16") // np.uint16([1, 2, 3, 2, 1])[:, None, None]
     like = fe.Image(
-        stack.shape, stack.dtype, "ZYX", stack.__iter__, "", (2.0, 1.0, 1.0), "mm", (-1000.0, 0.5), (100, 3000)
-    )  # fmt: skip
+        stack.shape,
+        stack.dtype,
+        "ZYX",
+        stack.__iter__,
+        "",
+        (2.0, 1.0, 1.0),
+        "mm",
+        (-1000.0, 0.5),
+        (100, 3000),
+    )
     fe.write(path, like)
 
 
@@ -86,7 +94,10 @@ def test_every_door_gives_the_same_real_values(imagej, cli, tmp_path, name):
                 fe.enhance(image, method, **options | {k: fe.read(v) for k, v in files.items()})
             )
 
-            flags = [f"--{k.replace('_', '-')}" + f"={v}" * (v != "true") for k, v in texts.items()]
+            flags = [
+                f"--{k.replace('_', '-')}" + ("" if v == "true" else f"={v}")
+                for k, v in texts.items()
+            ]
             assert cli("run", method, name, *flags, "-o", "out", "--overwrite")[0] == 0
             np.testing.assert_array_equal(real_values(fe.read(f"out/{name}")), expected, method)
 

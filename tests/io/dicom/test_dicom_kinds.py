@@ -219,9 +219,7 @@ def test_a_tilted_gantry_is_noted_and_gets_no_qform(cli):
     volume = nibabel.load("x.nii")
     assert volume.header["qform_code"] == 0
     corner = (1, 15 * 0.5 * 0.9396926, 20 - 15 * 0.5 * 0.3420201)
-    assert volume.affine[:3] @ (2, 15, 4, 1) == pytest.approx(
-        np.multiply(corner, (-1, -1, 1))
-    )
+    assert volume.affine[:3] @ (2, 15, 4, 1) == pytest.approx(np.multiply(corner, (-1, -1, 1)))
     assert "Note" not in enhanced(cli, "ct", "x.nrrd")
     assert SimpleITK.ReadImage("x.nrrd").TransformIndexToPhysicalPoint((2, 15, 4)) == pytest.approx(
         corner

@@ -1,0 +1,64 @@
+"""The tree is as docs/architecture.md says, and its steps for a new operator work."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from collections import defaultdict
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+ARCHITECTURE = (ROOT / "docs" / "architecture.md").read_text("utf-8")
+JAVA = ROOT / "fiji_enhance" / "bridge" / "java" / "fiji_enhance"
+
+
+def test_no_two_modules_have_nearly_the_same_name():
+    by_stem = defaultdict(list)
+    for path in (ROOT / "fiji_enhance").rglob("[!_]*.py"):
+        by_stem[re.sub(r"(ing|ed|er|es|e|s)$", "", path.stem)].append(path.name)
+    assert [names for names in by_stem.values() if len(names) > 1] == []
+
+
+def test_the_javas_imports_point_down():
+    table = ARCHITECTURE.partition("| The package itself")[2].partition("\n\n")[0]
+    order = ["fiji_enhance", *re.findall(r"^\| `(\w+)`", table, re.M)]
+    assert set(order) == {path.parent.name for path in JAVA.rglob("*.java")}
+    for path in JAVA.rglob("*.java"):
+        imported = re.findall(r"^import [\w.]*?(\w+)\.[A-Z]\w+;", path.read_text("utf-8"), re.M)
+        ours = [order.index(package) for package in imported if package in order]
+        assert all(place > order.index(path.parent.name) for place in ours), path.name
+
+
+@pytest.mark.slow
+def test_following_the_steps_for_a_new_operator_leaves_the_tests_passing(tmp_path):
+    for name in ("fiji_enhance", "tests", "docs", "macros"):
+        shutil.copytree(ROOT / name, tmp_path / name)
+    for file in (
+        *ROOT.glob("*.md"),
+        ROOT / "pyproject.toml",
+        ROOT / "LICENSE",
+        ROOT / "CITATION.cff",
+    ):
+        shutil.copy(file, tmp_path)
+    steps = re.findall(r"^```py\n# (\S+)\n(.*?)^```", ARCHITECTURE, re.M | re.S)
+    assert len(steps) == 3
+    for name, code in steps:
+        file = tmp_path / name
+        old = file.read_text("utf-8") if file.exists() else ""
+        file.write_text(old[:-2] + code + ")\n" if old.endswith("\n)\n") else old + code, "utf-8")
+
+    def run(*arguments):
+        variables = os.environ | {"PYTHONPATH": str(tmp_path)}
+        command = [sys.executable, "-m", *arguments]
+        done = subprocess.run(command, cwd=tmp_path, env=variables, capture_output=True, text=True)
+        assert done.returncode == 0, done.stdout + done.stderr
+        return done.stdout
+
+    run("docs.make_reference")
+    # Those that are about this operator, and those that are about all operators at once.
+    chosen = "spread or test_interface or test_docs or test_tree or every_operator or callers_array"
+    passed = run("pytest", "-m", "not slow", "-k", chosen, "-v")
+    assert len(re.findall(r"spread\S* PASSED", passed)) > 10
