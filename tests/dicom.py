@@ -49,9 +49,13 @@ def write_dicom(path, pixels, kind, modality, bits=None, **attributes):
     path.parent.mkdir(parents=True, exist_ok=True)
     (dataset,) = item(
         SOPClassUID=getattr(pydicom.uid, f"{kind}Storage", None) or getattr(pydicom.uid, kind),
-        StudyInstanceUID="1.2.3", SeriesInstanceUID=generate_uid(entropy_srcs=[str(path.parent)]),
-        Modality=modality, PatientName="", PatientID="", ImageType=["ORIGINAL", "PRIMARY"],
-    )  # fmt: skip
+        StudyInstanceUID="1.2.3",
+        SeriesInstanceUID=generate_uid(entropy_srcs=[str(path.parent)]),
+        Modality=modality,
+        PatientName="",
+        PatientID="",
+        ImageType=["ORIGINAL", "PRIMARY"],
+    )
     dataset.set_pixel_data(pixels, "MONOCHROME2", bits or 8 * pixels.itemsize)
     dataset.update(attributes)
     dataset.save_as(path, enforce_file_format=True)
@@ -72,10 +76,13 @@ def write_frames(path, pixels, frames, **shared):
 
     measures = item(**{"PixelSpacing": [2, 2], "SliceThickness": 3} | shared)
     write_dicom(
-        path, pixels, "EnhancedMRImage", "MR",
+        path,
+        pixels,
+        "EnhancedMRImage",
+        "MR",
         SharedFunctionalGroupsSequence=item(PixelMeasuresSequence=measures),
         PerFrameFunctionalGroupsSequence=[groups(**frame) for frame in frames],
-    )  # fmt: skip
+    )
 
 
 def validator_errors(path):

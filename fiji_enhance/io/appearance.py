@@ -23,7 +23,7 @@ def upright(plane: np.ndarray, orientation: int) -> np.ndarray:
 
 
 def inverted(plane: np.ndarray, limits: tuple[int, int] | None = None) -> np.ndarray:
-    """Its own inverse."""
+    """Swap dark and bright, within `limits` or the type's range. Doing it twice undoes it."""
     if plane.dtype.kind == "f":
         return -plane
     return ~plane if limits is None else plane.dtype.type(sum(limits)) - plane

@@ -16,7 +16,7 @@ _PARTIAL = ".fiji-enhance-partial"
 def staged(paths: Sequence[Path]) -> Iterator[list[Path]]:
     """Hidden files to fill, which become `paths` if the block succeeds and vanish if not."""
     temporaries = [
-        path.with_name(f"{_mark(path)}.{secrets.token_hex(4)}{_PARTIAL}") for path in paths
+        path.with_name(f"{_prefix(path)}.{secrets.token_hex(4)}{_PARTIAL}") for path in paths
     ]
     try:
         for path in paths:
@@ -43,15 +43,15 @@ def write_text(path: Path, text: str, encoding: str = "utf-8") -> None:
 
 def remove_leftovers(paths: Iterable[Path]) -> None:
     """Remove what a killed process had staged for `paths`."""
-    marks = {(path.parent, _mark(path)) for path in paths}
-    for folder in {folder for folder, _ in marks}:
+    prefixes = {(path.parent, _prefix(path)) for path in paths}
+    for folder in {folder for folder, _ in prefixes}:
         for leftover in folder.glob(f".*{_PARTIAL}"):
-            if (folder, leftover.name.rsplit(".", 2)[0]) in marks:
+            if (folder, leftover.name.rsplit(".", 2)[0]) in prefixes:
                 leftover.unlink(missing_ok=True)
 
 
-def _mark(path: Path) -> str:
-    """Short, as the name itself may be as long as the file system allows."""
+def _prefix(path: Path) -> str:
+    """How a staged file's name starts: a hash, as `path` may have the longest name allowed."""
     return "." + hashlib.sha256(os.fsencode(path.name)).hexdigest()[:12]
 
 
@@ -59,7 +59,7 @@ def _mark(path: Path) -> str:
 def under_their_names(names: Sequence[Path], files: Sequence[Path]) -> Iterator[Path]:
     """For a library that goes by the suffix, or writes a second file's name into the first.
 
-    Yields where to write the first. What then lies in that folder under `names` becomes `files`.
+    Yields the first of `names` in a temporary folder. Afterwards, they are moved to `files`.
     """
     with tempfile.TemporaryDirectory() as folder:
         yield Path(folder, names[0].name)

@@ -1,4 +1,4 @@
-"""Sort files into images."""
+"""Find the images among files: a file may hold several, and several files may form one."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -11,7 +11,7 @@ from fiji_enhance.io.source import Source
 
 
 @dataclass
-class Sorted:
+class Findings:
     sources: list[Source] = field(default_factory=list)
     strays: dict[Path, str] = field(default_factory=dict)
     """Files that are no images and do not claim to be, each with the reason."""
@@ -20,9 +20,10 @@ class Sorted:
 
 def sort_files(
     files: Iterable[Path], named: Iterable[Path] = (), as_sequence: bool = False
-) -> Sorted:
-    """A file that the user `named` is never just a stray."""
-    found, frames = Sorted(), []
+) -> Findings:
+    """Sort into images, strays and problems. A `named` file that is no image is a problem."""
+    found = Findings()
+    dicom_files = []
     for path in dict.fromkeys(map(_header_of, files)):
         try:
             with blamed_on(path):
@@ -32,8 +33,8 @@ def sort_files(
                 elif format == "dicom":
                     from fiji_enhance.io.dicom.frames import read_frames
 
-                    if in_file := read_frames(path):
-                        frames.append(in_file)
+                    if frames := read_frames(path):
+                        dicom_files.append(frames)
                     else:
                         found.strays[path] = "It is a DICOM object that holds no image."
                 else:
@@ -41,10 +42,10 @@ def sort_files(
                     found.sources += find(path, format) if find else [Source((path,), format)]
         except FileProblem as problem:
             found.problems.append(problem)
-    if frames:
+    if dicom_files:
         from fiji_enhance.io.dicom.series import sources_of
 
-        found.sources += sources_of(frames)
+        found.sources += sources_of(dicom_files)
     _sort_strays(found, set(named))
     if as_sequence:
         found.sources = sequence.join(found.sources)
@@ -58,25 +59,26 @@ def _header_of(path: Path) -> Path:
     return header if path.suffix.lower() == ".img" and header.is_file() else path
 
 
-def _sort_strays(found: Sorted, named: set[Path]) -> None:
+def _sort_strays(found: Findings, named: set[Path]) -> None:
+    """Drop strays that hold an image's pixels, and report those that were meant to be images."""
     data_files = {path for source in found.sources for path in source.data_files}
     for path, reason in list(found.strays.items()):
         # Other programs call their files .hdr and .img too.
-        claims = formats.format_by_suffix(path) not in (None, "nifti-pair")
-        if path in data_files or path in named or (claims and "DICOM object" not in reason):
+        has_image_suffix = formats.format_by_suffix(path) not in (None, "nifti-pair")
+        if path in data_files:
             del found.strays[path]
-            if path not in data_files:
-                found.problems.append(FileProblem(f"{path}: {reason}"))
+        elif path in named or (has_image_suffix and "DICOM object" not in reason):
+            del found.strays[path]
+            found.problems.append(FileProblem(f"{path}: {reason}"))
 
 
 def single_source(path: Path, as_sequence: bool = False, part: int | None = None) -> Source:
-    """The one image in a file or folder or, of several, the `part`, from 1."""
+    """The only image in a file or folder. Of several, `part` chooses one, counting from 1."""
     with blamed_on(path):
-        files = (
-            sorted(f for f in path.iterdir() if f.is_file() and not f.name.startswith("."))
-            if path.is_dir()
-            else [path]
-        )
+        if path.is_dir():
+            files = sorted(f for f in path.iterdir() if f.is_file() and not f.name.startswith("."))
+        else:
+            files = [path]
         found = sort_files(files, [_header_of(path)], as_sequence)
         if found.problems:
             raise found.problems[0]
@@ -88,10 +90,13 @@ def single_source(path: Path, as_sequence: bool = False, part: int | None = None
             return images[part - 1]
         if len(images) != 1:
             what = "images or series" if path.is_dir() else "separate images"
-            raise InputError(
+            message = (
                 f"It holds {len(images)} {what}, and must hold one. "
                 "Name a file with one image, or a folder with one DICOM series."
-                + " fiji_enhance.read takes part=1, 2, ..., or sequence=True for numbered files."
-                * bool(images)
             )
+            if images:
+                message += (
+                    " fiji_enhance.read takes part=1, 2, ..., or sequence=True for numbered files."
+                )
+            raise InputError(message)
         return images[0]

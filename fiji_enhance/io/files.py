@@ -68,8 +68,9 @@ def write(
     """
     target = user_path(path)
     image = _to_image(pixels, like)
-    if not keeps_units or (like is not None and image.dtype == np.uint8 != like.dtype):
+    if not keeps_units or (like is not None and image.dtype == np.uint8 and like.dtype != np.uint8):
         image = image.without_units()
+    # The salt gives each DICOM series that is written a UID of its own.
     metadata = {**image.metadata, "salt": secrets.token_hex()}
     image = replace(image, metadata=metadata)
     if description:
@@ -77,7 +78,8 @@ def write(
     if format := formats.format_by_suffix(target):
         targets = formats.files_for(format, target)
     elif image.format == "dicom":
-        format, targets = "dicom", tuple(target / source.name for source in image.provenance.paths)
+        format = "dicom"
+        targets = tuple(target / source.name for source in image.provenance.paths)
     else:
         suffixes = ", ".join(ends[0] for ends in formats.SUFFIXES.values())
         raise InputError(f"{target} must end in one of {suffixes}.")
@@ -93,19 +95,20 @@ def write(
 
 def write_files(image: Image, target: Target) -> list[str]:
     """Returns notes on what the format could not hold."""
-    module, notes = formats.module_for(target.format), []
+    module = formats.module_for(target.format)
+    notes: list[str] = []
     if target.format != "dicom":
         image = on_one_scale(image)
     if not image.format or formats.module_for(image.format) is not module:
-        notes = [
-            *image.provenance.caveats,
-            *[f"it forms no volume: {image.geometry.no_volume}"] * bool(image.geometry.no_volume),
-        ]
+        notes += image.provenance.caveats
+        if image.geometry.no_volume:
+            notes.append(f"it forms no volume: {image.geometry.no_volume}")
         if image.format == "dicom" and image.rescale and image.rescale[1] < 0:
-            image = replace(image, rescale=None)  # MONOCHROME1, which it would turn back
-    record = ": ".join(
-        filter(None, [f"Fiji Enhance {__version__}", image.provenance.history.strip()])
-    )
+            # MONOCHROME1 is inverted on reading, and its negative slope would undo that.
+            image = replace(image, rescale=None)
+    record = f"Fiji Enhance {__version__}"
+    if history := image.provenance.history.strip():
+        record += f": {history}"
     target = replace(target, record=record.encode("ascii", "backslashreplace").decode())
     return [*notes, *module.write(image, target)]
 
@@ -113,8 +116,9 @@ def write_files(image: Image, target: Target) -> list[str]:
 def _to_image(pixels: ArrayLike | Image, like: Image | None) -> Image:
     if isinstance(pixels, Image):
         # An enhanced image knows better than `like` what its values mean.
-        own = like is None or pixels.provenance.history
-        return _to_image(pixels.pixels, pixels if own else like)
+        if like is None or pixels.provenance.history:
+            like = pixels
+        return _to_image(pixels.pixels, like)
     stack = Stack.of(pixels, "auto" if like is None else None, name="pixels")
     array = stack.values if stack.values.shape[-1] > 1 else stack.values[..., 0]
     if stack.mask is not None and array.dtype.kind == "f":

@@ -34,7 +34,7 @@ ONLY_READ = {
     "pgm": (".pgm", ".ppm", ".pbm", ".pnm"),
     "jpeg2000": (".jp2", ".j2k", ".j2c", ".jpx", ".jpf"),
 }
-KNOWN = "PNG, JPEG, TIFF, DICOM, NIfTI, NRRD, MetaImage, BMP, GIF, WebP, PGM or JPEG 2000"
+_READABLE = "PNG, JPEG, TIFF, DICOM, NIfTI, NRRD, MetaImage, BMP, GIF, WebP, PGM or JPEG 2000"
 _OPENED_BY_FIJI = (".nd2", ".lif", ".czi")
 _WITH_DATA_FILE = {"nifti-pair": ".img", "nhdr": ".raw", "mhd": ".raw"}
 _MODULES = {
@@ -69,37 +69,40 @@ class Target:
     format: str
     names: tuple[Path, ...]
     files: tuple[Path, ...]
-    """What to fill. They get their `names` once they are whole."""
+    """The temporary files to fill. They get their `names` once they are whole."""
     record: str = ""
+    """The program and what it did, to be stored in the file."""
 
 
 def module_for(format: str) -> Any:
-    """Imported late, as each is slow to load."""
+    """The module that reads and writes `format`. Imported late, as each is slow to load."""
     return import_module(f"fiji_enhance.io.{_MODULES.get(format, format)}")
 
 
 def format_named(name: str) -> str:
-    """From a format's name or one of its suffixes."""
+    """The format that the user means by a name or a suffix."""
     wanted = name.strip().lower().lstrip(".")
-    if format := wanted if wanted in SUFFIXES else format_by_suffix(Path(f"_.{wanted}")):
+    if wanted in SUFFIXES:
+        return wanted
+    if format := format_by_suffix(Path(f"_.{wanted}")):
         return format
     raise InputError(f"format must be one of {', '.join(SUFFIXES)}, not {name!r}.")
 
 
 def format_by_suffix(path: Path) -> str | None:
-    """Of those that can be written."""
+    """The writable format that the suffix stands for, if any."""
     return next((name for name, ends in SUFFIXES.items() if path.name.lower().endswith(ends)), None)
 
 
 def with_suffix_of(format: str, path: Path) -> Path:
-    """What is no image suffix stays, such as the last number of a DICOM UID."""
+    """Replace an image suffix. Any other ending stays, such as the last number of a DICOM UID."""
     ends = (end for each in (SUFFIXES | ONLY_READ).values() for end in each)
     known = next((end for end in ends if path.name.lower().endswith(end)), "")
     return path.with_name(path.name[: len(path.name) - len(known)] + SUFFIXES[format][0])
 
 
 def files_for(format: str, path: Path) -> tuple[Path, ...]:
-    """The file of that name or, where the pixels go into a second one, both."""
+    """The files to write: `path`, or a header and a data file if the format has both."""
     if format not in _WITH_DATA_FILE:
         return (path,)
     header = with_suffix_of(format, path)
@@ -116,7 +119,7 @@ def format_by_content(path: Path) -> str | None:
             inner = zlib.decompressobj(31).decompress(head, 540)
             return "nifti-gz" if re.match(_SIGNATURES["nifti"], inner, re.DOTALL) else None
     found = (name for name, pattern in _SIGNATURES.items() if re.match(pattern, head, re.DOTALL))
-    if path.suffix.lower() != ".hdr":  # raw pixels may start as such a header does
+    if path.suffix.lower() != ".hdr":  # raw pixels can look like an Analyze header
         found = (name for name in found if name != "nifti-pair")
     return next(found, "dicom" if _is_bare_dicom(head) else None)
 
@@ -127,7 +130,7 @@ def why_unread(path: Path) -> str:
             f"{path.suffix[1:].upper()} files are not read here. Fiji opens them, and has "
             "Fiji Enhance's commands; or save them as TIFF there."
         )
-    return f"It is not a {KNOWN} image." if path.stat().st_size else "It is empty."
+    return f"It is not a {_READABLE} image." if path.stat().st_size else "It is empty."
 
 
 def _is_bare_dicom(head: bytes) -> bool:

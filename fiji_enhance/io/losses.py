@@ -5,7 +5,7 @@ from fiji_enhance.image.geometry import tilt_of
 
 
 def with_rescale_noted(image: Image, record: str, format_name: str) -> tuple[str, list[str]]:
-    """For a file that has no field for the rescale: its record, and the note."""
+    """For a format with no field for a rescale: `record` with the formula added, and notes."""
     if image.rescale is None:
         return record, []
     formula = "value = {:g} + {:g} * pixel".format(*image.rescale)

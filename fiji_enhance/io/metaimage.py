@@ -43,9 +43,11 @@ def open_image(source: Source) -> Image:
     reader.ReadImageInformation()
     check_pixel_count(reader.GetSize()[0] * reader.GetSize()[1])
     stored = reader.Execute()
-    pixels, dimensions = itk.GetArrayFromImage(stored), stored.GetDimension()
+    pixels = itk.GetArrayFromImage(stored)
+    dimensions = stored.GetDimension()
+    samples = stored.GetNumberOfComponentsPerPixel()
     axes = "CTZYX"[-dimensions:]
-    if (samples := stored.GetNumberOfComponentsPerPixel()) in (3, 4) and pixels.dtype == np.uint8:
+    if samples in (3, 4) and pixels.dtype == np.uint8:
         axes += "S"
     elif samples > 1:
         pixels, axes = np.moveaxis(pixels, -1, -3), axes[:-2] + "CYX"
@@ -54,11 +56,13 @@ def open_image(source: Source) -> Image:
         for axis, size in zip(axes, pixels.shape, strict=True)
         if size > 1 or axis in "YX"
     }
-    pixels, affine = np.ascontiguousarray(pixels).reshape(*kept.values()), None
+    pixels = np.ascontiguousarray(pixels).reshape(*kept.values())
+    affine = None
     if dimensions > 2:
         steps = (np.reshape(stored.GetDirection(), (dimensions,) * 2) * stored.GetSpacing()).T
         affine = affine_of(steps[:3, :3], np.array(stored.GetOrigin()[:3]))
-    spacing = valid_spacing(*stored.GetSpacing()[1 + ("Z" in kept) :: -1])
+    spatial_axes = 3 if "Z" in kept else 2
+    spacing = valid_spacing(*reversed(stored.GetSpacing()[:spatial_axes]))
     return Image.holding(
         pixels,
         "".join(kept),
@@ -70,13 +74,16 @@ def open_image(source: Source) -> Image:
 
 
 def write(image: Image, target: Target) -> list[str]:
-    itk, image = _itk(), in_real_values(image)
+    itk = _itk()
+    image = in_real_values(image)
     if "C" in image.axes and "S" in image.axes:
         raise InputError("MetaImage holds channels or colours, and not both. Write TIFF instead.")
-    lacks_z = "Z" not in image.axes and (image.geometry.affine is not None or "T" in image.axes)
-    axes, pixels = image.axes + "Z" * lacks_z, image.pixels.reshape(image.shape + (1,) * lacks_z)
+    axes, pixels = image.axes, image.pixels
+    # An affine needs three axes, and time must be the fourth.
+    if "Z" not in axes and (image.geometry.affine is not None or "T" in axes):
+        axes, pixels = axes + "Z", pixels[..., np.newaxis]
     order = [axes.index(axis) for axis in "TZYXCS" if axis in axes]
-    stored = itk.GetImageFromArray(pixels.transpose(order), isVector=bool({"C", "S"} & set(axes)))
+    stored = itk.GetImageFromArray(pixels.transpose(order), isVector="C" in axes or "S" in axes)
     dimensions = stored.GetDimension()
     steps, origin = np.eye(dimensions), np.zeros(dimensions)
     if image.geometry.affine is not None:
@@ -92,5 +99,6 @@ def write(image: Image, target: Target) -> list[str]:
     stored.SetMetaData("FijiEnhance", " ".join(target.record.split())[:400])
     with under_their_names(target.names, target.files) as path:
         itk.WriteImage(stored, str(path), imageIO="MetaImageIO")
-    unknown = image.geometry.affine is None and dimensions > 2
-    return ["its orientation is unknown, and MetaImage has no way to say so"] * unknown
+    if image.geometry.affine is None and dimensions > 2:
+        return ["its orientation is unknown, and MetaImage has no way to say so"]
+    return []

@@ -49,40 +49,42 @@ def _read_header(path: Path) -> Any:
 
 
 def open_image(source: Source) -> Image:
-    header, path = _read_header(source.place), source.files[-1]
+    header = _read_header(source.place)
+    path = source.files[-1]
     start = max(header.get_data_offset(), 0 if source.data_files else header.single_vox_offset)
-    sizes, stored = (*map(int, header.get_data_shape()), 1), header.get_data_dtype()
+    sizes = (*map(int, header.get_data_shape()), 1)  # the 1 is the height of a 1-D image
+    stored = header.get_data_dtype()
     samples = (len(stored.names),) if stored.names else ()
     dtype = np.dtype(np.uint8) if samples else stored
     if math.prod(sizes[5:]) > 1:
         raise InputError(f"It has {len(sizes) - 1} dimensions, and at most 5 are supported.")
     leading = [(axis, size) for axis, size in zip("ZTC", sizes[2:], strict=False) if size > 1][::-1]
     plane_shape = (sizes[1], sizes[0], *samples)
+    plane_bytes = math.prod(plane_shape) * dtype.itemsize
+    native = dtype.newbyteorder("=")
 
     def planes() -> Iterator[np.ndarray]:
         with _open(path) as stream:
             stream.seek(start)
             for _ in range(math.prod(sizes[2:])):
-                data = stream.read(math.prod(plane_shape) * dtype.itemsize)
-                if len(data) < math.prod(plane_shape) * dtype.itemsize:
+                data = stream.read(plane_bytes)
+                if len(data) < plane_bytes:
                     raise InputError("It is cut short: some of its slices are missing.")
-                yield (
-                    np.frombuffer(data, dtype).reshape(plane_shape).astype(dtype.newbyteorder("="))
-                )
-            stream.read(1)  # makes gzip check its sum
+                yield np.frombuffer(data, dtype).reshape(plane_shape).astype(native)
+            stream.read(1)  # at the end of the file, gzip verifies its checksum
 
-    axes = "".join(axis for axis, _ in leading) + "YX" + "S" * len(samples)
+    shape = (*(size for _, size in leading), *plane_shape)
+    axes = "".join(axis for axis, _ in leading) + ("YXS" if samples else "YX")
+    x, y, z = abs(header["pixdim"][1:4])
+    spacing = valid_spacing(z, y, x) if "Z" in axes else valid_spacing(y, x)
     slope, offset = header.get_slope_inter()
-    spacing = valid_spacing(*abs(header["pixdim"][2 + ("Z" in axes) : 0 : -1]))
-    return Image(
-        (*(size for _, size in leading), *plane_shape), dtype.newbyteorder("="), axes, planes,
-        source.format, spacing,
-        rescale=None if (slope or 1, offset or 0) == (1, 0) else (offset or 0.0, slope),
-        **(_place_and_time(header) if isinstance(header, nibabel.Nifti1Header) else {"unit": "mm"}),
-    )  # fmt: skip
+    rescale = None if (slope or 1, offset or 0) == (1, 0) else (offset or 0.0, slope)
+    fields = _place_and_time(header) if isinstance(header, nibabel.Nifti1Header) else {"unit": "mm"}
+    return Image(shape, native, axes, planes, source.format, spacing, rescale=rescale, **fields)
 
 
 def _place_and_time(header: Any) -> dict[str, Any]:
+    """The fields of `Image` that NIfTI gives and Analyze does not."""
     length, time = header.get_xyzt_units()
     affine = None
     if header["sform_code"] or header["qform_code"]:
@@ -102,7 +104,8 @@ def write(image: Image, target: Target) -> list[str]:
             f"NIfTI holds colour in 8 bits, and the image has {image.dtype.name}. "
             "Write TIFF instead."
         )
-    notes, record = [], target.record.encode()
+    notes = []
+    record = target.record.encode()
     if "nifti" in image.metadata:
         header = image.metadata["nifti"].copy()
     else:
@@ -111,7 +114,8 @@ def write(image: Image, target: Target) -> list[str]:
         )
         header = _new_header(image, has_qform=not notes)
     header.set_data_dtype(_COLORS[image.shape[-1]] if image.channel_axis else image.dtype)
-    header.set_slope_inter(*(image.rescale or (0, 1))[::-1])
+    offset, slope = image.rescale or (0, 1)
+    header.set_slope_inter(slope, offset)
     if image.intensity.meaning != "original":
         header["cal_min"] = header["cal_max"] = 0
     header["descrip"] = header["descrip"].item() or record[:79]
@@ -131,7 +135,7 @@ def write(image: Image, target: Target) -> list[str]:
 
 
 def _new_header(image: Image, has_qform: bool) -> Any:
-    """Without an affine, both codes stay 0, which claims no orientation."""
+    """Without an affine, the sform and qform codes stay 0, which means no orientation."""
     sizes = dict(zip(image.axes, image.shape, strict=True))
     shape = [sizes.get(axis, 1) for axis in "XYZTC"]
     while len(shape) > 3 and shape[-1] == 1:
@@ -139,13 +143,14 @@ def _new_header(image: Image, has_qform: bool) -> Any:
     header = nibabel.Nifti2Header() if max(shape) > 32767 else nibabel.Nifti1Header()
     header.set_data_shape(shape)
     in_mm = image.spacing_in_mm()
-    steps = [*(in_mm or image.spacing or (1, 1))[::-1], 1][:3]
+    steps = list(reversed(in_mm or image.spacing or (1, 1)))
+    if len(steps) == 2:
+        steps.append(1)
     if image.geometry.affine is not None:
         steps = list(np.linalg.norm(image.geometry.affine[:3, :3], axis=0))
         header.set_sform(image.geometry.affine, "scanner")
-        header.set_qform(
-            image.geometry.affine if has_qform else None, "scanner" if has_qform else None
-        )
+        if has_qform:
+            header.set_qform(image.geometry.affine, "scanner")
     header["pixdim"][1:5] = [*steps, image.geometry.time_step or 1]
     header.set_xyzt_units("mm" if in_mm else None, "sec" if image.geometry.time_step else None)
     return header

@@ -24,7 +24,8 @@ from fiji_enhance.io.source import Source
 # Not PIL.Image.open, whose limit on pixels lies far below ours.
 _READERS: dict[str, Any] = {"png": PngImageFile, "jpeg": JpegImageFile, "bmp": BmpImageFile}
 _PNG_HEADER_END = 33
-_PNG_GRAY, _PNG_ALPHA = (0, 4), (4, 6)
+_PNG_GRAY_TYPES = (0, 4)
+_PNG_ALPHA_TYPES = (4, 6)
 
 # libpng reports, among other things, that a file is interlaced.
 logging.getLogger("imagecodecs").addHandler(logging.NullHandler())
@@ -33,7 +34,9 @@ logging.getLogger("imagecodecs").addHandler(logging.NullHandler())
 def open_image(source: Source) -> Image:
     path, format = source.place, source.format
     with _READERS[format](path) as file:
-        (width, height), info, mode = file.size, file.info, file.mode
+        width, height = file.size
+        info = file.info
+        mode = file.mode
         gray_palette = mode == "P" and appearance.is_gray(_colors_of(file.palette))
         if getattr(file, "n_frames", 1) > 1:
             raise InputError("It is an animation. Save its frames as a TIFF stack.")
@@ -41,11 +44,14 @@ def open_image(source: Source) -> Image:
     with contextlib.suppress(SyntaxError, struct.error):  # the pixels may be sound all the same
         exif.load(info.get("exif", b""))
     orientation = exif.get(appearance.EXIF_ORIENTATION, 1)
-    gray, alpha, depth = mode in ("1", "L"), mode == "RGBA", 8
+    gray = mode in ("1", "L")
+    alpha = mode == "RGBA"
+    depth = 8
     if format == "png":
         with path.open("rb") as stream:
             depth, color_type = stream.read(26)[24:]
-        gray, alpha = color_type in _PNG_GRAY, color_type in _PNG_ALPHA or "transparency" in info
+        gray = color_type in _PNG_GRAY_TYPES
+        alpha = color_type in _PNG_ALPHA_TYPES or "transparency" in info
     gray = gray or gray_palette
     dtype = np.dtype("u2" if depth == 16 else "u1")
 
@@ -57,50 +63,64 @@ def open_image(source: Source) -> Image:
             elif gray and alpha:
                 plane = appearance.gray_alpha_as_rgba(plane)
         else:
+            color_mode = "RGBA" if alpha else "RGB"
             with _READERS[format](path) as file:
-                plane = np.asarray(file.convert("L" if gray else "RGBA" if alpha else "RGB"))
+                plane = np.asarray(file.convert("L" if gray else color_mode))
         yield appearance.upright(plane, orientation)
 
-    order = -1 if appearance.is_turned(orientation) else 1
-    samples = (4,) if alpha else () if gray else (3,)
-    spacing = valid_spacing(
-        *(25.4 / (dots or np.inf) for dots in info.get("dpi", (0, 0))[::-order])
-    )
+    shape: tuple[int, ...] = (height, width)
+    dpi = info.get("dpi", (0, 0))[::-1]
+    if appearance.is_turned(orientation):
+        shape, dpi = shape[::-1], dpi[::-1]
+    if alpha:
+        shape += (4,)
+    elif not gray:
+        shape += (3,)
+    spacing = valid_spacing(*(25.4 / dots for dots in dpi)) if all(dpi) else None
     profile = None if mode == "CMYK" else info.get("icc_profile")
     return Image(
-        (*(height, width)[::order], *samples), dtype, "YXS"[: 2 + len(samples)], planes, format,
-        spacing, "mm" if spacing else None,
+        shape,
+        dtype,
+        "YXS" if len(shape) == 3 else "YX",
+        planes,
+        format,
+        spacing=spacing,
+        unit="mm" if spacing else None,
         metadata={"icc_profile": profile, "gamma": info.get("gamma"), "gray": gray},
-    )  # fmt: skip
+    )
 
 
 def _colors_of(palette: Any) -> np.ndarray:
     return np.frombuffer(palette.palette, np.uint8).reshape(-1, len(palette.rawmode or "RGB"))
 
 
-def _check(image: Image, format: str) -> None:
+def _check_fits(image: Image, format: str) -> None:
     dtypes = ("uint8", "uint16") if format == "png" else ("uint8",)
+    remedy = "Write TIFF instead"
     if image.plane_count > 1:
         problem = f"one plane, and the image has {image.plane_count}"
     elif image.dtype.name not in dtypes:
         problem = f"{' or '.join(dtypes)} pixels, and the image has {image.dtype.name}"
+        remedy += ", or add --window auto for an 8-bit picture"
     elif format != "png" and image.plane_shape[2:] == (4,):
         problem = "no alpha channel, and the image has one"
     else:
         return
-    remedy = ", or add --window auto for an 8-bit picture" * ("pixels" in problem)
-    raise InputError(f"{format.upper()} holds {problem}. Write TIFF instead{remedy}.")
+    raise InputError(f"{format.upper()} holds {problem}. {remedy}.")
 
 
 def write(image: Image, target: Target) -> list[str]:
-    _check(image, target.format)
-    (plane,), (file,), format = image.planes(), target.files, target.format
+    _check_fits(image, target.format)
+    (plane,) = image.planes()
+    (file,) = target.files
+    format = target.format
     record, notes = with_rescale_noted(image, target.record, format.upper())
     if plane.dtype == np.uint16 and image.format != format and plane.max() < 2**14:
         notes.append(
             "most viewers show these 16 bits nearly black: for a figure, add --window auto"
         )
-    per_mm = [1 / size for size in (image.spacing_in_mm() or ())[:-3:-1]]
+    in_mm = image.spacing_in_mm()
+    per_mm = [1 / in_mm[-1], 1 / in_mm[-2]] if in_mm else []
     if format == "png":
         gray = image.metadata.get("gray") and plane.shape[2:] == (4,) and appearance.is_gray(plane)
         file.write_bytes(_png(plane[..., 2:] if gray else plane, per_mm, image.metadata, record))
@@ -123,7 +143,7 @@ def _png(plane: np.ndarray, per_mm: list[float], metadata: Mapping[str, Any], re
     if profile := metadata.get("icc_profile"):
         chunks.append(b"iCCPICC profile\0\0" + zlib.compress(profile))
     extra = b"".join((len(c) - 4).to_bytes(4) + c + zlib.crc32(c).to_bytes(4) for c in chunks)
-    # Searching for repeats finds few in scans: runs alone are faster, and no larger.
+    # Scans have few repeated patterns, so run-length coding is faster and no larger.
     runs = {"strategy": imagecodecs.PNG.STRATEGY.RLE, "filter": imagecodecs.PNG.FILTER.PAETH}
     encoded = bytes(imagecodecs.png_encode(np.ascontiguousarray(plane), level=6, **runs))
     return encoded[:_PNG_HEADER_END] + extra + encoded[_PNG_HEADER_END:]

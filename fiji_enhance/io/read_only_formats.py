@@ -1,4 +1,4 @@
-"""The formats that are only read: GIF, WebP, PGM and its kin, and JPEG 2000."""
+"""The formats that are only read: GIF, WebP, Netpbm (PBM, PGM, PPM), and JPEG 2000."""
 
 from typing import Any
 
@@ -34,12 +34,14 @@ def open_image(source: Source) -> Image:
         frames, axes = frames[..., 0], "TYX"
     else:
         axes = "TYXS"
-    pixels, axes = (frames[0], axes[1:]) if len(frames) == 1 else (frames, axes)
-    return Image(pixels.shape, pixels.dtype, axes, frames.__iter__, source.format)
+    shape = frames.shape
+    if len(frames) == 1:
+        shape, axes = shape[1:], axes[1:]
+    return Image(shape, frames.dtype, axes, frames.__iter__, source.format)
 
 
 def _frames(file: Any) -> np.ndarray:
-    """Both formats store grey as colours."""
+    """The frames of a GIF or WebP. Both store grey as colours, so equal channels become one."""
     orientation = file.getexif().get(appearance.EXIF_ORIENTATION, 1)
     each = (np.asarray(frame.convert("RGBA")) for frame in ImageSequence.Iterator(file))
     frames = np.stack([appearance.upright(frame, orientation) for frame in each])
@@ -51,9 +53,11 @@ def _frames(file: Any) -> np.ndarray:
 def _netpbm(file: Any) -> np.ndarray:
     """Pillow stretches the values to the whole of 8 or 16 bits, which is undone here."""
     arguments = file.tile[0].args
-    most = arguments[1] if file.tile[0].codec_name != "raw" and file.mode != "1" else None
-    if file.mode == "RGB" and most and most > 255:
+    maxval = arguments[1] if file.tile[0].codec_name != "raw" and file.mode != "1" else None
+    if file.mode == "RGB" and maxval and maxval > 255:
         raise InputError("It is a PPM with 16-bit colours. Save it as TIFF or PNG.")
     pixels = np.atleast_3d(file.convert("L") if file.mode == "1" else file)[np.newaxis]
     dtype = np.dtype(np.uint16 if file.mode.startswith("I") else pixels.dtype)
-    return (np.rint(pixels * (most / np.iinfo(dtype).max)) if most else pixels).astype(dtype)
+    if maxval:
+        pixels = np.rint(pixels * (maxval / np.iinfo(dtype).max))
+    return pixels.astype(dtype)

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -18,12 +18,13 @@ _NUMBER = re.compile(r"[0-9]+")
 
 def join(sources: list[Source]) -> list[Source]:
     """Files of one folder whose names differ only in a number become one source."""
-    groups = defaultdict(list)
+    groups: dict[Hashable, list[Source]] = defaultdict(list)
     for source in sources:
-        path, alone = source.paths[0], len(source.paths) > 1 or source.number
-        groups[source if alone else (path.parent, _NUMBER.sub("#", path.name).lower())].append(
-            source
-        )
+        if len(source.paths) > 1 or source.number:  # a series, or one of a file's images
+            groups[source].append(source)
+        else:
+            (path,) = source.paths
+            groups[path.parent, _NUMBER.sub("#", path.name).lower()].append(source)
     return [_joined(group) if len(group) > 1 else group[0] for group in groups.values()]
 
 
@@ -48,7 +49,8 @@ def open_image(source: Source) -> Image:
             f"The names from {source.paths[0].name} to {source.paths[-1].name} do not count along "
             "one axis. Choose one stack's files with a pattern, such as *_c1.tif, or by folder."
         )
-    first, rescales = members[0].open(), list[Rescale]()
+    first = members[0].open()
+    rescales: list[Rescale] = []
     for member in members:
         image = member.open()
         if (image.shape, image.dtype, image.axes) != (first.shape, first.dtype, first.axes):
@@ -80,7 +82,7 @@ def open_image(source: Source) -> Image:
         gaps = "its numbers have gaps, so files may be missing"
         stack = stack.with_provenance(notes=(*first.provenance.notes, gaps))
     if axis == "Z":
-        spacing = first.spacing and (first.spacing[-1], *first.spacing)
+        spacing = (first.spacing[-1], *first.spacing) if first.spacing else None
         stack = replace(stack, spacing=spacing).with_geometry(affine=None)
         stack = stack.with_provenance(caveats=(NO_DEPTH,) if spacing else ())
     if len(set(rescales)) > 1:

@@ -27,7 +27,7 @@ class Source:
     """The separate images that this one consists of, which only its own format can hold as one."""
 
     def __str__(self) -> str:
-        return f"{self.place}" + (f" (image {self.number})" if self.number else "")
+        return f"{self.place} (image {self.number})" if self.number else str(self.place)
 
     @property
     def place(self) -> Path:
@@ -46,7 +46,8 @@ class Source:
         def planes() -> Iterator[np.ndarray]:
             with blamed_on(self.place):
                 count = 0
-                for count, plane in enumerate(image.planes(), start=1):  # noqa: B007
+                for plane in image.planes():
+                    count += 1
                     if plane.shape != image.plane_shape:
                         raise InputError(
                             f"A plane has shape {plane.shape}, "

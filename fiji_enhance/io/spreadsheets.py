@@ -33,8 +33,10 @@ def format_number(value: Any) -> str:
         return "-"
     if not isinstance(value, float):
         return str(value)
-    if not math.isfinite(value):
-        return "n/a" if math.isnan(value) else "inf"
+    if math.isnan(value):
+        return "n/a"
+    if math.isinf(value):
+        return "inf"
     return f"{value:.3f}" if value == 0 or 0.001 <= abs(value) < 1e9 else f"{value:.2e}"
 
 

@@ -52,10 +52,16 @@ def write_source(name, random):
     if name == "series":
         for number, (z, frame) in enumerate(zip(order, frames, strict=True)):
             write_dicom(
-                f"series/{number}", stored[z], "CTImage", "CT", PixelSpacing=decimals(sizes[1::-1]),
-                ImageOrientationPatient=cosines, ImagePositionPatient=frame["position"],
-                RescaleSlope=frame["slope"], RescaleIntercept=offset,
-            )  # fmt: skip
+                f"series/{number}",
+                stored[z],
+                "CTImage",
+                "CT",
+                PixelSpacing=decimals(sizes[1::-1]),
+                ImageOrientationPatient=cosines,
+                ImagePositionPatient=frame["position"],
+                RescaleSlope=frame["slope"],
+                RescaleIntercept=offset,
+            )
     elif name == "frames":
         write_frames(name, stored[order], frames, PixelSpacing=decimals(sizes[1::-1]))
     elif name.endswith((".nii.gz", ".img")):
@@ -99,7 +105,8 @@ def by_itk(path):
 def test_an_independent_reader_finds_each_voxel_in_its_place(cli, source, seed):
     real, places = write_source(source, np.random.default_rng([seed, *source.encode()]))
     expected = fe.morphology.dilation(real, channel_axis=None).ravel()
-    for target in TARGETS + ["dicom"] * (source == "series"):
+    targets = [*TARGETS, "dicom"] if source == "series" else TARGETS
+    for target in targets:
         status, said = cli("run", "dilation", source, "-o", target)
         assert (status, "Note" in said) == (0, False), said
         found = [
@@ -121,7 +128,7 @@ def test_an_independent_reader_finds_each_voxel_in_its_place(cli, source, seed):
 def test_axes_survive_and_no_place_is_invented(tmp_path, recwarn, name, axes):
     sizes = {"T": 2, "Z": 5, "C": 2, "Y": 6, "X": 7, "S": 3}
     pixels = textured([sizes[axis] for axis in axes])
-    spacing = (2.0, 0.5, 0.25)[-2 - ("Z" in axes) :]
+    spacing = (2.0, 0.5, 0.25) if "Z" in axes else (0.5, 0.25)
     fe.write(
         tmp_path / name,
         pixels,

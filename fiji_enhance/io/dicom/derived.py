@@ -70,10 +70,11 @@ def mark_derived(dataset: Dataset, record: str, series_salt: str, instance_salt:
 
 
 def drop_units(dataset: Dataset, keep_steps: bool) -> None:
-    """The stored values stand for nothing but themselves or, with `keep_steps`, for differences."""
+    """Remove the values' units. With `keep_steps`, keep the slope, which a difference needs."""
     remove(dataset, *_ABOUT_THE_OLD_UNITS)
     for holder in _holders_of(dataset, "RescaleSlope"):
-        holder.RescaleIntercept, holder.RescaleType = 0, "US"
+        holder.RescaleIntercept = 0
+        holder.RescaleType = "US"  # unspecified
         slope = str(holder.RescaleSlope or 1) if keep_steps else "1"
         holder.RescaleSlope = slope.removeprefix("-")
     for holder in _holders_of(dataset, "RealWorldValueSlope"):
@@ -92,7 +93,7 @@ def drop_units(dataset: Dataset, keep_steps: bool) -> None:
 
 
 def set_window(dataset: Dataset, window: tuple[float, float], needed: bool) -> None:
-    """Wherever it has one, and at its top if one is `needed`."""
+    """Replace every window in `dataset`. If one is `needed`, add it at the top level."""
     if needed:
         dataset.WindowCenter = None
     width = window[1] - window[0] + 1
@@ -103,7 +104,8 @@ def set_window(dataset: Dataset, window: tuple[float, float], needed: bool) -> N
 
 
 def describe_as_rgb(dataset: Dataset, was_palette: bool) -> None:
-    dataset.PhotometricInterpretation, dataset.PlanarConfiguration = "RGB", 0
+    dataset.PhotometricInterpretation = "RGB"
+    dataset.PlanarConfiguration = 0
     if was_palette:
         dataset.SamplesPerPixel = 3
         dataset.BitsAllocated, dataset.BitsStored, dataset.HighBit = 8, 8, 7
@@ -122,7 +124,8 @@ def remove(dataset: Dataset, *keywords: str) -> None:
 
 
 def _derived_type(old: object, second: str) -> list[str]:
-    return ["DERIVED", second, *(list(old)[2:] if isinstance(old, MultiValue) else [])]
+    rest = list(old)[2:] if isinstance(old, MultiValue) else []
+    return ["DERIVED", second, *rest]
 
 
 def _holders_of(dataset: Dataset, keyword: str) -> Iterator[Dataset]:

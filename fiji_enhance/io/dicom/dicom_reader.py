@@ -22,7 +22,8 @@ from fiji_enhance.io.source import Source
 
 def open_image(source: Source) -> Image:
     layout: Layout = source.layout
-    first, frames = headers.read_header(layout.frames[0].path), layout.frames
+    frames = layout.frames
+    first = headers.read_header(frames[0].path)
     palette = headers.has_palette(first)
     colored = palette or first.get("SamplesPerPixel", 1) == 3
     dtype = np.dtype(np.uint8) if palette else headers.stored_dtype(first)
@@ -34,9 +35,10 @@ def open_image(source: Source) -> Image:
                 decoded = _decoded(path, [frame.index for frame in in_file])
                 yield from (plane.astype(dtype, copy=False) for plane in decoded)
 
-    samples = {"S": 3} if colored else {}
-    sizes |= {"Y": first.Rows, "X": first.Columns, **samples}
-    frame_time = [*headers.numbers(first, "FrameTime"), 0][0]
+    sizes |= {"Y": first.Rows, "X": first.Columns}
+    if colored:
+        sizes["S"] = 3
+    frame_time = headers.first_number(first, "FrameTime")
     image = Image(
         tuple(sizes.values()),
         dtype,
@@ -50,7 +52,8 @@ def open_image(source: Source) -> Image:
     image = _placed(image, first, layout)
     if not colored:
         image = _with_meaning_of_values(image, first, frames[0].index)
-    if len(set(rescales := tuple(frame.rescale for frame in frames))) > 1:
+    rescales = tuple(frame.rescale for frame in frames)
+    if len(set(rescales)) > 1:
         image = replace(image, rescale=None, window=None)
         image = image.with_intensity(curve=None, plane_rescales=rescales)
     if "ModalityLUTSequence" in first:
@@ -64,7 +67,8 @@ def _with_caveat(image: Image, caveat: str) -> Image:
 
 def _decoded(path: Path, indices: list[int]) -> Iterator[np.ndarray]:
     dataset = headers.read_header(path)
-    syntax, count = dataset.file_meta.TransferSyntaxUID, headers.frame_count(dataset)
+    syntax = dataset.file_meta.TransferSyntaxUID
+    count = headers.frame_count(dataset)
     # Given a path, pydicom holds one frame at a time, but it needs a file in the standard form.
     standard = dataset.preamble is not None and syntax != uid.DeflatedExplicitVRLittleEndian
     streams = standard and count > 1 and dataset.BitsAllocated > 1
@@ -90,7 +94,7 @@ def _palette(dataset: Dataset) -> np.ndarray:
 
 
 def _with_meaning_of_values(image: Image, dataset: Dataset, frame: int) -> Image:
-    """For MONOCHROME1, in terms of the inverted pixels."""
+    """With its rescale, window and padding. For MONOCHROME1 they refer to the inverted pixels."""
     base, sign = headers.inversion(dataset)
     if (rescale := headers.rescale_as_seen(dataset, frame)) != (0, 1):
         image = replace(image, rescale=rescale)
@@ -121,10 +125,12 @@ def _voi_curve(dataset: Dataset) -> Callable[[np.ndarray], np.ndarray]:
 
 def _placed(image: Image, dataset: Dataset, layout: Layout) -> Image:
     """With its spacing and its affine, as far as the headers give them."""
-    first, depth = layout.frames[0], layout.sizes["Z"]
-    slices = layout.frames[:: layout.sizes.get("C", 1)][:depth]
-    thickness, is_even = abs(places.slice_step(dataset)), True
-    has_positions = depth > 1 and first.depth is not None and not layout.no_volume
+    first = layout.frames[0]
+    slice_count = layout.sizes["Z"]
+    slices = layout.frames[:: layout.sizes.get("C", 1)][:slice_count]
+    thickness = abs(places.slice_step(dataset))
+    is_even = True
+    has_positions = slice_count > 1 and first.depth is not None and not layout.no_volume
     if has_positions:
         gaps = abs(np.diff([frame.depth or 0 for frame in slices]))
         thickness = round(float(np.median(gaps)), 6)
@@ -132,12 +138,13 @@ def _placed(image: Image, dataset: Dataset, layout: Layout) -> Image:
         if not is_even:
             apart = f"its slices are {gaps.min():g} to {gaps.max():g} mm apart"
             image = _with_caveat(image, f"{apart}, and {thickness:g} mm is used for all")
-    elif depth > 1 and not thickness:
+    elif slice_count > 1 and not thickness:
         image = image.with_geometry(no_volume=layout.no_volume or "its frames have no positions")
     if (size := first.pixel_size) is None:
         return image
-    image = replace(image, unit="mm", spacing=(thickness or size[1], *size) if depth > 1 else size)
-    if depth > 1 and not thickness:
+    spacing = (thickness or size[1], *size) if slice_count > 1 else size
+    image = replace(image, unit="mm", spacing=spacing)
+    if slice_count > 1 and not thickness:
         image = _with_caveat(image, NO_DEPTH)
     if first.orientation is None or first.position is None or image.geometry.no_volume:
         return image
@@ -145,6 +152,6 @@ def _placed(image: Image, dataset: Dataset, layout: Layout) -> Image:
     if has_positions:
         run = np.asarray(slices[-1].position) - first.position
         length = abs(run @ first.orientation[2])
-        step = run / (depth - 1) if is_even else run * thickness / length
+        step = run / (slice_count - 1) if is_even else run * thickness / length
     steps = np.array([first.orientation[0] * size[1], first.orientation[1] * size[0], step])
     return image.with_geometry(affine=affine_of(steps, first.position))

@@ -21,7 +21,7 @@ from fiji_enhance.io.dicom import derived, headers, quantising
 from fiji_enhance.io.formats import Target
 
 Frames = Iterable[tuple[int, np.ndarray]]
-"""Each with its place in the file."""
+"""The index of each frame in its file, and its pixels."""
 _WORD_SIZES = {"OW": 2, "OF": 4, "OL": 4, "OD": 8, "OV": 8}
 
 
@@ -35,11 +35,13 @@ def write(image: Image, target: Target) -> list[str]:
         raise InputError(
             f"A series of {len(image.provenance.paths)} DICOM files needs a folder, not a file."
         )
-    planes, quantises = image.planes(), _needs_new_rescales(image)
+    planes = image.planes()
+    quantises = _needs_new_rescales(image)
     changed = image.intensity.meaning != "original" and image.channel_axis is None
     by_file = itertools.groupby(image.metadata["dicom_frames"], lambda frame: frame.path)
     for (source, in_file), file in zip(by_file, target.files, strict=True):
-        dataset, numbers = headers.read_header(source), [frame.index for frame in in_file]
+        dataset = headers.read_header(source)
+        numbers = [frame.index for frame in in_file]
         if len(numbers) < headers.frame_count(dataset):
             raise InputError(
                 "A part of a DICOM file cannot be written as DICOM. Read it without part."
@@ -51,13 +53,14 @@ def write(image: Image, target: Target) -> list[str]:
         if changed:
             derived.drop_units(dataset, keep_steps=image.intensity.meaning == "difference")
         frames: Frames = zip(numbers, planes, strict=False)
+        if quantises:
+            frames = quantising.quantised(frames, dataset)
         # Spooled, so that a long multi-frame image is never in memory whole.
         with tempfile.TemporaryFile(dir=file.parent) as spool:
-            digest, used = _spool(
-                quantising.quantised(frames, dataset) if quantises else frames, dataset, spool
-            )
+            digest, extremes = _spool(frames, dataset, spool)
             if changed:
-                derived.set_window(dataset, _window(image, dataset, used, quantises), needs_window)
+                window = _window(image, dataset, extremes, quantises)
+                derived.set_window(dataset, window, needs_window)
             if image.intensity.padding is None and changed and not quantises:
                 derived.remove(dataset, "PixelPaddingValue", "PixelPaddingRangeLimit")
             derived.mark_derived(
@@ -78,21 +81,26 @@ def _needs_new_rescales(image: Image) -> bool:
     )
 
 
-def _window(image: Image, dataset: Dataset, used: dict[int, Range], quantised: bool) -> Range:
-    """In the file's real values. `used` are the stored extremes of each frame."""
+def _window(image: Image, dataset: Dataset, extremes: dict[int, Range], quantised: bool) -> Range:
+    """The window to write, in real values. `extremes` are each frame's, in stored values."""
     if image.window is not None:
         base, sign = (0, 1) if quantised else headers.inversion(dataset)
         return real_range(image.window, (base, sign))
     ends = [
-        end for n, pair in used.items() for end in real_range(pair, headers.rescale_of(dataset, n))
+        end
+        for n, pair in extremes.items()
+        for end in real_range(pair, headers.rescale_of(dataset, n))
     ]
     return min(ends), max(ends)
 
 
 def _spool(frames: Frames, dataset: Dataset, spool: IO[bytes]) -> tuple[str, dict[int, Range]]:
-    """Returns a digest of the stored values, and the extremes of each frame."""
-    dtype, limits = headers.stored_dtype(dataset), headers.stored_limits(dataset)
-    digest, used, (base, sign) = hashlib.sha256(), {}, headers.inversion(dataset)
+    """Write the pixel data to `spool`. Returns its digest, and each frame's extremes."""
+    dtype = headers.stored_dtype(dataset)
+    limits = headers.stored_limits(dataset)
+    base, sign = headers.inversion(dataset)
+    digest = hashlib.sha256()
+    extremes = {}
     for number, frame in frames:
         low, high = np.fmin.reduce(frame, None).item(), np.fmax.reduce(frame, None).item()
         narrowed = frame.dtype.kind == "f" and not np.can_cast(frame.dtype, dtype)
@@ -104,7 +112,7 @@ def _spool(frames: Frames, dataset: Dataset, spool: IO[bytes]) -> tuple[str, dic
             )
         stored = frame.astype(dtype, copy=False)
         stored = appearance.inverted(stored, limits) if sign < 0 else stored
-        used[number] = (0, 0) if math.isnan(low) else real_range((low, high), (base, sign))
+        extremes[number] = (0, 0) if math.isnan(low) else real_range((low, high), (base, sign))
         data = np.ascontiguousarray(stored, dtype.newbyteorder("<")).data
         digest.update(data)
         spool.seek(number * data.nbytes)
@@ -114,11 +122,12 @@ def _spool(frames: Frames, dataset: Dataset, spool: IO[bytes]) -> tuple[str, dic
         bits = np.packbits(np.frombuffer(spool.read(), np.uint8), bitorder="little")
         spool.seek(0)
         spool.truncate(spool.write(bits.tobytes()))
-    spool.write(bytes(spool.seek(0, os.SEEK_END) % 2))
+    if spool.seek(0, os.SEEK_END) % 2:  # DICOM values have an even length
+        spool.write(b"\0")
     if spool.tell() >= 2**32:
         raise InputError("Uncompressed DICOM holds 4 GB of pixels at most. Write TIFF instead.")
     spool.seek(0)
-    return digest.hexdigest(), used
+    return digest.hexdigest(), extremes
 
 
 def _save(source: Dataset, keyword: str, spool: IO[bytes], file: Path) -> None:
@@ -132,7 +141,7 @@ def _save(source: Dataset, keyword: str, spool: IO[bytes], file: Path) -> None:
                 )
     # Values that were never looked at are copied as bytes, even text in a wrong encoding.
     dataset = Dataset({tag: source.get_item(tag) for tag in list(source.keys()) if tag.group > 2})
-    # Whatever the meta header says: some files are implicit against its word.
+    # Some files have implicit VRs although their meta header says explicit.
     implicit = syntax == uid.ImplicitVRLittleEndian or any(
         getattr(element, "is_implicit_VR", False) for element in dataset.values()
     )

@@ -63,7 +63,7 @@ class Frame:
 
 
 def read_frames(path: Path) -> list[Frame]:
-    """None for a report, a plan, a DICOMDIR or the like."""
+    """The frames of a file. A report, a plan or a DICOMDIR has none."""
     dataset = headers.read_header(path)
     if headers.pixel_keyword(dataset) is None:
         return []
@@ -78,24 +78,30 @@ def read_frames(path: Path) -> list[Frame]:
 
 def _frame(dataset: Dataset, path: Path, index: int, series: tuple[str, ...]) -> Frame:
     def of_vectors(keywords: tuple[str, ...]) -> list[float]:
-        return [[*headers.numbers(dataset, keyword)[index:], 0][0] for keyword in keywords]
+        return [headers.number_at(headers.numbers(dataset, keyword), index) for keyword in keywords]
 
     orientation, position = places.place_of(dataset, index) or (None, None)
-    depth = (
-        places.depth_of(dataset, index)
-        if orientation is None or position is None
-        else float(position @ orientation[2])
-    )
+    if orientation is None or position is None:
+        depth = places.depth_of(dataset, index)
+    else:
+        depth = float(position @ orientation[2])
     kind = [
         *(headers.value_of(dataset, *each, index) for each in _KINDS),
         *of_vectors(_KIND_VECTORS),
     ]
-    time = [[*headers.numbers(dataset, *each, index), 0][0] for each in _TIMES]
+    time = [headers.first_number(dataset, *each, index) for each in _TIMES]
     is_cine = "FrameTime" in dataset or "FrameTimeVector" in dataset
     return Frame(
-        path, index, series, str(headers.value_of(dataset, "SOPInstanceUID")),
-        places.pixel_size(dataset, index), orientation, position, depth, tuple(map(str, kind)),
-        (*time, *of_vectors(_TIME_VECTORS), index * is_cine),
-        [*headers.numbers(dataset, "InstanceNumber"), 0][0] + index,
-        headers.rescale_as_seen(dataset, index),
-    )  # fmt: skip
+        path=path,
+        index=index,
+        series=series,
+        instance=str(headers.value_of(dataset, "SOPInstanceUID")),
+        pixel_size=places.pixel_size(dataset, index),
+        orientation=orientation,
+        position=position,
+        depth=depth,
+        kind=tuple(map(str, kind)),
+        time=(*time, *of_vectors(_TIME_VECTORS), index if is_cine else 0),
+        number=headers.first_number(dataset, "InstanceNumber") + index,
+        rescale=headers.rescale_as_seen(dataset, index),
+    )

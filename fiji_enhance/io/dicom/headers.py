@@ -51,7 +51,7 @@ def frame_count(dataset: Dataset) -> int:
 
 
 def value_of(dataset: Dataset, keyword: str, group: str = "", frame: int = 0) -> Any:
-    """Of an attribute, which a multi-frame image keeps in the functional `group`. None if empty."""
+    """An attribute's value, or None. A multi-frame image keeps it in the functional `group`."""
     holders = [dataset]
     for sequence, index in (
         ("SharedFunctionalGroupsSequence", 0),
@@ -76,6 +76,7 @@ def _tag(keyword: str) -> BaseTag:
 
 
 def numbers(dataset: Dataset, keyword: str, group: str = "", frame: int = 0) -> list[float]:
+    """An attribute's values, or an empty list unless all are finite numbers."""
     try:
         value = value_of(dataset, keyword, group, frame)
         found = [
@@ -86,13 +87,21 @@ def numbers(dataset: Dataset, keyword: str, group: str = "", frame: int = 0) -> 
     return found if all(map(math.isfinite, found)) else []
 
 
+def number_at(values: list[float], index: int, default: float = 0) -> float:
+    return values[index] if index < len(values) else default
+
+
+def first_number(dataset: Dataset, keyword: str, group: str = "", frame: int = 0) -> float:
+    """An attribute's first value, or 0."""
+    return number_at(numbers(dataset, keyword, group, frame), 0)
+
+
 def rescale_of(dataset: Dataset, frame: int = 0) -> tuple[float, float]:
     """(offset, slope) for stored values."""
-    offset, slope = (
-        numbers(dataset, keyword, "PixelValueTransformationSequence", frame)
-        for keyword in ("RescaleIntercept", "RescaleSlope")
-    )
-    return [*offset, 0.0][0], [*numbers(dataset, "DoseGridScaling"), *slope, 1.0][0] or 1.0
+    group = "PixelValueTransformationSequence"
+    offsets = numbers(dataset, "RescaleIntercept", group, frame)
+    slopes = numbers(dataset, "DoseGridScaling") or numbers(dataset, "RescaleSlope", group, frame)
+    return number_at(offsets, 0, default=0.0), number_at(slopes, 0) or 1.0
 
 
 def stored_limits(dataset: Dataset) -> tuple[int, int] | None:
@@ -104,11 +113,10 @@ def stored_limits(dataset: Dataset) -> tuple[int, int] | None:
 
 
 def stored_dtype(dataset: Dataset) -> np.dtype:
-    kind = (
-        "f"
-        if pixel_keyword(dataset) != "PixelData"
-        else "ui"[dataset.get("PixelRepresentation") or 0]
-    )
+    if pixel_keyword(dataset) != "PixelData":
+        kind = "f"
+    else:
+        kind = "i" if dataset.get("PixelRepresentation") else "u"
     return np.dtype(f"{kind}{max(dataset.BitsAllocated // 8, 1)}")
 
 
@@ -121,12 +129,17 @@ def has_palette(dataset: Dataset) -> bool:
 
 
 def inversion(dataset: Dataset) -> tuple[int, int]:
-    """A pixel as it is seen is base + sign·stored, and the other way round."""
-    return (sum(stored_limits(dataset) or ()), -1) if is_inverted(dataset) else (0, 1)
+    """(base, sign), such that seen = base + sign·stored, and stored = base + sign·seen."""
+    if not is_inverted(dataset):
+        return 0, 1
+    limits = stored_limits(dataset)
+    return (sum(limits) if limits else 0), -1
 
 
 def rescale_as_seen(dataset: Dataset, frame: int = 0) -> tuple[float, float]:
-    (base, sign), (offset, slope) = inversion(dataset), rescale_of(dataset, frame)
+    """(offset, slope) for the pixels as they are read, with MONOCHROME1 inverted."""
+    base, sign = inversion(dataset)
+    offset, slope = rescale_of(dataset, frame)
     return offset + slope * base, slope * sign
 
 

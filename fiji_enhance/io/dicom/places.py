@@ -4,7 +4,7 @@ import numpy as np
 from pydicom import Dataset
 
 from fiji_enhance.image import valid_spacing
-from fiji_enhance.io.dicom.headers import numbers, value_of
+from fiji_enhance.io.dicom.headers import number_at, numbers, value_of
 
 _PIXEL_SIZES = (
     ("PixelSpacing", "PixelMeasuresSequence"),
@@ -31,7 +31,7 @@ def pixel_size(dataset: Dataset, frame: int) -> tuple[float, ...] | None:
 
 
 def slice_step(dataset: Dataset) -> float:
-    """As the header states it, in millimetres, or 0. In nuclear medicine it has a sign."""
+    """The stated distance between slices in millimetres, or 0. Nuclear medicine signs it."""
     keywords = ("SpacingBetweenSlices", "SliceThickness")
     stated = (step for key in keywords for step in numbers(dataset, key, "PixelMeasuresSequence"))
     return next(filter(None, stated), 0.0)
@@ -39,21 +39,23 @@ def slice_step(dataset: Dataset) -> float:
 
 def place_of(dataset: Dataset, frame: int) -> tuple[np.ndarray, np.ndarray] | None:
     """The directions of a row, a column and the normal, and the first pixel's position, in LPS."""
-    holder, shift = dataset, 0.0
-    if "RECON" in str(value_of(dataset, "ImageType")) and value_of(
-        dataset, "DetectorInformationSequence"
-    ):
+    holder = dataset
+    shift = 0.0  # along the normal
+    is_reconstructed = "RECON" in str(value_of(dataset, "ImageType"))
+    if is_reconstructed and value_of(dataset, "DetectorInformationSequence"):
         holder = dataset.DetectorInformationSequence[0]
-        number = [*numbers(dataset, "SliceVector")[frame:], frame + 1][0]
+        number = number_at(numbers(dataset, "SliceVector"), frame, default=frame + 1)
         shift = (number - 1) * slice_step(dataset)
     elif offsets := numbers(dataset, "GridFrameOffsetVector"):
-        shift = [*offsets[frame:], np.nan][0] - offsets[0]
+        # The offsets start at 0 or, if they are absolute, at the first frame's z.
+        shift = number_at(offsets, frame, default=np.nan) - offsets[0]
     elif frame and not value_of(dataset, "PerFrameFunctionalGroupsSequence"):
         return None  # one position for all frames places only the first
     cosines = numbers(holder, "ImageOrientationPatient", "PlaneOrientationSequence", frame)
     position = numbers(holder, "ImagePositionPatient", "PlanePositionSequence", frame)
     if len(cosines) != 6 or len(position) != 3 or np.isnan(shift):
         return None
+    # The cross product, spelled out because np.cross is slow for one small vector.
     (a, b, c), (d, e, f) = cosines[:3], cosines[3:]
     normal = np.array([b * f - c * e, c * d - a * f, a * e - b * d])
     if not 0.9 < np.linalg.norm(normal) < 1.1:
@@ -62,11 +64,15 @@ def place_of(dataset: Dataset, frame: int) -> tuple[np.ndarray, np.ndarray] | No
 
 
 def depth_of(dataset: Dataset, frame: int) -> float | None:
-    """For a frame that has no place in the patient, but one along its stack, in millimetres."""
-    in_volume = numbers(dataset, "ImagePositionVolume", "PlanePositionVolumeSequence", frame)[2:]
-    vectors = ("SliceLocationVector", "GridFrameOffsetVector")
-    along = [each for keyword in vectors for each in numbers(dataset, keyword)[frame:]]
-    by_number = [
-        (n - 1) * abs(slice_step(dataset) or 1) for n in numbers(dataset, "SliceVector")[frame:]
-    ]
-    return next(iter([*in_volume, *along, *by_number]), None)
+    """How far along its stack a frame lies, in millimetres, if it has no place in the patient."""
+    in_volume = numbers(dataset, "ImagePositionVolume", "PlanePositionVolumeSequence", frame)
+    if len(in_volume) > 2:
+        return in_volume[2]
+    for keyword in ("SliceLocationVector", "GridFrameOffsetVector"):
+        depths = numbers(dataset, keyword)
+        if frame < len(depths):
+            return depths[frame]
+    slice_numbers = numbers(dataset, "SliceVector")
+    if frame < len(slice_numbers):
+        return (slice_numbers[frame] - 1) * abs(slice_step(dataset) or 1)
+    return None

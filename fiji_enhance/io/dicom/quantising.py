@@ -15,21 +15,23 @@ def quantised(
     frames: Iterable[tuple[int, np.ndarray]], dataset: Dataset
 ) -> Iterator[tuple[int, np.ndarray]]:
     """Takes numbered frames, and notes each one's rescale in `dataset`. NaN becomes padding."""
-    limits, padding = headers.stored_limits(dataset), headers.stored_padding(dataset)
+    limits = headers.stored_limits(dataset)
+    padding = headers.stored_padding(dataset)
     assert limits is not None
     least, most = limits
-    if padding is not None:  # values keep to the larger side of it
-        above = most - padding[1] >= padding[0] - least
-        least, most = (padding[1] + 1, most) if above else (least, padding[0] - 1)
+    if padding is not None:  # use the larger of the ranges above and below the padding
+        if most - padding[1] >= padding[0] - least:
+            least = padding[1] + 1
+        else:
+            most = padding[0] - 1
     for number, frame in frames:
         inside = ~np.isnan(frame)
-        low, high = (
-            float(frame.min(initial=0, where=inside)),
-            float(frame.max(initial=0, where=inside)),
-        )
+        low = float(frame.min(initial=0, where=inside))
+        high = float(frame.max(initial=0, where=inside))
         # PET must have no intercept, so there is one only where the sign needs it.
         if most > 0 and (low == 0 or least < 0):
-            offset, slope = 0.0, max(high / most, low / min(least, -1))
+            offset = 0.0
+            slope = max(high / most, low / min(least, -1))
         else:
             slope = (high - low) / (most - least)
             offset = low - slope * least
@@ -39,10 +41,9 @@ def quantised(
         steps = (np.nan_to_num(frame).astype(np.float64) - offset) / (slope or 1.0)
         stored = round_and_clip(steps, headers.stored_dtype(dataset), (least, most))
         stored[~inside] = padding[0] if padding else 0
-        yield (
-            number,
-            appearance.inverted(stored, limits) if headers.is_inverted(dataset) else stored,
-        )
+        if headers.is_inverted(dataset):
+            stored = appearance.inverted(stored, limits)
+        yield number, stored
 
 
 def _transformation(dataset: Dataset, frame: int) -> Dataset:

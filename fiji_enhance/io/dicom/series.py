@@ -29,11 +29,14 @@ class Layout:
 
 
 def sources_of(files: list[Frames]) -> list[Source]:
-    sources, slices, seen = [], [], set()
+    sources = []
+    slices = []
+    seen = set()
+    # Shortest name first, so that an original joins its series and its copy stands alone.
     for frames in sorted(files, key=lambda frames: len(frames[0].path.name)):
         first = frames[0]
         identity = (first.path.parent, first.series, first.instance, first.depth)
-        if len(frames) > 1 or first.position is None or identity in seen:  # a copy stands alone too
+        if len(frames) > 1 or first.position is None or identity in seen:
             sources.append(_one_file(frames))
         else:
             seen.add(identity)
@@ -49,7 +52,7 @@ def _one_file(frames: Frames) -> Source:
     if any(frame.position is None for frame in frames):
         frames = [replace(frame, orientation=None, position=None) for frame in frames]
     if any(frame.depth is None for frame in frames):
-        if len({(frame.kind, frame.time) for frame in frames}) == 1 < len(frames):
+        if len({(frame.kind, frame.time) for frame in frames}) == 1 and len(frames) > 1:
             return replace(whole, layout=_along_z([replace(frame, depth=None) for frame in frames]))
         frames = [replace(frame, depth=0.0) for frame in frames]
     layouts = [layout for stack in _stacks(frames) for layout in _layouts(stack)]
@@ -65,17 +68,20 @@ def _along_z(frames: Frames) -> Layout:
 
 
 def _layouts(stack: Frames) -> list[Layout]:
-    """One with all its axes if the passes make a full grid, and else one for each pass."""
+    """One layout with T, Z and C if the passes make a full grid, and else one for each pass."""
     by_kind = _passes(stack)
     passes = [each for of_kind in by_kind for each in of_kind]
     if len(passes) == 1:
-        falling = passes[0][::-1] == stack  # the file's own order is as good
+        falling = passes[0][::-1] == stack  # then the file's own order is kept
         return [_along_z(stack if falling else passes[0])]
     if len(set(map(len, by_kind))) > 1 or len({tuple(map(_depth, each)) for each in passes}) > 1:
         return list(map(_along_z, passes))
-    times, depth = len(by_kind[0]), len(passes[0])
+    times = len(by_kind[0])
+    depth = len(passes[0])
     if len(by_kind) == 1 and len({each[0].time for each in passes}) == 1:
-        by_kind, times = [[each] for each in passes], 1  # nothing says that they follow in time
+        # Nothing says that the passes follow in time, so they become channels.
+        by_kind = [[each] for each in passes]
+        times = 1
     frames = (of_kind[t][z] for t in range(times) for z in range(depth) for of_kind in by_kind)
     return [Layout(tuple(frames), {"T": times, "Z": depth, "C": len(by_kind)})]
 
@@ -85,7 +91,7 @@ def _stacks(frames: Frames) -> list[Frames]:
         return (
             frame.path.parent,
             frame.series,
-            frame.pixel_size and tuple(np.round(frame.pixel_size, 3)),
+            tuple(np.round(frame.pixel_size, 3)) if frame.pixel_size else None,
         )
 
     stacks = []
@@ -99,8 +105,9 @@ def _stacks(frames: Frames) -> list[Frames]:
 
 
 def _lines(frames: Frames) -> list[Frames]:
-    """A tilted gantry leaves the positions on one line. A moved table or stage does not."""
-    orientation, slack = frames[0].orientation, min(frames[0].pixel_size or [1]) / 2
+    """Split by the line that positions lie on. A tilted gantry has one, a moved table more."""
+    orientation = frames[0].orientation
+    slack = min(frames[0].pixel_size or [1]) / 2
     assert orientation is not None
     places = np.array([frame.position for frame in frames]) @ orientation.T
     first, last = places[places[:, 2].argmin()], places[places[:, 2].argmax()]
@@ -111,7 +118,7 @@ def _lines(frames: Frames) -> list[Frames]:
 
 
 def _passes(stack: Frames) -> list[list[Frames]]:
-    """By kind, then by time. Each has one frame at each of its positions, in their order."""
+    """The passes, by kind and then by time. Each has one frame a position, sorted by depth."""
     if _is_one_pass(stack):
         return [[sorted(stack, key=_depth)]]
     return [_in_time(of_kind) for of_kind in _split(sorted(stack, key=_order), lambda f: f.kind)]
@@ -123,7 +130,10 @@ def _in_time(frames: Frames) -> list[Frames]:
         return list(map(list, zip(*by_position, strict=True)))
     passes = []
     for each in _split(frames, lambda frame: frame.time[:3]):  # counted passes, not clock times
-        passes += [sorted(each, key=_depth)] if _is_one_pass(each) else [[frame] for frame in each]
+        if _is_one_pass(each):
+            passes.append(sorted(each, key=_depth))
+        else:
+            passes += [[frame] for frame in each]
     return passes
 
 

@@ -1,4 +1,4 @@
-"""Calibration and the like, as read from the dialects of TIFF: plain, ImageJ, OME and vendors'."""
+"""Spacing, time step, rescale and window from each dialect: plain, ImageJ, OME and vendors'."""
 
 from typing import Any
 from xml.etree import ElementTree
@@ -12,23 +12,34 @@ from fiji_enhance.io.tiff import vendors
 
 _RESOLUTION_UNITS = {2: "inch", 3: "cm", 4: "mm", 5: "µm"}
 _SECONDS = {"sec": 1.0, "s": 1.0, "ms": 1e-3, "msec": 1e-3, "min": 60.0, "h": 3600.0}
+_ICC_PROFILE_TAG = 34675
+
+
+def imagej_shift(dtype: np.dtype | None) -> int:
+    """What ImageJ adds to pixels, as it holds int16 as uint16. Its metadata include the shift."""
+    return 32768 if dtype == np.int16 else 0
 
 
 def read_fields(
     tiff: tifffile.TiffFile, page: tifffile.TiffPage, series: int, has_z: bool
 ) -> dict[str, Any]:
     """The fields of `Image` that come from the description and the tags."""
-    tags, first = page.tags, tiff.pages.first
+    tags = page.tags
+    first = tiff.pages.first
     resolutions = [tags.valueof(name, (0, 1)) for name in ("YResolution", "XResolution")]
     sizes = [length / pixels if pixels else 0 for pixels, length in resolutions]
-    unit, depth = _RESOLUTION_UNITS.get(tags.valueof("ResolutionUnit", 2)), None
-    metadata: dict[str, Any] = {"bigtiff": tiff.is_bigtiff, "icc_profile": tags.valueof(34675)}
-    metadata["vendor_tags"] = vendors.portable_tags(tiff)
+    unit = _RESOLUTION_UNITS.get(tags.valueof("ResolutionUnit", 2))
+    depth = None
+    metadata: dict[str, Any] = {
+        "bigtiff": tiff.is_bigtiff,
+        "icc_profile": tags.valueof(_ICC_PROFILE_TAG),
+        "vendor_tags": vendors.portable_tags(tiff),
+    }
     fields: dict[str, Any] = {"metadata": metadata}
     if first.is_ome:
-        every = ElementTree.fromstring(first.description).findall(".//{*}Pixels")
-        pixels = [*every[series:], *every, ElementTree.Element("Pixels")][0]
-        metadata["ome_xml"], metadata["ome_pixels"] = first.description, pixels
+        pixels = _ome_pixels(first.description, series)
+        metadata["ome_xml"] = first.description
+        metadata["ome_pixels"] = pixels
         if "PhysicalSizeX" in pixels.attrib:
             unit = unit_named(pixels.get("PhysicalSizeXUnit", "µm"))
             depth, *sizes = (_ome_size(pixels, axis, unit) for axis in "ZYX")
@@ -39,38 +50,50 @@ def read_fields(
     elif first.is_imagej:
         imagej = tifffile.tifffile.imagej_description_metadata(first.imagej_description or "")
         imagej = metadata["imagej"] = tiff.imagej_metadata or imagej
-        unit = unit_named(str(imagej["unit"])) if "unit" in imagej else unit
-        sizes = sizes if all(sizes) or "spacing" not in imagej else [1, 1]
-        depth = imagej.get("spacing", 1.0) * _ratio(
-            unit_named(str(imagej.get("zunit", unit))), unit
-        )
-        # ImageJ's numbers are for its own storage, where signed pixels are shifted.
-        shift = 32768 if page.dtype == np.int16 else 0
-        if imagej.get("cf") == 0 and imagej.get("c1"):
+        if "unit" in imagej:
+            unit = unit_named(str(imagej["unit"]))
+        if "spacing" in imagej and not all(sizes):
+            sizes = [1, 1]
+        z_unit = unit_named(str(imagej.get("zunit", unit)))
+        depth = imagej.get("spacing", 1.0) * _ratio(z_unit, unit)
+        shift = imagej_shift(page.dtype)
+        if imagej.get("cf") == 0 and imagej.get("c1"):  # a straight-line calibration
             fields["rescale"] = (imagej.get("c0", 0) + shift * imagej["c1"], imagej["c1"])
         if imagej.get("min", 0) < imagej.get("max", 0):
             fields["window"] = (imagej.get("min", 0) - shift, imagej["max"] - shift)
         seconds = _SECONDS.get(imagej.get("tunit", "sec"), 0)
         fields["geometry"] = Geometry(time_step=imagej.get("finterval", 0) * seconds or None)
     elif from_vendor := vendors.pixel_sizes(tiff):
-        depth, sizes, unit = from_vendor[0], list(from_vendor[1:3]), from_vendor[3]
+        depth, height, width, unit = from_vendor
+        sizes = [height, width]
         metadata["from_vendor"] = True
     elif not page.is_shaped:
         metadata["description"] = page.description.encode()
-    spacing = valid_spacing(*[abs(depth or 0) or sizes[1]] * has_z, *sizes)
-    fields["spacing"] = None if unit is None and set(spacing or ()) == {1} else spacing
-    fields["unit"] = fields["spacing"] and unit
-    if has_z and fields["spacing"] and not depth:
+    if has_z:
+        sizes = [abs(depth) if depth else sizes[1], *sizes]
+    spacing = valid_spacing(*sizes)
+    if spacing and unit is None and set(spacing) == {1}:  # how writers say "uncalibrated"
+        spacing = None
+    fields["spacing"] = spacing
+    fields["unit"] = unit if spacing else None
+    if has_z and spacing and not depth:
         fields["provenance"] = Provenance(caveats=(NO_DEPTH,))
     return fields
 
 
 def _ratio(unit: str | None, other: str | None) -> float:
-    return (
-        MILLIMETRES[unit] / MILLIMETRES[other]
-        if unit in MILLIMETRES and other in MILLIMETRES
-        else 1
-    )
+    """How many of `other` make one `unit`, or 1 if either is unknown."""
+    if unit in MILLIMETRES and other in MILLIMETRES:
+        return MILLIMETRES[unit] / MILLIMETRES[other]
+    return 1
+
+
+def _ome_pixels(xml: str, series: int) -> ElementTree.Element:
+    """The Pixels element of a series or, failing that, the first or an empty one."""
+    elements = ElementTree.fromstring(xml).findall(".//{*}Pixels")
+    if series < len(elements):
+        return elements[series]
+    return elements[0] if elements else ElementTree.Element("Pixels")
 
 
 def _ome_size(pixels: ElementTree.Element, axis: str, unit: str | None) -> float:

@@ -17,8 +17,9 @@ from fiji_enhance.limits import check_pixel_count
 GRAY = (PHOTOMETRIC.MINISBLACK, PHOTOMETRIC.MINISWHITE, PHOTOMETRIC.PALETTE)
 _CUT_SHORT = "It is cut short or damaged: some of its planes are missing."
 _BY_PAGES_ALONE: dict[str, Any] = {"is_shaped": False, "is_ome": False, "is_imagej": False}
-# tifffile's letters: wavelength, lifetime, phase and exposure; and for what has no name.
-_LIKE_CHANNELS, _UNNAMED = "EHPL", "QI"
+# tifffile's letters for axes.
+_LIKE_CHANNELS = "EHPL"  # wavelength, lifetime, phase and exposure
+_UNNAMED = "QI"
 _THUMBNAIL_SHARE = 1 / 16
 
 
@@ -30,7 +31,7 @@ class Layout:
     axes: str
     """A letter for each axis of the series, and "." for one that separates images."""
     fixed: dict[int, int] = field(default_factory=dict)
-    """This image's index along each of those."""
+    """This image's index along each "." axis, by that axis's position in `axes`."""
     notes: tuple[str, ...] = ()
 
 
@@ -42,15 +43,20 @@ def find(path: Path, format: str) -> list[Source]:
     if options:
         with tifffile.TiffFile(path, **options) as tiff:
             layouts = _layouts(tiff, options)
-    numbers = range(1, len(layouts) + 1) if len(layouts) > 1 else [None]
-    return [Source((path,), format, *each) for each in zip(layouts, numbers, strict=True)]
+    if len(layouts) == 1:
+        return [Source((path,), format, layouts[0])]
+    return [Source((path,), format, layout, number) for number, layout in enumerate(layouts, 1)]
 
 
 def _describes_its_pages(tiff: tifffile.TiffFile) -> bool:
-    """Not if it leaves pages out, or calls each plane an image, as tifffile does when appending."""
+    """Whether the file's description can be trusted.
+
+    It cannot if it leaves pages out, or calls each plane an image, as tifffile does when appending.
+    """
     if not tiff.series:
         raise InputError(_CUT_SHORT)
-    series, kind = tiff.series, tiff.series[0].kind
+    series = tiff.series
+    kind = series[0].kind
     if kind == "shaped" and len(series) > 1 and all(len(each) == 1 for each in series):
         return False
     described = sum(len(each) for each in series)
@@ -66,7 +72,9 @@ def _layouts(tiff: tifffile.TiffFile, options: dict[str, Any]) -> list[Layout]:
         raise InputError("Its pixels are in other files, which it only names.")
     largest = max((each.keyframe for each in images.values()), key=lambda page: page.size)
     small = [level.keyframe for each in images.values() for level in each.levels[1:]]
-    small += [images.pop(i).keyframe for i in list(images) if _is_thumbnail(images[i], largest)]
+    for index in list(images):
+        if _is_thumbnail(images[index], largest):
+            small.append(images.pop(index).keyframe)
     notes = tuple(
         f"its smaller picture of {page.imagewidth} x {page.imagelength} pixels is left out"
         for page in small
@@ -84,7 +92,7 @@ def _layouts(tiff: tifffile.TiffFile, options: dict[str, Any]) -> list[Layout]:
 
 
 def _is_here(series: tifffile.TiffPageSeries, tiff: tifffile.TiffFile) -> bool:
-    """Each file of a Micro-Manager run describes the stage positions of all the others too."""
+    """Whether its pages are in this file. Micro-Manager files describe their siblings too."""
     if series.kind != "ome" and not series.is_multifile:
         return True
     own = {page.parent is tiff for page in series if page is not None}
@@ -103,14 +111,16 @@ def _is_thumbnail(series: tifffile.TiffPageSeries, largest: tifffile.TiffPage) -
 
 
 def _axes(tiff: tifffile.TiffFile, series: tifffile.TiffPageSeries) -> tuple[str, tuple[str, ...]]:
-    """Ours in place of tifffile's, and what was assumed."""
-    page, axes, notes = series.keyframe, series.axes, []
-    samples, alpha = page.samplesperpixel, any(page.extrasamples)
-    colored = (
-        samples == 2 and alpha
-        if page.photometric in GRAY
-        else not page.extrasamples or (alpha and samples == 4)
-    )
+    """The series' axes as `Layout.axes` spells them, and notes on what was assumed."""
+    page = series.keyframe
+    axes = series.axes
+    notes = []
+    samples = page.samplesperpixel
+    alpha = any(page.extrasamples)
+    if page.photometric in GRAY:
+        colored = samples == 2 and alpha
+    else:
+        colored = not page.extrasamples or (alpha and samples == 4)
     # Unless told otherwise, tifffile stores three or four grey planes as colours.
     if (
         series.kind == "shaped"
@@ -144,6 +154,7 @@ def _axes(tiff: tifffile.TiffFile, series: tifffile.TiffPageSeries) -> tuple[str
 
 
 def _check_whole(tiff: tifffile.TiffFile, series: tifffile.TiffPageSeries) -> None:
+    """Refuse a file whose chain of pages is broken, or whose pixels lie beyond its end."""
     file = tiff.filehandle
     file.seek(tiff.pages.next_page_offset or 0)
     link = file.read(tiff.tiff.offsetsize)

@@ -20,12 +20,14 @@ def open_image(source: Source) -> Image:
     path, layout = source.place, source.layout
     with tifffile.TiffFile(path, **layout.options) as tiff:
         series = tiff.series[layout.series]
-        page, sizes = series.keyframe, dict(zip(layout.axes, series.shape, strict=True))
+        page = series.keyframe
+        sizes = dict(zip(layout.axes, series.shape, strict=True))
         leading = {axis: size for axis, size in sizes.items() if axis not in ".YXS"}
         fields = calibration.read_fields(tiff, page, layout.series, "Z" in leading)
         as_seen = _appearance(page, "S" in sizes, tiff.is_imagej, fields["metadata"])
         orientation = page.tags.valueof("Orientation", 1)
-        probe = as_seen(np.zeros((1, 1, sizes.get("S", 1))[: 2 + ("S" in sizes)], page.dtype))
+        # One pixel shows what type and how many samples the conversion gives.
+        probe = as_seen(np.zeros((1, 1, sizes["S"]) if "S" in sizes else (1, 1), page.dtype))
 
     def planes() -> Iterator[np.ndarray]:
         with tifffile.TiffFile(path, **layout.options) as tiff:
@@ -34,17 +36,18 @@ def open_image(source: Source) -> Image:
 
     size = (sizes["Y"], sizes["X"])
     if appearance.is_turned(orientation):
-        size, spacing = size[::-1], fields["spacing"]
-        fields["spacing"] = spacing and (*spacing[:-2], spacing[-1], spacing[-2])
+        size = size[::-1]
+        if spacing := fields["spacing"]:
+            fields["spacing"] = (*spacing[:-2], spacing[-1], spacing[-2])
     image = Image(
         (*leading.values(), *size, *probe.shape[2:]),
         probe.dtype,
-        "".join(leading) + "YXS"[: probe.ndim],
+        "".join(leading) + ("YXS" if probe.ndim == 3 else "YX"),
         planes,
         source.format,
         **fields,
     ).with_provenance(notes=layout.notes)
-    # Those two are in stored values, which `as_seen` has inverted.
+    # The rescale and the window describe stored values, and do not fit inverted ones.
     return replace(image, rescale=None, window=None) if image.metadata.get("inverted") else image
 
 
@@ -79,12 +82,14 @@ def _appearance(
             invert = True  # ImageJ's inverting LUT
         else:
             metadata["colormap"] = colormap
-    metadata["inverted"], metadata["gray"] = invert, True
+    metadata["inverted"] = invert
+    metadata["gray"] = True
     bits = page.bitspersample
 
     def gray_as_seen(plane: np.ndarray) -> np.ndarray:
         if plane.ndim == 3:
-            return np.stack([*[gray_as_seen(plane[..., 0])] * 3, plane[..., 1]], axis=-1)
+            gray, alpha = gray_as_seen(plane[..., 0]), plane[..., 1]
+            return np.stack([gray, gray, gray, alpha], axis=-1)
         if bits < 8:
             plane = (plane.astype(np.uint16) * 255 // (2**bits - 1)).astype(np.uint8)
         if plane.dtype == np.float16:
@@ -97,30 +102,31 @@ def _appearance(
 def _stored_planes(tiff: tifffile.TiffFile, layout: Layout) -> Iterator[np.ndarray]:
     """Page by page where a page holds whole planes, and else from the whole series."""
     series = tiff.series[layout.series]
-    outer = next(
-        (
-            n
-            for n in range(len(series.shape), -1, -1)
-            if math.prod(series.shape[n:]) == series.keyframe.size
-        ),
-        0,
-    )
-    outer = 0 if set(layout.axes[:outer]) & set("YXS") else outer
+    outer = _axes_across_pages(series, layout.axes)
     axes = layout.axes[outer:]
     chosen = tuple(layout.fixed.get(outer + place, slice(None)) for place in range(len(axes)))
     axes = axes.replace(".", "")
     order = sorted(range(len(axes)), key=lambda place: "YXS".find(axes[place]))
+    plane_ndim = 3 if "S" in axes else 2
     for number, index in enumerate(np.ndindex(series.shape[:outer])):
         if all(layout.fixed.get(place, at) == at for place, at in enumerate(index)):
             stored = _page(tiff, series, number) if outer else series.asarray()
             part = stored.reshape(series.shape[outer:])[chosen].transpose(order)
-            yield from part.reshape(-1, *part.shape[-2 - ("S" in axes) :])
+            yield from part.reshape(-1, *part.shape[-plane_ndim:])
+
+
+def _axes_across_pages(series: tifffile.TiffPageSeries, axes: str) -> int:
+    """How many leading axes run from page to page. 0 if a plane is spread over several pages."""
+    for count in range(len(series.shape), -1, -1):
+        if math.prod(series.shape[count:]) == series.keyframe.size:
+            return 0 if set(axes[:count]) & set("YXS") else count
+    return 0
 
 
 def _page(tiff: tifffile.TiffFile, series: tifffile.TiffPageSeries, number: int) -> np.ndarray:
     if series.dataoffset is None:
         page = series[number]
-        assert page is not None  # `contents` has seen to it
+        assert page is not None  # `contents.find` refuses files with missing pages
         return page.asarray()
     first = series.keyframe  # ImageJ lists only the first page of a very large stack
     tiff.filehandle.seek(series.dataoffset + number * first.nbytes)

@@ -11,6 +11,7 @@ from fiji_enhance.image.geometry import NO_DEPTH
 from fiji_enhance.io import appearance
 from fiji_enhance.io.formats import Target
 from fiji_enhance.io.losses import tilt_notes, with_rescale_noted
+from fiji_enhance.io.tiff.calibration import imagej_shift
 
 _COUNTS = ("ImageJ", "images", "channels", "slices", "frames")
 _ABOUT_VALUES = ("min", "max", "Ranges", "vunit", "cf", "c0", "c1", "c2", "c3", "c4")
@@ -18,7 +19,9 @@ _IMAGEJ_TYPES = ("uint8", "uint16", "int16", "float32")
 
 
 def write(image: Image, target: Target) -> list[str]:
-    dialect, record, notes = _dialect(image, target.names[0].name), target.record, list[str]()
+    dialect = _dialect(image, target.names[0].name)
+    record = target.record
+    notes: list[str] = []
     if dialect != "imagej" or image.dtype.kind == "f":
         record, notes = with_rescale_noted(image, record, "this kind of TIFF")
     options = _options(image, dialect, record)
@@ -28,9 +31,11 @@ def write(image: Image, target: Target) -> list[str]:
         options["extrasamples"] = ["unassalpha"]
         if image.metadata.get("gray") and appearance.is_gray(image.pixels):
             planes = iter(image.pixels.reshape(-1, *image.plane_shape)[..., 2:].copy())
-            options["photometric"], shape = "minisblack", (*shape[:-1], 2)
+            shape = (*shape[:-1], 2)
+            options["photometric"] = "minisblack"
     elif image.metadata.get("inverted") and image.format == "tiff":
-        options["photometric"], planes = "miniswhite", map(appearance.inverted, planes)
+        planes = map(appearance.inverted, planes)
+        options["photometric"] = "miniswhite"
     elif "colormap" in image.metadata and dialect == "imagej":
         options["colormap"] = image.metadata["colormap"]
         options["photometric"] = "palette" if image.dtype == np.uint8 else "minisblack"
@@ -41,14 +46,19 @@ def write(image: Image, target: Target) -> list[str]:
 def _dialect(image: Image, name: str) -> str:
     if "ome_xml" in image.metadata or re.search(r"\.ome\.\w+$", name, re.IGNORECASE):
         return "ome"
-    fits_imagej = re.fullmatch("T?Z?C?YXS?", image.axes) and (
-        image.dtype.name in _IMAGEJ_TYPES
-        if image.channel_axis is None
-        else image.dtype == np.uint8 and image.shape[-1] == 3
-    )
     if image.format == "tiff" and not {"imagej", "from_vendor"} & image.metadata.keys():
         return "plain"
-    return "imagej" if fits_imagej else "ome" if image.plane_count > 1 else "plain"
+    if _fits_imagej(image):
+        return "imagej"
+    return "ome" if image.plane_count > 1 else "plain"
+
+
+def _fits_imagej(image: Image) -> bool:
+    if not re.fullmatch("T?Z?C?YXS?", image.axes):
+        return False
+    if image.channel_axis is None:
+        return image.dtype.name in _IMAGEJ_TYPES
+    return image.dtype == np.uint8 and image.shape[-1] == 3
 
 
 def _options(image: Image, dialect: str, record: str) -> dict[str, Any]:
@@ -83,7 +93,7 @@ def _known_sizes(image: Image, spacing: tuple[float, ...] | None) -> dict[str, f
 
 def _imagej(image: Image, record: str) -> dict[str, Any]:
     new_values = image.intensity.meaning != "original"
-    dropped = _COUNTS + _ABOUT_VALUES * new_values
+    dropped = _COUNTS + _ABOUT_VALUES if new_values else _COUNTS
     entries = {k: v for k, v in image.metadata.get("imagej", {}).items() if k not in dropped}
     entries["Info"] = "\n".join(filter(None, [entries.get("Info"), record]))
     depth = _known_sizes(image, image.spacing).get("Z")
@@ -95,18 +105,19 @@ def _imagej(image: Image, record: str) -> dict[str, Any]:
         if value:
             entries.setdefault(key, value)
     if "imagej" not in image.metadata or new_values:
-        shift = 32768 if image.dtype == np.int16 else 0
+        shift = imagej_shift(image.dtype)
         if image.rescale and image.dtype.kind != "f":
             offset, slope = image.rescale
             entries |= {"cf": 0, "c0": offset - shift * slope, "c1": slope, "vunit": "value"}
         if image.window and image.dtype != np.uint8:
             entries |= {"min": image.window[0] + shift, "max": image.window[1] + shift}
-    return {
-        key: value.encode("ascii", "backslashreplace").decode().replace("\\x", "\\u00")
-        if isinstance(value, str) and key not in ("Info", "Labels")
-        else value
-        for key, value in entries.items()
-    }
+    for key, value in entries.items():
+        # Info and Labels go into a binary tag. The description is ASCII, with Java's escapes.
+        if isinstance(value, str) and key not in ("Info", "Labels"):
+            entries[key] = (
+                value.encode("ascii", "backslashreplace").decode().replace("\\x", "\\u00")
+            )
+    return entries
 
 
 def _ome(image: Image, record: str) -> dict[str, Any]:
@@ -120,6 +131,6 @@ def _ome(image: Image, record: str) -> dict[str, Any]:
         return entries
     for axis, size in _known_sizes(image, image.spacing_in_mm()).items():
         entries |= {f"PhysicalSize{axis}": size, f"PhysicalSize{axis}Unit": "mm"}
-    return entries | (
-        {"TimeIncrement": image.geometry.time_step} if image.geometry.time_step else {}
-    )
+    if image.geometry.time_step:
+        entries["TimeIncrement"] = image.geometry.time_step
+    return entries

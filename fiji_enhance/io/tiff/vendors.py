@@ -12,7 +12,7 @@ from fiji_enhance.image.geometry import unit_named
 
 Sizes = tuple[float, float, float, str]
 """z, or 0 if it is not given; y; x; and their unit."""
-# FEI's and Zeiss's are text without offsets into the file, so they can be copied.
+# FEI's and Zeiss's tags are text without offsets into the file, so they can be copied.
 _PORTABLE_TAGS = (34118, 34680, 34682)
 
 
@@ -34,7 +34,7 @@ def _olympus_sis(found: Any) -> Sizes:
 
 
 def _metamorph(found: Any) -> Sizes:
-    depth = [*found.get("ZDistance", []), 0][0]
+    depth = next(iter(found.get("ZDistance", [])), 0)
     return depth, found["YCalibration"], found["XCalibration"], found["CalibrationUnits"]
 
 
@@ -45,17 +45,23 @@ def _metaseries(found: Any) -> Sizes:
 
 def _fluoview(found: Any) -> Sizes:
     steps = {name.upper(): (step, unit) for name, _, _, step, unit in found["Dimensions"]}
-    return steps.get("Z", (0,))[0], steps["Y"][0], *steps["X"]
+    depth = steps["Z"][0] if "Z" in steps else 0
+    return depth, steps["Y"][0], *steps["X"]
 
 
 _READERS: dict[str, Callable[[Any], Sizes]] = {
-    "fei": _fei, "sem": _zeiss_sem, "lsm": _lsm, "sis": _olympus_sis, "stk": _metamorph,
-    "metaseries": _metaseries, "fluoview": _fluoview,
-}  # fmt: skip
+    "fei": _fei,
+    "sem": _zeiss_sem,
+    "lsm": _lsm,
+    "sis": _olympus_sis,
+    "stk": _metamorph,
+    "metaseries": _metaseries,
+    "fluoview": _fluoview,
+}
 
 
 def pixel_sizes(tiff: tifffile.TiffFile) -> Sizes | None:
-    """In the unit that suits them."""
+    """The first valid sizes that a vendor's tags give, in nm, µm or mm."""
     found: list[Sizes] = []
     for name, read in _READERS.items():
         with contextlib.suppress(LookupError, TypeError, ValueError):
@@ -66,14 +72,20 @@ def pixel_sizes(tiff: tifffile.TiffFile) -> Sizes | None:
     for z, y, x, name in found:
         in_mm = {**MILLIMETRES, "pm": 1e-9}.get(unit_named(str(name)))
         if in_mm and valid_spacing(y, x):
-            unit = "nm" if x * in_mm < 1e-4 else "µm" if x * in_mm < 0.1 else "mm"
+            unit = _unit_for(x * in_mm)
             z, y, x = (float(f"{size * in_mm / MILLIMETRES[unit]:.9g}") for size in (z, y, x))
             return z, y, x, unit
     return None
 
 
+def _unit_for(millimetres: float) -> str:
+    if millimetres < 1e-4:
+        return "nm"
+    return "µm" if millimetres < 0.1 else "mm"
+
+
 def portable_tags(tiff: tifffile.TiffFile) -> list[tuple[int, int, int, bytes, bool]]:
-    """As ``extratags``."""
+    """The vendors' tags that can be copied, as ``extratags`` for ``tifffile.imwrite``."""
     copies = []
     for tag in filter(None, map(tiff.pages.first.tags.get, _PORTABLE_TAGS)):
         if tag.valuebytecount == tag.count:

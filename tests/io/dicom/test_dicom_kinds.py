@@ -27,18 +27,30 @@ def spect(path):
         ImageOrientationPatient=[1, 0, 0, 0, 1, 0], ImagePositionPatient=[-90, -60, 100]
     )
     write_dicom(
-        path, FRAMES[:4], "NuclearMedicineImage", "NM", PixelSpacing=[4, 4], SliceThickness=4,
-        ImageType=["ORIGINAL", "PRIMARY", "RECON TOMO", "EMISSION"], SpacingBetweenSlices=-4,
+        path,
+        FRAMES[:4],
+        "NuclearMedicineImage",
+        "NM",
+        PixelSpacing=[4, 4],
+        SliceThickness=4,
+        ImageType=["ORIGINAL", "PRIMARY", "RECON TOMO", "EMISSION"],
+        SpacingBetweenSlices=-4,
         DetectorInformationSequence=detector,
-    )  # fmt: skip
+    )
 
 
 def pet(folder):
     for z, slope in enumerate((0.01, 0.1, 1.0)):
         write_dicom(
-            f"{folder}/{z}", FRAMES[z].astype("i2"), "PositronEmissionTomographyImage", "PT",
-            RescaleSlope=slope, RescaleIntercept=0, Units="BQML", **placed(3 * z),
-        )  # fmt: skip
+            f"{folder}/{z}",
+            FRAMES[z].astype("i2"),
+            "PositronEmissionTomographyImage",
+            "PT",
+            RescaleSlope=slope,
+            RescaleIntercept=0,
+            Units="BQML",
+            **placed(3 * z),
+        )
 
 
 def four_d(path):
@@ -52,24 +64,39 @@ def four_d(path):
 def tilted(folder):
     for z in range(5):
         write_dicom(
-            f"{folder}/{z}", FRAMES[z].astype("i2"), "CTImage", "CT", RescaleSlope=1,
-            RescaleIntercept=-1024, **placed(5 * z, 0.5, (1, 0, 0, 0, 0.9396926, -0.3420201)),
-        )  # fmt: skip
+            f"{folder}/{z}",
+            FRAMES[z].astype("i2"),
+            "CTImage",
+            "CT",
+            RescaleSlope=1,
+            RescaleIntercept=-1024,
+            **placed(5 * z, 0.5, (1, 0, 0, 0, 0.9396926, -0.3420201)),
+        )
 
 
 def dose(path):
     write_dicom(
-        path, FRAMES[:4], "RTDose", "RTDOSE", DoseUnits="GY", DoseType="PHYSICAL",
-        DoseGridScaling=0.001, GridFrameOffsetVector=[0, 5, 10, 15],
-        FrameIncrementPointer=0x3004000C, **placed(0, 10),
-    )  # fmt: skip
+        path,
+        FRAMES[:4],
+        "RTDose",
+        "RTDOSE",
+        DoseUnits="GY",
+        DoseType="PHYSICAL",
+        DoseGridScaling=0.001,
+        GridFrameOffsetVector=[0, 5, 10, 15],
+        FrameIncrementPointer=0x3004000C,
+        **placed(0, 10),
+    )
 
 
 def ultrasound(path):
     region = item(
-        RegionSpatialFormat=1, PhysicalUnitsXDirection=3, PhysicalUnitsYDirection=3,
-        PhysicalDeltaX=0.05, PhysicalDeltaY=0.025,
-    )  # fmt: skip
+        RegionSpatialFormat=1,
+        PhysicalUnitsXDirection=3,
+        PhysicalUnitsYDirection=3,
+        PhysicalDeltaX=0.05,
+        PhysicalDeltaY=0.025,
+    )
     write_dicom(
         path, textured((16, 24)), "UltrasoundImage", "US", SequenceOfUltrasoundRegions=region
     )
@@ -79,10 +106,20 @@ def radiograph(path, **attributes):
     table = item(LUTDescriptor=[4096, 0, 12])
     table[0].add_new("LUTData", "OW", VOI.tobytes())
     write_dicom(
-        path, PLANE, "DigitalXRayImageStorageForPresentation", "DX", 12, VOILUTSequence=table,
-        PresentationIntentType="FOR PRESENTATION", RescaleSlope=1, RescaleIntercept=0,
-        RescaleType="US", PresentationLUTShape="IDENTITY", ImagerPixelSpacing=[0.2, 0.1], **attributes,
-    )  # fmt: skip
+        path,
+        PLANE,
+        "DigitalXRayImageStorageForPresentation",
+        "DX",
+        12,
+        VOILUTSequence=table,
+        PresentationIntentType="FOR PRESENTATION",
+        RescaleSlope=1,
+        RescaleIntercept=0,
+        RescaleType="US",
+        PresentationLUTShape="IDENTITY",
+        ImagerPixelSpacing=[0.2, 0.1],
+        **attributes,
+    )
 
 
 def implicit_against_its_word(path):
@@ -99,9 +136,16 @@ def implicit_against_its_word(path):
 
 def ct(path):
     write_dicom(
-        path, (PLANE // 2).astype("i2"), "CTImage", "CT", RescaleSlope=1, RescaleIntercept=-1024,
-        WindowCenter=40, WindowWidth=400, **placed(0),
-    )  # fmt: skip
+        path,
+        (PLANE // 2).astype("i2"),
+        "CTImage",
+        "CT",
+        RescaleSlope=1,
+        RescaleIntercept=-1024,
+        WindowCenter=40,
+        WindowWidth=400,
+        **placed(0),
+    )
 
 
 def enhanced(cli, source, output, *options, method="gr-mmce"):
@@ -118,7 +162,8 @@ def enhanced(cli, source, output, *options, method="gr-mmce"):
 def test_an_output_is_as_valid_as_its_input(cli, make, method):
     make("in/a")
     fe.write("guide.png", textured((9, 9)))
-    enhanced(cli, "in", "out", *["--guide", "guide.png"] * (method == "cmge"), method=method)
+    options = ["--guide", "guide.png"] if method == "cmge" else []
+    enhanced(cli, "in", "out", *options, method=method)
     first = min(path.relative_to("in") for path in Path("in").rglob("*") if path.is_file())
     assert validator_errors("out" / first) <= validator_errors("in" / first)
     assert fe.read("out/a").shape == fe.read("in/a").shape
@@ -134,10 +179,15 @@ def test_spect_is_placed_by_its_detector(cli):
 
 def test_planar_nuclear_medicine_has_detectors_and_times_and_no_place(cli):
     write_dicom(
-        "a", FRAMES[:6], "NuclearMedicineImage", "NM", PixelSpacing=[4, 4],
-        DetectorVector=[1, 1, 1, 2, 2, 2], TimeSliceVector=[1, 2, 3, 1, 2, 3],
+        "a",
+        FRAMES[:6],
+        "NuclearMedicineImage",
+        "NM",
+        PixelSpacing=[4, 4],
+        DetectorVector=[1, 1, 1, 2, 2, 2],
+        TimeSliceVector=[1, 2, 3, 1, 2, 3],
         DetectorInformationSequence=item(**placed(0)),
-    )  # fmt: skip
+    )
     assert (fe.read("a").axes, fe.read("a").spacing) == ("TCYX", (4, 4))
     same(fe.read("a").pixels, FRAMES[:6].reshape(2, 3, 16, 24).swapaxes(0, 1))
     enhanced(cli, "a", "x.nii")
@@ -169,15 +219,9 @@ def test_echoes_are_channels_and_shuffled_frames_are_sorted(cli):
 
 
 def test_a_file_of_several_stacks_stays_one_dicom_and_is_else_taken_apart(cli):
-    planes = [(1, 0, 0, 0, 1, 0), (1, 0, 0, 0, 0, -1)]
-    write_frames(
-        "a.dcm",
-        FRAMES[:5],
-        [
-            {"position": (0, n * (n > 2), n * (n < 3)), "orientation": planes[n > 2]}
-            for n in range(5)
-        ],
-    )
+    axial = [{"position": (0, 0, z)} for z in range(3)]
+    coronal = [{"position": (0, y, 0), "orientation": (1, 0, 0, 0, 0, -1)} for y in (3, 4)]
+    write_frames("a.dcm", FRAMES[:5], axial + coronal)
     enhanced(cli, "a.dcm", "x.dcm")
     same(pydicom.dcmread("x.dcm").pixel_array, fe.gr_mmce(FRAMES[:5]))
     assert (
@@ -317,7 +361,7 @@ def test_a_window_gives_a_picture_of_ct(cli):
 
 @pytest.mark.parametrize("inverted", [False, True])
 def test_the_automatic_window_of_a_radiograph_is_its_voi_lut(cli, inverted):
-    radiograph("a", PhotometricInterpretation=f"MONOCHROME{2 - inverted}")
+    radiograph("a", PhotometricInterpretation="MONOCHROME1" if inverted else "MONOCHROME2")
     enhanced(cli, "a", "x.png", "--window", "auto", method="closing")
     through_lut = VOI[(fe.morphology.opening if inverted else fe.morphology.closing)(PLANE)] / 4095
     same(
