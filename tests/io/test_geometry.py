@@ -164,3 +164,53 @@ def test_metaimage_names_the_library_that_it_needs(cli, monkeypatch):
     monkeypatch.setitem(sys.modules, "SimpleITK", None)
     status, said = cli("run", "he", "in", "-o", "out")
     assert (status, "pip install SimpleITK" in said, "Wrote 1 image" in said) == (1, True, True)
+
+
+@pytest.mark.parametrize(("unit", "in_mm"), [("meter", 1000), ("mm", 1), ("micron", 0.001)])
+def test_a_nifti_affine_is_converted_to_millimetres(tmp_path, unit, in_mm):
+    affine = np.array([[2, 0, 0, 10], [0, 3, 0, 20], [0, 0, 4, 30], [0, 0, 0, 1]])
+    volume = nibabel.Nifti1Image(textured((5, 6, 7)), affine)
+    volume.header.set_xyzt_units(unit)
+    volume.to_filename(tmp_path / "a.nii")
+    np.testing.assert_allclose(fe.read(tmp_path / "a.nii").geometry.affine[:3], affine[:3] * in_mm)
+
+
+@pytest.mark.parametrize(("unit", "step"), [("sec", 2.5), ("msec", 2500), ("usec", 2_500_000)])
+def test_a_nifti_time_step_is_converted_to_seconds(tmp_path, unit, step):
+    volume = nibabel.Nifti1Image(textured((5, 6, 7, 2)), np.eye(4))
+    volume.header.set_xyzt_units("mm", unit)
+    volume.header.set_zooms((1, 1, 1, step))
+    volume.to_filename(tmp_path / "a.nii")
+    assert fe.read(tmp_path / "a.nii").geometry.time_step == pytest.approx(2.5)
+
+
+def test_metaimage_gets_the_time_step_as_its_fourth_spacing(tmp_path):
+    volume = nibabel.Nifti1Image(textured((5, 6, 7, 2)), np.diag([2, 3, 4, 1]))
+    volume.header.set_xyzt_units("mm", "sec")
+    volume.header.set_zooms((2, 3, 4, 2.5))
+    volume.to_filename(tmp_path / "a.nii")
+    fe.write(tmp_path / "x.mha", fe.read(tmp_path / "a.nii"))
+    assert SimpleITK.ReadImage(tmp_path / "x.mha").GetSpacing() == (2, 3, 4, 2.5)
+
+
+@pytest.mark.parametrize(
+    ("space", "to_ras"),
+    [
+        ("RAS", (1, 1, 1)),
+        ("LAS", (-1, 1, 1)),
+        ("LPS", (-1, -1, 1)),
+        ("right-anterior-superior", (1, 1, 1)),
+        ("left-anterior-superior", (-1, 1, 1)),
+        ("left-posterior-superior", (-1, -1, 1)),
+    ],
+)
+def test_a_nrrd_affine_is_converted_to_ras_and_millimetres(tmp_path, space, to_ras):
+    header = {
+        "space": space,
+        "space units": ["cm"] * 3,
+        "space directions": np.diag([2, 3, 4]),
+        "space origin": [5, 6, 7],
+    }
+    nrrd.write(str(tmp_path / "a.nrrd"), textured((5, 6, 7)), header)
+    expected = np.diag(to_ras) @ [[20, 0, 0, 50], [0, 30, 0, 60], [0, 0, 40, 70]]
+    np.testing.assert_allclose(fe.read(tmp_path / "a.nrrd").geometry.affine[:3], expected)

@@ -115,3 +115,12 @@ def test_a_window_applies_to_8_bits_and_keeps_alpha(cli):
     assert cli("run", "opening", "a.png", "-o", "b.png", "--window", "0,51")[0] == 0
     expected = np.minimum(fe.morphology.opening(RGB) * 5.0, 255).astype("u1")
     same(fe.read("b.png").pixels, np.dstack([expected, GRAY]))
+
+
+def test_each_file_of_a_sequence_keeps_its_own_rescale(tmp_path):
+    for number, (offset, slope) in enumerate([(-10, 2), (5, 3)]):
+        line = {"cf": 0, "c0": offset, "c1": slope}
+        tifffile.imwrite(tmp_path / f"{number}.tif", SLICES[number], imagej=True, metadata=line)
+    fe.write(tmp_path / "x.tif", fe.read(tmp_path, sequence=True))
+    expected = [2.0 * SLICES[0] - 10, 3.0 * SLICES[1] + 5]
+    np.testing.assert_array_equal(tifffile.imread(tmp_path / "x.tif"), expected)

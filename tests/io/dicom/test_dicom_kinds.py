@@ -368,3 +368,51 @@ def test_the_automatic_window_of_a_radiograph_is_its_voi_lut(cli, inverted):
         shown("x.png"),
         literal.narrowed(255 * (1 - through_lut if inverted else through_lut), np.uint8),
     )
+
+
+@pytest.mark.parametrize("offsets", [[0, 5, 10], [40, 45, 50]], ids=["relative", "absolute"])
+def test_a_dose_grid_starts_at_its_image_position(tmp_path, offsets):
+    write_dicom(
+        tmp_path / "a", FRAMES[:3], "RTDose", "RTDOSE", GridFrameOffsetVector=offsets, **placed(40)
+    )
+    assert fe.read(tmp_path / "a").geometry.affine[2].tolist() == [0, 0, 5, 40]
+
+
+def test_monochrome1_keeps_its_real_values_though_its_pixels_are_inverted(tmp_path):
+    write_dicom(
+        tmp_path / "a",
+        PLANE,
+        "SecondaryCaptureImage",
+        "OT",
+        bits=12,
+        PhotometricInterpretation="MONOCHROME1",
+        RescaleSlope=2,
+        RescaleIntercept=-100,
+    )
+    image = fe.read(tmp_path / "a")
+    offset, slope = image.rescale
+    same(image.pixels, 4095 - PLANE)
+    same(offset + slope * image.pixels.astype(float), 2.0 * PLANE - 100)
+
+
+def test_unsigned_slices_with_a_rescale_each_keep_their_negative_values(cli):
+    slopes = (0.5, 1)
+    for z, slope in enumerate(slopes):
+        write_dicom(
+            f"in/{z}",
+            FRAMES[z],
+            "CTImage",
+            "CT",
+            RescaleSlope=slope,
+            RescaleIntercept=-3000,
+            **placed(2 * z),
+        )
+    # As a volume, the slices are put on one scale, and each then needs a new rescale.
+    enhanced(cli, "in", "out", "--volume", method="dilation")
+    real = FRAMES[:2] * np.reshape(slopes, (2, 1, 1)) - 3000
+    expected = fe.morphology.dilation(real, volume=True, spacing=(2, 2, 2))
+    assert expected.min() < 0
+    for z in range(2):
+        written = pydicom.dcmread(f"out/{z}")
+        values = pydicom.pixels.apply_modality_lut(written.pixel_array, written)
+        np.testing.assert_allclose(values, expected[z], atol=0.05)

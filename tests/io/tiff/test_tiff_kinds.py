@@ -118,3 +118,33 @@ def test_a_unit_that_only_the_tags_name_survives(cli):
     enhanced(cli)
     with tifffile.TiffFile("x.tif") as after:
         assert (after.imagej_metadata["unit"], after.pages.first.resolution) == ("cm", (2000, 2000))
+
+
+def test_imagej_calibrates_signed_pixels_after_shifting_them(tmp_path):
+    line = {"cf": 0, "c0": -65636, "c1": 2}  # -65636 + 2 * (pixel + 32768) = -100 + 2 * pixel
+    tifffile.imwrite(tmp_path / "a.tif", PLANE.astype("i2"), imagej=True, metadata=line)
+    assert fe.read(tmp_path / "a.tif").rescale == (-100, 2)
+
+
+def test_a_quarter_turn_swaps_the_pixel_sizes(tmp_path):
+    clockwise = ("Orientation", "H", 1, 6, True)
+    tifffile.imwrite(
+        tmp_path / "a.tif",
+        PLANE,
+        resolution=(2, 4),
+        resolutionunit="CENTIMETER",
+        extratags=[clockwise],
+    )
+    image = fe.read(tmp_path / "a.tif")
+    same(image.pixels, np.rot90(PLANE, -1))
+    assert (image.spacing, image.unit) == ((0.5, 0.25), "cm")
+
+
+@pytest.mark.parametrize(("unit", "per_cm"), [("cm", 1), ("mm", 10), ("µm", 10_000)])
+def test_a_plain_tiff_gets_its_resolution_in_pixels_per_centimetre(tmp_path, unit, per_cm):
+    pixels = PLANE.astype("f8")  # which ImageJ's dialect cannot hold
+    like = fe.Image(pixels.shape, pixels.dtype, "YX", None, "", (0.5, 0.25), unit)
+    fe.write(tmp_path / "x.tif", pixels, like=like)
+    with tifffile.TiffFile(tmp_path / "x.tif") as written:
+        assert written.pages.first.resolutionunit == tifffile.RESUNIT.CENTIMETER
+        assert written.pages.first.resolution == pytest.approx((4 * per_cm, 2 * per_cm))
