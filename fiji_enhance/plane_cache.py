@@ -20,7 +20,7 @@ _store: ContextVar["Store | None"] = ContextVar("store", default=None)
 
 @dataclass
 class PlaneCache:
-    """For one plane. Without a store it keeps nothing."""
+    """What has been computed from one plane. Without a store it keeps nothing."""
 
     store: "Store | None" = None
     plane: np.ndarray | None = None
@@ -29,7 +29,7 @@ class PlaneCache:
     size: int = 0
 
     def get(self, key: Hashable, make: Callable[[], T]) -> T:
-        """Other threads may hold the same item, so nobody writes to it after `make`."""
+        """The item at `key`, made if need be. Threads share it, so nobody may write to it."""
         if key in self.items:
             found: T = self.items[key]
             return found
@@ -40,38 +40,43 @@ class PlaneCache:
 
 
 class Store:
+    """The caches of several planes, which together hold at most `most_bytes`."""
+
     def __init__(self, most_bytes: int = MOST_BYTES) -> None:
-        self._most_bytes, self._lock = most_bytes, threading.RLock()
-        self._shelves: list[PlaneCache] = []
+        self._most_bytes = most_bytes
+        self._lock = threading.RLock()
+        self._caches: list[PlaneCache] = []
 
     @property
     def size(self) -> int:
-        return sum(shelf.size for shelf in self._shelves)
+        return sum(cache.size for cache in self._caches)
 
     def cache_for(self, plane: np.ndarray, outside: np.ndarray | None) -> PlaneCache:
         with self._lock:
-            for shelf in self._shelves:
-                if _same(shelf.plane, plane) and _same(shelf.outside, outside):
-                    return shelf
-            shelf = PlaneCache(self, plane.copy(), None if outside is None else outside.copy())
-            self._shelves.append(shelf)
-            if self.make_room(shelf, _bytes_in((plane, outside))):
-                return shelf
-            self._shelves = [each for each in self._shelves if each is not shelf]
+            for cache in self._caches:
+                if _same(cache.plane, plane) and _same(cache.outside, outside):
+                    return cache
+            cache = PlaneCache(self, plane.copy(), None if outside is None else outside.copy())
+            self._caches.append(cache)
+            if self.make_room(cache, _bytes_in((plane, outside))):
+                return cache
+            self._evict(cache)
             return PlaneCache()
 
-    def make_room(self, shelf: PlaneCache, size: int) -> bool:
-        """The oldest other planes go first."""
+    def make_room(self, cache: PlaneCache, size: int) -> bool:
+        """Reserve `size` bytes for `cache` if they can fit, evicting the oldest other planes."""
         with self._lock:
-            if shelf.size + size > self._most_bytes or all(
-                each is not shelf for each in self._shelves
-            ):
+            is_evicted = all(each is not cache for each in self._caches)
+            if is_evicted or cache.size + size > self._most_bytes:
                 return False
-            shelf.size += size
+            cache.size += size
             while self.size > self._most_bytes:
-                oldest = next(each for each in self._shelves if each is not shelf)
-                self._shelves = [each for each in self._shelves if each is not oldest]
+                self._evict(next(each for each in self._caches if each is not cache))
             return True
+
+    def _evict(self, cache: PlaneCache) -> None:
+        # By identity: `list.remove` would compare the arrays.
+        self._caches = [each for each in self._caches if each is not cache]
 
 
 @contextmanager

@@ -8,15 +8,15 @@ import numpy as np
 
 
 def offsets(shape, radius, ndim, spacing=None):
-    steps = (
-        [Fraction(str(size)) / Fraction(str(min(spacing))) for size in spacing or (1,) * ndim]
-        if spacing
-        else [1] * ndim
-    )
+    if spacing:
+        steps = [Fraction(str(size)) / Fraction(str(min(spacing))) for size in spacing]
+    else:
+        steps = [1] * ndim
+    disk_limit = radius**2 + 1 if ndim == 2 else radius**2
     for offset in itertools.product(range(-radius, radius + 1), repeat=ndim):
         lengths = [abs(delta) * step for delta, step in zip(offset, steps, strict=True)]
         if {
-            "disk": sum(length**2 for length in lengths) <= radius**2 + (ndim == 2),
+            "disk": sum(length**2 for length in lengths) <= disk_limit,
             "square": max(lengths) <= radius,
             "diamond": sum(lengths) <= radius,
         }[shape]:
@@ -65,17 +65,16 @@ def white_rebuilt(f, element, unit):
 
 def residues(top_hats, rule):
     """S_1..S_{n-1}."""
-    series = []
+    found = []
     for before, top_hat in itertools.pairwise(top_hats):
-        series.append(
-            np.maximum(top_hat - (series[-1] if series and rule == "recursive" else before), 0)
-        )
-    return series
+        subtracted = found[-1] if found and rule == "recursive" else before
+        found.append(np.maximum(top_hat - subtracted, 0))
+    return found
 
 
 def gain(top_hats, rule):
-    series = residues(top_hats, rule) or [0]
-    return np.max(top_hats, axis=0) + (np.max(series, axis=0) if rule == "max" else series[-1])
+    found = residues(top_hats, rule) or [0]
+    return np.max(top_hats, axis=0) + (np.max(found, axis=0) if rule == "max" else found[-1])
 
 
 def narrowed(values, dtype):
@@ -106,9 +105,11 @@ def clahe(image, tiles, clip):
         (b, tile * tiles - size - b)
         for b, tile, size in zip(before, sizes, image.shape, strict=True)
     ]
-    padded, pixels = np.pad(image, widths, "symmetric"), math.prod(sizes)
+    padded = np.pad(image, widths, "symmetric")
+    pixels = math.prod(sizes)
     even = math.ceil(pixels / 256)
-    limit, tables = even + math.floor(clip * (pixels - even) + 0.5), {}
+    limit = even + math.floor(clip * (pixels - even) + 0.5)
+    tables = {}
     for index in np.ndindex((tiles,) * image.ndim):
         tile = padded[tuple(slice(i * n, (i + 1) * n) for i, n in zip(index, sizes, strict=True))]
         counts = np.bincount(tile.ravel(), minlength=256)
@@ -116,9 +117,8 @@ def clahe(image, tiles, clip):
         for start in itertools.cycle(range(256)):
             if not (left := pixels - counts.sum()):
                 break
-            counts[
-                [k for k in range(start, 256, max(256 // left, 1)) if counts[k] < limit][:left]
-            ] += 1
+            with_room = [k for k in range(start, 256, max(256 // left, 1)) if counts[k] < limit]
+            counts[with_room[:left]] += 1
         tables[index] = equalised(counts.tolist(), [(0, 255)])
     result = np.empty_like(image)
     for place in np.ndindex(image.shape):
@@ -150,11 +150,9 @@ def match_histogram_2d(image, guides, anchor, eta, mask=None, among=None):
                 np.add.at(counts, (plane, other), 1 if counted is None else counted)
         return counts.cumsum(0).cumsum(1) / counts.sum()
 
-    own, target, levels = (
-        cumulative([image] if among is None else among, mask),
-        cumulative(guides),
-        np.arange(256),
-    )
+    own = cumulative([image] if among is None else among, mask)
+    target = cumulative(guides)
+    levels = np.arange(256)
     p = levels
     if anchor == "matched":
         counted = image if mask is None else image[mask]

@@ -35,7 +35,7 @@ def as_array(image: ArrayLike, name: str = "image") -> np.ndarray:
 
 @contextmanager
 def overflow_refused() -> Iterator[None]:
-    """Infinity would otherwise be clipped into a result that looks fine."""
+    """Raise on float overflow: infinity would be clipped into a result that looks fine."""
     try:
         with np.errstate(over="raise"):
             yield

@@ -19,7 +19,10 @@ def gray_of(rgb: np.ndarray) -> np.ndarray:
 
 
 def without_negatives(samples: np.ndarray, color: str) -> np.ndarray:
-    """Floats are not clipped, so one method's overshoot may be the next one's input."""
+    """Raise negative colours to 0 where V is to be scaled, and leave a note.
+
+    Float results are not clipped, so one method's overshoot may be the next one's input.
+    """
     if color != "value" or samples.dtype.kind != "f" or samples.shape[-1] == 1:
         return samples
     if not np.fmin.reduce(samples[..., :3], None) < 0:
@@ -48,12 +51,13 @@ def join_colors(
         out[..., :3] = _scaled_to_value(before[..., :3], grays[0], value_range)
         return
     for channel in range(min(before.shape[-1], 3)):
-        out[..., channel] = grays[channel % len(grays)]
+        out[..., channel] = grays[0] if len(grays) == 1 else grays[channel]
 
 
 def _scaled_to_value(
     rgb: np.ndarray, new: np.ndarray, value_range: tuple[float, float] | None
 ) -> np.ndarray:
+    """`rgb` with its hues kept and `new` as its V."""
     from fiji_enhance.arrays.hue import keep_hue  # here, so that reading a file needs no numba
 
     if rgb.dtype.kind != "u" and rgb.min() < 0:  # floats have been through `without_negatives`

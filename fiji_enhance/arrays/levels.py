@@ -15,6 +15,7 @@ _NARROWEST = 1e-310
 
 def extremes(parts: Iterable[np.ndarray]) -> tuple[float, float] | None:
     """The minimum and maximum over all `parts`, or None if they have no two different values."""
+    # Adding 0 turns a bool into an int, and -0.0 into 0.0.
     ends = [end.item() + 0 for part in parts if part.size for end in (part.min(), part.max())]
     return (min(ends), max(ends)) if ends and min(ends) < max(ends) else None
 
@@ -40,7 +41,9 @@ class Levels:
                 f"The pixel values span only {high - low:g}, too little for float64 to divide "
                 "into levels. Scale them up first."
             )
-        count = MAX_LEVELS if dtype.kind == "f" and low < high else min(high - low + 1, MAX_LEVELS)
+        if dtype.kind == "f" and low < high:
+            return cls(low, high, MAX_LEVELS, dtype)
+        count = min(high - low + 1, MAX_LEVELS)
         return cls(low, high, int(count), dtype)
 
     @property
@@ -51,8 +54,9 @@ class Levels:
     def index(self, pixels: np.ndarray) -> np.ndarray:
         """The nearest level of each pixel, from 0."""
         if self.dtype.kind != "f" and self.step == 1:
-            is_its_own = pixels.dtype.kind == "u" and self.count == 256**pixels.itemsize
-            return pixels if is_its_own else _kernels().above(pixels, self.low, self.high)
+            if pixels.dtype.kind == "u" and self.count == 256**pixels.itemsize:
+                return pixels  # the levels span the dtype, so each value is its own index
+            return _kernels().above(pixels, self.low, self.high)
         inside = np.clip(pixels, self.low, self.high)
         return round_and_clip(self.position(inside), np.uint16, (0, self.count - 1))
 
@@ -68,7 +72,6 @@ class Levels:
 
 
 def _kernels() -> Any:
-
     from fiji_enhance.arrays import lookup  # here, so that reading a file needs no numba
 
     return lookup

@@ -12,35 +12,44 @@ from fiji_enhance.compiler import kernel
 
 def above(pixels: np.ndarray, low: int, high: int) -> np.ndarray:
     """How far whole numbers lie above `low`, once clipped. That must fit 16 bits."""
-    indices, same = np.empty(pixels.shape, np.uint16), pixels.dtype.type
-    ends = same(low), same(high)
+    indices = np.empty(pixels.shape, np.uint16)
+    ends = pixels.dtype.type(low), pixels.dtype.type(high)
     in_bands(lambda *parts: _above(*parts, *ends), read_only(pixels).ravel(), indices.ravel())
     return indices
 
 
 def count(indices: np.ndarray, levels: int) -> np.ndarray:
+    """The histogram of `indices`, which are all below `levels`."""
     flat = read_only(indices).ravel()
     if _go_in_pairs(flat):
-        tallies = _on_each_core(_count_pairs, flat[: flat.size & ~1].view(np.uint16))
-        return sum(tallies, count(flat[flat.size & ~1 :], 256))[:levels]
+        pairs = _as_pairs(flat)
+        leftover = count(flat[2 * pairs.size :], 256)
+        return sum(_on_each_core(_count_pairs, pairs), leftover)[:levels]
     return reduce(np.add, _on_each_core(partial(_count, levels=levels), flat)).astype(np.int64)
 
 
 def look_up(table: np.ndarray, indices: np.ndarray) -> np.ndarray:
+    """``table[indices]``, on all cores."""
     bits = np.ascontiguousarray(table).view(f"u{table.itemsize}")
-    flat, result = read_only(indices).ravel(), np.empty(indices.size, bits.dtype)
+    flat = read_only(indices).ravel()
+    result = np.empty(indices.size, bits.dtype)
     parts = flat, result
     if _go_in_pairs(flat) and bits.itemsize == 1:
-        result[-1] = bits[flat[-1]]
-        parts = flat[: flat.size & ~1].view(np.uint16), result[: flat.size & ~1].view(np.uint16)
+        result[-1] = bits[flat[-1]]  # an odd last byte is in no pair
+        parts = _as_pairs(flat), _as_pairs(result)
         bits = (bits.astype(np.uint16)[:, np.newaxis] << 8 | bits).ravel()
     _on_each_core(partial(_look_up, bits), *parts)
     return result.view(table.dtype).reshape(indices.shape)
 
 
 def _go_in_pairs(flat: np.ndarray) -> bool:
-    """Two bytes take one step, once there are enough to pay for tables of 65,536."""
+    """Whether to take two bytes at a time. That needs enough to pay for tables of 65,536."""
     return flat.itemsize == 1 and flat.size > 2**19
+
+
+def _as_pairs(flat: np.ndarray) -> np.ndarray:
+    """A view of bytes as 16-bit numbers, without an odd last byte."""
+    return flat[: flat.size // 2 * 2].view(np.uint16)
 
 
 def _count_pairs(pairs: np.ndarray) -> np.ndarray:
@@ -49,7 +58,7 @@ def _count_pairs(pairs: np.ndarray) -> np.ndarray:
 
 
 def _on_each_core(work: Callable[..., Any], *flats: np.ndarray) -> list[Any]:
-    """In few pieces, as each pixel is touched once and a histogram costs as much as many."""
+    """``work(*flats)`` in one piece for each core, as every piece costs a histogram of its own."""
     return parallel_map(lambda part: work(*(each[part] for each in flats)), shares(flats[0].size))
 
 
@@ -61,7 +70,7 @@ def _above(pixels: np.ndarray, indices: np.ndarray, low: int, high: int) -> None
 
 @kernel
 def _count(indices: np.ndarray, levels: int) -> np.ndarray:
-    """From four far places in turn, as equal neighbours would each wait for the other's store."""
+    """Reads four distant places in turn: equal neighbours would wait for each other's store."""
     tally, quarter = np.zeros(levels, np.uint32), indices.size // 4
     for step in range(quarter):
         for part in range(4):

@@ -6,19 +6,21 @@ _OFFSETS = [(dy, dx) for dy in range(3) for dx in range(3) if (dy, dx) != (1, 1)
 
 
 def eight_neighbours(planes: np.ndarray, outside: np.ndarray | None = None) -> list[np.ndarray]:
-    """Row by row, from the upper left to the lower right.
+    """One array for each neighbour, row by row from the upper left to the lower right.
 
-    One that is outside is replaced as at the image's border: by the nearest pixel on the way to it.
+    A neighbour that is outside is replaced as at the image's border: by the nearest pixel on the
+    way to it.
     """
     around = _shifted(planes)
     if outside is None:
         return [around[offset] for offset in _OFFSETS]
-    lacking, neighbours = _shifted(outside), []
+    is_outside = _shifted(outside)
+    neighbours = []
     for dy, dx in _OFFSETS:
         nearest = planes
         for offset in dict.fromkeys([(dy, 1), (1, dx), (dy, dx)]):
             if offset != (1, 1):
-                nearest = np.where(lacking[offset], nearest, around[offset])
+                nearest = np.where(is_outside[offset], nearest, around[offset])
         neighbours.append(nearest)
     return neighbours
 

@@ -29,10 +29,12 @@ def map_planes(
 
     A companion is laid out as ``stack.values``, with one sample or with as many.
     """
-    result, dtype = stack.empty_like(), stack.values.dtype.newbyteorder("=")
+    result = stack.empty_like()
+    dtype = stack.values.dtype.newbyteorder("=")
 
     def enhance_gray(gray: Gray, *beside: np.ndarray) -> np.ndarray:
-        (plane, outside), wide = gray, enhance(*gray, *beside)
+        plane, outside = gray
+        wide = enhance(plane, outside, *beside)
         if outside is not None:
             wide = np.where(outside, plane, wide)
         if stack.is_huge and not np.isfinite(wide).all():
@@ -50,7 +52,8 @@ def map_planes(
 
     def enhance_slice(index: tuple[int, ...]) -> None:
         nonlocal result
-        before, outside = stack.values[index], _outside_at(stack, index, color)
+        before = stack.values[index]
+        outside = _outside_at(stack, index, color)
         with overflow_refused():
             filled = without_negatives(_filled(before, outside), color)
             grays = _grays(filled, outside, color)
@@ -63,7 +66,8 @@ def map_planes(
         if outside is not None:
             np.copyto(result[index], before, where=outside)
 
-    parallel_map(enhance_slice, list(np.ndindex(stack.gray_shape[: -2 - stack.volume])))
+    dimensions = 3 if stack.volume else 2
+    parallel_map(enhance_slice, list(np.ndindex(stack.gray_shape[:-dimensions])))
     return stack.to_array(result)
 
 
@@ -100,6 +104,7 @@ def _grays(samples: np.ndarray, outside: np.ndarray | None, color: str) -> list[
 def _companion(
     samples: np.ndarray, outside: np.ndarray | None, color: str, count: int
 ) -> list[np.ndarray]:
+    """A companion's grey planes, one for each of the image's `count`."""
     if outside is not None and outside.shape == samples.shape:
         samples = _filled(samples, outside)
     grays = [gray for gray, _ in _grays(samples, None, color)]

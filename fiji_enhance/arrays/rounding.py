@@ -9,7 +9,7 @@ from fiji_enhance.errors import InputError
 
 
 def working_dtype(dtype: np.dtype) -> np.dtype:
-    """A native one that the kernels know, and that holds the pixels and their sums exactly."""
+    """The dtype in which the kernels take such pixels: in native byte order, and with no loss."""
     if dtype.itemsize == 8:
         return np.dtype(np.float64)
     return np.dtype({"bool": "uint8", "float16": "float32"}.get(dtype.name, dtype.name))
@@ -39,9 +39,11 @@ def round_and_clip(
 ) -> np.ndarray:
     """Round half up (to integer types only), then clip once."""
     if values.dtype == dtype and values.dtype.kind != "f":
-        (low, high), (least, most) = limits_of(dtype, value_range), limits_of(dtype, None)
-        same = values.dtype.type  # numpy clips far faster to bounds of the same type
-        return values if (low, high) == (least, most) else values.clip(same(low), same(high))
+        low, high = limits_of(dtype, value_range)
+        if (low, high) == limits_of(dtype, None):
+            return values
+        # numpy clips far faster to bounds of the same type.
+        return values.clip(values.dtype.type(low), values.dtype.type(high))
     if values.dtype.kind == "f" and np.dtype(dtype).kind != "f":
         values = np.floor(values.astype(np.float64, copy=False) + 0.5)
     return np.clip(values, *limits_of(dtype, value_range)).astype(dtype, copy=False)

@@ -30,6 +30,7 @@ class Stack:
     mask: np.ndarray | None
     """Of a masked array, in the shape of `values`."""
     is_huge: bool
+    """Whether the values are so large that a method's sums could overflow."""
 
     @classmethod
     def of(
@@ -39,9 +40,10 @@ class Stack:
         volume: bool = False,
         name: str = "image",
     ) -> Self:
-        """What is too large is refused before a pixel is read."""
+        """Check `image` and view it as a stack. One too large is refused before a pixel is read."""
         array = as_array(image, name)
-        axis, dimensions = sample_axis(array.shape, channel_axis), 2 + volume
+        axis = sample_axis(array.shape, channel_axis)
+        dimensions = 3 if volume else 2
         if volume and array.shape[2:] == (1,) and channel_axis == "auto":
             axis = None  # a volume one pixel wide
         values = _samples_last(np.ma.getdata(array), axis)
@@ -62,7 +64,7 @@ class Stack:
         return self.values.shape[:-1]
 
     def inside_values(self) -> np.ndarray:
-        """Without alpha, and in no particular shape."""
+        """The values that are not outside, without alpha and in no particular shape."""
         colors = self.values[..., :3]
         return colors if self.outside is None else colors[~self.outside[..., :3]]
 
@@ -72,7 +74,7 @@ class Stack:
         return gray(self.values), None if self.outside is None else gray(self.outside)
 
     def chosen_by(self, mask: ArrayLike | None, name: str = "mask") -> np.ndarray:
-        """Booleans in the shape of the image without its colours."""
+        """Which pixels `mask` selects, as booleans of `gray_shape`. None selects all."""
         shape = self.gray_shape
         if mask is None:
             return np.broadcast_to(True, shape)
@@ -147,7 +149,8 @@ def _scan(values: np.ndarray, mask: np.ndarray | None, name: str) -> tuple[np.nd
     """The pixels that are outside, and whether the others could overflow."""
     if values.dtype.kind != "f" and values.itemsize < 8:
         return mask, False
-    outside, inside = mask, values if mask is None else values[~mask]
+    outside = mask
+    inside = values if mask is None else values[~mask]
     if inside.size and np.isnan(low := inside.min()):
         outside = np.isnan(values) if mask is None else np.isnan(values) | mask
         inside = values[~outside]

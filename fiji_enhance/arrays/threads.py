@@ -41,7 +41,7 @@ def _pool(process_id: int, size: int) -> ThreadPoolExecutor:
 def parallel_map(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
     """``[function(item) for item in items]``, helped by whichever pool threads are idle.
 
-    The caller works too and never waits for a helper that has not started, so calls may nest.
+    The caller works too and never waits for a worker that has not started, so calls may nest.
     """
     if (spare_cores := core_count() - 1) == 0 or len(items) == 1:
         return [function(item) for item in items]
@@ -62,19 +62,18 @@ def parallel_map(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
                 waiting.clear()
             raise
 
-    shared = [work]  # a cancelled helper stays in the pool's queue, and must not keep arrays alive
-    helpers = []
-    # Once the main thread has ended, Python starts no more helpers, and the caller works alone.
+    shared = [work]  # a cancelled worker stays in the pool's queue, and must not keep arrays alive
+    workers = []
+    # Once the main thread has ended, Python starts no more workers, and the caller works alone.
     with contextlib.suppress(RuntimeError):
         for _ in range(min(spare_cores, len(items) - 1)):
-            context = (
-                contextvars.copy_context()
-            )  # it holds numpy's way with overflow, and our notes
-            helpers.append(_pool(os.getpid(), spare_cores).submit(context.run, lambda: shared[0]()))
+            # The context holds numpy's overflow setting and the collected notes.
+            context = contextvars.copy_context()
+            workers.append(_pool(os.getpid(), spare_cores).submit(context.run, lambda: shared[0]()))
     try:
         work()
     finally:
-        failures = [helper.exception() for helper in helpers if not helper.cancel()]
+        failures = [worker.exception() for worker in workers if not worker.cancel()]
         shared.clear()
     for failure in filter(None, failures):
         raise failure
@@ -83,9 +82,8 @@ def parallel_map(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
 
 def bands(layers: int, pixels_each: int = 1, thinnest: int = 1) -> list[slice]:
     """Rows or slices in even bands that fit a core's cache. The number of cores has no say."""
-    return _evenly(
-        layers, max(1, min(round(layers * pixels_each / BAND_PIXELS), layers // thinnest))
-    )
+    count = min(round(layers * pixels_each / BAND_PIXELS), layers // thinnest)
+    return _evenly(layers, max(count, 1))
 
 
 def shares(layers: int, pixels_each: int = 1) -> list[slice]:
@@ -103,7 +101,7 @@ def in_bands(work: Callable[..., R], *flats: np.ndarray) -> list[R]:
 
 
 def read_only(array: np.ndarray) -> np.ndarray:
-    """For a kernel's input. numba would compile once for writable arrays, and once for others."""
+    """A read-only view for a kernel, which numba would compile again for a writable array."""
     view = np.ascontiguousarray(array).view()
     view.flags.writeable = False
     return view

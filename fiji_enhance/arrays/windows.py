@@ -19,7 +19,7 @@ def in_8_bits(stack: Stack, window: tuple[float, float] | None = None) -> Stack:
     window = window or extremes([stack.inside_values()])
     opaque = 1 if values.dtype.kind == "f" else limits_of(values.dtype, None)[1]
     with overflow_refused():
-        for index in np.ndindex(values.shape[:-3]):  # no stack of float64
+        for index in np.ndindex(values.shape[:-3]):  # plane by plane, as float64 is large
             if window is not None:
                 result[index][..., :3] = _scaled(values[index][..., :3], *window)
             result[index][..., 3:] = _scaled(values[index][..., 3:], 0, opaque)

@@ -30,7 +30,8 @@ def warns_of_collapse(
                 result = method(*args, **options)
             note(clause for clause in inner if not clause.startswith(COLLAPSED))
             image = args[0].pixels if isinstance(args[0], Piece) else args[0]
-            before, given = np.asanyarray(image), dict(options)
+            before = np.asanyarray(image)
+            given = dict(options)
             if len(args) > 1 and before.dtype == np.uint8:
                 given.pop("value_range", None)  # a guided method takes 8 bits as they are
             if symptom := _symptom(before, result, given):
@@ -50,16 +51,18 @@ _SOUND, _BEYOND_RANGE, _LEVELS_LOST, _SATURATED = range(len(_SYMPTOMS))
 
 
 def _symptom(before: np.ndarray, after: np.ndarray, options: dict[str, Any]) -> str:
-    """What most of up to three planes show."""
+    """The first symptom, if most of up to three sampled planes show one. Otherwise ""."""
     axis = sample_axis(before.shape, options.get("channel_axis", "auto"))
     if axis is not None:
         before, after = np.moveaxis(before, axis, -1), np.moveaxis(after, axis, -1)
-    leading = before.shape[: before.ndim - 2 - (axis is not None)]
-    area = before.shape[len(leading) :][:2]
-    where = _spread_over(*area)
+    gray_shape = before.shape if axis is None else before.shape[:-1]
+    leading, area = gray_shape[:-2], gray_shape[-2:]
+    where = _sample_positions(*area)
     if where[0].size < _FEWEST_SAMPLES:
         return ""
-    count, mask, symptoms = int(np.prod(leading)), options.get("mask"), []
+    count = int(np.prod(leading))
+    mask = options.get("mask")
+    verdicts = []
     low, high = map(float, options.get("value_range") or (-np.inf, np.inf))
     for number in {count // 4, count // 2, 3 * count // 4}:
         at: Any = (*np.unravel_index(number, leading), *where) if leading else where
@@ -70,48 +73,56 @@ def _symptom(before: np.ndarray, after: np.ndarray, options: dict[str, Any]) -> 
         if mask is not None and np.shape(mask) in (area, (*leading, *area)):
             counted &= np.asarray(mask)[at[-np.ndim(mask) :]] != 0
         if np.count_nonzero(counted) >= _FEWEST_SAMPLES:
-            symptoms.append(_SYMPTOMS[_judged(old[counted], new[counted], low, high)])
-    return next(
-        (each for each in symptoms if each and 2 * sum(map(bool, symptoms)) > len(symptoms)), ""
-    )
+            verdicts.append(_diagnose(old[counted], new[counted], low, high))
+    collapsed = [verdict for verdict in verdicts if verdict != _SOUND]
+    return _SYMPTOMS[collapsed[0]] if 2 * len(collapsed) > len(verdicts) else ""
 
 
 @functools.lru_cache(maxsize=8)
-def _spread_over(height: int, width: int) -> tuple[np.ndarray, ...]:
-    places = np.random.default_rng(0).choice(height * width, min(height * width, _SAMPLES), False)
+def _sample_positions(height: int, width: int) -> tuple[np.ndarray, ...]:
+    """The y and x of the sampled pixels, which are the same for every plane of this size."""
+    pixels = height * width
+    places = np.random.default_rng(0).choice(pixels, min(pixels, _SAMPLES), replace=False)
     return np.unravel_index(np.sort(places), (height, width))
 
 
 @kernel
-def _judged(old: np.ndarray, new: np.ndarray, low: float, high: float) -> int:
-    """One of `_SYMPTOMS`. Pixels at or near the ends, as in a dark background, had nothing to lose.
+def _diagnose(old: np.ndarray, new: np.ndarray, low: float, high: float) -> int:
+    """An index into `_SYMPTOMS`, from the same pixels before and after a method.
 
-    Compiled, as in numpy this would take a fifth of an equalisation.
+    Pixels at or near the ends of the range, as in a dark background, had nothing to lose and are
+    left out. Compiled, as in numpy this would take a fifth of the time of an equalisation.
     """
     in_range = 0
     for value in old:
         in_range += low <= value <= high
     if in_range < _LEAST_IN_RANGE * old.size:
         return _BEYOND_RANGE
-    low, high, darkest, brightest = max(low, old.min()), min(high, old.max()), new.min(), new.max()
-    margin, detail, count, saturated = _MARGIN * (high - low), np.empty((2, old.size)), 0, 0
+    low, high = max(low, old.min()), min(high, old.max())
+    darkest, brightest = new.min(), new.max()
+    margin = _MARGIN * (high - low)
+    detail = np.empty((2, old.size))
+    count = saturated = 0
     for at in range(old.size):
         if low + margin < old[at] < high - margin:
             detail[0, count], detail[1, count] = old[at], new[at]
-            count, saturated = count + 1, saturated + (new[at] in (darkest, brightest))
+            count += 1
+            saturated += new[at] in (darkest, brightest)
     if count == 0:
         return _SOUND
-    bits = _bits(detail[0, :count])
-    if bits - _bits(detail[1, :count]) > _MOST_BITS_LOST:
+    bits = _entropy(detail[0, :count])
+    if bits - _entropy(detail[1, :count]) > _MOST_BITS_LOST:
         return _LEVELS_LOST
     is_graded = bits > _MOST_BITS_LOST  # a mask or a drawing saturates with no loss
     return _SATURATED if is_graded and saturated > _MOST_SATURATED * old.size else _SOUND
 
 
 @kernel
-def _bits(values: np.ndarray) -> float:
+def _entropy(values: np.ndarray) -> float:
     """The entropy in 256 bins."""
-    low, counts, bits = values.min(), np.zeros(256), 0.0
+    counts = np.zeros(256)
+    bits = 0.0
+    low = values.min()
     span = values.max() - low
     if not 0 < span < np.inf:
         return bits

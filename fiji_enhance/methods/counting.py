@@ -48,7 +48,7 @@ class Slice:
 
 @dataclass(frozen=True)
 class Slices:
-    """May be iterated again and again."""
+    """The slices that one curve is learned from. They may be iterated again and again."""
 
     read: Callable[[], Iterable[Slice]]
     depth: int
@@ -70,6 +70,8 @@ def unchanged(each: Slice, z: int) -> np.ndarray:
 
 @dataclass
 class LongVolume:
+    """A volume that is enhanced piece by piece, all with the same curves."""
+
     depth: int
     read: Callable[[], Iterable[tuple[np.ndarray, np.ndarray | None]]]
     """All its pieces, each with its mask."""
@@ -96,7 +98,10 @@ def map_counted(
     volume: bool,
     windowed: bool = False,
 ) -> np.ndarray:
-    """With `windowed`, `value_range` is what becomes the 8 bits that are counted."""
+    """Learn a curve for each grey plane or volume of `image`, and apply it.
+
+    With `windowed`, the image is first reduced to 8 bits, with `value_range` as the window.
+    """
 
     def stack_of(pixels: ArrayLike) -> Stack:
         stack = Stack.of(pixels, channel_axis, volume)
@@ -104,7 +109,8 @@ def map_counted(
 
     stack = stack_of(image.pixels if isinstance(image, Piece) else image)
     span = None if windowed else value_range
-    levels, counted = Levels.of(stack.inside_values(), span), stack.chosen_by(mask)
+    levels = Levels.of(stack.inside_values(), span)
+    counted = stack.chosen_by(mask)
     is_brightness = color == "value" and stack.values.shape[-1] > 1 and span is None
     if is_brightness and levels.low < 0 < levels.high:
         levels = Levels.of(stack.values, (0, levels.high))  # brightness has no values below 0
@@ -126,13 +132,16 @@ def map_counted(
     channels = iter(range(3))
 
     def enhance(pixels: np.ndarray, outside: np.ndarray | None, *where: np.ndarray) -> np.ndarray:
-        slices, first = _slices(pixels, outside, where[0].view(bool) if where else None, levels), 0
+        chosen = where[0].view(bool) if where else None
+        slices = _slices(pixels, outside, chosen, levels)
         if isinstance(image, Piece):
-            whole, channel, first = image.whole, next(channels), image.first
+            whole, first = image.whole, image.first
+            channel = next(channels)
             if channel == len(whole.curves):
                 whole.curves.append(learned(lambda: read_channel(whole, channel), whole.depth))
             curve = whole.curves[channel]
         else:
+            first = 0
             curve = learned(lambda: slices, len(slices))
         after = parallel_map(lambda z: curve(slices[z], first + z), range(len(slices)))
         return np.stack(after) if volume else after[0]

@@ -45,12 +45,14 @@ def _peak(original: Measured, data_range: float | None) -> float:
     return peak
 
 
+def _squared_differences(before: np.ndarray, after: np.ndarray) -> np.ndarray:
+    return terms.pointwise(lambda old, new: (old - new) ** 2, before, after)
+
+
 def _mse(before: Measured, after: Measured) -> float:
-    if before.is_short and after.is_short:
+    if before.is_short_integer and after.is_short_integer:
         return terms.squared_error(before.values, after.values) / before.values.size
-    return float(
-        terms.pointwise(lambda old, new: (old - new) ** 2, before.values, after.values).mean()
-    )
+    return float(_squared_differences(before.values, after.values).mean())
 
 
 def _psnr(before: Measured, after: Measured, data_range: float | None) -> float:
@@ -135,7 +137,7 @@ def ssim(
 
 
 def _similarity(before: Measured, after: Measured, peak: float) -> np.ndarray:
-    if before.is_short and after.is_short:
+    if before.is_short_integer and after.is_short_integer:
         formula = partial(terms.similarity, float(peak))
         return terms.around(formula, 3, "symmetric", before.gray, after.gray)
     from skimage.metrics import structural_similarity
@@ -160,7 +162,8 @@ def pl(
 ) -> float:
     """PSNR over the blur index: clear and little distorted."""
     before, after = _pair(original, enhanced, channel_axis)
-    ratio, blur = _psnr(before, after, data_range), _blur_index(after)
+    ratio = _psnr(before, after, data_range)
+    blur = _blur_index(after)
     require(blur, "the blur index is 0")
     return ratio / blur
 
@@ -189,16 +192,15 @@ def cir(original: ArrayLike, enhanced: ArrayLike, *, channel_axis: ChannelAxis =
     require(before.span, _FLAT)
     old, new = _local_contrast(before), _local_contrast(after)
     require(old.any(), _FLAT)
-    return float(
-        terms.pointwise(lambda a, b: (a - b) ** 2, old, new).sum() / np.square(old, out=old).sum()
-    )
+    change = _squared_differences(old, new).sum()
+    return float(change / np.square(old, out=old).sum())
 
 
 @checked
 def ehi(image: ArrayLike, *, channel_axis: ChannelAxis = "auto") -> float:
     """Edge enhancement index, the mean squared Sobel gradient: how sharp the edges are."""
     one = _one(image, channel_axis)
-    if one.is_short and one.outside is None:
+    if one.is_short_integer and one.outside is None:
         return float(terms.around(terms.squared_sobel, 1, "edge", one.gray).mean())
     nw, n, ne, w, e, sw, s, se = eight_neighbours(one.wide, one.outside)
     gx = (ne - nw) + 2 * (e - w) + (se - sw)
@@ -223,7 +225,8 @@ def eme(image: ArrayLike, *, block: Block = 8, channel_axis: ChannelAxis = "auto
 
 
 def _steps_from_centres(image: Measured) -> np.float64:
-    if not image.is_short:
+    """The sum, over 3 × 3 blocks, of how far each pixel lies from its block's centre."""
+    if not image.is_short_integer:
         blocks = image.in_blocks(3, lambda cut: cut.swapaxes(2, 3)).astype(np.float64)
         return abs(blocks - blocks[:, 1:2, 1:2]).sum()
 

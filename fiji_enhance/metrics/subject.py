@@ -24,7 +24,7 @@ class Measured:
     gray: np.ndarray
     """Of shape (planes, y, x), cropped to what is inside. Outside pixels hold 0."""
     outside: np.ndarray | None
-    is_whole: bool = False
+    is_complete: bool = False
     """Whether no pixel was left out, for its own sake or another image's."""
 
     @cached_property
@@ -36,7 +36,7 @@ class Measured:
         return self.inside(self.gray)
 
     @property
-    def is_short(self) -> bool:
+    def is_short_integer(self) -> bool:
         """Whole numbers of up to 16 bits: sums of them are exact, and a table holds them all."""
         return self.gray.dtype.kind in "ui" and self.gray.itemsize <= 2 and self.gray.dtype.isnative
 
@@ -50,7 +50,7 @@ class Measured:
 
     @cached_property
     def mean(self) -> float:
-        if self.is_short:
+        if self.is_short_integer:
             return int(self.values.sum(dtype=np.int64)) / self.values.size
         return float(self.inside(self.wide).mean())
 
@@ -60,8 +60,8 @@ class Measured:
         return float(self.terms(lambda values: (values - mean) ** 2).mean())
 
     def terms(self, formula: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
-        """Of each value, in float64."""
-        if not self.is_short:
+        """`formula` of each value that is inside, in float64."""
+        if not self.is_short_integer:
             return pointwise(formula, self.values)
         low, high = map(int, self.extremes)
         table = formula(np.arange(low, high + 1, dtype=np.float64))
@@ -93,7 +93,7 @@ class Measured:
 
 @contextmanager
 def sharing_work() -> Iterator[None]:
-    """Within it, images must stay alive and unchanged."""
+    """Let metrics share what they compute. Meanwhile the images must stay alive and unchanged."""
     token = _shared.set({})
     try:
         yield
@@ -106,12 +106,15 @@ def measured(channel_axis: ChannelAxis, **images: ArrayLike) -> list[Measured]:
     if (known := _shared.get()) is None:
         return _measured(channel_axis, images)
 
-    def as_alone(image: ArrayLike, found: Measured) -> Measured:
-        """Then what one metric has worked out of it serves the others."""
-        return known.setdefault((channel_axis, id(image)), [found])[0] if found.is_whole else found
+    def reused(image: ArrayLike, found: Measured) -> Measured:
+        """A complete image is the same alone as in a pair, so one `Measured` serves both."""
+        if not found.is_complete:
+            return found
+        return known.setdefault((channel_axis, id(image)), [found])[0]
 
-    if (key := (channel_axis, *map(id, images.values()))) not in known:
-        known[key] = list(map(as_alone, images.values(), _measured(channel_axis, images)))
+    key = (channel_axis, *map(id, images.values()))
+    if key not in known:
+        known[key] = list(map(reused, images.values(), _measured(channel_axis, images)))
     return known[key]
 
 
@@ -123,7 +126,7 @@ def _measured(channel_axis: ChannelAxis, images: dict[str, ArrayLike]) -> list[M
     grays = [gray.reshape(-1, *gray.shape[-2:]) for gray, _ in parts.values()]
     lacking = [each.reshape(grays[0].shape) for _, each in parts.values() if each is not None]
     if not lacking:
-        return [Measured(gray, None, is_whole=True) for gray in grays]
+        return [Measured(gray, None, is_complete=True) for gray in grays]
     outside = lacking[0] | lacking[-1]
     require(not outside.all(), "every pixel is outside the image")
     rows, columns = (np.flatnonzero(~outside.all(axis=(0, other))) for other in (2, 1))

@@ -12,7 +12,7 @@ SSIM_WINDOW = 7
 
 
 def pointwise(formula: Callable[..., np.ndarray], *images: np.ndarray) -> np.ndarray:
-    """`formula` gets float64."""
+    """``formula(*images)``, computed band by band in float64."""
 
     def fill(out: np.ndarray, *parts: np.ndarray) -> None:
         out[:] = formula(*(part.astype(np.float64) for part in parts))
@@ -34,14 +34,13 @@ def around(formula: Callable[..., None], reach: int, mode: Any, *images: np.ndar
         padded = (np.pad(each[z, first:end], margins, mode).astype(np.float64) for each in images)
         formula(*padded, terms[z, rows])
 
-    parallel_map(
-        fill, [(z, rows) for z in range(count) for rows in bands(height, 2 * width, reach)]
-    )
+    places = [(z, rows) for z in range(count) for rows in bands(height, 2 * width, reach)]
+    parallel_map(fill, places)
     return terms
 
 
 def squared_error(before: np.ndarray, after: np.ndarray) -> int:
-    """Of whole numbers of up to 16 bits, for which the sum is exact in any order."""
+    """The sum of squared differences of integers of up to 16 bits, which is exact in any order."""
     return sum(in_bands(_squared_error, read_only(before).ravel(), read_only(after).ravel()))
 
 
@@ -106,10 +105,8 @@ def similarity(peak: float, first: np.ndarray, second: np.ndarray, out: np.ndarr
                 means[moment, x + 1] = total
         for x in range(width):
             ux, uy = means[0, x] / side, means[1, x] / side
-            vx, vy = (
-                sample * (means[2, x] / side - ux * ux),
-                sample * (means[3, x] / side - uy * uy),
-            )
+            vx = sample * (means[2, x] / side - ux * ux)
+            vy = sample * (means[3, x] / side - uy * uy)
             vxy = sample * (means[4, x] / side - ux * uy)
             out[y, x] = ((2 * ux * uy + c1) * (2 * vxy + c2)) / (
                 (ux * ux + uy * uy + c1) * (vx + vy + c2)

@@ -15,14 +15,14 @@ def excess(upper: np.ndarray, lower: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Steps:
-    do: Primitives
+    backend: Primitives
     diagonals: bool = True
 
     def erosion(self, f: np.ndarray, element: Element) -> np.ndarray:
-        return self.do.erode(f, element)
+        return self.backend.erode(f, element)
 
     def dilation(self, f: np.ndarray, element: Element) -> np.ndarray:
-        return self.do.dilate(f, element)
+        return self.backend.dilate(f, element)
 
     def opening(self, f: np.ndarray, element: Element) -> np.ndarray:
         return self.dilation(self.erosion(f, element), element)
@@ -37,10 +37,10 @@ class Steps:
         return excess(self.closing(f, element), f)
 
     def opening_by_reconstruction(self, f: np.ndarray, element: Element) -> np.ndarray:
-        return self.do.reconstruct_by_dilation(self.erosion(f, element), f, self.diagonals)
+        return self.backend.reconstruct_by_dilation(self.erosion(f, element), f, self.diagonals)
 
     def closing_by_reconstruction(self, f: np.ndarray, element: Element) -> np.ndarray:
-        return self.do.reconstruct_by_erosion(self.dilation(f, element), f, self.diagonals)
+        return self.backend.reconstruct_by_erosion(self.dilation(f, element), f, self.diagonals)
 
     def white_top_hat_by_reconstruction(self, f: np.ndarray, element: Element) -> np.ndarray:
         return excess(f, self.opening_by_reconstruction(f, element))
@@ -55,10 +55,10 @@ class Steps:
         return np.maximum(self.erosion(np.maximum(marker, mask), self._unit(mask)), mask)
 
     def reconstruct_by_dilation(self, marker: np.ndarray, mask: np.ndarray) -> np.ndarray:
-        return self.do.reconstruct_by_dilation(marker, mask, self.diagonals)
+        return self.backend.reconstruct_by_dilation(marker, mask, self.diagonals)
 
     def reconstruct_by_erosion(self, marker: np.ndarray, mask: np.ndarray) -> np.ndarray:
-        return self.do.reconstruct_by_erosion(marker, mask, self.diagonals)
+        return self.backend.reconstruct_by_erosion(marker, mask, self.diagonals)
 
     def _unit(self, like: np.ndarray) -> Element:
         return Element("square" if self.diagonals else "diamond", 1, (1.0,) * like.ndim)

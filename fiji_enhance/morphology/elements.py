@@ -38,7 +38,9 @@ class Element:
         """The largest `distance` that is inside."""
         if self.shape != "disk":
             return self.radius * _ON_THE_SURFACE
-        return (self.radius**2 + (len(self.steps) == 2)) * _ON_THE_SURFACE
+        if len(self.steps) == 2:  # MorphoLibJ's disks reach a little further than its balls
+            return (self.radius**2 + 1) * _ON_THE_SURFACE
+        return self.radius**2 * _ON_THE_SURFACE
 
     @property
     def half_sizes(self) -> tuple[int, ...]:

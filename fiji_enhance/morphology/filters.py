@@ -52,8 +52,10 @@ def element_filter(step: Step, doc: str) -> Filter:
         element = element_for(shape, radius, volume, spacing)
         return map_planes(
             lambda f, outside: step(Steps(primitives(backend, outside)), f, element),
-            Stack.of(image, channel_axis, volume), color=color, value_range=value_range,
-        )  # fmt: skip
+            Stack.of(image, channel_axis, volume),
+            color=color,
+            value_range=value_range,
+        )
 
     return _publish(apply, step, doc)
 
@@ -76,8 +78,10 @@ def reconstruction_filter(step: Step, doc: str) -> Filter:
         diagonals = connects_diagonals(connectivity, volume)
         return map_planes(
             lambda f, outside: step(Steps(primitives(backend, outside), diagonals), f, element),
-            Stack.of(image, channel_axis, volume), color=color, value_range=value_range,
-        )  # fmt: skip
+            Stack.of(image, channel_axis, volume),
+            color=color,
+            value_range=value_range,
+        )
 
     return _publish(apply, step, doc)
 

@@ -57,7 +57,7 @@ def test_every_operator_and_metric_is_the_same_in_bands(cut, dtype, pixels, core
 def test_reconstruction_across_seams_is_scikit_images(cut, seed, connectivity):
     random = np.random.default_rng(seed)
     volume = seed % 2 == 1
-    shape = tuple(random.integers(1, 12 if volume else 40, 2 + volume))
+    shape = tuple(random.integers(1, 12, 3) if volume else random.integers(1, 40, 2))
     image = random.integers(0, random.choice([2, 5, 256]), shape, np.uint8)
     cut(int(random.integers(1, 200)), 4)
     options = {"volume": volume, "connectivity": connectivity, "channel_axis": None}
@@ -70,12 +70,15 @@ def test_reconstruction_across_seams_is_scikit_images(cut, seed, connectivity):
 
 @pytest.mark.parametrize("seed", range(24))
 def test_tall_boxes_and_long_rows_give_scipys_extremes(cut, seed):
-    random, volume = np.random.default_rng(seed), seed % 3 == 0
+    random = np.random.default_rng(seed)
+    volume = seed % 3 == 0
     width = random.choice([5, 63, 64, 65, 127, 128, 129, 200])
-    shape = (*random.integers(1, 24 if volume else 120, 1 + volume), width)
+    leading = random.integers(1, 24, 2) if volume else random.integers(1, 120, 1)
+    shape = (*leading, width)
     dtype = ["uint8", "int16", "uint16", "float32"][seed % 4]
     # Few extremes, or a large box would find the same ones everywhere.
-    image = (100 + random.integers(-100, 150, shape) * (random.random(shape) < 0.004)).astype(dtype)
+    deviations = random.integers(-100, 150, shape)
+    image = np.where(random.random(shape) < 0.004, 100 + deviations, 100).astype(dtype)
     cut(int(random.integers(1, 5000)), 3)
     options = {"shape": "square", "volume": volume, "channel_axis": None}
     for radius in map(int, random.integers(1, 14 if volume else 70, 6)):
@@ -113,10 +116,11 @@ def test_sweeps_give_scikit_images_reconstruction(cut, monkeypatch, seed, diagon
     random = np.random.default_rng(seed)
     shape = (1 if seed == 0 else random.integers(2, 60), random.choice([32, 33, 64, 95, 130]))
     mask = random.integers(0, 9, shape).astype(f"u{2 ** (seed % 4)}")
-    marker = mask * (random.random(shape) < random.choice([0.003, 0.2]))
+    marker = np.where(random.random(shape) < random.choice([0.003, 0.2]), mask, 0)
     cut(int(random.integers(1, 900)), 4)
     monkeypatch.setattr(sweeping, "MOST_ROUNDS", rounds)
-    expected = reconstruction(marker, mask, footprint=generate_binary_structure(2, 1 + diagonals))
+    neighbours = generate_binary_structure(2, 2 if diagonals else 1)
+    expected = reconstruction(marker, mask, footprint=neighbours)
     found = sweeping.reconstruct_nearby(Keys.of(marker), Keys.of(mask), diagonals)
     np.testing.assert_array_equal(found.to_image(mask.dtype), expected)
 
@@ -154,7 +158,8 @@ def test_a_result_is_never_the_callers_array():
 
 @pytest.mark.parametrize("most_bytes", [0, 30_000, 10**8])
 def test_a_store_is_bounded_and_never_stale(most_bytes):
-    image, store = np.ma.MaskedArray(textured((40, 52), "uint16"), False), Store(most_bytes)
+    image = np.ma.MaskedArray(textured((40, 52), "uint16"), False)
+    store = Store(most_bytes)
     steps = [
         {"scales": 3},
         {"scales": 11},
@@ -178,7 +183,13 @@ def test_a_store_is_bounded_and_never_stale(most_bytes):
 
 
 def test_tuning_builds_each_sides_tree_once(monkeypatch):
-    built, build = [], fused.build_tree
-    monkeypatch.setattr(fused, "build_tree", lambda *given: built.append(1) or build(*given))
+    built = []
+    build_tree = fused.build_tree
+
+    def recorded(*arguments):
+        built.append(arguments)
+        return build_tree(*arguments)
+
+    monkeypatch.setattr(fused, "build_tree", recorded)
     fe.tune(textured((40, 52)), "mgrth")
     assert len(built) == 2

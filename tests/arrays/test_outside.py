@@ -92,7 +92,8 @@ def test_a_pixel_that_lacks_one_colour_is_outside_unless_channels_go_alone():
     st.sampled_from(["native", "skimage"]),
 )
 def test_the_fast_kernels_ignore_holes_as_the_formulas_do(arrays, shape, connectivity, backend):
-    image, holes = arrays[0], textured(arrays[0].shape, seed=int(arrays[1].flat[0] > 0)) > 110
+    image, other = arrays
+    holes = textured(image.shape, seed=1 if other.flat[0] > 0 else 0) > 110
     elements = [list(literal.offsets(shape, radius, 2)) for radius in (1, 2, 3)]
     unit = literal.neighbours(connectivity, 2)
 
@@ -115,7 +116,8 @@ def test_the_fast_kernels_ignore_holes_as_the_formulas_do(arrays, shape, connect
     def total(f):
         return sum(rebuilt(by_reconstruction(f, e), classic(f, e)) for e in elements)
 
-    f, masked = image.astype(np.float64), np.ma.MaskedArray(image, holes)
+    f = image.astype(np.float64)
+    masked = np.ma.MaskedArray(image, holes)
     options = {"scales": 3, "shape": shape, "backend": backend}
     for result, expected in (
         (fe.mmce(masked, **options), f + gain(classic, f) - gain(classic, -f)),
@@ -143,7 +145,8 @@ def test_metrics_in_a_frame_are_those_of_the_bare_image():
 
 def test_metrics_count_only_what_is_inside_both_images():
     before = textured((40, 48))
-    after, hole = fe.mmce(before), np.zeros((40, 48), bool)
+    after = fe.mmce(before)
+    hole = np.zeros((40, 48), bool)
     hole[12:20, 9:30] = True
     scores = [
         measure(

@@ -83,7 +83,8 @@ def test_qhelc_limits_a_deep_image_as_it_does_8_bits():
 )
 def test_the_two_baselines_do_their_job_beside_a_flat_background(image):
     assert fe.metrics.iem(image, fe.pso_unsharp(image)) > 1.1
-    corrected, background = fe.optimal_gamma(image), image == image[0, 0]
+    corrected = fe.optimal_gamma(image)
+    background = image == image[0, 0]
     assert corrected.std() >= image.std()
     assert abs(corrected.mean() - image.mean()) < 0.5
     same(corrected[background], image[background])

@@ -18,18 +18,16 @@ def test_the_pruned_search_is_the_full_search(anchor, eta, pull, step):
 
 
 def test_only_masked_pixels_are_counted():
-    image, guide, mask = (
-        textured((9, 11)),
-        textured((8, 8), seed=1),
-        textured((9, 11), seed=2) > 100,
-    )
+    image, guide = textured((9, 11)), textured((8, 8), seed=1)
+    mask = textured((9, 11), seed=2) > 100
     expected = literal.match_histogram_2d(image, [guide], "matched", 1e-4, mask)
     same(fe.match_histogram_2d(image, guide, anchor="matched", mask=mask), expected)
 
 
 def test_cmge_adds_top_hats_of_the_9_by_9_disk():
     image, guide = textured((30, 40)), textured((25, 20), seed=1)
-    f, disk = fe.match_histogram_2d(image, guide).astype(float), list(literal.offsets("disk", 4, 2))
+    f = fe.match_histogram_2d(image, guide).astype(float)
+    disk = list(literal.offsets("disk", 4, 2))
     same(
         fe.cmge(image, guide),
         literal.narrowed(f + literal.white(f, disk) - literal.white(-f, disk), np.uint8),

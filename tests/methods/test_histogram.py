@@ -101,7 +101,7 @@ def test_plhe_gives_the_papers_tables(ratio, expected):
 @given(skewed(), st.sampled_from([0, 0.035, 0.5, 1]))
 def test_plhe_follows_its_steps(case, ratio):
     image, low, counts = case
-    steps = [int(count / max(counts) >= ratio) for count in counts]
+    steps = [1 if count / max(counts) >= ratio else 0 for count in counts]
     table = literal.equalised(steps, [(0, len(counts) - 1)])
     same(fe.plhe(image, ratio=ratio, bins=len(counts)), mapped(image, low, table))
 

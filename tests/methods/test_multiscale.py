@@ -46,7 +46,8 @@ def test_methods_match_their_equations(
 ):
     (image,) = data.draw(awkward(dtype, ndim))
     scales = data.draw(st.sampled_from([1, 2, 4, 10] if ndim == 2 else [1, 3]))
-    f, unit = image.astype(np.float64), literal.neighbours(connectivity, ndim)
+    f = image.astype(np.float64)
+    unit = literal.neighbours(connectivity, ndim)
     elements = [list(literal.offsets(shape, radius + i, ndim)) for i in range(scales + 1)]
     inner, outer = elements[:-1], elements[1:]
     w, b = ([literal.white(side, element) for element in inner] for side in (f, -f))
@@ -65,10 +66,8 @@ def test_methods_match_their_equations(
         )
         same(result, literal.narrowed(expected, image.dtype))
 
-    ruled, weighted = (
-        {"scales": scales, "residues": rule},
-        {"scales": scales, "weight": weight, "connectivity": connectivity},
-    )
+    ruled = {"scales": scales, "residues": rule}
+    weighted = {"scales": scales, "weight": weight, "connectivity": connectivity}
     check(
         fe.gr_mmce,
         f + literal.gain(rw, rule) - literal.gain(rb, rule),

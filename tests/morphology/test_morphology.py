@@ -26,7 +26,8 @@ def test_filters_match_their_definitions(dtype, ndim, data, shape, connectivity)
     (image,) = data.draw(awkward(dtype, ndim))
     radius = data.draw(st.sampled_from([1, 2, 3, 5, 7, 14] if ndim == 2 else [1, 2, 3]))
     spacing = data.draw(SPACINGS) if ndim == 3 else None
-    f, unit = image.astype(np.float64), literal.neighbours(connectivity, ndim)
+    f = image.astype(np.float64)
+    unit = literal.neighbours(connectivity, ndim)
     element = list(literal.offsets(shape, radius, ndim, spacing))
     eroded, dilated = literal.erosion(f, element), literal.dilation(f, element)
     opened, closed = literal.dilation(eroded, element), literal.erosion(dilated, element)
@@ -45,7 +46,8 @@ def test_filters_match_their_definitions(dtype, ndim, data, shape, connectivity)
     }
     for name, values in expected.items():
         options = {"shape": shape, "volume": ndim == 3, "spacing": spacing, "channel_axis": None}
-        options |= {"connectivity": connectivity} if "reconstruction" in name else {}
+        if "reconstruction" in name:
+            options["connectivity"] = connectivity
         same(
             getattr(fe.morphology, name)(image, radius, **options),
             literal.narrowed(values, image.dtype),
@@ -61,11 +63,8 @@ def test_geodesic_operators_match_their_definitions(dtype, ndim, data, connectiv
         marker = np.where(
             np.arange(mask.size).reshape(mask.shape) == mask.size // 2, marker, mask.min()
         )
-    seed, limit, unit = (
-        marker.astype(float),
-        mask.astype(float),
-        literal.neighbours(connectivity, ndim),
-    )
+    seed, limit = marker.astype(float), mask.astype(float)
+    unit = literal.neighbours(connectivity, ndim)
     expected = {
         "geodesic_dilation": literal.geodesic_dilation(seed, limit, unit),
         "geodesic_erosion": -literal.geodesic_dilation(-seed, -limit, unit),
@@ -96,7 +95,7 @@ def test_the_most_peaks_and_saddles_that_an_image_can_have_fit(shape, connectivi
     random = np.random.default_rng(0)
     checkerboard = np.indices(shape).sum(axis=0) % 2
     mask = (checkerboard * 1000 + random.integers(0, 1000, shape)).astype(np.uint16)
-    marker = mask * (random.random(shape) < 0.01)
+    marker = np.where(random.random(shape) < 0.01, mask, 0)
     result = fe.morphology.reconstruct_by_dilation(
         marker, mask, connectivity=connectivity, volume=len(shape) == 3
     )

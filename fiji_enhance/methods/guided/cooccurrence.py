@@ -12,7 +12,8 @@ def target_of(guide: Stack, window: tuple[float, float] | None) -> np.ndarray:
     """The cumulative fractions of the pairs in all of the guide's slices."""
     values, outside = guide.brightness()
     gray = Stack.of(values if outside is None else np.ma.MaskedArray(values, outside), None)
-    planes, counts = in_8_bits(gray, window).values[..., 0], np.zeros((256, 256), np.int64)
+    planes = in_8_bits(gray, window).values[..., 0]
+    counts = np.zeros((256, 256), np.int64)
     for z in np.ndindex(planes.shape[:-2]):
         _add_pairs(planes[z], None if outside is None else outside[z], None, counts)
     if not counts.any():
@@ -21,6 +22,7 @@ def target_of(guide: Stack, window: tuple[float, float] | None) -> np.ndarray:
 
 
 def match(slices: Slices, target: np.ndarray, anchor: str, eta: float) -> Curve:
+    """The curve that gives the pairs of `slices` the cumulative fractions `target`."""
     occurring, counted = np.zeros((2, 256, 256), np.int64)
     for each in slices:
         _add_pairs(each.pixels, each.outside, each.counted, counted)
@@ -28,7 +30,8 @@ def match(slices: Slices, target: np.ndarray, anchor: str, eta: float) -> Curve:
             _add_pairs(each.pixels, each.outside, None, occurring)
     if not counted.any():
         return unchanged
-    own, occurring = _cumulative(counted), occurring + counted
+    own = _cumulative(counted)
+    occurring = occurring + counted
     # The last column of a 2-D cumulative fraction is the 1-D one.
     anchors = np.searchsorted(target[:, -1], own[:, -1]) if anchor == "matched" else np.arange(256)
     votes = np.zeros((256, 256), np.uint8)
@@ -52,7 +55,7 @@ def _with_neighbours(
 def _add_pairs(
     plane: np.ndarray, outside: np.ndarray | None, counted: np.ndarray | None, counts: np.ndarray
 ) -> None:
-    """Of the `counted` pixels, by default all that are inside, with their 8 neighbours."""
+    """Count each `counted` pixel (by default, all that are inside) with its 8 neighbours."""
     if counted is None:
         counted = np.ones(plane.shape, bool) if outside is None else ~outside
     _count(*_with_neighbours(plane, outside), np.array(counted, order="C"), counts)
@@ -76,7 +79,10 @@ def _search(
     first: int,
     votes: np.ndarray,
 ) -> None:
-    """The a of T(c, d) for the pairs that occur, for 16 values of c, by branch and bound."""
+    """Fill 16 rows of `votes`, from `first`, by branch and bound.
+
+    Each pair (c, d) that occurs votes for the a of the guide's pair (a, b) that costs least.
+    """
     squares = np.empty((32, 3), np.intp)
     best = (0, 0)
     for c in range(first, first + 16):

@@ -18,7 +18,8 @@ _MOST_COUNTERS = 2**27
 
 def equalise_tiles(slices: Slices, tiles: int, clip: float, bins: int, boxes: bool) -> Curve:
     """With `boxes`, there are as many tiles along z as along y and x."""
-    levels, layers = slices.levels, tiles if boxes else 1
+    levels = slices.levels
+    layers = tiles if boxes else 1
     edges = bin_edges(levels.count, bins)
     bin_of = np.repeat(np.arange(edges.size - 1, dtype=np.uint16), np.diff(edges))
     if layers * tiles**2 * (edges.size - 1) > _MOST_COUNTERS:
@@ -27,7 +28,8 @@ def equalise_tiles(slices: Slices, tiles: int, clip: float, bins: int, boxes: bo
 
     histograms = np.zeros((layers, tiles, tiles, edges.size - 1), np.int64)
     for z, each in enumerate(slices):
-        (height, top, y_of), (width, left, x_of) = (_mirrored(n, tiles) for n in each.pixels.shape)
+        height, top, y_of = _mirrored(each.pixels.shape[0], tiles)
+        width, left, x_of = _mirrored(each.pixels.shape[1], tiles)
         chosen = read_only(np.empty((0, 0), bool) if each.chosen is None else each.chosen)
         count_row = partial(_count, read_only(each.indices), chosen, bin_of, x_of, tiles)
         counts = np.stack(_for_rows(count_row, y_of.reshape(tiles, -1), each))
@@ -46,9 +48,18 @@ def equalise_tiles(slices: Slices, tiles: int, clip: float, bins: int, boxes: bo
         before, after, dz = _between_tiles.py_func(z + front, depth, layers)
         result = np.empty(each.pixels.shape, working_dtype(levels.dtype) if whole else np.float64)
         blend_row = partial(
-            _blend, read_only(each.indices), (curves[before], curves[after]), (depth - dz, dz),
-            edges, bin_of, within, (height, width), (top, left), (*scale, whole), result,
-        )  # fmt: skip
+            _blend,
+            read_only(each.indices),
+            (curves[before], curves[after]),
+            (depth - dz, dz),
+            edges,
+            bin_of,
+            within,
+            (height, width),
+            (top, left),
+            (*scale, whole),
+            result,
+        )
         _for_rows(blend_row, range(tiles + 1), each)
         return result.astype(levels.dtype, copy=False) if whole else levels.value(result)
 
@@ -56,12 +67,15 @@ def equalise_tiles(slices: Slices, tiles: int, clip: float, bins: int, boxes: bo
 
 
 def _for_rows(work: Callable[[Any], Any], rows: Any, each: Slice) -> list[Any]:
-    """Threads pay only on a large slice."""
+    """Map `work` over rows of tiles, on threads only if the slice is large enough to gain."""
     return parallel_map(work, rows) if len(bands(each.pixels.size)) > 1 else list(map(work, rows))
 
 
 def _mirrored(size: int, tiles: int) -> tuple[int, int, np.ndarray]:
-    """An axis mirrored out evenly: the even size of a tile, the margin, and each place's pixel."""
+    """Pad an axis by mirroring, so that it holds `tiles` tiles of an even size.
+
+    Returns that size, the padding in front, and the pixel at each place of the padded axis.
+    """
     tile = 2 * -(-size // (2 * tiles))
     extra = tiles * tile - size
     return tile, extra // 2, np.pad(np.arange(size), (extra // 2, extra - extra // 2), "symmetric")
@@ -152,20 +166,12 @@ def _between_tiles(position: int, size: int, tiles: int) -> tuple[int, int, int]
 def _tabulate(
     corners: Any, edges: np.ndarray, within: np.ndarray, first: int, last: int, table: np.ndarray
 ) -> None:
-    """For the levels of these bins: what four tiles make of each, in 16 bits a tile."""
+    """For each level of bins `first` to `last`, pack the four tiles' results, 16 bits each."""
     a, b, c, d = corners
     for edge in range(first, last + 1):
         parts, out = within[edges[edge] : edges[edge + 1]], table[edges[edge] : edges[edge + 1]]
-        a0, b0, c0, d0, a1, b1, c1, d1 = (
-            a[edge],
-            b[edge],
-            c[edge],
-            d[edge],
-            a[edge + 1],
-            b[edge + 1],
-            c[edge + 1],
-            d[edge + 1],
-        )
+        a0, b0, c0, d0 = a[edge], b[edge], c[edge], d[edge]
+        a1, b1, c1, d1 = a[edge + 1], b[edge + 1], c[edge + 1], d[edge + 1]
         for level in range(out.size):
             part = parts[level]
             out[level] = (
@@ -195,7 +201,7 @@ def _blend(
     result: np.ndarray,
     row: int,
 ) -> None:
-    """One row of the cells between the tiles' centres. The weighted sums are whole numbers."""
+    """Interpolate one row of the cells between tile centres. The weighted sums are exact."""
     (height, width), tiles = tile_shape, len(layers[0])
     tables, found = np.empty((2, within.size), np.int64), np.empty(width, np.int64)
     ramp, halves = np.arange(width).astype(np.float64), found.view(np.uint32)

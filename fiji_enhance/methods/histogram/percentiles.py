@@ -12,7 +12,8 @@ from fiji_enhance.morphology.kernels.keys import Keys
 
 
 def stretch_between_percentiles(slices: Slices, saturate: float) -> Curve:
-    ends, levels = percentiles(slices, [saturate / 2, 100 - saturate / 2]), slices.levels
+    levels = slices.levels
+    ends = percentiles(slices, [saturate / 2, 100 - saturate / 2])
     if not ends or ends[0] == ends[1]:
         return unchanged
     low, high = ends
@@ -61,7 +62,6 @@ def _count_digits(
         for prefix in prefixes:
             is_first = shift + bits == 8 * keys.itemsize
             own = keys if is_first else keys[keys >> (shift + bits) == prefix]
-            counts[prefix] += count(
-                (own >> shift).astype(np.uint16) if own.itemsize > 2 else own, 2**bits
-            )
+            digits = (own >> shift).astype(np.uint16) if own.itemsize > 2 else own
+            counts[prefix] += count(digits, 2**bits)
     return counts

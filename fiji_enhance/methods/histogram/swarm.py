@@ -8,16 +8,18 @@ from fiji_enhance.arrays import eight_neighbours
 from fiji_enhance.methods.counting import Curve, Slice, Slices, unchanged
 from fiji_enhance.methods.histogram.transfer import flat_ends, histogram_of
 
-_PARTICLES, _FLIGHTS = 12, 15
+_PARTICLES, _ITERATIONS = 12, 15
 _INERTIA, _ATTRACTION = 0.7298, 1.49618  # Clerc and Kennedy's constriction values
 _MOST_SAMPLES = 2**16
 
 
 def sharpen(slices: Slices, max_gain: float, seed: int) -> Curve:
-    random, levels = np.random.default_rng(seed), slices.levels
+    random = np.random.default_rng(seed)
+    levels = slices.levels
     dark, bright = flat_ends(histogram_of(slices))
     # A flat background cannot be sharpened, and overshooting into it does no harm.
-    low, high = 0 if dark else -np.inf, levels.count - 1 if bright else np.inf
+    low = 0 if dark else -np.inf
+    high = levels.count - 1 if bright else np.inf
 
     def is_subject(each: Slice) -> np.ndarray:
         between_ends = (each.indices > 0) & (each.indices < levels.count - 1)
@@ -36,7 +38,7 @@ def sharpen(slices: Slices, max_gain: float, seed: int) -> Curve:
     def score(setting: np.ndarray) -> float:
         return fitness(np.clip(sharpened(setting, *samples), low, high), levels.count)
 
-    best = _fly(score, random)
+    best = _run_swarm(score, random)
     return lambda each, z: levels.value(sharpened(best, *_terms(each)))
 
 
@@ -70,18 +72,19 @@ def fitness(positions: np.ndarray, levels: int) -> float:
     return float(-shares @ np.log2(shares) * np.mean(rounded == inside))
 
 
-def _fly(score: Callable[[np.ndarray], float], random: np.random.Generator) -> np.ndarray:
+def _run_swarm(score: Callable[[np.ndarray], float], random: np.random.Generator) -> np.ndarray:
     """The best point that the swarm finds in the unit square."""
     points = random.random((_PARTICLES, 2))
     points[0] = 0  # no gain, so the result is never worse than the input
-    speeds = np.zeros_like(points)
-    best, best_scores = points.copy(), np.full(_PARTICLES, -np.inf)
-    for _ in range(_FLIGHTS):
+    velocities = np.zeros_like(points)
+    best = points.copy()
+    best_scores = np.full(_PARTICLES, -np.inf)
+    for _ in range(_ITERATIONS):
         scores = np.array([score(point) for point in points])
         better = scores > best_scores
         best[better], best_scores[better] = points[better], scores[better]
         own, common = _ATTRACTION * random.random((2, *points.shape))
         leader = best[best_scores.argmax()]
-        speeds = _INERTIA * speeds + own * (best - points) + common * (leader - points)
-        points = np.clip(points + speeds, 0, 1)
+        velocities = _INERTIA * velocities + own * (best - points) + common * (leader - points)
+        points = np.clip(points + velocities, 0, 1)
     return leader

@@ -13,9 +13,10 @@ from fiji_enhance.compiler import inlined, kernel
 from fiji_enhance.methods.counting import Curve, Learn, Slices, unchanged
 
 GAMMAS = 2.0 ** (np.arange(-48, 49) / 16)
-_UNCUT_BINS, _TISSUE_LOST = 0.8, 0.02
+_UNCUT_BINS = 0.8
+_TISSUE_LOST = 0.02
 _BACKGROUND_SHARE = 0.05
-_AS_GOOD = 0.98  # of the variance. Released results on photographs lose up to that
+_LEAST_VARIANCE_KEPT = 0.98  # a good gamma may cost a photograph a little of its variance
 
 
 def histogram_of(slices: Slices) -> np.ndarray:
@@ -51,9 +52,10 @@ def equalise(h: np.ndarray, thresholds: Sequence[int] = ()) -> np.ndarray:
 
 
 def _parts(h: np.ndarray, thresholds: Sequence[int]) -> list[slice]:
-    """Those that hold pixels."""
+    """The runs of levels between `thresholds` that hold pixels."""
     bounds = pairwise([-1, *thresholds, h.size - 1])
-    return [part for last, end in bounds if h[part := slice(last + 1, end + 1)].any()]
+    parts = [slice(previous + 1, last + 1) for previous, last in bounds]
+    return [part for part in parts if h[part].any()]
 
 
 def _mean_level(h: np.ndarray) -> int:
@@ -74,7 +76,7 @@ def piecewise_linear(h: np.ndarray, ratio: float | Literal["auto"], bins: int) -
 
 
 def _ratio_for_tissue(shares: np.ndarray) -> float:
-    """The highest that keeps nearly all pixels, once the tallest bins are cut down to the others.
+    """The highest ratio that keeps nearly all pixels, once the tallest bins are cut to the rest.
 
     A background fills few bins, so after that cut its size has no say.
     """
@@ -98,7 +100,8 @@ def split_at_median(h: np.ndarray) -> np.ndarray:
 
 def split_for_brightness(h: np.ndarray) -> np.ndarray:
     """Try every threshold t. Ties go to the smallest."""
-    t, pixels = np.arange(h.size), h.sum()
+    t = np.arange(h.size)
+    pixels = h.sum()
     below, squares = np.cumsum(h), np.cumsum(h.astype(np.float64) ** 2)
     above, squares_above = pixels - below, squares[-1] - squares
     # In a part of N pixels, Σ h·c = (N + Σh²/N) / 2, so all unrounded errors come at once.
@@ -119,7 +122,7 @@ def split_for_brightness(h: np.ndarray) -> np.ndarray:
 def _rounded_sums(
     splits: np.ndarray, cuts: np.ndarray, counts: np.ndarray, sums: np.ndarray, below: np.ndarray
 ) -> np.ndarray:
-    """Of all pixels, after equalising on both sides of each split."""
+    """For each split, the sum of all pixels after equalising on both sides of it."""
     totals = np.empty(splits.size, np.int64)
     for at, split in enumerate(splits):
         cut, under, span = cuts[at], below[split], below.size - 2 - split
@@ -133,7 +136,7 @@ def _rounded_sums(
 def _rounded_sum(
     counts: np.ndarray, sums: np.ndarray, before: int, pixels: int, start: int, span: int
 ) -> int:
-    """Of the pixels of one part, once it is equalised from `start` over `span` levels."""
+    """The sum of one part's pixels, once it is equalised from `start` over `span` levels."""
     total = 0
     for each in range(counts.size):
         new = start + span * (sums[each] - before) / pixels
@@ -150,7 +153,8 @@ def four_limited_parts(h: np.ndarray, gamma: float, bins: int) -> np.ndarray:
     width = h.size / (edges.size - 1)
     limited = np.repeat(_per_level(h, edges) * width, np.diff(edges))
     for part in _parts(h, thresholds):
-        pixels, in_part = h[part].sum(), max(h[part].size / width, 1)
+        pixels = h[part].sum()
+        in_part = max(h[part].size / width, 1)
         limit = math.ceil(pixels / in_part) + int(gamma * (pixels - pixels / in_part) + 0.5)
         excess = np.maximum(limited[part] - limit, 0).sum() / width
         limited[part] = np.minimum(limited[part] + excess // in_part, limit)
@@ -159,7 +163,8 @@ def four_limited_parts(h: np.ndarray, gamma: float, bins: int) -> np.ndarray:
 
 def gamma_keeping_mean(h: np.ndarray, weight: float) -> np.ndarray:
     """Of the gammas whose result loses no contrast, that whose x**gamma has the most."""
-    x, background = np.linspace(0, 1, h.size), np.zeros(h.size, bool)
+    x = np.linspace(0, 1, h.size)
+    background = np.zeros(h.size, bool)
     background[[0, -1]] = flat_ends(h)
     subject = np.where(background, 0, h)
     used = np.flatnonzero(subject)
@@ -168,13 +173,14 @@ def gamma_keeping_mean(h: np.ndarray, weight: float) -> np.ndarray:
     def variance(values: np.ndarray) -> float:
         return share @ (values - share @ values) ** 2
 
+    least_kept = 1 if background.any() else _LEAST_VARIANCE_KEPT
     nearest_first = sorted(GAMMAS, key=lambda gamma: abs(np.log(gamma)))
     for gamma in sorted(nearest_first, key=lambda gamma: -variance(x[used] ** gamma)):
         blend = (1 - weight) * x + weight * x**gamma
         if gamma == 1 or np.array_equal(blend, x):
             break
         curve = _with_mean(blend, subject, float(subject @ x))
-        if variance(curve[used]) >= (1 if background.any() else _AS_GOOD) * variance(x[used]):
+        if variance(curve[used]) >= least_kept * variance(x[used]):
             return np.where(background, x, curve) * (h.size - 1)
     return np.arange(h.size, dtype=np.float64)
 
@@ -184,5 +190,8 @@ def _with_mean(curve: np.ndarray, h: np.ndarray, total: float) -> np.ndarray:
     low, high = -1.0, 1.0
     for _ in range(40):
         offset = (low + high) / 2
-        low, high = (offset, high) if h @ np.clip(curve + offset, 0, 1) < total else (low, offset)
+        if h @ np.clip(curve + offset, 0, 1) < total:
+            low = offset
+        else:
+            high = offset
     return np.clip(curve + offset, 0, 1)

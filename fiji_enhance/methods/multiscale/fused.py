@@ -1,7 +1,7 @@
 """The multiscale methods on our kernels: the results of `stepwise`, with the steps fused.
 
 The dark side of an image is the bright side of its inverse. What does not depend on the number of
-scales or on the weight goes onto the plane's shelf, which previews and tuning keep.
+scales or on the weight goes into the plane's cache, which previews and tuning keep.
 """
 
 from collections.abc import Callable
@@ -17,12 +17,7 @@ from fiji_enhance.morphology.kernels import accumulation, all_scales
 from fiji_enhance.morphology.kernels.accumulation import Summary
 from fiji_enhance.morphology.kernels.erosion import Opener
 from fiji_enhance.morphology.kernels.keys import Keys
-from fiji_enhance.morphology.kernels.max_tree import (
-    Band,
-    MaxTree,
-    build_tree,
-    fill_basins,
-)
+from fiji_enhance.morphology.kernels.max_tree import Band, MaxTree, build_tree, fill_basins
 from fiji_enhance.morphology.kernels.sweeping import reconstruct_nearby
 from fiji_enhance.plane_cache import PlaneCache, cache_for
 
@@ -60,12 +55,15 @@ class Fused:
     def dual_top_hat(
         self, f: np.ndarray, inner: Elements, outer: Elements, residues: str
     ) -> np.ndarray:
-        rule, result = accumulation.RULES.index(residues), accumulation.room_for_result(f)
+        rule = accumulation.RULES.index(residues)
+        result = accumulation.room_for_result(f)
 
         def side(dark: bool) -> Summary:
-            keys, summary = Keys.of(f, dark, self.outside), accumulation.empty_summary(f, residues)
+            keys = Keys.of(f, dark, self.outside)
             keys.raise_outside()
-            previous, opener = np.empty_like(summary.main), Opener(keys)
+            summary = accumulation.empty_summary(f, residues)
+            previous = np.empty_like(summary.main)
+            opener = Opener(keys)
             for scale, (first, second) in enumerate(zip(inner, outer, strict=True)):
                 opened = opener.open(first, second)
                 in_bands(
@@ -85,14 +83,15 @@ class Fused:
         return result.reshape(f.shape)
 
     def mgrth(self, f: np.ndarray, elements: Elements, weight: float) -> np.ndarray:
-        shelf, wide = cache_for(f, self.outside), accumulation.sum_dtype(f.dtype)
+        cache = cache_for(f, self.outside)
+        wide = accumulation.sum_dtype(f.dtype)
 
         def side(dark: bool) -> np.ndarray:
-            opened = self._opened(f, dark, elements, shelf)
+            opened = self._opened(f, dark, elements, cache)
             rebuild = self._rebuilder(opened, accumulation.top_hat_dtype(f.dtype))
 
             def plus(before: np.ndarray, scale: int) -> np.ndarray:
-                in_place = scale > 0 and shelf.store is None
+                in_place = scale > 0 and cache.store is None
                 after = before if in_place else np.empty(f.size, wide)
                 in_bands(np.add, before, rebuild(scale, elements[scale]), after)
                 return after
@@ -100,7 +99,7 @@ class Fused:
             total = np.broadcast_to(wide.type(0), f.size)
             for scale in range(len(elements)):
                 key = ("mgrth", dark, self.diagonals, elements[: scale + 1])
-                total = shelf.get(key, partial(plus, total, scale))
+                total = cache.get(key, partial(plus, total, scale))
             return total
 
         # One side at a time halves the memory, where its bands keep the cores busy.
@@ -110,8 +109,9 @@ class Fused:
         return result.reshape(f.shape)
 
     def _rebuilder(self, opened: _Opened, dtype: np.dtype) -> Callable[[int, Element], np.ndarray]:
-        """Gives R(RW, W) at one scale, always in the same memory."""
-        keys, opener = opened.keys, Opener(opened.keys)
+        """A function that gives MGRTH's term R(RW, W) at one scale, always in the same memory."""
+        keys = opened.keys
+        opener = Opener(keys)
         marker, mask = (Keys(keys.shape, f"u{dtype.itemsize}", self.outside) for _ in range(2))
 
         def rebuild(scale: int, element: Element) -> np.ndarray:
@@ -137,15 +137,16 @@ class Fused:
         result: np.ndarray,
     ) -> np.ndarray:
         """``combine(pixels, bright, dark, out)`` gets the summaries of one band at a time."""
-        shelf = cache_for(f, self.outside)
-        sides = _bright_and_dark(lambda dark: self._opened(f, dark, elements, shelf))
+        cache = cache_for(f, self.outside)
+        sides = _bright_and_dark(lambda dark: self._opened(f, dark, elements, cache))
 
         def finish(number: int) -> None:
             here = sides[0].tree.bands[number].pixels
             pixels = f.reshape(-1)[here]
 
             def summarised(side: _Opened) -> Summary:
-                band, summary = side.tree.bands[number], accumulation.empty_summary(pixels, rule)
+                band = side.tree.bands[number]
+                summary = accumulation.empty_summary(pixels, rule)
                 peaks = [side.tree.part_of(each, number) for each in side.peaks]
                 all_scales.summarise(side.keys, band, peaks, len(elements), rule, summary)
                 return summary
@@ -155,20 +156,20 @@ class Fused:
         parallel_map(finish, range(len(sides[0].tree.bands)))
         return result.reshape(f.shape)
 
-    def _opened(self, f: np.ndarray, dark: bool, elements: Elements, shelf: PlaneCache) -> _Opened:
+    def _opened(self, f: np.ndarray, dark: bool, elements: Elements, cache: PlaneCache) -> _Opened:
         def keys_and_tree() -> tuple[Keys, MaxTree]:
-            """Both steps write to the keys, so they are done before other threads can see them."""
+            """All that writes to the keys happens here, before the cache shares them."""
             keys = Keys.of(f, dark, self.outside)
             tree = build_tree(keys, self.diagonals)
             keys.raise_outside()
             return keys, tree
 
-        keys, tree = shelf.get(("tree", dark, self.diagonals), keys_and_tree)
-        if shelf.store is not None:  # the next call may want any of the eight
+        keys, tree = cache.get(("tree", dark, self.diagonals), keys_and_tree)
+        if cache.store is not None:  # fill the last group of eight scales, for the next call
             elements = elements[0].growing(-(-len(elements) // 8) * 8)
         groups = [elements[first : first + 8] for first in range(0, len(elements), 8)]
         peaks = [
-            shelf.get(
+            cache.get(
                 ("peaks", dark, self.diagonals, group),
                 partial(all_scales.peaks_of_eight, keys, tree, group),
             )

@@ -95,8 +95,10 @@ def gr_mmce(
     engine = _engine(backend, connects_diagonals(connectivity, volume))
     return map_planes(
         lambda f, outside: engine(outside).gr_mmce(f, elements, residues),
-        Stack.of(image, channel_axis, volume), color=color, value_range=value_range,
-    )  # fmt: skip
+        Stack.of(image, channel_axis, volume),
+        color=color,
+        value_range=value_range,
+    )
 
 
 @checked
@@ -132,8 +134,10 @@ def mgrth(
     engine = _engine(backend, connects_diagonals(connectivity, volume))
     return map_planes(
         lambda f, outside: engine(outside).mgrth(f, elements, weight),
-        Stack.of(image, channel_axis, volume), color=color, value_range=value_range,
-    )  # fmt: skip
+        Stack.of(image, channel_axis, volume),
+        color=color,
+        value_range=value_range,
+    )
 
 
 @checked
@@ -168,8 +172,10 @@ def mmalcer(
     engine = _engine(backend, connects_diagonals(connectivity, volume))
     return map_planes(
         lambda f, outside: engine(outside).mmalcer(f, elements, weight),
-        Stack.of(image, channel_axis, volume), color=color, value_range=value_range,
-    )  # fmt: skip
+        Stack.of(image, channel_axis, volume),
+        color=color,
+        value_range=value_range,
+    )
 
 
 @checked
@@ -203,8 +209,10 @@ def mmce(
     engine = _engine(backend)
     return map_planes(
         lambda f, outside: engine(outside).dual_top_hat(f, elements, elements, residues),
-        Stack.of(image, channel_axis, volume), color=color, value_range=value_range,
-    )  # fmt: skip
+        Stack.of(image, channel_axis, volume),
+        color=color,
+        value_range=value_range,
+    )
 
 
 @checked
@@ -241,8 +249,10 @@ def dual_top_hat(
     engine = _engine(backend)
     return map_planes(
         lambda f, outside: engine(outside).dual_top_hat(f, inner, outer, residues),
-        Stack.of(image, channel_axis, volume), color=color, value_range=value_range,
-    )  # fmt: skip
+        Stack.of(image, channel_axis, volume),
+        color=color,
+        value_range=value_range,
+    )
 
 
 @checked
@@ -271,6 +281,14 @@ def top_hat_contrast(
     array([100, 100, 140, 100, 100], dtype=uint8)
     """
     return mmce(
-        image, scales=1, radius=radius, shape=shape, spacing=spacing, backend=backend,
-        color=color, channel_axis=channel_axis, volume=volume, value_range=value_range,
-    )  # fmt: skip
+        image,
+        scales=1,
+        radius=radius,
+        shape=shape,
+        spacing=spacing,
+        backend=backend,
+        color=color,
+        channel_axis=channel_axis,
+        volume=volume,
+        value_range=value_range,
+    )

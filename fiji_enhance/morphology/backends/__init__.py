@@ -28,30 +28,30 @@ class Primitives(Protocol):
 def primitives(backend: str, outside: np.ndarray | None = None) -> Primitives:
     """The module of that name, imported only now: each has a heavy dependency."""
     module = cast(Primitives, import_module(f"{__name__}.{backend}"))
-    return module if outside is None else _Ignoring(module, outside)
+    return module if outside is None else _IgnoringOutside(module, outside)
 
 
 @dataclass(frozen=True)
-class _Ignoring:
+class _IgnoringOutside:
     """Before each step, outside pixels get the value that cannot win it."""
 
-    do: Primitives
+    backend: Primitives
     outside: np.ndarray
 
     def erode(self, image: np.ndarray, element: Element) -> np.ndarray:
-        return self.do.erode(np.where(self.outside, image.max(), image), element)
+        return self.backend.erode(np.where(self.outside, image.max(), image), element)
 
     def dilate(self, image: np.ndarray, element: Element) -> np.ndarray:
-        return self.do.dilate(np.where(self.outside, image.min(), image), element)
+        return self.backend.dilate(np.where(self.outside, image.min(), image), element)
 
     def reconstruct_by_dilation(
         self, marker: np.ndarray, mask: np.ndarray, diagonals: bool
     ) -> np.ndarray:
         wall = np.where(self.outside, min(marker.min(), mask.min()), mask)
-        return self.do.reconstruct_by_dilation(marker, wall, diagonals)
+        return self.backend.reconstruct_by_dilation(marker, wall, diagonals)
 
     def reconstruct_by_erosion(
         self, marker: np.ndarray, mask: np.ndarray, diagonals: bool
     ) -> np.ndarray:
         wall = np.where(self.outside, max(marker.max(), mask.max()), mask)
-        return self.do.reconstruct_by_erosion(marker, wall, diagonals)
+        return self.backend.reconstruct_by_erosion(marker, wall, diagonals)

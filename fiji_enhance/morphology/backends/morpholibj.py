@@ -13,11 +13,8 @@ _JAVA_TYPES = ("uint8", "uint16", "float32")
 
 
 def erode(image: np.ndarray, element: Element) -> np.ndarray:
-    if (
-        element.shape == "diamond"
-        and image.ndim == 2
-        and image.dtype.name not in ("uint8", "uint16")
-    ):
+    is_planar_diamond = element.shape == "diamond" and image.ndim == 2
+    if is_planar_diamond and image.dtype.name not in ("uint8", "uint16"):
         # Cross3x3Strel erodes the raw bits of floats. Its dilation is sound.
         return (-dilate(-image.astype(np.float64), element)).astype(image.dtype)
     return _filter("erosion", image, element)
@@ -60,7 +57,8 @@ def _class(name: str) -> Any:
 
 
 def _filter(name: str, image: np.ndarray, element: Element) -> np.ndarray:
-    operation, strels = getattr(_class("Morphology"), name), strels_for(element)
+    operation = getattr(_class("Morphology"), name)
+    strels = strels_for(element)
 
     def apply(java_image: Any) -> Any:
         for strel in strels:
@@ -73,15 +71,19 @@ def _filter(name: str, image: np.ndarray, element: Element) -> np.ndarray:
 
 
 def _reconstruct(name: str, marker: np.ndarray, mask: np.ndarray, diagonals: bool) -> np.ndarray:
-    planar = mask.ndim == 2
-    operation = getattr(_class("Reconstruction" if planar else "Reconstruction3D"), name)
-    connectivity = ((8, 4) if planar else (26, 6))[not diagonals]
+    if mask.ndim == 2:
+        operation = getattr(_class("Reconstruction"), name)
+        connectivity = 8 if diagonals else 4
+    else:
+        operation = getattr(_class("Reconstruction3D"), name)
+        connectivity = 26 if diagonals else 6
     return _in_imagej(lambda *images: operation(*images, connectivity), marker, mask)
 
 
 def _in_imagej(operation: Callable[..., Any], *images: np.ndarray) -> np.ndarray:
     """Values that none of ImageJ's three types holds go as their ranks, which keep the order."""
-    together, java = np.stack(images), morpholibj_route()
+    together = np.stack(images)
+    java = morpholibj_route()
     for name in (together.dtype.name, *_JAVA_TYPES):
         if name in _JAVA_TYPES and (narrow := _exactly_as(together, name)) is not None:
             result = operation(*map(java.to_java, narrow))

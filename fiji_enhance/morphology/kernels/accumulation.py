@@ -1,4 +1,4 @@
-"""Summarise a series of top-hats T_1..T_n, pixel by pixel, without keeping the series."""
+"""Accumulate the top-hats T_1..T_n of all scales, pixel by pixel, without keeping them."""
 
 from typing import NamedTuple
 
@@ -25,7 +25,9 @@ def top_hat_dtype(dtype: np.dtype) -> np.dtype:
 
 def sum_dtype(dtype: np.dtype) -> np.dtype:
     """Holds the sum of the top-hats of all scales."""
-    return np.dtype("f8" if dtype.kind == "f" else "u4" if dtype.itemsize < 4 else "u8")
+    if dtype.kind == "f":
+        return np.dtype(np.float64)
+    return np.dtype(np.uint32 if dtype.itemsize < 4 else np.uint64)
 
 
 def empty_summary(image: np.ndarray, rule: str) -> Summary:
@@ -35,7 +37,7 @@ def empty_summary(image: np.ndarray, rule: str) -> Summary:
 
 @kernel
 def subtract(keys: np.ndarray, opened: np.ndarray, out: np.ndarray) -> None:
-    """`out` has a `top_hat_dtype`."""
+    """The top-hat `keys` - `opened`, into `out`, which has a `top_hat_dtype`."""
     for pixel in range(keys.size):
         out[pixel] = difference(keys[pixel], opened[pixel], out)
 
@@ -72,7 +74,7 @@ def add_scale(
 
 
 def room_for_result(image: np.ndarray) -> np.ndarray:
-    """Integers are clipped to their dtype, and floats stay wide."""
+    """A flat array for a method's result. Integers keep their dtype, and floats get float64."""
     return np.empty(image.size, np.float64 if image.dtype.kind == "f" else image.dtype)
 
 

@@ -40,9 +40,8 @@ def peaks_of_eight(keys: Keys, tree: MaxTree, elements: tuple[Element, ...]) -> 
     plan = plan_for(elements, keys.zyx)
 
     def mark(band: Band, peaks: np.ndarray) -> None:
-        _raise_peaks(
-            keys.flat, keys.zyx, plan, band.pixels.start // keys.zyx[2], band.labels, peaks
-        )
+        first_row = band.pixels.start // keys.zyx[2]
+        _raise_peaks(keys.flat, keys.zyx, plan, first_row, band.labels, peaks)
 
     return tree.flood(8, mark, _carry)
 
@@ -50,9 +49,11 @@ def peaks_of_eight(keys: Keys, tree: MaxTree, elements: tuple[Element, ...]) -> 
 def summarise(
     keys: Keys, band: Band, peaks: list[np.ndarray], scales: int, rule: str, summary: Summary
 ) -> None:
-    """Of one band, from its part of each `peaks_of_eight`."""
+    """Fill the `summary` of one band, from its part of each `peaks_of_eight`."""
     groups = peaks[0][np.newaxis] if len(peaks) == 1 else np.stack(peaks)
-    buffers = *np.empty((2, 8 * (_RUN + 32)), keys.flat.dtype), np.empty(_RUN, summary.main.dtype)
+    by_scale, by_pixel = np.empty((2, 8 * (_RUN + 32)), keys.flat.dtype)
+    previous = np.empty(_RUN, summary.main.dtype)
+    buffers = by_scale, by_pixel, previous
     here = keys.flat[band.pixels]
     _summarise(here, band.labels, groups, scales, RULES.index(rule), *summary, *buffers)
 
@@ -85,7 +86,7 @@ def _raise_peaks(
 
 @kernel
 def _carry(peaks: np.ndarray, pairs: np.ndarray, levels: np.ndarray, downwards: bool) -> None:
-    """As in `max_tree`."""
+    """Pass peaks along the merges as `max_tree._carry` does, eight scales at a time."""
     for step in range(len(pairs)):
         at = np.uintp(len(pairs) - 1 - step if downwards else step)
         source, target = 8 * pairs[at, np.uintp(downwards)], 8 * pairs[at, np.uintp(not downwards)]

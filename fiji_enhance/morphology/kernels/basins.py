@@ -58,8 +58,9 @@ def find_basins(keys: np.ndarray, zyx: tuple[int, ...], diagonals: bool) -> Basi
     first_pixel = pixels // 2 + 1
     links = np.empty(first_pixel + pixels + SLACK, np.uint32)
     inside_row, steps, touching = _neighbourhood(*zyx, diagonals)
-    room, found = pixels // 3 + _MOST_EDGES_IN_A_STEP, -1
-    while found < 0:
+    room = pixels // 3 + _MOST_EDGES_IN_A_STEP
+    found = -1
+    while found < 0:  # until the edges fit
         edges = np.empty((room, 2), np.uint32)
         size, found = _link_upwards(
             keys, zyx, diagonals, inside_row, steps, touching, links, first_pixel, edges

@@ -41,12 +41,16 @@ class Plan(NamedTuple):
 def plan_for(elements: tuple[Element, ...], zyx: tuple[int, ...]) -> Plan:
     """`elements` share their shape and steps, and grow."""
     largest = elements[-1]
-    halves = (0, *largest.half_sizes)[-3:]
+    is_planar = len(largest.steps) == 2
+    halves = (0, *largest.half_sizes) if is_planar else largest.half_sizes
     z, y, x = (min(half, size - 1) for half, size in zip(halves, zyx, strict=True))
     rows = np.mgrid[-z : z + 1, -y : y + 1].reshape(2, -1)
 
     def distances(dx: int) -> np.ndarray:
-        return largest.distance(*[*rows, np.array(dx)][-len(largest.steps) :])
+        dz, dy = rows
+        if is_planar:
+            return largest.distance(dy, np.array(dx))
+        return largest.distance(dz, dy, np.array(dx))
 
     rows = rows[:, np.argsort(distances(0), kind="stable")]
     reaches = [element.reach for element in elements]
@@ -87,7 +91,7 @@ def _passes_for(element: Element, zyx: tuple[int, ...]) -> tuple[Plan, ...]:
 
 
 def erode_image(image: np.ndarray, element: Element, inverted: bool) -> np.ndarray:
-    """Or, if `inverted`, dilate it. Integers become keys as they are read, with no copy."""
+    """Erode `image`, or dilate it if `inverted`. Integers become keys as they are read."""
     eroded = Keys(image.shape, f"u{image.itemsize}")
     if image.dtype.kind == "f" or image.shape[-1] * image.itemsize < BLOCK_BYTES:
         _erode_into(eroded, Keys.of(image, inverted).flat, element, 0, 0)
@@ -111,7 +115,8 @@ def _erode_into(
 
     *first, last = _passes_for(element, zyx)
     if first:
-        bits, flip_in = run(first[0], read_only(bits), (flip_in, 0), eroded.empty_like()), 0
+        bits = run(first[0], read_only(bits), (flip_in, 0), eroded.empty_like())
+        flip_in = 0
     run(last, read_only(bits), (flip_in, flip_out), eroded)
 
 
@@ -122,10 +127,12 @@ class Opener:
     """
 
     def __init__(self, keys: Keys) -> None:
-        self._keys, self._eroded, self._opened = keys, keys.empty_like(), keys.empty_like()
+        self._keys = keys
+        self._eroded = keys.empty_like()
+        self._opened = keys.empty_like()
 
     def open(self, first: Element, second: Element) -> Keys:
-        """Valid until the next call."""
+        """Erode by `first`, then dilate by `second`. The next call overwrites the result."""
         # Each result is inverted, so that eroding it again dilates.
         _erode_into(self._eroded, self._keys.flat, first, 0, -1)
         self._eroded.raise_outside()

@@ -29,8 +29,9 @@ class Keys:
     def __init__(
         self, shape: tuple[int, ...], dtype: DTypeLike, outside: np.ndarray | None = None
     ) -> None:
-        self.shape, self.outside = shape, None if outside is None else outside.reshape(-1)
-        self.zyx = (1, *shape)[-3:]
+        self.shape = shape
+        self.outside = None if outside is None else outside.reshape(-1)
+        self.zyx = shape if len(shape) == 3 else (1, *shape)
         self.flat = np.empty(math.prod(shape) + 2 * SLACK, dtype)[SLACK:-SLACK]
 
     @classmethod
@@ -62,12 +63,12 @@ class Keys:
         return Keys(self.shape, self.flat.dtype, self.outside)
 
     def raise_outside(self) -> None:
-        """So that no erosion takes it."""
+        """Give outside pixels the highest key, so that no erosion takes them."""
         if self.outside is not None:
             np.putmask(self.flat, self.outside, np.iinfo(self.flat.dtype).max)
 
     def sink_outside(self) -> None:
-        """So that no reconstruction passes through it."""
+        """Give outside pixels the lowest key, so that no reconstruction passes through them."""
         if self.outside is not None:
             np.putmask(self.flat, self.outside, 0)
 

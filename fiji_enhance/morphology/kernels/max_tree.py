@@ -70,16 +70,23 @@ class MaxTree(NamedTuple):
 
 def build_tree(mask: Keys, diagonals: bool) -> MaxTree:
     depth, height, width = mask.zyx
-    layers, layer = (depth, (height, width)) if depth > 1 else (height, (1, width))
+    # A volume is cut between its slices, and a plane between its rows.
+    layers = depth if depth > 1 else height
+    layer = (height, width) if depth > 1 else (1, width)
     area = layer[0] * layer[1]
 
     def grow(span: slice) -> Band:
-        pixels, thickness = slice(span.start * area, span.stop * area), span.stop - span.start
+        pixels = slice(span.start * area, span.stop * area)
+        thickness = span.stop - span.start
         zyx = (thickness, *layer) if depth > 1 else (1, thickness, width)
         labels, size, edges, levels = find_basins(mask.flat[pixels], zyx, diagonals)
         if mask.outside is not None:
             np.putmask(labels, mask.outside[pixels], size)
-        seams = [labels[:area]] * (span.start > 0) + [labels[-area:]] * (span.stop < layers)
+        seams = []
+        if span.start > 0:
+            seams.append(labels[:area])
+        if span.stop < layers:
+            seams.append(labels[-area:])
         return Band(pixels, labels, size + 1, *merge(edges, levels, size + 1, *seams))
 
     def across(number: int) -> Merges:
@@ -121,7 +128,7 @@ def reconstruct(marker: Keys, mask: Keys, diagonals: bool) -> Keys:
 def _seam_edges(
     keys: np.ndarray, labels: np.ndarray, diagonals: bool
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Between two layers that touch. A run of edges between the same basins gives its highest."""
+    """The edges between two touching layers. Of a run between the same basins, the highest."""
     _, height, width = keys.shape
     room = height * width * (3 * min(height, 3) if diagonals else 1)
     edges, levels, found = np.empty((room, 2), np.uint32), np.empty(room, keys.dtype), 0
@@ -153,6 +160,7 @@ def _mark(marker: np.ndarray, mask: np.ndarray, labels: np.ndarray, peaks: np.nd
 
 @kernel
 def _carry(peaks: np.ndarray, pairs: np.ndarray, levels: np.ndarray, downwards: bool) -> None:
+    """Pass peaks from child to parent, or back if `downwards`, but no higher than each merge."""
     for step in range(len(pairs)):
         at = np.uintp(len(pairs) - 1 - step if downwards else step)
         source, target = pairs[at, np.uintp(downwards)], pairs[at, np.uintp(not downwards)]

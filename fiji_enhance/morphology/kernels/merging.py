@@ -21,7 +21,7 @@ class Merges(NamedTuple):
 def merge(
     edges: np.ndarray, levels: np.ndarray, basins: int, *seams: np.ndarray
 ) -> tuple[Merges, Merges]:
-    """The final ones, and those between basins of `seams`, which other bands may join higher."""
+    """The final merges, and those between basins on `seams`, which other bands may join higher."""
     edges, levels = _highest_first(edges, levels)
     sizes = np.ones(basins, np.uint32)
     for labels in seams:

@@ -20,11 +20,12 @@ from fiji_enhance.morphology.kernels.vectors import (
     store,
 )
 
-MOST_ROUNDS, _MOST_SWEEPS = 12, 32
+MOST_ROUNDS = 12
+_MOST_SWEEPS = 32
 
 
 def reconstruct_nearby(marker: Keys, mask: Keys, diagonals: bool) -> Keys:
-    """In place of `marker`, which is nowhere above `mask` unless pixels are outside."""
+    """Reconstruct into `marker`, which is nowhere above `mask` unless pixels are outside."""
     depth, height, width = mask.zyx
     if depth > 1 or width < 32:
         return max_tree.reconstruct(marker, mask, diagonals)
@@ -92,7 +93,7 @@ def _dilate_run(
     down: int,
     diagonals: bool,
 ) -> int:
-    """Until it stands still. Returns a bit for each lane that has risen."""
+    """Dilate 32 pixels until they stand still. Returns a bit for each lane that has risen."""
     has_left, has_right = load_32(inside, x), load_32(inside, x + 2)
     limit, first = load_32(mask, at) & load_32(inside, x + 1), load_32(marker, at)
     left = _higher(marker, at - 1, up * diagonals, down * diagonals) & has_left
