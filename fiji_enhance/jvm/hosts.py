@@ -65,7 +65,9 @@ def others_than(host: Host) -> str:
         for each in _in_usual_places()
         if each.root.resolve() != host.root.resolve()
     )
-    return f"Also found: {'; '.join(others)}. Name the one you use with --fiji." * bool(others)
+    if not others:
+        return ""
+    return f"Also found: {'; '.join(others)}. Name the one you use with --fiji."
 
 
 def find_morpholibj(jar: Path | None = None, fiji: Path | None = None) -> Path:
@@ -106,9 +108,8 @@ def _hosts_in(folder: Path) -> Iterator[Host]:
 
 def _named_like_fiji(parent: Path) -> list[Path]:
     try:
-        named = [
-            p for p in parent.iterdir() if p.name.lower().startswith(("fiji", "imagej", "ij1"))
-        ]
+        prefixes = ("fiji", "imagej", "ij1")
+        named = [path for path in parent.iterdir() if path.name.lower().startswith(prefixes)]
         return sorted(filter(Path.is_dir, named))
     except OSError:  # no such folder, or one that macOS guards
         return []

@@ -56,9 +56,16 @@ def _homes(host: Host | None) -> Iterator[Path]:
         # macOS and Windows put a stub on the path, which has to be asked.
         asked = subprocess.run(
             [program, "-XshowSettings:properties", "-version"],
-            capture_output=True, text=True, errors="replace", stdin=subprocess.DEVNULL,
-        )  # fmt: skip
+            capture_output=True,
+            text=True,
+            errors="replace",
+            stdin=subprocess.DEVNULL,
+        )
         yield from map(Path, re.findall(r"java\.home = (.+)", asked.stderr))
+
+
+def _architecture(machine: str) -> str:
+    return _SAME_MACHINE.get(machine.lower(), machine.lower())
 
 
 def _java_at(home: Path) -> Java | None:
@@ -67,7 +74,7 @@ def _java_at(home: Path) -> Java | None:
     except OSError:
         return None
     version = re.match(r"(?:1\.)?(\d+)", release.get("JAVA_VERSION", ""))
-    machines = (release.get("OS_ARCH", platform.machine()).lower(), platform.machine().lower())
-    if version is None or len({_SAME_MACHINE.get(name, name) for name in machines}) > 1:
+    machine = release.get("OS_ARCH", platform.machine())
+    if version is None or _architecture(machine) != _architecture(platform.machine()):
         return None
     return Java(home, int(version[1]))

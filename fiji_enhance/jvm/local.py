@@ -31,7 +31,8 @@ def load(jar: Path | None = None, fiji: Path | None = None, download: bool = Fal
         elif download:
             start_downloading([], HEADLESS)
         else:
-            jar, host = find_morpholibj(jar, fiji), find_host(fiji)
+            jar = find_morpholibj(jar, fiji)
+            host = find_host(fiji)
             start_offline(find_java(host), [host.ij_jar, jar], HEADLESS)
         if _find("Morphology") is None:
             raise SetupError(f"{jar or 'The jar'} does not hold MorphoLibJ. {GET_MORPHOLIBJ}")
@@ -40,14 +41,14 @@ def load(jar: Path | None = None, fiji: Path | None = None, download: bool = Fal
 
 @functools.cache
 def _end_imagejs_threads_at_exit() -> None:
-    """Its filters leave idle threads behind, for which Python would wait for ever."""
+    """ImageJ's filters leave idle threads behind, for which Python would wait for ever."""
     pool = getattr(jpype.JClass("ij.util.ThreadUtil"), "threadPoolExecutor", None)
     if pool is not None:
         scyjava.when_jvm_stops(pool.shutdownNow)
 
 
 def load_for_running_fiji() -> None:
-    """Its own jar comes before MORPHOLIBJ_JAR. The plugin tells its worker where Fiji is."""
+    """Fiji's own jar comes before MORPHOLIBJ_JAR. The plugin tells its worker where Fiji is."""
     if scyjava.jvm_started():
         plugins = jpype.JClass("ij.Menus").getPlugInsPath()
         load(fiji=Path(str(plugins)).parent if plugins else None)
@@ -78,9 +79,8 @@ def to_java(image: np.ndarray) -> Any:
     element_type, signed = _JAVA_TYPES[image.dtype.name]
     stack = jpype.JClass("ij.ImageStack")(image.shape[-1], image.shape[-2])
     for plane in image.reshape(-1, image.shape[-2] * image.shape[-1]):
-        stack.addSlice(
-            "", jpype.JObject(jpype.JArray(element_type)(plane.view(signed)), jpype.JObject)
-        )
+        pixels = jpype.JArray(element_type)(plane.view(signed))
+        stack.addSlice("", jpype.JObject(pixels, jpype.JObject))
     return stack if image.ndim == 3 else stack.getProcessor(1)
 
 

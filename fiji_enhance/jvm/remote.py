@@ -1,4 +1,4 @@
-"""MorphoLibJ in the Fiji that we are the worker of. It stands in for `morpholibj.py`.
+"""MorphoLibJ in the Fiji that started this process as its worker. It stands in for `local`.
 
 Calls are collected into one expression, which Callback.java evaluates when pixels are wanted.
 """
@@ -72,8 +72,11 @@ def versions() -> dict[str, str]:
 def _as_expression(value: object) -> Expression:
     if isinstance(value, Expression):
         return value
-    kind = "text" if isinstance(value, str) else "int" if isinstance(value, Integral) else "double"
-    return Expression((f"{kind} {value}",))
+    if isinstance(value, str):
+        return Expression((f"text {value}",))
+    if isinstance(value, Integral):
+        return Expression((f"int {value}",))
+    return Expression((f"double {value}",))
 
 
 def _evaluate(expression: Expression) -> Mapping[str, Sequence[bytes]]:

@@ -44,9 +44,14 @@ def validate(samples: Iterable[Sample], reference: str) -> Iterator[Outcome]:
             # A colour has no one sign.
             shown = (difference if difference.shape == size.shape else size)[worst]
             yield Outcome(
-                sample.name, str(case), int(np.sum(counts)), float(size.max()),
-                python_ms, reference_ms, shown.astype(np.float32) if size.any() else None,
-            )  # fmt: skip
+                image=sample.name,
+                case=str(case),
+                differing_pixels=int(np.sum(counts)),
+                largest_difference=float(size.max()),
+                python_ms=python_ms,
+                reference_ms=reference_ms,
+                difference=shown.astype(np.float32) if size.any() else None,
+            )
 
 
 def verdict(outcomes: Sequence[Outcome], reference: str) -> str:

@@ -51,18 +51,17 @@ def cases_for(sample: Sample) -> Iterator[Case]:
     even = len(set(sample.spacing or [1])) == 1 or not sample.volume
     shapes = _SHAPES if even else _SHAPES[:2]  # MorphoLibJ has no uneven octahedron
     for operator in OPERATORS:
-        if "backend" not in operator.options or (
-            sample.volume and Recipe(operator.name).counts_pixels  # its morphology stays 2-D
-        ):
+        if "backend" not in operator.options:
+            continue
+        if sample.volume and Recipe(operator.name).counts_pixels:  # its morphology stays 2-D
             continue
         if not sample.is_point:
             settings = _settings(operator, shapes, sample.thorough, sample.volume)
             yield from (Case(operator, options) for options in settings)
         elif operator.name == "dilation":
             radii = range(1, sample.pixels.shape[-1] // 2)
-            yield from (
-                Case(operator, {"radius": r, "shape": s}) for s, r in product(shapes, radii)
-            )
+            for shape, radius in product(shapes, radii):
+                yield Case(operator, {"radius": radius, "shape": shape})
 
 
 def _settings(

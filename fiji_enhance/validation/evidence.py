@@ -19,7 +19,10 @@ _FORMAT = 1
 
 
 def versions(reference: str) -> dict[str, str]:
-    found = versions_of("numpy", "numba", "scikit-image", *["scyjava"] * (remote.plugin is None))
+    packages = ["numpy", "numba", "scikit-image"]
+    if remote.plugin is None:  # a plugin's worker reaches Java without it
+        packages.append("scyjava")
+    found = versions_of(*packages)
     if reference == "morpholibj":
         found |= morpholibj_route().versions()
     return found
@@ -31,19 +34,21 @@ def save(folder: Path, outcomes: Sequence[Outcome], reference: str, unread: Sequ
         for stale in folder.glob("differences/case-[0-9]*.tif"):
             stale.unlink()
         for number, outcome in enumerate(outcomes, start=1):
-            picture = "" if outcome.difference is None else f"differences/case-{number:05}.tif"
+            picture = ""
             if outcome.difference is not None:
+                picture = f"differences/case-{number:05}.tif"
                 write(folder / picture, outcome.difference, description=outcome.case)
             rows.append(
                 {key: getattr(outcome, key) for key in _COLUMNS} | {"difference_image": picture}
             )
 
         used = versions(reference)
+        version_line = ", ".join(f"{name} {version}" for name, version in used.items())
         heading = [
             verdict(outcomes, reference),
             *(f"Not validated: {problem}" for problem in unread),
+            version_line,
         ]
-        heading.append(", ".join(f"{name} {version}" for name, version in used.items()))
         whole = {
             "format": _FORMAT,
             "reference": reference,
@@ -53,5 +58,5 @@ def save(folder: Path, outcomes: Sequence[Outcome], reference: str, unread: Sequ
             "cases": rows,
         }
         write_text(folder / FILES[0], "\n".join([*heading, "", format_table(rows, 2), ""]))
-        write_csv(folder / FILES[1], [row | {"versions": heading[-1]} for row in rows])
+        write_csv(folder / FILES[1], [row | {"versions": version_line} for row in rows])
         write_text(folder / FILES[2], json.dumps(whole, indent=1))

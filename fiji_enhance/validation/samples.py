@@ -63,8 +63,13 @@ def spiral(size: int) -> np.ndarray:
 
 def _border_objects() -> np.ndarray:
     plane = np.full((32, 36), 0.5)
-    plane[:3, :3], plane[-2:, -5:], plane[0, 12:30], plane[10:20, -1] = 1, 0, 0.9, 0.1
-    plane[12:22, :4], plane[-1, 0], plane[-6:, 14:19] = 0.2, 0.8, 0.7
+    plane[:3, :3] = 1
+    plane[-2:, -5:] = 0
+    plane[0, 12:30] = 0.9
+    plane[10:20, -1] = 0.1
+    plane[12:22, :4] = 0.2
+    plane[-1, 0] = 0.8
+    plane[-6:, 14:19] = 0.7
     return plane
 
 

@@ -91,7 +91,8 @@ def _plugin_state(host: Host) -> tuple[State, str]:
     bundle = installer.from_properties(entries.get(installer.BUNDLE, b""))
     if bundle and not settings:
         return "ok", f"{path}, with a private Python. Set Up Fiji Enhance... in Fiji checks that."
-    python, version = settings.get("python", ""), (bundle or settings).get("version", __version__)
+    python = settings.get("python", "")
+    version = (bundle or settings).get("version", __version__)
     if not _worker_answers(python):
         return "problem", f"Its Python, {python}, has moved or lost Fiji Enhance. {_INSTALL_AGAIN}"
     if version != __version__ or not (bundle or entries == installer.plugin_entries()):
@@ -100,15 +101,17 @@ def _plugin_state(host: Host) -> tuple[State, str]:
 
 
 def _worker_answers(python: str) -> bool:
-    """Started as Fiji does it: without what activating this environment has put on the PATH."""
+    """Whether the worker starts as Fiji starts it: without this environment on the PATH."""
     folders = os.environ.get("PATH", "").split(os.pathsep)
     path = os.pathsep.join(each for each in folders if not Path(each).is_relative_to(sys.prefix))
     try:
         worker = subprocess.run(
             [python, "-P", "-m", "fiji_enhance.bridge.worker"],
-            stdin=subprocess.DEVNULL, capture_output=True, timeout=120,
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            timeout=120,
             env=os.environ | {"PATH": path},
-        )  # fmt: skip
+        )
     except (OSError, subprocess.TimeoutExpired):
         return False
     return worker.returncode == 0

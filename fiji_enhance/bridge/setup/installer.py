@@ -44,7 +44,7 @@ def installed_entries(host: Host) -> dict[str, bytes] | None:
 
 
 def read_settings(host: Host) -> dict[str, str]:
-    """Those that the installed plugin goes by."""
+    """The settings that the installed plugin uses."""
     if inside := (installed_entries(host) or {}).get(_SETTINGS_OF_FORMAT_1):
         return from_properties(inside)
     return from_properties(settings_path(host).read_bytes()) if settings_path(host).exists() else {}
@@ -109,13 +109,12 @@ def _cannot_change(path: Path, error: OSError) -> str:
 
 def _escape(text: str) -> str:
     """For a Java properties file."""
-    return re.sub(
-        r"[^A-Za-z0-9/._-]",
-        lambda match: (
-            "\\u" + match[0].encode("utf-16-be", "surrogatepass").hex(" ", -2).replace(" ", "\\u")
-        ),
-        text,
-    )
+
+    def as_code_units(match: re.Match[str]) -> str:
+        units = match[0].encode("utf-16-be", "surrogatepass").hex(" ", -2).split()
+        return "".join(f"\\u{unit}" for unit in units)
+
+    return re.sub(r"[^A-Za-z0-9/._-]", as_code_units, text)
 
 
 def _unescape(text: str) -> str:

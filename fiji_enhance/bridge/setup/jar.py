@@ -29,10 +29,11 @@ def read_entries(jar: Path) -> dict[str, bytes]:
 
 def pack(entries: Mapping[str, bytes], compressed: bool = True) -> bytes:
     """The same entries always give the same bytes."""
+    compression = zipfile.ZIP_DEFLATED if compressed else zipfile.ZIP_STORED
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w") as archive:
         for name, content in entries.items():
-            archive.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED * compressed)
+            archive.writestr(zipfile.ZipInfo(name), content, compression)
     return buffer.getvalue()
 
 

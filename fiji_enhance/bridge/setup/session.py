@@ -120,11 +120,14 @@ def _require_cocoa() -> None:
 
 
 def _start_jvm(host: Host | None, headless: bool) -> bool:
-    """Whether pyimagej can take over: without imglyb's jar, importing it breaks the JVM's start."""
+    """Start the JVM, and return whether pyimagej can take over.
+
+    Without imglyb's jar, importing pyimagej would break the JVM's start.
+    """
     uses_pyimagej = host is None or (host.is_fiji and host.jar("imglib2-imglyb") is not None)
     if uses_pyimagej:
         import imagej  # noqa: F401
-    options = [HEADLESS] * headless
+    options = [HEADLESS] if headless else []
     if host is None:
         start_downloading([JAR], *options)
     else:

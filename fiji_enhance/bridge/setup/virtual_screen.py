@@ -23,8 +23,10 @@ def ensure_display() -> None:
     # Xvfb picks a free number and reports it, and ends when its last client has gone.
     server = subprocess.Popen(
         ["Xvfb", "-displayfd", "1", "-terminate", "-nolisten", "tcp"],
-        stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, stdin=subprocess.DEVNULL,
-    )  # fmt: skip
+        stdout=subprocess.PIPE,
+        stderr=subprocess.DEVNULL,
+        stdin=subprocess.DEVNULL,
+    )
     number = server.stdout.readline().strip() if server.stdout else b""
     if not number:
         raise SetupError("Xvfb did not start, and plain ImageJ needs a display. Set DISPLAY.")

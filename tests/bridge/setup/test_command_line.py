@@ -21,9 +21,13 @@ RAMP = 'newImage("a", "8-bit ramp", 30, 30, 1);'
 
 def run(home, arguments, cwd=None):
     return subprocess.run(
-        arguments, env=hosts.environment(home), cwd=cwd,
-        capture_output=True, text=True, timeout=300,
-    )  # fmt: skip
+        arguments,
+        env=hosts.environment(home),
+        cwd=cwd,
+        capture_output=True,
+        text=True,
+        timeout=300,
+    )
 
 
 def command(home, *arguments):

@@ -151,9 +151,13 @@ def test_a_disk_that_fills_up_is_named_and_then_it_succeeds(plain_host, index, h
     script = f"""mount -t tmpfs -o size={size} none "$0" && {imagej}; ls "$0"
         echo larger; mount -o remount,size=300m "$0" && {imagej}"""
     done = subprocess.run(
-        ["unshare", "-rm", "sh", "-c", script, home], stdout=subprocess.PIPE, stderr=subprocess.STDOUT,
-        env=hosts.environment(home.parent, display) | index.variables(home), text=True, timeout=300,
-    )  # fmt: skip
+        ["unshare", "-rm", "sh", "-c", script, home],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        env=hosts.environment(home.parent, display) | index.variables(home),
+        text=True,
+        timeout=300,
+    )
     full, larger = done.stdout.split("larger\n")
     assert "Downloading the packages" in full
     assert "The disk is too full" in full

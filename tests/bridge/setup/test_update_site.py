@@ -26,14 +26,24 @@ def test_the_updater_installs_and_upgrades(tmp_path):
 
     def updater(*arguments):
         command = [
-            "unshare", "-rn", find_java().home / "bin" / "java", f"-Dimagej.dir={root}",
-            "-Djava.awt.headless=true", "-cp", os.pathsep.join(map(str, fiji.jars())),
-            "net.imagej.updater.CommandLine", *arguments,
-        ]  # fmt: skip
+            "unshare",
+            "-rn",
+            find_java().home / "bin" / "java",
+            f"-Dimagej.dir={root}",
+            "-Djava.awt.headless=true",
+            "-cp",
+            os.pathsep.join(map(str, fiji.jars())),
+            "net.imagej.updater.CommandLine",
+            *arguments,
+        ]
         done = subprocess.run(
-            command, env=hosts.environment(tmp_path), stdin=subprocess.DEVNULL,
-            capture_output=True, text=True, timeout=200,
-        )  # fmt: skip
+            command,
+            env=hosts.environment(tmp_path),
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            text=True,
+            timeout=200,
+        )
         assert done.returncode == 0, done.stderr
         return done.stdout
 
