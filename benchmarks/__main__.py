@@ -1,6 +1,7 @@
 """Prints Markdown tables. Run it on a quiet machine, after ``pip install ".[benchmark]"``."""
 
 import argparse
+import math
 import platform
 from pathlib import Path
 
@@ -55,7 +56,7 @@ def main() -> None:
     print(f"{core_count()} cores, {platform.machine()}, {platform.system()}.")
     print(", ".join(map(" ".join, versions.items())) + ".")
     if "lesions" in parts and arguments.ct:
-        guide = arguments.guide and read(arguments.guide)
+        guide = read(arguments.guide) if arguments.guide else None
         lesions.run({Path(path).name: read(path) for path in arguments.ct}, guide)
     if "operators" in parts:
         operators.run(largest, next(iter(volumes.values())))
@@ -84,37 +85,35 @@ def _images(inputs: list[str]) -> tuple[against_peers.Images, against_peers.Imag
         image = found.source.open()
         pixels = value_planes(image.pixels, image.channel_axis)
         if pixels.dtype not in (np.uint8, np.uint16):  # all that the peers share
-            pixels = np.rint(np.interp(pixels, (pixels.min(), pixels.max()), (0, 65535))).astype(
-                np.uint16
-            )
+            stretched = np.interp(pixels, (pixels.min(), pixels.max()), (0, 65535))
+            pixels = np.rint(stretched).astype(np.uint16)
         planes[found.name.stem] = pixels.reshape(-1, *pixels.shape[-2:])[image.plane_count // 2]
         if pixels.ndim == 3:
             volumes[found.name.stem] = pixels
     planes["retina"] = value_of(data.retina())
     if not inputs:
         planes["ihc"] = data.immunohistochemistry().sum(axis=2, dtype=np.uint16)
-    volumes = volumes or {
-        "retina, shifted": np.stack(
-            [planes["retina"][z * 2 + 400 :][:256, 200:456] for z in range(16)]
-        )
+    if not volumes:
+        shifted = [planes["retina"][z * 2 + 400 :][:256, 200:456] for z in range(16)]
+        volumes["retina, shifted"] = np.stack(shifted)
+    return _labelled(planes), _labelled(volumes)
+
+
+def _labelled(images: against_peers.Images) -> against_peers.Images:
+    """Add each image's size and dtype to its name."""
+    return {
+        f"{name}, {' × '.join(map(str, f.shape[::-1]))}, {f.dtype}": f for name, f in images.items()
     }
-    return tuple(
-        {
-            f"{name}, {' × '.join(map(str, f.shape[::-1]))}, {f.dtype}": f
-            for name, f in images.items()
-        }
-        for images in (planes, volumes)
-    )
 
 
 def _save_chart(times: against_peers.Times, path: Path) -> None:
-    figure = Figure(figsize=(10, 2.1 * -(-len(times) // 2)), layout="constrained")
+    rows = math.ceil(len(times) / 2)
+    figure = Figure(figsize=(10, 2.1 * rows), layout="constrained")
     for index, (name, of_image) in enumerate(times.items(), start=1):
-        axes = figure.add_subplot(-(-len(times) // 2), 2, index)
+        axes = figure.add_subplot(rows, 2, index)
         colors = ["#0072b2"] + ["#9aa0a6"] * (len(of_image) - 1)
-        axes.bar_label(
-            axes.barh(list(of_image), list(of_image.values()), color=colors), fmt=" {:,.0f} ms"
-        )
+        bars = axes.barh(list(of_image), list(of_image.values()), color=colors)
+        axes.bar_label(bars, fmt=" {:,.0f} ms")
         axes.set(title=name, xticks=[], xlim=(0, 1.25 * max(of_image.values())))
         axes.invert_yaxis()
         axes.spines[["top", "right", "bottom"]].set_visible(False)

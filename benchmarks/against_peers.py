@@ -30,7 +30,8 @@ def run(planes: Images, volumes: Images) -> Times:
         rebuilding["MorphoLibJ"] = peers.MorphoLibJ
     except fe.SetupError as error:
         print(f"\nWithout MorphoLibJ: {error}")
-    opencv, disk = {"OpenCV": peers.OpenCV}, Element("disk", 1)
+    opencv = {"OpenCV": peers.OpenCV}
+    disk = Element("disk", 1)
     squares = Element("square", 1), Element("square", 10)
 
     times = _race(
@@ -53,9 +54,12 @@ def run(planes: Images, volumes: Images) -> Times:
         lambda peer, f: peer.dual_top_hat(f, *squares, 8),
     )
     _race(
-        "gr_mmce in 3-D, 3 scales", volumes, rebuilding,
-        lambda f: fe.gr_mmce(f, scales=3, volume=True), lambda peer, f: peer.gr_mmce(f, 3),
-    )  # fmt: skip
+        "gr_mmce in 3-D, 3 scales",
+        volumes,
+        rebuilding,
+        lambda f: fe.gr_mmce(f, scales=3, volume=True),
+        lambda peer, f: peer.gr_mmce(f, 3),
+    )
     return times
 
 
@@ -70,7 +74,8 @@ def _race(
     for name, f in images.items():
         times[name] = {_US: 1000 * warm_time(lambda f=f: ours(f))}
         for rival, make in rivals.items():
-            start, pixels = time.perf_counter(), theirs(make(True), f)
+            start = time.perf_counter()
+            pixels = theirs(make(two_threads=True), f)
             seconds = time.perf_counter() - start
             _check_equal(pixels, ours(f), rival, name)
             if seconds < _SECONDS_FOR_ONE_RUN:
@@ -89,7 +94,7 @@ def _race_one_reconstruction(images: Images, rivals: dict[str, Any]) -> None:
             _US: 1000 * warm_time(lambda a=arrays: fe.morphology.reconstruct_by_dilation(*a))
         }
         for rival, make in rivals.items():
-            peer = make(False)
+            peer = make(two_threads=False)
             loaded = list(map(peer.load, arrays))
             rebuilt = peer.unload(peer.reconstruct(*loaded, True), mask)
             _check_equal(rebuilt, fe.morphology.reconstruct_by_dilation(*arrays), rival, name)

@@ -46,7 +46,8 @@ for (turn = 0; turn < 3; turn++) {
 def run(plane: np.ndarray) -> None:
     plane = np.resize(plane, (512, 512)).astype(np.uint16)
     with tempfile.TemporaryDirectory() as name:
-        folder, macro = Path(name), Path(name, "calls.ijm")
+        folder = Path(name)
+        macro = folder / "calls.ijm"
         host = Host(folder, folder / "ij.jar")
         host.ij_jar.write_bytes(find_host().ij_jar.read_bytes())
         installer.install(host)
@@ -54,18 +55,11 @@ def run(plane: np.ndarray) -> None:
         macro.write_text(_MACRO.replace("CALLS", str(_CALLS)))
         display = [] if has_display() else ["xvfb-run", "-a"]
         java = [*display, find_java().home / "bin" / "java", "-Xmx500m", "-jar", host.ij_jar]
+        ours = [sys.executable, "-m", "fiji_enhance"]
+        argument = f"{folder}{os.sep}"
         routes = {
-            "worker": [*java, "-ijpath", folder, "-batch", macro, f"{folder}{os.sep}"],
-            "in process": [
-                sys.executable,
-                "-m",
-                "fiji_enhance",
-                "macro",
-                macro,
-                f"{folder}{os.sep}",
-                "--fiji",
-                folder,
-            ],
+            "worker": [*java, "-ijpath", folder, "-batch", macro, argument],
+            "in process": [*ours, "macro", macro, argument, "--fiji", folder],
         }
         rows = [
             {"Route": route, **_measure(command, _python_ms(plane))}

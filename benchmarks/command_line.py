@@ -59,7 +59,7 @@ def run(plane: np.ndarray) -> None:
 
 
 def run_job(series: Path, large: np.ndarray) -> None:
-    """In this process, so without the start-up."""
+    """Time `run` on a DICOM series, in this process and so without the start-up."""
     image = fe.read(series)
     pixels = image.pixels
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
@@ -105,7 +105,8 @@ def _write_stack(path: Path, stack: np.ndarray) -> None:
 
 
 def _peak_megabytes(command: list[str | Path]) -> float:
-    process, peak = psutil.Popen(command, stdout=subprocess.DEVNULL), 0
+    process = psutil.Popen(command, stdout=subprocess.DEVNULL)
+    peak = 0
     while process.poll() is None:
         peak = max(peak, process.memory_info().rss)
         time.sleep(0.005)

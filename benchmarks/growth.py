@@ -28,7 +28,8 @@ def run(planes: dict[str, np.ndarray]) -> None:
     print_table("gr_mmce: size and memory", rows)
 
     name, real = max(planes.items(), key=lambda item: (item[1].itemsize, -item[1].size))
-    random, side = np.random.default_rng(0), min(real.shape)
+    random = np.random.default_rng(0)
+    side = min(real.shape)
     hard = {
         "16-bit noise": random.integers(0, 2**16, real.shape, np.uint16),
         "16-bit spiral": (spiral(side) * random.integers(2**15, 2**16, (side, side))).astype(

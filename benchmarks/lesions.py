@@ -1,5 +1,7 @@
 """Does a faint lesion become easier to see? Discs are added to the liver of real CT volumes."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy import ndimage
 
@@ -9,7 +11,9 @@ from fiji_enhance.image import Image, values
 from fiji_enhance.notes import collected_notes
 
 _WINDOW = (-160, 240)
-_RADII_MM, _CONTRASTS_HU, _SLICES = (5, 10), (-20, 20), 5
+_RADII_MM = (5, 10)
+_CONTRASTS_HU = (-20, 20)
+_SLICES = 5
 _MARGIN_MM, _RING_MM = 3, 8
 _METHODS: dict[str, tuple[str, dict[str, object]]] = {
     "GR-MMCE": ("gr-mmce", {}),
@@ -32,9 +36,9 @@ def run(volumes: dict[str, Image], guide: Image | None) -> None:
         for label, (method, options) in _METHODS.items():
             if method == "cmge" and guide is None:
                 continue
-            options = (
-                options | {"value_range": _WINDOW} | ({"guide": guide} if method == "cmge" else {})
-            )
+            options = options | {"value_range": _WINDOW}
+            if method == "cmge":
+                options["guide"] = guide
             with collected_notes():
                 ratios = [
                     fe.metrics.cnr(fe.enhance(plane, method, **options), *regions)
@@ -49,7 +53,7 @@ def run(volumes: dict[str, Image], guide: Image | None) -> None:
     print_table(title, list(rows.values()))
 
 
-def _trials(volume: Image):
+def _trials(volume: Image) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
     """Where soft tissue is widest: a windowed plane, its disc, and the ring around that."""
     size = (volume.spacing_in_mm() or volume.spacing)[-1]  # NIfTI often leaves the unit unsaid
     planes = values.in_real_values(volume).pixels.astype(np.float64)
@@ -62,5 +66,5 @@ def _trials(volume: Image):
             ring = (distance > radius + _MARGIN_MM) & (distance <= radius + _MARGIN_MM + _RING_MM)
             for contrast in _CONTRASTS_HU:
                 disc = distance <= radius
-                plane = np.clip(planes[z] + contrast * disc, *_WINDOW)
+                plane = np.clip(planes[z] + np.where(disc, contrast, 0), *_WINDOW)
                 yield np.rint(plane).astype(np.int16), disc, ring

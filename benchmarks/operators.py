@@ -1,5 +1,6 @@
 """The other operators beside OpenCV, and metrics and tuning in calls of our own methods."""
 
+from collections.abc import Callable
 from functools import partial
 
 import cv2
@@ -15,7 +16,8 @@ _GLOBAL = ("plhe", "bbhe", "dsihe", "mmbebhe", "qhelc", "stretch", "optimal_gamm
 
 
 def run(plane: np.ndarray, volume: np.ndarray) -> None:
-    planes, rows = {"8 bits": to_8_bits(plane), "16 bits": plane.astype(np.uint16)}, []
+    planes = {"8 bits": to_8_bits(plane), "16 bits": plane.astype(np.uint16)}
+    rows = []
 
     def race(work: str, ours: partial, theirs: partial) -> None:
         our_ms, their_ms = in_turns(ours, theirs)
@@ -45,11 +47,15 @@ def run(plane: np.ndarray, volume: np.ndarray) -> None:
             race(f"erosion by a square of radius {radius}, {depth}", ours, theirs)
     print_table(f"Beside OpenCV, on {plane.shape[1]} × {plane.shape[0]} (ms)", rows)
 
-    def in_calls(work: str, unit: object, make: object) -> dict[str, object]:
-        times = {depth: in_turns(make(f), partial(unit, f)) for depth, f in planes.items()}
-        return {"Work": work, "In calls of": unit.__name__} | {
-            d: a / b for d, (a, b) in times.items()
-        }
+    def in_calls(
+        work: str, unit: Callable[..., object], make: Callable[[np.ndarray], partial]
+    ) -> dict[str, object]:
+        """How many calls of `unit` take as long as the call that `make` prepares."""
+        row: dict[str, object] = {"Work": work, "In calls of": unit.__name__}
+        for depth, f in planes.items():
+            work_ms, unit_ms = in_turns(make(f), partial(unit, f))
+            row[depth] = work_ms / unit_ms
+        return row
 
     rows = [in_calls(name, fe.he, partial(partial, getattr(fe, name))) for name in _GLOBAL]
     rows.append(

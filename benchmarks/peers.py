@@ -23,13 +23,13 @@ _SECOND_THREAD = ThreadPoolExecutor(1)
 
 
 def _flat(operation: Callable[..., np.ndarray], *images: np.ndarray) -> np.ndarray:
-    return operation(*(image.reshape(-1, image.shape[-1]) for image in images)).reshape(
-        images[0].shape
-    )
+    """Apply a pointwise OpenCV operation, which takes only 2-D arrays, to images of any shape."""
+    as_rows = [image.reshape(-1, image.shape[-1]) for image in images]
+    return operation(*as_rows).reshape(images[0].shape)
 
 
 class OpenCV:
-    """It has no reconstruction."""
+    """The methods on OpenCV. It has no reconstruction, which each subclass adds."""
 
     def __init__(self, two_threads: bool) -> None:
         self.two_threads = two_threads
@@ -57,20 +57,20 @@ class OpenCV:
         raise NotImplementedError
 
     def gr_mmce(self, f: np.ndarray, scales: int) -> np.ndarray:
-        image, elements = self.load(f), Element("disk", 1, (1.0,) * f.ndim).growing(scales)
+        image = self.load(f)
+        elements = Element("disk", 1, (1.0,) * f.ndim).growing(scales)
         return self._add_gains(
-            f, lambda bright: [self._rebuilt(f, image, e, bright) for e in elements]
+            f,
+            lambda bright: [self._top_hat_by_reconstruction(f, image, e, bright) for e in elements],
         )
 
     def dual_top_hat(
         self, f: np.ndarray, inner: Element, outer: Element, scales: int
     ) -> np.ndarray:
-        image, pairs = (
-            self.load(f),
-            list(zip(inner.growing(scales), outer.growing(scales), strict=True)),
-        )
+        image = self.load(f)
+        pairs = list(zip(inner.growing(scales), outer.growing(scales), strict=True))
         return self._add_gains(
-            f, lambda bright: [self._classic(f, image, *pair, bright) for pair in pairs]
+            f, lambda bright: [self._classic_top_hat(f, image, *pair, bright) for pair in pairs]
         )
 
     def mgrth(self, f: np.ndarray, scales: int) -> np.ndarray:
@@ -79,20 +79,22 @@ class OpenCV:
         def total(bright: bool) -> np.ndarray:
             summed = np.zeros(f.shape, np.int32)
             for element in Element("disk", 1).growing(scales):
-                marker = self.load(self._rebuilt(f, image, element, bright))
-                mask = self.load(self._classic(f, image, element, element, bright))
+                marker = self.load(self._top_hat_by_reconstruction(f, image, element, bright))
+                mask = self.load(self._classic_top_hat(f, image, element, element, bright))
                 summed += self.unload(self.reconstruct(marker, mask, True), f)
             return summed
 
         white, black = self._both_sides(total)
         return _clipped(f + ((white - black + 2) >> 2), f)  # a weight of 1/4, rounded half up
 
-    def _rebuilt(self, f: np.ndarray, image: Any, element: Element, bright: bool) -> np.ndarray:
+    def _top_hat_by_reconstruction(
+        self, f: np.ndarray, image: Any, element: Element, bright: bool
+    ) -> np.ndarray:
         return self._top_hat(
             f, self.reconstruct(self.shrink(image, element, bright), image, bright), bright
         )
 
-    def _classic(
+    def _classic_top_hat(
         self, f: np.ndarray, image: Any, first: Element, second: Element, bright: bool
     ) -> np.ndarray:
         return self._top_hat(
@@ -100,13 +102,14 @@ class OpenCV:
         )
 
     def _top_hat(self, f: np.ndarray, filtered: Any, bright: bool) -> np.ndarray:
-        return _flat(cv2.subtract, *(f, self.unload(filtered, f))[:: 1 if bright else -1])
+        pixels = self.unload(filtered, f)
+        return _flat(cv2.subtract, f, pixels) if bright else _flat(cv2.subtract, pixels, f)
 
     def _add_gains(self, f: np.ndarray, top_hats: Callable[[bool], list[np.ndarray]]) -> np.ndarray:
         def gain(bright: bool) -> np.ndarray:
-            series = [top_hat.reshape(-1, f.shape[-1]) for top_hat in top_hats(bright)]
-            residue = reduce(cv2.max, map(cv2.subtract, series[1:], series))
-            return cv2.add(reduce(cv2.max, series), residue, dtype=cv2.CV_32S).reshape(f.shape)
+            scales = [top_hat.reshape(-1, f.shape[-1]) for top_hat in top_hats(bright)]
+            residue = reduce(cv2.max, map(cv2.subtract, scales[1:], scales))
+            return cv2.add(reduce(cv2.max, scales), residue, dtype=cv2.CV_32S).reshape(f.shape)
 
         white, black = self._both_sides(gain)
         white -= black
@@ -127,11 +130,8 @@ def _clipped(values: np.ndarray, like: np.ndarray) -> np.ndarray:
 class DIPlib(OpenCV):
     def reconstruct(self, marker: Any, mask: Any, bright: bool) -> Any:
         images = (diplib.Image(array, None) for array in (marker, mask))
-        return np.asarray(
-            diplib.MorphologicalReconstruction(
-                *images, mask.ndim, "dilation" if bright else "erosion"
-            )
-        )
+        method = "dilation" if bright else "erosion"
+        return np.asarray(diplib.MorphologicalReconstruction(*images, mask.ndim, method))
 
 
 class ITK(OpenCV):
@@ -160,9 +160,8 @@ class MorphoLibJ(OpenCV):
 
     def shrink(self, image: Any, element: Element, bright: bool) -> Any:
         morphology = morphology_class("Morphology")
-        return (morphology.erosion if bright else morphology.dilation)(
-            image, *morpholibj.strels_for(element)
-        )
+        operation = morphology.erosion if bright else morphology.dilation
+        return operation(image, *morpholibj.strels_for(element))
 
     def reconstruct(self, marker: Any, mask: Any, bright: bool) -> Any:
         planar = hasattr(mask, "getPixelCount")

@@ -27,7 +27,8 @@ _ON_THE_TRUNK = {("merge", "build_tree"), ("_carry", "flood")}
 
 def run(plane: np.ndarray) -> None:
     with tempfile.TemporaryDirectory() as folder:
-        np.save(file := Path(folder, "plane.npy"), plane)
+        file = Path(folder, "plane.npy")
+        np.save(file, plane)
         cold = os.environ | {"NUMBA_CACHE_DIR": folder}
         start = time.perf_counter()
         subprocess.run(
@@ -37,14 +38,9 @@ def run(plane: np.ndarray) -> None:
             capture_output=True,
         )
         print(f"\nCompiling the kernels for ImageJ took {time.perf_counter() - start:.0f} s.")
-        own, narrow = (
-            json.loads(
-                subprocess.check_output(
-                    [sys.executable, "-m", __name__, file], env=cold | variables
-                )
-            )
-            for variables in ({}, _AVX2)
-        )
+        command = [sys.executable, "-m", __name__, file]
+        own = json.loads(subprocess.check_output(command, env=cold))
+        narrow = json.loads(subprocess.check_output(command, env=cold | _AVX2))
     rows = []
     for name in _METHODS:
         serial = _serial_share(partial(getattr(fe, name), plane))
@@ -64,14 +60,15 @@ def run(plane: np.ndarray) -> None:
 
 
 def _profile(work: partial) -> tuple[pstats.Stats, Counter]:
-    """On one thread. With each kernel's share of the time."""
+    """The profile of `work` on one thread, and each kernel's share of the time."""
     profile = cProfile.Profile()
     with patch.dict(os.environ, FIJI_ENHANCE_THREADS="1"):
         work()
         for _ in range(5):
             profile.runcall(work)
     codes = [each.py_func.__code__ for each in gc.get_objects() if isinstance(each, Dispatcher)]
-    kernels, stats = {(code.co_filename, code.co_name) for code in codes}, pstats.Stats(profile)
+    kernels = {(code.co_filename, code.co_name) for code in codes}
+    stats = pstats.Stats(profile)
     shares = Counter()
     for (file, _, name), (_, _, own_time, _, _) in stats.stats.items():
         if (file, name) in kernels:

@@ -27,7 +27,8 @@ _SLIDERS = (
 def run(plane: np.ndarray) -> None:
     server, display = hosts.start_display()
     with tempfile.TemporaryDirectory() as name:
-        installer.install(host := hosts.scratch_host("imagej", Path(name)))
+        host = hosts.scratch_host("imagej", Path(name))
+        installer.install(host)
         with on_stage(host, "worker", Path(name), display) as process:
             rows = process.apply(_measure, [plane])
     server.terminate()
@@ -35,7 +36,8 @@ def run(plane: np.ndarray) -> None:
 
 
 def _measure(plane: np.ndarray) -> list[dict[str, object]]:
-    shown, rows = screen.Shown(plane), []
+    shown = screen.Shown(plane)
+    rows = []
     for label, method, key, values in _SLIDERS:
         dialog = screen.Dialog.from_menu(label)
         dialog.press("Paper's values")
@@ -47,37 +49,40 @@ def _measure(plane: np.ndarray) -> list[dict[str, object]]:
         steps = [_step(shown, partial(dialog.slide, key, each)) for each in positions * 15]
         dialog.press("Cancel")
         screen.wait_for(screen.is_idle, "the dialog to close")
-        step, call = (
-            1000 * statistics.median(each)
-            for each in (steps, timeit.repeat(partial(method, plane), number=1, repeat=9))
-        )
+        step = 1000 * statistics.median(steps)
+        call = _median_ms(method, plane)
         rows.append(
             {
                 "Slider": f"{method.__name__}, {key}",
                 "Step": step,
                 "Python call": call,
                 "Ratio": step / call,
-                "Computing, of the step": _with_what_is_kept(method, plane),
+                "Computing, of the step": _cached_ms(method, plane),
             }
         )
     return rows
 
 
-def _with_what_is_kept(method: Callable[..., object], plane: np.ndarray) -> float:
+def _median_ms(method: Callable[..., object], plane: np.ndarray) -> float:
+    return 1000 * statistics.median(timeit.repeat(partial(method, plane), number=1, repeat=9))
+
+
+def _cached_ms(method: Callable[..., object], plane: np.ndarray) -> float:
+    """With the plane's cache, as a preview calls it."""
     with cached_in(Store()):
-        return 1000 * statistics.median(timeit.repeat(partial(method, plane), number=1, repeat=9))
+        return _median_ms(method, plane)
 
 
 def _step(shown: screen.Shown, move: partial) -> float:
     painter = shown.image.getCanvas().getShowAllList()
     layer = _field(painter, "this$0")
-    before, start = _field(layer, "picture"), time.perf_counter()
+    before = _field(layer, "picture")
+    start = time.perf_counter()
     move()
     while _field(layer, "picture") == before:
         time.sleep(0.001)
-    screen.on_event_thread(
-        jpype.JClass("java.awt.Toolkit").getDefaultToolkit().sync
-    )  # after the repaint
+    toolkit = jpype.JClass("java.awt.Toolkit").getDefaultToolkit()
+    screen.on_event_thread(toolkit.sync)  # queued behind the repaint
     seconds = time.perf_counter() - start
     time.sleep(0.05)
     return seconds

@@ -25,14 +25,16 @@ def warm_time(work: Callable[[], object]) -> float:
 
 
 def in_turns(*works: Callable[[], object]) -> list[float]:
-    """The best milliseconds of each, so that all meet the same moods of the machine."""
-    best, spent = [float("inf")] * len(works), 0.0
+    """The best milliseconds of each. They take turns, so that all meet the same load."""
+    best = [float("inf")] * len(works)
+    spent = 0.0
     for work in works:
         work()
     while spent < _SECONDS_FOR_REPEATS:
         for place, work in enumerate(works):
             times = timeit.repeat(work, number=1, repeat=2)
-            best[place], spent = min(best[place], 1000 * min(times)), spent + sum(times)
+            best[place] = min(best[place], 1000 * min(times))
+            spent += sum(times)
     return best
 
 

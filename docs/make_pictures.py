@@ -1,7 +1,9 @@
 """``python -m docs.make_pictures`` draws the pictures from scikit-image's and pydicom's samples."""
 
+import math
 from pathlib import Path
 
+import numpy as np
 from matplotlib.figure import Figure
 from pydicom.data import get_testdata_file
 from skimage import data
@@ -13,11 +15,11 @@ from fiji_enhance.catalog import OPERATORS
 IMAGES = Path(__file__).parent / "images"
 
 
-def _save(name: str, pictures: dict, columns: int, width: float) -> None:
-    rows, shape = -(-len(pictures) // columns), next(iter(pictures.values())).shape
-    figure = Figure(
-        (width, rows * (width / columns * shape[0] / shape[1] + 0.3)), layout="constrained"
-    )
+def _save(name: str, pictures: dict[str, np.ndarray], columns: int, width: float) -> None:
+    rows = math.ceil(len(pictures) / columns)
+    shape = next(iter(pictures.values())).shape
+    row_height = width / columns * shape[0] / shape[1] + 0.3  # with room for the title
+    figure = Figure((width, rows * row_height), layout="constrained")
     for index, (title, picture) in enumerate(pictures.items(), start=1):
         axes = figure.add_subplot(rows, columns, index, title=title)
         axes.imshow(picture, cmap="gray", vmin=0, vmax=255)
@@ -36,12 +38,14 @@ def main() -> None:
         "After GR-MMCE, 20 scales": gr_mmce(retina_patch, scales=20),
     }
     _save("before-after.jpg", pairs, 2, 8)
-    patch, guide = retina[70:370, 20:320], data.immunohistochemistry()[:300, :300, 1]
-    gallery = {"original": patch} | {
-        o.name: o.function(patch, *[guide] * (o.family == "guided"))
-        for o in OPERATORS
-        if o.family != "morphology"
-    }
+    patch = retina[70:370, 20:320]
+    guide = data.immunohistochemistry()[:300, :300, 1]
+    gallery = {"original": patch}
+    for operator in OPERATORS:
+        if operator.family == "guided":
+            gallery[operator.name] = operator.function(patch, guide)
+        elif operator.family != "morphology":
+            gallery[operator.name] = operator.function(patch)
     _save("gallery.jpg", gallery | {"the guide of the last two": guide}, 5, 13)
 
 

@@ -21,11 +21,10 @@ def main(folder: Path) -> None:
         path = folder / platform / JAR.name
         path.parent.mkdir(exist_ok=True)
         path.write_bytes(pack(plugin | entries))
-        print(
-            f"{path}: {path.stat().st_size / 1e6:.0f} MB, downloads {pins[platform].download_mb} MB"
-        )
+        megabytes = path.stat().st_size / 1e6
+        print(f"{path}: {megabytes:.0f} MB, downloads {pins[platform].download_mb} MB")
     write_site(folder / "update-site", plugin, uvs, datetime.now(UTC))
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]) if sys.argv[1:] else ROOT / "dist")
+    main(Path(sys.argv[1]) if len(sys.argv) > 1 else ROOT / "dist")

@@ -9,7 +9,7 @@ from release.pins import OWN_PYTHON, PYTHONS, Pins, wheel_line
 
 
 def plugin(wheel: Path, pins: Mapping[str, Pins]) -> dict[str, bytes]:
-    """All but uv. It is the same for every platform."""
+    """The entries that every platform's jar shares: all but uv."""
     pinned = "".join(each.requirements for each in pins.values())
     facts: dict[str, object] = {
         "version": wheel.name.split("-")[1],

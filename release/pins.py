@@ -41,9 +41,13 @@ class Pins:
 
 def uv(*arguments: object, given: str = "") -> str:
     return subprocess.run(
-        [find_uv_bin(), "--quiet", *map(str, arguments)], input=given, stdout=subprocess.PIPE,
-        text=True, check=True, env=os.environ | {"MACOSX_DEPLOYMENT_TARGET": _OLDEST_MACOS},
-    ).stdout  # fmt: skip
+        [find_uv_bin(), "--quiet", *map(str, arguments)],
+        input=given,
+        stdout=subprocess.PIPE,
+        text=True,
+        check=True,
+        env=os.environ | {"MACOSX_DEPLOYMENT_TARGET": _OLDEST_MACOS},
+    ).stdout
 
 
 def needed() -> list[str]:
@@ -56,7 +60,7 @@ def needed() -> list[str]:
 
 
 def pins_for(platform: str) -> Pins:
-    """Only versions that have wheels there."""
+    """Pin the dependencies to versions that have wheels for `platform`."""
     locked = {python: _resolve(platform, python) for python in PYTHONS}
     lines = [
         f"{package['name']}=={package['version']} ; python_version == '{python}'"
@@ -66,9 +70,7 @@ def pins_for(platform: str) -> Pins:
     ]
     wheels = sum(max(w["size"] for w in package["wheels"]) for package in locked[OWN_PYTHON])
     download = wheels / 1e6 + _PYTHON_MB
-    return Pins(
-        "".join(lines), *(10 * math.ceil(mb / 10) for mb in (download, _UNPACKED * download))
-    )
+    return Pins("".join(lines), _up_to_ten(download), _up_to_ten(_UNPACKED * download))
 
 
 def wheel_line(wheel: Path) -> str:
@@ -88,9 +90,12 @@ def uv_files(platform: str) -> dict[str, bytes]:
 def _resolve(platform: str, python: str) -> list[dict[str, Any]]:
     target = ["--python-platform", PLATFORMS[platform], "--python-version", python]
     options = ["--only-binary", ":all:", "--format", "pylock.toml"]
-    return tomllib.loads(uv("pip", "compile", "-", *target, *options, given="\n".join(needed())))[
-        "packages"
-    ]
+    lock = uv("pip", "compile", "-", *target, *options, given="\n".join(needed()))
+    return tomllib.loads(lock)["packages"]
+
+
+def _up_to_ten(megabytes: float) -> int:
+    return 10 * math.ceil(megabytes / 10)
 
 
 def _hashes(digests: Iterable[str]) -> str:

@@ -54,15 +54,17 @@ def _add(
         record.remove(current)
         known = {key: current.attrib[key] for key in ("checksum", "timestamp")}
         ElementTree.SubElement(record, "previous-version", known)
-    content, path = pack(entries), folder / f"{name}-{stamp}"
+    content = pack(entries)
+    path = folder / f"{name}-{stamp}"
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_bytes(content)
     facts = {"checksum": checksum, "timestamp": stamp, "filesize": str(len(content))}
-    record.insert(int(bool(platform)), ElementTree.Element("version", facts))
+    position = 1 if platform else 0  # after the <platform> element, if there is one
+    record.insert(position, ElementTree.Element("version", facts))
 
 
 def _checksum(entries: Entries) -> str:
-    """The updater's, for a jar with no manifest and no comments in its properties."""
+    """The updater's checksum, for a jar with no manifest and no comments in its properties."""
     digest = hashlib.sha1()
     for name in sorted(entries):
         digest.update(name.encode() + entries[name])
