@@ -63,13 +63,15 @@ def open_image(source: Source) -> Image:
         affine = affine_of(steps[:3, :3], np.array(stored.GetOrigin()[:3]))
     spatial_axes = 3 if "Z" in kept else 2
     spacing = valid_spacing(*reversed(stored.GetSpacing()[:spatial_axes]))
+    # MetaImage cannot say that a step is unknown, and then has 1.
+    has_time_step = "T" in kept and stored.GetSpacing()[3] != 1
     return Image.holding(
         pixels,
         "".join(kept),
         format=source.format,
         spacing=spacing,
         unit="mm",
-        geometry=Geometry(affine),
+        geometry=Geometry(affine, stored.GetSpacing()[3] if has_time_step else None),
     )
 
 

@@ -135,4 +135,6 @@ def write(image: Image, target: Target) -> list[str]:
             header,
             compression_level=1,
         )
+    if image.geometry.time_step and "T" in axes:
+        return [f"its time step of {image.geometry.time_step:g} s is not written to NRRD"]
     return []

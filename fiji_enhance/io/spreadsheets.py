@@ -36,7 +36,7 @@ def format_number(value: Any) -> str:
     if math.isnan(value):
         return "n/a"
     if math.isinf(value):
-        return "inf"
+        return str(value)
     return f"{value:.3f}" if value == 0 or 0.001 <= abs(value) < 1e9 else f"{value:.2e}"
 
 

@@ -8,6 +8,7 @@ import nrrd
 import numpy as np
 import pytest
 import SimpleITK
+import tifffile
 from scipy.spatial.transform import Rotation
 
 import fiji_enhance as fe
@@ -214,3 +215,15 @@ def test_a_nrrd_affine_is_converted_to_ras_and_millimetres(tmp_path, space, to_r
     nrrd.write(str(tmp_path / "a.nrrd"), textured((5, 6, 7)), header)
     expected = np.diag(to_ras) @ [[20, 0, 0, 50], [0, 30, 0, 60], [0, 0, 40, 70]]
     np.testing.assert_allclose(fe.read(tmp_path / "a.nrrd").geometry.affine[:3], expected)
+
+
+def test_a_time_step_is_read_back_or_its_loss_is_noted(tmp_path):
+    movie = np.zeros((3, 2, 5, 6), np.uint16)
+    tifffile.imwrite(
+        tmp_path / "a.tif", movie, imagej=True, metadata={"axes": "TZYX", "finterval": 2.5}
+    )
+    with pytest.warns(UserWarning, match="orientation is unknown"):
+        fe.write(tmp_path / "a.mha", fe.read(tmp_path / "a.tif"))
+    assert fe.read(tmp_path / "a.mha").geometry.time_step == 2.5
+    with pytest.warns(UserWarning, match="time step of 2.5 s is not written"):
+        fe.write(tmp_path / "a.nrrd", fe.read(tmp_path / "a.mha"))

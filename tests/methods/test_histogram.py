@@ -13,7 +13,7 @@ from fiji_enhance.methods.histogram.transfer import GAMMAS
 from tests import literal
 from tests.images import same, textured
 
-HISTOGRAM_METHODS = [operator.function for operator in OPERATORS if operator.family == "histogram"]
+HISTOGRAM_METHODS = [operator.function for operator in OPERATORS if operator.span == "extremes"]
 
 
 @st.composite
