@@ -1,6 +1,7 @@
 """Studies on CT, MR and floats, and with the researcher's own method."""
 
 import math
+import re
 from pathlib import Path
 
 import numpy as np
@@ -169,7 +170,8 @@ def test_a_report_claims_only_what_was_done_and_shows_equal_images_alike(tmp_pat
         output=tmp_path,
     )
     page = (tmp_path / "report.html").read_text("utf-8")
-    assert not any(claim in page for claim in ("Wilcoxon", "olour", "Holm"))
+    words = re.sub(r"base64,[^\"]*", "", page)
+    assert not any(claim in words for claim in ("Wilcoxon", "olour", "Holm"))
     original, unchanged, stretched = (
         page.partition("const pictures = [[")[2].partition("]")[0].split(", ")
     )
