@@ -6,9 +6,9 @@ from typing import Any
 import typer
 
 import fiji_enhance as fe
-from fiji_enhance.bridge.serving.filter_commands import Filter
+from fiji_enhance.bridge.serving.filter_commands import Method
 from fiji_enhance.bridge.serving.menu import COMMANDS
-from fiji_enhance.catalog import OPERATORS
+from fiji_enhance.catalog import OPERATORS, WINDOW_STEPS
 from fiji_enhance.cli.app import app
 from fiji_enhance.cli.run_command import app_for
 from fiji_enhance.metrics.registry import METRICS
@@ -61,19 +61,19 @@ def page() -> str:
             f"## {family.capitalize()}\n",
             _table("Python, command line, Fiji | What it does | Options", rows),
         ]
+    rows = [(f"`{o.command_name}`", o.summary, _defaults(o.parameters)) for o in WINDOW_STEPS]
+    parts += ["## Steps that only a recipe has\n", _table("Step | What it does | Options", rows)]
     rows = [
         (f"`{c.label}`", c.summary, _defaults(dict(c.parameters)))
         for c in COMMANDS.values()
-        if not isinstance(c, Filter)
+        if not isinstance(c, Method)
     ]
     parts += ["## Other Fiji commands\n", _table("Fiji | What it does | Options", rows)]
 
     users: dict[tuple[str, str, str], list[str]] = {}
-    for owner in (*OPERATORS, *COMMANDS.values()):
+    for owner in (*OPERATORS, *WINDOW_STEPS, *COMMANDS.values()):
         for name, parameter in owner.parameters.items():
-            users.setdefault((name, parameter.kind.help, parameter.kind.allowed), []).append(
-                owner.name
-            )
+            users.setdefault((name, parameter.kind.help, parameter.allowed), []).append(owner.name)
     rows = [
         (
             f"`{name}`",
@@ -106,7 +106,7 @@ def page() -> str:
         flags = flags_of(command)
         if name == "run":
             own = {"--" + option.replace("_", "-") for option in OPERATORS[0].options}
-            shared = flags_of(typer.main.get_command(app_for(OPERATORS[0])))
+            shared = flags_of(typer.main.get_command(app_for(fe.Recipe(OPERATORS[0].name))))
             flags = {"METHOD": "A method above, whose options follow as flags."} | {
                 flag: text for flag, text in shared.items() if flag not in own
             }

@@ -18,6 +18,7 @@ if TYPE_CHECKING:  # for editors
     from fiji_enhance.image import Image as Image
     from fiji_enhance.io import *  # noqa: F403
     from fiji_enhance.methods import *  # noqa: F403
+    from fiji_enhance.recipe import Recipe as Recipe
     from fiji_enhance.recipe import enhance as enhance
     from fiji_enhance.study import *  # noqa: F403
 
@@ -25,7 +26,7 @@ if TYPE_CHECKING:  # for editors
 _EXPORTS = {
     "errors": ["FijiEnhanceError", "InputError", "SetupError"],
     "image": ["Image"],
-    "recipe": ["enhance"],
+    "recipe": ["Recipe", "enhance"],
     "io": ["read", "write"],
     "study": ["compare", "tune"],
     "bridge": ["register", "start"],

@@ -39,7 +39,8 @@ def interface():
     found |= {entry.label: [] for entry in entries()}
     found |= {c.label: [*c.parameters, *filter(None, [c.subject_key])] for c in COMMANDS.values()}
     found["Results"] = [metric.label.replace(" ", "_") for metric in METRICS.values()]
-    commands = {f"run {o.command_name}": typer.main.get_command(app_for(o)) for o in OPERATORS}
+    names = [operator.command_name for operator in OPERATORS]
+    commands = {f"run {name}": typer.main.get_command(app_for(fe.Recipe(name))) for name in names}
     for name, command in (typer.main.get_command(app).commands | commands).items():
         found[f"fiji-enhance {name}"] = [
             flag for p in command.params for flag in p.opts if flag[0] == "-"

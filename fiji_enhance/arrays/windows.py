@@ -26,6 +26,15 @@ def in_8_bits(stack: Stack, window: tuple[float, float] | None = None) -> Stack:
     return replace(stack, values=result, is_huge=False)
 
 
+def stretched_to_8_bits(stack: Stack, window: tuple[float, float] | None) -> Stack:
+    """As `in_8_bits`, but a `window` applies to uint8 too."""
+    if stack.values.dtype != np.uint8 or window is None:
+        return in_8_bits(stack, window)
+    result = stack.values.copy()
+    result[..., :3] = _scaled(result[..., :3], *window)
+    return replace(stack, values=result)
+
+
 def to_8_bits(
     image: np.ndarray, window: tuple[float, float] | None = None, channel_axis: ChannelAxis = "auto"
 ) -> np.ndarray:

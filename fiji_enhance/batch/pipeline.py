@@ -1,16 +1,19 @@
 """A whole batch, for the command line and for Fiji."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import AbstractContextManager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from fiji_enhance.batch.executors import Progress, execute
-from fiji_enhance.batch.file_recipe import FileRecipe
-from fiji_enhance.batch.inputs import find_inputs
+from fiji_enhance.batch.inputs import Input, find_inputs
+from fiji_enhance.batch.pairing import lies_in, one_for_all, partners
 from fiji_enhance.batch.planning import plan, still_to_do
+from fiji_enhance.batch.settings import PictureWindow, Settings
+from fiji_enhance.errors import InputError
 from fiji_enhance.io.atomic import remove_leftovers
+from fiji_enhance.recipe import Recipe
 
 Watch = Callable[[int], AbstractContextManager[Progress | None]]
 
@@ -41,20 +44,50 @@ def count(number: int, noun: str) -> str:
 
 
 def run_batch(
-    recipe: FileRecipe,
+    recipe: Recipe,
     inputs: Iterable[str | Path],
     output: Path,
     watch: Watch,
     *,
+    second_images: Mapping[str, Path],
+    window: PictureWindow = None,
     format: str | None = None,
     sequence: bool = False,
     overwrite: bool = False,
     resume: bool = False,
     scheduler: str | None = None,
 ) -> Finished:
-    recipe.check()
+    """Each of `second_images` is one image for all, or a folder whose images are paired by name."""
+    places = {name: place for name, place in second_images.items() if name in recipe.second_images}
+    recipe.check(places)
+    shared = {
+        name: partner
+        for name, place in places.items()
+        if (partner := one_for_all(place, f"Its {name}", sequence))
+    }
+    for partner in shared.values():
+        partner.open()  # so that a bad one is named once, and not for each image
+    folders = {name: place for name, place in places.items() if name not in shared}
+
+    def settings_for(images: list[Input]) -> list[Settings]:
+        if not folders:
+            return [Settings(recipe, shared, window)] * len(
+                images
+            )  # one, so that it is hashed once
+        stems = [image.stems for image in images]
+        paired = {n: partners(folder, stems, f"Its {n}", sequence) for n, folder in folders.items()}
+        return [
+            Settings(recipe, shared | {name: each[index] for name, each in paired.items()}, window)
+            for index in range(len(images))
+        ]
+
     found = find_inputs(inputs, output, sequence)
-    tasks = plan(found, output, recipe, format)
+    own = [image for image in found.images if not lies_in(image, folders.values())]
+    if not own:
+        raise InputError(
+            "All the images lie in the folder of the guides or masks. Keep them apart."
+        )
+    tasks = plan(replace(found, images=own), output, format, window, settings_for)
     to_do = still_to_do(tasks, overwrite, resume)
     with watch(len(to_do)) as progress:
         outcomes = execute(to_do, scheduler, progress)

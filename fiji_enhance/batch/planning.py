@@ -5,14 +5,15 @@ import os
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from fiji_enhance.batch.file_recipe import FileRecipe
 from fiji_enhance.batch.inputs import Input, Inputs
-from fiji_enhance.batch.records import Record, record_path
+from fiji_enhance.batch.records import Record, new_salt, record_path
+from fiji_enhance.batch.settings import PictureWindow, Settings
 from fiji_enhance.batch.tasks import Task
 from fiji_enhance.errors import InputError
 from fiji_enhance.io import formats
@@ -23,7 +24,13 @@ from fiji_enhance.paths import user_path
 _UNWRITTEN = re.compile(r"\.(gif|webp|jp2|p[gp]m|pdf|np[yz]|raw|gz|zip|avi|mp4|h5|mat|zarr)")
 
 
-def plan(inputs: Inputs, output: Path, recipe: FileRecipe, format: str | None) -> list[Task]:
+def plan(
+    inputs: Inputs,
+    output: Path,
+    format: str | None,
+    window: PictureWindow,
+    settings_for: Callable[[list[Input]], list[Settings]],
+) -> list[Task]:
     """`output` is a file if it has an image's suffix, and else a folder."""
     output = user_path(output).absolute()
     by_suffix = None if output.is_dir() else formats.format_by_suffix(output)
@@ -37,22 +44,23 @@ def plan(inputs: Inputs, output: Path, recipe: FileRecipe, format: str | None) -
                 f"{output.suffix} files cannot be written. "
                 f"The formats are {', '.join(formats.SUFFIXES)}."
             )
-        images = _images(inputs, format, recipe)
-        tasks = [_mirrored(image, output, recipe, format) for image in images]
+        images = _images(inputs, format, window)
+        pairs = zip(images, settings_for(images), strict=True)
+        tasks = [_mirrored(image, output, settings, format) for image, settings in pairs]
         _keep_suffixes_of_clashes(tasks, images, output)
     elif format not in (None, by_suffix):
         raise InputError(
             f"--format {format} contradicts the name {output.name}. Leave one of them out."
         )
-    elif len(images := _images(inputs, by_suffix, recipe)) > 1:
+    elif len(images := _images(inputs, by_suffix, window)) > 1:
         raise InputError(
             f"There are {len(images)} images, so -o must name a folder, not {output.name}."
         )
     else:
-        tasks = [
-            Task(images[0].source, formats.files_for(by_suffix, output), by_suffix, recipe, None)
-        ]
-    second_images = [path for source in recipe.second_images.values() for path in source.files]
+        files = formats.files_for(by_suffix, output)
+        tasks = [Task(images[0].source, files, by_suffix, settings_for(images)[0], None)]
+    partners = {partner for task in tasks for partner in task.settings.second_images.values()}
+    second_images = [path for partner in partners for path in partner.files]
     _check_distinct(tasks)
     _check_spares_inputs(
         (path for task in tasks for path in task.outputs), [*inputs.files, *second_images]
@@ -60,41 +68,41 @@ def plan(inputs: Inputs, output: Path, recipe: FileRecipe, format: str | None) -
     return tasks
 
 
-def _images(inputs: Inputs, format: str | None, recipe: FileRecipe) -> list[Input]:
+def _images(inputs: Inputs, format: str | None, window: PictureWindow) -> list[Input]:
     """What consists of separate images stays together only in its own format."""
     return [
         each
         for image in inputs.images
         for each in (
             [image]
-            if _format_for(image.source, format, recipe) == image.source.format
+            if _format_for(image.source, format, window) == image.source.format
             else image.apart()
         )
     ]
 
 
-def _format_for(source: Source, format: str | None, recipe: FileRecipe) -> str:
+def _format_for(source: Source, format: str | None, window: PictureWindow) -> str:
     """By default its own. JPEG would lose, and a picture is wanted as PNG if that can hold it."""
     if format is not None:
         return format
-    if recipe.window is None and source.format in formats.SUFFIXES:
+    if window is None and source.format in formats.SUFFIXES:
         return "png" if source.format == "jpeg" else source.format
     with contextlib.suppress(InputError):  # the task will name it
         image = source.open()
-        if image.plane_count > 1 or not (recipe.window or image.dtype in (np.uint8, np.uint16)):
+        if image.plane_count > 1 or not (window or image.dtype in (np.uint8, np.uint16)):
             return "tiff"
     return "png"
 
 
-def _mirrored(image: Input, folder: Path, recipe: FileRecipe, format: str | None) -> Task:
+def _mirrored(image: Input, folder: Path, settings: Settings, format: str | None) -> Task:
     source, target = image.source, folder / image.name
-    format = _format_for(source, format, recipe)
+    format = _format_for(source, format, settings.window)
     if format == source.format == "dicom":
         outputs = tuple(target.with_name(path.name) for path in source.paths)
     else:
         named = target if format == source.format else formats.with_suffix_of(format, target)
         outputs = formats.files_for(format, named)
-    return Task(source, outputs, format, recipe, record_path(folder, outputs))
+    return Task(source, outputs, format, settings, record_path(folder, outputs))
 
 
 def _keep_suffixes_of_clashes(tasks: list[Task], images: list[Input], folder: Path) -> None:
@@ -106,7 +114,7 @@ def _keep_suffixes_of_clashes(tasks: list[Task], images: list[Input], folder: Pa
             and uses[_as_file_systems_compare(task.outputs[0])] > 1
         ):
             longer = image.name.with_name(f"{image.name.name}.png")
-            tasks[index] = _mirrored(Input(task.source, longer), folder, task.recipe, task.format)
+            tasks[index] = _mirrored(Input(task.source, longer), folder, task.settings, task.format)
 
 
 def _as_file_systems_compare(path: Path) -> str:
@@ -140,19 +148,36 @@ def _check_spares_inputs(outputs: Iterable[Path], inputs: Iterable[Path]) -> Non
 
 
 def still_to_do(tasks: list[Task], overwrite: bool, resume: bool) -> list[Task]:
-    """Raises if anything that exists would be replaced without leave."""
-    return [task for task in tasks if not _is_done(task, overwrite, resume)]
+    """Raises if anything that exists would be replaced without leave.
+
+    What continues a run takes over its salt, so that a DICOM series stays one across releases.
+    """
+    records = [_earlier_record(task) if resume else None for task in tasks]
+    pairs = list(zip(tasks, records, strict=True))
+    to_do = [task for task, record in pairs if not _is_done(task, record, overwrite, resume)]
+    salts = {
+        new_salt(task.settings): record.salt
+        for task, record in pairs
+        if record is not None and not record.changes(task.settings)
+    }
+    if not salts:
+        return to_do
+    return [replace(task, salt=salts.get(new_salt(task.settings), "")) for task in to_do]
 
 
-def _is_done(task: Task, overwrite: bool, resume: bool) -> bool:
+def _earlier_record(task: Task) -> Record | None:
+    existing = sorted(filter(os.path.lexists, task.outputs))
+    if not existing or task.record is None:
+        return None
+    # A series is recorded under its first file, which an earlier run may have lacked.
+    places = (record_path(task.record.parents[1], [path]) for path in existing)
+    return next(filter(None, map(Record.load, [task.record, *places])), None)
+
+
+def _is_done(task: Task, record: Record | None, overwrite: bool, resume: bool) -> bool:
     existing = list(filter(os.path.lexists, task.outputs))
-    record = None
-    if existing and resume and task.record is not None:
-        # A series is recorded under its first file, which an earlier run may have lacked.
-        places = (record_path(task.record.parents[1], [path]) for path in sorted(existing))
-        record = next(filter(None, map(Record.load, [task.record, *places])), None)
     foreign = [path for path in existing if record is None or not record.wrote(path)]
-    changes = record.changes(task.recipe) if record else []
+    changes = record.changes(task.settings) if record else []
     if foreign and not overwrite:
         if task.record is None:
             raise InputError(f"{foreign[0]} exists. Add --overwrite to replace it.")

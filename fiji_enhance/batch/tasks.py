@@ -6,15 +6,22 @@ from pathlib import Path
 
 import numpy as np
 
-from fiji_enhance.batch.file_recipe import FileRecipe
-from fiji_enhance.batch.records import Record
-from fiji_enhance.image import Image
+from fiji_enhance.batch.records import Record, new_salt
+from fiji_enhance.batch.settings import PictureWindow, Settings
+from fiji_enhance.errors import InputError
+from fiji_enhance.image import Image, values
+from fiji_enhance.image.display import own_windows, picture
 from fiji_enhance.io.atomic import staged
 from fiji_enhance.io.files import write_files
 from fiji_enhance.io.formats import Target
 from fiji_enhance.io.problems import blamed_on
 from fiji_enhance.io.source import Source
+from fiji_enhance.methods.collapse import COLLAPSED
 from fiji_enhance.notes import collected_notes, note
+from fiji_enhance.parameters.kinds import PerChannel
+from fiji_enhance.recipe import Recipe, Step
+
+_OTHER_RANGE = "a range or window does not suit it. Try value_range=window"
 
 
 @dataclass(frozen=True)
@@ -22,8 +29,10 @@ class Task:
     source: Source
     outputs: tuple[Path, ...]
     format: str
-    recipe: FileRecipe
+    settings: Settings
     record: Path | None
+    salt: str = ""
+    """From which DICOM's new UIDs follow, if it continues an earlier run."""
 
     def __str__(self) -> str:
         return str(self.source)
@@ -31,24 +40,84 @@ class Task:
     def __call__(self) -> list[str]:
         """Returns notes for the user."""
         with collected_notes() as notes:
-            self._write()
+            self._write(notes)
         return notes
 
-    def _write(self) -> None:
-        with blamed_on(self.source.place, "enhanced"):
-            enhanced = _blaming(self.recipe.apply(self.source.open()), self.source.place)
+    def _write(self, notes: list[str]) -> None:
+        settings, place = self.settings, self.source.place
+        with blamed_on(place, "enhanced"):
+            image = self.source.open()
+            result = settings.recipe.apply(image, settings.context()).image
+            if settings.window is not None:
+                result = _picture(result, image, settings.recipe, settings.window)
+        salt = self.salt or new_salt(settings)
+        watched = _Watched(result, place)
         with blamed_on(self.outputs[0], "written"), staged(self.outputs) as files:
-            note(enhanced.provenance.notes)
-            note(write_files(enhanced, Target(self.format, self.outputs, tuple(files))))
+            note(result.provenance.notes)
+            target = Target(self.format, self.outputs, tuple(files), salt)
+            note(write_files(replace(result, planes=watched.planes), target))
+            watched.refuse_if_blank(image, settings.recipe, notes)
             # Before the outputs appear, so that none of ours ever exists without its record.
             if self.record is not None:
                 contents = dict(zip(self.outputs, files, strict=True))
-                Record.of(self.recipe, self.source.files, contents).save(self.record)
+                Record.of(settings, salt, self.source.files, contents).save(self.record)
 
 
-def _blaming(image: Image, path: Path) -> Image:
-    def planes() -> Iterator[np.ndarray]:
-        with blamed_on(path, "enhanced"):
-            yield from image.planes()
+def _picture(result: Image, image: Image, recipe: Recipe, window: PictureWindow) -> Image:
+    result, image = values.on_one_scale(result), values.on_one_scale(image)
+    if window is None or window == "auto":
+        if result.window is None and result.intensity.curve is not None:
+            history = result.provenance.history.with_remark("8 bits through its VOI LUT")
+            return picture(result).with_provenance(history=history)
+        # In the same units, the input fits better than a result with its overshoot.
+        windows = own_windows(result if recipe.changes_units or result.window else image)
+    elif recipe.gives_8_bits:
+        windows = [window] * result.channel_count
+    else:
+        is_difference = any(step.operator.result == "difference" for step in recipe.steps)
+        scale = image.as_differences() if is_difference else image
+        windows = [values.pixel_range(window, scale.rescale)] * result.channel_count
+    ranges = [each and values.shortest_real_range(each, result) for each in windows]
+    step = Step("to_8_bits", {"value_range": PerChannel.of(ranges)}).without_defaults()
+    history = result.provenance.history.with_step(str(step), str(step))
+    return picture(result, windows).with_provenance(history=history)
 
-    return replace(image, planes=planes)
+
+class _Watched:
+    """A result's planes on their way to the file, and which of its channels hold only one value."""
+
+    def __init__(self, result: Image, place: Path) -> None:
+        self._result, self._place = result, place
+        self._only_values: dict[int, float | None] = dict.fromkeys(range(result.channel_count))
+
+    def planes(self) -> Iterator[np.ndarray]:
+        with blamed_on(self._place, "enhanced"):
+            for index, plane in enumerate(self._result.planes()):
+                channel = self._result.channel_of(index)
+                if channel in self._only_values:
+                    self._look_at(values.inside_of(plane, self._result), channel)
+                yield plane
+
+    def refuse_if_blank(self, original: Image, recipe: Recipe, notes: list[str]) -> None:
+        """A plain erosion or top-hat may rightly leave nothing, and an enhancement may not."""
+        if not self._only_values or all(s.operator.family == "morphology" for s in recipe.steps):
+            return
+        with blamed_on(self._place, "enhanced"):
+            before = values.Extremes.of(original).of_channels
+            for channel in self._only_values:
+                if before[channel] is not None:
+                    where = f" in channel {channel + 1}" if len(before) > 1 else ""
+                    why = next((each for each in notes if COLLAPSED in each), _OTHER_RANGE)
+                    raise InputError(
+                        f"Every pixel of its result{where} has the same value, so it is not "
+                        f"written: {why}."
+                    )
+
+    def _look_at(self, inside: np.ndarray, channel: int) -> None:
+        if inside.size == 0:
+            return
+        low, high = inside.min().item(), inside.max().item()
+        if low == high and self._only_values[channel] in (None, low):
+            self._only_values[channel] = low
+        else:
+            del self._only_values[channel]

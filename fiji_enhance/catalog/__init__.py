@@ -2,20 +2,20 @@
 
 import difflib
 
-from fiji_enhance.catalog.entries import OPERATORS
+from fiji_enhance.catalog.entries import OPERATORS, WINDOW_STEPS
 from fiji_enhance.catalog.operator import Operator
 from fiji_enhance.errors import InputError
 
-__all__ = ["OPERATORS", "Operator", "find"]
+__all__ = ["OPERATORS", "WINDOW_STEPS", "Operator", "find"]
+_BY_NAME = {operator.command_name: operator for operator in (*OPERATORS, *WINDOW_STEPS)}
 
 
 def find(name: str) -> Operator:
     """The operator called `name`, as ``gr_mmce`` or ``gr-mmce``, in any case."""
-    by_name = {operator.command_name: operator for operator in OPERATORS}
     wanted = name.strip().lower().replace("_", "-")
-    if wanted in by_name:
-        return by_name[wanted]
+    if wanted in _BY_NAME:
+        return _BY_NAME[wanted]
     hint = "".join(
-        f" Did you mean {match}?" for match in difflib.get_close_matches(wanted, by_name, 1)
+        f" Did you mean {match}?" for match in difflib.get_close_matches(wanted, _BY_NAME, 1)
     )
-    raise InputError(f"There is no method {name!r}.{hint} The methods are {', '.join(by_name)}.")
+    raise InputError(f"There is no method {name!r}.{hint} The methods are {', '.join(_BY_NAME)}.")

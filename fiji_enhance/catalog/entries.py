@@ -6,6 +6,7 @@ from typing import Any
 from fiji_enhance import methods, morphology
 from fiji_enhance.catalog import citations
 from fiji_enhance.catalog.operator import Operator, Result
+from fiji_enhance.methods import clipping
 
 _HISTOGRAM = (
     (methods.plhe, "PLHE...", citations.PLHE),
@@ -45,6 +46,11 @@ _MORPHOLOGY: tuple[tuple[Callable[..., Any], str, Result], ...] = (
     (morphology.reconstruct_by_erosion, "Reconstruct by Erosion...", "same"),
 )
 
+# Steps of recipes only. They are no functions of the package, and ImageJ has its own commands.
+WINDOW_STEPS = (
+    Operator(clipping.window, "Window", "window", "", "same", "window"),
+    Operator(clipping.to_8_bits, "To 8 Bits", "window", "", "8 bits", "window"),
+)
 OPERATORS = (
     Operator(methods.gr_mmce, "GR-MMCE...", "multiscale", citations.GR_MMCE),
     Operator(methods.mgrth, "MGRTH...", "multiscale", citations.MGRTH),
@@ -57,7 +63,7 @@ OPERATORS = (
         for function, label, citation in _HISTOGRAM
     ),
     *(
-        Operator(function, label, "guided", citations.CMGE, "new", "window")
+        Operator(function, label, "guided", citations.CMGE, "8 bits", "window")
         for function, label in _GUIDED
     ),
     *(

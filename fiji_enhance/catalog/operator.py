@@ -10,10 +10,10 @@ import numpy as np
 
 from fiji_enhance.errors import InputError
 from fiji_enhance.parameters import Parameter, parameters_of
-from fiji_enhance.parameters.kinds import Axis, Pixels
+from fiji_enhance.parameters.kinds import Axis, Pixels, Selection
 
-Family = Literal["multiscale", "histogram", "guided", "morphology"]
-Result = Literal["same", "difference", "new"]
+Family = Literal["multiscale", "histogram", "guided", "morphology", "window"]
+Result = Literal["same", "difference", "new", "8 bits"]
 
 
 @dataclass(frozen=True)
@@ -25,10 +25,19 @@ class Operator:
     """Where the menu and the reference list it. It decides nothing else."""
     citation: str
     result: Result = "same"
-    """Whether its values are in the input's units, differences of those, or on a new scale."""
+    """Whether its values are in the input's units, differences of those, on a new scale within
+    the input's range, or from 0 to 255."""
     span: Literal["extremes", "window"] | None = None
-    """For one that maps by statistics, the range that it counts in: all that the input holds, or
-    what is displayed, in 8 bits."""
+    """What its range is if none is given: all that the input holds, or what is displayed."""
+
+    @property
+    def gives_8_bits(self) -> bool:
+        return self.result == "8 bits"
+
+    @property
+    def counts_pixels(self) -> bool:
+        """Whether it maps by the statistics of the pixels that a selection or a mask chooses."""
+        return any(isinstance(each.kind, Selection) for each in self.parameters.values())
 
     @property
     def name(self) -> str:
@@ -59,9 +68,6 @@ class Operator:
             for name, parameter in self.parameters.items()
             if not isinstance(parameter.kind, Pixels | Axis)
         }
-
-    def parameter(self, name: str) -> Parameter:
-        return self.parameters.get(name) or self.option(name)
 
     def option(self, name: str) -> Parameter:
         if name not in self.options:

@@ -8,10 +8,11 @@ import typer
 
 from fiji_enhance.cli.options import Inputs, Overwrite, Scheduler
 from fiji_enhance.cli.progress import progress_bar, warn_of
+from fiji_enhance.errors import InputError
 from fiji_enhance.paths import user_path
 
 if TYPE_CHECKING:
-    from fiji_enhance.catalog import Operator
+    from fiji_enhance.recipe import Recipe
 
 PASS_EVERYTHING_ON = {
     "allow_extra_args": True,
@@ -22,49 +23,52 @@ _USAGE = "Usage: fiji-enhance run METHOD INPUT... -o OUT [OPTIONS]"
 
 
 def run(context: typer.Context) -> None:
-    """Enhance files or folders with one method."""
-    from fiji_enhance.catalog import OPERATORS, find
+    """Enhance files or folders with a method or a recipe."""
+    from fiji_enhance.catalog import OPERATORS, WINDOW_STEPS
+    from fiji_enhance.recipe import Recipe
 
     if context.args and not context.args[0].startswith("-"):
-        operator = find(context.args[0])
-        app_for(operator)(
-            context.args[1:],
-            prog_name=f"fiji-enhance run {operator.command_name}",
-            windows_expand_args=False,
+        recipe = Recipe(context.args[0])
+        app_for(recipe)(
+            context.args[1:], prog_name=f"fiji-enhance run {recipe}", windows_expand_args=False
         )
     width = max(len(operator.command_name) for operator in OPERATORS)
     typer.echo(
-        f"{_USAGE}\n\n`fiji-enhance run METHOD --help` lists a method's options.\n\nMethods:"
+        f"{_USAGE}\n\n`fiji-enhance run METHOD --help` lists a method's options. METHOD may be "
+        'a recipe,\nsuch as "gr-mmce:scales=5+clahe:value_range=window".\n\nMethods:'
     )
-    for operator in OPERATORS:
+    for operator in (*OPERATORS, *WINDOW_STEPS):
         typer.echo(f"  {operator.command_name:{width}}  {operator.summary}")
     raise typer.Exit(0 if context.args[:1] in (["--help"], ["-h"]) else 2)
 
 
-def app_for(operator: "Operator") -> typer.Typer:
+def app_for(recipe: "Recipe") -> typer.Typer:
+    """One step has a flag for each option. Several have their options in their text."""
     from fiji_enhance.parameters.kinds import Axis, Flag, Pixels
 
     def command(**arguments: Any) -> None:
-        _enhance(operator, **arguments)
+        _enhance(recipe, **arguments)
 
     common = list(inspect.signature(_enhance).parameters.values())[1:-1]
     own = []
-    for name, parameter in operator.parameters.items():
+    declared = {name: p for step in recipe.steps for name, p in step.operator.parameters.items()}
+    for name, parameter in declared.items():
         kind, flag = parameter.kind, "--" + name.replace("_", "-")
         annotation: Any
-        if isinstance(kind, Axis):
+        if isinstance(kind, Axis) or (len(recipe.steps) > 1 and not isinstance(kind, Pixels)):
             continue
         if isinstance(kind, Flag):
             annotation = Annotated[bool, typer.Option(flag, help=kind.help)]
         elif isinstance(kind, Pixels):
-            annotation = Annotated[str | None, typer.Option(flag, metavar="FILE", help=kind.help)]
+            text = f"{kind.help} One for all, or a folder whose images are paired by name."
+            annotation = Annotated[str | None, typer.Option(flag, metavar="FILE", help=text)]
         else:
             default = (
                 ""
                 if parameter.default is None
                 else f"; default {parameter.format(parameter.default)}"
             )
-            text = f"{kind.help} [{kind.allowed}{default}]"
+            text = f"{kind.help} [{parameter.allowed}{default}]"
             annotation = Annotated[str | None, typer.Option(flag, metavar="VALUE", help=text)]
         unset = False if isinstance(kind, Flag) else None
         own.append(
@@ -77,12 +81,13 @@ def app_for(operator: "Operator") -> typer.Typer:
     command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
     settings = {"help_option_names": ["-h", "--help"], "max_content_width": 100}
-    app.command(help=operator.summary, context_settings=settings)(command)
+    summary = " Then: ".join(step.operator.summary for step in recipe.steps)
+    app.command(help=summary, context_settings=settings)(command)
     return app
 
 
 def _enhance(
-    operator: "Operator",
+    recipe: "Recipe",
     *,
     inputs: Inputs,
     output: Annotated[
@@ -121,25 +126,23 @@ def _enhance(
     scheduler: Scheduler = None,
     **given: str | bool | None,
 ) -> None:
-    from fiji_enhance.batch.file_recipe import FileRecipe
     from fiji_enhance.batch.pipeline import run_batch
-    from fiji_enhance.io.discovery import single_source
     from fiji_enhance.io.formats import format_named
     from fiji_enhance.parameters.shared import WINDOW
-    from fiji_enhance.recipe import Recipe
 
     texts = {name: str(value) for name, value in given.items() if value not in (None, False)}
-    files = {name: texts.pop(name) for name in list(texts) if name not in operator.options}
-    recipe = FileRecipe(
-        Recipe(operator.name, operator.parse_options(texts)),
-        {name: single_source(user_path(file).absolute(), sequence) for name, file in files.items()},
-        None if window is None else WINDOW.parse(window) or "auto",
-    )
+    files = {name: texts.pop(name) for name in recipe.second_images if name in texts}
+    first = recipe.steps[0]
+    if twice := texts.keys() & first.options.keys():
+        raise InputError(f"{twice.pop()} is given twice: in {recipe}, and as a flag.")
+    recipe = recipe.with_step(0, first.with_options(**first.operator.parse_options(texts)))
     finished = run_batch(
         recipe,
         inputs,
         output,
-        lambda total: progress_bar(total, operator.command_name),
+        lambda total: progress_bar(total, first.operator.command_name),
+        second_images={name: user_path(file).absolute() for name, file in files.items()},
+        window=None if window is None else WINDOW.parse(window) or "auto",
         format=format and format_named(format),
         sequence=sequence,
         overwrite=overwrite,

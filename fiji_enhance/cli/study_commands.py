@@ -18,7 +18,7 @@ def compare(
         str | None,
         typer.Option(
             metavar="A,B",
-            help="As in mgrth,gr-mmce:scales=4,he. The first is tested against the others.",
+            help="As in mgrth,gr-mmce:scales=4+clahe,he. The first is tested against the others.",
         ),
     ] = None,
     preset: Annotated[
@@ -43,13 +43,23 @@ def compare(
     ] = None,
     guide: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="The guide for cmge: a file or a DICOM series."),
+        typer.Option(
+            metavar="FILE_OR_FOLDER",
+            help="The guide for cmge: one for all, or a folder paired by name.",
+        ),
     ] = None,
     results: Annotated[
         list[str] | None,
         typer.Option(
             metavar="NAME=FOLDER",
             help="Another tool's results, paired by name. May be repeated; they come first.",
+        ),
+    ] = None,
+    result_range: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME=LOW,HIGH",
+            help="The values of those results that span the scale. Default: a guess, with a note.",
         ),
     ] = None,
     window: Annotated[
@@ -68,15 +78,14 @@ def compare(
 ) -> None:
     """Measure several methods on your images, and write a report."""
     from fiji_enhance.io.spreadsheets import format_table
-    from fiji_enhance.parameters.shared import WINDOW
+    from fiji_enhance.parameters.shared import RESULT_RANGE, WINDOW
     from fiji_enhance.study.comparison import run_study
     from fiji_enhance.study.design import Design
+    from fiji_enhance.study.grids import parse_sweep
     from fiji_enhance.study.summaries import beside_the_paper
-    from fiji_enhance.study.variants import parse_sweep
 
-    folders = {name: folder for name, _, folder in (each.partition("=") for each in results or [])}
-    if len(folders) < len(results or []) or not all([*folders, *folders.values()]):
-        raise InputError("--results must be NAME=FOLDER, once for each name.")
+    folders = _by_name(results or [], "--results must be NAME=FOLDER")
+    ranges = _by_name(result_range or [], "--result-range must be NAME=LOW,HIGH")
     design = Design.of(
         methods,
         preset=preset,
@@ -84,6 +93,7 @@ def compare(
         sweep=parse_sweep(sweep or []),
         guide=guide,
         results=folders,
+        result_ranges={name: RESULT_RANGE.parse(text) for name, text in ranges.items()},
         window=WINDOW.parse(window or ""),
         mask=mask,
         per_slice=per_slice,
@@ -110,6 +120,13 @@ def compare(
     raise typer.Exit(1 if comparison.problems else 0)
 
 
+def _by_name(texts: list[str], form: str) -> dict[str, str]:
+    named = {name: value for name, _, value in (each.partition("=") for each in texts)}
+    if len(named) < len(texts) or not all([*named, *named.values()]):
+        raise InputError(f"{form}, once for each name.")
+    return named
+
+
 def tune(
     method: Annotated[
         str,
@@ -129,19 +146,9 @@ def tune(
     from fiji_enhance.io import read
     from fiji_enhance.notes import collected_notes
     from fiji_enhance.study import tuning
-    from fiji_enhance.study.variants import parse_variant
 
-    variant = parse_variant(method)
     with collected_notes() as notes:
-        found = tuning.tune(
-            read(image), variant.method, metric=metric, min_psnr=min_psnr, **variant.options
-        )
+        found = tuning.tune(read(image), method, metric=metric, min_psnr=min_psnr)
     warn_of(Note=[f"{each}." for each in notes])
-    flags = [
-        f"--{key.replace('_', '-')}" + (f"={text}" if text else "")
-        for key, text in found.texts.items()
-    ]
-    command = shlex.join(
-        ["fiji-enhance", "run", found.operator.command_name, str(image), *flags, "-o", "enhanced"]
-    )
+    command = shlex.join(["fiji-enhance", "run", str(found.recipe), str(image), "-o", "enhanced"])
     say(f"{found.summary}.\n\nPython:  {found.call}\nMacro:   {found.macro}\nCommand: {command}")

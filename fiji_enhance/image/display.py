@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from fiji_enhance.arrays import round_and_clip, to_8_bits
+from fiji_enhance.arrays import Stack, round_and_clip
+from fiji_enhance.arrays.windows import stretched_to_8_bits
 from fiji_enhance.image import values
 from fiji_enhance.image.facts import Range
 from fiji_enhance.image.model import Image
@@ -14,12 +15,17 @@ _SATURATED_PER_CENT = 0.2
 _MOST_SAMPLES = 2**20
 
 
-def fitting_window(image: Image) -> Range | None:
+def fitting_window(image: Image, channel: int) -> Range | None:
     """The range of the inside values, less a few outliers at each end. None if they are flat."""
-    pixel_count = image.plane_count * image.plane_shape[0] * image.plane_shape[1]
+    planes = image.plane_count // image.channel_count
+    pixel_count = planes * image.plane_shape[0] * image.plane_shape[1]
     step = max(1, pixel_count // _MOST_SAMPLES) | 1  # odd, so that it does not stay in one column
     samples = np.concatenate(
-        [each.ravel()[::step].astype(np.float64) for each in values.inside_values(image)]
+        [
+            each.ravel()[::step].astype(np.float64)
+            for index, each in enumerate(values.inside_values(image))
+            if image.channel_of(index) == channel
+        ]
     )
     for share in (_SATURATED_PER_CENT, 0) if samples.size else ():
         low, high = np.percentile(samples, [share, 100 - share])
@@ -28,32 +34,31 @@ def fitting_window(image: Image) -> Range | None:
     return None
 
 
-def own_window(image: Image) -> Range | None:
-    """The image's window while it applies, all of 8 bits, or else a fitting one."""
-    if image.window is None and image.dtype == np.uint8 and image.intensity.meaning != "difference":
-        return image.intensity.limits or (0, 255)
-    return image.window or fitting_window(image)
+def own_windows(image: Image) -> list[Range | None]:
+    """For each channel: its window while that applies, all of 8 bits, or else a fitting one."""
+    if image.dtype == np.uint8 and image.intensity.meaning != "difference":
+        return [window or image.intensity.limits or (0, 255) for window in image.windows]
+    return [
+        window or fitting_window(image, channel) for channel, window in enumerate(image.windows)
+    ]
 
 
-def picture(image: Image, window: Range | None = None) -> Image:
-    """`window` is in pixel values. By default: the image's curve, or its `own_window`."""
+def picture(image: Image, windows: list[Range | None] | None = None) -> Image:
+    """`windows` are in pixel values. By default: the image's curve, or its `own_windows`."""
     image = values.on_one_scale(image)
     image = image.loaded() if image.plane_count == 1 else image
-    curve = image.intensity.curve if window is None and image.window is None else None
-    window = window or (None if curve else own_window(image))
+    curve = image.intensity.curve if windows is None and image.window is None else None
+    shown_in = windows or ([] if curve else own_windows(image))
 
     def planes() -> Iterator[np.ndarray]:
-        for plane in image.planes():
+        for index, plane in enumerate(image.planes()):
             if curve is not None:
                 shown = round_and_clip(255 * curve(plane), np.uint8)
             else:
-                # Widened, because `to_8_bits` leaves 8 bits as they are, whatever the window.
-                wide = plane.astype(np.uint16) if plane.dtype == np.uint8 else plane
-                shown = to_8_bits(wide, window, image.channel_axis)
-            if plane.dtype == np.uint8 and image.channel_axis is not None:
-                shown[..., 3:] = plane[..., 3:]
+                stack = Stack.of(plane, image.channel_axis)
+                shown = stretched_to_8_bits(stack, shown_in[image.channel_of(index)]).to_array()
             if (padded := values.is_padding(plane, image.intensity.padding)) is not None:
-                shown[padded] = 0
+                shown = np.where(padded, np.uint8(0), shown)
             yield shown
 
     # As it is seen, and no longer in its format's dialect of grey.

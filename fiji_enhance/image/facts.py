@@ -1,11 +1,13 @@
 """What is known about an image besides its public fields, by what it describes."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
 
 import numpy as np
+
+from fiji_enhance.image.history import History
 
 Range = tuple[float, float]
 Rescale = tuple[float, float]
@@ -37,6 +39,8 @@ class Intensity:
     """The values that mark pixels outside the scanned field. NaN and masks mark them too."""
     plane_rescales: tuple[Rescale, ...] | None = None
     """In place of the image's one rescale, where the planes differ in it, as in PET."""
+    channel_windows: tuple[Range | None, ...] | None = None
+    """In place of the image's one window, where the channels along C differ in it."""
     curve: Callable[[np.ndarray], np.ndarray] | None = None
     """From pixels to a brightness of 0 to 1, where the file shows them so and not in a window."""
 
@@ -46,8 +50,11 @@ class Provenance:
     """Where it came from, and what the user should know of that. Notes and caveats are clauses."""
 
     paths: tuple[Path, ...] = ()
-    history: str = ""
-    """What was done to it."""
+    digest: str = ""
+    """Of those files, where a batch has taken it."""
+    history: History = field(default_factory=History)
+    is_new: bool = False
+    """Whether a recipe has changed it since it was read."""
     notes: tuple[str, ...] = ()
     """What was left out or assumed in reading it."""
     caveats: tuple[str, ...] = ()

@@ -1,7 +1,7 @@
 """An image with what is known about it. Its planes are read only when they are needed."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -94,6 +94,27 @@ class Image:
     def plane_count(self) -> int:
         return math.prod(self.shape[: self.axes.index("Y")])
 
+    @property
+    def channel_count(self) -> int:
+        """Along C. Red, green and blue are no channels here."""
+        return self.shape[self.axes.index("C")] if "C" in self.axes else 1
+
+    @property
+    def windows(self) -> list[Range | None]:
+        """For each channel."""
+        return list(self.intensity.channel_windows or [self.window] * self.channel_count)
+
+    def channel_of(self, plane: int) -> int:
+        if "C" not in self.axes:
+            return 0
+        planes_in_a_row = math.prod(self.shape[self.axes.index("C") + 1 : self.axes.index("Y")])
+        return plane // planes_in_a_row % self.channel_count
+
+    def with_windows(self, windows: Sequence[Range | None]) -> "Image":
+        """One for each channel, or one for all."""
+        differing = tuple(windows) if len(set(windows)) > 1 else None
+        return replace(self, window=windows[0]).with_intensity(channel_windows=differing)
+
     def with_pixels(self, pixels: np.ndarray) -> "Image":
         planes = pixels.reshape(-1, *self.plane_shape)
         image = replace(self, dtype=pixels.dtype, planes=planes.__iter__)
@@ -122,22 +143,22 @@ class Image:
         rescale = self.rescale and without_offset(self.rescale)
         rescales = self.intensity.plane_rescales
         meaning: Meaning = "arbitrary" if self.intensity.meaning == "arbitrary" else "difference"
-        image = replace(self, rescale=None if rescale == (0, 1) else rescale, window=None)
+        image = replace(self, rescale=None if rescale == (0, 1) else rescale).with_windows([None])
         return image.with_intensity(
             meaning=meaning,
             plane_rescales=rescales and tuple(map(without_offset, rescales)),
             curve=None,
         )
 
-    def without_units(self, window: Range | None = None) -> "Image":
+    def without_units(self) -> "Image":
         """After a step that gave a new scale."""
-        image = replace(self, rescale=None, window=window)
+        image = replace(self, rescale=None).with_windows([None])
         return image.with_intensity(meaning="arbitrary", plane_rescales=None, curve=None)
 
     def as_8_bits(self, planes: Callable[[], Iterator[np.ndarray]]) -> "Image":
         """With these planes of 256 greys in place of its own."""
-        image = replace(self.without_units((0, 255)), dtype=np.dtype(np.uint8), planes=planes)
-        return image.with_intensity(padding=None, limits=None)
+        image = replace(self.without_units(), dtype=np.dtype(np.uint8), planes=planes)
+        return image.with_windows([(0, 255)]).with_intensity(padding=None, limits=None)
 
     def volume_axis(self, or_time: bool = False) -> int:
         """The axis along which planes belong together: Z or, if allowed and there is none, T."""

@@ -1,11 +1,12 @@
 """Between pixels and the real values that they stand for, and which pixels are outside."""
 
+import math
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fiji_enhance.arrays import Stack, extremes, limits_of, round_and_clip, to_8_bits
+from fiji_enhance.arrays import Stack, extremes, limits_of, round_and_clip
 from fiji_enhance.image.facts import Range, Rescale
 from fiji_enhance.image.model import Image
 
@@ -28,16 +29,66 @@ def is_padding(pixels: np.ndarray, padding: Range | None) -> np.ndarray | None:
     return None if padding is None else (pixels >= padding[0]) & (pixels <= padding[1])
 
 
+def nearest_pixel_range(real: Range, image: Image) -> Range:
+    """As `pixel_range`, but an end that misses a pixel value only by rounding is that value."""
+    low, high = pixel_range(real, image.rescale)
+    if image.rescale is None:
+        return low, high
+
+    def snapped(end: float) -> float:
+        with np.errstate(over="ignore"):
+            nearest = float(image.dtype.type(end) if image.dtype.kind == "f" else np.rint(end))
+        return nearest if math.isclose(nearest, end, rel_tol=1e-11, abs_tol=1e-11) else end
+
+    return snapped(low), snapped(high)
+
+
+def shortest_real_range(pixels: Range, image: Image) -> Range:
+    """With no more digits than it takes for `nearest_pixel_range` to give `pixels` back."""
+    low, high = map(float, real_range(pixels, image.rescale))
+    short = float(f"{low:.12g}"), float(f"{high:.12g}")
+    return short if nearest_pixel_range(short, image) == tuple(pixels) else (low, high)
+
+
+def inside_of(plane: np.ndarray, image: Image) -> np.ndarray:
+    """The values of one of its planes without padding, NaN, masked pixels and alpha."""
+    values = Stack.of(plane, image.channel_axis).inside_values()
+    padded = is_padding(values, image.intensity.padding)
+    return values if padded is None else values[~padded]
+
+
 def inside_values(image: Image) -> Iterator[np.ndarray]:
-    """Of each plane: the values without padding, NaN, masked pixels and alpha."""
-    for plane in image.planes():
-        values = Stack.of(plane, image.channel_axis).inside_values()
-        padded = is_padding(values, image.intensity.padding)
-        yield values if padded is None else values[~padded]
+    return (inside_of(plane, image) for plane in image.planes())
 
 
 def whole_range(image: Image) -> Range | None:
     return extremes(inside_values(image))
+
+
+@dataclass(frozen=True)
+class Extremes:
+    """The least and the largest inside value. None where there are no two different ones."""
+
+    whole: Range | None
+    of_channels: list[Range | None]
+
+    @classmethod
+    def of(cls, image: Image) -> "Extremes":
+        ends = ends_by_channel(image)
+        return cls.among(ends, [end for each in ends for end in each])
+
+    @classmethod
+    def among(cls, by_channel: list[list[float]], every: list[float]) -> "Extremes":
+        return cls(extremes([np.array(every)]), [extremes([np.array(each)]) for each in by_channel])
+
+
+def ends_by_channel(image: Image) -> list[list[float]]:
+    """The least and the largest inside value of each plane that has any."""
+    ends: list[list[float]] = [[] for _ in range(image.channel_count)]
+    for index, inside in enumerate(inside_values(image)):
+        if inside.size:
+            ends[image.channel_of(index)] += inside.min().item(), inside.max().item()
+    return ends
 
 
 def on_one_scale(image: Image) -> Image:
@@ -74,22 +125,13 @@ def on_scale_of(image: Image, other: Image, dtype: np.dtype | None = None) -> Im
             padded = is_padding(plane, image.intensity.padding)
             yield moved if padded is None else np.where(padded, plane, moved)
 
-    moved = replace(image, dtype=dtype, planes=planes, rescale=other.rescale, window=None)
-    return moved.with_intensity(limits=None)
+    moved = replace(image, dtype=dtype, planes=planes, rescale=other.rescale)
+    return moved.with_windows([None]).with_intensity(limits=None)
 
 
 def can_hold(image: Image, real: float) -> bool:
     low, high = real_range(image.intensity.limits or limits_of(image.dtype, None), image.rescale)
     return low <= real <= high
-
-
-def in_8_bits(image: Image, window: Range | None) -> Image:
-    """uint8 as it is. Otherwise `window`, in pixel values, becomes 0..255."""
-    if image.dtype == np.uint8:
-        return image
-    return image.as_8_bits(
-        lambda: (to_8_bits(plane, window, image.channel_axis) for plane in image.planes())
-    )
 
 
 def outside_of(image: Image) -> np.ndarray | None:

@@ -8,7 +8,6 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fiji_enhance._version import __version__
 from fiji_enhance.arrays import Stack
 from fiji_enhance.errors import InputError
 from fiji_enhance.image import Image, axes_for
@@ -60,7 +59,7 @@ def write(
     like
         The image that an array came from. Its axes, spacing and metadata are written too.
     description
-        What was done. It is recorded in the file. An `Image` from `enhance` knows it.
+        What was done. It is recorded in the file, after the history that the image has.
     keeps_units
         False if the values no longer mean what they did in `like`, as after an equalisation.
     overwrite
@@ -71,10 +70,11 @@ def write(
     if not keeps_units or (like is not None and image.dtype == np.uint8 and like.dtype != np.uint8):
         image = image.without_units()
     # The salt gives each DICOM series that is written a UID of its own.
-    metadata = {**image.metadata, "salt": secrets.token_hex()}
-    image = replace(image, metadata=metadata)
-    if description:
-        image = image.with_provenance(history=description)
+    history = image.provenance.history
+    if description.strip():
+        image = image.with_provenance(history=history.with_remark(description))
+    elif history.done and not isinstance(pixels, Image):
+        image = image.with_provenance(history=history.with_remark("perhaps other changes"))
     if format := formats.format_by_suffix(target):
         targets = formats.files_for(format, target)
     elif image.format == "dicom":
@@ -89,7 +89,7 @@ def write(
         if not overwrite:
             raise InputError(f"{existing} exists. Pass overwrite=True to replace it.")
     with blamed_on(target, "written"), staged(targets) as files:
-        notes = write_files(image, Target(format, targets, tuple(files)))
+        notes = write_files(image, Target(format, targets, tuple(files), secrets.token_hex()))
     note(notes, target)
 
 
@@ -106,17 +106,13 @@ def write_files(image: Image, target: Target) -> list[str]:
         if image.format == "dicom" and image.rescale and image.rescale[1] < 0:
             # MONOCHROME1 is inverted on reading, and its negative slope would undo that.
             image = replace(image, rescale=None)
-    record = f"Fiji Enhance {__version__}"
-    if history := image.provenance.history.strip():
-        record += f": {history}"
-    target = replace(target, record=record.encode("ascii", "backslashreplace").decode())
     return [*notes, *module.write(image, target)]
 
 
 def _to_image(pixels: ArrayLike | Image, like: Image | None) -> Image:
     if isinstance(pixels, Image):
         # An enhanced image knows better than `like` what its values mean.
-        if like is None or pixels.provenance.history:
+        if like is None or pixels.provenance.is_new:
             like = pixels
         return _to_image(pixels.pixels, like)
     stack = Stack.of(pixels, "auto" if like is None else None, name="pixels")

@@ -70,7 +70,8 @@ class Target:
     names: tuple[Path, ...]
     files: tuple[Path, ...]
     """The temporary files to fill. They get their `names` once they are whole."""
-    record: str = ""
+    salt: str
+    """Equal salts give the files of a DICOM series one new series UID."""
     """The program and what it did, to be stored in the file."""
 
 

@@ -7,13 +7,16 @@ from typing import Any
 import numpy as np
 
 from fiji_enhance.errors import InputError
-from fiji_enhance.image import Geometry, Image, valid_spacing
+from fiji_enhance.image import Geometry, Image, Provenance, valid_spacing
 from fiji_enhance.image.geometry import affine_of, steps_and_origin
+from fiji_enhance.image.history import History
 from fiji_enhance.image.values import in_real_values
 from fiji_enhance.io.atomic import under_their_names
 from fiji_enhance.io.formats import Target
 from fiji_enhance.io.source import Source
 from fiji_enhance.limits import check_pixel_count
+
+_RECORD_KEY = "FijiEnhance"
 
 
 def _itk() -> Any:
@@ -65,6 +68,7 @@ def open_image(source: Source) -> Image:
     spacing = valid_spacing(*reversed(stored.GetSpacing()[:spatial_axes]))
     # MetaImage cannot say that a step is unknown, and then has 1.
     has_time_step = "T" in kept and stored.GetSpacing()[3] != 1
+    record = stored.GetMetaData(_RECORD_KEY) if stored.HasMetaDataKey(_RECORD_KEY) else ""
     return Image.holding(
         pixels,
         "".join(kept),
@@ -72,6 +76,7 @@ def open_image(source: Source) -> Image:
         spacing=spacing,
         unit="mm",
         geometry=Geometry(affine, stored.GetSpacing()[3] if has_time_step else None),
+        provenance=Provenance(history=History.found_in(record)),
     )
 
 
@@ -98,7 +103,7 @@ def write(image: Image, target: Target) -> list[str]:
     stored.SetSpacing(lengths.tolist())
     stored.SetDirection((steps.T / lengths).ravel().tolist())
     stored.SetOrigin(origin.tolist())
-    stored.SetMetaData("FijiEnhance", " ".join(target.record.split())[:400])
+    stored.SetMetaData(_RECORD_KEY, " ".join(image.provenance.history.record().split())[:400])
     with under_their_names(target.names, target.files) as path:
         itk.WriteImage(stored, str(path), imageIO="MetaImageIO")
     if image.geometry.affine is None and dimensions > 2:

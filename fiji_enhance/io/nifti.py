@@ -11,8 +11,9 @@ import nibabel
 import numpy as np
 
 from fiji_enhance.errors import InputError
-from fiji_enhance.image import MILLIMETRES, Geometry, Image, valid_spacing
+from fiji_enhance.image import MILLIMETRES, Geometry, Image, Provenance, valid_spacing
 from fiji_enhance.image.geometry import affine_of
+from fiji_enhance.image.history import History, is_record
 from fiji_enhance.io.formats import Target
 from fiji_enhance.io.losses import tilt_notes
 from fiji_enhance.io.source import Source
@@ -95,7 +96,15 @@ def _place_and_time(header: Any) -> dict[str, Any]:
         "unit": _UNITS.get(length),
         "geometry": Geometry(affine, time_step=step),
         "metadata": {"nifti": header},
+        "provenance": Provenance(
+            history=History.found_in("\n".join(map(_comment, header.extensions)))
+        ),
     }
+
+
+def _comment(extension: Any) -> str:
+    is_comment = extension.get_code() == nibabel.nifti1.extension_codes.code["comment"]
+    return str(extension.content.decode("latin-1")) if is_comment else ""
 
 
 def write(image: Image, target: Target) -> list[str]:
@@ -105,7 +114,7 @@ def write(image: Image, target: Target) -> list[str]:
             "Write TIFF instead."
         )
     notes = []
-    record = target.record.encode()
+    record = image.provenance.history.record().encode()
     if "nifti" in image.metadata:
         header = image.metadata["nifti"].copy()
     else:
@@ -118,7 +127,9 @@ def write(image: Image, target: Target) -> list[str]:
     header.set_slope_inter(slope, offset)
     if image.intensity.meaning != "original":
         header["cal_min"] = header["cal_max"] = 0
-    header["descrip"] = header["descrip"].item() or record[:79]
+    if not header["descrip"].item() or is_record(header["descrip"].item().decode("latin-1")):
+        header["descrip"] = record[:79]
+    header.extensions[:] = [each for each in header.extensions if not is_record(_comment(each))]
     header.extensions.append(nibabel.nifti1.Nifti1Extension("comment", record))
     header.set_data_offset(0)  # so that it is computed again
     header.is_single = len(target.files) == 1

@@ -7,8 +7,9 @@ import nrrd
 import numpy as np
 
 from fiji_enhance.errors import InputError
-from fiji_enhance.image import MILLIMETRES, Geometry, Image, valid_spacing
+from fiji_enhance.image import MILLIMETRES, Geometry, Image, Provenance, valid_spacing
 from fiji_enhance.image.geometry import affine_of, steps_and_origin, unit_named
+from fiji_enhance.image.history import History
 from fiji_enhance.image.values import in_real_values
 from fiji_enhance.io.atomic import under_their_names
 from fiji_enhance.io.formats import Target
@@ -43,6 +44,7 @@ def open_image(source: Source) -> Image:
     fields = _geometry(header, [stored_axes.index(axis) for axis in "XYZ" if axis in sizes])
     if fields["spacing"] and "Z" not in kept:
         fields["spacing"] = fields["spacing"][-2:]
+    fields["provenance"] = Provenance(history=History.found_in(header.get(_RECORD_KEY)))
     return Image.holding(pixels, kept, format=source.format, metadata={"nrrd": header}, **fields)
 
 
@@ -110,7 +112,7 @@ def write(image: Image, target: Target) -> list[str]:
     header |= {
         "kinds": [kinds.get(axis, "domain") for axis in axes],
         "encoding": "gzip" if target.format == "nrrd" else "raw",
-        _RECORD_KEY: " ".join(target.record.split()),
+        _RECORD_KEY: " ".join(image.provenance.history.record().split()),
     }
     for key in ("modality", "measurement frame", "content"):
         if key in original:

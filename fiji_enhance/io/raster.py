@@ -15,7 +15,8 @@ from PIL.JpegImagePlugin import JpegImageFile
 from PIL.PngImagePlugin import PngImageFile
 
 from fiji_enhance.errors import InputError
-from fiji_enhance.image import Image, valid_spacing
+from fiji_enhance.image import Image, Provenance, valid_spacing
+from fiji_enhance.image.history import History
 from fiji_enhance.io import appearance
 from fiji_enhance.io.formats import Target
 from fiji_enhance.io.losses import with_rescale_noted
@@ -77,6 +78,7 @@ def open_image(source: Source) -> Image:
     elif not gray:
         shape += (3,)
     spacing = valid_spacing(*(25.4 / dots for dots in dpi)) if all(dpi) else None
+    record = info.get("Software") if format == "png" else info.get("comment", b"").decode("latin-1")
     profile = None if mode == "CMYK" else info.get("icc_profile")
     return Image(
         shape,
@@ -87,6 +89,7 @@ def open_image(source: Source) -> Image:
         spacing=spacing,
         unit="mm" if spacing else None,
         metadata={"icc_profile": profile, "gamma": info.get("gamma"), "gray": gray},
+        provenance=Provenance(history=History.found_in(record)),
     )
 
 
@@ -114,7 +117,7 @@ def write(image: Image, target: Target) -> list[str]:
     (plane,) = image.planes()
     (file,) = target.files
     format = target.format
-    record, notes = with_rescale_noted(image, target.record, format.upper())
+    record, notes = with_rescale_noted(image, image.provenance.history.record(), format.upper())
     if plane.dtype == np.uint16 and image.format != format and plane.max() < 2**14:
         notes.append(
             "most viewers show these 16 bits nearly black: for a figure, add --window auto"

@@ -77,7 +77,7 @@ def open_image(source: Source) -> Image:
         format="sequence",
         metadata={},
         window=None,
-    ).with_intensity(curve=None)
+    ).with_intensity(curve=None, channel_windows=None)
     if len(set(np.diff(varying[0]))) > 1:
         gaps = "its numbers have gaps, so files may be missing"
         stack = stack.with_provenance(notes=(*first.provenance.notes, gaps))

@@ -23,7 +23,7 @@ class Metric:
 
     @property
     def explanation(self) -> str:
-        return inspect.getdoc(self.formula) or ""
+        return inspect.getdoc(inspect.unwrap(self.formula)) or ""
 
     @property
     def compares(self) -> bool:

@@ -3,8 +3,9 @@
 import math
 import numbers
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -34,9 +35,26 @@ def _write_number(number: float) -> str:
     return repr(float(number)).removesuffix(".0")
 
 
+OWN_WINDOW = "window"
+
+
+class PerChannel(tuple[Any, ...]):
+    """An option's value for each channel of an image. In text, slashes part them."""
+
+    @classmethod
+    def of(cls, values: Sequence[Any]) -> Any:
+        """Just the value, where all are the same."""
+        return values[0] if len(set(values)) == 1 else cls(values)
+
+
 @dataclass(frozen=True)
 class Kind:
     help: str
+    rules: ClassVar[tuple[str, ...]] = ()
+    """Words that a recipe takes in place of a value, and turns into one for each channel."""
+
+    def is_rule(self, value: Any) -> bool:
+        return isinstance(value, str) and value in self.rules
 
     @property
     def allowed(self) -> str:
@@ -210,6 +228,13 @@ class Interval(_Numbers):
 
     def _fits(self, values: tuple[float, ...]) -> bool:
         return len(values) == 2 and values[0] < values[1]
+
+
+@dataclass(frozen=True)
+class ValueInterval(Interval):
+    """Of an image's values, so that its window can stand for it."""
+
+    rules = (OWN_WINDOW,)
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,15 @@
 from typing import Annotated, Literal
 
 from fiji_enhance.limits import MAX_RADIUS
-from fiji_enhance.parameters.kinds import Axis, Choice, Flag, Integer, Interval, VoxelSize
+from fiji_enhance.parameters.kinds import (
+    Axis,
+    Choice,
+    Flag,
+    Integer,
+    Interval,
+    ValueInterval,
+    VoxelSize,
+)
 from fiji_enhance.parameters.signatures import Parameter
 
 Radius = Annotated[
@@ -25,7 +33,7 @@ Connectivity = Annotated[
 ]
 ValueRange = Annotated[
     tuple[float, float] | None,
-    Interval("Clip the result to low,high. Default: the limits of the pixel type."),
+    ValueInterval("Clip the result to low,high. Default: the limits of the pixel type."),
 ]
 Color = Annotated[
     str,
@@ -41,6 +49,7 @@ ChannelAxis = Annotated[
 ]
 CHANNEL_AXIS = Parameter("channel_axis", Axis(""), "auto")
 WINDOW = Parameter("window", Interval(""), None)
+RESULT_RANGE = Parameter("result_range", Interval(""), None)
 Volume = Annotated[bool, Flag("Treat the stack as one 3-D volume, not slice by slice.")]
 Spacing = Annotated[
     tuple[float, float, float] | None,

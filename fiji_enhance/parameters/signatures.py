@@ -7,7 +7,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, ParamSpec, TypeVar
 
-from fiji_enhance.parameters.kinds import Axis, Kind
+from fiji_enhance.errors import InputError
+from fiji_enhance.parameters.kinds import Axis, Kind, PerChannel
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -28,14 +29,31 @@ class Parameter:
             return None
         return self.kind.check(self.name, value)
 
+    @property
+    def allowed(self) -> str:
+        """As text, where rules may stand too."""
+        return ", or ".join([self.kind.allowed, *self.kind.rules])
+
     def parse(self, text: str) -> Any:
         """Where the default is None, an empty text and "auto" stand for it."""
-        if self.default is None and text.strip().lower() in ("", "auto"):
+        word = text.strip().lower()
+        if self.kind.is_rule(word):
+            return word
+        if self.kind.rules and "/" in text and not any(rule in word for rule in self.kind.rules):
+            return PerChannel.of([self.parse(part) for part in text.split("/")])
+        if self.default is None and word in ("", "auto"):
             return None
-        return self.kind.parse(self.name, text)
+        try:
+            return self.kind.parse(self.name, text)
+        except InputError as error:
+            raise InputError(str(error).replace(self.kind.allowed, self.allowed, 1)) from None
 
     def format(self, value: Any) -> str:
-        return "auto" if value is None else self.kind.format(value)
+        if isinstance(value, PerChannel):
+            return "/".join(map(self.format, value))
+        if value is None:
+            return "auto"
+        return str(value) if self.kind.is_rule(value) else self.kind.format(value)
 
 
 def parameters_of(function: Callable[..., Any]) -> dict[str, Parameter]:

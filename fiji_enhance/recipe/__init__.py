@@ -1,6 +1,7 @@
-"""How an operator meets an image. Files, Fiji, studies and `enhance` all come through here."""
+"""What is done to an image. Python, files, Fiji, tuning and studies all come through here."""
 
-from fiji_enhance.recipe.application import Recipe
+from fiji_enhance.recipe.chain import Recipe
 from fiji_enhance.recipe.enhancing import enhance
+from fiji_enhance.recipe.step import Step
 
-__all__ = ["Recipe", "enhance"]
+__all__ = ["Recipe", "Step", "enhance"]

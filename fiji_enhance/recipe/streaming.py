@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from fiji_enhance.arrays import limits_of, to_8_bits, value_planes
+from fiji_enhance.catalog import Operator
 from fiji_enhance.image import Image
 from fiji_enhance.image.values import is_padding
 from fiji_enhance.limits import check_pixel_count
@@ -25,35 +26,48 @@ Read = Callable[[], Iterable[Masked]]
 
 @dataclass(frozen=True)
 class PlaneStream:
-    function: Callable[..., np.ndarray]
-    arguments: dict[str, Any]
+    operator: Operator
+    arguments: list[dict[str, Any]]
+    """For each channel."""
     image: Image
     mask: Image | None
-    counts_pixels: bool
-    gives_8_bits: bool
 
     def planes(self) -> Iterator[np.ndarray]:
-        image, area = self.image, math.prod(self.image.plane_shape[:2])
+        image, counts_pixels = self.image, self.operator.counts_pixels
+        area = math.prod(image.plane_shape[:2])
         few = max(1, _PIXELS_AT_A_TIME // area)
-        if not self.arguments.get("volume"):
-            for pixels, mask in _groups(self._masked_planes, few):
-                yield from self._enhance(pixels, pixels, mask)
+        if not self.arguments[0].get("volume"):
+            few = 1 if self._channels_differ() else few
+            for number, (pixels, mask) in enumerate(_groups(self._masked_planes, few)):
+                yield from self._enhance(pixels, pixels, mask, number * few)
             return
-        axis = image.volume_axis(or_time=self.counts_pixels)
+        axis = image.volume_axis(or_time=counts_pixels)
         depth = image.shape[axis]
         channels = math.prod(image.shape[axis + 1 : image.axes.index("Y")])
-        if not self.counts_pixels:
+        if not counts_pixels:
             check_pixel_count(depth * area, "The volume")
-        slices = few if self.counts_pixels else depth
+        slices = few if counts_pixels else depth
         if depth * channels == image.plane_count:
-            yield from self._volumes(self._masked_planes, depth, channels, slices)
+            yield from self._volumes(self._masked_planes, 0, depth, channels, slices)
             return
         planes = self._masked_planes()  # of several time points: one at a time is held
-        while held := list(itertools.islice(planes, depth * channels)):
-            yield from self._volumes(held.__iter__, depth, channels, slices)
+        for first in range(0, image.plane_count, depth * channels):
+            held = list(itertools.islice(planes, depth * channels))
+            yield from self._volumes(held.__iter__, first, depth, channels, slices)
+        next(planes, None)  # at its end, a reader checks that the file was whole
 
-    def _volumes(self, read: Read, depth: int, channels: int, slices: int) -> Iterator[np.ndarray]:
-        """Those of all channels, whose planes alternate, `slices` at a time."""
+    def _channels_differ(self) -> bool:
+        first, *others = self.arguments
+        return any(
+            other.keys() != first.keys()
+            or any(other[k] is not first[k] and other[k] != first[k] for k in first)
+            for other in others
+        )
+
+    def _volumes(
+        self, read: Read, first: int, depth: int, channels: int, slices: int
+    ) -> Iterator[np.ndarray]:
+        """Of all channels, whose planes alternate from plane `first` on, `slices` at a time."""
 
         def pieces(channel: int) -> Iterator[Masked]:
             return _groups(lambda: itertools.islice(read(), channel, None, channels), slices)
@@ -61,8 +75,9 @@ class PlaneStream:
         def enhanced(channel: int) -> Iterator[np.ndarray]:
             whole = LongVolume(depth, partial(pieces, channel))
             for number, (pixels, mask) in enumerate(pieces(channel)):
-                piece = Piece(pixels, number * slices, whole) if self.counts_pixels else pixels
-                yield from self._enhance(piece, pixels, mask)
+                in_pieces = self.operator.counts_pixels
+                subject = Piece(pixels, number * slices, whole) if in_pieces else pixels
+                yield from self._enhance(subject, pixels, mask, first + channel)
 
         for planes in zip(*map(enhanced, range(channels)), strict=True):
             yield from planes
@@ -72,36 +87,39 @@ class PlaneStream:
         masks: Iterable[np.ndarray | None] = itertools.repeat(None, image.plane_count)
         if mask is not None:
             masks = mask.planes()
-            if self.counts_pixels:
+            if self.operator.counts_pixels:
                 grays = (value_planes(plane, mask.channel_axis) for plane in mask.planes())
                 masks = (np.ma.filled((gray > 0) | (gray < 0), False) for gray in grays)
             if mask.plane_count == 1:
                 masks = itertools.repeat(next(iter(masks)), image.plane_count)
         for plane, beside in zip(image.planes(), masks, strict=True):
             if (
-                self.counts_pixels
+                self.operator.counts_pixels
                 and (padded := is_padding(plane, image.intensity.padding)) is not None
             ):
                 beside = ~padded if beside is None else beside & ~padded
             yield plane, beside
 
     def _enhance(
-        self, subject: np.ndarray | Piece, pixels: np.ndarray, mask: np.ndarray | None
+        self, subject: np.ndarray | Piece, pixels: np.ndarray, mask: np.ndarray | None, first: int
     ) -> np.ndarray:
+        """`first` is the number of a plane in the image that is of their channel."""
         stop_if_asked()
-        image, span = self.image, self.arguments.get("value_range")
+        image, operator = self.image, self.operator
+        arguments = self.arguments[image.channel_of(first)]
+        span = arguments.get("value_range")
         uncounted = mask is not None and subject is pixels and not mask.any()
-        if self.counts_pixels and (uncounted or (span is None and not self.gives_8_bits)):
-            return to_8_bits(pixels, span, image.channel_axis) if self.gives_8_bits else pixels
-        result = self.function(
-            subject, **self.arguments, **({} if mask is None else {"mask": mask})
-        )
-        if self.gives_8_bits:
+        if operator.counts_pixels and (uncounted or (span is None and not operator.gives_8_bits)):
+            return to_8_bits(pixels, span, image.channel_axis) if operator.gives_8_bits else pixels
+        result = operator.function(subject, **arguments, **({} if mask is None else {"mask": mask}))
+        padded = is_padding(pixels, image.intensity.padding)
+        if operator.gives_8_bits:
+            if padded is not None and not operator.counts_pixels:
+                return np.where(padded, np.uint8(0), result)  # as a viewer shows it
             return result
         if image.intensity.limits is not None:
             ends = map(result.dtype.type, limits_of(result.dtype, image.intensity.limits))
             np.clip(result, *ends, out=result)  # far faster to bounds of the same type
-        padded = is_padding(pixels, image.intensity.padding)
         if image.intensity.padding is not None and padded is not None:
             # What lands on a padding value would vanish, so it moves to the nearest other one.
             low, high = image.intensity.padding

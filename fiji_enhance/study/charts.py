@@ -18,6 +18,7 @@ from fiji_enhance.study.pictures import Example
 from fiji_enhance.study.summaries import by_method, finite_values
 
 _BLUE, _GRAY, _ORANGE = "#0072b2", "#9aa0a6", "#d55e00"
+_YELLOW = "#f0e442"
 _MARKERS = "os^DvP*"
 _INCHES = 7.1
 _SURFACE_SIDE, _DETAIL_SIDE = 64, 128
@@ -106,8 +107,14 @@ def rec_against_psnr(summary: Sequence[Row], sweep: Sequence[Row], parameter: st
 
 
 def side_by_side(example: Example) -> Figure:
-    """Each method's whole plane, over a detail in which every pixel shows."""
-    count = len(example.pictures)
+    """Each method's whole plane, over a detail in which every pixel shows. A mask is outlined."""
+    panels = {
+        label: [example.overviews[label], _middle(picture, _DETAIL_SIDE)]
+        for label, picture in example.pictures.items()
+    }
+    if example.guide is not None:
+        panels["the guide"] = [example.guide]
+    count = len(panels)
     columns = count if count <= 5 else math.ceil(count / math.ceil(count / 5))
     rows = math.ceil(count / columns)
     height, width = example.overviews[ORIGINAL].shape[:2]
@@ -116,8 +123,8 @@ def side_by_side(example: Example) -> Figure:
         figsize=(side * columns, rows * (side * sum(shares) + 0.35)), layout="constrained"
     )
     grid = figure.add_gridspec(2 * rows, columns, height_ratios=shares * rows)
-    for index, (label, picture) in enumerate(example.pictures.items()):
-        for place, shown in enumerate((example.overviews[label], _middle(picture, _DETAIL_SIDE))):
+    for index, (label, pictures) in enumerate(panels.items()):
+        for place, shown in enumerate(pictures):
             axes = figure.add_subplot(grid[index // columns * 2 + place, index % columns])
             axes.imshow(
                 shown,
@@ -126,9 +133,18 @@ def side_by_side(example: Example) -> Figure:
                 vmax=255,
                 interpolation="nearest" if place else "antialiased",
             )
+            if place == 0 and example.region is not None and label in example.pictures:
+                _outline(axes, example.region)
             axes.set_axis_off()
             axes.set_title(_short(label) if place == 0 else "")
     return figure
+
+
+def _outline(axes: Any, region: np.ndarray) -> None:
+    """In a frame, so that a region that touches the border is closed."""
+    rows, columns = (np.arange(-1, size + 1) for size in region.shape)
+    if region.any():
+        axes.contour(columns, rows, np.pad(region, 1), [0.5], colors=_YELLOW, linewidths=0.6)
 
 
 def _middle(picture: np.ndarray, side: int) -> np.ndarray:

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from fiji_enhance.batch.claiming import claim_folder
 from fiji_enhance.batch.executors import execute
 from fiji_enhance.batch.inputs import Inputs, find_inputs
+from fiji_enhance.batch.pairing import Partner, lies_in, partners
 from fiji_enhance.batch.pipeline import Watch
 from fiji_enhance.errors import InputError
 from fiji_enhance.image import Image, Range
@@ -23,10 +24,9 @@ from fiji_enhance.notes import note
 from fiji_enhance.paths import user_path
 from fiji_enhance.study import summaries
 from fiji_enhance.study.design import Design, Methods, PathText
+from fiji_enhance.study.grids import Sweep
 from fiji_enhance.study.measuring import Measure, Measured
-from fiji_enhance.study.pairing import partners
 from fiji_enhance.study.summaries import Comparison
-from fiji_enhance.study.variants import Sweep
 
 Subject = PathText | ArrayLike | Image
 _FILES = ("metrics.csv", "summary.csv", "wilcoxon.csv", "sweep.csv", "report.html", "manuscript")
@@ -43,6 +43,7 @@ def compare(
     sweep: Sweep | None = None,
     guide: PathText | None = None,
     results: Mapping[str, PathText] | None = None,
+    result_ranges: Mapping[str, Range] | None = None,
     window: Range | None = None,
     mask: PathText | None = None,
     per_slice: bool = False,
@@ -56,16 +57,21 @@ def compare(
     inputs
         Files, folders, patterns, arrays or images.
     methods
-        As in ``"mgrth,gr-mmce:scales=4,he"``. In a list, or in a dict by name, a method may also be
-        a function from an array to an array.
+        As in ``"mgrth,gr-mmce:scales=4+clahe,he"``. In a list, or in a dict by name, a method may
+        also be a `Recipe`, or a function from an array to an array.
     output
         A folder for the CSV files and ``report.html``. Without it, nothing is written.
     preset
         A paper whose methods and metrics are the defaults.
     sweep
         As in ``{"scales": range(2, 21), "weight": [0.25, 0.5]}``. Curves run along the first.
+    guide
+        For a guided method: one image for all, or a folder whose images are paired by name.
     results
         By name, folders with another tool's results. They come before `methods`.
+    result_ranges
+        By the name of a function or of `results`: its values (low, high) that span the scale.
+        Without them they are guessed, and a note says how.
     window
         The range, in real units, on which all is enhanced and measured.
     mask
@@ -87,6 +93,7 @@ def compare(
         sweep=sweep,
         guide=guide,
         results=results,
+        result_ranges=result_ranges,
         window=window,
         mask=mask,
         per_slice=per_slice,
@@ -131,12 +138,11 @@ def run_study(
 
 def _jobs(design: Design, found: Inputs, arrays: Sequence[Any]) -> list[Measure]:
     folders = {label: each for label, each in design.entrants.items() if isinstance(each, Path)}
-    theirs = {place.resolve() for place in (*folders.values(), design.mask) if place}
+    theirs = [
+        place for place in (*folders.values(), design.mask, design.guide) if isinstance(place, Path)
+    ]
     images = [
-        each
-        for image in found.images
-        if theirs.isdisjoint([image.source.paths[0], *image.source.paths[0].parents])
-        for each in image.apart()
+        each for image in found.images if not lies_in(image, theirs) for each in image.apart()
     ]
     uses = Counter(image.name for image in images)
     subjects: list[tuple[Source | Image, str]] = [
@@ -154,7 +160,8 @@ def _jobs(design: Design, found: Inputs, arrays: Sequence[Any]) -> list[Measure]
         label: partners(folder, stems, f"The result of {label}")
         for label, folder in folders.items()
     }
-    masks = design.mask and partners(design.mask, stems, "Its mask")
+    masks = _partners(design.mask, stems, "Its mask")
+    guides = _partners(design.guide if design.takes_guide else None, stems, "Its guide")
     wanted = max(1, min(3, _PICTURES_IN_A_REPORT // (len(design.entrants) + 1)))
     examples = {len(subjects) * turn // wanted for turn in range(wanted)}
     return [
@@ -163,11 +170,18 @@ def _jobs(design: Design, found: Inputs, arrays: Sequence[Any]) -> list[Measure]
             name,
             design,
             {label: each[index] for label, each in results.items()},
-            masks[index] if masks else None,
+            masks[index],
+            guides[index],
             index in examples,
         )
         for index, (subject, name) in enumerate(subjects)
     ]
+
+
+def _partners(
+    given: Partner | Path | None, stems: list[list[str]], what: str
+) -> Sequence[Partner | None]:
+    return partners(given, stems, what) if isinstance(given, Path) else [given] * len(stems)
 
 
 def _save(design: Design, comparison: Comparison, measured: list[Measured], folder: Path) -> None:

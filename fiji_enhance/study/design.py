@@ -9,24 +9,24 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fiji_enhance.batch.file_recipe import FileRecipe
+from fiji_enhance.batch.pairing import Partner, one_for_all
 from fiji_enhance.errors import InputError
 from fiji_enhance.image import Range
-from fiji_enhance.io.discovery import single_source
-from fiji_enhance.io.source import Source
 from fiji_enhance.metrics.registry import METRICS, metric_name
-from fiji_enhance.parameters.shared import WINDOW
+from fiji_enhance.parameters.shared import RESULT_RANGE, WINDOW
 from fiji_enhance.paths import user_path
-from fiji_enhance.recipe import Recipe
+from fiji_enhance.recipe import Recipe, Step
+from fiji_enhance.recipe.chain import parse_recipes, to_compare
+from fiji_enhance.study.grids import Point, Sweep, swept
 from fiji_enhance.study.presets import Preset, preset_named
-from fiji_enhance.study.variants import Sweep, Variant, parse_variant, parse_variants, swept
 
 ORIGINAL = "original"
 PathText = str | os.PathLike[str]
 Function = Callable[[np.ndarray], ArrayLike]
-Methods = str | Function | Sequence[str | Function] | Mapping[str, str | Function]
-Entrant = Variant | Function | Path
-"""One of our methods, the user's function, or a folder of another tool's results."""
+Method = str | Recipe | Function
+Methods = Method | Sequence[Method] | Mapping[str, Method]
+Entrant = Recipe | Function | Path
+"""A recipe of our methods, the user's function, or a folder of another tool's results."""
 
 
 @dataclass(frozen=True)
@@ -34,14 +34,17 @@ class Design:
     entrants: dict[str, Entrant]
     """By label. The first is tested against the others."""
     metrics: list[str]
-    sweep_points: list[Variant]
+    sweep_points: list[Point]
     swept_parameters: list[str]
-    guide: Source | None
+    guide: Partner | Path | None
+    """One for all images, or a folder to pair by name."""
     gray: bool
     preset: Preset | None
     window: Range | None
     mask: Path | None
     per_slice: bool
+    result_ranges: dict[str, Range]
+    """By label, the values of a function's or a folder's results that span the scale."""
 
     @classmethod
     def of(
@@ -53,6 +56,7 @@ class Design:
         sweep: Sweep | None = None,
         guide: PathText | None = None,
         results: Mapping[str, PathText] | None = None,
+        result_ranges: Mapping[str, Range] | None = None,
         window: Range | None = None,
         mask: PathText | None = None,
         per_slice: bool = False,
@@ -67,43 +71,51 @@ class Design:
             (label, user_path(folder).absolute()) for label, folder in (results or {}).items()
         ]
         entrants = _by_label([*folders, *([] if methods is None else _labelled(methods))])
-        variants = [each for each in entrants.values() if isinstance(each, Variant)]
+        recipes = [each for each in entrants.values() if isinstance(each, Recipe)]
+        for recipe in recipes:
+            recipe.check([] if guide is None else ["guide"])
+        for label in result_ranges or {}:
+            if isinstance(entrants.get(label), Recipe | None):
+                raise InputError(f"A result range is given for {label}, which names no results.")
         names = metrics.split(",") if isinstance(metrics, str) else metrics
-        design = cls(
+        guides = None if guide is None else user_path(guide).absolute()
+        steps = [step for recipe in recipes for step in recipe.steps]
+        return cls(
             entrants,
             list(dict.fromkeys(map(metric_name, names or (paper.metrics if paper else METRICS)))),
-            swept(variants, sweep or {}),
+            swept(recipes, sweep or {}),
             list(sweep or {}),
-            None if guide is None else single_source(user_path(guide).absolute()),
-            bool(paper and paper.gray) or any(v.options.get("color") == "gray" for v in variants),
+            guides and (one_for_all(guides, "Its guide") or guides),
+            bool(paper and paper.gray) or any(s.options.get("color") == "gray" for s in steps),
             paper,
             WINDOW.check(window),
             None if mask is None else user_path(mask).absolute(),
             per_slice,
+            {label: RESULT_RANGE.check(ends) for label, ends in (result_ranges or {}).items()},
         )
-        for variant in variants:
-            design.recipe(variant).check()
-        return design
 
     @property
-    def variants(self) -> dict[str, Variant]:
-        return {label: each for label, each in self.entrants.items() if isinstance(each, Variant)}
+    def recipes(self) -> dict[str, Recipe]:
+        return {label: each for label, each in self.entrants.items() if isinstance(each, Recipe)}
 
     @property
-    def guided(self) -> Variant | None:
-        """With a guided method, all start from its 8-bit window, as in the CMGE paper."""
-        return next((v for v in self.variants.values() if Recipe(v.method).gives_8_bits), None)
+    def steps(self) -> list[Step]:
+        return [step for recipe in self.recipes.values() for step in recipe.steps]
 
-    def recipe(self, variant: Variant) -> FileRecipe:
-        guided = "guide" in variant.operator.parameters
-        second_images = {"guide": self.guide} if self.guide and guided else {}
-        return FileRecipe(Recipe(variant.method, variant.options), second_images)
+    @property
+    def step_to_8_bits(self) -> Step | None:
+        """If there is one, all methods start from its window, as in the CMGE paper."""
+        return next((step for step in self.steps if step.operator.gives_8_bits), None)
+
+    @property
+    def takes_guide(self) -> bool:
+        return any("guide" in recipe.second_images for recipe in self.recipes.values())
 
 
 def _labelled(methods: Methods) -> list[tuple[str, Entrant]]:
     def entrant(method: object) -> Entrant:
-        if isinstance(method, str):
-            return parse_variant(method)
+        if isinstance(method, str | Recipe):
+            return to_compare(method)
         if callable(method):
             return method
         raise InputError(f"A method is a text or a function, not {type(method).__name__}.")
@@ -112,12 +124,12 @@ def _labelled(methods: Methods) -> list[tuple[str, Entrant]]:
         return [(str(label), entrant(method)) for label, method in methods.items()]
     listed = [methods] if callable(methods) else methods
     every = (
-        parse_variants(listed)
+        parse_recipes(listed)
         if isinstance(listed, str)
         else [entrant(each) for each in listed if each != ""]
     )
     return [
-        (each.label if isinstance(each, Variant) else getattr(each, "__name__", "function"), each)
+        (str(each) if isinstance(each, Recipe) else getattr(each, "__name__", "function"), each)
         for each in every
     ]
 

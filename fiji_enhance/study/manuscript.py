@@ -14,6 +14,9 @@ from fiji_enhance.metrics.registry import METRICS
 from fiji_enhance.study.measuring import Row
 
 FIGURES = ("side-by-side", "distributions", "rec-against-psnr", "sweeps", "histograms")
+# The text of an article is 345 points wide.
+_METHOD_POINTS, _FIGURES_POINTS, _NOTE_POINTS = 70, 268, 300
+_POINTS_A_LETTER = 4.0
 _FOR_TEX = {
     "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}",
     "±": r"$\pm$", "<": "$<$", ">": "$>$", "|": "$|$", "[": "{[}", "*": "{*}",
@@ -28,33 +31,24 @@ def mean_and_sd(row: Row, metric: str) -> str:
 
 
 def write_manuscript_files(
-    folder: Path, summary: Sequence[Row], metrics: Sequence[str], figures: Mapping[str, Figure]
+    folder: Path,
+    summary: Sequence[Row],
+    metrics: Sequence[str],
+    figures: Mapping[str, Figure],
+    cautions: Mapping[str, Sequence[str]],
 ) -> None:
-    table = [
-        {
-            "Method": row["method"],
-            **{METRICS[name].label: mean_and_sd(row, name) for name in metrics},
-        }
-        for row in summary
+    """`cautions` are by method, and under "" those that hold for the whole table."""
+    methods = [row["method"] for row in summary]
+    columns = {METRICS[name].label: [mean_and_sd(row, name) for row in summary] for name in metrics}
+    rows: list[Row] = [
+        {"Method": method, **{head: _as_number(cells[n]) for head, cells in columns.items()}}
+        for n, method in enumerate(methods)
     ]
-    write_csv(
-        folder / "table.csv",
-        [{k: _as_number(v) if k != "Method" else v for k, v in row.items()} for row in table],
-    )
-    head, *lines = (
-        " & ".join(map(_as_tex, cells)) + r" \\" for cells in [table[0], *map(dict.values, table)]
-    )
-    tex = [
-        rf"\begin{{tabular}}{{l{'r' * len(metrics)}}}",
-        r"\hline",
-        head,
-        r"\hline",
-        *lines,
-        r"\hline",
-        r"\end{tabular}",
-        "",
-    ]
-    write_text(folder / "table.tex", "\n".join(tex))
+    if any(cautions.values()):
+        for row in rows:
+            row["Caution"] = "; ".join([*cautions.get(row["Method"], []), *cautions.get("", [])])
+    write_csv(folder / "table.csv", rows)
+    write_text(folder / "table.tex", _tex_table(methods, columns, cautions))
     for name in FIGURES:
         for kind in ("pdf", "png"):
             if name in figures:
@@ -63,6 +57,49 @@ def write_manuscript_files(
                 )
             else:
                 (folder / f"{name}.{kind}").unlink(missing_ok=True)  # an earlier study's
+
+
+def _tex_table(
+    methods: list[str], columns: dict[str, list[str]], cautions: Mapping[str, Sequence[str]]
+) -> str:
+    """It needs no package, and fits LaTeX's article: further metrics go into blocks below."""
+    clauses = list(dict.fromkeys(each for method in methods for each in cautions.get(method, [])))
+
+    def name_of(method: str) -> str:
+        name = re.sub(r"[:+=]", r"\g<0>\\allowbreak{}", _as_tex(method))
+        marks = ",".join(str(clauses.index(each) + 1) for each in cautions.get(method, []))
+        return rf"\raggedright {name}" + (f"$^{{({marks})}}$" if marks else "")
+
+    blocks = _blocks(columns)
+    across = max(map(len, blocks))
+    lines = [
+        r"{\footnotesize\setlength{\tabcolsep}{3pt}%",
+        rf"\begin{{tabular}}{{p{{{_METHOD_POINTS}pt}}{'r' * across}}}",
+    ]
+    for heads in blocks:
+        lines += [r"\hline", " & ".join(["Method", *map(_as_tex, heads)]) + r" \\", r"\hline"]
+        for n, method in enumerate(methods):
+            cells = [_as_tex(columns[head][n]) for head in heads]
+            lines.append(" & ".join([name_of(method), *cells]) + r" \\")
+    lines.append(r"\hline")
+    notes = [f"$^{{({n})}}$ {_as_sentence(clause)}" for n, clause in enumerate(clauses, start=1)]
+    for note in [*notes, *map(_as_sentence, cautions.get("", []))]:
+        lines.append(
+            rf"\multicolumn{{{across + 1}}}{{p{{{_NOTE_POINTS}pt}}}}{{\raggedright {note}}} \\"
+        )
+    return "\n".join([*lines, r"\end{tabular}}", ""])
+
+
+def _blocks(columns: dict[str, list[str]]) -> list[list[str]]:
+    """The heads, in rows of as many as fit. Blocks share their columns, so the widest counts."""
+    letters = max(len(text) for head, cells in columns.items() for text in (head, *cells))
+    across = max(1, int(_FIGURES_POINTS // (letters * _POINTS_A_LETTER + 6)))
+    heads = list(columns)
+    return [heads[first : first + across] for first in range(0, len(heads), across)]
+
+
+def _as_sentence(clause: str) -> str:
+    return _as_tex(f"{clause[0].upper()}{clause[1:]}.")
 
 
 def _as_number(cell: str) -> str | float | None:

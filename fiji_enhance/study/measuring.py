@@ -8,18 +8,26 @@ from typing import Any
 import numpy as np
 
 from fiji_enhance.arrays import gray_of
+from fiji_enhance.batch.pairing import Partner, check_fits
 from fiji_enhance.errors import InputError
 from fiji_enhance.image import Image, values
 from fiji_enhance.io.problems import blamed_on
 from fiji_enhance.io.source import Source
 from fiji_enhance.metrics.registry import METRICS
 from fiji_enhance.notes import collected_notes, note
+from fiji_enhance.recipe import Recipe
+from fiji_enhance.recipe.application import Context
 from fiji_enhance.study.design import ORIGINAL, Design, Function
-from fiji_enhance.study.pairing import Partner, check_fits
 from fiji_enhance.study.pictures import Example
-from fiji_enhance.study.scale import Scale
-from fiji_enhance.study.scoring import brightness, mean_of, score_planes
-from fiji_enhance.study.variants import Variant
+from fiji_enhance.study.readings import levels_of
+from fiji_enhance.study.scale import Scale, range_of
+from fiji_enhance.study.scoring import (
+    NEXT_TO_NOTHING,
+    brightness,
+    changes_next_to_nothing,
+    mean_of,
+    score_planes,
+)
 
 Row = dict[str, Any]
 # Images are measured side by side, and a user's function need not be made for that.
@@ -46,6 +54,7 @@ class Measure:
     design: Design
     results: dict[str, Partner]
     mask: Partner | None
+    guide: Partner | None
     is_example: bool
 
     def __str__(self) -> str:
@@ -58,16 +67,20 @@ class Measure:
     def _measure(self) -> Measured:
         design = self.design
         opened = self.subject.open() if isinstance(self.subject, Source) else self.subject
-        image = self._as_gray(values.on_one_scale(opened).loaded())
+        own = values.on_one_scale(opened).loaded()
+        image = self._as_gray(own)
+        context = Context({} if self.guide is None else {"guide": self.guide.open().loaded()})
         scale = self._scale_for(image)
         start = scale.put(image)
-        start = replace(start, rescale=None).with_pixels(start.pixels) if design.guided else start
-        before = self._in_region(brightness(start), image)
+        region = self._region_in(image)
+        before = _within(region, brightness(start))
         measured = Measured(self.name, scale, opened.channel_axis is not None, image.plane_count)
         if self.is_example:
-            measured.example = Example.of(self.name, before, scale, self.mask is not None)
+            guide = context.second_images.get("guide")
+            measured.example = Example.of(self.name, before, scale, region, guide)
 
-        def take(label: str, result: Image, names: list[str], notes: list[str]) -> list[Row]:
+        def rows_for(label: str, result: Image, recipe: str, notes: list[str]) -> list[Row]:
+            names = [n for n in design.metrics if label != ORIGINAL or not METRICS[n].compares]
             planes = score_planes(before, brightness(result), names, scale.top)
             samples = {f"{self.name}:{number + 1}": each for number, each in planes.items()}
             if not design.per_slice or image.plane_count == 1:
@@ -79,28 +92,29 @@ class Measure:
                     **{key: scores.get(key) for key in design.metrics},
                     "note": "; ".join(filter(None, [why, *notes])),
                     "scale": str(scale),
+                    "recipe": recipe,
                 }
                 for name, (scores, why) in samples.items()
             ]
 
-        alone = [name for name in design.metrics if not METRICS[name].compares]
         for label, entrant in {ORIGINAL: None, **design.entrants}.items():
             with collected_notes() as measured.notes[label]:
                 if entrant is None:
-                    result = start
+                    result, recipe = start, ""
                     note(opened.provenance.notes)
-                elif isinstance(entrant, Variant):
-                    result = self._enhanced(entrant, start, scale)
+                elif isinstance(entrant, Recipe):
+                    result, recipe = self._enhanced(entrant, own, scale, context)
                 else:
-                    result = self._from_elsewhere(label, entrant, image, start, scale)
-            names = alone if entrant is None else design.metrics
-            measured.rows += take(label, result, names, measured.notes[label])
+                    result, recipe = self._from_elsewhere(label, entrant, image, start, scale), ""
+                if entrant and changes_next_to_nothing(before, brightness(result), scale.top):
+                    note([NEXT_TO_NOTHING])
+            measured.rows += rows_for(label, result, recipe, measured.notes[label])
             if measured.example is not None:
                 measured.example.add(label, result)
         for point in design.sweep_points:
             with collected_notes() as notes:
-                result = self._enhanced(point, start, scale)
-            measured.sweep_rows += take(point.label, result, design.metrics, notes)
+                result, recipe = self._enhanced(point.recipe, own, scale, context)
+            measured.sweep_rows += rows_for(str(point.recipe), result, recipe, notes)
         return measured
 
     def _as_gray(self, image: Image) -> Image:
@@ -110,25 +124,32 @@ class Measure:
         return replace(image, shape=gray.shape, axes=image.axes[:-1]).with_pixels(gray)
 
     def _scale_for(self, image: Image) -> Scale:
-        window, guided = self.design.window, self.design.guided
+        window, step = self.design.window, self.design.step_to_8_bits
         if window is not None:
-            window = values.pixel_range(window, image.rescale)
-        elif (
-            guided and image.dtype != np.uint8 and ("value_range" in guided.options or image.window)
-        ):
-            window = self.design.recipe(guided).recipe.span(image)
-        return Scale.of(image, window, in_8_bits=guided is not None)
+            window = values.nearest_pixel_range(window, image)
+        elif step and image.dtype != np.uint8 and (step.options.get("value_range") or image.window):
+            window = range_of(step, image)
+        return Scale.of(image, window, in_8_bits=step is not None)
 
-    def _in_region(self, planes: np.ndarray, image: Image) -> np.ndarray:
-        if self.mask is not None:
-            region = brightness(self.mask.open_beside(image, one_plane_will_do=True))
-            planes = np.ma.MaskedArray(planes, np.broadcast_to(~(region > 0), planes.shape))
-        if np.ma.getmask(planes).all():
-            raise InputError("No pixel lies both inside the image and in the mask, if it has one.")
-        return planes
+    def _region_in(self, image: Image) -> np.ndarray | None:
+        if self.mask is None:
+            return None
+        region = brightness(self.mask.open_beside(image, one_plane_will_do=True)) > 0
+        return np.broadcast_to(region, (image.plane_count, *image.plane_shape[:2]))
 
-    def _enhanced(self, variant: Variant, start: Image, scale: Scale) -> Image:
-        return self.design.recipe(variant).open().apply(start, (0, scale.top)).loaded()
+    def _enhanced(
+        self, recipe: Recipe, image: Image, scale: Scale, context: Context
+    ) -> tuple[Image, str]:
+        """The result in levels, and the recipe in numbers that gives it from the image as it is."""
+        if self.design.gray and image.channel_axis is not None:
+            recipe = Recipe.from_steps(
+                step.with_options(color="gray") if "color" in step.operator.options else step
+                for step in recipe.steps
+            )
+        fitted = scale.fitted(recipe, image, clips_first=self.design.window is not None)
+        applied = fitted.apply(image, context)
+        result = scale.put_result(self._as_gray(applied.image.loaded()))
+        return result, str(Recipe.from_steps(applied.steps))
 
     def _from_elsewhere(
         self, label: str, entrant: Function | Path, image: Image, start: Image, scale: Scale
@@ -143,14 +164,13 @@ class Measure:
             and (np.isnan(brightness(result)) & ~np.ma.getmaskarray(brightness(start))).any()
         ):
             raise InputError(f"The result of {label} has NaN where the image has values.")
-        levels, reading = scale.read(result, image)
-        note(filter(None, [reading]))
+        levels = levels_of(result, image, scale, self.design.result_ranges.get(label))
         return Image.of(levels, result.channel_axis)
 
     def _called(self, label: str, function: Function, image: Image, scale: Scale) -> Image:
         """It gets a copy of the image's own pixels, clipped to the window if there is one."""
         pixels = image.pixels.copy()
-        if self.design.window or self.design.guided:
+        if self.design.window or scale.in_8_bits:
             pixels = np.clip(pixels, scale.low, scale.high).astype(pixels.dtype)
         try:
             with _ONE_FUNCTION_AT_A_TIME:
@@ -163,3 +183,11 @@ class Measure:
         )
         check_fits(result, image, what)
         return result
+
+
+def _within(region: np.ndarray | None, planes: np.ndarray) -> np.ndarray:
+    if region is not None:
+        planes = np.ma.MaskedArray(planes, ~region)
+    if np.ma.getmask(planes).all():
+        raise InputError("No pixel lies both inside the image and in the mask, if it has one.")
+    return planes

@@ -4,15 +4,16 @@ from collections.abc import Iterator, Sequence
 
 from fiji_enhance.batch.pipeline import count
 from fiji_enhance.metrics.registry import METRICS
-from fiji_enhance.study.design import Design
+from fiji_enhance.recipe import Step
+from fiji_enhance.study.design import ORIGINAL, Design
 from fiji_enhance.study.measuring import Measured
-from fiji_enhance.study.summaries import Comparison
+from fiji_enhance.study.summaries import Comparison, cautions_by_method, general_cautions
 
-_UNREMARKABLE = ("volume=false", "backend=native", "color=value")
+_UNREMARKABLE = ("volume=false", "backend=native", "color=value", "in_range=false")
 
 
 def citations(design: Design) -> list[str]:
-    return list(dict.fromkeys(variant.operator.citation for variant in design.variants.values()))
+    return list(dict.fromkeys(filter(None, (step.operator.citation for step in design.steps))))
 
 
 def sentences(
@@ -42,28 +43,60 @@ def sentences(
         yield "A stack was measured slice by slice, and its figure is the mean."
     if comparison.wilcoxon and comparison.summary[0]["images"] > 1:
         first = next(iter(design.entrants))
-        name = design.variants[first].operator.title if first in design.variants else first
+        name = _title(design, first)
         yield (
             f"{name} was compared with each alternative "
             f"(n = {comparison.summary[0]['images']}) by the two-sided Wilcoxon signed-rank test, "
             "with Holm's correction within each metric. Intervals of the mean paired differences "
             "are 95% t intervals, without correction."
         )
+    yield from _exact_recipes(design, comparison)
+    for label, cautions in cautions_by_method(measured).items():
+        for share, clause in cautions:
+            yield (
+                " ".join(filter(None, ["Caution for", _title(design, label), share]))
+                + f": {clause}."
+            )
+    for clause in general_cautions(measured, design):
+        if "not independent" not in clause:  # that has been said above
+            yield f"Caution: {clause}."
+
+
+def _exact_recipes(design: Design, comparison: Comparison) -> Iterator[str]:
+    """Where the scale has added to what the user named."""
+    used = {row["method"]: row["recipe"] for row in comparison.summary}
+    if all(used[label] == recipe.essential_text for label, recipe in design.recipes.items()):
+        return
+    if all(used[label] for label in design.recipes):
+        yield f"The exact recipes were {_listed([used[label] for label in design.recipes])}."
+    else:
+        yield "The ranges in the recipes were set for each image, and are listed with its figures."
+
+
+def _title(design: Design, label: str) -> str:
+    if label not in design.recipes:
+        return f"the {ORIGINAL}" if label == ORIGINAL else label
+    return " then ".join(step.operator.title for step in design.recipes[label].steps)
 
 
 def _described(design: Design, label: str) -> str:
-    if (variant := design.variants.get(label)) is None:
+    if label not in design.recipes:
         return label
-    settings = [
-        each
-        for each in design.recipe(variant).description.split()[1:]
-        if each not in _UNREMARKABLE and not each.startswith("guide=")
-    ]
-    number = citations(design).index(variant.operator.citation) + 1
-    if "guide" in variant.operator.parameters:
+    return " then ".join(_step_described(design, step) for step in design.recipes[label].steps)
+
+
+def _step_described(design: Design, step: Step) -> str:
+    operator, every = step.operator, step.with_defaults()
+    given = (f"{k}={text}" for k, text in every.texts.items() if every.options[k] is not None)
+    settings = [each for each in given if each not in _UNREMARKABLE]
+    if "guide" in operator.parameters:
         settings.append("guided by a second image")
-    in_brackets = f"({', '.join(settings)}) " if settings else ""
-    return f"{variant.operator.title} {in_brackets}[{number}]"
+    parts = [operator.title]
+    if settings:
+        parts.append(f"({', '.join(settings)})")
+    if operator.citation:
+        parts.append(f"[{citations(design).index(operator.citation) + 1}]")
+    return " ".join(parts)
 
 
 def _listed(items: list[str]) -> str:

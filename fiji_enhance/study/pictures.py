@@ -8,6 +8,7 @@ import PIL.Image
 
 from fiji_enhance.arrays import round_and_clip
 from fiji_enhance.image import Image
+from fiji_enhance.image.display import picture
 from fiji_enhance.study.scale import Scale
 
 PICTURE_SIDE = 640
@@ -25,12 +26,23 @@ class Example:
     """By method. Cropped and not scaled, because scaling would hide what the methods do."""
     overviews: dict[str, np.ndarray] = field(default_factory=dict)
     """The whole plane, reduced."""
+    region: np.ndarray | None = None
+    """Where that plane is measured, if there is a mask."""
+    guide: np.ndarray | None = None
+    """The middle plane of the guide, reduced."""
 
     @classmethod
-    def of(cls, name: str, counted: np.ndarray, scale: Scale, has_region: bool) -> Self:
+    def of(
+        cls,
+        name: str,
+        counted: np.ndarray,
+        scale: Scale,
+        region: np.ndarray | None,
+        guide: Image | None,
+    ) -> Self:
         """The middle of the middle plane or, with a region, of where that is largest."""
         plane, centre = len(counted) // 2, np.array(counted.shape[1:]) // 2
-        if has_region:
+        if region is not None:
             inside = ~np.ma.getmaskarray(counted)
             plane = int(inside.sum(axis=(1, 2)).argmax())
             centre = np.argwhere(inside[plane]).mean(axis=0).astype(int)
@@ -38,19 +50,28 @@ class Example:
             max(min(at - PICTURE_SIDE // 2, size - PICTURE_SIDE), 0)
             for at, size in zip(centre, counted.shape[1:], strict=True)
         )
-        return cls(
-            name, scale, plane, len(counted), tuple(slice(at, at + PICTURE_SIDE) for at in starts)
-        )
+        crop = tuple(slice(at, at + PICTURE_SIDE) for at in starts)
+        example = cls(name, scale, plane, len(counted), crop)
+        if region is not None:
+            example.region = _reduced(np.where(region[plane], np.uint8(255), np.uint8(0))) > 127
+        if guide is not None:
+            planes = picture(guide).pixels.reshape(-1, *guide.plane_shape)
+            example.guide = _reduced(planes[len(planes) // 2])
+        return example
 
     def add(self, label: str, levels: Image) -> None:
         plane = np.ma.filled(levels.pixels.reshape(-1, *levels.plane_shape)[self.plane], 0)
         shown = round_and_clip(plane * (255 / self.scale.top), np.uint8)
         self.pictures[label] = shown[self.crop].copy()
-        overview = PIL.Image.fromarray(shown)
-        overview.thumbnail((_OVERVIEW_SIDE, _OVERVIEW_SIDE))
-        self.overviews[label] = np.asarray(overview)
+        self.overviews[label] = _reduced(shown)
 
     @property
     def caption(self) -> str:
         plane = f", plane {self.plane + 1} of {self.planes}" if self.planes > 1 else ""
         return f"{self.name}{plane}, shown {str(self.scale).partition(' in ')[0]}"
+
+
+def _reduced(shown: np.ndarray) -> np.ndarray:
+    overview = PIL.Image.fromarray(np.ascontiguousarray(shown))
+    overview.thumbnail((_OVERVIEW_SIDE, _OVERVIEW_SIDE))
+    return np.asarray(overview)

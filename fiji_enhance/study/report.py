@@ -22,7 +22,12 @@ from fiji_enhance.study.design import Design
 from fiji_enhance.study.manuscript import mean_and_sd, write_manuscript_files
 from fiji_enhance.study.measuring import Measured
 from fiji_enhance.study.pictures import PICTURE_SIDE, Example
-from fiji_enhance.study.summaries import Comparison, beside_the_paper
+from fiji_enhance.study.summaries import (
+    Comparison,
+    beside_the_paper,
+    cautions_by_method,
+    general_cautions,
+)
 
 _MOST_PROBLEMS, _MOST_SCALES = 50, 6
 
@@ -33,7 +38,13 @@ def write_report(
     examples = [image.example for image in measured if image.example is not None]
     with matplotlib.rc_context(charts.STYLE):
         figures = _figures(design, comparison, examples)
-        write_manuscript_files(folder / "manuscript", comparison.summary, design.metrics, figures)
+        write_manuscript_files(
+            folder / "manuscript",
+            comparison.summary,
+            design.metrics,
+            figures,
+            _cautions(design, measured),
+        )
         urls = {
             name: _figure_url(figure, name in ("side-by-side", "surfaces"))
             for name, figure in figures.items()
@@ -75,6 +86,14 @@ def write_report(
         versions=versions_of("numpy", "numba", "scikit-image"),
     )
     write_text(folder / "report.html", page)
+
+
+def _cautions(design: Design, measured: Sequence[Measured]) -> dict[str, list[str]]:
+    cautions = {
+        label: [f"{share}: {clause}" if share else clause for share, clause in own]
+        for label, own in cautions_by_method(measured).items()
+    }
+    return cautions | {"": general_cautions(measured, design)}
 
 
 def _figures(design: Design, comparison: Comparison, examples: list[Example]) -> dict[str, Figure]:

@@ -1,4 +1,4 @@
-"""The one scale on which an image and all its results are enhanced, measured and shown."""
+"""The one scale on which an image and all its results are measured and shown."""
 
 import math
 from dataclasses import dataclass, replace
@@ -10,6 +10,10 @@ from fiji_enhance.arrays import round_and_clip
 from fiji_enhance.arrays.levels import MAX_LEVELS
 from fiji_enhance.errors import InputError
 from fiji_enhance.image import Image, Range, Rescale, values
+from fiji_enhance.notes import collected_notes
+from fiji_enhance.parameters.kinds import PerChannel
+from fiji_enhance.recipe import Recipe, Step
+from fiji_enhance.recipe.resolving import in_numbers, in_pixels
 
 _TOP_OF_FLOATS = 4095
 
@@ -22,6 +26,8 @@ class Scale:
     high: float
     top: int
     rescale: Rescale | None
+    in_8_bits: bool = False
+    """Whether every method starts from the levels, as a guided one does."""
 
     @classmethod
     def of(cls, image: Image, window: Range | None = None, in_8_bits: bool = False) -> Self:
@@ -33,11 +39,11 @@ class Scale:
         per_unit: float | None = 1 if whole else None
         if image.dtype == np.uint8:
             ends = (0, 255)
-        elif _is_fractions(image):
+        elif is_fractions(image):
             ends, per_unit = (0, 1), 255
         low, high = window or ends or (flat := _any_value(image), flat + 1)
         if in_8_bits or per_unit is None:
-            return cls(low, high, 255 if in_8_bits else _TOP_OF_FLOATS, image.rescale)
+            return cls(low, high, 255 if in_8_bits else _TOP_OF_FLOATS, image.rescale, in_8_bits)
         if per_unit == 1:
             low, high = math.ceil(low), math.floor(high)
         if (top := min(round((high - low) * per_unit), MAX_LEVELS - 1)) < 1:
@@ -63,37 +69,44 @@ class Scale:
         return levels
 
     def put(self, image: Image) -> Image:
-        """`image` in levels, with what is outside masked. Ranges in real units still apply."""
+        """The original in levels, with what is outside masked."""
         image = without_alpha(image)
         levels, outside = self.levels(np.ma.getdata(image.pixels)), values.outside_of(image)
-        offset, slope = self.rescale or (0.0, 1.0)
-        step = (self.high - self.low) / self.top
         masked = levels if outside is None else np.ma.MaskedArray(levels, outside)
-        is_own = (self.low, self.high, self.top) == (0, 255, 255)
-        rescaled = replace(
-            image, rescale=(offset + slope * self.low, slope * step), window=(0, self.top)
-        )
-        limits = (is_own and image.intensity.limits) or (0, self.top)
-        return rescaled.with_intensity(limits=limits, padding=None, curve=None).with_pixels(masked)
+        return Image.holding(masked, image.axes)
 
-    def read(self, result: Image, original: Image) -> tuple[np.ndarray, str]:
-        """The levels of a result from elsewhere, and what its values were taken for."""
-        result = without_alpha(values.on_one_scale(result)).loaded()
+    def put_result(self, result: Image) -> Image:
+        """What a recipe from `fitted` gave, in levels."""
+        result = without_alpha(result.loaded())
         pixels = np.ma.getdata(result.pixels)
-        if result.dtype == np.uint8 != original.dtype:
-            return self.levels(pixels, (0, 255)), "its 0 to 255 are taken to span the scale"
-        if _is_fractions(result) and not _is_fractions(original):
-            return self.levels(pixels, (0, 1)), "its 0 to 1 are taken to span the scale"
-        real = values.on_scale_of(
-            result.with_intensity(padding=None), original, np.dtype(np.float64)
-        ).pixels
-        if result.rescale or not original.rescale:
-            return self.levels(np.ma.getdata(real)), ""
-        # Other tools drop the rescale, and some apply it first.
-        middle = np.nanmean(np.ma.getdata(original.pixels))
-        if abs(np.nanmean(real) - middle) < abs(np.nanmean(pixels) - middle):
-            return self.levels(np.ma.getdata(real)), "its pixels are taken for real values"
-        return self.levels(pixels), "its pixels are taken for stored values"
+        if not self.in_8_bits:
+            is_difference = result.intensity.meaning == "difference"
+            pixels = self.levels(pixels, (0, self.high - self.low) if is_difference else None)
+        return Image.holding(pixels, result.axes)
+
+    def fitted(self, recipe: Recipe, image: Image, clips_first: bool = False) -> Recipe:
+        """With this scale for the ranges that it leaves open, so that its results lie on it."""
+        if image.dtype == np.uint8 and (self.low, self.high) == (0, 255):
+            return recipe
+        ends = {"value_range": values.shortest_real_range((self.low, self.high), image)}
+        if self.in_8_bits and (image.dtype == np.uint8 or not recipe.gives_8_bits):
+            return Recipe.from_steps([Step("to_8_bits", ends), *recipe.steps])
+        steps = [Step("window", ends)] if clips_first and not self.in_8_bits else []
+        in_own_units = True
+        for step in recipe.steps:
+            operator = step.operator
+            is_open = "value_range" in operator.options and not step.options.get("value_range")
+            takes_it = is_open and in_own_units and operator.result != "difference"
+            steps.append(step.with_options(**ends) if takes_it else step)
+            in_own_units = in_own_units and operator.result == "same"
+        return Recipe.from_steps(steps)
+
+
+def range_of(step: Step, image: Image) -> Range | None:
+    """The range that a step takes of this image, in pixel values, if it is one for all channels."""
+    with collected_notes():  # they are said when the step is applied
+        real = in_numbers(step, image, {"guide": image}).options.get("value_range")
+    return None if real is None or isinstance(real, PerChannel) else in_pixels(step, real, image)
 
 
 def without_alpha(image: Image) -> Image:
@@ -102,7 +115,7 @@ def without_alpha(image: Image) -> Image:
     return replace(image, shape=(*image.shape[:-1], 3)).with_pixels(image.pixels[..., :3])
 
 
-def _is_fractions(image: Image) -> bool:
+def is_fractions(image: Image) -> bool:
     if image.dtype.kind != "f" or image.rescale:
         return False
     return all(((part >= 0) & (part <= 1)).all() for part in values.inside_values(image))

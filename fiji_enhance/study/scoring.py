@@ -10,6 +10,8 @@ from fiji_enhance.arrays import value_planes
 from fiji_enhance.image import Image
 from fiji_enhance.metrics.registry import measure
 
+UNNOTICED_PSNR = 45
+NEXT_TO_NOTHING = "this changes next to nothing"
 Scores = tuple[dict[str, float], str]
 """By metric, and why any is not finite."""
 
@@ -30,6 +32,12 @@ def score_planes(
             new = np.ma.MaskedArray(new, outside) if outside.any() else new
             scores[number] = measure(old, new, names, data_range=top, channel_axis=None)
     return scores
+
+
+def changes_next_to_nothing(before: np.ndarray, after: np.ndarray, top: int) -> bool:
+    """In every plane."""
+    planes = score_planes(before, after, ["psnr"], top)
+    return all(scores["psnr"] > UNNOTICED_PSNR for scores, _ in planes.values())
 
 
 def mean_of(planes: Sequence[Scores]) -> Scores:

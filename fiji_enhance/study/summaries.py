@@ -56,17 +56,32 @@ def comparison_of(
     )
 
 
-def _notes(measured: Sequence[Measured], design: Design) -> list[str]:
+def cautions_by_method(measured: Sequence[Measured]) -> dict[str, list[tuple[str, str]]]:
+    """Each note of each method, after the share of the images that it is about."""
     counts = Counter(
         (label, clause)
         for image in measured
         for label, own in image.notes.items()
         for clause in own
     )
-    notes = []
+    cautions = defaultdict(list)
     for (label, clause), count in counts.items():
-        share = f", on {count} of {len(measured)} images" if len(measured) > 1 else ""
-        notes.append(f"{label}{share}: {clause}")
+        share = f"on {count} of {len(measured)} images" if len(measured) > 1 else ""
+        cautions[label].append((share, clause))
+    return cautions
+
+
+def _notes(measured: Sequence[Measured], design: Design) -> list[str]:
+    of_methods = [
+        f"{label}, {share}: {clause}" if share else f"{label}: {clause}"
+        for label, cautions in cautions_by_method(measured).items()
+        for share, clause in cautions
+    ]
+    return of_methods + general_cautions(measured, design)
+
+
+def general_cautions(measured: Sequence[Measured], design: Design) -> list[str]:
+    notes = []
     if len({str(image.scale) for image in measured}) > 1:
         notes.append(
             "the images are on different scales, so their means mix unlike figures, and those with "
@@ -108,9 +123,22 @@ def summarise(rows: Sequence[Row], metrics: Sequence[str]) -> list[Row]:
                     f"{metric} leaves out {len(group) - len(values)} of {len(group)} ({why})"
                 )
         summary.append(
-            {"method": method, "images": len(group), **means, **spreads, "note": "; ".join(notes)}
+            {
+                "method": method,
+                "images": len(group),
+                **means,
+                **spreads,
+                "note": "; ".join(notes),
+                "recipe": _common_recipe(group),
+            }
         )
     return summary
+
+
+def _common_recipe(rows: Sequence[Row]) -> str:
+    """Empty where the numbers differ from image to image."""
+    recipes = {row["recipe"] for row in rows}
+    return str(recipes.pop()) if len(recipes) == 1 else ""
 
 
 def first_against_the_rest(rows: Sequence[Row], design: Design) -> list[Row]:
@@ -141,7 +169,7 @@ def sweep_curves(rows: Sequence[Row], design: Design) -> list[Row]:
     parameters = design.swept_parameters
     return [
         {
-            "curve": point.without(parameters[0]).label,
+            "curve": point.curve,
             **{name: point.options.get(name) for name in parameters},
             **{metric: means[metric] for metric in design.metrics},
             "note": means["note"],
@@ -156,8 +184,7 @@ def beside_the_paper(summary: Sequence[Row], design: Design) -> list[Row]:
     table = []
     for means in summary:
         # By what a method is, as a name that the user gave it proves nothing.
-        variant = design.variants.get(means["method"])
-        known_as = variant.label if variant else ""
+        known_as = str(design.recipes.get(means["method"], ""))
         if means["method"] == ORIGINAL:
             known_as = ORIGINAL
         theirs = dict(zip(columns, printed.get(known_as, ()), strict=False))

@@ -9,17 +9,25 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fiji_enhance.arrays import Stack, map_planes
-from fiji_enhance.catalog import Operator
 from fiji_enhance.errors import InputError
-from fiji_enhance.image import Image, Range, values
+from fiji_enhance.image import Image, values
 from fiji_enhance.metrics.registry import METRICS, metric_name
 from fiji_enhance.notes import collected_notes, note
 from fiji_enhance.parameters import macro_options
 from fiji_enhance.parameters.kinds import Real
 from fiji_enhance.plane_cache import Store, cached_in
-from fiji_enhance.recipe import Recipe
-from fiji_enhance.study.scale import Scale
-from fiji_enhance.study.scoring import brightness, mean_of, score_planes
+from fiji_enhance.recipe import Recipe, Step
+from fiji_enhance.recipe.application import Context
+from fiji_enhance.recipe.chain import APPLY_RECIPE, to_compare
+from fiji_enhance.recipe.resolving import in_pixels
+from fiji_enhance.study.scale import Scale, range_of
+from fiji_enhance.study.scoring import (
+    NEXT_TO_NOTHING,
+    UNNOTICED_PSNR,
+    brightness,
+    mean_of,
+    score_planes,
+)
 
 
 class _Search(NamedTuple):
@@ -61,56 +69,38 @@ _SEARCHES = {
 }
 # The most that a method's paper found free of artefacts.
 _CLEAN_UP_TO = {"mgrth": {"scales": 4, "weight": 0.25}, "plhe": {"ratio": 0.11}}
-_UNNOTICED_PSNR = 45
 _FLOOR = Real("", 0, 200)
 
 
 @dataclass(frozen=True)
 class Tuned:
-    """Public are `parameters`, `metric`, `value`, `psnr`, `call`, `macro` and `notes`."""
+    """Public are `parameters`, `metric`, `value`, `psnr`, `recipe`, `call`, `macro` and `notes`."""
 
     parameters: dict[str, Any]
     metric: str
     value: float
     psnr: float
-    operator: Operator
-    fixed: dict[str, Any]
-    pixel_range: Range | None
-    """A `value_range` among `fixed`, in the pixel values that functions take."""
+    recipe: Recipe
+    """It gives the pixels that were measured, and so do `call` and `macro`."""
+    call: str
     notes: tuple[str, ...]
 
     @property
-    def call(self) -> str:
-        options = self._options
-        if self.pixel_range:
-            options["value_range"] = self.pixel_range
-        arguments = (f"{name}={value!r}" for name, value in options.items())
-        return f"fe.{self.operator.name}({', '.join(['image', *arguments])})"
-
-    @property
     def macro(self) -> str:
-        return macro_options.macro_line(
-            self.operator.label, macro_options.format_options(self.texts)
-        )
-
-    @property
-    def texts(self) -> dict[str, str | None]:
-        """The options as they are typed, with None for a flag."""
-        known = self.operator.options
-        return {
-            k: None if v is True else known[k].format(v)
-            for k, v in self._options.items()
-            if v is not False
+        first, *others = self.recipe.steps
+        if others:
+            label, texts = APPLY_RECIPE, {"recipe": str(self.recipe)}
+        else:
+            label, texts = first.operator.label, first.texts
+        given = {
+            key: None if text == "true" else text for key, text in texts.items() if text != "false"
         }
+        return macro_options.macro_line(label, macro_options.format_options(given))
 
     @property
     def summary(self) -> str:
         found = ", ".join(f"{name}={value:g}" for name, value in self.parameters.items())
         return f"{found}: {METRICS[self.metric].label} {self.value:.4g}, PSNR {self.psnr:.1f} dB"
-
-    @property
-    def _options(self) -> dict[str, Any]:
-        return self.parameters | {k: v for k, v in self.fixed.items() if k in self.operator.options}
 
 
 def searched_parameters(method: str) -> list[str]:
@@ -119,7 +109,7 @@ def searched_parameters(method: str) -> list[str]:
 
 def tune(
     image: ArrayLike | Image,
-    method: str,
+    method: str | Recipe,
     *,
     metric: str | None = None,
     min_psnr: float | None = None,
@@ -130,7 +120,7 @@ def tune(
     Both have a default for each method. Other keywords are passed to the method, and are not
     searched. Ties go to the smaller parameters. If nothing keeps the default floor, the gentlest
     parameters are returned; a floor that you give is an error then.
-    Metrics are taken as in `compare`.
+    Metrics are taken as in `compare`. Of a recipe, the last step that has a grid is tuned.
 
     Examples
     --------
@@ -138,52 +128,50 @@ def tune(
     >>> tune(data.coins(), "gr-mmce", min_psnr=30).call
     'fe.gr_mmce(image, scales=1)'
     """
-    found = search(*Recipe.for_call(method, image, fixed), metric, min_psnr)
+    recipe, subject, context = to_compare(method).for_call(image, fixed)
+    found = search(recipe, subject, context, metric, min_psnr)
     note(found.notes)
+    if "channel_axis" in fixed:
+        return replace(found, call=f"{found.call[:-1]}, channel_axis={fixed['channel_axis']!r})")
     return found
 
 
 def search(
-    recipe: Recipe, image: Image, metric: str | None = None, min_psnr: float | None = None
+    recipe: Recipe,
+    image: Image,
+    context: Context,
+    metric: str | None = None,
+    min_psnr: float | None = None,
 ) -> Tuned:
-    operator, fixed = recipe.operator, dict(recipe.options)
-    if operator.name not in _SEARCHES:
+    tunable = [n for n, step in enumerate(recipe.steps) if step.method in _SEARCHES]
+    if not tunable:
         names = ", ".join(name.replace("_", "-") for name in _SEARCHES)
-        raise InputError(f"{operator.command_name} has nothing to tune. These have: {names}.")
-    usual = _SEARCHES[operator.name]
+        raise InputError(f"{recipe} has nothing to tune. These have: {names}.")
+    place = tunable[-1]
+    step, usual = recipe.steps[place], _SEARCHES[recipe.steps[place].method]
     wanted = metric_name(usual.metric if metric is None else metric)
     floor = _FLOOR.check("min_psnr", usual.min_psnr if min_psnr is None else min_psnr)
-    grid = {name: tried for name, tried in usual.grid.items() if name not in fixed}
+    grid = {name: tried for name, tried in usual.grid.items() if name not in step.options}
     if not grid:
         raise InputError(f"Nothing is left to tune: leave out {' or '.join(usual.grid)}.")
-    image, typed = values.on_one_scale(image).loaded(), fixed.get("value_range")
-    pixel_range = typed and recipe.pixel_range(typed, image)
-    scale = Scale.of(image, None if image.dtype == np.uint8 else pixel_range)
-    start = original = scale.put(image)
-    if fixed.get("color") == "gray":  # or the loss of colour would count as distortion
-        gray = map_planes(lambda f, _: f, Stack.of(start.pixels, start.channel_axis), color="gray")
-        original = start.with_pixels(gray)
-    before = brightness(original)
+    image = values.on_one_scale(image).loaded()
+    scale = _scale_for(recipe, image)
+    before = brightness(_original(recipe, scale.put(image)))
     if np.ma.getmask(before).all():
         raise InputError("This image cannot be tuned: every pixel is outside it.")
 
     def attempt(point: tuple[float, ...]) -> tuple[Tuned, str]:
         parameters = dict(zip(grid, point, strict=True))
+        tried = recipe.with_step(place, Step(step.method, {**parameters, **step.options}))
+        tried = scale.fitted(tried, image)
         with collected_notes() as notes:
-            result = replace(recipe, options=fixed | parameters).apply(start, (0, scale.top))
-            planes = score_planes(before, brightness(result), {wanted, "psnr"}, scale.top)
+            applied = tried.apply(image, context)
+            after = brightness(scale.put_result(applied.image))
+            planes = score_planes(before, after, {wanted, "psnr"}, scale.top)
         scores, why = mean_of(list(planes.values()))
-        notes += _cautions(operator.name, parameters, scores["psnr"])
-        found = Tuned(
-            parameters,
-            wanted,
-            scores[wanted],
-            scores["psnr"],
-            operator,
-            fixed,
-            pixel_range,
-            tuple(notes),
-        )
+        notes += _cautions(step.method, parameters, scores["psnr"])
+        call = _call(tried, applied.steps, image, context)
+        found = Tuned(parameters, wanted, scores[wanted], scores["psnr"], tried, call, tuple(notes))
         return found, why
 
     with cached_in(Store()):  # in turn, so that each finds what the last has kept
@@ -204,6 +192,37 @@ def search(
     )
 
 
+def _scale_for(recipe: Recipe, image: Image) -> Scale:
+    """The range of the first step, if it is given one or takes the window."""
+    first = recipe.steps[0]
+    has_range = first.options.get("value_range") or first.operator.span == "window"
+    window = range_of(first, image) if has_range and image.dtype != np.uint8 else None
+    return Scale.of(image, window, recipe.gives_8_bits)
+
+
+def _original(recipe: Recipe, levels: Image) -> Image:
+    """Grey if the result is, or the loss of colour would count as distortion."""
+    if not any(step.options.get("color") == "gray" for step in recipe.steps):
+        return levels
+    stack = Stack.of(levels.pixels, levels.channel_axis)
+    return levels.with_pixels(map_planes(lambda plane, _: plane, stack, color="gray"))
+
+
+def _call(recipe: Recipe, in_numbers: tuple[Step, ...], image: Image, context: Context) -> str:
+    """A plain function on the image's pixels where that gives the same, and else the recipe."""
+    arguments = ["image", *(f"{name}={name}" for name in context.second_images)]
+    step, numbers = recipe.steps[0], in_numbers[0].options
+    knows_more = image.intensity.padding is not None or image.channel_count > 1
+    if len(recipe.steps) > 1 or knows_more:
+        return f"fe.Recipe({str(recipe)!r})({', '.join(arguments)})"
+    options = {**step.options, **numbers}
+    options.pop("value_range", None)
+    if "value_range" in numbers:
+        options["value_range"] = in_pixels(step, numbers["value_range"], image)
+    arguments += (f"{name}={value!r}" for name, value in options.items())
+    return f"fe.{step.method}({', '.join(arguments)})"
+
+
 def _cautions(method: str, parameters: dict[str, float], psnr: float) -> list[str]:
     cautions = [
         f"{name}={parameters[name]:g} lies beyond the {most:g} that its paper "
@@ -211,8 +230,6 @@ def _cautions(method: str, parameters: dict[str, float], psnr: float) -> list[st
         for name, most in _CLEAN_UP_TO.get(method, {}).items()
         if parameters.get(name, 0) > most
     ]
-    if psnr > _UNNOTICED_PSNR:
-        cautions.append(
-            "this changes next to nothing: try a stronger method, or a narrower value_range"
-        )
+    if psnr > UNNOTICED_PSNR:
+        cautions.append(f"{NEXT_TO_NOTHING}: try a stronger method, or a narrower value_range")
     return cautions

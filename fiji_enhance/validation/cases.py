@@ -8,7 +8,6 @@ from typing import Any, Literal
 import numpy as np
 
 from fiji_enhance.catalog import OPERATORS, Operator
-from fiji_enhance.recipe import Recipe
 
 _SHAPES = ("disk", "square", "diamond")
 
@@ -53,7 +52,7 @@ def cases_for(sample: Sample) -> Iterator[Case]:
     for operator in OPERATORS:
         if "backend" not in operator.options:
             continue
-        if sample.volume and Recipe(operator.name).counts_pixels:  # its morphology stays 2-D
+        if sample.volume and operator.counts_pixels:  # its morphology stays 2-D
             continue
         if not sample.is_point:
             settings = _settings(operator, shapes, sample.thorough, sample.volume)

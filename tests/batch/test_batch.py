@@ -168,7 +168,7 @@ def test_a_record_of_format_1_is_understood_and_a_newer_one_is_not_guessed_at(cl
     assert "1 done before" in cli(*run, 3)[1]
     assert "scales was 3 and is now 4" in cli(*run, 4)[1]
     (record,) = Path("out/.fiji-enhance").iterdir()
-    record.write_text(json.dumps({"format": 2}))
+    record.write_text(json.dumps({"format": 3}))
     assert "written by a newer Fiji Enhance" in cli(*run, 3)[1]
 
 

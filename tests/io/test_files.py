@@ -142,7 +142,7 @@ def test_an_imagej_hyperstack_keeps_its_metadata(cli, tmp_path):
     )
     kept = result.metadata["imagej"]
     assert (kept["finterval"], kept["Labels"]) == (0.2, metadata["Labels"])
-    assert f"Fiji Enhance {fe.__version__}: mmce scales=2 radius=1" in kept["Info"]
+    assert f"Fiji Enhance {fe.__version__}: mmce:scales=2 (record 2)" in kept["Info"]
     assert cli("run", "he", "a.tif", "-o", "new-units.tif")[0] == 0
     assert fe.read(tmp_path / "new-units.tif").rescale is None
 
@@ -189,7 +189,7 @@ def test_nifti_keeps_its_header(cli, tmp_path):
     np.testing.assert_array_equal(result.affine, affine)
     assert [result.header[key].item() for key in ("sform_code", "descrip")] == [4, b"mine"]
     assert result.header.get_zooms()[3] == 2.5
-    assert b"mmce scales=7" in result.header.extensions[-1].content
+    assert b": mmce (record 2)" in result.header.extensions[-1].content
 
 
 @pytest.mark.parametrize("name", ["a.png", "a.jpg", "a.tif", "a.nii"])

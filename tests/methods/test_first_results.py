@@ -46,7 +46,7 @@ def test_a_collapse_is_named_with_its_remedy_in_python_and_on_the_command_line(c
         0,
         "Wrote 1 image to b.tif.\n",
     )
-    assert "plhe ratio=auto" in fe.read("b.tif").metadata["imagej"]["Info"]
+    assert "plhe:ratio=auto" in fe.read("b.tif").metadata["imagej"]["Info"]
 
 
 @pytest.mark.parametrize(

@@ -11,8 +11,9 @@ import pytest
 from skimage import data
 
 import fiji_enhance as fe
+from fiji_enhance.recipe.chain import parse_recipes
+from fiji_enhance.study.grids import parse_sweep
 from fiji_enhance.study.presets import PRESETS
-from fiji_enhance.study.variants import parse_sweep, parse_variants
 from tests.bridge.hosts import need
 from tests.dicom import write_series
 from tests.images import same, textured
@@ -138,7 +139,7 @@ def test_mistakes_are_explained_before_any_work(cli, folder, arguments, message)
 
 def test_a_label_reads_back_as_itself():
     text = "he:value_range=-5,300.5,gr-mmce:volume=true:spacing=2,1,1"
-    assert ",".join(variant.label for variant in parse_variants(text)) == text
+    assert ",".join(map(str, parse_recipes(text))) == text
 
 
 @pytest.mark.slow

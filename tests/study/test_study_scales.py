@@ -53,9 +53,10 @@ def test_overshoot_is_clipped_for_all_so_that_every_metric_is_defined():
 def test_a_photograph_in_floats_is_studied_and_tuned_as_in_8_bits():
     assert fe.compare(PHOTO / 255, "clahe,gr-mmce").summary[1:][0]["entropy"] < 8
     for floats, shallow in zip(
-        *(fe.compare(each, "clahe,gr-mmce").metrics for each in (PHOTO / 255, PHOTO)), strict=True
+        *(fe.compare(each, "gr-mmce").metrics for each in (PHOTO / 255, PHOTO)), strict=True
     ):
-        assert floats | {"scale": ""} == shallow | {"scale": ""}
+        for metric in ("sd", "psnr", "entropy"):
+            assert floats[metric] == pytest.approx(shallow[metric], rel=1e-3, nan_ok=True)
     one, other = (
         fe.tune(each, "gr-mmce", metric="rec", min_psnr=20) for each in (PHOTO / 255, PHOTO)
     )

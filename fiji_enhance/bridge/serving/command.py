@@ -8,12 +8,28 @@ from fiji_enhance.bridge.serving.protocol import Message
 from fiji_enhance.bridge.serving.wording import NO_UNDO
 from fiji_enhance.errors import InputError
 from fiji_enhance.image import Image
+from fiji_enhance.image.history import History
 from fiji_enhance.parameters import Parameter, macro_options
 from fiji_enhance.parameters.kinds import Flag, Original, Pixels, Real, Reference, Region, Text
 
 STACK = Parameter("stack", Flag("Process every plane, not only those on the screen."), False)
 NEW = Parameter("new", Flag("Put the result into a new image, and leave this one."), False)
 NO_IMAGE = "(none)"
+Details = Mapping[str, Mapping[str, Sequence[object]]]
+
+
+@dataclass(frozen=True)
+class Situation:
+    """What is known as a dialog opens."""
+
+    image: Image | None = None
+    """The planes on the screen."""
+    channel_count: int = 1
+    is_for_folder: bool = False
+    history: History = field(default_factory=History)
+    """Of the current image."""
+    last_used: str = ""
+    """The recipe that last ran on an image."""
 
 
 @dataclass(frozen=True)
@@ -37,7 +53,11 @@ class Command:
     def run(self, values: dict[str, Any], request: Message) -> Message:
         raise NotImplementedError
 
-    def details(self, image: Image | None) -> Mapping[str, Mapping[str, Sequence[object]]]:
+    def facts_for(self, values: Mapping[str, Any]) -> Mapping[str, object]:
+        """Those that depend on the options too."""
+        return {**self.facts, "volume": values.get("volume", False)}
+
+    def details(self, situation: Situation) -> Details:
         """By key, what its field has beyond what the parameter says. See `forms`."""
         return {}
 
@@ -91,9 +111,9 @@ class Command:
         plan.add("command", self.name)
         plan.add("macro_line", macro_options.macro_line(self.label, options))
         plan.add("script_line", macro_options.script_line(self.label, options))
-        plan.add("stack", values.get("stack", False)).add("volume", values.get("volume", False))
+        plan.add("stack", values.get("stack", False))
         plan.add("new", values.get("new", False)).add("if_no_undo", NO_UNDO)
-        for key, fact in self.facts.items():
+        for key, fact in self.facts_for(values).items():
             plan.add(key, fact)
         if self.subject_key and values.get(self.subject_key):
             plan.add("subject", values[self.subject_key])

@@ -1,23 +1,33 @@
-"""The catalog's operators as Fiji commands."""
+"""The Fiji commands that change pixels: one for each operator, and Apply Recipe."""
 
-from collections.abc import Mapping, Sequence
+import inspect
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 
-from fiji_enhance.arrays import extremes
-from fiji_enhance.bridge.serving import imagej_pixels
-from fiji_enhance.bridge.serving.command import NEW, STACK, Command
+from fiji_enhance.bridge.serving import applying, imagej_pixels, info_record
+from fiji_enhance.bridge.serving.command import (
+    NEW,
+    NO_IMAGE,
+    STACK,
+    Command,
+    Details,
+    Situation,
+    by_name,
+)
+from fiji_enhance.bridge.serving.offers import recipe_choice
 from fiji_enhance.bridge.serving.protocol import Message
 from fiji_enhance.bridge.serving.suggestions import suggested
 from fiji_enhance.catalog import Operator, find
 from fiji_enhance.errors import InputError
 from fiji_enhance.image import Image
-from fiji_enhance.image.values import inside_values
 from fiji_enhance.notes import note
-from fiji_enhance.parameters.kinds import Axis, Selection
-from fiji_enhance.recipe import Recipe
+from fiji_enhance.parameters import Parameter
+from fiji_enhance.parameters.kinds import Axis, Pixels, Reference, Selection, Text
+from fiji_enhance.recipe import Recipe, Step
+from fiji_enhance.recipe.chain import APPLY_RECIPE
 
 _NO_MEASUREMENTS = (
     "with only a part processed, the calibration stays for the rest. The new pixels are on another "
@@ -28,6 +38,58 @@ _WITH_AUTO_BUTTON = ("gr_mmce", "mgrth", "plhe")
 
 @dataclass(frozen=True)
 class Filter(Command):
+    def recipe(self, values: Mapping[str, Any]) -> Recipe:
+        raise NotImplementedError
+
+    def facts_for(self, values: Mapping[str, Any]) -> Mapping[str, object]:
+        recipe = self.recipe(values)
+        return {
+            **self.facts,
+            "output": "image" if recipe.gives_8_bits else "filter",
+            "volume": any(step.is_3d for step in recipe.steps),
+            "survey": recipe.steps[0].operator.span == "extremes",  # for protocols 1 and 2
+        }
+
+    def run(self, values: dict[str, Any], request: Message) -> Message:
+        reply = Message()
+        result = self.result(values, request, reply)
+        return self.add_result(values, reply, result)
+
+    def add_result(
+        self, values: dict[str, Any], reply: Message, result: Image, seen: np.ndarray | None = None
+    ) -> Message:
+        """With only the pixels that are `seen`, if those are given."""
+        recipe = self.recipe(values)
+        sets_window = recipe.changes_units or any(step.operator.span for step in recipe.steps)
+        if sets_window and not recipe.gives_8_bits:
+            imagej_pixels.add_display_ranges(reply, result)
+        return imagej_pixels.add_planes(reply, result.pixels if seen is None else seen)
+
+    def result(self, values: dict[str, Any], request: Message, reply: Message) -> Image:
+        """As ImageJ will hold it. A new calibration and the numbers applied go into `reply`."""
+        recipe, image = self.recipe(values), imagej_pixels.read_image(request, "image")
+        selection = imagej_pixels.read_selection(request, image)
+        applied = applying.apply(recipe, image, request)
+        result = applied.image
+        info_record.add_applied(reply, applied.steps, request)
+        # ImageJ has one calibration for an image, which stays if any of its pixels do.
+        replaces_all = request.texts("replaces_all") == ["true"] and selection is None
+        if recipe.gives_8_bits and request.texts("preview") != ["true"]:
+            if selection is not None:
+                before = applying.starting_point(recipe, image, request)
+                result = applying.within(selection, before, result)
+        elif not replaces_all:
+            is_calibrated = image.rescale or "image.curve" in request
+            if result.intensity.meaning == "arbitrary" and is_calibrated:
+                note([_NO_MEASUREMENTS])
+            result = applying.within(selection, image, imagej_pixels.painted_into(image, result))
+        elif recipe.changes_units:
+            imagej_pixels.add_calibration(reply, result)
+        return result.loaded()
+
+
+@dataclass(frozen=True)
+class Method(Filter):
     @classmethod
     def of(cls, operator: Operator) -> Self:
         parameters = {
@@ -35,114 +97,79 @@ class Filter(Command):
             for name, parameter in operator.parameters.items()
             if not isinstance(parameter.kind, Axis | Selection)
         }
-        recipe = Recipe(operator.name)
         has_marker = "mask" in parameters
+        marker = " The current image is the marker." if has_marker else ""
         return cls(
             operator.name,
             operator.label,
-            f"{operator.summary} The current image is the marker."
-            if has_marker
-            else operator.summary,
+            operator.summary + marker,
             {**parameters, "stack": STACK, "new": NEW},
             subject_key="marker" if has_marker else None,
             citation=operator.citation,
             facts={
-                "output": "image" if recipe.gives_8_bits else "filter",
-                "survey": recipe.counts_pixels and not recipe.gives_8_bits,
-                "new_units": recipe.changes_units and not recipe.gives_8_bits,
-                "over_time": recipe.counts_pixels,
+                "output": "image" if operator.gives_8_bits else "filter",
+                "over_time": operator.counts_pixels,
                 "auto": operator.name in _WITH_AUTO_BUTTON,
             },
         )
 
-    def as_text(self, values: Mapping[str, Any]) -> str:
-        """As in ``mgrth:scales=3``."""
-        operator = find(self.name)
-        changed = (
-            f"{k}={p.format(values[k])}"
-            for k, p in operator.options.items()
-            if values[k] != p.default
-        )
-        return ":".join([operator.command_name, *changed])
+    def recipe(self, values: Mapping[str, Any]) -> Recipe:
+        options = {name: values[name] for name in find(self.name).options}
+        return Recipe.from_steps([Step(self.name, options).without_defaults()])
 
-    def details(self, image: Image | None) -> Mapping[str, Mapping[str, Sequence[object]]]:
+    def details(self, situation: Situation) -> Details:
         """What is suggested is never folded away."""
-        return {
-            key: {"initial": [self.parameters[key].format(value)], "rare": [False]}
-            for key, value in suggested(self.name, image).items()
-        }
-
-    def run(self, values: dict[str, Any], request: Message) -> Message:
-        reply = Message()
-        result = self.result(values, request, imagej_pixels.read_image(request, "image"), reply)
-        return self.add_result(reply, result)
-
-    def add_result(
-        self, reply: Message, result: Image, pixels: np.ndarray | None = None
-    ) -> Message:
-        """With only some of its `pixels`, if those are given."""
-        if self.facts["new_units"]:
-            imagej_pixels.add_display_ranges(reply, result)
-        return imagej_pixels.add_planes(reply, result.pixels if pixels is None else pixels)
-
-    def result(
-        self, values: dict[str, Any], request: Message, image: Image, reply: Message
-    ) -> Image:
-        """As ImageJ will hold it. A new calibration goes into `reply`."""
-        selection = imagej_pixels.read_selection(request, image)
-        recipe = recipe_for(self.name, values, request).counting_only(selection)
-        result = recipe.apply(image, extremes([np.array(request.numbers("extremes"))]))
-        is_new_image = recipe.gives_8_bits and request.texts("preview") != ["true"]
-        # ImageJ has one calibration for an image, which stays if any of its pixels do.
-        replaces_all = request.texts("replaces_all") == ["true"] and selection is None
-        if is_new_image:
-            result = within(selection, recipe.starting_point(image), result)
-        elif not replaces_all:
-            if result.intensity.meaning == "arbitrary" and (
-                image.rescale or "image.curve" in request
-            ):
-                note([_NO_MEASUREMENTS])
-            result = within(selection, image, imagej_pixels.painted_into(image, result))
-        elif recipe.changes_units:
-            imagej_pixels.add_calibration(reply, result)
-        return result.loaded()
+        texts = suggested(self.name, situation).texts
+        return {key: {"initial": [text], "rare": [False]} for key, text in texts.items()}
 
     def tune(self, values: dict[str, Any], request: Message) -> Message:
         from fiji_enhance.study.tuning import search, searched_parameters
 
         image = imagej_pixels.read_image(request, "image")
-        fixed = {k: v for k, v in values.items() if k not in searched_parameters(self.name)}
-        recipe = recipe_for(self.name, fixed, request)
-        found = search(recipe.counting_only(imagej_pixels.read_selection(request, image)), image)
+        recipe = applying.for_planes(self.recipe(values), request)
+        recipe = recipe.with_step(0, recipe.steps[0].without(*searched_parameters(self.name)))
+        found = search(recipe, image, applying.context_for(recipe, image, request))
         reply = Message().add("status", found.summary).add_all("note", found.notes)
         for key, value in found.parameters.items():
             reply.add("key", key).add(f"{key}.value", self.parameters[key].format(value))
         return reply
 
 
-def survey(request: Message) -> Message:
-    """The minimum and maximum of these planes and of those surveyed before."""
-    parts = inside_values(imagej_pixels.read_image(request, "image"))
-    ends = [end.item() for part in parts if part.size for end in (part.min(), part.max())]
-    ends += request.numbers("extremes")
-    return Message().add_all("extremes", (min(ends), max(ends)) if ends else ())
+@dataclass(frozen=True)
+class ApplyRecipe(Filter):
+    def recipe(self, values: Mapping[str, Any]) -> Recipe:
+        recipe = Recipe(values["recipe"])
+        for name in ("guide", "mask"):
+            if values[name] is None and recipe.second_images.get(name):
+                raise InputError(f"{recipe} needs a {name}. Choose one, or add {name}=[title].")
+            if values[name] is not None and name not in recipe.second_images:
+                raise InputError(f"No step of {recipe} takes a {name}. Leave it out.")
+        return recipe
+
+    def details(self, situation: Situation) -> Details:
+        none: dict[str, list[object]] = {"initial": [NO_IMAGE], "rare": [True]}
+        return {
+            "recipe": recipe_choice(situation, for_same_image=True),
+            "guide": none,
+            "mask": none,
+        }
 
 
-def recipe_for(method: str, values: Mapping[str, Any], request: Message) -> Recipe:
-    operator, second_images = find(method), {}
-    for name, parameter in operator.parameters.items():
-        if parameter.required:
-            if f"{name}.plane" not in request:
-                raise InputError(f"{operator.command_name} needs a {name}: add {name}=[title].")
-            second_images[name] = imagej_pixels.read_image(request, name)
-    options = {name: value for name, value in values.items() if name in operator.options}
-    return Recipe(operator.name, options, second_images)
-
-
-def within(selection: np.ndarray | None, before: Image, after: Image) -> Image:
-    """`after` in the selection, and `before` around it."""
-    if selection is None:
-        return after
-    pixels = after.pixels.copy()
-    pixels[:, ~selection] = before.pixels[:, ~selection]
-    return after.with_pixels(pixels)
+APPLY = ApplyRecipe(
+    "apply_recipe",
+    APPLY_RECIPE,
+    "Apply several methods in a row. Join them with +, and put their options after colons: "
+    "window+gr-mmce:scales=5+clahe.",
+    by_name(
+        Parameter(
+            "recipe",
+            Text("Methods joined by +, each with its options after colons."),
+            inspect.Parameter.empty,
+        ),
+        Parameter("guide", Reference("The guide, if cmge is among the steps."), None),
+        Parameter("mask", Pixels("For the steps that take a mask."), None),
+        STACK,
+        NEW,
+    ),
+    facts={"output": "filter"},
+)

@@ -2,31 +2,27 @@
 
 import inspect
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from fiji_enhance.batch.file_recipe import FileRecipe
 from fiji_enhance.batch.pipeline import Watch, count, run_batch
 from fiji_enhance.bridge.serving import offers
-from fiji_enhance.bridge.serving.command import Command, by_name
+from fiji_enhance.bridge.serving.command import Command, Details, Situation, by_name
 from fiji_enhance.bridge.serving.protocol import Message
 from fiji_enhance.bridge.serving.results_rows import table
-from fiji_enhance.catalog import OPERATORS
 from fiji_enhance.errors import InputError
-from fiji_enhance.image import Image
-from fiji_enhance.io.discovery import single_source
 from fiji_enhance.io.formats import format_named
 from fiji_enhance.parameters import Parameter
 from fiji_enhance.parameters.kinds import Flag, Place, Text
-from fiji_enhance.parameters.shared import WINDOW
+from fiji_enhance.parameters.shared import RESULT_RANGE, WINDOW
 from fiji_enhance.paths import user_path
 from fiji_enhance.recipe import Recipe
 
-Details = Mapping[str, Mapping[str, Sequence[object]]]
 _REQUIRED = inspect.Parameter.empty
+_PAIRED = "One for all, or a folder whose images are paired by name."
 _FORMATS = {
     "": "The format of each image", "tiff": "TIFF", "png": "PNG", "nifti-gz": "NIfTI",
     "nrrd": "NRRD", "jpeg": "JPEG",
@@ -41,45 +37,23 @@ class FolderCommand(Command):
 
 @dataclass(frozen=True)
 class EnhanceFolder(FolderCommand):
-    last_used: list[str] = field(default_factory=list)
-    """The method that last ran on an image, with its options, which the dialog offers first."""
-
-    def details(self, image: Image | None) -> Details:
-        methods = {text: f"As last used: {text}" for text in self.last_used}
-        methods = offers.offered(OPERATORS, None) | methods
-        order = list(dict.fromkeys([*self.last_used, *methods]))
+    def details(self, situation: Situation) -> Details:
         return {
-            "method": {
-                "offer": order,
-                "words": [methods[text] for text in order],
-                "initial": order[:1],
-                "forgets": [True],
-            },
+            "method": offers.recipe_choice(situation, for_same_image=False),
             "format": {"offer": list(_FORMATS), "words": list(_FORMATS.values())},
             "resume": {"initial": [True]},
         }
 
     def work(self, values: dict[str, Any], watch: Watch) -> Message:
-        from fiji_enhance.study.variants import parse_variant
-
-        variant = parse_variant(values["method"], with_mask=True)
-        files = {
-            key: values[key]
-            for key in ("guide", "mask")
-            if values[key] and key in variant.operator.parameters
-        }
-        recipe = FileRecipe(
-            Recipe(variant.method, variant.options),
-            {key: single_source(_path(file), values["sequence"]) for key, file in files.items()},
-            (WINDOW.parse(values["window"]) or "auto") if values["window"] else None,
-        )
         output = _path(values["output"])
         with _in_fijis_words():
             finished = run_batch(
-                recipe,
+                Recipe(values["method"]),
                 [_path(values["input"])],
                 output,
                 watch,
+                second_images={key: _path(values[key]) for key in ("guide", "mask") if values[key]},
+                window=(WINDOW.parse(values["window"]) or "auto") if values["window"] else None,
                 format=values["format"] and format_named(values["format"]),
                 **{key: values[key] for key in ("sequence", "overwrite", "resume")},
             )
@@ -91,14 +65,14 @@ class EnhanceFolder(FolderCommand):
 
 @dataclass(frozen=True)
 class CompareFolder(FolderCommand):
-    def details(self, image: Image | None) -> Details:
+    def details(self, situation: Situation) -> Details:
         from fiji_enhance.study.presets import PRESETS
 
         papers = {"": "None: use the methods above"} | {
             name: f"The {name} paper's methods and metrics" for name in PRESETS
         }
         return {
-            "methods": offers.checkboxes(("gr-mmce", "clahe", "he"), None),
+            "methods": offers.checkboxes(("gr-mmce", "clahe", "he"), Situation()),
             "preset": {"offer": list(papers), "words": list(papers.values())},
         }
 
@@ -114,10 +88,14 @@ class CompareFolder(FolderCommand):
         from fiji_enhance.study.summaries import beside_the_paper
 
         theirs, output = values["results"] and _path(values["results"]), _path(values["output"])
+        ends = RESULT_RANGE.parse(values["result_range"]) if values["result_range"] else None
+        if ends and not theirs:
+            raise InputError("result_range is that of another tool's results. Name their folder.")
         with _in_fijis_words():
             design = Design.of(
                 values["methods"],
                 results={theirs.name: theirs} if theirs else None,
+                result_ranges={theirs.name: ends} if ends else None,
                 window=WINDOW.parse(values["window"] or ""),
                 **{key: values[key] for key in ("preset", "metrics", "guide", "mask", "per_slice")},
             )
@@ -149,7 +127,11 @@ def _in_fijis_words() -> Iterator[None]:
 
 def _without_flags(text: str) -> str:
     text = re.sub(r"(?<=\s)-o\b", "output", text)
-    return re.sub(r"(?<=\s)--([a-z]+)( FILE)?", r'the option "\1"', text)
+    return re.sub(r"(?<=\s)--([a-z][a-z-]*)( FILE)?", _as_option, text)
+
+
+def _as_option(flag: re.Match[str]) -> str:
+    return f'the option "{flag[1].replace("-", "_")}"'
 
 
 def _path(text: str) -> Path:
@@ -171,7 +153,7 @@ def _folders(*own: Parameter) -> dict[str, Parameter]:
         Parameter("input", Place("The images, with those in its subfolders."), _REQUIRED),
         Parameter("output", Place("Where the results go."), _REQUIRED),
         *own,
-        Parameter("guide", Place("The guide for CMGE: a file or a DICOM series.", "either"), None),
+        Parameter("guide", Place(f"The guide for CMGE. {_PAIRED}", "either"), None),
         Parameter("overwrite", Flag("Replace results that exist. Inputs never are."), False),
     )
 
@@ -182,18 +164,16 @@ ENHANCE_FOLDER = EnhanceFolder(
     "enhance_folder",
     "Enhance Folder...",
     "Enhance every image in a folder into another. DICOM stays DICOM, and the originals are not "
-    "touched. To set a method's options, first run it on one image.",
+    "touched. To choose by eye, first enhance one image, and then come here.",
     _folders(
-        Parameter(
-            "method", Text("A method, with its options after colons: mgrth:scales=3."), _REQUIRED
-        ),
+        Parameter("method", Text("A method or a recipe, as in gr-mmce:scales=5+clahe."), _REQUIRED),
         Parameter("format", Text("As for fiji-enhance run. Default: that of each image."), None),
         Parameter("resume", Flag("Skip what an earlier run has finished."), False),
         Parameter(
             "window", Text("Write 8-bit pictures: in low,high of real units, or auto."), None
         ),
         Parameter("sequence", Flag("Take the numbered files of a folder as one stack."), False),
-        Parameter("mask", Place("The method's mask, as a file or a DICOM series.", "either"), None),
+        Parameter("mask", Place(f"The method's mask. {_PAIRED}", "either"), None),
     ),
     facts={"output": "report", "imageless": True, "if_lost": _RESUME},
 )
@@ -211,8 +191,9 @@ COMPARE_FOLDER = CompareFolder(
         Parameter(
             "window", Text("The range low,high to work and measure in, in real units."), None
         ),
-        Parameter("mask", Place("Measure only where this is above 0.", "either"), None),
+        Parameter("mask", Place(f"Measure only where this is above 0. {_PAIRED}", "either"), None),
         Parameter("results", Place("Another tool's results, paired by name."), None),
+        Parameter("result_range", Text("Their values low,high that span the scale."), None),
         Parameter("per_slice", Flag("Make each slice a sample, and not each image."), False),
     ),
     facts={"output": "report", "imageless": True, "if_lost": _NO_REPORT},

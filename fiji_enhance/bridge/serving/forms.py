@@ -7,12 +7,12 @@ import html
 from collections.abc import Mapping, Sequence
 
 from fiji_enhance.bridge.serving import wording
-from fiji_enhance.bridge.serving.command import NO_IMAGE, Command
-from fiji_enhance.bridge.serving.imagej_pixels import read_image
+from fiji_enhance.bridge.serving.command import NO_IMAGE, Command, Situation
+from fiji_enhance.bridge.serving.imagej_pixels import channel_count, read_image
+from fiji_enhance.bridge.serving.info_record import history_in
 from fiji_enhance.bridge.serving.palettes import limits_under
 from fiji_enhance.bridge.serving.protocol import Message
 from fiji_enhance.errors import InputError
-from fiji_enhance.image import Image
 from fiji_enhance.parameters import Parameter
 from fiji_enhance.parameters.kinds import (
     Choice,
@@ -30,23 +30,26 @@ _ONLY_IN_MACROS = ("backend", "spacing")
 _NOT_REMEMBERED = ("stack", "volume", "overwrite")
 
 
-def image_for(request: Message) -> Image | None:
-    """The plane on the screen, which a plugin of protocol 1 does not send."""
+def situation_for(request: Message, is_for_folder: bool = False, last_used: str = "") -> Situation:
+    history = history_in(request)
+    if is_for_folder:
+        return Situation(None, 1, True, history, last_used)
     if "image.type" not in request:
         raise InputError("There is no image. Open one first.")
     limits_under(request, "image")
-    return read_image(request, "image") if "image.plane" in request else None
+    # A plugin of protocol 1 does not send the plane.
+    image = read_image(request, "image") if "image.plane" in request else None
+    return Situation(image, channel_count(request), False, history, last_used)
 
 
-def describe(command: Command, request: Message) -> Message:
+def describe(command: Command, request: Message, last_used: str) -> Message:
     """Without what makes no difference to this image."""
     imageless = bool(command.facts.get("imageless"))
-    image = None if imageless else image_for(request)
     form = Message().add("name", command.title).add("imageless", imageless)
     form.add("summary", wording.PLAIN.get(command.name, ("", command.summary))[1])
     form.add("help", _help(command)).add("auto", command.facts.get("auto", False))
     form.add("preview", command.facts["output"] != "report")
-    own_details = command.details(image)
+    own_details = command.details(situation_for(request, imageless, last_used))
     shown = [each for each in command.parameters.values() if _applies(each.name, command, request)]
     for parameter in sorted(shown, key=lambda each: isinstance(each.kind, Flag)):
         key, own = parameter.name, own_details.get(parameter.name, {})
@@ -54,8 +57,6 @@ def describe(command: Command, request: Message) -> Message:
         form.add("key", key)
         for detail, values in details.items():
             form.add_all(f"{key}.{detail}", values)
-        if isinstance(parameter.kind, Interval) and "initial" in own:
-            form.add("follows_window", key)
         if command.citation and not isinstance(parameter.kind, Flag | Pixels):
             form.add("reset.key", key)
     return form.add("reset", "Paper's values") if "reset.key" in form else form
@@ -162,7 +163,7 @@ def _images_for(parameter: Parameter, request: Message) -> Details:
 def _help(command: Command) -> str:
     rows = "".join(
         f"<tr><td valign=top><b>{key}</b></td><td>{html.escape(parameter.kind.help)} "
-        f"<i>({html.escape(parameter.kind.allowed)})</i></td></tr>"
+        f"<i>({html.escape(parameter.allowed)})</i></td></tr>"
         for key, parameter in command.parameters.items()
     )
     return (

@@ -1,6 +1,6 @@
 """Choose an Enhancement: the user's own image under each method that suits it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import imagecodecs
@@ -8,7 +8,7 @@ import numpy as np
 import PIL.Image
 
 from fiji_enhance.arrays import parallel_map
-from fiji_enhance.bridge.serving import forms, wording
+from fiji_enhance.bridge.serving import applying, forms, wording
 from fiji_enhance.bridge.serving.command import Command
 from fiji_enhance.bridge.serving.imagej_pixels import read_selection
 from fiji_enhance.bridge.serving.protocol import Message
@@ -17,7 +17,6 @@ from fiji_enhance.catalog import find
 from fiji_enhance.errors import InputError
 from fiji_enhance.image import Image
 from fiji_enhance.image.display import picture
-from fiji_enhance.image.values import whole_range
 from fiji_enhance.methods.collapse import COLLAPSED
 from fiji_enhance.notes import collected_notes
 from fiji_enhance.recipe import Recipe
@@ -34,45 +33,59 @@ class Gallery(Command):
         )
 
     def tiles(self, request: Message) -> Message:
-        image = forms.image_for(request)
+        situation = forms.situation_for(request)
+        image = situation.image
         assert image is not None  # a plugin that has this command sends the plane
         selection = read_selection(request, image)
 
         def tile(method: str) -> tuple[str, str, str, Image] | None:
-            recipe = Recipe(method, suggested(method, image)).counting_only(selection)
+            recipe = Recipe.from_steps([suggested(method, situation)])
             with collected_notes() as notes:
-                result = recipe.apply(image).loaded()
+                result = applying.apply(recipe, image, request).image.loaded()
             if COLLAPSED in " ".join(notes):
                 return None
             name, sentence = wording.PLAIN[method]
-            # In the window that the image will have after OK.
-            fitted = recipe.changes_units and image.dtype != np.uint8
-            shown = replace(result, window=whole_range(result) if fitted else image.window)
-            return method, f"{name} ({find(method).title})", sentence, shown
+            return method, f"{name} ({find(method).title})", sentence, result
 
         tiles = [("", "Your image", "As it is now.", image)]
         tiles += filter(None, parallel_map(tile, list(wording.PLAIN)))
         form = Message().add("name", self.title).add("summary", self.summary).add("side", _SIDE)
         for method, title, sentence, shown in tiles:
-            plane = _through_lut(picture(shown).pixels[0], request)
+            plane = _as_on_screen(picture(shown).pixels, request)
             form.add("tile", method).add("tile.title", title).add("tile.sentence", sentence)
             form.add("tile.whole", _png(plane)).add("tile.detail", _png(_detail(plane, selection)))
         return form
 
 
-def _through_lut(plane: np.ndarray, request: Message) -> np.ndarray:
-    """As the window shows it, which for most radiographs is inverted."""
-    if plane.ndim == 3:
-        return plane
-    colors = np.frombuffer(request.fields["image.colors"][0], np.uint8).reshape(3, -1).T
-    return colors[plane.astype(np.intp) * (len(colors) - 1) // 255]
+def _as_on_screen(planes: np.ndarray, request: Message) -> np.ndarray:
+    """Each channel through its LUT, which for most radiographs is inverted, and all blended."""
+    if planes.ndim == 4:
+        return planes[0]
+    hidden = request.texts("hidden_channel")
+    layers = []
+    for index, (plane, lut) in enumerate(zip(planes, request.fields["image.colors"], strict=True)):
+        colors = np.frombuffer(lut, np.uint8).reshape(3, -1).T.astype(np.int16)
+        if str(index + 1) not in hidden:
+            layers.append(colors[plane.astype(np.intp) * (len(colors) - 1) // 255])
+    projection = "".join(request.texts("projection")).lower()
+    if not layers:
+        blended = np.zeros((*planes.shape[1:], 3))
+    elif "max" in projection:
+        blended = np.max(layers, axis=0)
+    elif "min" in projection:
+        blended = np.min(layers, axis=0)
+    elif "invert" in projection:
+        blended = 255 - np.sum(255 - np.array(layers), axis=0)
+    else:
+        blended = np.sum(layers, axis=0)
+    return blended.clip(0, 255).astype(np.uint8)
 
 
 def _detail(plane: np.ndarray, selection: np.ndarray | None) -> np.ndarray:
-    """A third as wide, around the selection or the middle."""
+    """Around the selection or the middle. It is never shrunk, which would hide fine detail."""
     shape = np.array(plane.shape[:2])
     centre = shape // 2 if selection is None else np.argwhere(selection).mean(axis=0).astype(int)
-    size = np.maximum(shape // 3, 1)
+    size = np.clip(shape // 3, 1, _SIDE)
     top, left = np.clip(centre - size // 2, 0, shape - size)
     return plane[top : top + size[0], left : left + size[1]]
 

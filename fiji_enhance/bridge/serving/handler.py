@@ -6,10 +6,11 @@ from functools import partial
 from typing import Any
 
 from fiji_enhance._version import __version__
+from fiji_enhance.bridge.serving import applying, info_record
 from fiji_enhance.bridge.serving.background import BackgroundTask
 from fiji_enhance.bridge.serving.command import Command
-from fiji_enhance.bridge.serving.filter_commands import Filter, survey
-from fiji_enhance.bridge.serving.folder_commands import ENHANCE_FOLDER, FolderCommand
+from fiji_enhance.bridge.serving.filter_commands import Filter, Method
+from fiji_enhance.bridge.serving.folder_commands import FolderCommand
 from fiji_enhance.bridge.serving.forms import describe
 from fiji_enhance.bridge.serving.gallery import Gallery
 from fiji_enhance.bridge.serving.macros import read_macro, shipped_macros
@@ -25,7 +26,13 @@ _INSTALL_AGAIN = (
     f"The plugin in Fiji is of another version than Fiji Enhance {__version__} in Python. "
     'Run "fiji-enhance install" again, then restart Fiji.'
 )
+_ABOUT_A_RECIPE = {
+    "plan_survey": applying.plan_survey,
+    "survey": applying.survey,
+    "record": info_record.record,
+}
 _previews = Previews()
+_last_used: list[str] = []
 _tasks: dict[str, BackgroundTask] = {}
 
 
@@ -62,12 +69,10 @@ def _dispatch(request: Message) -> Message:
     if name not in COMMANDS:
         raise ProtocolError(f"There is no command {name!r}.")
     command = COMMANDS[name]
+    if action == "describe" and isinstance(command, Gallery):
+        return command.tiles(request)
     if action == "describe":
-        return (
-            command.tiles(request) if isinstance(command, Gallery) else describe(command, request)
-        )
-    if action == "survey":
-        return survey(request)
+        return describe(command, request, "".join(_last_used))
     if action == "release":
         _previews.release(request.text("preview"))
         return Message()
@@ -86,7 +91,9 @@ def _dispatch(request: Message) -> Message:
         return _run(command, values, request)
     if action == "preview" and isinstance(command, Filter):
         return _previews.answer(command, values, request)
-    if action == "tune" and isinstance(command, Filter):
+    if action in _ABOUT_A_RECIPE and isinstance(command, Filter):
+        return _ABOUT_A_RECIPE[action](command.recipe(values), request)
+    if action == "tune" and isinstance(command, Method):
         return command.tune(values, request)
     if action == "start" and isinstance(command, FolderCommand):
         task = BackgroundTask(partial(command.work, values), str(command.facts["if_lost"]))
@@ -99,7 +106,7 @@ def _run(command: Command, values: dict[str, Any], request: Message) -> Message:
     with collected_notes() as notes:
         reply = command.run(values, request)
     if isinstance(command, Filter):
-        ENHANCE_FOLDER.last_used[:] = [command.as_text(values)]
+        _last_used[:] = [str(command.recipe(values))]
     subject = f'Fiji Enhance, {command.title} on "{request.text("image.title")}"'
     return reply.add_all("log", (f"{subject}: {each}." for each in notes))
 

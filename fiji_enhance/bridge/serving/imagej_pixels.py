@@ -7,7 +7,7 @@ from fiji_enhance.bridge.serving.palettes import limits_under
 from fiji_enhance.bridge.serving.protocol import Message
 from fiji_enhance.errors import InputError
 from fiji_enhance.image import Image, Intensity, Range, values
-from fiji_enhance.image.display import own_window
+from fiji_enhance.image.display import own_windows
 
 # By bit depth. ImageJ stores signed 16-bit pixels shifted by 32768, and RGB as B, G, R, A.
 _STORED_AS = {"8": "u1", "16": "<u2", "-16": "<u2", "24": "4u1", "32": "<f4"}
@@ -15,8 +15,11 @@ _DEPTH_OF = {"uint8": "8", "uint16": "16", "int16": "-16", "float32": "32"}
 _SHIFT = 32768
 
 
-def read_image(message: Message, role: str) -> Image:
-    """Its first axis is always that of the planes that were sent."""
+def read_image(message: Message, role: str, by_channel: bool = True) -> Image:
+    """Its first axis is always that of the planes that were sent.
+
+    If they are of several channels, each counts as a channel, and so keeps its own window.
+    """
     depth, title = message.text(f"{role}.type"), message.text(f"{role}.title")
     size = tuple(map(int, message.texts(f"{role}.size")))
     planes = [np.frombuffer(plane, _STORED_AS[depth]) for plane in message.fields[f"{role}.plane"]]
@@ -27,10 +30,15 @@ def read_image(message: Message, role: str) -> Image:
     elif depth == "24":
         pixels = pixels[..., 2::-1]
     Stack.of(pixels, -1 if depth == "24" else None, name=f'"{title}"')
-    low, high = (end - shift for end in message.numbers(f"{role}.display"))
     offset, slope = message.numbers(f"{role}.calibration")[:2] or (0.0, 1.0)
     rescale = (offset + slope * shift, slope or 1.0)
     first_axis = message.text(f"{role}.axis") if f"{role}.axis" in message else "Z"
+    windows = _windows(message, role, "display")
+    if by_channel:
+        of_channels = channel_windows(message, role)
+        windows = [of_channels[channel] for channel in channels_sent(message, role)]
+    if len(windows) > 1:
+        first_axis = "C"
     axes = first_axis + ("YXS" if depth == "24" else "YX")
     padding = _padding(message.texts(f"{role}.padding"), signed=depth == "-16")
     return Image.holding(
@@ -38,9 +46,32 @@ def read_image(message: Message, role: str) -> Image:
         axes,
         spacing=message.numbers(f"{role}.spacing"),
         rescale=None if rescale == (0, 1) else rescale,
-        window=(low, high) if low < high else None,
         intensity=Intensity(limits=limits_under(message, role), padding=padding),
-    )
+    ).with_windows(windows)
+
+
+def channel_windows(message: Message, role: str) -> list[Range | None]:
+    """For every channel of the image. Before protocol 3, only the current one was sent."""
+    return _windows(message, role, "displays") or _windows(message, role, "display")
+
+
+def channel_count(message: Message, role: str = "image") -> int:
+    return len(channel_windows(message, role))
+
+
+def channels_sent(message: Message, role: str = "image") -> list[int]:
+    """For each channel of `read_image`, which of the image's it is, from 0."""
+    if channel_count(message, role) == 1:
+        return [0]
+    channels = [int(number) - 1 for number in message.texts(f"{role}.channel")]
+    return channels if len(set(channels)) > 1 else channels[:1]
+
+
+def _windows(message: Message, role: str, key: str) -> list[Range | None]:
+    shift = _SHIFT if message.text(f"{role}.type") == "-16" else 0
+    ends = [end - shift for end in message.numbers(f"{role}.{key}")]
+    pairs = zip(ends[::2], ends[1::2], strict=True)
+    return [(low, high) if low < high else None for low, high in pairs]
 
 
 def _padding(texts: list[str], signed: bool) -> Range | None:
@@ -80,15 +111,16 @@ def read_selection(message: Message, image: Image) -> np.ndarray | None:
 
 def shown_beside(image: Image, result: Image) -> Image:
     """Pixels like those of `image`, which in its display range look as `result` does in its own."""
-    own, (low, high) = own_window(result), image.window or (0, 255)
-    if (
-        result.intensity.meaning == "original"
-        or own is None
-        or (own == (low, high) and result.dtype == image.dtype)
-    ):
+    if result.intensity.meaning == "original":
         return result
-    shown = low + (result.pixels.astype(np.float64) - own[0]) * ((high - low) / (own[1] - own[0]))
-    return image.with_pixels(round_and_clip(shown, image.dtype))
+    planes, result_windows = [], own_windows(result)
+    for index, plane in enumerate(result.pixels):
+        channel = image.channel_of(index)
+        own, (low, high) = result_windows[channel], image.windows[channel] or (0, 255)
+        if own is not None and own != (low, high):
+            plane = low + (plane.astype(np.float64) - own[0]) * ((high - low) / (own[1] - own[0]))
+        planes.append(round_and_clip(plane, image.dtype))
+    return image.with_pixels(np.stack(planes))
 
 
 def painted_into(image: Image, result: Image) -> Image:
@@ -118,9 +150,13 @@ def add_planes(reply: Message, pixels: np.ndarray) -> Message:
 
 
 def add_display_ranges(reply: Message, image: Image) -> Message:
-    """For each plane, the extremes of what is inside."""
-    for inside in values.inside_values(image):
-        ends = (inside.min().item(), inside.max().item()) if inside.size else (0, 0)
+    """For each plane: its window, as a file would hold it, or the extremes of what is inside."""
+    if image.dtype == np.uint8 and not all(image.windows):
+        return reply  # 8 bits keep their display range
+    for index, plane in enumerate(image.planes()):
+        if (ends := image.windows[image.channel_of(index)]) is None:
+            inside = values.inside_of(plane, image)
+            ends = (inside.min().item(), inside.max().item()) if inside.size else (0, 0)
         reply.add_all("result.display", (end + _shift(image) for end in ends))
     return reply
 

@@ -3,16 +3,16 @@
 from typing import NamedTuple
 
 from fiji_enhance.bridge.serving.command import Command
-from fiji_enhance.bridge.serving.filter_commands import Filter
+from fiji_enhance.bridge.serving.filter_commands import APPLY, Method
 from fiji_enhance.bridge.serving.folder_commands import COMPARE_FOLDER, ENHANCE_FOLDER
 from fiji_enhance.bridge.serving.gallery import GALLERY
 from fiji_enhance.bridge.serving.macros import shipped_macros
 from fiji_enhance.bridge.serving.table_commands import REPORTS
 from fiji_enhance.catalog import OPERATORS
 
-_OTHERS = (GALLERY, ENHANCE_FOLDER, COMPARE_FOLDER, *REPORTS)
+_OTHERS = (GALLERY, APPLY, ENHANCE_FOLDER, COMPARE_FOLDER, *REPORTS)
 COMMANDS: dict[str, Command] = {
-    command.name: command for command in (*map(Filter.of, OPERATORS), *_OTHERS)
+    command.name: command for command in (*map(Method.of, OPERATORS), *_OTHERS)
 }
 _TOP = ("Plugins", "Fiji Enhance")
 _SUBMENUS = {
@@ -43,7 +43,7 @@ def entries() -> list[Entry]:
         Entry((*_TOP, "Macros"), name.replace("_", " "), f'fiji_enhance.ShippedMacro("{name}")')
         for name in shipped_macros()
     ]
-    first = (GALLERY, ENHANCE_FOLDER, COMPARE_FOLDER)
+    first = (GALLERY, APPLY, ENHANCE_FOLDER, COMPARE_FOLDER)
     return [
         *(command(each.name) for each in first),
         *sorted(in_submenus, key=lambda entry: entry.path),

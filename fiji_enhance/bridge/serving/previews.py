@@ -7,11 +7,11 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from fiji_enhance.bridge.serving.filter_commands import Filter
-from fiji_enhance.bridge.serving.imagej_pixels import read_image
 from fiji_enhance.bridge.serving.protocol import Message
 from fiji_enhance.image import Image
 from fiji_enhance.notes import collected_notes
 from fiji_enhance.plane_cache import MOST_BYTES, Store, cached_in
+from fiji_enhance.recipe.resolving import takes_window
 
 _PIXELS = ("plane", "inside", "selection")
 _ONLY_ABOUT_THE_VIEW = ("view", "shown")
@@ -53,21 +53,22 @@ class Previews:
         if sum(each.size for each in (batch, *self.batches.values())) <= MOST_BYTES:
             self.batches[number] = batch
 
-        # Only a guided method's result depends on how the images are displayed.
         unrelated: tuple[str, ...] = _ONLY_ABOUT_THE_VIEW
-        if command.facts["output"] != "image":
-            unrelated += ("display",)
+        if not any(map(takes_window, command.recipe(values).steps)):
+            unrelated += ("display", "displays")
         asked = {key: value for key, value in fields.items() if not key.endswith(unrelated)}
         if batch.result is None or asked != batch.asked:
             fields |= batch.pixels
             with collected_notes() as notes, cached_in(self.store):
-                result = command.result(values, request, read_image(request, "image"), Message())
+                result = command.result(values, request, Message())
             batch.asked, batch.result, batch.notes = asked, result, notes
 
         x, y, width, height, step = map(int, request.texts("view"))
         places = list(map(int, request.texts("shown")))
-        planes = batch.result.pixels
-        planes = planes if len(places) == len(planes) else planes[places]
-        shown = replace(batch.result, shape=planes.shape).with_pixels(planes)
-        seen = planes[:, y : y + height : step, x : x + width : step]
-        return command.add_result(Message().add_all("note", batch.notes), shown, seen)
+        result = batch.result
+        if len(places) < result.plane_count:
+            planes = result.pixels[places]
+            windows = [result.windows[result.channel_of(place)] for place in places]
+            result = replace(result, shape=planes.shape).with_pixels(planes).with_windows(windows)
+        seen = result.pixels[:, y : y + height : step, x : x + width : step]
+        return command.add_result(values, Message().add_all("note", batch.notes), result, seen)

@@ -3,9 +3,11 @@
 import math
 from typing import Any
 
+from fiji_enhance.bridge.serving.command import Situation
 from fiji_enhance.catalog import find
-from fiji_enhance.image import Image, values
-from fiji_enhance.recipe import Recipe
+from fiji_enhance.image import values
+from fiji_enhance.parameters.kinds import OWN_WINDOW
+from fiji_enhance.recipe import Step
 
 _SIDE_IN_THE_PAPERS = 640
 # What grows with the picture. Where details are summed, more scales would also add more.
@@ -20,27 +22,32 @@ _BETTER = {"ratio": "auto", "anchor": "matched"}
 _NARROW_WINDOW = 0.8
 
 
-def suggested(method: str, image: Image | None = None) -> dict[str, Any]:
-    """Only what differs from the defaults."""
-    operator, recipe = find(method), Recipe(method)
+def suggested(method: str, situation: Situation) -> Step:
+    """With only what differs from the defaults."""
+    operator, image = find(method), situation.image
     options: dict[str, Any] = {
         key: value for key, value in _BETTER.items() if key in operator.options
     }
+    if image is not None:
+        enlargement = min(math.sqrt(math.prod(image.plane_shape[:2])) / _SIDE_IN_THE_PAPERS, 4)
+        if (key := _GROWS.get(method)) and enlargement >= 1.5:
+            options[key] = round(operator.options[key].default * enlargement)
+    if operator.span == "extremes" and _works_in_window(situation):
+        options["value_range"] = OWN_WINDOW
+        if "in_range" in operator.options:
+            options["in_range"] = True
+    return Step(operator.name, options)
+
+
+def _works_in_window(situation: Situation) -> bool:
+    """Under a CT's window, or in one of several channels, the levels seen are a part of all."""
+    image = situation.image
     if image is None:
-        return options
-    enlargement = min(math.sqrt(math.prod(image.plane_shape[:2])) / _SIDE_IN_THE_PAPERS, 4)
-    if (key := _GROWS.get(method)) and enlargement >= 1.5:
-        options[key] = round(operator.options[key].default * enlargement)
-    # Under a CT's window, the levels that the user looks at are a small part of all.
-    if (
-        recipe.counts_pixels
-        and not recipe.gives_8_bits
-        and image.dtype.itemsize > 1
-        and image.window
-    ):
-        low, high = values.whole_range(image) or image.window
-        seen = min(high, image.window[1]) - max(low, image.window[0])
-        if 0 < seen < _NARROW_WINDOW * (high - low):
-            ends = values.real_range(image.window, image.rescale)
-            options["value_range"] = tuple(float(f"{end:.6g}") for end in ends)
-    return options
+        return situation.is_for_folder
+    if image.dtype.itemsize == 1 or image.window is None:
+        return False
+    if situation.channel_count > 1:
+        return True
+    low, high = values.whole_range(image) or image.window
+    seen = min(high, image.window[1]) - max(low, image.window[0])
+    return 0 < seen < _NARROW_WINDOW * (high - low)

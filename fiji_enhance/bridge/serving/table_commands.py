@@ -2,14 +2,14 @@
 
 import inspect
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from fiji_enhance.bridge.serving.command import STACK, Command, by_name
-from fiji_enhance.bridge.serving.filter_commands import recipe_for, within
+from fiji_enhance.bridge.serving.applying import apply, starting_point, within
+from fiji_enhance.bridge.serving.command import STACK, Command, Details, Situation, by_name
 from fiji_enhance.bridge.serving.imagej_pixels import (
     add_planes,
     plane_labels,
@@ -23,12 +23,13 @@ from fiji_enhance.bridge.serving.protocol import Message
 from fiji_enhance.bridge.serving.results_rows import Row, table
 from fiji_enhance.errors import InputError
 from fiji_enhance.image import Image
-from fiji_enhance.image.values import in_8_bits, measurable, on_scale_of, outside_of
+from fiji_enhance.image.values import measurable, on_scale_of, outside_of
 from fiji_enhance.metrics import formulas
 from fiji_enhance.metrics.registry import METRICS, measure
 from fiji_enhance.metrics.undefined import Undefined
 from fiji_enhance.parameters import Parameter, parameters_of
 from fiji_enhance.parameters.kinds import Flag, Original, Reference, Region, Text
+from fiji_enhance.recipe.chain import Recipe, parse_recipes
 
 _ORIGINAL = Parameter("original", Original("The image before it was enhanced."), None)
 
@@ -80,7 +81,7 @@ def _metrics_row(
 def _comparable(original: Image, enhanced: Image) -> Image:
     """`original` on the scale of `enhanced`."""
     if enhanced.dtype == np.uint8 != original.dtype:  # as CMGE's result is
-        return in_8_bits(original, original.window)
+        return Recipe("to-8-bits")(original)
     if enhanced.rescale is None and enhanced.dtype == original.dtype:
         return original  # a new scale spans the stored values of the old
     return on_scale_of(original, enhanced, np.dtype(np.float64))
@@ -141,27 +142,23 @@ class ContrastToNoise(Command):
 
 @dataclass(frozen=True)
 class Compare(Command):
-    def details(self, image: Image | None) -> Mapping[str, Mapping[str, Sequence[object]]]:
+    def details(self, situation: Situation) -> Details:
         ticked = self.parameters["methods"].default.split(",")
-        return {"methods": checkboxes(ticked, image)}
+        return {"methods": checkboxes(ticked, situation)}
 
     def values(self, texts: Mapping[str, str | None]) -> dict[str, Any]:
-        from fiji_enhance.study.variants import parse_variants
-
         values = super().values(texts)
-        parse_variants(values["methods"])
+        parse_recipes(values["methods"])
         return values
 
     def run(self, values: dict[str, Any], request: Message) -> Message:
-        from fiji_enhance.study.variants import parse_variants
-
         image, names = read_image(request, "image"), _names(request)
         selection, outside = read_selection(request, image), outside_of(image)
         results, painted = [("original", image, image)], [image.pixels]
-        for variant in parse_variants(values["methods"]):
-            recipe = recipe_for(variant.method, variant.options, request).counting_only(selection)
-            before, after = recipe.starting_point(image).loaded(), recipe.apply(image).loaded()
-            results.append((variant.label, before, within(selection, before, after)))
+        for recipe in parse_recipes(values["methods"]):
+            before = starting_point(recipe, image, request)
+            after = apply(recipe, image, request).image.loaded()
+            results.append((str(recipe), before, within(selection, before, after)))
             painted.append(within(selection, image, shown_beside(image, after)).pixels)
 
         reply = table(

@@ -1,11 +1,14 @@
 """Turn the header of a source image into that of a new, derived one."""
 
+import re
 from collections.abc import Iterator
 
 from pydicom import Dataset, uid
 from pydicom.datadict import dictionary_has_tag, dictionary_VR
 from pydicom.multival import MultiValue
 from pydicom.valuerep import DSfloat
+
+from fiji_enhance.image.history import History
 
 _ABOUT_THE_OLD_PIXELS = (
     "IconImageSequence", "SmallestImagePixelValue", "LargestImagePixelValue",
@@ -35,7 +38,7 @@ _ALWAYS_PRIMARY = (uid.NuclearMedicineImageStorage, uid.PositronEmissionTomograp
 _LOSSY = (uid.JPEGBaseline8Bit, uid.JPEGExtended12Bit, uid.JPEGLSNearLossless)
 
 
-def mark_derived(dataset: Dataset, record: str, series_salt: str, instance_salt: str) -> None:
+def mark_derived(dataset: Dataset, history: History, series_salt: str, instance_salt: str) -> None:
     """Equal salts give equal UIDs, so a series stays one however its files are spread over runs."""
     source = Dataset()
     source.ReferencedSOPClassUID = dataset.get("SOPClassUID")
@@ -57,16 +60,22 @@ def mark_derived(dataset: Dataset, record: str, series_salt: str, instance_salt:
         holder.FrameType = _derived_type(holder.FrameType, "PRIMARY")
     if not enhanced and source.ReferencedSOPInstanceUID and source.ReferencedSOPClassUID:
         dataset.SourceImageSequence = [source]
-    dataset.DerivationDescription = record[:1024]
-    method = record.partition(": ")[2].partition(" ")[0] or "enhanced"
-    dataset.SeriesDescription = (
-        f"{str(dataset.get('SeriesDescription') or '')[: 61 - len(method)]} [{method}]".strip()
-    )
+    dataset.SeriesDescription = _series_description(dataset, history)
+    dataset.DerivationDescription = history.record()[:1024]
     if dataset.file_meta.TransferSyntaxUID in _LOSSY:
         dataset.LossyImageCompression = "01"
     if dataset.SOPClassUID == uid.EnhancedMRImageStorage:
         remove(dataset, *_ABOUT_THE_MR_ACQUISITION)
     remove(dataset, *_ABOUT_THE_OLD_PIXELS)
+
+
+def _series_description(dataset: Dataset, history: History) -> str:
+    """The old one and, in brackets, the methods of the whole history. It has 64 letters at most."""
+    old = str(dataset.get("SeriesDescription") or "")
+    if History.found_in(dataset.get("DerivationDescription")).steps:
+        old = re.sub(r" ?\[[^\]]*\]$", "", old)
+    methods = "+".join(step.partition(":")[0] for step in history.steps)[:40] or "enhanced"
+    return f"{old[: 61 - len(methods)]} [{methods}]".strip()
 
 
 def drop_units(dataset: Dataset, keep_steps: bool) -> None:

@@ -11,6 +11,7 @@ from pydicom.pixels import apply_color_lut, apply_modality_lut, apply_voi, iter_
 
 from fiji_enhance.image import Geometry, Image, Intensity
 from fiji_enhance.image.geometry import NO_DEPTH, affine_of
+from fiji_enhance.image.history import History
 from fiji_enhance.image.values import pixel_range
 from fiji_enhance.io import appearance
 from fiji_enhance.io.dicom import headers, places
@@ -49,6 +50,7 @@ def open_image(source: Source) -> Image:
         geometry=Geometry(time_step=frame_time / 1000 or None, no_volume=layout.no_volume),
         intensity=Intensity(limits=None if palette else headers.stored_limits(first)),
     )
+    image = image.with_provenance(history=History.found_in(first.get("DerivationDescription")))
     image = _placed(image, first, layout)
     if not colored:
         image = _with_meaning_of_values(image, first, frames[0].index)

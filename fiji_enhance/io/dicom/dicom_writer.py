@@ -63,9 +63,7 @@ def write(image: Image, target: Target) -> list[str]:
                 derived.set_window(dataset, window, needs_window)
             if image.intensity.padding is None and changed and not quantises:
                 derived.remove(dataset, "PixelPaddingValue", "PixelPaddingRangeLimit")
-            derived.mark_derived(
-                dataset, target.record, image.metadata.get("salt", target.record), digest
-            )
+            derived.mark_derived(dataset, image.provenance.history, target.salt, digest)
             del dataset[keyword]
             _save(dataset, keyword, spool, file)
     return []

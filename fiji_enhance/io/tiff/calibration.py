@@ -8,6 +8,7 @@ import tifffile
 
 from fiji_enhance.image import MILLIMETRES, Geometry, Provenance, valid_spacing
 from fiji_enhance.image.geometry import NO_DEPTH, unit_named
+from fiji_enhance.image.history import IN_FIJI, History
 from fiji_enhance.io.tiff import vendors
 
 _RESOLUTION_UNITS = {2: "inch", 3: "cm", 4: "mm", 5: "µm"}
@@ -61,6 +62,7 @@ def read_fields(
             fields["rescale"] = (imagej.get("c0", 0) + shift * imagej["c1"], imagej["c1"])
         if imagej.get("min", 0) < imagej.get("max", 0):
             fields["window"] = (imagej.get("min", 0) - shift, imagej["max"] - shift)
+        metadata["ranges"] = [float(end) - shift for end in np.ravel(imagej.get("Ranges", ()))]
         seconds = _SECONDS.get(imagej.get("tunit", "sec"), 0)
         fields["geometry"] = Geometry(time_step=imagej.get("finterval", 0) * seconds or None)
     elif from_vendor := vendors.pixel_sizes(tiff):
@@ -76,8 +78,13 @@ def read_fields(
         spacing = None
     fields["spacing"] = spacing
     fields["unit"] = unit if spacing else None
-    if has_z and spacing and not depth:
-        fields["provenance"] = Provenance(caveats=(NO_DEPTH,))
+    # Fiji keeps the Info and the properties when it saves, and drops the Software tag.
+    imagej = metadata.get("imagej", {})
+    history = History.found_in(imagej.get("Properties", {}).get(IN_FIJI) or imagej.get("Info"))
+    fields["provenance"] = Provenance(
+        history=history if history.done else History.found_in(first.software),
+        caveats=(NO_DEPTH,) if has_z and spacing and not depth else (),
+    )
     return fields
 
 

@@ -39,6 +39,7 @@ def open_image(source: Source) -> Image:
         size = size[::-1]
         if spacing := fields["spacing"]:
             fields["spacing"] = (*spacing[:-2], spacing[-1], spacing[-2])
+    ranges = fields["metadata"].pop("ranges", [])
     image = Image(
         (*leading.values(), *size, *probe.shape[2:]),
         probe.dtype,
@@ -47,8 +48,13 @@ def open_image(source: Source) -> Image:
         source.format,
         **fields,
     ).with_provenance(notes=layout.notes)
-    # The rescale and the window describe stored values, and do not fit inverted ones.
-    return replace(image, rescale=None, window=None) if image.metadata.get("inverted") else image
+    if image.metadata.get("inverted"):
+        # The rescale and the windows describe stored values, and do not fit inverted ones.
+        return replace(image, rescale=None, window=None)
+    if len(ranges) == 2 * image.channel_count:
+        pairs = zip(ranges[::2], ranges[1::2], strict=True)
+        return image.with_windows([(low, high) if low < high else None for low, high in pairs])
+    return image
 
 
 def _appearance(

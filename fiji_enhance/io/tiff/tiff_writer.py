@@ -8,6 +8,7 @@ import tifffile
 
 from fiji_enhance.image import MILLIMETRES, Image
 from fiji_enhance.image.geometry import NO_DEPTH
+from fiji_enhance.image.history import IN_FIJI, is_record
 from fiji_enhance.io import appearance
 from fiji_enhance.io.formats import Target
 from fiji_enhance.io.losses import tilt_notes, with_rescale_noted
@@ -20,7 +21,7 @@ _IMAGEJ_TYPES = ("uint8", "uint16", "int16", "float32")
 
 def write(image: Image, target: Target) -> list[str]:
     dialect = _dialect(image, target.names[0].name)
-    record = target.record
+    record = image.provenance.history.record()
     notes: list[str] = []
     if dialect != "imagej" or image.dtype.kind == "f":
         record, notes = with_rescale_noted(image, record, "this kind of TIFF")
@@ -95,7 +96,10 @@ def _imagej(image: Image, record: str) -> dict[str, Any]:
     new_values = image.intensity.meaning != "original"
     dropped = _COUNTS + _ABOUT_VALUES if new_values else _COUNTS
     entries = {k: v for k, v in image.metadata.get("imagej", {}).items() if k not in dropped}
-    entries["Info"] = "\n".join(filter(None, [entries.get("Info"), record]))
+    earlier = [line for line in str(entries.get("Info", "")).splitlines() if not is_record(line)]
+    entries["Info"] = "\n".join([*earlier, record])
+    if IN_FIJI in entries.get("Properties", {}):
+        entries["Properties"] = {**entries["Properties"], IN_FIJI: record}
     depth = _known_sizes(image, image.spacing).get("Z")
     for key, value in (
         ("unit", image.unit),
@@ -109,8 +113,12 @@ def _imagej(image: Image, record: str) -> dict[str, Any]:
         if image.rescale and image.dtype.kind != "f":
             offset, slope = image.rescale
             entries |= {"cf": 0, "c0": offset - shift * slope, "c1": slope, "vunit": "value"}
-        if image.window and image.dtype != np.uint8:
-            entries |= {"min": image.window[0] + shift, "max": image.window[1] + shift}
+        windows = [window for window in image.windows if window]
+        shows_all = image.dtype == np.uint8 and (set(windows) == {(0, 255)} or image.channel_axis)
+        if len(windows) == image.channel_count and not shows_all:
+            entries |= {"min": windows[0][0] + shift, "max": windows[0][1] + shift}
+            if len(windows) > 1:
+                entries["Ranges"] = tuple(float(end + shift) for each in windows for end in each)
     for key, value in entries.items():
         # Info and Labels go into a binary tag. The description is ASCII, with Java's escapes.
         if isinstance(value, str) and key not in ("Info", "Labels"):

@@ -20,7 +20,7 @@ from fiji_enhance.methods.counting import (
 from fiji_enhance.methods.guided import cooccurrence
 from fiji_enhance.methods.multiscale.top_hats import top_hat_contrast
 from fiji_enhance.parameters import checked
-from fiji_enhance.parameters.kinds import Choice, Interval, Real, Reference
+from fiji_enhance.parameters.kinds import Choice, Real, Reference, ValueInterval
 from fiji_enhance.parameters.shared import Backend, ChannelAxis, Color
 
 Guide = Annotated[
@@ -44,10 +44,10 @@ _WINDOW = (
     "a DICOM file's window, else the minimum and maximum."
 )
 ImageWindow = Annotated[
-    tuple[float, float] | None, Interval(f"The image's values low,high {_WINDOW}")
+    tuple[float, float] | None, ValueInterval(f"The image's values low,high {_WINDOW}")
 ]
 GuideWindow = Annotated[
-    tuple[float, float] | None, Interval(f"The guide's values low,high {_WINDOW}")
+    tuple[float, float] | None, ValueInterval(f"The guide's values low,high {_WINDOW}")
 ]
 
 _SET_WINDOWS = "set the windows of both images (value_range, guide_range), or try anchor=matched"

@@ -15,12 +15,12 @@ from fiji_enhance.methods.counting import Counted, Together, map_counted
 from fiji_enhance.methods.histogram import adaptive, percentiles, swarm, transfer
 from fiji_enhance.methods.histogram.transfer import by_table
 from fiji_enhance.parameters import checked
-from fiji_enhance.parameters.kinds import Integer, Interval, Real, RealOrAuto
+from fiji_enhance.parameters.kinds import Flag, Integer, Real, RealOrAuto, ValueInterval
 from fiji_enhance.parameters.shared import ChannelAxis, Color
 
 HistogramRange = Annotated[
     tuple[float, float] | None,
-    Interval(
+    ValueInterval(
         "The values low,high that the histogram and the result span. "
         "Default: 0,255 for 8 bits, else the input's minimum and maximum."
     ),
@@ -39,6 +39,9 @@ Gamma = Annotated[float, Real("Contrast limit: 0 changes little, 1 equalises ful
 Tiles = Annotated[int, Integer("Tiles along each side.", 1, 128)]
 Clip = Annotated[float, Real("Contrast limit: 0 changes little, 1 equalises each tile.", 0, 1)]
 Saturate = Annotated[float, Real("Per cent of the pixels that saturate, both ends in all.", 0, 99)]
+InRange = Annotated[
+    bool, Flag("Take the percentiles among the pixels within value_range, and not among all.")
+]
 Blend = Annotated[float, Real("Share of the gamma-corrected image in the blend.", 0, 1)]
 MaxGain = Annotated[float, Real("The strongest sharpening that may be chosen.", 0, 100)]
 Seed = Annotated[int, Integer("The same seed gives the same result.", 0, 2**31 - 1)]
@@ -225,6 +228,7 @@ def stretch(
     image: ArrayLike,
     *,
     saturate: Saturate = 0.35,
+    in_range: InRange = False,
     mask: Counted = None,
     value_range: HistogramRange = None,
     color: Color = "value",
@@ -239,7 +243,7 @@ def stretch(
     >>> stretch(row, saturate=0)[0]
     array([  0,  32,  32,  64, 128, 255], dtype=uint8)
     """
-    learn = partial(percentiles.stretch_between_percentiles, saturate=saturate)
+    learn = partial(percentiles.stretch_between_percentiles, saturate=saturate, in_range=in_range)
     return map_counted(learn, image, mask, value_range, color, channel_axis, volume)
 
 

@@ -2,18 +2,20 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from fiji_enhance.arrays.lookup import count, look_up
 from fiji_enhance.arrays.rounding import working_dtype
-from fiji_enhance.methods.counting import Curve, Slices, unchanged
+from fiji_enhance.methods.counting import Curve, Slice, Slices, unchanged
 from fiji_enhance.morphology.kernels.keys import Keys
 
 
-def stretch_between_percentiles(slices: Slices, saturate: float) -> Curve:
+def stretch_between_percentiles(slices: Slices, saturate: float, in_range: bool) -> Curve:
     levels = slices.levels
-    ends = percentiles(slices, [saturate / 2, 100 - saturate / 2])
+    counted = replace(slices, read=lambda: map(_within_levels, slices)) if in_range else slices
+    ends = percentiles(counted, [saturate / 2, 100 - saturate / 2])
     if not ends or ends[0] == ends[1]:
         return unchanged
     low, high = ends
@@ -26,6 +28,11 @@ def stretch_between_percentiles(slices: Slices, saturate: float) -> Curve:
     bits = f"u{dtype.itemsize}"
     table = stretched(np.arange(256**dtype.itemsize, dtype=bits).view(dtype))
     return lambda each, z: look_up(table, each.pixels.view(bits))
+
+
+def _within_levels(each: Slice) -> Slice:
+    within = (each.pixels >= each.levels.low) & (each.pixels <= each.levels.high)
+    return replace(each, chosen=within & each.counted)
 
 
 def percentiles(slices: Slices, shares: Sequence[float]) -> list[np.float64]:

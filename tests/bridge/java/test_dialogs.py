@@ -119,9 +119,7 @@ def a_dialog_opens_on_values_that_suit_the_image():
     Shown(head("uint16", 2000, 60), "brain")
     macro("setMinAndMax(100, 900);")
     dialog = Dialog.from_menu("PLHE...")
-    assert (dialog.value("ratio"), dialog.value("value_range")) == ("auto", "100,900")
-    macro("setMinAndMax(50, 700);")
-    wait_for(lambda: dialog.value("value_range") == "50,700", "the range to follow the window")
+    assert (dialog.value("ratio"), dialog.value("value_range")) == ("auto", "window")
     dialog.press("Paper's values")
     assert (dialog.value("ratio"), dialog.value("value_range")) == ("0.035", "auto")
     wait_for(lambda: "use ratio=auto" in dialog.text, "the warning")
@@ -205,7 +203,7 @@ def methods_are_ticked_and_each_panel_fits_the_window():
     assert list(map(str, stack.getSliceLabels()[:3])) == [
         "original",
         "mmce",
-        "he:value_range=1500,2500",
+        "he:value_range=window",
     ]
     assert "image he" in str(java("ij.WindowManager").getFrame("Results").getTextPanel().getLine(2))
     java("ij.IJ").run(shown.image, "Compare Enhancements...", "methods=he")

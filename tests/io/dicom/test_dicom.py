@@ -65,7 +65,11 @@ def test_colour_comes_out_as_rgb(name):
 @pytest.mark.parametrize("name", KINDS)
 def test_output_is_a_valid_new_derived_image(cli, tmp_path, name, method):
     source, target = SAMPLES / f"{name}.dcm", tmp_path / "out" / f"{name}.dcm"
-    assert cli("run", method, source, "-o", "out")[0] == 0
+    status, output = cli("run", method, source, "-o", "out")
+    if (name, method) == ("liver_1frame", "plhe"):  # of its two values, PLHE leaves one
+        assert status == 1 and "has the same value" in output
+        return
+    assert status == 0
     before, after = pydicom.dcmread(source), pydicom.dcmread(target)
     assert after.ImageType[0] == "DERIVED"
     assert (
@@ -75,7 +79,7 @@ def test_output_is_a_valid_new_derived_image(cli, tmp_path, name, method):
     )
     assert after.SeriesInstanceUID != before.get("SeriesInstanceUID")
     assert after.get("StudyInstanceUID") == before.get("StudyInstanceUID")
-    assert after.DerivationDescription.startswith(f"Fiji Enhance {fe.__version__}: {method} ")
+    assert after.DerivationDescription.startswith(f"Fiji Enhance {fe.__version__}: {method}")
     image = fe.read(source)
     if method == "gr-mmce" and image.intensity.padding is None:
         same(
@@ -316,7 +320,7 @@ def test_enhance_gives_an_image_that_writes_itself(cli, tmp_path):
         assert cli("run", method, "ct", *flags, "-o", f"{method}-cli")[0] == 0
         fe.write(f"{method}-python", fe.enhance(ct, method, **options))
         same(real_values(f"{method}-python"), real_values(f"{method}-cli"))
-        assert f": {method} " in outputs(f"{method}-python")[0].DerivationDescription
+        assert f": {method}" in outputs(f"{method}-python")[0].DerivationDescription
     same(real_values("white-top-hat-cli"), 2.0 * fe.morphology.white_top_hat(STACK))
     with pytest.raises(fe.InputError, match="gr-mmce has no option 'scale'"):
         fe.enhance(ct, "gr-mmce", scale=3)

@@ -2,9 +2,9 @@ package fiji_enhance;
 
 import fiji_enhance.common.Failure;
 import fiji_enhance.common.Message;
-import fiji_enhance.common.PixelBytes;
 import fiji_enhance.dialogs.CommandDialog;
 import fiji_enhance.dialogs.Gallery;
+import fiji_enhance.images.InfoRecord;
 import fiji_enhance.images.Job;
 import fiji_enhance.images.Output;
 import fiji_enhance.images.Planes;
@@ -58,10 +58,10 @@ public final class Command implements PlugIn {
         if (image == null) return Activity.ask(request);
         Planes.requireOpen(image);
         Planes.describe(request, "image", image);
-        request.addBytes("image.plane", PixelBytes.encode(Planes.pixels(image, image.getCurrentSlice())));
-        if (image.getBitDepth() != 24) request.addBytes("image.colors", Planes.colors(image.getProcessor()));
-        request.add("planes", image.getStackSize()).add("slices", image.getNSlices()).add("frames", image.getNFrames());
+        InfoRecord.describe(request, image);
         Position position = new Position(image);
+        Planes.addAsShown(request, image, position);
+        request.add("planes", image.getStackSize()).add("slices", image.getNSlices()).add("frames", image.getNFrames());
         if (position.selection != null) request.addBytes("selection", Planes.inside(position.selection, image));
         for (ImagePlus other : Planes.openImages()) {
             if (other == image) continue;

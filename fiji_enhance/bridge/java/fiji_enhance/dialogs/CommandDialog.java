@@ -15,7 +15,6 @@ import ij.ImageListener;
 import ij.ImagePlus;
 import ij.gui.Roi;
 import ij.gui.RoiListener;
-import ij.measure.Calibration;
 import java.awt.Color;
 import java.awt.Component;
 import java.awt.Dimension;
@@ -24,8 +23,6 @@ import java.awt.FlowLayout;
 import java.awt.GridBagConstraints;
 import java.awt.GridBagLayout;
 import java.awt.Insets;
-import java.math.BigDecimal;
-import java.math.MathContext;
 import java.util.ArrayList;
 import java.util.HashMap;
 import java.util.LinkedHashMap;
@@ -40,7 +37,7 @@ import javax.swing.JLabel;
 import javax.swing.JPanel;
 
 /** A command's dialog, built from Python's description of it. */
-public final class CommandDialog implements ImageListener, RoiListener {
+public final class CommandDialog implements ImageListener, RoiListener, Preview.Listener {
     /** The values by key, and where the user was in the image when they clicked OK. */
     public static final class Answer {
         public final Map<String, String> values;
@@ -147,7 +144,7 @@ public final class CommandDialog implements ImageListener, RoiListener {
         failed = problem;
         say("", "");
         if (form.flag("preview")) {
-            preview = new Preview(command, image, this::say);
+            preview = new Preview(command, image, this);
             previewBox.addItemListener(event -> changed());
             updatePreview();
         }
@@ -213,6 +210,12 @@ public final class CommandDialog implements ImageListener, RoiListener {
         });
     }
 
+    @Override
+    public void planned(Message plan) {
+        scopeRow.follow(plan);
+        updateScope();
+    }
+
     private void updateScope() {
         if (scopeRow == null || closed || !image.isProcessor()) return;
         scopeRow.update();
@@ -256,7 +259,9 @@ public final class CommandDialog implements ImageListener, RoiListener {
         tuning = Threads.daemons("auto").newThread(() -> {
             try {
                 Job job = new Job(Python.IMAGES.ask(settings, waiter), image, position, true);
-                Message found = Python.IMAGES.ask(job.request("tune", job.scope.indices).addAll(job.pixels(job.scope.indices)), waiter);
+                // Of several channels' volumes, the first stands for all.
+                List<Integer> planes = job.plan.flag("volume") ? job.batches().get(0) : job.scope.indices;
+                Message found = Python.IMAGES.ask(job.request("tune", planes).addAll(job.pixels(planes)), waiter);
                 EventQueue.invokeLater(() -> {
                     for (String key : found.texts("key")) fields.get(key).setValue.accept(found.text(key + ".value"));
                 });
@@ -272,7 +277,8 @@ public final class CommandDialog implements ImageListener, RoiListener {
     }
 
     /** The window grows for a long text, and does not shrink under the user's hand. */
-    private void say(String found, String remark) {
+    @Override
+    public void say(String found, String remark) {
         String problem = found.isEmpty() ? failed : found;
         String taken = previewTakenBy == null ? ""
                 : "The window shows the preview of " + previewTakenBy.form.text("name") + ". Tick Preview to see this one's. ";
@@ -312,32 +318,14 @@ public final class CommandDialog implements ImageListener, RoiListener {
         if (tuning != null) tuning.interrupt();
     }
 
-    /** A range that was taken from the window follows it, until the user types another. */
     @Override
     public void imageUpdated(ImagePlus updated) {
-        EventQueue.invokeLater(() -> {
-            if (updated != image || closed || !image.isProcessor()) return;
-            updateScope();
-            Calibration calibration = image.getCalibration();
-            double[] ends = {calibration.getCValue(image.getDisplayRangeMin()), calibration.getCValue(image.getDisplayRangeMax())};
-            if (!(ends[0] < ends[1])) return;
-            String range = plain(ends[0]) + "," + plain(ends[1]);
-            for (String key : form.texts("follows_window")) {
-                Field field = fields.get(key);
-                if (!field.value.get().equals(suggested.get(key)) || range.equals(suggested.get(key))) continue;
-                suggested.put(key, range);
-                field.setValue.accept(range);
-            }
-        });
+        if (updated == image) EventQueue.invokeLater(this::updateScope);
     }
 
     @Override
     public void roiModified(ImagePlus owner, int how) {
         if (owner == image) EventQueue.invokeLater(this::updateScope);
-    }
-
-    private static String plain(double number) {
-        return BigDecimal.valueOf(number).round(new MathContext(6)).stripTrailingZeros().toPlainString();
     }
 
     @Override

@@ -46,6 +46,7 @@ final class Field {
         if (kind.equals("flag")) field = flag(form.text(key + ".label"), changed);
         else if (kind.equals("roi")) field = choice(Regions.names(), Regions.names(), changed);
         else if (form.has(key + ".check")) field = checks(form.texts(key + ".check"), form.texts(key + ".words"), changed);
+        else if (form.flag(key + ".editable")) field = editableChoice(form.texts(key + ".offer"), form.texts(key + ".words"), changed);
         else if (form.has(key + ".offer")) field = choice(form.texts(key + ".offer"), form.texts(key + ".words"), changed);
         else field = text(form, key, changed);
         field.component.setName(key);
@@ -59,15 +60,41 @@ final class Field {
         return new Field(box, () -> String.valueOf(box.isSelected()), text -> box.setSelected(text.equals("true")));
     }
 
-    private static Field choice(List<String> values, List<String> words, Runnable changed) {
+    private static JComboBox<Object> listOf(List<String> words) {
         // Swing would take a title that starts with <html> for markup, and two equal ones for one.
         JComboBox<Object> list = new JComboBox<>(words.stream().map(text -> new StringBuilder(" " + text)).toArray());
         list.setMaximumRowCount(20);
         list.setPreferredSize(new Dimension(Math.min(list.getPreferredSize().width, 380), list.getPreferredSize().height));
+        return list;
+    }
+
+    private static Field choice(List<String> values, List<String> words, Runnable changed) {
+        JComboBox<Object> list = listOf(words);
         list.addActionListener(event -> changed.run());
         return new Field(list, () -> values.get(list.getSelectedIndex()), text -> {
             if (values.contains(text)) list.setSelectedIndex(values.indexOf(text));
         });
+    }
+
+    /** A line of text, and above it a list that fills it in. */
+    private static Field editableChoice(List<String> values, List<String> words, Runnable changed) {
+        JTextField text = new JTextField(30);
+        JComboBox<Object> list = listOf(words);
+        list.addItem(" As typed below");
+        boolean[] busy = {false};
+        list.addActionListener(event -> {
+            if (!busy[0] && list.getSelectedIndex() < values.size()) text.setText(values.get(list.getSelectedIndex()));
+        });
+        whenTyped(text, () -> {
+            busy[0] = true;
+            list.setSelectedIndex(values.contains(text.getText()) ? values.indexOf(text.getText()) : values.size());
+            busy[0] = false;
+            changed.run();
+        });
+        JPanel panel = new JPanel(new GridLayout(2, 1, 0, 3));
+        panel.add(list);
+        panel.add(text);
+        return new Field(panel, text::getText, text::setText);
     }
 
     /** Its value is those of the ticked boxes, between commas. */

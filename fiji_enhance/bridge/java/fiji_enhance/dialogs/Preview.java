@@ -7,6 +7,7 @@ import fiji_enhance.images.Job;
 import fiji_enhance.images.Position;
 import fiji_enhance.images.Scope;
 import fiji_enhance.images.SecondImage;
+import fiji_enhance.images.Survey;
 import fiji_enhance.python.Python;
 import ij.CompositeImage;
 import ij.IJ;
@@ -39,9 +40,12 @@ import java.util.concurrent.atomic.AtomicReference;
 final class Preview implements ImageListener, RoiListener {
     static final String COMPUTING = "Computing the preview...";
 
-    /** Hears what is wrong, or else what the user should know. */
     interface Listener {
+        /** What is wrong, or else what the user should know. */
         void say(String problem, String remark);
+
+        /** What Python made of the newest settings. */
+        void planned(Message plan);
     }
 
     /** The dialog and the window at one moment. */
@@ -62,7 +66,9 @@ final class Preview implements ImageListener, RoiListener {
     private final ExecutorService thread = Executors.newSingleThreadExecutor(Threads.daemons("preview"));
     private final AtomicReference<Wanted> queued = new AtomicReference<>();
     private volatile List<SecondImage> secondImages = new ArrayList<>();
-    /** By batch. Only the preview's thread uses these two. */
+    /** Only the preview's thread uses these three. */
+    private final Survey survey = new Survey();
+    /** By batch. */
     private final Map<Integer, Message> sent = new HashMap<>();
     private String sentFor = "";
     private Message settings;
@@ -146,6 +152,7 @@ final class Preview implements ImageListener, RoiListener {
     private void compute(Wanted wanted) {
         Job job = new Job(ask(wanted.settings), image, wanted.position, true);
         secondImages = job.secondImages;
+        EventQueue.invokeLater(() -> listener.planned(job.plan));
         if (!wanted.visible) {
             sentFor = "";
             finish(wanted, null, "", "");
@@ -157,11 +164,14 @@ final class Preview implements ImageListener, RoiListener {
         boolean compare = !needs.equals(sentFor);
         sentFor = ""; // until all has arrived
         List<List<Integer>> batches = job.batches();
+        Job whole = job.plan.flag("stack") ? new Job(job.plan, image, wanted.position, false) : job;
+        boolean seesAll = !whole.needsSurvey() && whole.scope.indices.equals(job.scope.indices);
+        Message surveyed = seesAll ? new Message() : survey.of(whole, shown, this::showWait);
         for (int number = 0; number < batches.size(); number++) {
             List<Integer> batch = batches.get(number);
             List<Integer> seen = new ArrayList<>(batch);
             seen.retainAll(shown);
-            Message request = job.request("preview", batch).add("preview", name).add("batch", number);
+            Message request = job.request("preview", batch).add("preview", name).add("batch", number).addAll(surveyed);
             for (int index : seen) request.add("shown", batch.indexOf(index));
             for (int part : new int[] {view.x, view.y, view.width, view.height, wanted.step}) request.add("view", part);
             job.collect(withPixelsIfNeeded(request, number, compare ? job.pixels(batch) : sent.get(number)), seen);
@@ -173,9 +183,13 @@ final class Preview implements ImageListener, RoiListener {
     }
 
     private Message ask(Message request) {
-        return Python.IMAGES.ask(request, status -> EventQueue.invokeLater(() -> {
+        return Python.IMAGES.ask(request, this::showWait);
+    }
+
+    private void showWait(String status) {
+        EventQueue.invokeLater(() -> {
             if (visible && !thread.isShutdown()) layer.setSign(status.isEmpty() ? COMPUTING : "Preview: " + status + "...");
-        }));
+        });
     }
 
     private Message withPixelsIfNeeded(Message request, int number, Message pixels) {
@@ -214,8 +228,7 @@ final class Preview implements ImageListener, RoiListener {
         }
         int channel = 0;
         for (int index : job.results.keySet()) {
-            double[] range = job.plan.text("output").equals("image") ? new double[] {0, 255}
-                    : stack.getBitDepth() == 8 ? null : job.displayRanges.get(index);
+            double[] range = job.plan.text("output").equals("image") ? new double[] {0, 255} : job.displayRanges.get(index);
             LUT lut = luts[channel++];
             lut.min = range == null ? lut.min : range[0];
             lut.max = range == null ? lut.max : range[1];

@@ -1,5 +1,6 @@
 package fiji_enhance.dialogs;
 
+import fiji_enhance.common.Message;
 import fiji_enhance.common.Screen;
 import fiji_enhance.images.Change;
 import fiji_enhance.images.Planes;
@@ -19,7 +20,8 @@ final class ScopeRow {
     private final JCheckBox all;
     private final JCheckBox volume;
     private final JCheckBox newImage;
-    private final boolean alwaysNew;
+    private final boolean hasVolumeBox;
+    private boolean alwaysNew;
     private boolean allBeforeVolume;
     private boolean wasUndoable = true;
     private boolean tickedNewImage;
@@ -29,6 +31,7 @@ final class ScopeRow {
         this.width = width;
         all = boxFor(fields.get("stack"));
         volume = boxFor(fields.get("volume"));
+        hasVolumeBox = fields.containsKey("volume");
         newImage = boxFor(fields.get("new"));
         alwaysNew = !fields.containsKey("new") || !Planes.isWritable(image);
     }
@@ -40,6 +43,12 @@ final class ScopeRow {
     /** Whether "new image" is ticked by us, and so is no choice to remember. */
     boolean hasTickedNewImage() {
         return tickedNewImage && newImage.isSelected();
+    }
+
+    /** A recipe says in its text what other commands have boxes for. */
+    void follow(Message plan) {
+        if (!hasVolumeBox) volume.setSelected(plan.flag("volume"));
+        alwaysNew = !plan.text("output").equals("filter") || !Planes.isWritable(image);
     }
 
     void update() {

@@ -38,6 +38,7 @@ public final class Change {
     private final Map<Integer, Object> other;
     private final Map<Integer, Long> checksums = new HashMap<>();
     private Look otherLook;
+    private InfoRecord otherRecord;
     private boolean changesCalibration;
     private boolean changesRanges;
     private boolean undone;
@@ -48,6 +49,7 @@ public final class Change {
         dimensions = image.getDimensions();
         other = job.results;
         otherLook = new Look(image);
+        otherRecord = new InfoRecord(image);
     }
 
     public static boolean canBeUndone(ImagePlus image, Scope scope) {
@@ -65,6 +67,7 @@ public final class Change {
         change.changesCalibration = job.remarks.has("result.calibration");
         Look.recalibrate(image, job.remarks);
         change.changesRanges = Look.fit(image, job.position, job.displayRanges);
+        InfoRecord.write(image, job.record);
         change.finish();
         if (undoable) LAST.set(change);
     }
@@ -104,6 +107,9 @@ public final class Change {
         if (changesCalibration) otherLook.restoreCalibration(image);
         if (changesRanges) otherLook.restoreRanges(image);
         otherLook = look;
+        InfoRecord record = new InfoRecord(image);
+        otherRecord.restore(image);
+        otherRecord = record;
         undone = !undone;
         finish();
         IJ.showStatus((undone ? "Undone: " : "Done again: ") + name);

@@ -7,6 +7,7 @@ import ij.IJ;
 import ij.ImagePlus;
 import java.util.ArrayList;
 import java.util.Arrays;
+import java.util.Collections;
 import java.util.List;
 import java.util.Map;
 import java.util.SortedMap;
@@ -31,10 +32,14 @@ public final class Job {
     public final Message remarks = new Message();
     /** The replies of the other commands. */
     final List<Message> reports = new ArrayList<>();
+    /** The image's history with this run. */
+    String record;
 
     /** Taken once, so that all batches agree whatever the user does meanwhile. */
     private final Message description = new Message();
-    private final Message regions = new Message();
+    final Message regions = new Message();
+    /** The numbers that Python applied to each batch. */
+    private final Message applied = new Message();
 
     /** With `shownOnly`, it is for the planes on the screen, and what they depend on. */
     public Job(Message plan, ImagePlus image, Position position, boolean shownOnly) {
@@ -60,22 +65,34 @@ public final class Job {
         return !plan.text("output").equals("filter") || plan.flag("new") || !Planes.isWritable(image);
     }
 
+    /** Python sees one batch at a time, and takes each plane of several channels for a channel. */
+    public boolean needsSurvey() {
+        int channels = scope.channels.count();
+        return batches().size() > 1 || (channels > 1 && scope.indices.size() > channels);
+    }
+
     public void run(Waiter waiter) {
         List<List<Integer>> batches = batches();
-        Message survey = new Message();
-        if (plan.flag("survey") && batches.size() > 1) {
-            for (List<Integer> batch : batches) {
-                survey = Python.IMAGES.ask(request("survey", batch).addAll(pixels(batch)).addAll(survey), waiter);
-            }
-        }
+        boolean changesPixels = !plan.text("output").equals("report");
+        Message survey = changesPixels && needsSurvey() ? new Survey().of(this, Collections.emptyList(), waiter) : new Message();
         for (int done = 0; done < batches.size(); done++) {
             IJ.showProgress(done, batches.size() + 1);
             List<Integer> batch = batches.get(done);
             Message pixels = pixels(batch);
             Message reply = Python.IMAGES.ask(request("run", batch).addAll(pixels).addAll(survey), waiter);
             collect(reply, batch);
-            if (!plan.text("output").equals("report")) recordLineage(pixels.bytes("image.plane"), reply.bytes("result.plane"));
+            if (changesPixels) recordLineage(pixels.bytes("image.plane"), reply.bytes("result.plane"));
         }
+        if (changesPixels) record = Python.IMAGES.ask(recordRequest(batches.get(0)), waiter).text("record");
+    }
+
+    private Message recordRequest(List<Integer> anyBatch) {
+        Message request = request("record", anyBatch).addAll(applied);
+        InfoRecord.describe(request, image);
+        List<String> limits = new ArrayList<>();
+        if (!makesNewImage() && scope.indices.size() < image.getStackSize()) limits.add(scope.inWords());
+        if (position.selection != null) limits.add("within a selection");
+        return limits.isEmpty() ? request : request.add("part", String.join(", ", limits));
     }
 
     private static void recordLineage(List<byte[]> sources, List<byte[]> results) {
@@ -109,6 +126,7 @@ public final class Job {
             results.put(batch.get(i), planes.get(i));
             if (ends.length > 0) displayRanges.put(batch.get(i), Arrays.copyOfRange(ends, 2 * i, 2 * i + 2));
         }
+        for (String key : new String[] {"applied.channel", "applied.recipe"}) reply.texts(key).forEach(value -> applied.add(key, value));
         for (String key : new String[] {"result.calibration", "result.keeps_unit", "log", "note"}) {
             List<String> known = remarks.texts(key);
             for (String value : reply.texts(key)) {

@@ -25,6 +25,14 @@ final class Look {
         }
     }
 
+    /** Those of every channel. */
+    static void describeRanges(Message message, String key, ImagePlus image) {
+        double[][] ranges = new Look(image).ranges;
+        for (int channel = 0; channel < image.getNChannels(); channel++) {
+            for (double end : ranges[Math.min(channel, ranges.length - 1)]) message.add(key, end);
+        }
+    }
+
     /** Pixel sizes stay as they are now. */
     void restoreCalibration(ImagePlus image) {
         Calibration own = image.getLocalCalibration();
@@ -55,7 +63,7 @@ final class Look {
 
     /** Each channel takes the range, given by stack index, of its plane at `position`. Returns whether any has one. */
     static boolean fit(ImagePlus image, Position position, Map<Integer, double[]> displayRanges) {
-        if (displayRanges.isEmpty() || image.getBitDepth() == 8 || image.getBitDepth() == 24) return false;
+        if (displayRanges.isEmpty() || image.getBitDepth() == 24) return false;
         double[][] ranges = new Look(image).ranges;
         for (int i = 0; i < ranges.length; i++) {
             int channel = image.isComposite() ? i + 1 : position.channel;

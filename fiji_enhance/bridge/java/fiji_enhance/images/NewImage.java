@@ -38,6 +38,7 @@ final class NewImage {
             Look.recalibrate(image, job.remarks);
             Look.fit(image, new Position(image), renumbered);
         }
+        InfoRecord.write(image, job.record);
         image.show();
         image.setPosition(scope.channels.shown, scope.slices.shown, scope.frames.shown);
     }

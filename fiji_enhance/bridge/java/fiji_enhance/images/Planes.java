@@ -3,6 +3,7 @@ package fiji_enhance.images;
 import fiji_enhance.common.Failure;
 import fiji_enhance.common.Message;
 import fiji_enhance.common.PixelBytes;
+import ij.CompositeImage;
 import ij.ImagePlus;
 import ij.ImageStack;
 import ij.WindowManager;
@@ -12,6 +13,7 @@ import ij.process.ByteProcessor;
 import ij.process.ImageProcessor;
 import ij.process.LUT;
 import ij.util.DicomTools;
+import java.awt.image.ColorModel;
 import java.awt.image.IndexColorModel;
 import java.lang.reflect.Array;
 import java.lang.reflect.Method;
@@ -113,7 +115,7 @@ public final class Planes {
     public static void describe(Message message, String role, ImagePlus image) {
         ImageProcessor plane = image.getProcessor();
         boolean chosen = image.isComposite() || image.getProp(LUT.nameKey) != null;
-        if (image.getBitDepth() == 8 && !chosen) message.addBytes(role + ".lut", colors(plane));
+        if (image.getBitDepth() == 8 && !chosen) message.addBytes(role + ".lut", colors(plane.getColorModel()));
         Calibration calibration = image.getCalibration();
         int bits = image.getBitDepth();
         boolean linear = calibration.getFunction() == Calibration.STRAIGHT_LINE;
@@ -131,14 +133,33 @@ public final class Planes {
         message.add(role + ".title", image.getTitle());
         message.add(role + ".display", image.getDisplayRangeMin());
         message.add(role + ".display", image.getDisplayRangeMax());
+        Look.describeRanges(message, role + ".displays", image);
         message.add(role + ".spacing", calibration.pixelDepth);
         message.add(role + ".spacing", calibration.pixelHeight);
         message.add(role + ".spacing", calibration.pixelWidth);
     }
 
+    /** The planes on the screen, each with its colours, and how they are blended. */
+    public static void addAsShown(Message message, ImagePlus image, Position position) {
+        List<Integer> shown = new Scope(image, position, false, false).indices;
+        add(message, "image", image, shown);
+        locate(message, "image", image, shown);
+        if (image.getBitDepth() == 24) return;
+        if (!position.blended) {
+            message.addBytes("image.colors", colors(image.getProcessor().getColorModel()));
+            return;
+        }
+        CompositeImage composite = (CompositeImage) image;
+        for (int channel = 1; channel <= shown.size(); channel++) {
+            message.addBytes("image.colors", colors(composite.getChannelLut(channel)));
+            if (!composite.getActiveChannels()[channel - 1]) message.add("hidden_channel", channel);
+        }
+        message.add("projection", image.getProp("CompositeProjection"));
+    }
+
     /** All reds, then greens, then blues, whatever the display range. */
-    public static byte[] colors(ImageProcessor plane) {
-        IndexColorModel table = (IndexColorModel) plane.getColorModel();
+    private static byte[] colors(ColorModel model) {
+        IndexColorModel table = (IndexColorModel) model;
         int size = table.getMapSize();
         byte[] colors = new byte[3 * size];
         for (int i = 0; i < size; i++) {

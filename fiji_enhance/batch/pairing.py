@@ -1,7 +1,7 @@
-"""Find the file that belongs to an image, in a folder of results or of masks."""
+"""Find the file that belongs to an image, in a folder of guides, masks or results."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,6 +10,8 @@ import numpy as np
 from fiji_enhance.batch.inputs import Input, find_inputs
 from fiji_enhance.errors import InputError
 from fiji_enhance.image import Image
+from fiji_enhance.io.discovery import single_source
+from fiji_enhance.io.problems import FileProblem
 from fiji_enhance.io.source import Source
 
 _SAME_DIRECTION = 0.05
@@ -20,13 +22,20 @@ class Partner:
     what: str
     candidates: tuple[Source, ...]
 
-    def open_beside(self, image: Image, one_plane_will_do: bool = False) -> Image:
+    @property
+    def files(self) -> list[Path]:
+        return [path for source in self.candidates for path in source.files]
+
+    def open(self) -> Image:
         if len(self.candidates) != 1:
             found = " and ".join(map(str, self.candidates))
             raise InputError(
                 f"{self.what} is ambiguous: {found}." if found else f"{self.what} is missing."
             )
-        other = self.candidates[0].open()
+        return self.candidates[0].open()
+
+    def open_beside(self, image: Image, one_plane_will_do: bool = False) -> Image:
+        other = self.open()
         check_fits(other, image, f"{self.what}, {self.candidates[0]},", one_plane_will_do)
         return other
 
@@ -49,9 +58,27 @@ def check_fits(other: Image, image: Image, what: str, one_plane_will_do: bool = 
             )
 
 
-def partners(place: Path, stems: Sequence[list[str]], what: str) -> list[Partner]:
+def one_for_all(place: Path, what: str, as_sequence: bool = False) -> Partner | None:
+    """A file, or a folder that holds one image or series. None for a folder to pair by name."""
+    try:
+        return Partner(what, (single_source(place, as_sequence),))
+    except FileProblem:
+        if place.is_dir() and not find_inputs([place], None, as_sequence).problems:
+            return None
+        raise
+
+
+def lies_in(image: Input, places: Iterable[Path]) -> bool:
+    """Guides, masks and results may lie among the inputs, and are then none themselves."""
+    path = image.source.paths[0]
+    return not {place.resolve() for place in places}.isdisjoint([path, *path.parents])
+
+
+def partners(
+    place: Path, stems: Sequence[list[str]], what: str, as_sequence: bool = False
+) -> list[Partner]:
     """For each image, by its name without the suffix. A file serves them all."""
-    found: list[Input] = find_inputs([place]).images
+    found: list[Input] = find_inputs([place], None, as_sequence).images
     by_stem = defaultdict(list)
     for each in found:
         for stem in each.stems:

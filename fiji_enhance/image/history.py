@@ -1,0 +1,102 @@
+"""What was done to an image, and the line of text that records it in a file or in Fiji.
+
+    Fiji Enhance 0.3.0: he:value_range=0,80 (chosen as he:value_range=window) (record 2)
+
+What no recipe can repeat stands among the steps as a remark, in [square brackets]. A record without
+a number is of release 0.1 or 0.2, and holds one run: ``Fiji Enhance 0.2.0: he color=value``.
+"""
+
+import re
+from dataclasses import dataclass, replace
+
+from fiji_enhance._version import __version__
+
+FORMAT = 2
+IN_FIJI = "Fiji_Enhance"
+"""The property that holds the record where Fiji has no info to put it in. See InfoRecord.java."""
+LOST_RESCALE = "[saved without its rescale]"
+_RECORD = re.compile(r"Fiji Enhance \d\S*: ([^\r\n\0]+)")
+_NUMBERED = re.compile(
+    r"(?P<done>.*?)(?: \(chosen as (?P<chosen>\S+)\))? \(record (?P<format>\d+)\)"
+)
+_ENTRY = re.compile(r"\[[^\]]*\]|(?:[^+\[]|\+(?![a-z\[]))+")
+_OLD_STEP = re.compile(r"[a-z0-9-]+( \w+=\S+)+")
+_NOT_OPTIONS = ("guide=", "mask=", "window=")
+
+
+@dataclass(frozen=True)
+class History:
+    done: tuple[str, ...] = ()
+    """Steps with the numbers that were applied, and remarks."""
+    chosen: tuple[str, ...] = ()
+    """The steps as the user gave them, with their rules."""
+
+    @classmethod
+    def found_in(cls, text: object) -> "History":
+        """From the records anywhere in a header's text. A numbered one includes all before it."""
+        history = cls()
+        for line in _RECORD.findall(text if isinstance(text, str) else ""):
+            body, lost_rescale, _ = line.strip().partition(" (value = ")
+            if (numbered := _NUMBERED.match(body)) is None:
+                history = history._with_old_record(body)
+            elif int(numbered["format"]) > FORMAT:
+                history = cls().with_remark("a record of a newer Fiji Enhance")
+            else:
+                done = tuple(_ENTRY.findall(numbered["done"]))
+                chosen = _ENTRY.findall(numbered["chosen"] or "") or _steps_among(done)
+                history = cls(done, tuple(chosen))
+            if lost_rescale:
+                history = replace(history, done=(*history.done, LOST_RESCALE))
+        return history
+
+    @property
+    def steps(self) -> tuple[str, ...]:
+        return _steps_among(self.done)
+
+    @property
+    def remarks(self) -> tuple[str, ...]:
+        return tuple(entry for entry in self.done if entry.startswith("["))
+
+    def with_step(self, done: str, chosen: str) -> "History":
+        return History((*self.done, done), (*self.chosen, chosen))
+
+    def with_remark(self, words: str) -> "History":
+        return replace(self, done=(*self.done, remark(words)))
+
+    def record(self) -> str:
+        """In ASCII, which every format can hold."""
+        text = f"Fiji Enhance {__version__}"
+        if len(self.done) == 1 and not self.steps:
+            text += f": {self.done[0][1:-1]}"  # the user's own description
+        elif self.done:
+            text += f": {'+'.join(self.done)}"
+            if self.chosen != self.steps:
+                text += f" (chosen as {'+'.join(self.chosen)})"
+            text += f" (record {FORMAT})"
+        return text.encode("ascii", "backslashreplace").decode()
+
+    def _with_old_record(self, body: str) -> "History":
+        history = self
+        for part in body.split("; "):
+            if not _OLD_STEP.fullmatch(part):
+                history = history.with_remark(part)
+                continue
+            words = part.split()
+            step = ":".join(word for word in words if not word.startswith(_NOT_OPTIONS))
+            history = history.with_step(step, step)
+            for word in words:
+                if word.startswith(_NOT_OPTIONS):
+                    history = history.with_remark(word)
+        return history
+
+
+def remark(words: str) -> str:
+    return "[" + " ".join(words.replace("[", "(").replace("]", ")").split()) + "]"
+
+
+def is_record(line: str) -> bool:
+    return _RECORD.match(line) is not None
+
+
+def _steps_among(entries: tuple[str, ...]) -> tuple[str, ...]:
+    return tuple(entry for entry in entries if not entry.startswith("["))

@@ -1,0 +1,117 @@
+"""The one place where a step's rules meet an image, and become numbers.
+
+A range that is left open means the image's extremes for a histogram method, and its window for a
+method that gives 8 bits. ``window`` means each channel's own window. The numbers are in real units.
+They are what is applied, measured and recorded.
+"""
+
+from collections.abc import Callable, Mapping
+from functools import cache
+
+import numpy as np
+
+from fiji_enhance.image import Image, Range, values
+from fiji_enhance.image.values import Extremes
+from fiji_enhance.notes import note
+from fiji_enhance.parameters.kinds import OWN_WINDOW, PerChannel
+from fiji_enhance.recipe.step import Step
+
+_NO_WINDOW = "it has no window for {}, so its whole range of values is used"
+
+
+def in_numbers(
+    step: Step, image: Image, second_images: Mapping[str, Image], extremes: Extremes | None = None
+) -> Step:
+    """`extremes` are those of the whole stack, if `image` is only a part of it."""
+    step = step.for_channels(list(range(image.channel_count)), image.channel_count)
+    options = step.operator.options
+    found: dict[str, object] = {}
+    if "value_range" in options:
+        # Reading the extremes costs a pass over the image, which most rules do not need.
+        read_extremes = cache(lambda: extremes or Extremes.of(image))
+        found["value_range"] = _range_for(step, "value_range", image, read_extremes)
+    if "guide_range" in options:
+        guide = second_images["guide"]
+        found["guide_range"] = _range_for(step, "guide_range", guide, lambda: Extremes.of(guide))
+    if step.is_3d and "spacing" in options:
+        found["spacing"] = step.options.get("spacing") or image.spacing
+    return step.with_options(**found).without_defaults()
+
+
+def may_need_extremes(steps: tuple[Step, ...], has_window: bool) -> list[int]:
+    """Which of them. `has_window` says whether every channel of the image has one."""
+    needing = []
+    for index, step in enumerate(steps):
+        given, span = step.options.get("value_range"), step.operator.span
+        if _wants_window(step, given):
+            if span is not None and not has_window:
+                needing.append(index)
+        elif given is None and span == "extremes":
+            needing.append(index)
+        if step.operator.result != "same":
+            has_window = step.operator.result != "difference"
+    return needing
+
+
+def takes_window(step: Step) -> bool:
+    """Whether its result depends on how the image is displayed."""
+    return step.operator.span == "window" or OWN_WINDOW in step.options.values()
+
+
+def in_pixels(step: Step, real: Range, image: Image) -> Range:
+    """One of the step's ranges in stored values. That of a top-hat is of differences."""
+    return values.nearest_pixel_range(real, _scale_of(step, image))
+
+
+def _wants_window(step: Step, given: object) -> bool:
+    return given == OWN_WINDOW or (given is None and step.operator.span == "window")
+
+
+def _scale_of(step: Step, image: Image) -> Image:
+    return image.as_differences() if step.operator.result == "difference" else image
+
+
+def _range_for(step: Step, option: str, image: Image, extremes: Callable[[], Extremes]) -> object:
+    given = step.options.get(option)
+    if given is not None and given != OWN_WINDOW:
+        return given
+    has_8_bits = image.dtype in (np.uint8, np.bool_)
+    keeps_8_bits = step.operator.gives_8_bits and (given is None or step.operator.counts_pixels)
+    if keeps_8_bits and image.dtype == np.uint8:
+        return None
+    if _wants_window(step, given):
+        ranges = _windows(step, option, image, extremes)
+    elif step.operator.span == "extremes" and not has_8_bits:
+        ranges = [_countable(step, image, extremes().whole)]
+    else:
+        return None
+    scale = _scale_of(step, image)
+    return PerChannel.of([each and values.shortest_real_range(each, scale) for each in ranges])
+
+
+def _windows(
+    step: Step, option: str, image: Image, extremes: Callable[[], Extremes]
+) -> list[Range | None]:
+    # A guide counts as a whole, whatever its channels.
+    windows = image.windows if option == "value_range" else [image.window]
+    if step.operator.result == "difference":
+        windows = [each and (0, each[1] - each[0]) for each in windows]
+    if all(windows) or (image.dtype == np.uint8 and step.operator.result != "difference"):
+        return windows  # without one, 8 bits are shown from 0 to 255
+    was_asked_for = step.options.get(option) == OWN_WINDOW
+    if was_asked_for or not step.operator.gives_8_bits:
+        note([_NO_WINDOW.format(option)])
+    if not step.operator.counts_pixels and not step.operator.gives_8_bits:
+        return windows  # then nothing is clipped
+    if not was_asked_for or option != "value_range":
+        return [window or extremes().whole for window in windows]
+    pairs = zip(windows, extremes().of_channels, strict=True)
+    return [window or _countable(step, image, own) for window, own in pairs]
+
+
+def _countable(step: Step, image: Image, ends: Range | None) -> Range | None:
+    """The brightness of a colour has no values below 0, though its channels may."""
+    is_brightness = image.channel_axis and step.options.get("color", "value") == "value"
+    if ends and is_brightness and not step.operator.gives_8_bits and ends[0] < 0 < ends[1]:
+        return 0, ends[1]
+    return ends

@@ -1,0 +1,89 @@
+"""One method with its options, as in ``mgrth:scales=3``."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from fiji_enhance.catalog import Operator, find
+from fiji_enhance.errors import InputError
+from fiji_enhance.morphology.elements import connects_diagonals
+from fiji_enhance.parameters.kinds import PerChannel
+
+
+@dataclass(frozen=True)
+class Step:
+    method: str
+    options: Mapping[str, Any] = field(default_factory=dict)
+    """Only those that were given. Ranges are in the image's real units, such as Hounsfield's."""
+
+    @classmethod
+    def parse(cls, text: str) -> "Step":
+        name, *settings = (part.strip() for part in text.split(":"))
+        operator, texts = find(name), {}
+        for setting in settings:
+            key, has_value, value = setting.partition("=")
+            key = key.strip().replace("-", "_")
+            if key in texts:
+                raise InputError(f"{operator.command_name} is given {key} twice.")
+            texts[key] = value if has_value else "true"
+        return cls(operator.name, operator.parse_options(texts))
+
+    def __str__(self) -> str:
+        settings = (f"{name}={text}" for name, text in self.texts.items())
+        return ":".join([self.operator.command_name, *settings])
+
+    @property
+    def operator(self) -> Operator:
+        return find(self.method)
+
+    @property
+    def texts(self) -> dict[str, str]:
+        known = self.operator.options
+        return {name: known[name].format(value) for name, value in self.options.items()}
+
+    @property
+    def is_3d(self) -> bool:
+        return bool(self.options.get("volume"))
+
+    def with_options(self, **options: Any) -> "Step":
+        return Step(self.method, {**self.options, **options})
+
+    def without(self, *names: str) -> "Step":
+        return Step(self.method, {k: v for k, v in self.options.items() if k not in names})
+
+    def with_defaults(self) -> "Step":
+        known = self.operator.options
+        return Step(self.method, {k: self.options.get(k, known[k].default) for k in known})
+
+    def without_defaults(self) -> "Step":
+        """The same text for the same step, also after its method has gained options."""
+        known, every = self.operator.options, self.with_defaults().options
+        return Step(self.method, {k: v for k, v in every.items() if v != known[k].default})
+
+    def for_channels(self, channels: list[int], count: int) -> "Step":
+        """For an image that holds only these of `count` channels, in this order."""
+        options = dict(self.options)
+        for name, value in options.items():
+            if not isinstance(value, PerChannel):
+                continue
+            if len(value) != count:
+                raise InputError(
+                    f"{name} has values for {len(value)} channels, and the image has {count}. "
+                    "Give one value for all, or one for each channel."
+                )
+            options[name] = PerChannel.of([value[channel] for channel in channels])
+        return Step(self.method, options)
+
+    def check(self) -> None:
+        """Refuse options that contradict one another now, and not once for each image."""
+        if "connectivity" in self.options:
+            connects_diagonals(self.options["connectivity"], self.is_3d)
+
+
+def joined(by_channel: list[Step]) -> Step:
+    """One step from what it became in each channel."""
+    names = dict.fromkeys(name for step in by_channel for name in step.options)
+    options = {
+        name: PerChannel.of([step.options.get(name) for step in by_channel]) for name in names
+    }
+    return Step(by_channel[0].method, options)

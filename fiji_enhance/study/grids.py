@@ -1,0 +1,75 @@
+"""Sweeps: the recipes of a study again, over the values of their options."""
+
+import math
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import product
+from typing import NamedTuple
+
+from fiji_enhance.errors import InputError
+from fiji_enhance.parameters.kinds import Integer, Real
+from fiji_enhance.recipe import Recipe
+
+_MOST_SWEEP_POINTS = 1000
+Sweep = Mapping[str, Sequence[float]]
+
+
+class Point(NamedTuple):
+    recipe: Recipe
+    curve: str
+    """The recipe without the first swept option, along which the curve runs."""
+    options: Mapping[str, object]
+    """Those of the step that is swept."""
+
+
+def parse_sweep(texts: Iterable[str]) -> Sweep:
+    """From ``scales=2:20``, ``weight=0.1:0.5:0.1`` or ``weight=0.25,0.5``."""
+    sweep: dict[str, list[float]] = {}
+    for text in texts:
+        name, _, values = (part.strip() for part in text.partition("="))
+        name = name.replace("-", "_")
+        try:
+            numbers = [float(number) for number in re.split(":" if ":" in values else ",", values)]
+            if ":" in values:
+                first, last, step = numbers if len(numbers) > 2 else [*numbers, 1]
+                count = min(math.floor((last - first) / step + 1e-9) + 1, _MOST_SWEEP_POINTS + 1)
+                numbers = [round(first + index * step, 12) for index in range(count)]
+        except (ValueError, ArithmeticError):
+            numbers = []
+        if not numbers or name in sweep:
+            raise InputError(
+                "sweep must be NAME=FIRST:LAST, NAME=FIRST:LAST:STEP or NAME=A,B,C, "
+                f"once for each name, not {text!r}."
+            )
+        sweep[name] = numbers
+    return sweep
+
+
+def swept(recipes: Sequence[Recipe], sweep: Sweep) -> list[Point]:
+    """Every combination, in each recipe's last step that has the first swept option."""
+    if not sweep:
+        return []
+    first, takers = next(iter(sweep)), []
+    for recipe in recipes:
+        places = [n for n, step in enumerate(recipe.steps) if first in step.operator.options]
+        if places:
+            takers.append((recipe, places[-1], recipe.steps[places[-1]].operator.options))
+    for name, values in sweep.items():
+        kinds = [known[name].kind for *_, known in takers if name in known]
+        if not len(values) or not any(isinstance(kind, Integer | Real) for kind in kinds):
+            raise InputError(
+                f"sweep of {name} needs values, and a method with a number of that name"
+                + ("." if name == first else f" and with {first}.")
+            )
+    if math.prod(map(len, sweep.values())) > _MOST_SWEEP_POINTS:
+        raise InputError(f"The sweep has more than {_MOST_SWEEP_POINTS} points. Use larger steps.")
+    points = {}
+    for recipe, place, known in takers:
+        own = {
+            name: map(known[name].check, values) for name, values in sweep.items() if name in known
+        }
+        for values in product(*own.values()):
+            step = recipe.steps[place].with_options(**dict(zip(own, values, strict=True)))
+            changed, curve = (recipe.with_step(place, each) for each in (step, step.without(first)))
+            points[str(changed)] = Point(changed, str(curve), step.options)
+    return list(points.values())

@@ -1,0 +1,223 @@
+"""The picture that was chosen is the one that comes out, through every door."""
+
+import html
+import io
+import itertools
+from pathlib import Path
+
+import numpy as np
+import PIL.Image
+import pytest
+import tifffile
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import fiji_enhance as fe
+from fiji_enhance.image.display import picture
+from tests.bridge.running import literal
+from tests.bridge.screen import Dialog, Shown, java, macro, wait_for
+from tests.bridge.stage import playing
+from tests.images import same, textured
+from tests.recipes import (
+    CHANNEL_WINDOWS,
+    CHANNELS,
+    CT,
+    IMAGES,
+    real_values,
+    recipes,
+    write_channels,
+    write_ct,
+)
+
+INFO = 'print("= " + replace(getMetadata("Info"), "\\n", "|"));'
+_numbers = itertools.count()
+
+
+@pytest.mark.filterwarnings("ignore:.*Fiji Enhance")
+def test_every_door_gives_the_same_values(imagej, cli, tmp_path):
+    for name, write in IMAGES.items():
+        (tmp_path / name).mkdir()
+        write(tmp_path / f"{name}.tif").rename(tmp_path / name / "a.tif")
+    is_thorough = not imagej.host.is_fiji and imagej.route == "worker"
+
+    @settings(max_examples=80 if is_thorough else 8)
+    @given(text=recipes(), name=st.sampled_from(list(IMAGES)))
+    def check(text, name):
+        source, out = tmp_path / name / "a.tif", tmp_path / str(next(_numbers))
+        original = fe.read(source)
+        expected = fe.Recipe(text)(original)
+        apply = f'open({literal(source)}); run("Apply Recipe...", "recipe=[{text}] stack");'
+        assert (run := imagej.run(apply)).finished, run.output
+        results = {"macro": imagej.current()}
+        status, output = cli("run", text, source, "-o", out / "cli.tif")
+        if "has the same value" not in output:
+            assert status == 0, output
+            places = f"input=[{source.parent}] output=[{out}] method=[{text}]"
+            assert (run := imagej.run(f'run("Enhance Folder...", {literal(places)});')).finished
+            results |= {"cli": fe.read(out / "cli.tif"), "folder": fe.read(out / "a.tif")}
+        for door, result in list(results.items()):
+            results[f"the record of {door}"] = fe.Recipe.of(result)(original)
+        for door, result in results.items():
+            np.testing.assert_array_equal(real_values(result), real_values(expected), door)
+
+    check()
+
+
+def test_each_step_of_a_chain_takes_its_range_from_all_batches(imagej, tmp_path):
+    wide = np.tile(textured((1, 2, 50, 50), "uint16"), (2, 1, 30, 30))
+    wide //= np.uint16([[1, 30], [3, 60]])[..., None, None]
+    source = write_channels(tmp_path / "a.tif", wide)
+    text = "white-top-hat+he:value_range=window+stretch"
+    with pytest.warns(UserWarning, match="no window"):
+        expected = fe.Recipe(text)(fe.read(source))
+    steps = f'open({literal(source)}); run("Apply Recipe...", "recipe={text} stack");'
+    same(imagej.result_of(steps), expected.pixels)
+    assert fe.Recipe.of(imagej.current()) == fe.Recipe.of(expected)
+
+
+def test_the_info_holds_the_history_until_it_is_undone_or_reverted(imagej, tmp_path):
+    steps = f"""
+        open({literal(write_channels(tmp_path / "a.tif"))}); setMetadata("Info", "mine");
+        run("MMCE...", "scales=2 stack"); run("HE...", "value_range=window stack"); {INFO}
+        run("Undo"); {INFO}
+        makeRectangle(2, 2, 9, 9); run("MGRTH...", "slice"); {INFO}
+        run("Select None"); run("Revert"); {INFO}
+    """
+    both, undone, part, reverted = imagej.run(steps).printed
+    record = f"mine|Fiji Enhance {fe.__version__}: mmce:scales=2"
+    assert both == (
+        f"{record}+he:value_range=1200,2800/30,70 "
+        "(chosen as mmce:scales=2+he:value_range=window) (record 2)|"
+    )
+    assert undone == f"{record} (record 2)|"
+    assert "+mgrth+[only all 2 channels, slice 1 of 3, within a selection]" in part
+    assert "Fiji Enhance" not in reverted
+
+
+def test_a_dicom_series_has_its_history_beside_its_headers(imagej, tmp_path):
+    steps = f"""
+        File.openSequence({literal(write_ct(tmp_path / "ct"))}); run("MMCE...", "scales=2 stack");
+        run("MGRTH...", "stack"); print("= " + (indexOf(getImageInfo(), "mmce:scales=2+mgrth") > 0));
+    """
+    assert imagej.run(steps).printed == ["1"]
+    assert str(fe.Recipe.of(imagej.current())) == "mmce:scales=2+mgrth"
+
+
+SCENARIOS = []
+
+
+def scenario(function):
+    SCENARIOS.append(function)
+    return function
+
+
+def opened(path):
+    shown = Shown.__new__(Shown)
+    shown.image = java("ij.IJ").openImage(str(Path(path).absolute()))
+    shown.image.show()
+    wait_for(lambda: java("ij.WindowManager").getCurrentImage() == shown.image, "the image")
+    return shown
+
+
+def tile_of(gallery, method):
+    (button,) = (b for b in gallery.parts("javax.swing.JButton") if b.getName() == method)
+    icon = button.getIcon()
+    drawn = java("java.awt.image.BufferedImage")(icon.getIconWidth(), icon.getIconHeight(), 1)
+    icon.paintIcon(button, drawn.getGraphics(), 0, 0)
+    stream = java("java.io.ByteArrayOutputStream")()
+    java("javax.imageio.ImageIO").write(drawn, "png", stream)
+    return np.asarray(PIL.Image.open(io.BytesIO(bytes(stream.toByteArray()))))
+
+
+def on_folder(expected_recipe):
+    dialog = Dialog.from_menu("Enhance Folder...")
+    assert dialog.chosen("method") == f"As on the current image: {expected_recipe}"
+    dialog.type("input", Path("in").absolute())
+    dialog.type("output", Path("out").absolute())
+    dialog.finish()
+
+
+@scenario
+def a_composites_tile_preview_result_and_folder_are_one_picture():
+    pixels = np.tile(CHANNELS[:1], (1, 1, 6, 5))[..., :216]  # as large as a tile
+    Path("in").mkdir()
+    shown = opened(write_channels("in/a.tif", pixels))
+    each_alone = [
+        fe.clahe(pixels[0, channel], value_range=window)
+        for channel, window in enumerate(CHANNEL_WINDOWS)
+    ]
+    gallery = Dialog.from_menu("Choose an Enhancement...")
+    red, green, _ = np.moveaxis(tile_of(gallery, "clahe").astype(int), -1, 0)
+    assert red.std() > 30 and green.std() > 30
+
+    def looks_like_the_tile():
+        # ImageJ shows the top of a window of 41 levels as 250.
+        colors = shown.colors[:216, :216]
+        return max(abs((colors >> 16) - red).max(), abs((colors >> 8 & 255) - green).max()) <= 6
+
+    gallery.press("Local contrast")
+    dialog = Dialog("Tiled CLAHE")
+    assert dialog.value("value_range") == "window"
+    wait_for(looks_like_the_tile, "the preview")
+    dialog.finish()
+    wait_for(looks_like_the_tile, "the result")
+    on_folder("clahe:value_range=window")
+    same(tifffile.imread("out/a.tif"), np.stack(each_alone))
+    shown = opened("out/a.tif")
+    wait_for(looks_like_the_tile, "the output")
+
+
+@scenario
+def a_cts_tile_is_what_the_folder_gets_and_each_image_has_its_own_window():
+    write_ct(Path("in/liver"), np.tile(CT[:1], (1, 6, 5))[..., :216])
+    write_ct(Path("in/lung"), center=-500)
+    opened("in/liver/0.dcm")
+    gallery = Dialog.from_menu("Choose an Enhancement...")
+    tile = tile_of(gallery, "stretch")[..., 0]
+    gallery.press("Plain stretch")
+    Dialog("Percentile Stretch").finish()
+    on_folder("stretch:in_range=true:value_range=window")
+    assert abs(picture(fe.read("out/liver")).pixels.astype(int) - tile).max() <= 1
+    assert "value_range=-700,-300" in str(fe.Recipe.of("out/lung"))
+
+
+@scenario
+def looking_closely_never_shrinks():
+    plane = np.tile(textured((90, 90)), (10, 10))
+    Shown(plane)
+    gallery = Dialog.from_menu("Choose an Enhancement...")
+    gallery.tick("Look closely")
+    same(tile_of(gallery, "")[..., 0], plane[342:558, 342:558])
+    gallery.finish("Cancel")
+
+
+@scenario
+def the_preview_of_a_whole_stack_and_of_a_new_window_is_what_ok_gives():
+    stack = textured((3, 90, 120), "uint16") // np.uint16([16, 1, 2])[:, None, None]
+    shown = Shown(stack)
+    dialog = Dialog.from_menu("Apply Recipe...")
+    dialog.tick("Process all")
+
+    def previews(result, low, high):
+        greys = (result[0] - float(low)) * 256 / (high - low + 1)
+        wait_for(
+            lambda: abs(shown.on_screen[:90, :120] - greys.clip(0, 255)).max() <= 2, "the preview"
+        )
+
+    dialog.type("recipe", "clahe:value_range=window")
+    for window in ((100, 160), (80, 200)):
+        macro("setMinAndMax({}, {});".format(*window))
+        previews(fe.clahe(stack, value_range=window), *window)
+    dialog.type("recipe", "mmce:scales=2:volume=true+to-8-bits")
+    wait_for(lambda: "a new image from all 3 slices" in dialog.text, "the scope")
+    dialog.type("recipe", "mmce:scale=2")
+    wait_for(lambda: "mmce has no option 'scale'" in html.unescape(dialog.text), "the problem")
+    dialog.type("recipe", "mmce:scales=2+clahe")
+    expected = fe.clahe(sharper := fe.mmce(stack, scales=2))
+    previews(expected, sharper.min(), sharper.max())
+    dialog.finish()
+    shown.settles_on(expected)
+    previews(expected, sharper.min(), sharper.max())
+
+
+test_on_screen = playing(SCENARIOS)
