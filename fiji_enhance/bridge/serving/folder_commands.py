@@ -164,7 +164,8 @@ ENHANCE_FOLDER = EnhanceFolder(
     "enhance_folder",
     "Enhance Folder...",
     "Enhance every image in a folder into another. DICOM stays DICOM, and the originals are not "
-    "touched. To choose by eye, first enhance one image, and then come here.",
+    "touched. To choose by eye, first enhance one image, and then come here. "
+    '"window" means each file\'s own window, and not the one on the screen.',
     _folders(
         Parameter("method", Text("A method or a recipe, as in gr-mmce:scales=5+clahe."), _REQUIRED),
         Parameter("format", Text("As for fiji-enhance run. Default: that of each image."), None),

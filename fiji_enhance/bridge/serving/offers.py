@@ -30,8 +30,11 @@ def checkboxes(ticked: Sequence[str], situation: Situation) -> dict[str, Sequenc
 def recipe_choice(situation: Situation, for_same_image: bool) -> dict[str, Sequence[object]]:
     """A line to edit, and a list to fill it from. What the user has chosen before comes first."""
     before = {}
-    if situation.history.chosen and not for_same_image:
-        before["+".join(situation.history.chosen)] = "As on the current image"
+    if (chosen := situation.history.chosen) and not for_same_image:
+        before["+".join(chosen)] = "As on the current image"
+        # A file's own window need not be the one that the user set on the screen.
+        in_numbers = situation.history.steps[-len(chosen) :]
+        before.setdefault("+".join(in_numbers), "The same numbers for all")
     if situation.last_used:
         before.setdefault(situation.last_used, "As last used")
     offers = {text: f"{words}: {text}" for text, words in before.items()}

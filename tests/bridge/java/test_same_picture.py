@@ -132,6 +132,9 @@ def tile_of(gallery, method):
 def on_folder(expected_recipe):
     dialog = Dialog.from_menu("Enhance Folder...")
     assert dialog.chosen("method") == f"As on the current image: {expected_recipe}"
+    dialog.choose("method", "The same numbers for all")
+    assert "window" not in dialog.value("method")
+    dialog.choose("method", "As on the current image")
     dialog.type("input", Path("in").absolute())
     dialog.type("output", Path("out").absolute())
     dialog.finish()
