@@ -13,6 +13,7 @@ from benchmarks import (
     against_peers,
     bridge,
     command_line,
+    detail,
     growth,
     lesions,
     operators,
@@ -33,6 +34,7 @@ _PARTS = (
     "bridge",
     "slider",
     "lesions",
+    "detail",
 )
 
 
@@ -44,7 +46,10 @@ def main() -> None:
     parser.add_argument("--only", choices=_PARTS, action="append", help="may be repeated")
     parser.add_argument("--chart", type=Path, help="save GR-MMCE's times as this picture")
     parser.add_argument("--series", type=Path, help="a DICOM series, for the whole job")
-    parser.add_argument("--ct", action="append", default=[], help="a liver CT, for the lesions")
+    parser.add_argument(
+        "--ct", action="append", default=[], help="a liver CT, for lesions, noise and detail"
+    )
+    parser.add_argument("--mr", action="append", default=[], help="an MR, for noise and detail")
     parser.add_argument("--guide", help="an MR of the liver, for CMGE there")
     arguments = parser.parse_args()
     parts = arguments.only or _PARTS
@@ -58,6 +63,9 @@ def main() -> None:
     if "lesions" in parts and arguments.ct:
         guide = read(arguments.guide) if arguments.guide else None
         lesions.run({Path(path).name: read(path) for path in arguments.ct}, guide)
+    if "detail" in parts:
+        detail.run_quality(arguments.ct, arguments.mr)
+        detail.run_speed(planes)
     if "operators" in parts:
         operators.run(largest, next(iter(volumes.values())))
     if "slider" in parts:

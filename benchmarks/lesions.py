@@ -15,8 +15,13 @@ _RADII_MM = (5, 10)
 _CONTRASTS_HU = (-20, 20)
 _SLICES = 5
 _MARGIN_MM, _RING_MM = 3, 8
+_CURVE: dict[str, object] = {"noise": "auto", "limit": 40}
 _METHODS: dict[str, tuple[str, dict[str, object]]] = {
     "GR-MMCE": ("gr-mmce", {}),
+    "GR-MMCE with the curve": ("gr-mmce", _CURVE),
+    "MMCE with the curve": ("mmce", _CURVE),
+    "Dual top-hat with the curve": ("dual-top-hat", _CURVE),
+    "Unsharp mask": ("unsharp-mask", {}),
     "MMALCER": ("mmalcer", {}),
     "MMCE": ("mmce", {}),
     "Dual top-hat": ("dual-top-hat", {}),
@@ -53,8 +58,9 @@ def run(volumes: dict[str, Image], guide: Image | None) -> None:
     print_table(title, list(rows.values()))
 
 
-def _trials(volume: Image) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-    """Where soft tissue is widest: a windowed plane, its disc, and the ring around that."""
+def widest_soft_tissue(volume: Image) -> Iterator[tuple[np.ndarray, np.ndarray, float]]:
+    """For a few slices: the plane, each pixel's distance from the middle of its liver, and how far
+    that reaches. Lengths are in mm."""
     size = (volume.spacing_in_mm() or volume.spacing)[-1]  # NIfTI often leaves the unit unsaid
     planes = values.in_real_values(volume).pixels.astype(np.float64)
     smooth = ndimage.gaussian_filter(planes, (0, 2 / size, 2 / size))
@@ -62,9 +68,15 @@ def _trials(volume: Image) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]
     for z in np.argsort(-room.max(axis=(1, 2)))[:_SLICES]:
         centre = np.unravel_index(room[z].argmax(), room[z].shape)
         distance = size * np.hypot(*(np.indices(room[z].shape) - np.reshape(centre, (2, 1, 1))))
+        yield planes[z], distance, size * room[z].max()
+
+
+def _trials(volume: Image) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+    """A windowed plane, its disc, and the ring around that."""
+    for original, distance, _ in widest_soft_tissue(volume):
         for radius in _RADII_MM:
             ring = (distance > radius + _MARGIN_MM) & (distance <= radius + _MARGIN_MM + _RING_MM)
             for contrast in _CONTRASTS_HU:
                 disc = distance <= radius
-                plane = np.clip(planes[z] + np.where(disc, contrast, 0), *_WINDOW)
+                plane = np.clip(original + np.where(disc, contrast, 0), *_WINDOW)
                 yield np.rint(plane).astype(np.int16), disc, ring

@@ -70,6 +70,8 @@ _METHOD = st.sampled_from(
         "window",
         "to-8-bits",
         "gr-mmce:scales=2",
+        "gr-mmce:scales=2:noise=auto:limit=auto",
+        "mmce:scales=2:weight=2:noise=auto",
         "mgrth:scales=2",
         "mmce:scales=2",
         "white-top-hat:radius=2",

@@ -58,6 +58,7 @@ OPERATORS = (
     Operator(methods.mmalcer, "MMALCER...", "multiscale", citations.MMALCER),
     Operator(methods.dual_top_hat, "Dual Top-Hat...", "multiscale", citations.DUAL_TOP_HAT),
     Operator(methods.top_hat_contrast, "Top-Hat Contrast...", "multiscale", citations.SOILLE),
+    Operator(methods.unsharp_mask, "Plain Unsharp Mask...", "multiscale", citations.HE),
     *(
         Operator(function, label, "histogram", citation, "new", "extremes")
         for function, label, citation in _HISTOGRAM

@@ -18,3 +18,4 @@ from fiji_enhance.methods.multiscale.top_hats import mgrth as mgrth
 from fiji_enhance.methods.multiscale.top_hats import mmalcer as mmalcer
 from fiji_enhance.methods.multiscale.top_hats import mmce as mmce
 from fiji_enhance.methods.multiscale.top_hats import top_hat_contrast as top_hat_contrast
+from fiji_enhance.methods.multiscale.unsharp import unsharp_mask as unsharp_mask

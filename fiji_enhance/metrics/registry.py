@@ -2,7 +2,7 @@
 
 import inspect
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -64,10 +64,10 @@ METRICS = {
 }
 
 
-def metric_name(text: str) -> str:
+def metric_name(text: str, known: Collection[str] = METRICS) -> str:
     name = text.strip().lower().replace("-", "_")
-    if name not in METRICS:
-        raise InputError(f"There is no metric {text!r}. The metrics are {', '.join(METRICS)}.")
+    if name not in known:
+        raise InputError(f"There is no metric {text!r}. The metrics are {', '.join(known)}.")
     return name
 
 

@@ -52,6 +52,8 @@ class Kind:
     help: str
     rules: ClassVar[tuple[str, ...]] = ()
     """Words that a recipe takes in place of a value, and turns into one for each channel."""
+    unset: ClassVar[str] = "auto"
+    """The word for None."""
 
     def is_rule(self, value: Any) -> bool:
         return isinstance(value, str) and value in self.rules
@@ -124,6 +126,28 @@ class RealOrAuto(Real):
 
     def format(self, value: Any) -> str:
         return value if isinstance(value, str) else _write_number(value)
+
+
+@dataclass(frozen=True)
+class Amount(RealOrAuto):
+    """A difference of an image's values, which a recipe takes in real units."""
+
+    low: float = 0
+    high: float = math.inf
+    rules = ("auto",)
+
+    @property
+    def allowed(self) -> str:
+        return "a number of 0 or more, or auto"
+
+
+@dataclass(frozen=True)
+class Bound(Amount):
+    unset = "none"
+
+    @property
+    def allowed(self) -> str:
+        return "a number of 0 or more, auto, or none"
 
 
 @dataclass(frozen=True)

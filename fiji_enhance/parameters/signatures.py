@@ -32,16 +32,17 @@ class Parameter:
     @property
     def allowed(self) -> str:
         """As text, where rules may stand too."""
-        return ", or ".join([self.kind.allowed, *self.kind.rules])
+        unsaid = [rule for rule in self.kind.rules if rule not in self.kind.allowed]
+        return ", or ".join([self.kind.allowed, *unsaid])
 
     def parse(self, text: str) -> Any:
-        """Where the default is None, an empty text and "auto" stand for it."""
+        """Where the default is None, an empty text and the kind's word stand for it."""
         word = text.strip().lower()
         if self.kind.is_rule(word):
             return word
         if self.kind.rules and "/" in text and not any(rule in word for rule in self.kind.rules):
             return PerChannel.of([self.parse(part) for part in text.split("/")])
-        if self.default is None and word in ("", "auto"):
+        if self.default is None and word in ("", self.kind.unset):
             return None
         try:
             return self.kind.parse(self.name, text)
@@ -52,7 +53,7 @@ class Parameter:
         if isinstance(value, PerChannel):
             return "/".join(map(self.format, value))
         if value is None:
-            return "auto"
+            return self.kind.unset
         return str(value) if self.kind.is_rule(value) else self.kind.format(value)
 
 

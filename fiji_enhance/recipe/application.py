@@ -10,9 +10,8 @@ import numpy as np
 from fiji_enhance.arrays import round_and_clip, value_planes
 from fiji_enhance.errors import InputError
 from fiji_enhance.image import Image, Range, values
-from fiji_enhance.image.values import Extremes
 from fiji_enhance.notes import note
-from fiji_enhance.recipe.resolving import in_numbers, in_pixels
+from fiji_enhance.recipe.resolving import Surveyed, amounts_in_pixels, in_numbers, in_pixels
 from fiji_enhance.recipe.step import Step
 from fiji_enhance.recipe.streaming import PlaneStream
 
@@ -28,8 +27,8 @@ class Context:
     """The guide and the mask. Each step takes those that it has a parameter for."""
     selection: np.ndarray | None = None
     """The pixels of each plane that a histogram counts. Other methods see the whole plane."""
-    extremes: Mapping[int, Extremes] = field(default_factory=dict)
-    """If the image is only a part of a stack: those of all of it, as each step gets it."""
+    surveyed: Mapping[int, Surveyed] = field(default_factory=dict)
+    """By step, if the image is only a part of a stack."""
 
 
 @dataclass(frozen=True)
@@ -45,9 +44,10 @@ def apply_steps(steps: Sequence[Step], image: Image, context: Context) -> Applie
     for index, step in enumerate(steps):
         second_images = _second_images_for(step, context)
         image = comparable_for(step, image, second_images)
-        if index > 0 and step.operator.span and math.prod(image.shape) <= _MOST_PIXELS_HELD:
+        reads_twice = step.operator.span or "auto" in map(step.options.get, ("noise", "limit"))
+        if index > 0 and reads_twice and math.prod(image.shape) <= _MOST_PIXELS_HELD:
             image = image.loaded()
-        numbers = in_numbers(step, image, second_images, context.extremes.get(index))
+        numbers = in_numbers(step, image, second_images, context.surveyed.get(index))
         history = image.provenance.history.with_step(str(numbers), str(step.without_defaults()))
         for name, second in context.second_images.items():
             if name in step.operator.parameters:
@@ -59,7 +59,8 @@ def apply_steps(steps: Sequence[Step], image: Image, context: Context) -> Applie
 
 def comparable_for(step: Step, image: Image, second_images: Mapping[str, Image]) -> Image:
     """Planes keep a rescale of their own only while nothing is compared across them."""
-    compares = second_images or step.is_3d or step.options.get("value_range") or step.operator.span
+    has_values = any(step.options.get(name) for name in ("value_range", "noise", "limit"))
+    compares = second_images or step.is_3d or has_values or step.operator.span
     return values.on_one_scale(image) if compares else image
 
 
@@ -89,7 +90,7 @@ def _apply(step: Step, image: Image, second_images: Mapping[str, Image]) -> Imag
     operator, count = step.operator, image.channel_count
     shared = _shared_arguments(step, image, second_images)
     arguments = [
-        {**own.options, **shared, **_range_in_pixels(own, image)}
+        {**own.options, **shared, **amounts_in_pixels(own, image), **_range_in_pixels(own, image)}
         for own in (step.for_channels([channel], count) for channel in range(count))
     ]
     stream = PlaneStream(operator, arguments, image, _mask_for(step, image, second_images))

@@ -1,52 +1,69 @@
 """The one place where a step's rules meet an image, and become numbers.
 
 A range that is left open means the image's extremes for a histogram method, and its window for a
-method that gives 8 bits. ``window`` means each channel's own window. The numbers are in real units.
-They are what is applied, measured and recorded.
+method that gives 8 bits. ``window`` means each channel's own window, and ``auto`` its own noise or
+limit. The numbers are in real units. They are what is applied, measured and recorded.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
 
+from fiji_enhance.arrays import Stack
 from fiji_enhance.image import Image, Range, values
 from fiji_enhance.image.values import Extremes
+from fiji_enhance.methods.noise import Texture, limit_among, limit_for, noise_among, textures_of
 from fiji_enhance.notes import note
-from fiji_enhance.parameters.kinds import OWN_WINDOW, PerChannel
+from fiji_enhance.parameters.kinds import OWN_WINDOW, Amount, PerChannel
 from fiji_enhance.recipe.step import Step
 
 _NO_WINDOW = "it has no window for {}, so its whole range of values is used"
 
 
+@dataclass(frozen=True)
+class Surveyed:
+    """What is known of a whole stack, if an image is only a part of it."""
+
+    extremes: Extremes | None = None
+    textures: list[list[Texture]] | None = None
+    """For each channel of that image."""
+
+
 def in_numbers(
-    step: Step, image: Image, second_images: Mapping[str, Image], extremes: Extremes | None = None
+    step: Step, image: Image, second_images: Mapping[str, Image], whole: Surveyed | None = None
 ) -> Step:
-    """`extremes` are those of the whole stack, if `image` is only a part of it."""
+    whole = whole or Surveyed()
     step = step.for_channels(list(range(image.channel_count)), image.channel_count)
     options = step.operator.options
     found: dict[str, object] = {}
     if "value_range" in options:
         # Reading the extremes costs a pass over the image, which most rules do not need.
-        read_extremes = cache(lambda: extremes or Extremes.of(image))
+        read_extremes = cache(lambda: whole.extremes or Extremes.of(image))
         found["value_range"] = _range_for(step, "value_range", image, read_extremes)
     if "guide_range" in options:
         guide = second_images["guide"]
         found["guide_range"] = _range_for(step, "guide_range", guide, lambda: Extremes.of(guide))
+    read_textures = cache(lambda: whole.textures or textures_by_channel(step, image))
+    if step.options.get("noise") == "auto":
+        found["noise"] = _real_amounts([noise_among(each) for each in read_textures()], image)
+    if step.options.get("limit") == "auto":
+        found["limit"] = _real_amounts(auto_limits(image, read_textures), image)
     if step.is_3d and "spacing" in options:
         found["spacing"] = step.options.get("spacing") or image.spacing
     return step.with_options(**found).without_defaults()
 
 
-def may_need_extremes(steps: tuple[Step, ...], has_window: bool) -> list[int]:
-    """Which of them. `has_window` says whether every channel of the image has one."""
+def may_need_survey(steps: tuple[Step, ...], has_window: bool) -> list[int]:
+    """Which of them read the whole image. `has_window` says whether its every channel has one."""
     needing = []
     for index, step in enumerate(steps):
-        given, span = step.options.get("value_range"), step.operator.span
-        if _wants_window(step, given):
-            if span is not None and not has_window:
-                needing.append(index)
-        elif given is None and span == "extremes":
+        options, span = step.options, step.operator.span
+        given = options.get("value_range")
+        takes_extremes = given is None and span == "extremes"
+        falls_back = (span and _wants_window(step, given)) or options.get("limit") == "auto"
+        if takes_extremes or options.get("noise") == "auto" or (falls_back and not has_window):
             needing.append(index)
         if step.operator.result != "same":
             has_window = step.operator.result != "difference"
@@ -55,12 +72,44 @@ def may_need_extremes(steps: tuple[Step, ...], has_window: bool) -> list[int]:
 
 def takes_window(step: Step) -> bool:
     """Whether its result depends on how the image is displayed."""
-    return step.operator.span == "window" or OWN_WINDOW in step.options.values()
+    has_rule = OWN_WINDOW in step.options.values() or step.options.get("limit") == "auto"
+    return has_rule or step.operator.span == "window"
+
+
+def textures_by_channel(step: Step, image: Image) -> list[list[Texture]]:
+    found: list[list[Texture]] = [[] for _ in range(image.channel_count)]
+    for index, plane in enumerate(image.planes()):
+        if (padded := values.is_padding(plane, image.intensity.padding)) is not None:
+            plane = np.ma.MaskedArray(plane, padded)
+        stack = Stack.of(plane, image.channel_axis)
+        found[image.channel_of(index)] += textures_of(stack, step.options.get("color", "value"))
+    return found
+
+
+def auto_limits(image: Image, textures: Callable[[], list[list[Texture]]]) -> list[float | None]:
+    """For each channel, in stored values."""
+    default = (0, 255) if image.dtype == np.uint8 else None
+    return [
+        limit_for(window) if (window := own or default) else limit_among(textures()[channel])
+        for channel, own in enumerate(image.windows)
+    ]
+
+
+def amounts_in_pixels(step: Step, image: Image) -> dict[str, float]:
+    """The noise and the limit of a step in numbers, in stored values."""
+    known, slope = step.operator.options, abs((image.rescale or (0, 1))[1])
+    amounts = {k: v for k, v in step.options.items() if isinstance(known[k].kind, Amount)}
+    return {name: real / slope for name, real in amounts.items() if real is not None}
 
 
 def in_pixels(step: Step, real: Range, image: Image) -> Range:
     """One of the step's ranges in stored values. That of a top-hat is of differences."""
     return values.nearest_pixel_range(real, _scale_of(step, image))
+
+
+def _real_amounts(by_channel: Sequence[float | None], image: Image) -> object:
+    slope = abs((image.rescale or (0, 1))[1])
+    return PerChannel.of([each and float(f"{each * slope:.3g}") for each in by_channel])
 
 
 def _wants_window(step: Step, given: object) -> bool:

@@ -11,10 +11,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from fiji_enhance.arrays import value_planes
-from fiji_enhance.metrics.registry import METRICS
 from fiji_enhance.study.design import ORIGINAL
 from fiji_enhance.study.measuring import Row
 from fiji_enhance.study.pictures import Example
+from fiji_enhance.study.probes import STUDY_METRICS
 from fiji_enhance.study.summaries import by_method, finite_values
 
 _BLUE, _GRAY, _ORANGE = "#0072b2", "#9aa0a6", "#d55e00"
@@ -60,7 +60,7 @@ def distributions(rows: Sequence[Row], metrics: Sequence[str]) -> Figure:
         is_leftmost = index % 3 == 0
         axes.set_yticks(range(len(groups)), [_short(m) if is_leftmost else "" for m in groups])
         axes.xaxis.set_major_locator(MaxNLocator(4))
-        axes.set(title=METRICS[metric].label, ylim=(len(groups) - 0.5, -0.5))
+        axes.set(title=STUDY_METRICS[metric].label, ylim=(len(groups) - 0.5, -0.5))
     return figure
 
 
@@ -79,7 +79,7 @@ def sweeps(rows: Sequence[Row], parameter: str, metrics: Sequence[str], original
             axes.plot(x, y, marker=_MARKERS[index % len(_MARKERS)], markersize=3, label=label)
         if (level := _UNCHANGED.get(metric, original[metric])) is not None:
             axes.axhline(level, color="black", linestyle="--", linewidth=0.8, label=ORIGINAL)
-        axes.set(title=METRICS[metric].label, xlabel=parameter)
+        axes.set(title=STUDY_METRICS[metric].label, xlabel=parameter)
         axes.xaxis.set_major_locator(MaxNLocator(6, integer=isinstance(rows[0][parameter], int)))
     lines = {line.get_label(): line for axes in panels for line in axes.get_lines()}
     figure.legend(lines.values(), lines, loc="outside lower center", ncols=4, frameon=False)

@@ -12,13 +12,14 @@ from numpy.typing import ArrayLike
 from fiji_enhance.batch.pairing import Partner, one_for_all
 from fiji_enhance.errors import InputError
 from fiji_enhance.image import Range
-from fiji_enhance.metrics.registry import METRICS, metric_name
+from fiji_enhance.metrics.registry import metric_name
 from fiji_enhance.parameters.shared import RESULT_RANGE, WINDOW
 from fiji_enhance.paths import user_path
 from fiji_enhance.recipe import Recipe, Step
 from fiji_enhance.recipe.chain import parse_recipes, to_compare
 from fiji_enhance.study.grids import Point, Sweep, swept
 from fiji_enhance.study.presets import Preset, preset_named
+from fiji_enhance.study.probes import STUDY_METRICS
 
 ORIGINAL = "original"
 PathText = str | os.PathLike[str]
@@ -78,11 +79,12 @@ class Design:
             if isinstance(entrants.get(label), Recipe | None):
                 raise InputError(f"A result range is given for {label}, which names no results.")
         names = metrics.split(",") if isinstance(metrics, str) else metrics
+        names = names or (paper.metrics if paper else list(STUDY_METRICS))
         guides = None if guide is None else user_path(guide).absolute()
         steps = [step for recipe in recipes for step in recipe.steps]
         return cls(
             entrants,
-            list(dict.fromkeys(map(metric_name, names or (paper.metrics if paper else METRICS)))),
+            list(dict.fromkeys(metric_name(name, STUDY_METRICS) for name in names)),
             swept(recipes, sweep or {}),
             list(sweep or {}),
             guides and (one_for_all(guides, "Its guide") or guides),

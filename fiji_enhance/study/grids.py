@@ -7,8 +7,9 @@ from itertools import product
 from typing import NamedTuple
 
 from fiji_enhance.errors import InputError
+from fiji_enhance.parameters import Parameter
 from fiji_enhance.parameters.kinds import Integer, Real
-from fiji_enhance.recipe import Recipe
+from fiji_enhance.recipe import Recipe, Step
 
 _MOST_SWEEP_POINTS = 1000
 Sweep = Mapping[str, Sequence[float]]
@@ -51,9 +52,9 @@ def swept(recipes: Sequence[Recipe], sweep: Sweep) -> list[Point]:
         return []
     first, takers = next(iter(sweep)), []
     for recipe in recipes:
-        places = [n for n, step in enumerate(recipe.steps) if first in step.operator.options]
-        if places:
-            takers.append((recipe, places[-1], recipe.steps[places[-1]].operator.options))
+        options = [_sweepable(step, recipes) for step in recipe.steps]
+        if places := [place for place, known in enumerate(options) if first in known]:
+            takers.append((recipe, places[-1], options[places[-1]]))
     for name, values in sweep.items():
         kinds = [known[name].kind for *_, known in takers if name in known]
         if not len(values) or not any(isinstance(kind, Integer | Real) for kind in kinds):
@@ -73,3 +74,12 @@ def swept(recipes: Sequence[Recipe], sweep: Sweep) -> list[Point]:
             changed, curve = (recipe.with_step(place, each) for each in (step, step.without(first)))
             points[str(changed)] = Point(changed, str(curve), step.options)
     return list(points.values())
+
+
+def _sweepable(step: Step, recipes: Sequence[Recipe]) -> dict[str, Parameter]:
+    """Beside a method whose paper has a weight, as MGRTH's does, ``weight`` means only that one."""
+    known = dict(step.operator.options)
+    others = (each.operator.options for recipe in recipes for each in recipe.steps)
+    if "noise" in known and any("weight" in each and "noise" not in each for each in others):
+        known.pop("weight", None)
+    return known

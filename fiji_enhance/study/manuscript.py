@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 
 from fiji_enhance.io.atomic import write_atomically, write_text
 from fiji_enhance.io.spreadsheets import format_number, write_csv
-from fiji_enhance.metrics.registry import METRICS
 from fiji_enhance.study.measuring import Row
+from fiji_enhance.study.probes import STUDY_METRICS
 
 FIGURES = ("side-by-side", "distributions", "rec-against-psnr", "sweeps", "histograms")
 # The text of an article is 345 points wide.
@@ -39,7 +39,9 @@ def write_manuscript_files(
 ) -> None:
     """`cautions` are by method, and under "" those that hold for the whole table."""
     methods = [row["method"] for row in summary]
-    columns = {METRICS[name].label: [mean_and_sd(row, name) for row in summary] for name in metrics}
+    columns = {
+        STUDY_METRICS[name].label: [mean_and_sd(row, name) for row in summary] for name in metrics
+    }
     rows: list[Row] = [
         {"Method": method, **{head: _as_number(cells[n]) for head, cells in columns.items()}}
         for n, method in enumerate(methods)

@@ -2,12 +2,13 @@
 
 import threading
 from dataclasses import dataclass, field, replace
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from fiji_enhance.arrays import gray_of
+from fiji_enhance.arrays import gray_of, round_and_clip
 from fiji_enhance.batch.pairing import Partner, check_fits
 from fiji_enhance.errors import InputError
 from fiji_enhance.image import Image, values
@@ -15,10 +16,12 @@ from fiji_enhance.io.problems import blamed_on
 from fiji_enhance.io.source import Source
 from fiji_enhance.metrics.registry import METRICS
 from fiji_enhance.notes import collected_notes, note
-from fiji_enhance.recipe import Recipe
+from fiji_enhance.recipe import Recipe, Step
 from fiji_enhance.recipe.application import Context
+from fiji_enhance.recipe.resolving import auto_limits, textures_by_channel
 from fiji_enhance.study.design import ORIGINAL, Design, Function
 from fiji_enhance.study.pictures import Example
+from fiji_enhance.study.probes import PROBES, Probes
 from fiji_enhance.study.readings import levels_of
 from fiji_enhance.study.scale import Scale, range_of
 from fiji_enhance.study.scoring import (
@@ -27,6 +30,7 @@ from fiji_enhance.study.scoring import (
     changes_next_to_nothing,
     mean_of,
     score_planes,
+    together,
 )
 
 Row = dict[str, Any]
@@ -79,9 +83,29 @@ class Measure:
             guide = context.second_images.get("guide")
             measured.example = Example.of(self.name, before, scale, region, guide)
 
+        probed = [name for name in design.metrics if name in PROBES]
+        probes = Probes(before, _contrast_on(scale, image, design), scale.top) if probed else None
+
+        def rerun(method: Recipe | Function, added: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            changed = _with_levels_added(own, added, scale)
+            changed_start = scale.put(self._as_gray(changed))
+            with collected_notes():  # those of the first run stand for all
+                if isinstance(method, Recipe):
+                    result = self._on_scale(method.apply(changed, context).image, scale)
+                else:
+                    gray = self._as_gray(changed)
+                    result = self._from_elsewhere(label, method, gray, changed_start, scale)
+            return brightness(changed_start), brightness(result)
+
         def rows_for(label: str, result: Image, recipe: str, notes: list[str]) -> list[Row]:
-            names = [n for n in design.metrics if label != ORIGINAL or not METRICS[n].compares]
+            names = [name for name in design.metrics if name in METRICS]
+            names = [name for name in names if label != ORIGINAL or not METRICS[name].compares]
             planes = score_planes(before, brightness(result), names, scale.top)
+            if probes is not None and label != ORIGINAL:
+                # The recipe is in numbers, so that what is added cannot change its rules.
+                method = Recipe(recipe) if recipe else design.entrants[label]
+                again = None if isinstance(method, Path) else partial(rerun, method)
+                planes = together(planes, probes.score(probed, brightness(result), again))
             samples = {f"{self.name}:{number + 1}": each for number, each in planes.items()}
             if not design.per_slice or image.plane_count == 1:
                 samples = {self.name: mean_of(list(planes.values()))}
@@ -148,8 +172,10 @@ class Measure:
             )
         fitted = scale.fitted(recipe, image, clips_first=self.design.window is not None)
         applied = fitted.apply(image, context)
-        result = scale.put_result(self._as_gray(applied.image.loaded()))
-        return result, str(Recipe.from_steps(applied.steps))
+        return self._on_scale(applied.image, scale), str(Recipe.from_steps(applied.steps))
+
+    def _on_scale(self, result: Image, scale: Scale) -> Image:
+        return scale.put_result(self._as_gray(result.loaded()))
 
     def _from_elsewhere(
         self, label: str, entrant: Function | Path, image: Image, start: Image, scale: Scale
@@ -183,6 +209,29 @@ class Measure:
         )
         check_fits(result, image, what)
         return result
+
+
+def _contrast_on(scale: Scale, image: Image, design: Design) -> float:
+    """Of the probes' discs, in levels: a tenth of the window, as for ``limit=auto``."""
+    if design.window is not None or scale.top == 255:
+        return max(scale.top / 10, 1)
+    limits = auto_limits(image, cache(lambda: textures_by_channel(Step("window"), image)))
+    least = min(filter(None, limits), default=0)
+    return max(least * scale.top / (scale.high - scale.low), 1)
+
+
+def _with_levels_added(image: Image, added: np.ndarray, scale: Scale) -> Image:
+    """To each of red, green and blue, so that the brightness changes by as much."""
+    pixels = image.pixels.copy()
+    samples = np.ma.getdata(pixels).reshape(*added.shape, -1)[..., :3]
+    step = np.rint(added) * ((scale.high - scale.low) / scale.top)
+    wide = samples + step[..., np.newaxis].astype(np.float64)
+    changed = round_and_clip(wide, image.dtype.newbyteorder("="), image.intensity.limits)
+    is_changed = added[..., np.newaxis] != 0
+    if (outside := values.outside_of(image)) is not None:
+        is_changed = is_changed & ~outside.reshape(*added.shape, -1)[..., :3]
+    np.copyto(samples, changed, where=is_changed)
+    return image.with_pixels(pixels)
 
 
 def _within(region: np.ndarray | None, planes: np.ndarray) -> np.ndarray:

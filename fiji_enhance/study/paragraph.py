@@ -3,10 +3,10 @@
 from collections.abc import Iterator, Sequence
 
 from fiji_enhance.batch.pipeline import count
-from fiji_enhance.metrics.registry import METRICS
 from fiji_enhance.recipe import Step
 from fiji_enhance.study.design import ORIGINAL, Design
 from fiji_enhance.study.measuring import Measured
+from fiji_enhance.study.probes import STUDY_METRICS
 from fiji_enhance.study.summaries import Comparison, cautions_by_method, general_cautions
 
 _UNREMARKABLE = ("volume=false", "backend=native", "color=value", "in_range=false")
@@ -31,7 +31,9 @@ def sentences(
     else:
         extent = "from {:g} to {:g}".format(*design.window) if design.window else "of its own"
         yield f"Each image was taken with its results on a scale {extent}, and clipped to it."
-    quality = f"Quality was measured by {_listed([METRICS[name].label for name in design.metrics])}"
+    quality = (
+        f"Quality was measured by {_listed([STUDY_METRICS[name].label for name in design.metrics])}"
+    )
     if colored and not design.gray:
         quality += ", for colour on V = max(R, G, B)"
     if design.mask is not None:

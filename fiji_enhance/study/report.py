@@ -16,12 +16,12 @@ from fiji_enhance._version import versions_of
 from fiji_enhance.io.atomic import write_text
 from fiji_enhance.io.spreadsheets import format_number
 from fiji_enhance.methods.collapse import COLLAPSED
-from fiji_enhance.metrics.registry import METRICS
 from fiji_enhance.study import charts, paragraph
 from fiji_enhance.study.design import Design
 from fiji_enhance.study.manuscript import mean_and_sd, write_manuscript_files
 from fiji_enhance.study.measuring import Measured
 from fiji_enhance.study.pictures import PICTURE_SIDE, Example
+from fiji_enhance.study.probes import STUDY_METRICS
 from fiji_enhance.study.summaries import (
     Comparison,
     beside_the_paper,
@@ -62,7 +62,7 @@ def write_report(
         design=design,
         comparison=comparison,
         measured=measured,
-        metrics={name: METRICS[name] for name in design.metrics},
+        metrics={name: STUDY_METRICS[name] for name in design.metrics},
         unranked=design.preset.unranked if design.preset else (),
         collapsed=collapsed,
         best={name: _best(design, comparison, name, collapsed) for name in design.metrics},
@@ -145,5 +145,5 @@ def _best(design: Design, comparison: Comparison, metric: str, collapsed: set[st
     }
     if len(set(means.values())) < 2 or (design.preset and metric in design.preset.unranked):
         return []
-    best = (max if METRICS[metric].higher_is_better else min)(means.values())
+    best = (max if STUDY_METRICS[metric].higher_is_better else min)(means.values())
     return [label for label, mean in means.items() if mean == best]

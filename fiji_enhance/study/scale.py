@@ -105,7 +105,9 @@ class Scale:
 def range_of(step: Step, image: Image) -> Range | None:
     """The range that a step takes of this image, in pixel values, if it is one for all channels."""
     with collected_notes():  # they are said when the step is applied
-        real = in_numbers(step, image, {"guide": image}).options.get("value_range")
+        real = in_numbers(step.without("noise", "limit"), image, {"guide": image}).options.get(
+            "value_range"
+        )
     return None if real is None or isinstance(real, PerChannel) else in_pixels(step, real, image)
 
 

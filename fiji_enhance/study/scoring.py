@@ -34,6 +34,14 @@ def score_planes(
     return scores
 
 
+def together(first: dict[int, Scores], second: dict[int, Scores]) -> dict[int, Scores]:
+    """For the planes of the first."""
+    return {
+        number: (scores | second[number][0], "; ".join(filter(None, [why, second[number][1]])))
+        for number, (scores, why) in first.items()
+    }
+
+
 def changes_next_to_nothing(before: np.ndarray, after: np.ndarray, top: int) -> bool:
     """In every plane."""
     planes = score_planes(before, after, ["psnr"], top)

@@ -6,9 +6,9 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from fiji_enhance.metrics.registry import METRICS
 from fiji_enhance.study.design import ORIGINAL, Design
 from fiji_enhance.study.measuring import Measured, Row
+from fiji_enhance.study.probes import STUDY_METRICS
 from fiji_enhance.study.statistics import Difference, SignedRanks, difference, holm, signed_ranks
 
 TEST_COLUMNS = (
@@ -190,8 +190,8 @@ def beside_the_paper(summary: Sequence[Row], design: Design) -> list[Row]:
         theirs = dict(zip(columns, printed.get(known_as, ()), strict=False))
         row = {"Method": means["method"]}
         for name in design.metrics:
-            row[METRICS[name].label] = means[name]
+            row[STUDY_METRICS[name].label] = means[name]
             if name in columns:
-                row[f"{METRICS[name].label} (paper)"] = theirs.get(name)
+                row[f"{STUDY_METRICS[name].label} (paper)"] = theirs.get(name)
         table.append(row)
     return table

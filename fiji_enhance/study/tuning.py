@@ -19,7 +19,7 @@ from fiji_enhance.plane_cache import Store, cached_in
 from fiji_enhance.recipe import Recipe, Step
 from fiji_enhance.recipe.application import Context
 from fiji_enhance.recipe.chain import APPLY_RECIPE, to_compare
-from fiji_enhance.recipe.resolving import in_pixels
+from fiji_enhance.recipe.resolving import amounts_in_pixels, in_pixels
 from fiji_enhance.study.scale import Scale, range_of
 from fiji_enhance.study.scoring import (
     NEXT_TO_NOTHING,
@@ -58,6 +58,7 @@ _SEARCHES = {
     "gr_mmce": _Search({"scales": range(1, 21)}, "sd", 29),
     "mgrth": _Search({"scales": range(1, 9), "weight": _WEIGHTS}, "entropy", 28),
     "mmalcer": _Search({"scales": range(1, 13), "weight": _WEIGHTS}, "entropy", 28),
+    "unsharp_mask": _Search({"sigma": (1, 2, 4, 8), "amount": (0.25, 0.5, 1, 1.5, 2)}, "sd", 24),
     "mmce": _Search({"scales": range(1, 21)}, "sd", 24),
     "dual_top_hat": _Search({"scales": range(1, 11), "outer_radius": (2, 4, 7, 10, 15)}, "sd", 16),
     "top_hat_contrast": _Search({"radius": range(1, 21)}, "sd", 24),
@@ -215,7 +216,7 @@ def _call(recipe: Recipe, in_numbers: tuple[Step, ...], image: Image, context: C
     knows_more = image.intensity.padding is not None or image.channel_count > 1
     if len(recipe.steps) > 1 or knows_more:
         return f"fe.Recipe({str(recipe)!r})({', '.join(arguments)})"
-    options = {**step.options, **numbers}
+    options = {**step.options, **numbers, **amounts_in_pixels(in_numbers[0], image)}
     options.pop("value_range", None)
     if "value_range" in numbers:
         options["value_range"] = in_pixels(step, numbers["value_range"], image)

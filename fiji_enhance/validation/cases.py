@@ -10,6 +10,7 @@ import numpy as np
 from fiji_enhance.catalog import OPERATORS, Operator
 
 _SHAPES = ("disk", "square", "diamond")
+_CURVE = {"weight": 1.5, "noise": 2, "limit": 40}
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,10 @@ def cases_for(sample: Sample) -> Iterator[Case]:
             continue
         if not sample.is_point:
             settings = _settings(operator, shapes, sample.thorough, sample.volume)
-            yield from (Case(operator, options) for options in settings)
+            cases = [Case(operator, options) for options in settings]
+            yield from cases
+            if "noise" in operator.options:
+                yield Case(operator, cases[0].options | _CURVE)
         elif operator.name == "dilation":
             radii = range(1, sample.pixels.shape[-1] // 2)
             for shape, radius in product(shapes, radii):

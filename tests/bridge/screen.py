@@ -34,7 +34,7 @@ def _without_browser(host):
 
 
 def wait_for(condition, what):
-    deadline = time.monotonic() + 60
+    deadline = time.monotonic() + float(os.environ.get('PATIENCE', 60))
     while not (found := condition()):
         assert time.monotonic() < deadline, f"Still waiting for {what}."
         time.sleep(0.01)
@@ -179,9 +179,9 @@ class Dialog:
         on_event_thread(lambda: None)
 
     @classmethod
-    def from_menu(cls, *path):
+    def from_menu(cls, *path, title=None):
         click_in_menu("Plugins", "Fiji Enhance", *path)
-        return cls(path[-1].removesuffix("..."))
+        return cls(title or path[-1].removesuffix("..."))
 
     def parts(self, kind, within=None):
         for part in [within] if within else self.window.getComponents():

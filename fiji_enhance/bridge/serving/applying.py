@@ -4,6 +4,8 @@ What a step takes from a whole stack is gathered first, in a survey of all its b
 returns the survey's last reply with each request, and does not read it.
 """
 
+import itertools
+
 import numpy as np
 
 from fiji_enhance.bridge.serving import imagej_pixels
@@ -11,12 +13,13 @@ from fiji_enhance.bridge.serving.protocol import Message
 from fiji_enhance.errors import InputError
 from fiji_enhance.image import Image
 from fiji_enhance.image.values import Extremes, ends_by_channel
+from fiji_enhance.methods.noise import Texture
 from fiji_enhance.notes import collected_notes
 from fiji_enhance.recipe import Recipe, Step
 from fiji_enhance.recipe.application import Applied, Context
-from fiji_enhance.recipe.resolving import may_need_extremes
+from fiji_enhance.recipe.resolving import Surveyed, may_need_survey, textures_by_channel
 
-_SURVEYED = "extremes"
+_SURVEYED, _TEXTURES = "extremes", ".textures"
 
 
 def apply(recipe: Recipe, image: Image, request: Message) -> Applied:
@@ -36,9 +39,8 @@ def context_for(recipe: Recipe, image: Image, request: Message) -> Context:
             second_images[name] = imagej_pixels.read_image(request, name, by_channel=False)
         elif is_required:
             raise InputError(f"{recipe} needs a {name}: add {name}=[title].")
-    found = {index: _surveyed(request, index) for index in range(len(recipe.steps))}
-    extremes = {index: each for index, each in found.items() if each is not None}
-    return Context(second_images, imagej_pixels.read_selection(request, image), extremes)
+    surveyed = {index: _surveyed(request, index) for index in range(len(recipe.steps))}
+    return Context(second_images, imagej_pixels.read_selection(request, image), surveyed)
 
 
 def starting_point(recipe: Recipe, image: Image, request: Message) -> Image:
@@ -53,23 +55,30 @@ def starting_point(recipe: Recipe, image: Image, request: Message) -> Image:
 def plan_survey(recipe: Recipe, request: Message) -> Message:
     """The steps to survey. While this reply and the pixels stay the same, so does the survey."""
     windows = imagej_pixels.channel_windows(request, "image")
-    steps = may_need_extremes(recipe.steps, has_window=all(windows))
+    steps = may_need_survey(recipe.steps, has_window=all(windows))
     reply = Message().add_all("surveyed_step", steps)
+    reply.add_all("of", (_what_is_surveyed(recipe.steps[index]) for index in steps))
     if steps and steps[-1] > 0:
         reply.add("after", Recipe.from_steps(recipe.steps[: steps[-1]]), windows)
     return reply
 
 
 def survey(recipe: Recipe, request: Message) -> Message:
-    """What was surveyed before, and the extremes of these planes as one step gets them."""
+    """What was surveyed before, and what one step needs of these planes as it gets them."""
     index = int(max(request.numbers("surveyed_step"), default=0))
     image = imagej_pixels.read_image(request, "image")
     if index > 0:
         with collected_notes():  # they are said in the run
             image = apply(Recipe.from_steps(recipe.steps[:index]), image, request).image
     reply = Message()
-    reply.fields = {key: each for key, each in request.fields.items() if key.startswith(_SURVEYED)}
+    reply.fields = {
+        key: [*each] for key, each in request.fields.items() if key.startswith(_SURVEYED)
+    }
     channels = imagej_pixels.channels_sent(request)
+    if "noise" in (step := recipe.steps[index]).operator.options:
+        for channel, textures in zip(channels, textures_by_channel(step, image), strict=True):
+            reply.add_all(_key(index, channel) + _TEXTURES, itertools.chain(*textures))
+        return reply
     for channel, ends in zip(channels, ends_by_channel(image), strict=True):
         key = _key(index, channel)
         if ends := [*ends, *reply.numbers(key)]:
@@ -91,9 +100,17 @@ def _key(step: int, channel: int) -> str:
     return _SURVEYED if step == channel == 0 else f"{_SURVEYED}.{step}.{channel}"
 
 
-def _surveyed(request: Message, step: int) -> Extremes | None:
-    count = imagej_pixels.channel_count(request)
+def _what_is_surveyed(step: Step) -> str:
+    return (
+        f"textures of {step.options.get('color')}" if "noise" in step.operator.options else "ends"
+    )
+
+
+def _surveyed(request: Message, step: int) -> Surveyed:
+    count, sent = imagej_pixels.channel_count(request), imagej_pixels.channels_sent(request)
     ends = [list(request.numbers(_key(step, channel))) for channel in range(count)]
     every = [end for each in ends for end in each]
-    sent = [ends[channel] for channel in imagej_pixels.channels_sent(request)]
-    return Extremes.among(sent, every) if every else None
+    extremes = Extremes.among([ends[channel] for channel in sent], every) if every else None
+    numbers = [request.numbers(_key(step, channel) + _TEXTURES) for channel in sent]
+    textures = [[Texture(*each[at : at + 3]) for at in range(0, len(each), 3)] for each in numbers]
+    return Surveyed(extremes, textures if any(textures) else None)

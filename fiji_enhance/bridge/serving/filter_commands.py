@@ -28,6 +28,7 @@ from fiji_enhance.parameters import Parameter
 from fiji_enhance.parameters.kinds import Axis, Pixels, Reference, Selection, Text
 from fiji_enhance.recipe import Recipe, Step
 from fiji_enhance.recipe.chain import APPLY_RECIPE
+from fiji_enhance.recipe.resolving import may_need_survey
 
 _NO_MEASUREMENTS = (
     "with only a part processed, the calibration stays for the rest. The new pixels are on another "
@@ -47,7 +48,7 @@ class Filter(Command):
             **self.facts,
             "output": "image" if recipe.gives_8_bits else "filter",
             "volume": any(step.is_3d for step in recipe.steps),
-            "survey": recipe.steps[0].operator.span == "extremes",  # for protocols 1 and 2
+            "survey": 0 in may_need_survey(recipe.steps, True),  # for protocols 1 and 2
         }
 
     def run(self, values: dict[str, Any], request: Message) -> Message:

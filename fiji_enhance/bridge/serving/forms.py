@@ -15,6 +15,7 @@ from fiji_enhance.bridge.serving.protocol import Message
 from fiji_enhance.errors import InputError
 from fiji_enhance.parameters import Parameter
 from fiji_enhance.parameters.kinds import (
+    Amount,
     Choice,
     Flag,
     Interval,
@@ -84,22 +85,34 @@ def _applies(key: str, command: Command, request: Message) -> bool:
     return key not in _ONLY_IN_MACROS
 
 
-def _look_of(parameter: Parameter, command: Command, request: Message) -> Details:
+def labels_of(command: Command) -> dict[str, str]:
+    """By key, for the options that a dialog shows."""
+    keys = (key for key in command.parameters if key not in _ONLY_IN_MACROS)
+    return {key: _plain_look(key, command).label.replace("{planes} ", "") for key in keys}
+
+
+def _plain_look(key: str, command: Command) -> wording.Look:
     contexts = [command.name]
     if command.facts.get("imageless"):
         contexts.append("folder")
     if "scales" in command.parameters:
         contexts.append("scales")
-    look = wording.look_of(parameter.name, *contexts)
+    return wording.look_of(key, *contexts)
+
+
+def _look_of(parameter: Parameter, command: Command, request: Message) -> Details:
+    look = _plain_look(parameter.name, command)
     label = look.label.format(planes=_count(request, "planes"))
     if parameter.name == "volume" and command.facts.get("over_time"):
         planes = "time points" if _runs_through_time(command, request) else "slices"
         label = f"Count all {planes} together"
     # What belongs to one image would surprise on the next.
-    forgets = isinstance(parameter.kind, Pixels | Interval) or parameter.name in _NOT_REMEMBERED
+    forgets = (
+        isinstance(parameter.kind, Pixels | Interval | Amount) or parameter.name in _NOT_REMEMBERED
+    )
     return {
         "label": [label if isinstance(parameter.kind, Flag) else f"{label}:"],
-        "help": [parameter.kind.help],
+        "help": [wording.with_labels(parameter.kind.help, labels_of(command))],
         "unit": [look.unit],
         "slider": look.slider or (),
         "steps": [look.steps],
@@ -161,13 +174,16 @@ def _images_for(parameter: Parameter, request: Message) -> Details:
 
 
 def _help(command: Command) -> str:
+    labels = labels_of(command)
     rows = "".join(
-        f"<tr><td valign=top><b>{key}</b></td><td>{html.escape(parameter.kind.help)} "
+        f"<tr><td valign=top width=170><b>{html.escape(labels.get(key, 'Only in macros'))}</b>"
+        f"<br><small>{key}</small></td>"
+        f"<td valign=top>{html.escape(wording.with_labels(parameter.kind.help, labels))} "
         f"<i>({html.escape(parameter.allowed)})</i></td></tr>"
         for key, parameter in command.parameters.items()
     )
     return (
         f"<html><body width=520><h3>{html.escape(command.title)}</h3>{html.escape(command.summary)}"
-        f"<p>Options, under their macro keys:<table>{rows}</table>"
+        f"<p>Options, each with its macro key in small print:<table>{rows}</table>"
         f"<p><small>{html.escape(command.citation)}</small>"
     )

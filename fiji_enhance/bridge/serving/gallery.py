@@ -1,7 +1,7 @@
 """Choose an Enhancement: the user's own image under each method that suits it."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import imagecodecs
 import numpy as np
@@ -9,7 +9,8 @@ import PIL.Image
 
 from fiji_enhance.arrays import parallel_map
 from fiji_enhance.bridge.serving import applying, forms, wording
-from fiji_enhance.bridge.serving.command import Command
+from fiji_enhance.bridge.serving.command import Command, Situation
+from fiji_enhance.bridge.serving.filter_commands import APPLY
 from fiji_enhance.bridge.serving.imagej_pixels import read_selection
 from fiji_enhance.bridge.serving.protocol import Message
 from fiji_enhance.bridge.serving.suggestions import suggested
@@ -22,6 +23,17 @@ from fiji_enhance.notes import collected_notes
 from fiji_enhance.recipe import Recipe
 
 _SIDE = 216
+# The dual top-hat makes a lung look nodular, and plain equalisation washes out a CT.
+# MGRTH has no limit, and under a CT's window it turns the lung's vessels into white spots.
+_FOR_GREY = ("gr_mmce", "mmce", "plhe", "clahe", "qhelc", "stretch")
+# What fills the whole range turns a mole's brown into black and grey, which are findings.
+_FOR_COLOR = ("gr_mmce", "mmce", "mgrth", "clahe", "qhelc")
+
+
+class _Tile(NamedTuple):
+    recipe: Recipe
+    title: str
+    sentence: str
 
 
 @dataclass(frozen=True)
@@ -38,23 +50,39 @@ class Gallery(Command):
         assert image is not None  # a plugin that has this command sends the plane
         selection = read_selection(request, image)
 
-        def tile(method: str) -> tuple[str, str, str, Image] | None:
-            recipe = Recipe.from_steps([suggested(method, situation)])
+        def with_result(tile: _Tile) -> tuple[_Tile, Image] | None:
             with collected_notes() as notes:
-                result = applying.apply(recipe, image, request).image.loaded()
-            if COLLAPSED in " ".join(notes):
-                return None
-            name, sentence = wording.PLAIN[method]
-            return method, f"{name} ({find(method).title})", sentence, result
+                result = applying.apply(tile.recipe, image, request).image.loaded()
+            return None if COLLAPSED in " ".join(notes) else (tile, result)
 
-        tiles = [("", "Your image", "As it is now.", image)]
-        tiles += filter(None, parallel_map(tile, list(wording.PLAIN)))
-        form = Message().add("name", self.title).add("summary", self.summary).add("side", _SIDE)
-        for method, title, sentence, shown in tiles:
+        def add(command: str, recipe: str, title: str, sentence: str, shown: Image) -> None:
             plane = _as_on_screen(picture(shown).pixels, request)
-            form.add("tile", method).add("tile.title", title).add("tile.sentence", sentence)
+            form.add("tile", command).add("tile.recipe", recipe)
+            form.add("tile.title", title).add("tile.sentence", sentence)
             form.add("tile.whole", _png(plane)).add("tile.detail", _png(_detail(plane, selection)))
+
+        form = Message().add("name", self.title).add("summary", self.summary).add("side", _SIDE)
+        add("", "", "Your image", "As it is now.", image)
+        tiles = _tiles_for(situation, with_chains=request.is_at_least(3))
+        for tile, result in filter(None, parallel_map(with_result, tiles)):
+            first, *others = tile.recipe.steps
+            command, recipe = (APPLY.name, str(tile.recipe)) if others else (first.method, "")
+            add(command, recipe, tile.title, tile.sentence, result)
         return form
+
+
+def _tiles_for(situation: Situation, with_chains: bool) -> list[_Tile]:
+    has_color = situation.image is not None and situation.image.channel_axis is not None
+    tiles = []
+    for method in _FOR_COLOR if has_color else _FOR_GREY:
+        name, sentence = wording.PLAIN[method]
+        recipe = Recipe.from_steps([suggested(method, situation)])
+        tiles.append(_Tile(recipe, f"{name} ({find(method).title})", sentence))
+    if with_chains and not has_color:
+        sharpen = suggested("mmce", situation).with_options(weight=0.5)
+        chain = Recipe.from_steps([suggested("stretch", situation), sharpen])
+        tiles.append(_Tile(chain, *wording.STRETCHED_AND_SHARPER))
+    return tiles
 
 
 def _as_on_screen(planes: np.ndarray, request: Message) -> np.ndarray:

@@ -11,12 +11,13 @@ from fiji_enhance.bridge.serving.background import BackgroundTask
 from fiji_enhance.bridge.serving.command import Command
 from fiji_enhance.bridge.serving.filter_commands import Filter, Method
 from fiji_enhance.bridge.serving.folder_commands import FolderCommand
-from fiji_enhance.bridge.serving.forms import describe
+from fiji_enhance.bridge.serving.forms import describe, labels_of
 from fiji_enhance.bridge.serving.gallery import Gallery
 from fiji_enhance.bridge.serving.macros import read_macro, shipped_macros
 from fiji_enhance.bridge.serving.menu import COMMANDS
 from fiji_enhance.bridge.serving.previews import Previews
 from fiji_enhance.bridge.serving.protocol import SERVED_PROTOCOLS, Message, ProtocolError
+from fiji_enhance.bridge.serving.wording import with_labels
 from fiji_enhance.errors import FijiEnhanceError, SetupError
 from fiji_enhance.notes import collected_notes
 from fiji_enhance.parameters import macro_options
@@ -43,7 +44,7 @@ def answer(request: Message, meanwhile: Callable[[str], None] | None = None) -> 
     """
     try:
         with status_sent_to(meanwhile if request.is_at_least(3) else None):
-            return _dispatch(request)
+            return _in_users_words(_dispatch(request), request)
     except ProtocolError as error:
         problem = f"{error} {_INSTALL_AGAIN}"
     except FijiEnhanceError as error:
@@ -55,7 +56,16 @@ def answer(request: Message, meanwhile: Callable[[str], None] | None = None) -> 
         problem = (
             f"Internal error, please report it: {error!r} in {where.name}, line {where.lineno}."
         )
-    return Message().add("error", problem)
+    return _in_users_words(Message().add("error", problem), request)
+
+
+def _in_users_words(reply: Message, request: Message) -> Message:
+    command = COMMANDS.get("".join(request.texts("command")))
+    if command is not None and "from_dialog" in request:
+        labels = labels_of(command)
+        for key in reply.fields.keys() & {"error", "note"}:
+            reply.fields[key] = [with_labels(text, labels).encode() for text in reply.texts(key)]
+    return reply
 
 
 def _dispatch(request: Message) -> Message:
@@ -79,7 +89,8 @@ def _dispatch(request: Message) -> Message:
     if action == "poll":
         return _poll(request.text("errand"), request.text("stop") == "true")
     if action == "prepare" and "options" not in request:
-        return command.prepare(command.as_macro_texts(request.pairs("key", "value")))
+        plan = command.prepare(command.as_macro_texts(request.pairs("key", "value")))
+        return plan.add("from_dialog", True)
     variables = request.pairs("variable", "variable.value")
     texts = macro_options.parse(request.text("options"), variables)
     values = command.values(texts)

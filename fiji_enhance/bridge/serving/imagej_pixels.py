@@ -161,6 +161,15 @@ def add_display_ranges(reply: Message, image: Image) -> Message:
     return reply
 
 
+def windows_after(
+    reply: Message, result: Image, before: list[Range | None], dtype: np.dtype
+) -> list[Range | None]:
+    """For each plane, the display range that the plugin gives it on this reply."""
+    if result.dtype != dtype:
+        return [(0, 255)] * len(before)
+    return _windows(reply, "result", "display") or before
+
+
 def add_calibration(reply: Message, image: Image) -> Message:
     """The straight line from ImageJ's stored values to real ones, and whether their unit stays."""
     offset, slope = image.rescale or (0.0, 1.0)

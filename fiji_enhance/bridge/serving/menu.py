@@ -48,5 +48,7 @@ def entries() -> list[Entry]:
         *(command(each.name) for each in first),
         *sorted(in_submenus, key=lambda entry: entry.path),
         *map(command, [*_PAPERS, *(report.name for report in REPORTS)]),
+        # Fiji's search knows only labels, and these are the words that people try.
+        command(GALLERY.name)._replace(label="Sharpen or Raise Contrast by Eye..."),
         Entry(_TOP, "Set Up Fiji Enhance...", 'fiji_enhance.SetUp("")'),
     ]

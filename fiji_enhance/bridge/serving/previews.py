@@ -6,7 +6,11 @@ One dialog's store is held at a time, and the plugin sends its planes again when
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
+
+from fiji_enhance.bridge.serving.differences import LEGEND, signed_picture
 from fiji_enhance.bridge.serving.filter_commands import Filter
+from fiji_enhance.bridge.serving.imagej_pixels import add_planes, read_image, windows_after
 from fiji_enhance.bridge.serving.protocol import Message
 from fiji_enhance.image import Image
 from fiji_enhance.notes import collected_notes
@@ -14,7 +18,7 @@ from fiji_enhance.plane_cache import MOST_BYTES, Store, cached_in
 from fiji_enhance.recipe.resolving import takes_window
 
 _PIXELS = ("plane", "inside", "selection")
-_ONLY_ABOUT_THE_VIEW = ("view", "shown")
+_ONLY_ABOUT_THE_VIEW = ("view", "shown", "differences")
 
 
 @dataclass
@@ -65,10 +69,21 @@ class Previews:
 
         x, y, width, height, step = map(int, request.texts("view"))
         places = list(map(int, request.texts("shown")))
+        if not places:
+            return Message().add_all("note", batch.notes)
         result = batch.result
         if len(places) < result.plane_count:
             planes = result.pixels[places]
             windows = [result.windows[result.channel_of(place)] for place in places]
             result = replace(result, shape=planes.shape).with_pixels(planes).with_windows(windows)
         seen = result.pixels[:, y : y + height : step, x : x + width : step]
-        return command.add_result(values, Message().add_all("note", batch.notes), result, seen)
+        reply = command.add_result(values, Message().add_all("note", batch.notes), result, seen)
+        if "differences" not in request:
+            return reply
+        fields |= batch.pixels
+        image = read_image(request, "image")
+        windows = [image.windows[image.channel_of(place)] for place in places]
+        new_windows = windows_after(reply, result, windows, image.dtype)
+        before = image.pixels[places, y : y + height : step, x : x + width : step]
+        pictures = list(map(signed_picture, before, windows, seen, new_windows))
+        return add_planes(Message().add("note", LEGEND, *batch.notes), np.stack(pictures))

@@ -17,8 +17,17 @@ _GROWS = {
     "mgrth": "radius",
     "mmalcer": "radius",
     "top_hat_contrast": "radius",
+    "unsharp_mask": "sigma",
 }
-_BETTER = {"ratio": "auto", "anchor": "matched"}
+_BETTER = {
+    "ratio": "auto",
+    "anchor": "matched",
+    "noise": "auto",
+    "limit": "auto",
+    # With MATLAB's values, CLAHE darkens the middle of a liver, which looks like a lesion.
+    "tiles": 4,
+    "clip": 0.003,
+}
 _NARROW_WINDOW = 0.8
 
 
@@ -30,8 +39,11 @@ def suggested(method: str, situation: Situation) -> Step:
     }
     if image is not None:
         enlargement = min(math.sqrt(math.prod(image.plane_shape[:2])) / _SIDE_IN_THE_PAPERS, 4)
-        if (key := _GROWS.get(method)) and enlargement >= 1.5:
-            options[key] = round(operator.options[key].default * enlargement)
+        # In a very small picture, a whole lobe of the liver would count as a detail.
+        if (key := _GROWS.get(operator.name)) and not 0.25 <= enlargement < 1.5:
+            options[key] = max(round(operator.options[key].default * enlargement), 1)
+        if operator.name == "gr_mmce" and enlargement >= 1.5:
+            options["weight"] = 0.5  # at full strength, its large scales make a lung blotchy
     if operator.span == "extremes" and _works_in_window(situation):
         options["value_range"] = OWN_WINDOW
         if "in_range" in operator.options:

@@ -1,5 +1,7 @@
 """What dialogs say, for someone who has read none of the papers."""
 
+import re
+from collections.abc import Mapping
 from typing import Literal, NamedTuple
 
 
@@ -18,7 +20,12 @@ _LOOKS = {
     "mgrth.scales": Look("Size of details", "scales", (1, 12)),
     "mmalcer.scales": Look("Size of details", "scales", (1, 16)),
     "weight": Look("Strength", "×", (0, 2), "even"),
+    "gr_mmce.weight": Look("Strength", "×", (0, 4), "even"),
     "optimal_gamma.weight": Look("Strength", "", (0, 1), "even"),
+    "noise": Look("Noise to leave alone", "or auto"),
+    "limit": Look("Largest change", "or auto, none"),
+    "sigma": Look("Size of details", "pixels", (1, 40)),
+    "amount": Look("Strength", "×", (0, 4), "even"),
     "radius": Look("Radius", "pixels", (1, 50)),
     "scales.radius": Look("Smallest radius", "pixels", (1, 20), rare=True),
     "outer_radius": Look("Surroundings", "pixels", (1, 40)),
@@ -77,10 +84,10 @@ CHOICES = {
 PLAIN = {
     "gr_mmce": (
         "Sharper, natural",
-        "Sharpens fine detail without halos, and keeps the brightness.",
+        "Sharpens small details, without halos or more noise.",
     ),
     "mgrth": ("Fine texture", "Brings out fine texture, as in skin. Noise grows with it."),
-    "mmce": ("Much sharper", "Sharpens strongly, with some halos and more noise."),
+    "mmce": ("Much sharper", "Sharpens edges and fine lines too, with slight halos."),
     "dual_top_hat": ("Strong edges", "Makes outlines stand out very strongly."),
     "plhe": ("Fuller greys", "Spreads the tissue's greys, and keeps a dark background dark."),
     "clahe": ("Local contrast", "Evens out bright and dark regions, so that both show detail."),
@@ -88,6 +95,7 @@ PLAIN = {
     "stretch": ("Plain stretch", "Makes the darkest black and the brightest white."),
     "he": ("Equalised", "Gives every grey the same share. It is often too harsh."),
 }
+STRETCHED_AND_SHARPER = ("Brighter and sharper", "A plain stretch, and then gentle sharpening.")
 # For plugins of protocol 2, which leave Undo to ImageJ.
 NO_UNDO = "Undo cannot take back a change to several planes. A new image would keep the original."
 
@@ -96,4 +104,28 @@ def look_of(key: str, *contexts: str) -> Look:
     names = (*(f"{context}.{key}" for context in contexts), key)
     return next(
         (_LOOKS[name] for name in names if name in _LOOKS), Look(key.replace("_", " ").capitalize())
+    )
+
+
+def with_labels(text: str, labels: Mapping[str, str]) -> str:
+    """A message for someone at a dialog, who sees labels and not macro keys.
+
+    Many keys are plain words too, so one is replaced only where it must mean an option.
+    """
+
+    def labelled(match: re.Match[str]) -> str:
+        key, before, after = match["key"], text[: match.start()], text[match.end() :]
+        if key not in labels:
+            return match[0]
+        if match["value"]:
+            return f'"{labels[key]}" set to {match["value"]}'
+        is_option = (
+            "_" in key
+            or re.match(r" (must|needs|has values)\b", after)
+            or re.search(r"\b(lower|raise|widen|lower \w+ or) $", before)
+        )
+        return f'"{labels[key]}"' if is_option else match[0]
+
+    return re.sub(
+        r"(?<![\w:'\"/\\.-])(?P<key>[a-z_]+)(=(?P<value>[a-z]+))?(?![\w=])", labelled, text
     )

@@ -11,7 +11,7 @@ import numpy as np
 
 from fiji_enhance.arrays.threads import BAND_PIXELS
 from fiji_enhance.catalog import OPERATORS
-from fiji_enhance.methods import gr_mmce
+from fiji_enhance.methods import gr_mmce, mmce, unsharp_mask
 from fiji_enhance.metrics.registry import measure
 from fiji_enhance.notes import collected_notes
 
@@ -31,6 +31,11 @@ def _calls(dtype: str) -> Iterator[Callable[[], object]]:
     for operator in OPERATORS:
         second = [image for parameter in operator.parameters.values() if parameter.required]
         yield partial(operator.function, image, *second)
+    yield partial(gr_mmce, np.resize(image, (32, 128)), noise="auto")
+    yield partial(mmce, image, noise=1)
+    yield partial(mmce, image, limit=1)
+    yield partial(unsharp_mask, image, noise=1)
+    yield partial(gr_mmce, np.resize(image, (2 * BAND_PIXELS // 128, 128)), noise=1)
     yield partial(measure, image, image[::-1].copy())
     yield partial(gr_mmce, np.resize(image, (2 * BAND_PIXELS // 128, 128)))
     yield partial(gr_mmce, np.stack([image, image]), volume=True)

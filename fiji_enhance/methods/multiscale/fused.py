@@ -12,6 +12,7 @@ from typing import TypeVar
 import numpy as np
 
 from fiji_enhance.arrays import bands, in_bands, parallel_map
+from fiji_enhance.methods.multiscale.detail_curve import DetailSink
 from fiji_enhance.morphology.elements import Element
 from fiji_enhance.morphology.kernels import accumulation, all_scales
 from fiji_enhance.morphology.kernels.accumulation import Summary
@@ -38,11 +39,11 @@ class _Opened:
 class Fused:
     diagonals: bool
     outside: np.ndarray | None
+    sink: DetailSink | None = None
+    """If given, it gets what `gr_mmce` and `dual_top_hat` would add."""
 
     def gr_mmce(self, f: np.ndarray, elements: Elements, residues: str) -> np.ndarray:
-        return self._summarised(
-            f, elements, residues, accumulation.add_and_subtract, accumulation.room_for_result(f)
-        )
+        return self._summarised(f, elements, residues, *self._ending(f))
 
     def mmalcer(self, f: np.ndarray, elements: Elements, weight: float) -> np.ndarray:
         def combine(pixels: np.ndarray, white: Summary, black: Summary, out: np.ndarray) -> None:
@@ -56,7 +57,7 @@ class Fused:
         self, f: np.ndarray, inner: Elements, outer: Elements, residues: str
     ) -> np.ndarray:
         rule = accumulation.RULES.index(residues)
-        result = accumulation.room_for_result(f)
+        finish, result = self._ending(f)
 
         def side(dark: bool) -> Summary:
             keys = Keys.of(f, dark, self.outside)
@@ -76,7 +77,7 @@ class Fused:
             return summary
 
         def combine(pixels: np.ndarray, out: np.ndarray, *sides: np.ndarray) -> None:
-            accumulation.add_and_subtract(pixels, Summary(*sides[:2]), Summary(*sides[2:]), out)
+            finish(pixels, Summary(*sides[:2]), Summary(*sides[2:]), out)
 
         white, black = _bright_and_dark(side)
         in_bands(combine, f.reshape(-1), result, *white, *black)
@@ -107,6 +108,18 @@ class Fused:
         result = accumulation.room_for_result(f)
         in_bands(partial(accumulation.add_weighted, weight=weight), f.reshape(-1), *totals, result)
         return result.reshape(f.shape)
+
+    def _ending(self, f: np.ndarray) -> tuple[Callable[..., None], np.ndarray]:
+        """How the two sides' summaries are combined, and room for what that gives."""
+        if (sink := self.sink) is None:
+            return accumulation.add_and_subtract, accumulation.room_for_result(f)
+
+        def detail(_: np.ndarray, bright: Summary, dark: Summary, out: np.ndarray) -> None:
+            gain = np.empty(out.size, sink.dtype)
+            accumulation.net_gain(*bright, *dark, gain)
+            sink.take(out, gain)
+
+        return detail, sink.out
 
     def _rebuilder(self, opened: _Opened, dtype: np.dtype) -> Callable[[int, Element], np.ndarray]:
         """A function that gives MGRTH's term R(RW, W) at one scale, always in the same memory."""

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fiji_enhance.methods.multiscale.detail_curve import DetailSink
 from fiji_enhance.morphology.definitions import Steps, excess
 from fiji_enhance.morphology.elements import Element
 
@@ -37,11 +38,13 @@ def _total(planes: Iterable[np.ndarray]) -> np.ndarray:
 @dataclass(frozen=True)
 class Stepwise:
     steps: Steps
+    sink: DetailSink | None = None
+    """If given, it gets what `gr_mmce` and `dual_top_hat` would add."""
 
     def gr_mmce(self, f: np.ndarray, elements: Elements, residues: str) -> np.ndarray:
         white = (self.steps.white_top_hat_by_reconstruction(f, element) for element in elements)
         black = (self.steps.black_top_hat_by_reconstruction(f, element) for element in elements)
-        return f + _gain(white, residues) - _gain(black, residues)
+        return self._result(f, _gain(white, residues), _gain(black, residues))
 
     def dual_top_hat(
         self, f: np.ndarray, inner: Elements, outer: Elements, residues: str
@@ -50,7 +53,7 @@ class Stepwise:
         pairs = list(zip(inner, outer, strict=True))
         white = (excess(f, dilate(erode(f, first), second)) for first, second in pairs)
         black = (excess(erode(dilate(f, first), second), f) for first, second in pairs)
-        return f + _gain(white, residues) - _gain(black, residues)
+        return self._result(f, _gain(white, residues), _gain(black, residues))
 
     def mgrth(self, f: np.ndarray, elements: Elements, weight: float) -> np.ndarray:
         steps = self.steps
@@ -72,3 +75,8 @@ class Stepwise:
         white = [self.steps.white_top_hat_by_reconstruction(f, element) for element in elements]
         black = [self.steps.black_top_hat_by_reconstruction(f, element) for element in elements]
         return f + (black[-1] - white[-1]) / 2 + weight * (_total(white) - _total(black))
+
+    def _result(self, f: np.ndarray, bright: np.ndarray, dark: np.ndarray) -> np.ndarray:
+        if self.sink is None:
+            return np.asarray(f + bright - dark)
+        return self.sink.take_all(bright - dark)

@@ -6,10 +6,11 @@ With erosion ε and dilation δ at scale i, and reconstruction R by dilation and
     B_i = ε_i(δ_i f) − f      RB_i = R*(δ_i f, f) − f      the dark details
     G(T) = max_i T_i + residue(T)
 
-`stepwise` spells the formulas out, and `fused` computes the same pixels fast.
+`stepwise` spells the formulas out, and `fused` computes the same pixels fast. `weight`, `noise`
+and `limit` go into `detail_curve`, except for the weight of `mgrth` and `mmalcer`.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import Annotated
 
 import numpy as np
@@ -18,6 +19,7 @@ from numpy.typing import ArrayLike
 from fiji_enhance.arrays import Stack, map_planes
 from fiji_enhance.limits import MAX_RADIUS, MAX_SCALES
 from fiji_enhance.methods.collapse import warns_of_collapse
+from fiji_enhance.methods.multiscale.detail_curve import Curve, DetailSink, Limit, Noise
 from fiji_enhance.methods.multiscale.fused import Fused
 from fiji_enhance.methods.multiscale.stepwise import Stepwise
 from fiji_enhance.morphology.backends import primitives
@@ -55,12 +57,27 @@ Residues = Annotated[
 
 
 def _engine(
-    backend: str, diagonals: bool = True
-) -> Callable[[np.ndarray | None], Fused | Stepwise]:
-    """Makes the engine for one plane, given its outside pixels."""
+    backend: str, diagonals: bool, outside: np.ndarray | None, sink: DetailSink | None = None
+) -> Fused | Stepwise:
     if backend == "native":
-        return lambda outside: Fused(diagonals, outside)
-    return lambda outside: Stepwise(Steps(primitives(backend, outside), diagonals))
+        return Fused(diagonals, outside, sink)
+    return Stepwise(Steps(primitives(backend, outside), diagonals), sink)
+
+
+def _with_curve(
+    curve: Curve, backend: str, diagonals: bool, method: str, *arguments: Hashable
+) -> Callable[[np.ndarray, np.ndarray | None], np.ndarray]:
+    """One of the engines' methods for a plane, through the detail curve."""
+
+    def run(
+        f: np.ndarray, outside: np.ndarray | None, sink: DetailSink | None = None
+    ) -> np.ndarray:
+        engine = _engine(backend, diagonals, outside, sink)
+        return np.asarray(getattr(engine, method)(f, *arguments))
+
+    if curve.is_the_papers:
+        return run
+    return lambda f, outside: curve.apply(f, outside, run, (backend, diagonals, method, arguments))
 
 
 @checked
@@ -69,6 +86,9 @@ def gr_mmce(
     image: ArrayLike,
     *,
     scales: Scales = 7,
+    weight: Weight = 1.0,
+    noise: Noise = 0.0,
+    limit: Limit = None,
     radius: Radius = 1,
     shape: Shape = "disk",
     connectivity: Connectivity = 8,
@@ -92,13 +112,11 @@ def gr_mmce(
     array([100, 100, 140, 100, 100], dtype=uint8)
     """
     elements = element_for(shape, radius, volume, spacing).growing(scales)
-    engine = _engine(backend, connects_diagonals(connectivity, volume))
-    return map_planes(
-        lambda f, outside: engine(outside).gr_mmce(f, elements, residues),
-        Stack.of(image, channel_axis, volume),
-        color=color,
-        value_range=value_range,
-    )
+    stack = Stack.of(image, channel_axis, volume)
+    curve = Curve.of(stack, color, weight, noise, limit)
+    diagonals = connects_diagonals(connectivity, volume)
+    enhance = _with_curve(curve, backend, diagonals, "gr_mmce", elements, residues)
+    return map_planes(enhance, stack, color=color, value_range=value_range)
 
 
 @checked
@@ -131,9 +149,9 @@ def mgrth(
     array([100, 100, 130, 100, 100], dtype=uint8)
     """
     elements = element_for(shape, radius, volume, spacing).growing(scales)
-    engine = _engine(backend, connects_diagonals(connectivity, volume))
+    diagonals = connects_diagonals(connectivity, volume)
     return map_planes(
-        lambda f, outside: engine(outside).mgrth(f, elements, weight),
+        lambda f, outside: _engine(backend, diagonals, outside).mgrth(f, elements, weight),
         Stack.of(image, channel_axis, volume),
         color=color,
         value_range=value_range,
@@ -169,9 +187,9 @@ def mmalcer(
     array([100, 100, 130, 100, 100], dtype=uint8)
     """
     elements = element_for(shape, radius, volume, spacing).growing(scales)
-    engine = _engine(backend, connects_diagonals(connectivity, volume))
+    diagonals = connects_diagonals(connectivity, volume)
     return map_planes(
-        lambda f, outside: engine(outside).mmalcer(f, elements, weight),
+        lambda f, outside: _engine(backend, diagonals, outside).mmalcer(f, elements, weight),
         Stack.of(image, channel_axis, volume),
         color=color,
         value_range=value_range,
@@ -184,6 +202,9 @@ def mmce(
     image: ArrayLike,
     *,
     scales: Scales = 7,
+    weight: Weight = 1.0,
+    noise: Noise = 0.0,
+    limit: Limit = None,
     radius: Radius = 1,
     shape: Shape = "disk",
     residues: Residues = "max",
@@ -206,13 +227,10 @@ def mmce(
     array([100, 100, 140, 100, 100], dtype=uint8)
     """
     elements = element_for(shape, radius, volume, spacing).growing(scales)
-    engine = _engine(backend)
-    return map_planes(
-        lambda f, outside: engine(outside).dual_top_hat(f, elements, elements, residues),
-        Stack.of(image, channel_axis, volume),
-        color=color,
-        value_range=value_range,
-    )
+    stack = Stack.of(image, channel_axis, volume)
+    curve = Curve.of(stack, color, weight, noise, limit)
+    enhance = _with_curve(curve, backend, True, "dual_top_hat", elements, elements, residues)
+    return map_planes(enhance, stack, color=color, value_range=value_range)
 
 
 @checked
@@ -221,6 +239,9 @@ def dual_top_hat(
     image: ArrayLike,
     *,
     scales: Scales = 8,
+    weight: Weight = 1.0,
+    noise: Noise = 0.0,
+    limit: Limit = None,
     radius: Radius = 1,
     outer_radius: OuterRadius = 10,
     shape: Shape = "square",
@@ -246,13 +267,10 @@ def dual_top_hat(
     """
     inner = element_for(shape, radius, volume, spacing).growing(scales)
     outer = element_for(shape, outer_radius, volume, spacing).growing(scales)
-    engine = _engine(backend)
-    return map_planes(
-        lambda f, outside: engine(outside).dual_top_hat(f, inner, outer, residues),
-        Stack.of(image, channel_axis, volume),
-        color=color,
-        value_range=value_range,
-    )
+    stack = Stack.of(image, channel_axis, volume)
+    curve = Curve.of(stack, color, weight, noise, limit)
+    enhance = _with_curve(curve, backend, True, "dual_top_hat", inner, outer, residues)
+    return map_planes(enhance, stack, color=color, value_range=value_range)
 
 
 @checked
@@ -261,6 +279,9 @@ def top_hat_contrast(
     image: ArrayLike,
     *,
     radius: Radius = 4,
+    weight: Weight = 1.0,
+    noise: Noise = 0.0,
+    limit: Limit = None,
     shape: Shape = "disk",
     value_range: ValueRange = None,
     color: Color = "value",
@@ -283,6 +304,9 @@ def top_hat_contrast(
     return mmce(
         image,
         scales=1,
+        weight=weight,
+        noise=noise,
+        limit=limit,
         radius=radius,
         shape=shape,
         spacing=spacing,

@@ -87,6 +87,21 @@ def add_and_subtract(pixels: np.ndarray, bright: Summary, dark: Summary, out: np
         _add_and_clip(out, *bright, *dark, _wide_zero(pixels))
 
 
+@kernel
+def net_gain(
+    bright: np.ndarray,
+    bright_residue: np.ndarray,
+    dark: np.ndarray,
+    dark_residue: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """G(bright) - G(dark), in the signed dtype of `out`."""
+    wide = out.dtype.type
+    for pixel in range(out.size):
+        gain = wide(bright[pixel]) + wide(bright_residue[pixel])
+        out[pixel] = gain - (wide(dark[pixel]) + wide(dark_residue[pixel]))
+
+
 def add_weighted(
     pixels: np.ndarray, bright: np.ndarray, dark: np.ndarray, out: np.ndarray, weight: float
 ) -> None:

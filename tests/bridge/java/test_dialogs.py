@@ -202,7 +202,7 @@ def methods_are_ticked_and_each_panel_fits_the_window():
     stack = java("ij.WindowManager").getImage("image-comparison").getStack()
     assert list(map(str, stack.getSliceLabels()[:3])) == [
         "original",
-        "mmce",
+        "mmce:noise=auto:limit=auto",
         "he:value_range=window",
     ]
     assert "image he" in str(java("ij.WindowManager").getFrame("Results").getTextPanel().getLine(2))

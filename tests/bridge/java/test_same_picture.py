@@ -67,7 +67,7 @@ def test_each_step_of_a_chain_takes_its_range_from_all_batches(imagej, tmp_path)
     wide = np.tile(textured((1, 2, 50, 50), "uint16"), (2, 1, 30, 30))
     wide //= np.uint16([[1, 30], [3, 60]])[..., None, None]
     source = write_channels(tmp_path / "a.tif", wide)
-    text = "white-top-hat+he:value_range=window+stretch"
+    text = "white-top-hat+he:value_range=window+stretch+mmce:scales=1:noise=auto"
     with pytest.warns(UserWarning, match="no window"):
         expected = fe.Recipe(text)(fe.read(source))
     steps = f'open({literal(source)}); run("Apply Recipe...", "recipe={text} stack");'
@@ -146,7 +146,7 @@ def a_composites_tile_preview_result_and_folder_are_one_picture():
     Path("in").mkdir()
     shown = opened(write_channels("in/a.tif", pixels))
     each_alone = [
-        fe.clahe(pixels[0, channel], value_range=window)
+        fe.clahe(pixels[0, channel], tiles=4, clip=0.003, value_range=window)
         for channel, window in enumerate(CHANNEL_WINDOWS)
     ]
     gallery = Dialog.from_menu("Choose an Enhancement...")
@@ -164,7 +164,7 @@ def a_composites_tile_preview_result_and_folder_are_one_picture():
     wait_for(looks_like_the_tile, "the preview")
     dialog.finish()
     wait_for(looks_like_the_tile, "the result")
-    on_folder("clahe:value_range=window")
+    on_folder("clahe:tiles=4:clip=0.003:value_range=window")
     same(tifffile.imread("out/a.tif"), np.stack(each_alone))
     shown = opened("out/a.tif")
     wait_for(looks_like_the_tile, "the output")
@@ -221,6 +221,41 @@ def the_preview_of_a_whole_stack_and_of_a_new_window_is_what_ok_gives():
     dialog.finish()
     shown.settles_on(expected)
     previews(expected, sharper.min(), sharper.max())
+
+
+@scenario
+def a_tile_that_is_a_chain_opens_apply_recipe_on_it():
+    plane = np.tile(textured((72, 72)), (3, 3))
+    shown = Shown(plane)
+    gallery = Dialog.from_menu("Sharpen or Raise Contrast by Eye...", title="Choose an")
+    tile = tile_of(gallery, "apply_recipe")[..., 0]
+    gallery.press("Brighter and sharper")
+    dialog = Dialog("Apply Recipe")
+    shown.looks_like(tile)
+    dialog.finish()
+    shown.settles_on(fe.mmce(fe.stretch(plane), weight=0.5, noise="auto", limit="auto"))
+
+
+@scenario
+def one_box_shows_what_changes_and_ok_still_gives_the_result():
+    plane = np.full((90, 120), 100, np.uint8)
+    plane[20, 30], plane[60, 80] = 170, 30
+    shown = Shown(plane)
+    dialog = Dialog.from_menu("GR-MMCE...")
+    assert (dialog.value("noise"), dialog.value("limit")) == ("auto", "auto")
+    dialog.press("Paper's values")
+    assert (dialog.value("noise"), dialog.value("limit")) == ("0", "none")
+    dialog.type("limit", -1)
+    wait_for(lambda: '"Largest change" must be' in dialog.text, "the problem, by its label")
+    dialog.type("limit", 32)
+    dialog.tick("Show only what changes")
+    wait_for(lambda: "Orange is brighter" in dialog.text, "the legend")
+    colors = shown.colors
+    brighter, darker = (divmod(colors[at], 2**16) for at in ((20, 30), (60, 80)))
+    assert brighter[0] > 120 > brighter[1] & 255 and darker[0] < 120 < darker[1] & 255
+    assert colors[5, 5] == 0x1E1E1E
+    dialog.finish()
+    shown.settles_on(fe.gr_mmce(plane, limit=32))
 
 
 test_on_screen = playing(SCENARIOS)

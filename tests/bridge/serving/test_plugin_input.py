@@ -11,6 +11,7 @@ from fiji_enhance.bridge.serving import handler, macros
 from fiji_enhance.bridge.serving.handler import answer
 from fiji_enhance.bridge.serving.menu import COMMANDS
 from fiji_enhance.bridge.serving.protocol import Message, ProtocolError
+from fiji_enhance.bridge.serving.wording import with_labels
 from fiji_enhance.compiler import inlined
 from fiji_enhance.errors import InputError
 from fiji_enhance.parameters.macro_options import format_options, parse
@@ -158,3 +159,19 @@ def test_a_plugin_hears_of_compiling_only_while_it_happens(protocol, monkeypatch
     for _ in range(2):
         answer(request(protocol=protocol), heard.append)
     assert heard == (["compiling kernels for this pixel type, once", ""] if protocol == 3 else [])
+
+
+@pytest.mark.parametrize(
+    ("text", "said"),
+    [
+        ("scales must be a whole number", '"Size" must be a whole number'),
+        ("collapsed: lower weight or scales", 'collapsed: lower "Strength" or "Size"'),
+        ("use ratio=auto", 'use "Rarest" set to auto'),
+        ("widen value_range", 'widen "Range"'),
+        ("More scales enhance larger details", "More scales enhance larger details"),
+        ('No image is titled "value_range"', 'No image is titled "value_range"'),
+    ],
+)
+def test_a_dialogs_messages_name_labels_only_where_a_word_is_an_option(text, said):
+    labels = {"scales": "Size", "weight": "Strength", "ratio": "Rarest", "value_range": "Range"}
+    assert with_labels(text, labels) == said

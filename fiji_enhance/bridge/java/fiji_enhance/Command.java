@@ -18,6 +18,7 @@ import ij.WindowManager;
 import ij.macro.Interpreter;
 import ij.plugin.PlugIn;
 import ij.plugin.frame.Recorder;
+import java.util.Collections;
 import java.util.Map;
 import java.util.concurrent.atomic.AtomicBoolean;
 import java.util.regex.Matcher;
@@ -45,12 +46,16 @@ public final class Command implements PlugIn {
         }
         Recorder.disableCommandRecording(); // only a run that succeeds is recorded
         Message form = describe(command, image);
+        Map<String, String> values = null;
         if (form.has("tile")) {
-            command = Gallery.choose(form);
+            int tile = Gallery.choose(form);
+            command = form.texts("tile").get(tile);
+            String recipe = form.texts("tile.recipe").get(tile);
+            if (!recipe.isEmpty()) values = Collections.singletonMap("recipe", recipe);
             CommandDialog.forget(command); // so that it opens on what the tile showed
             form = describe(command, image);
         }
-        converse(command, form, form.flag("imageless") ? null : image);
+        converse(command, form, form.flag("imageless") ? null : image, values);
     }
 
     private static Message describe(String command, ImagePlus image) {
@@ -72,8 +77,7 @@ public final class Command implements PlugIn {
     }
 
     /** A mistake opens the dialog again, with what was typed and what is wrong. */
-    private static void converse(String command, Message form, ImagePlus image) {
-        Map<String, String> values = null;
+    private static void converse(String command, Message form, ImagePlus image, Map<String, String> values) {
         String problem = "";
         while (true) {
             CommandDialog.Answer answer = CommandDialog.ask(command, form, image, values, problem);

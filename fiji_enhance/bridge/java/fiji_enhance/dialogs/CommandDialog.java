@@ -66,6 +66,7 @@ public final class CommandDialog implements ImageListener, RoiListener, Preview.
     private final Map<String, String> suggested = new HashMap<>();
     private final List<Component> folded = new ArrayList<>();
     private final JCheckBox previewBox = new JCheckBox("Preview (untick to see the original)", true);
+    private final JCheckBox differencesBox = new JCheckBox("Show only what changes");
     private final JLabel status = new JLabel();
     private final JDialog window;
     private ScopeRow scopeRow;
@@ -91,7 +92,7 @@ public final class CommandDialog implements ImageListener, RoiListener, Preview.
 
     /** The request that checks these values. */
     public static Message settings(String command, Map<String, String> values) {
-        Message request = Message.request("prepare", command);
+        Message request = Message.request("prepare", command).add("from_dialog", true);
         values.forEach((key, value) -> request.add("key", key).add("value", value));
         return request;
     }
@@ -104,7 +105,10 @@ public final class CommandDialog implements ImageListener, RoiListener, Preview.
         window = Screen.window(form.text("name") + (image == null ? "" : ": " + image.getTitle()), content, answer);
         addRow(null, new JLabel(Screen.html(form.text("summary"), TEXT_WIDTH)));
         form.texts("key").stream().filter(key -> !form.flag(key + ".rare")).forEach(this::addField);
-        if (form.flag("preview")) addRow(null, previewBox);
+        if (form.flag("preview")) {
+            addRow(null, previewBox);
+            addRow(null, differencesBox);
+        }
         if (fields.size() < form.texts("key").size()) {
             JCheckBox more = new JCheckBox("More options");
             more.addItemListener(event -> {
@@ -146,6 +150,7 @@ public final class CommandDialog implements ImageListener, RoiListener, Preview.
         if (form.flag("preview")) {
             preview = new Preview(command, image, this);
             previewBox.addItemListener(event -> changed());
+            differencesBox.addItemListener(event -> changed());
             updatePreview();
         }
         Screen.show(window, image == null ? null : image.getWindow());
@@ -231,6 +236,8 @@ public final class CommandDialog implements ImageListener, RoiListener, Preview.
             if (previewBox.isSelected() && (other.previewBox.isSelected() || other.previewTakenBy != null)) other.yieldPreview(this);
         }
         if (!previewBox.isSelected()) returnPreview();
+        differencesBox.setEnabled(previewBox.isSelected());
+        preview.showDifferences(differencesBox.isSelected());
         preview.update(settings(command, values()), previewBox.isSelected());
     }
 

@@ -14,6 +14,7 @@ import java.util.Arrays;
 import java.util.List;
 import java.util.function.Consumer;
 import java.util.function.Supplier;
+import javax.swing.BorderFactory;
 import javax.swing.JButton;
 import javax.swing.JCheckBox;
 import javax.swing.JComboBox;
@@ -119,7 +120,8 @@ final class Field {
         whenTyped(text, changed);
         JPanel end = new JPanel(new BorderLayout(4, 0));
         JLabel unit = new JLabel(form.text(key + ".unit"));
-        unit.setPreferredSize(new Dimension(Math.max(48, unit.getPreferredSize().width), 0));
+        // No fixed width: the text is wider on a scaled screen than it measures here.
+        unit.setBorder(BorderFactory.createEmptyBorder(0, 0, 0, Math.max(4, 48 - unit.getPreferredSize().width)));
         end.add(form.has(key + ".path") ? browser(text, form.text(key + ".path")) : unit, BorderLayout.EAST);
         panel.add(end, BorderLayout.EAST);
         if (form.has(key + ".slider")) {

@@ -22,15 +22,17 @@ public final class Gallery {
 
     private Gallery() {}
 
-    public static String choose(Message form) {
-        return Screen.ask(answer -> open(form, answer));
+    /** The number of the tile that was clicked. */
+    public static int choose(Message form) {
+        return Screen.<Integer>ask(answer -> open(form, answer));
     }
 
-    private static void open(Message form, CompletableFuture<String> answer) {
+    private static void open(Message form, CompletableFuture<Integer> answer) {
         List<String> commands = form.texts("tile");
         JPanel grid = new JPanel(new GridLayout((commands.size() + MOST_COLUMNS - 1) / MOST_COLUMNS, 0, 4, 4));
         List<JButton> tiles = new ArrayList<>();
         for (int i = 0; i < commands.size(); i++) {
+            int number = i;
             String command = commands.get(i);
             JButton tile = new JButton(new ImageIcon(form.bytes("tile.whole").get(i)));
             tile.setName(command);
@@ -43,7 +45,7 @@ public final class Gallery {
             tile.setContentAreaFilled(false);
             tile.setBorderPainted(!command.isEmpty()); // the original is only there to compare with
             tile.setFocusable(!command.isEmpty());
-            if (!command.isEmpty()) tile.addActionListener(event -> answer.complete(command));
+            if (!command.isEmpty()) tile.addActionListener(event -> answer.complete(number));
             tiles.add(tile);
             grid.add(tile);
         }

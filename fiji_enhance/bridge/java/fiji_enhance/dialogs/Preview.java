@@ -17,6 +17,7 @@ import ij.ImageStack;
 import ij.gui.ImageCanvas;
 import ij.gui.Roi;
 import ij.gui.RoiListener;
+import ij.process.Blitter;
 import ij.process.ImageProcessor;
 import ij.process.LUT;
 import java.awt.EventQueue;
@@ -52,6 +53,7 @@ final class Preview implements ImageListener, RoiListener {
     private final class Wanted {
         final Message settings = Preview.this.settings;
         final boolean visible = Preview.this.visible && image.getCanvas() != null;
+        final boolean differences = Preview.this.differences;
         final Position position = new Position(image);
         final Rectangle view = view();
         final int step = step();
@@ -73,6 +75,7 @@ final class Preview implements ImageListener, RoiListener {
     private String sentFor = "";
     private Message settings;
     private boolean visible;
+    private boolean differences;
     private Wanted newest;
     /** How often the pixels or the selection may have changed. */
     private long edits;
@@ -94,6 +97,11 @@ final class Preview implements ImageListener, RoiListener {
         this.visible = visible;
         if (!visible) layer.hide();
         refresh();
+    }
+
+    /** From the next update on: what changes, in place of the result. */
+    void showDifferences(boolean differences) {
+        this.differences = differences;
     }
 
     void close() {
@@ -172,6 +180,7 @@ final class Preview implements ImageListener, RoiListener {
             List<Integer> seen = new ArrayList<>(batch);
             seen.retainAll(shown);
             Message request = job.request("preview", batch).add("preview", name).add("batch", number).addAll(surveyed);
+            if (wanted.differences) request.add("differences", true);
             for (int index : seen) request.add("shown", batch.indexOf(index));
             for (int part : new int[] {view.x, view.y, view.width, view.height, wanted.step}) request.add("view", part);
             job.collect(withPixelsIfNeeded(request, number, compare ? job.pixels(batch) : sent.get(number)), seen);
@@ -219,7 +228,12 @@ final class Preview implements ImageListener, RoiListener {
     private Image rendered(Job job, int width, int height) {
         ImageStack stack = new ImageStack(width, height);
         job.results.values().forEach(pixels -> stack.addSlice("", pixels));
-        if (image.getBitDepth() == 24) return stack.getProcessor(1).createImage();
+        if (stack.getBitDepth() == 24) {
+            ImageProcessor colors = stack.getProcessor(1);
+            // The differences of a composite come as a picture for each channel.
+            for (int other = 2; other <= stack.getSize(); other++) colors.copyBits(stack.getProcessor(other), 0, 0, Blitter.MAX);
+            return colors.createImage();
+        }
         boolean blended = stack.getSize() > 1;
         LUT[] luts = blended ? image.getLuts() : new LUT[] {image.getProcessor().getLut()};
         if (!blended) {

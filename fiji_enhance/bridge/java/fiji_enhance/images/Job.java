@@ -54,6 +54,7 @@ public final class Job {
         Planes.describe(description, "image", image);
         // If no old pixel stays beside it, the result may have a calibration of its own.
         description.add("replaces_all", makesNewImage() || whole.indices.size() == image.getStackSize());
+        if (plan.has("from_dialog")) description.add("from_dialog", true);
         if (scope.overTime) description.add("image.axis", "T");
         for (String role : plan.texts("roi")) {
             regions.addBytes(role + ".inside", Planes.inside(Regions.named(plan.text(role + ".name")), image));

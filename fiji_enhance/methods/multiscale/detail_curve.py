@@ -1,0 +1,196 @@
+"""Add a method's detail to an image, but not its noise, and never more than a limit.
+
+    s = f, or with noise > 0: f smoothed in each plane by [1 4 6 4 1] / 16 along y and x
+    d = M(s) − s
+    result = f + clip(weight · sign(d) · max(|d| − noise, 0), −limit, limit)
+
+Integers of up to 16 bits are smoothed without loss, into 256ths.
+"""
+
+import math
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from functools import partial
+from typing import Annotated, Any, Literal, NamedTuple, Self
+
+import numpy as np
+
+from fiji_enhance.arrays import Stack, bands, in_bands, limits_of, parallel_map
+from fiji_enhance.arrays.threads import read_only
+from fiji_enhance.compiler import inlined, kernel
+from fiji_enhance.methods.noise import limit_among, limit_for, noise_among, textures_of
+from fiji_enhance.parameters.kinds import Amount, Bound
+from fiji_enhance.plane_cache import cache_for
+
+Noise = Annotated[
+    float | Literal["auto"],
+    Amount("The SD of the noise. Details up to this size are not enhanced. auto measures it."),
+]
+Limit = Annotated[
+    float | Literal["auto"] | None,
+    Bound("No pixel changes by more than this. auto is a tenth of the window."),
+]
+
+
+class DetailSink(NamedTuple):
+    """Where a method's detail M(s) − s goes, band by band, so that it need never be whole."""
+
+    dtype: np.dtype
+    """It holds any detail."""
+    out: np.ndarray
+    """Flat."""
+    take: Callable[[np.ndarray, np.ndarray], None]
+    """``take(band_of_out, band_of_detail)``"""
+
+    def take_all(self, detail: np.ndarray) -> np.ndarray:
+        in_bands(self.take, self.out, np.ascontiguousarray(detail, self.dtype).reshape(-1))
+        return self.out
+
+
+Detail = Callable[[np.ndarray, np.ndarray | None, DetailSink], np.ndarray]
+"""From a plane and its outside pixels into the sink, whose `out` it returns."""
+
+
+@dataclass(frozen=True)
+class Curve:
+    weight: float
+    noise: float
+    limit: float
+
+    @classmethod
+    def of(cls, stack: Stack, color: str, weight: float, noise: Any, limit: Any) -> Self:
+        """With one value for the whole stack in place of each "auto"."""
+        if limit == "auto" and stack.values.dtype == np.uint8:
+            limit = limit_for((0, 255))
+        textures = textures_of(stack, color) if "auto" in (noise, limit) else []
+        noise = noise_among(textures) if noise == "auto" else noise
+        limit = limit_among(textures) if limit == "auto" else limit
+        return cls(weight, noise, math.inf if limit is None else limit)
+
+    @property
+    def is_the_papers(self) -> bool:
+        return self == Curve(1, 0, math.inf)
+
+    def apply(
+        self,
+        f: np.ndarray,
+        outside: np.ndarray | None,
+        detail_of: Detail,
+        key: Hashable,
+        whole_numbers: bool = True,
+    ) -> np.ndarray:
+        """`key` names the method and its options, so that a preview can keep their detail.
+
+        `whole_numbers` says that the detail of integers has no fractions.
+        """
+        cache, smooths = cache_for(f, outside), self.noise > 0
+        is_narrow = f.dtype.kind != "f" and f.itemsize <= 2
+
+        dtype = np.dtype(np.int32 if is_narrow and whole_numbers else np.float64)
+        unit = 1 / 256 if smooths and is_narrow else 1.0
+        low, high = (-math.inf, math.inf) if f.dtype.kind == "f" else limits_of(f.dtype, None)
+        numbers = map(float, (unit, self.weight, self.noise, self.limit, low, high))
+        result = f.astype(np.float64 if f.dtype.kind == "f" else f.dtype)
+        sink = DetailSink(
+            dtype, result.reshape(-1), partial(_add_detail, f.dtype.kind != "f", *numbers)
+        )
+
+        def detail_into(sink: DetailSink) -> np.ndarray:
+            s = cache.get("smoothed", partial(_smoothed, f, outside)) if smooths else f
+            return detail_of(s, outside, sink)
+
+        def whole_detail() -> np.ndarray:
+            return detail_into(DetailSink(dtype, np.empty(f.size, dtype), np.copyto))
+
+        if cache.store is None:
+            detail_into(sink)
+        else:
+            sink.take_all(cache.get(("detail", smooths, key), whole_detail))
+        return result
+
+
+def _smoothed(f: np.ndarray, outside: np.ndarray | None) -> np.ndarray:
+    """Edges are replicated, and so are those of what is outside."""
+    tap: Any
+    if f.dtype.kind != "f" and f.itemsize <= 2:
+        dtype, tap = np.dtype(f"{f.dtype.kind}{2 * f.itemsize}"), np.int32(1)
+    else:
+        dtype, tap = np.dtype(np.float32 if f.dtype == np.float32 else np.float64), 1 / 16
+    if outside is not None:
+        wide = f.astype(np.asarray(tap).dtype)
+        both = _smoothed_along(_smoothed_along(wide, outside, -2, tap), outside, -1, tap)
+        return np.ascontiguousarray(both, dtype)
+    height, width = f.shape[-2:]
+    rows = read_only(f).reshape(-1, width)
+    out = np.empty(rows.shape, dtype)
+
+    def smooth(band: slice) -> None:
+        line = np.empty(width + 4, np.asarray(tap).dtype)
+        _smooth_rows(rows, height, band.start, band.stop, tap, line, out)
+
+    parallel_map(smooth, bands(len(rows), width))
+    return out.reshape(f.shape)
+
+
+def _smoothed_along(f: np.ndarray, outside: np.ndarray, axis: int, tap: float) -> np.ndarray:
+    f, outside = np.moveaxis(f, axis, 0), np.moveaxis(outside, axis, 0)
+    margins = [(2, 2)] + [(0, 0)] * (f.ndim - 1)
+    padded, beyond = np.pad(f, margins), np.pad(outside, margins, constant_values=True)
+
+    def two_towards(direction: int) -> tuple[np.ndarray, np.ndarray]:
+        one, two = (slice(2 + n * direction, 2 + n * direction + len(f)) for n in (1, 2))
+        near = np.where(beyond[one], f, padded[one])
+        return near, np.where(beyond[one] | beyond[two], near, padded[two])
+
+    (b, a), (d, e) = two_towards(-1), two_towards(1)
+    return np.moveaxis(_binomial.py_func(a, b, f, d, e, tap), 0, axis)
+
+
+@inlined
+def _binomial(a: Any, b: Any, c: Any, d: Any, e: Any, tap: Any) -> Any:
+    return (a * tap + e * tap) + 4 * (b * tap + d * tap) + 6 * (c * tap)
+
+
+@kernel
+def _smooth_rows(
+    rows: np.ndarray,
+    height: int,
+    start: int,
+    stop: int,
+    tap: Any,
+    line: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """`rows` are those of all planes. `line` has room for one, and two more pixels at each end."""
+    width = rows.shape[1]
+    middle = line[2:]
+    for row in range(start, stop):
+        top = row - row % height
+        bottom = top + height - 1
+        a, b, c = rows[max(row - 2, top)], rows[max(row - 1, top)], rows[row]
+        d, e = rows[min(row + 1, bottom)], rows[min(row + 2, bottom)]
+        for x in range(width):
+            middle[x] = _binomial(a[x], b[x], c[x], d[x], e[x], tap)
+        line[0] = line[1] = line[2]
+        line[width + 2] = line[width + 3] = line[width + 1]
+        smooth = out[row]
+        for x in range(width):
+            smooth[x] = _binomial(line[x], line[x + 1], line[x + 2], line[x + 3], line[x + 4], tap)
+
+
+@kernel
+def _add_detail(
+    rounds: bool,
+    unit: float,
+    weight: float,
+    noise: float,
+    limit: float,
+    low: float,
+    high: float,
+    f: np.ndarray,
+    detail: np.ndarray,
+) -> None:
+    for pixel in range(f.size):
+        d = detail[pixel] * unit
+        total = f[pixel] + np.copysign(min(weight * max(abs(d) - noise, 0.0), limit), d)
+        f[pixel] = min(max(np.floor(total + 0.5), low), high) if rounds else total

@@ -1,0 +1,64 @@
+"""The plain unsharp mask: the baseline that a referee knows."""
+
+import math
+from typing import Annotated
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fiji_enhance.arrays import Stack, map_planes
+from fiji_enhance.methods.collapse import warns_of_collapse
+from fiji_enhance.methods.multiscale.detail_curve import Curve, DetailSink, Limit, Noise
+from fiji_enhance.parameters import checked
+from fiji_enhance.parameters.kinds import Real
+from fiji_enhance.parameters.shared import ChannelAxis, Color, Spacing, ValueRange, Volume
+
+Sigma = Annotated[float, Real("The SD of the Gaussian blur, in pixels.", 0.1, 500)]
+Gain = Annotated[float, Real("How much of the difference from the blurred image is added.", 0, 100)]
+
+
+@checked
+@warns_of_collapse("lower amount")
+def unsharp_mask(
+    image: ArrayLike,
+    *,
+    sigma: Sigma = 4.0,
+    amount: Gain = 1.5,
+    noise: Noise = 0.0,
+    limit: Limit = None,
+    value_range: ValueRange = None,
+    color: Color = "value",
+    channel_axis: ChannelAxis = "auto",
+    volume: Volume = False,
+    spacing: Spacing = None,
+) -> np.ndarray:
+    """Sharpen by the difference from a blurred copy. Edges get halos.
+
+    The result is f + amount·(f − blurred f). The blur ignores what is outside the image.
+
+    Examples
+    --------
+    >>> unsharp_mask(np.uint8([[100, 100, 100, 120, 120, 120]]), sigma=1)
+    array([[100,  98,  91, 129, 122, 120]], dtype=uint8)
+    """
+    from scipy.ndimage import gaussian_filter
+
+    stack = Stack.of(image, channel_axis, volume)
+    curve = Curve.of(stack, color, 1, noise, limit)
+    sigmas = tuple(sigma * min(spacing) / size for size in spacing) if volume and spacing else sigma
+
+    def detail_of(s: np.ndarray, outside: np.ndarray | None, sink: DetailSink) -> np.ndarray:
+        inside = np.ones(s.shape) if outside is None else (~outside).astype(np.float64)
+        least = s.min(where=inside > 0, initial=s.max())  # so that a flat image stays flat
+        above = (s.astype(np.float64) - least) * inside
+        blurred, weights = (gaussian_filter(a, sigmas, mode="constant") for a in (above, inside))
+        detail = amount * (above - blurred / np.where(inside > 0, weights, math.inf))
+        return sink.take_all(detail)
+
+    key = ("unsharp_mask", sigmas, amount)
+    return map_planes(
+        lambda f, outside: curve.apply(f, outside, detail_of, key, whole_numbers=False),
+        stack,
+        color=color,
+        value_range=value_range,
+    )

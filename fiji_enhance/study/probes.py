@@ -1,0 +1,178 @@
+"""Three figures that noise cannot win: what a method does to the noise, to details and to edges.
+
+The details and the edge are added to the user's own image, and the method is run on that again.
+The difference between its two results is its response to them.
+"""
+
+import math
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+
+import numpy as np
+
+from fiji_enhance.methods.noise import BLOCK, measure_blocks, tissue_blocks
+from fiji_enhance.metrics.registry import METRICS, Metric
+from fiji_enhance.metrics.undefined import Undefined
+from fiji_enhance.study.scoring import Scores
+
+_DISC_RADIUS, _DISCS_APART, _MOST_DISCS = 4, 24, 40
+_EDGE_IN_CONTRASTS = 3
+_BESIDE, _NEAR, _FAR = 3, 16, 32
+_FEWEST_ROWS, _BLOCKS = 8, 1024
+Rerun = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
+"""From levels to add to each plane: the planes with them, and the method's result for those."""
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One plane, in levels."""
+
+    tissue: np.ndarray
+    """The corners of its blocks of tissue, with the quietest first."""
+    after: np.ndarray
+    added: np.ndarray | None = None
+    response: np.ndarray | None = None
+
+
+def noise_gain(original: np.ndarray, trial: Trial) -> float:
+    """The SD of the noise in the quietest quarter of the tissue, after over before."""
+    quiet = _quietest(trial.tissue)
+    before, after = (measure_blocks(plane, quiet)[1] for plane in (original, trial.after))
+    return math.sqrt(np.mean(after**2) / np.mean(before**2))
+
+
+def detail_gain(original: np.ndarray, trial: Trial) -> float:
+    """The contrast of small discs that are added to the tissue, after over before."""
+    added, response = _with_response(trial)
+    if not added.any():
+        raise Undefined("there is no room for discs in its tissue")
+    return float(np.sum(response * np.sign(added)) / np.sum(abs(added)))
+
+
+def halo(original: np.ndarray, trial: Trial) -> float:
+    """The overshoot beside an edge that is added to the tissue, in per cent of the edge."""
+    added, response = _with_response(trial)
+    columns = np.flatnonzero(added.any(axis=0))
+    if columns.size < _FAR or columns[0] < _FAR:
+        raise Undefined("there is no room for an edge in its tissue")
+    edge, sign = columns[0], np.sign(added.sum())
+    # Rows in which the edge runs through tissue, and was not cut off by the ends of the scale.
+    rows = _tissue_rows(trial.tissue, edge)
+    rows = rows[abs(added[rows, edge : edge + _FAR]).min(axis=1) >= 0.9 * abs(added).max()]
+    if len(rows) < _FEWEST_ROWS:
+        raise Undefined("there is no room for an edge in its tissue")
+    profile = sign * np.median(response[rows, edge - _FAR : edge + _FAR], axis=0)
+    low, high = np.median(profile[: _FAR - _NEAR]), np.median(profile[_FAR + _NEAR :])
+    if high <= low:
+        raise Undefined("the method removes an added edge")
+    jump = profile[_FAR : _FAR + _BESIDE].mean() - profile[_FAR - _BESIDE : _FAR].mean()
+    return float(100 * max(jump - (high - low), 0) / 2 / (high - low))
+
+
+PROBES = {
+    metric.formula.__name__: metric
+    for metric in (
+        Metric(noise_gain, "Noise gain", higher_is_better=False),
+        Metric(detail_gain, "Detail gain"),
+        Metric(halo, "Halo %", higher_is_better=False),
+    )
+}
+STUDY_METRICS = METRICS | PROBES
+
+
+class Probes:
+    """For the planes of one image. `contrast` is that of the discs, and `top` the highest level."""
+
+    def __init__(self, before: np.ndarray, contrast: float, top: int) -> None:
+        self._before, self._contrast, self._top = np.ma.getdata(before), contrast, top
+        self._outside = np.ma.getmaskarray(before)
+        self._tissue = [
+            np.empty((0, 2), np.int64)
+            if outside.all()
+            else tissue_blocks(plane, outside if outside.any() else None, _BLOCKS)[0]
+            for plane, outside in zip(self._before, self._outside, strict=True)
+        ]
+
+    def score(
+        self, names: Collection[str], after: np.ndarray, rerun: Rerun | None
+    ) -> dict[int, Scores]:
+        """By plane. Results from another tool have no `rerun`."""
+        after = np.ma.getdata(after)
+        found: list[dict[str, tuple[float, str]]] = [{} for _ in after]
+        makers = {"detail_gain": self._discs, "halo": self._edge}
+        for name in names:
+            added = response = None
+            if name in makers and rerun is not None and any(map(len, self._tissue)):
+                changed, result = map(np.ma.getdata, rerun(makers[name]()))
+                added = changed.astype(np.int32) - self._before
+                response = result.astype(np.int32) - after
+            for number, tissue in enumerate(self._tissue):
+                trial = Trial(tissue, after[number])
+                if added is not None and response is not None:
+                    trial = Trial(tissue, after[number], added[number], response[number])
+                found[number][name] = _measured(PROBES[name], self._before[number], trial)
+        return {
+            number: (
+                {name: value for name, (value, _) in plane.items()},
+                "; ".join(why for _, why in plane.values() if why),
+            )
+            for number, plane in enumerate(found)
+        }
+
+    def _discs(self) -> np.ndarray:
+        """Bright and dark ones in turn, in quiet tissue where the scale leaves room for a gain."""
+        added = np.zeros(self._before.shape, np.float32)
+        y, x = np.ogrid[-_DISC_RADIUS : _DISC_RADIUS + 1, -_DISC_RADIUS : _DISC_RADIUS + 1]
+        disc = x * x + y * y <= _DISC_RADIUS**2
+        for plane, tissue, out in zip(self._before, self._tissue, added, strict=True):
+            quiet = _quietest(tissue)
+            placed = np.empty((0, 2))
+            for corner, mean in zip(quiet, measure_blocks(plane, quiet)[0], strict=True):
+                contrast = -self._contrast if len(placed) % 2 else self._contrast
+                if not 0 <= mean + 3 * contrast <= self._top:
+                    contrast = -contrast
+                if len(placed) == _MOST_DISCS or (abs(placed - corner).max(1) < _DISCS_APART).any():
+                    continue
+                top, left = corner
+                out[top : top + len(disc), left : left + len(disc)] = contrast * disc
+                placed = np.vstack([placed, corner])
+        return added
+
+    def _edge(self) -> np.ndarray:
+        """One upright step through all planes, towards the farther end of the scale."""
+        pairs = list(zip(self._before, self._tissue, strict=True))
+        level = np.median(np.concatenate([measure_blocks(*pair)[0] for pair in pairs]))
+        quiet = np.concatenate([_quietest(tissue) for tissue in self._tissue])
+        width = self._before.shape[-1]
+        column = min(max(int(np.median(quiet[:, 1])) + BLOCK // 2, _FAR), width - _FAR)
+        added = np.zeros(self._before.shape, np.float32)
+        step = _EDGE_IN_CONTRASTS * self._contrast
+        added[..., max(column, 0) :] = step if level < self._top / 2 else -step
+        return added
+
+
+def _measured(metric: Metric, original: np.ndarray, trial: Trial) -> tuple[float, str]:
+    try:
+        if len(trial.tissue) == 0:
+            raise Undefined("it has no tissue with noise, or is too small")
+        return metric.formula(original, trial), ""
+    except Undefined as reason:
+        return math.nan, f"{metric.label} is undefined: {reason}"
+
+
+def _quietest(tissue: np.ndarray) -> np.ndarray:
+    """A quarter of the blocks: in the others, anatomy would count as noise."""
+    return tissue[: (len(tissue) + 3) // 4]
+
+
+def _with_response(trial: Trial) -> tuple[np.ndarray, np.ndarray]:
+    if trial.added is None or trial.response is None:
+        raise Undefined("it needs a method that can be run again, and not only its results")
+    return trial.added, trial.response
+
+
+def _tissue_rows(tissue: np.ndarray, column: int) -> np.ndarray:
+    """Those of the blocks that lie nearest to a column."""
+    distances = abs(tissue[:, 1] + BLOCK // 2 - column)
+    tops = tissue[distances <= max(_NEAR, distances.min()), 0]
+    return np.unique(tops[:, np.newaxis] + np.arange(BLOCK))
