@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 from pydicom.data import get_testdata_file
+from scipy.ndimage import gaussian_filter
 from skimage import data
 
 from fiji_enhance import clahe, gr_mmce, read
@@ -24,10 +25,26 @@ def _save(name: str, pictures: dict[str, np.ndarray], columns: int, width: float
         axes = figure.add_subplot(rows, columns, index, title=title)
         axes.imshow(picture, cmap="gray", vmin=0, vmax=255)
         axes.axis("off")
-    figure.savefig(IMAGES / name, dpi=100, pil_kwargs={"quality": 90})
+    figure.savefig(
+        IMAGES / name, dpi=100, pil_kwargs={"quality": 90} if name.endswith("jpg") else {}
+    )
+
+
+def _island() -> dict[str, np.ndarray]:
+    """Two equal gyri, of which the right one is cut off from the brain in this slice."""
+    brain = np.full((90, 120), 20.0)
+    brain[8:36, 8:112] = brain[36:74, 30:42] = brain[42:74, 78:90] = 120
+    noise = np.random.default_rng(0).normal(0, 4, brain.shape)
+    phantom = np.rint(gaussian_filter(brain, 1) + noise).astype(np.uint8)
+    return {
+        "A phantom": phantom,
+        "GR-MMCE as in its paper": gr_mmce(phantom),
+        "With the curve": gr_mmce(phantom, noise="auto", limit="auto"),
+    }
 
 
 def main() -> None:
+    _save("island.png", _island(), 3, 8)
     retina = data.retina()[400:1000, 100:800, 1]
     mr = read(get_testdata_file("examples_overlay.dcm")).pixels
     retina_patch = retina[: 700 * 300 // 484]

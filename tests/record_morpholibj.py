@@ -18,7 +18,8 @@ def hashes(backend):
     for sample in built_in():
         for case in cases_for(sample):
             result = case.run(sample, backend) + 0  # which turns -0.0 into 0.0
-            digests[f"{sample.name}: {case.operator.name}"].update(
+            curve = " with the curve" if "noise" in case.options else ""
+            digests[f"{sample.name}: {case.operator.name}{curve}"].update(
                 result.astype(result.dtype.newbyteorder("<")).tobytes()
             )
     return {name: digest.hexdigest()[:16] for name, digest in digests.items()}

@@ -13,6 +13,8 @@ from fiji_enhance.jvm.start import start_offline
 
 java = jpype.JClass
 SIGN = 0xFFD54F
+CURVE = {"noise": "auto", "limit": "auto"}
+"""What the dialogs of the top-hat methods open on."""
 
 
 def start(host, route, variables):
@@ -34,7 +36,7 @@ def _without_browser(host):
 
 
 def wait_for(condition, what):
-    deadline = time.monotonic() + float(os.environ.get('PATIENCE', 60))
+    deadline = time.monotonic() + 60
     while not (found := condition()):
         assert time.monotonic() < deadline, f"Still waiting for {what}."
         time.sleep(0.01)

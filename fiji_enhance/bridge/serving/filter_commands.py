@@ -19,7 +19,7 @@ from fiji_enhance.bridge.serving.command import (
 )
 from fiji_enhance.bridge.serving.offers import recipe_choice
 from fiji_enhance.bridge.serving.protocol import Message
-from fiji_enhance.bridge.serving.suggestions import suggested
+from fiji_enhance.bridge.serving.suggestions import automatic_amounts, suggested
 from fiji_enhance.catalog import Operator, find
 from fiji_enhance.errors import InputError
 from fiji_enhance.image import Image
@@ -120,8 +120,13 @@ class Method(Filter):
 
     def details(self, situation: Situation) -> Details:
         """What is suggested is never folded away."""
-        texts = suggested(self.name, situation).texts
-        return {key: {"initial": [text], "rare": [False]} for key, text in texts.items()}
+        step = suggested(self.name, situation)
+        details: dict[str, dict[str, list[object]]] = {
+            key: {"initial": [text], "rare": [False]} for key, text in step.texts.items()
+        }
+        for key, value in automatic_amounts(step, situation).items():
+            details[key]["slider"] = [0, 2 * value]  # a slider rests in its middle
+        return details
 
     def tune(self, values: dict[str, Any], request: Message) -> Message:
         from fiji_enhance.study.tuning import search, searched_parameters

@@ -6,8 +6,10 @@ from typing import Any
 from fiji_enhance.bridge.serving.command import Situation
 from fiji_enhance.catalog import find
 from fiji_enhance.image import values
-from fiji_enhance.parameters.kinds import OWN_WINDOW
+from fiji_enhance.notes import collected_notes
+from fiji_enhance.parameters.kinds import OWN_WINDOW, PerChannel
 from fiji_enhance.recipe import Step
+from fiji_enhance.recipe.resolving import in_numbers
 
 _SIDE_IN_THE_PAPERS = 640
 # What grows with the picture. Where details are summed, more scales would also add more.
@@ -49,6 +51,20 @@ def suggested(method: str, situation: Situation) -> Step:
         if "in_range" in operator.options:
             options["in_range"] = True
     return Step(operator.name, options)
+
+
+def automatic_amounts(step: Step, situation: Situation) -> dict[str, float]:
+    """What ``auto`` comes to for the noise and the limit, in the channel where it is largest."""
+    if situation.image is None or "noise" not in step.options:
+        return {}
+    with collected_notes():  # the preview says them
+        numbers = in_numbers(step, situation.image, {}).options
+    found = {}
+    for key in ("noise", "limit"):
+        value = numbers.get(key)
+        by_channel = value if isinstance(value, PerChannel) else [value]
+        found[key] = max(filter(None, by_channel), default=1)
+    return found
 
 
 def _works_in_window(situation: Situation) -> bool:

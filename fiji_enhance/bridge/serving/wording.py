@@ -22,8 +22,8 @@ _LOOKS = {
     "weight": Look("Strength", "×", (0, 2), "even"),
     "gr_mmce.weight": Look("Strength", "×", (0, 4), "even"),
     "optimal_gamma.weight": Look("Strength", "", (0, 1), "even"),
-    "noise": Look("Noise to leave alone", "or auto"),
-    "limit": Look("Largest change", "or auto, none"),
+    "noise": Look("Noise to leave alone", steps="even"),
+    "limit": Look("Largest change", steps="even"),
     "sigma": Look("Size of details", "pixels", (1, 40)),
     "amount": Look("Strength", "×", (0, 4), "even"),
     "radius": Look("Radius", "pixels", (1, 50)),
@@ -84,7 +84,7 @@ CHOICES = {
 PLAIN = {
     "gr_mmce": (
         "Sharper, natural",
-        "Sharpens small details, without halos or more noise.",
+        "Sharpens small details without halos, and keeps the brightness.",
     ),
     "mgrth": ("Fine texture", "Brings out fine texture, as in skin. Noise grows with it."),
     "mmce": ("Much sharper", "Sharpens edges and fine lines too, with slight halos."),

@@ -7,7 +7,7 @@ import numpy as np
 import tifffile
 
 import fiji_enhance as fe
-from tests.bridge.screen import Dialog, Shown, click_in_menu, is_idle, java, macro, wait_for
+from tests.bridge.screen import CURVE, Dialog, Shown, click_in_menu, is_idle, java, macro, wait_for
 from tests.bridge.stage import playing
 from tests.dicom import SAMPLES
 from tests.images import head, same, textured
@@ -25,15 +25,15 @@ def scenario(function):
 def the_preview_follows_the_slider_and_never_touches_the_image():
     shown = Shown(PLANE)
     dialog = Dialog.from_menu("GR-MMCE...")
-    shown.looks_like(fe.gr_mmce(PLANE))
+    shown.looks_like(fe.gr_mmce(PLANE, **CURVE))
     for scales in (12, 2, 25, 3):
         dialog.slide("scales", scales - 1)
-    shown.looks_like(fe.gr_mmce(PLANE, scales=3))
+    shown.looks_like(fe.gr_mmce(PLANE, scales=3, **CURVE))
     assert dialog.value("scales") == "3"
     dialog.tick("Preview", False)
     shown.looks_like(PLANE)
     dialog.tick("Preview")
-    shown.looks_like(fe.gr_mmce(PLANE, scales=3))
+    shown.looks_like(fe.gr_mmce(PLANE, scales=3, **CURVE))
     same(shown.pixels, PLANE)
     dialog.finish("Cancel")
     shown.looks_like(PLANE)
@@ -43,8 +43,10 @@ def the_preview_follows_the_slider_and_never_touches_the_image():
 @scenario
 def the_preview_follows_slices_windows_and_zoom():
     stack = textured((3, 200, 240))
-    shown, expected = Shown(stack), fe.mmce(stack)
-    Dialog.from_menu("Multiscale", "MMCE...")
+    shown, expected = Shown(stack), fe.mmce(stack, noise=2, limit=20)
+    dialog = Dialog.from_menu("Multiscale", "MMCE...")
+    dialog.type("noise", 2)
+    dialog.type("limit", 20)
     shown.looks_like(expected[0])
     macro("setSlice(3);")
     shown.looks_like(expected[2])
@@ -59,10 +61,10 @@ def the_preview_follows_slices_windows_and_zoom():
 def editing_saving_or_closing_meanwhile_loses_nothing():
     shown = Shown(PLANE)
     dialog = Dialog.from_menu("GR-MMCE...")
-    shown.looks_like(fe.gr_mmce(PLANE))
+    shown.looks_like(fe.gr_mmce(PLANE, **CURVE))
     path = str(Path("saved.tif").absolute())
     macro('run("Flip Vertically");')
-    shown.looks_like(fe.gr_mmce(PLANE[::-1]))
+    shown.looks_like(fe.gr_mmce(PLANE[::-1], **CURVE))
     java("ij.IJ").saveAsTiff(shown.image, path)
     with tifffile.TiffFile(path) as saved:
         same(saved.asarray(), PLANE[::-1])
@@ -122,7 +124,7 @@ def a_dialog_opens_on_values_that_suit_the_image():
     assert (dialog.value("ratio"), dialog.value("value_range")) == ("auto", "window")
     dialog.press("Paper's values")
     assert (dialog.value("ratio"), dialog.value("value_range")) == ("0.035", "auto")
-    wait_for(lambda: "use ratio=auto" in dialog.text, "the warning")
+    wait_for(lambda: 'rarer than" set to auto' in dialog.text, "the warning")
     dialog.finish("Cancel")
     assert "fewer speckles" in Dialog.from_menu("CMGE...").chosen("anchor")
 
@@ -139,7 +141,7 @@ def a_mistake_is_shown_and_loses_nothing():
     assert (again.value("outer_radius"), "not 'many'" in again.text) == ("3", True)
     again.type("scales", "2")
     again.finish()
-    same(shown.pixels, fe.dual_top_hat(PLANE, scales=2, outer_radius=3))
+    same(shown.pixels, fe.dual_top_hat(PLANE, scales=2, outer_radius=3, **CURVE))
 
 
 @scenario
@@ -173,6 +175,7 @@ def auto_fills_in_what_tune_finds():
         found = {name: f"{value:g}" for name, value in fe.tune(smooth, method).parameters.items()}
         dialog = Dialog.from_menu(label)
         dialog.tick("Preview", False)
+        dialog.press("Paper's values")
         dialog.type(next(iter(found)), "0" if method == "plhe" else "99")
         dialog.press("Auto")
         wait_for(lambda d=dialog, f=found: {name: d.value(name) for name in f} == f, found)
@@ -202,7 +205,7 @@ def methods_are_ticked_and_each_panel_fits_the_window():
     stack = java("ij.WindowManager").getImage("image-comparison").getStack()
     assert list(map(str, stack.getSliceLabels()[:3])) == [
         "original",
-        "mmce:noise=auto:limit=auto",
+        "mmce:noise=auto:limit=auto:scales=1",
         "he:value_range=window",
     ]
     assert "image he" in str(java("ij.WindowManager").getFrame("Results").getTextPanel().getLine(2))

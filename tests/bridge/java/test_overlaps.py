@@ -7,6 +7,7 @@ import numpy as np
 
 import fiji_enhance as fe
 from tests.bridge.screen import (
+    CURVE,
     SIGN,
     Dialog,
     Shown,
@@ -116,6 +117,7 @@ def outlines_and_labels_stay_visible_and_as_they_were():
 
     start_command("GR-MMCE...", shown.image)
     dialog, manager = Dialog("GR-MMCE"), java("ij.plugin.frame.RoiManager")()
+    dialog.press("Paper's values")
     outline = java("ij.gui.Roi")(100, 100, 50, 50)
     outline.setStrokeColor(java("java.awt.Color").GREEN)
     manager.addRoi(outline)
@@ -137,13 +139,13 @@ def outlines_and_labels_stay_visible_and_as_they_were():
 def of_two_dialogs_one_has_the_preview_and_the_other_says_so():
     shown = Shown(PLANE)
     first = Dialog.from_menu("Multiscale", "MMCE...")
-    shown.looks_like(fe.mmce(PLANE))
+    shown.looks_like(fe.mmce(PLANE, **CURVE))
     second = Dialog.from_menu("Histogram", "HE...")
     shown.looks_like(fe.he(PLANE))
     assert not first.box("Preview").isSelected()
     assert "shows the preview of HE" in first.text
     first.tick("Preview")
-    shown.looks_like(fe.mmce(PLANE))
+    shown.looks_like(fe.mmce(PLANE, **CURVE))
     assert "shows the preview of MMCE" in second.text
     first.press("Cancel")
     wait_for(lambda: "shows the preview" not in second.text, "the remark to go")

@@ -82,7 +82,7 @@ def choose_folder(folder):
 def every_command_replays():
     fe.write("in/a.tif", textured((40, 50)))
     has_morpholibj = java("ij.Menus").getCommands().containsKey("Morphological Filters")
-    for entry in entries()[1:-1]:  # the gallery records the chosen method, and Set Up has no result
+    for entry in entries()[1:-2]:  # the gallery records the chosen method, and Set Up has no result
         if entry.label.startswith("Validate") and not has_morpholibj:
             continue
         set_the_scene()

@@ -243,6 +243,8 @@ def one_box_shows_what_changes_and_ok_still_gives_the_result():
     shown = Shown(plane)
     dialog = Dialog.from_menu("GR-MMCE...")
     assert (dialog.value("noise"), dialog.value("limit")) == ("auto", "auto")
+    dialog.slide("limit", 200)
+    assert dialog.value("limit") == "51"
     dialog.press("Paper's values")
     assert (dialog.value("noise"), dialog.value("limit")) == ("0", "none")
     dialog.type("limit", -1)

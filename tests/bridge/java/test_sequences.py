@@ -153,6 +153,7 @@ class User:
         thread = start_command(f"{command}...", own.image)
         dialog = Dialog(f"{command}: {own.image.getTitle()}")
         key = {"GR-MMCE": "scales", "White Top-Hat": "radius", "HE": "value_range"}[command]
+        dialog.press("Paper's values")
         dialog.type(key, "auto" if command == "HE" else 2)
         self.dialogs.append((own, command, dialog, thread))
 

@@ -225,7 +225,7 @@ def the_first_command_goes_on():
     screen.wait_for(screen.is_idle, "the command to end")
     image = screen.java("ij.WindowManager").getImage("image")
     result = np.array(image.getProcessor().getPixels()).view(np.uint8).reshape(40, 52)
-    np.testing.assert_array_equal(result, fe.gr_mmce(textured((40, 52))))
+    np.testing.assert_array_equal(result, fe.gr_mmce(textured((40, 52)), scales=1, **screen.CURVE))
 
 
 def test_on_a_screen(plain_host, tmp_path, display, index, home):
