@@ -17,8 +17,10 @@ IN_FIJI = "Fiji_Enhance"
 LOST_RESCALE = "[saved without its rescale]"
 _RECORD = re.compile(r"Fiji Enhance \d\S*: ([^\r\n\0]+)")
 _NUMBERED = re.compile(
-    r"(?P<done>.*?)(?: \(chosen as (?P<chosen>\S+)\))? \(record (?P<format>\d+)\)"
+    r"(?P<done>(?:\[[^\]]*\]|[^\[])*?)"
+    r"(?: \(chosen as (?P<chosen>\S+)\))? \(record (?P<format>\d+)\)"
 )
+_RESCALE = re.compile(r" \(value = (?![^\[]*\])")
 _ENTRY = re.compile(r"\[[^\]]*\]|(?:[^+\[]|\+(?![a-z\[]))+")
 _OLD_STEP = re.compile(r"[a-z0-9-]+( \w+=\S+)+")
 _NOT_OPTIONS = ("guide=", "mask=", "window=")
@@ -36,7 +38,7 @@ class History:
         """From the records anywhere in a header's text. A numbered one includes all before it."""
         history = cls()
         for line in _RECORD.findall(text if isinstance(text, str) else ""):
-            body, lost_rescale, _ = line.strip().partition(" (value = ")
+            body, *lost_rescale = _RESCALE.split(line.strip(), maxsplit=1)
             if (numbered := _NUMBERED.match(body)) is None:
                 history = history._with_old_record(body)
             elif int(numbered["format"]) > FORMAT:

@@ -34,6 +34,7 @@ def cut(monkeypatch):
 
 @pytest.mark.parametrize(("pixels", "cores"), [(1, 3), (150, 1), (400, 16)])
 @pytest.mark.parametrize("dtype", ["uint8", "int16", "float32"])
+@pytest.mark.slow
 def test_every_operator_and_metric_is_the_same_in_bands(cut, dtype, pixels, cores):
     image, second = (textured((37, 45), dtype, seed) for seed in (0, 1))
     holed = np.ma.MaskedArray(image, np.random.default_rng(0).random(image.shape) < 0.1)

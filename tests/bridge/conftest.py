@@ -21,7 +21,13 @@ def display():
 
 @pytest.fixture(
     scope="session",
-    params=[(kind, route) for kind in hosts.KINDS for route in hosts.ROUTES],
+    # A worker never meets imglyb, so one Fiji is enough for it.
+    params=[
+        (kind, route)
+        for kind in hosts.KINDS
+        for route in hosts.ROUTES
+        if (kind, route) != ("fiji-without-imglyb", "worker")
+    ],
     ids="-".join,
 )
 def imagej(request, tmp_path_factory, display):

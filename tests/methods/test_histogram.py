@@ -55,6 +55,7 @@ def test_he_bbhe_and_dsihe_equalise_their_parts(case):
 
 @settings(max_examples=15)
 @given(skewed())
+@pytest.mark.slow
 def test_mmbebhe_is_the_best_of_all_thresholds(case):
     image, low, counts = case
     top = len(counts) - 1

@@ -12,6 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import fiji_enhance as fe
+from fiji_enhance.image.history import History
 from fiji_enhance.recipe import application
 from tests.images import same, textured
 from tests.recipes import (
@@ -185,6 +186,16 @@ def test_what_a_recipe_cannot_repeat_is_said(cli):
     assert cli("run", "cmge", "a.png", "--guide", "a.png", "-o", "b.png")[0] == 0
     with pytest.warns(UserWarning, match=r"also says \[guide \w+"):
         assert str(fe.Recipe.of("b.png")) == "cmge"
+
+
+@pytest.mark.parametrize(
+    "title", ["a+he", "x] (record 9)", "x (value = 2)", "a\nFiji Enhance 1: he"]
+)
+def test_a_title_in_a_record_stays_text(title):
+    history = (
+        History().with_step("cmge", "cmge").with_remark(f"guide {title}").with_step("he", "he")
+    )
+    assert History.found_in(history.record()) == history
 
 
 def test_a_geodesic_mask_without_an_offset_counts_in_real_values(tmp_path):

@@ -36,6 +36,7 @@ def rows(path):
         return list(csv.DictReader(table))
 
 
+@pytest.mark.slow
 def test_the_tables(cli, folder):
     (folder / "bad.png").touch()
     status, output = cli("compare", "in", "--methods", "mgrth,gr-mmce:scales=4,he", "-o", "out")

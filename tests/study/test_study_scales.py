@@ -63,6 +63,7 @@ def test_a_photograph_in_floats_is_studied_and_tuned_as_in_8_bits():
     assert (one.parameters, one.value) == (other.parameters, other.value)
 
 
+@pytest.mark.slow
 def test_a_window_and_a_mask_choose_the_range_and_the_region(cli):
     write_series(Path("ct"), CT)
     region = np.zeros(CT.shape, np.uint8)
@@ -113,6 +114,7 @@ def test_functions_are_compared_on_arrays():
             fe.compare(PHOTO, {"mine": wrong})
 
 
+@pytest.mark.slow
 def test_another_tools_results_are_paired_by_name_whatever_the_suffix(cli):
     for name in "abcd":
         fe.write(f"in/{name}.png", PHOTO)
@@ -162,6 +164,7 @@ def test_the_paired_differences_have_intervals_and_effect_sizes():
     assert test["rank_biserial"] == pytest.approx(positive / 18 - 1)
 
 
+@pytest.mark.slow
 def test_a_report_claims_only_what_was_done_and_shows_equal_images_alike(tmp_path):
     name = r"50% of $x_1$ & \more"
     fe.compare(

@@ -52,6 +52,7 @@ def test_a_chain_is_tuned_in_the_images_own_window(tmp_path):
 
 @pytest.mark.parametrize("window", [None, SOFT_TISSUE])
 @pytest.mark.parametrize("method", ["gr-mmce", "mmce:scales=2+mgrth:scales=2"])
+@pytest.mark.slow
 def test_a_study_names_the_recipe_that_gives_its_pixels(tmp_path, method, window):
     ct = fe.read(write_ct(tmp_path / "ct", CT[:1]))
     study = fe.compare(
@@ -72,6 +73,7 @@ def test_a_rival_in_fractions_that_overshoots_is_measured_like_ours_with_a_note(
     assert net["psnr"] == pytest.approx(ours["psnr"], abs=0.01)
 
 
+@pytest.mark.slow
 def test_16_bit_results_of_8_bit_originals_are_scaled_and_that_can_be_overruled(cli):
     fe.write("in/a.png", PHOTO)
     fe.write("wide/a.png", fe.gr_mmce(PHOTO).astype(np.uint16) * 257)
@@ -87,6 +89,7 @@ def test_16_bit_results_of_8_bit_originals_are_scaled_and_that_can_be_overruled(
     assert status == 0 and "taken to span" not in output
 
 
+@pytest.mark.slow
 def test_a_collapse_is_marked_in_the_table_and_the_paragraph(cli):
     fe.write("mr.tif", head(margin=60))
     assert cli("compare", "mr.tif", "--preset", "plhe", "-o", "s")[0] == 0
@@ -97,6 +100,7 @@ def test_a_collapse_is_marked_in_the_table_and_the_paragraph(cli):
     assert re.search("Caution for PLHE[^.]*collapsed", Path("s/report.html").read_text("utf-8"))
 
 
+@pytest.mark.slow
 def test_the_cmge_papers_pairs_are_one_study(cli):
     cts = {name: textured((48, 60), seed=seed) for seed, name in enumerate("ab")}
     guides = {"a": PHOTO, "b": 255 - PHOTO}
@@ -114,6 +118,7 @@ def test_a_method_that_does_nothing_is_said_to():
         fe.compare([PHOTO], "optimal-gamma:weight=0.001", metrics="sd")
 
 
+@pytest.mark.slow
 def test_the_figure_shows_the_guide_and_the_mask(tmp_path, monkeypatch):
     from matplotlib.figure import Figure
 

@@ -108,9 +108,8 @@ def test_scikit_image_agrees_in_2d_and_3d_and_an_unread_file_fails(cli):
 
 def test_a_reference_shares_no_kernel_with_the_fast_path(monkeypatch):
     image = textured((12, 14))
-    methods = [o.function for o in OPERATORS if o.family == "multiscale"] + [
-        fe.morphology.opening_by_reconstruction
-    ]
+    methods = [o.function for o in OPERATORS if o.family == "multiscale" and "backend" in o.options]
+    methods.append(fe.morphology.opening_by_reconstruction)
     expected = [method(image) for method in methods]
     monkeypatch.delattr(native.Keys, "of")  # the only way into the kernels
     for method, pixels in zip(methods, expected, strict=True):

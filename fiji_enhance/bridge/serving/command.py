@@ -30,6 +30,8 @@ class Situation:
     """Of the current image."""
     last_used: str = ""
     """The recipe that last ran on an image."""
+    lacks_windows: bool = False
+    """Whether an old plugin sends the window of only one of several channels."""
 
 
 @dataclass(frozen=True)

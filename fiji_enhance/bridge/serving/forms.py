@@ -40,7 +40,9 @@ def situation_for(request: Message, is_for_folder: bool = False, last_used: str 
     limits_under(request, "image")
     # A plugin of protocol 1 does not send the plane.
     image = read_image(request, "image") if "image.plane" in request else None
-    return Situation(image, channel_count(request), False, history, last_used)
+    has_channels = _count(request, "planes") > _count(request, "slices") * _count(request, "frames")
+    lacks_windows = has_channels and not request.is_at_least(3)
+    return Situation(image, channel_count(request), False, history, last_used, lacks_windows)
 
 
 def describe(command: Command, request: Message, last_used: str) -> Message:

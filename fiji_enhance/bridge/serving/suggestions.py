@@ -72,7 +72,7 @@ def _works_in_window(situation: Situation) -> bool:
     image = situation.image
     if image is None:
         return situation.is_for_folder
-    if image.dtype.itemsize == 1 or image.window is None:
+    if image.dtype.itemsize == 1 or image.window is None or situation.lacks_windows:
         return False
     if situation.channel_count > 1:
         return True

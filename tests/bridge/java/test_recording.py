@@ -82,7 +82,9 @@ def choose_folder(folder):
 def every_command_replays():
     fe.write("in/a.tif", textured((40, 50)))
     has_morpholibj = java("ij.Menus").getCommands().containsKey("Morphological Filters")
-    for entry in entries()[1:-2]:  # the gallery records the chosen method, and Set Up has no result
+    commands = entries()[1:-2]  # the gallery records the chosen method, and Set Up has no result
+    in_process = java("ij.IJ").getProperty("fiji_enhance.handler") is not None
+    for entry in commands[::8] if in_process else commands:  # the recording is the same on both
         if entry.label.startswith("Validate") and not has_morpholibj:
             continue
         set_the_scene()

@@ -15,6 +15,7 @@ from fiji_enhance.bridge.serving.wording import with_labels
 from fiji_enhance.compiler import inlined
 from fiji_enhance.errors import InputError
 from fiji_enhance.parameters.macro_options import format_options, parse
+from tests.images import textured
 
 PIECES = st.sampled_from(
     [*"[]'&= \t\n,.-", "scales", "guide", "stack", "value_range", "7", "1e999", "é", "٣"]
@@ -175,3 +176,13 @@ def test_a_plugin_hears_of_compiling_only_while_it_happens(protocol, monkeypatch
 def test_a_dialogs_messages_name_labels_only_where_a_word_is_an_option(text, said):
     labels = {"scales": "Size", "weight": "Strength", "ratio": "Rarest", "value_range": "Range"}
     assert with_labels(text, labels) == said
+
+
+@pytest.mark.parametrize(("planes", "initial"), [(1, "window"), (3, "auto")])
+def test_an_old_plugin_is_not_offered_one_window_for_several_channels(planes, initial):
+    image = {"type": 16, "title": "a", "plane": textured((8, 8), "uint16").tobytes()}
+    asked = request(protocol=2, action="describe", command="clahe", planes=planes)
+    for key, value in image.items():
+        asked.add(f"image.{key}", value)
+    asked.add("image.size", 8, 8).add("image.display", 1900, 2000)
+    assert answer(asked).text("value_range.initial") == initial

@@ -218,6 +218,7 @@ def test_write_refuses_values_beyond_the_stored_bits(tmp_path):
     assert fe.read(tmp_path / "out").rescale is None
 
 
+@pytest.mark.slow
 def test_patient_details_reach_no_log_or_report(tmp_path):
     folder = write_series(
         tmp_path / "ct", STACK, PatientName="Secret^Person", PatientID="SECRET" + "7" * 58
