@@ -1,3 +1,4 @@
+import os
 from pathlib import Path
 
 import pytest
@@ -20,8 +21,17 @@ settings.load_profile("seeded")
 NEED_JAVA = ("bridge/java", "bridge/setup", "validation")
 
 
+def is_left_out_in_ci(item):
+    """To stay within its time, CI runs the in-process route on fewer hosts and screens."""
+    given = item.callspec.params if hasattr(item, "callspec") else {}
+    kind, route = given.get("imagej", ("imagej", ""))
+    if kind != "imagej" and route == "in-process":
+        return True
+    return given.get("imagej_process") == "in-process" and item.path.stem != "test_overlaps"
+
+
 @pytest.hookimpl(tryfirst=True)
-def pytest_collection_modifyitems(items):
+def pytest_collection_modifyitems(config, items):
     """A worker takes all tests of one ImageJ, which then starts once, or else of one file."""
 
     def path_of(item):
@@ -31,6 +41,9 @@ def pytest_collection_modifyitems(items):
         host = getattr(item, "callspec", None) and item.callspec.params.get("imagej")
         return "-".join(host or path_of(item).split("/"))
 
+    if os.environ.get("CI"):
+        config.hook.pytest_deselected(items=list(filter(is_left_out_in_ci, items)))
+        items[:] = [item for item in items if not is_left_out_in_ci(item)]
     for item in items:
         item.add_marker(pytest.mark.xdist_group(group_of(item)))
         if path_of(item).startswith(NEED_JAVA):
