@@ -54,7 +54,7 @@ def noise_among(textures: Iterable[Texture]) -> float:
     measured = [each.noise for each in textures if each.noise > 0]
     if not measured:
         note(["its noise cannot be measured, as it is too small or too flat, so none is assumed"])
-    return _three_digits(statistics.median(measured)) if measured else 0.0
+    return three_digits(statistics.median(measured)) if measured else 0.0
 
 
 def limit_among(textures: Iterable[Texture]) -> float | None:
@@ -64,7 +64,7 @@ def limit_among(textures: Iterable[Texture]) -> float | None:
 
 
 def limit_for(window: tuple[float, float]) -> float | None:
-    return _three_digits(_SHARE_OF_WINDOW * window[1] - _SHARE_OF_WINDOW * window[0]) or None
+    return three_digits(_SHARE_OF_WINDOW * window[1] - _SHARE_OF_WINDOW * window[0]) or None
 
 
 def tissue_blocks(
@@ -132,7 +132,7 @@ def _otsus_threshold(values: np.ndarray) -> float:
     return float(ordered[np.argmax(excess**2 / (counts * (len(ordered) - counts)))])
 
 
-def _three_digits(number: float) -> float:
+def three_digits(number: float) -> float:
     """An estimate has no more, and a record stays short."""
     return float(f"{number:.3g}")
 

@@ -14,7 +14,14 @@ import numpy as np
 from fiji_enhance.arrays import Stack
 from fiji_enhance.image import Image, Range, values
 from fiji_enhance.image.values import Extremes
-from fiji_enhance.methods.noise import Texture, limit_among, limit_for, noise_among, textures_of
+from fiji_enhance.methods.noise import (
+    Texture,
+    limit_among,
+    limit_for,
+    noise_among,
+    textures_of,
+    three_digits,
+)
 from fiji_enhance.notes import note
 from fiji_enhance.parameters.kinds import OWN_WINDOW, Amount, PerChannel
 from fiji_enhance.recipe.step import Step
@@ -97,7 +104,7 @@ def auto_limits(image: Image, textures: Callable[[], list[list[Texture]]]) -> li
 
 def amounts_in_pixels(step: Step, image: Image) -> dict[str, float]:
     """The noise and the limit of a step in numbers, in stored values."""
-    known, slope = step.operator.options, abs((image.rescale or (0, 1))[1])
+    known, slope = step.operator.options, _real_size_of_a_level(image)
     amounts = {k: v for k, v in step.options.items() if isinstance(known[k].kind, Amount)}
     return {name: real / slope for name, real in amounts.items() if real is not None}
 
@@ -108,8 +115,12 @@ def in_pixels(step: Step, real: Range, image: Image) -> Range:
 
 
 def _real_amounts(by_channel: Sequence[float | None], image: Image) -> object:
-    slope = abs((image.rescale or (0, 1))[1])
-    return PerChannel.of([each and float(f"{each * slope:.3g}") for each in by_channel])
+    slope = _real_size_of_a_level(image)
+    return PerChannel.of([each and three_digits(each * slope) for each in by_channel])
+
+
+def _real_size_of_a_level(image: Image) -> float:
+    return abs(image.rescale[1]) if image.rescale else 1
 
 
 def _wants_window(step: Step, given: object) -> bool:
