@@ -115,6 +115,8 @@ def outlines_and_labels_stay_visible_and_as_they_were():
     assert shown.image.getCanvas().getShowAllList() is None
     same(shown.colors, before)
 
+    expected = reference.colors
+    reference.image.close()  # the ROI Manager acts on whichever image has the focus
     start_command("GR-MMCE...", shown.image)
     dialog, manager = Dialog("GR-MMCE"), java("ij.plugin.frame.RoiManager")()
     dialog.press("Paper's values")
@@ -125,7 +127,7 @@ def outlines_and_labels_stay_visible_and_as_they_were():
 
     def all_three():
         colors = shown.colors
-        previewed = np.array_equal(colors[160:200, :240], reference.colors[160:200, :240])
+        previewed = np.array_equal(colors[160:200, :240], expected[160:200, :240])
         return previewed and (colors == RED).any() and (colors == GREEN).any()
 
     wait_for(all_three, "the ROI Manager's outline over the preview")

@@ -121,7 +121,8 @@ final class Field {
         JPanel end = new JPanel(new BorderLayout(4, 0));
         JLabel unit = new JLabel(form.text(key + ".unit"));
         // No fixed width: the text is wider on a scaled screen than it measures here.
-        unit.setBorder(BorderFactory.createEmptyBorder(0, 0, 0, Math.max(4, 48 - unit.getPreferredSize().width)));
+        int spare = 4 * unit.getFont().getSize() - unit.getPreferredSize().width;
+        unit.setBorder(BorderFactory.createEmptyBorder(0, 0, 0, Math.max(4, spare)));
         end.add(form.has(key + ".path") ? browser(text, form.text(key + ".path")) : unit, BorderLayout.EAST);
         panel.add(end, BorderLayout.EAST);
         if (form.has(key + ".slider")) {

@@ -78,9 +78,14 @@ final class PreviewLayer {
         if (canvas == null) return;
         Overlay overlay = image.getOverlay();
         labelled = overlay != null && overlay.getDrawLabels() ? overlay : null;
-        if (canvas.getShowAllList() == standIn) return;
-        outlines = canvas.getShowAllList();
+        takeListsPlace();
+    }
+
+    /** Whatever else is in the list's place has just been put there by the ROI Manager. */
+    private void takeListsPlace() {
+        Overlay found = canvas.getShowAllList();
         canvas.setShowAllList(standIn);
+        if (found != standIn) outlines = found;
     }
 
     private void detach() {
@@ -117,6 +122,7 @@ final class PreviewLayer {
 
     /** By ImageJ's own code, which has no public door, and with the canvas as it is without us. */
     private void paintOutlines(Graphics graphics) {
+        takeListsPlace(); // a macro may have shown outlines since this painting began
         canvas.setShowAllList(outlines);
         try {
             Method draw = ImageCanvas.class.getDeclaredMethod("drawOverlay", Overlay.class, Graphics.class);
@@ -127,7 +133,7 @@ final class PreviewLayer {
         } catch (ReflectiveOperationException changed) {
             paintSign(graphics, "Outlines are hidden by the preview");
         } finally {
-            canvas.setShowAllList(standIn);
+            takeListsPlace();
         }
     }
 
