@@ -4,6 +4,7 @@ The noise is what a 9 × 9 mean leaves over in the quieter blocks of 8 × 8 pixe
 median of its planes, so they may be measured in any order and in any pieces.
 """
 
+import functools
 import math
 import statistics
 from collections.abc import Iterable
@@ -95,7 +96,9 @@ def _texture(plane: np.ndarray, outside: np.ndarray | None) -> Texture:
     _, spreads = tissue_blocks(plane, outside)
     noise = spreads[len(spreads) // 4] / _QUARTILE_OF_WHITE_NOISE if len(spreads) else 0.0
     inside = plane.reshape(-1) if outside is None else plane[~outside]
-    samples = np.sort(inside[:: max(1, inside.size // _MOST_SAMPLES) | 1].astype(np.float64))
+    samples = inside[:: max(1, inside.size // _MOST_SAMPLES) | 1]
+    # numpy sorts 32 bits in SIMD lanes, and narrower numbers far more slowly.
+    samples = np.sort(samples.astype(np.promote_types(samples.dtype, np.float32)))
     cut = int(_OUTLIERS * samples.size)
     low, high = float(samples[cut]), float(samples[-1 - cut])
     if low == high:
@@ -110,15 +113,20 @@ def _corners(shape: tuple[int, ...], outside: np.ndarray | None, fewest: int) ->
         for axis in (0, 1):
             used = np.flatnonzero(~outside.all(axis=1 - axis))
             first[axis], ends[axis] = used[0], used[-1] + 1
-    area = (ends[0] - first[0]) * (ends[1] - first[1])
-    count = max(min(area // _PIXELS_A_BLOCK, _MOST_BLOCKS), fewest)
-    step = max(BLOCK, math.ceil(math.sqrt(area / count)))
-    ys, xs = (np.arange(a, b - _PATCH + 1, step) for a, b in zip(first, ends, strict=True))
-    patches = np.stack([np.repeat(ys, len(xs)), np.tile(xs, len(ys))], axis=1).astype(np.int64)
+    patches = _grid(tuple(first), tuple(ends), fewest)
     if outside is not None and len(patches):
         views = np.lib.stride_tricks.sliding_window_view(outside, (_PATCH, _PATCH))
         patches = patches[~views[patches[:, 0], patches[:, 1]].any(axis=(1, 2))]
     return patches + _MARGIN
+
+
+@functools.lru_cache(maxsize=8)
+def _grid(first: tuple[int, ...], ends: tuple[int, ...], fewest: int) -> np.ndarray:
+    area = (ends[0] - first[0]) * (ends[1] - first[1])
+    count = max(min(area // _PIXELS_A_BLOCK, _MOST_BLOCKS), fewest)
+    step = max(BLOCK, math.ceil(math.sqrt(area / count)))
+    ys, xs = (np.arange(a, b - _PATCH + 1, step) for a, b in zip(first, ends, strict=True))
+    return np.stack([np.repeat(ys, len(xs)), np.tile(xs, len(ys))], axis=1).astype(np.int64)
 
 
 def _otsus_threshold(values: np.ndarray) -> float:
