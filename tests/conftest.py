@@ -22,12 +22,12 @@ NEED_JAVA = ("bridge/java", "bridge/setup", "validation")
 
 
 def is_left_out_in_ci(item):
-    """To stay within its time, CI runs the in-process route on fewer hosts and screens."""
+    """To stay within its time, CI runs the in-process route on plain ImageJ without a screen."""
     given = item.callspec.params if hasattr(item, "callspec") else {}
     kind, route = given.get("imagej", ("imagej", ""))
-    if kind != "imagej" and route == "in-process":
+    if kind != "imagej" and (route == "in-process" or item.path.stem == "test_folders"):
         return True
-    return given.get("imagej_process") == "in-process" and item.path.stem != "test_overlaps"
+    return given.get("imagej_process") == "in-process" or bool(item.get_closest_marker("thorough"))
 
 
 @pytest.hookimpl(tryfirst=True)

@@ -1,6 +1,7 @@
 """Random sequences of what a user does, in real ImageJ, against a simple model."""
 
 import itertools
+import os
 import random
 from dataclasses import dataclass, replace
 
@@ -215,7 +216,7 @@ class User:
 
 
 def every_plane_equals_the_model_after_each_step():
-    for seed in range(4):
+    for seed in range(2 if os.environ.get("CI") else 4):
         user = User(seed)
         for _ in range(60):
             user.step()

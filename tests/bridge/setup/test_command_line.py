@@ -62,7 +62,10 @@ def test_the_exit_status_tells_how_a_macro_ended(plain_host, tmp_path, source, s
     assert "later\n" not in done.stdout
 
 
-@pytest.mark.parametrize("kind", hosts.KINDS)
+@pytest.mark.parametrize(
+    "kind",
+    ["imagej", *(pytest.param(kind, marks=pytest.mark.thorough) for kind in hosts.KINDS[1:])],
+)
 def test_accents_survive_and_a_mistake_fails_on_every_host(tmp_path, kind):
     host = hosts.scratch_host(kind, tmp_path)
     source = (
@@ -75,6 +78,7 @@ def test_accents_survive_and_a_mistake_fails_on_every_host(tmp_path, kind):
     assert "not 'grey'" in done.stderr
 
 
+@pytest.mark.thorough
 def test_a_dialog_in_headless_fiji_is_a_message(tmp_path):
     (tmp_path / "a.ijm").write_text('getNumber("How many?", 1);')
     done = command(tmp_path, "macro", tmp_path / "a.ijm", "--fiji", hosts.real_fiji().root)
@@ -103,6 +107,7 @@ print("=", image.getProcessor().get(4, 4))
     assert done.returncode == 0
 
 
+@pytest.mark.thorough
 def test_start_gives_a_gateway_in_which_numpy_images_change(tmp_path):
     host = hosts.scratch_host("fiji", tmp_path)
     program = f"""

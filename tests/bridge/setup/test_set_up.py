@@ -105,6 +105,7 @@ def test_offline_or_tampered_with_it_says_why_and_then_succeeds(start, index, ho
     assert imagej.run(ENHANCE).printed == ["40"]
 
 
+@pytest.mark.thorough
 def test_what_a_killed_set_up_leaves_is_not_used(start, index, home):
     index.open.clear()
     killed = start()
@@ -119,6 +120,7 @@ def test_what_a_killed_set_up_leaves_is_not_used(start, index, home):
     assert environments(home).count(True) == 1
 
 
+@pytest.mark.thorough
 def test_two_fijis_at_once_build_one_environment(start, index, home, tmp_path):
     other = hosts.scratch_host("imagej", tmp_path / "other")
     bundles.drop_into(other)
@@ -141,6 +143,7 @@ def test_a_small_disk_is_refused_before_any_download(start, plain_host, index):
     assert index.requests == 0
 
 
+@pytest.mark.thorough
 def test_a_disk_that_fills_up_is_named_and_then_it_succeeds(plain_host, index, home, display):
     hosts.need_namespaces("-rm")
     bundles.drop_into(plain_host)
@@ -228,6 +231,7 @@ def the_first_command_goes_on():
     np.testing.assert_array_equal(result, fe.gr_mmce(textured((40, 52)), scales=1, **screen.CURVE))
 
 
+@pytest.mark.thorough
 def test_on_a_screen(plain_host, tmp_path, display, index, home):
     bundles.drop_into(plain_host)
     index.open.clear()
