@@ -13,6 +13,7 @@ dependencies:
   - numba
   - numpy>=2
   - pillow
+  - psutil
   - pydicom>=3.0.1
   - pyimagej
   - pynrrd

@@ -11,11 +11,13 @@ from skimage import data
 
 from benchmarks import (
     against_peers,
+    any_size,
     bridge,
     command_line,
     detail,
     growth,
     lesions,
+    memory,
     operators,
     processors,
     slider,
@@ -35,6 +37,9 @@ _PARTS = (
     "slider",
     "lesions",
     "detail",
+    "memory",
+    "any-size",
+    "cluster",
 )
 
 
@@ -45,7 +50,9 @@ def main() -> None:
     )
     parser.add_argument("--only", choices=_PARTS, action="append", help="may be repeated")
     parser.add_argument("--chart", type=Path, help="save GR-MMCE's times as this picture")
-    parser.add_argument("--series", type=Path, help="a DICOM series, for the whole job")
+    parser.add_argument(
+        "--series", type=Path, help="a DICOM series, for the whole job and large volumes"
+    )
     parser.add_argument(
         "--ct", action="append", default=[], help="a liver CT, for lesions, noise and detail"
     )
@@ -66,6 +73,12 @@ def main() -> None:
     if "detail" in parts:
         detail.run_quality(arguments.ct, arguments.mr)
         detail.run_speed(planes)
+    if "memory" in parts:
+        memory.run()
+    if "any-size" in parts and arguments.series:
+        any_size.run(arguments.series)
+    if "cluster" in parts and arguments.series:
+        any_size.run_graph(arguments.series)
     if "operators" in parts:
         operators.run(largest, next(iter(volumes.values())))
     if "slider" in parts:

@@ -22,7 +22,7 @@ from benchmarks.timing import in_turns, print_table
 
 _METHODS = ("gr_mmce", "mgrth", "mmce", "clahe", "he")
 _AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": ""}
-_ON_THE_TRUNK = {("merge", "build_tree"), ("_carry", "flood")}
+_ON_THE_TRUNK = {("merge", "build_tree"), ("carry", "flood")}
 
 
 def run(plane: np.ndarray) -> None:

@@ -2,17 +2,21 @@
 
 from fiji_enhance.errors import InputError
 
-# Of one plane, or of one volume with volume=True. The kernels index pixels with 32 bits.
-MAX_PIXELS = 2**30
+# Of one plane. That is ImageJ's limit too, and a plane's histogram counts in 32 bits.
+MAX_PIXELS = 2**31
+# Of one volume. CLAHE's weighted sums are exact up to here.
+MAX_VOXELS = 2**36
+# Of a slab, or of what cannot be cut into slabs. The kernels index pixels with 32 bits.
+MAX_AT_ONCE = 2**30
 MAX_SCALES = 100
 MAX_RADIUS = 500
 # A ball's cost grows with the square of its radius.
 MAX_RADIUS_3D = 64
 
 
-def check_pixel_count(count: int, what: str = "One plane") -> None:
-    if count > MAX_PIXELS:
+def check_pixel_count(count: int, what: str = "One plane", limit: int = MAX_PIXELS) -> None:
+    if count > limit:
         raise InputError(
-            f"{what} has {count:,} pixels, and the limit is {MAX_PIXELS:,}. "
+            f"{what} has {count:,} pixels, and the limit is {limit:,}. "
             "Crop or downsample the image first."
         )

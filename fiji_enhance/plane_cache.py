@@ -80,7 +80,7 @@ class Store:
 
 
 @contextmanager
-def cached_in(store: Store) -> Iterator[None]:
+def cached_in(store: Store | None) -> Iterator[None]:
     token = _store.set(store)
     try:
         yield

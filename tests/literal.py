@@ -99,18 +99,17 @@ def equalised(counts, parts):
 
 
 def clahe(image, tiles, clip):
-    sizes = [-(-size // tiles) + -(-size // tiles) % 2 for size in image.shape]
-    before = [(tile * tiles - size) // 2 for tile, size in zip(sizes, image.shape, strict=True)]
-    widths = [
-        (b, tile * tiles - size - b)
-        for b, tile, size in zip(before, sizes, image.shape, strict=True)
-    ]
+    tiles = np.broadcast_to(tiles, image.ndim).tolist()
+    sizes = [2 * math.ceil(size / n / 2) for size, n in zip(image.shape, tiles, strict=True)]
+    extras = [tile * n - size for tile, n, size in zip(sizes, tiles, image.shape, strict=True)]
+    before = [extra // 2 for extra in extras]
+    widths = [(extra // 2, extra - extra // 2) for extra in extras]
     padded = np.pad(image, widths, "symmetric")
     pixels = math.prod(sizes)
     even = math.ceil(pixels / 256)
     limit = even + math.floor(clip * (pixels - even) + 0.5)
     tables = {}
-    for index in np.ndindex((tiles,) * image.ndim):
+    for index in np.ndindex(*tiles):
         tile = padded[tuple(slice(i * n, (i + 1) * n) for i, n in zip(index, sizes, strict=True))]
         counts = np.bincount(tile.ravel(), minlength=256)
         counts = np.minimum(counts + np.maximum(counts - limit, 0).sum() // 256, limit)
@@ -123,9 +122,9 @@ def clahe(image, tiles, clip):
     result = np.empty_like(image)
     for place in np.ndindex(image.shape):
         around = []
-        for position, margin, size in zip(place, before, sizes, strict=True):
+        for position, margin, size, n in zip(place, before, sizes, tiles, strict=True):
             tile, fraction = divmod(Fraction(position + margin, size) - Fraction(1, 2), 1)
-            around.append([(max(tile, 0), 1 - fraction), (min(tile + 1, tiles - 1), fraction)])
+            around.append([(max(tile, 0), 1 - fraction), (min(tile + 1, n - 1), fraction)])
         corners = (zip(*corner, strict=True) for corner in itertools.product(*around))
         result[place] = half_up(
             sum(math.prod(weights) * tables[index][image[place]] for index, weights in corners)

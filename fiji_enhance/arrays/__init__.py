@@ -9,7 +9,7 @@ from fiji_enhance.arrays.checks import (
 from fiji_enhance.arrays.color import gray_of, value_of
 from fiji_enhance.arrays.levels import Levels, extremes
 from fiji_enhance.arrays.neighbours import eight_neighbours
-from fiji_enhance.arrays.planes import gray_planes, map_planes
+from fiji_enhance.arrays.planes import map_planes
 from fiji_enhance.arrays.rounding import limits_of, round_and_clip
 from fiji_enhance.arrays.stack import Stack, value_planes
 from fiji_enhance.arrays.threads import bands, core_count, in_bands, parallel_map, read_only, shares
@@ -26,7 +26,6 @@ __all__ = [
     "eight_neighbours",
     "extremes",
     "gray_of",
-    "gray_planes",
     "in_8_bits",
     "in_bands",
     "limits_of",

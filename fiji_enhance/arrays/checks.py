@@ -2,26 +2,45 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+import fiji_enhance.memory as memory
+from fiji_enhance.arrays.slabs import Piece
 from fiji_enhance.errors import InputError
+from fiji_enhance.layouts import is_lazy, pixels_in
 
 
-def as_array(image: ArrayLike, name: str = "image") -> np.ndarray:
+def as_array(image: ArrayLike | Piece, name: str = "image") -> np.ndarray:
     """`image` uncopied and unread, with its mask, or an error that calls it `name`."""
+    if isinstance(image, Piece):
+        return image.pixels
     try:
-        array = image if isinstance(image, np.ma.MaskedArray) else np.asarray(image)
+        pixels = pixels_in(image)
+        array = pixels if isinstance(pixels, np.ma.MaskedArray) else _as_numpy(pixels)
     except ValueError:
         raise InputError(f"{name} must be an array of pixels, with rows of one length.") from None
+    if array.ndim == 0 and array.dtype.kind not in "buif":
+        raise InputError(
+            f"{name} must be an array of pixels, not {type(image).__name__}. Open a file with "
+            "fiji_enhance.read(path)."
+        )
+    check_pixels(array, name)
+    return array
+
+
+def _as_numpy(pixels: Any) -> np.ndarray:
+    if is_lazy(pixels):
+        memory.require_of_machine(pixels.nbytes, "Computed, it takes", "give it to a recipe")
+        return np.asanyarray(pixels.compute())  # with its mask
+    return np.asarray(pixels)
+
+
+def check_pixels(array: Any, name: str) -> None:
+    """By its dtype and shape alone."""
     if array.dtype.kind not in "buif" or array.dtype.itemsize > 8:
-        if array.ndim == 0:
-            raise InputError(
-                f"{name} must be an array of pixels, not {type(image).__name__}. Open a file with "
-                "image = fiji_enhance.read(path). Methods and metrics then take image.pixels, and "
-                "fiji_enhance.enhance takes the image."
-            )
         raise InputError(
             f"{name} has dtype {array.dtype}. Allowed are bool, integers and floats of up to "
             '64 bits: convert it, for example with .astype("float64").'
@@ -30,7 +49,6 @@ def as_array(image: ArrayLike, name: str = "image") -> np.ndarray:
         raise InputError(f"{name} has shape {array.shape}, and needs at least 2 dimensions.")
     if array.size == 0:
         raise InputError(f"{name} is empty: its shape is {array.shape}. Each axis needs a pixel.")
-    return array
 
 
 @contextmanager

@@ -8,6 +8,7 @@ import numpy as np
 
 from fiji_enhance.arrays.rounding import limits_of, round_and_clip
 from fiji_enhance.errors import InputError
+from fiji_enhance.notes import note
 
 MAX_LEVELS = 2**16
 _NARROWEST = 1e-310
@@ -18,6 +19,12 @@ def extremes(parts: Iterable[np.ndarray]) -> tuple[float, float] | None:
     # Adding 0 turns a bool into an int, and -0.0 into 0.0.
     ends = [end.item() + 0 for part in parts if part.size for end in (part.min(), part.max())]
     return (min(ends), max(ends)) if ends and min(ends) < max(ends) else None
+
+
+def note_fractions(dtype: np.dtype, ends: tuple[float, float] | None, remedy: str) -> None:
+    """Floats from 0 to 1 are often 8 bits divided by 255, whose range is not their extremes."""
+    if dtype.kind == "f" and ends and 0 <= ends[0] < ends[1] <= 1 and ends != (0, 1):
+        note([f"the range is from its least to its largest value: for 0 to 1, give {remedy}"])
 
 
 @dataclass(frozen=True)

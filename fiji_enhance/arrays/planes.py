@@ -1,17 +1,26 @@
 """Apply a function of one grey plane to a stack with slices, colour, alpha and outside pixels."""
 
+import math
 from collections.abc import Callable
+from contextlib import nullcontext
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from fiji_enhance.arrays.checks import overflow_refused
 from fiji_enhance.arrays.color import join_colors, split_colors, value_of, without_negatives
+from fiji_enhance.arrays.cutting import Workload
 from fiji_enhance.arrays.rounding import round_and_clip, working_dtype
+from fiji_enhance.arrays.slabs import Cut, Needs, Passes, Slab
 from fiji_enhance.arrays.stack import Stack
-from fiji_enhance.arrays.threads import parallel_map
+from fiji_enhance.arrays.threads import core_count, parallel_map
+from fiji_enhance.limits import MAX_AT_ONCE, check_pixel_count
+from fiji_enhance.plane_cache import cached_in
 
 Gray = tuple[np.ndarray, np.ndarray | None]
 """Pixels, and which of them are outside, if any is. Those hold 0."""
+Index = tuple[Any, ...]
 
 
 def map_planes(
@@ -20,6 +29,7 @@ def map_planes(
     *companions: np.ndarray,
     color: str = "value",
     value_range: tuple[float, float] | None = None,
+    needs: Needs | None = None,
 ) -> np.ndarray:
     """Call ``enhance(plane, outside, *companion_planes)`` for each grey plane, on all cores.
 
@@ -28,13 +38,27 @@ def map_planes(
     outside pixels get their own values back.
 
     A companion is laid out as ``stack.values``, with one sample or with as many.
+
+    If it declares its `needs`, what would not fit is cut, and it then gets the keyword `slab`.
     """
-    result = stack.empty_like()
+    needs = needs and _with_our_own(needs, stack, color)
+    given_slab = None
+    if stack.piece is not None and needs is not None:
+        stack.piece.needs = needs
+        if (given_slab := stack.piece.slab) is None:
+            return stack.to_array()
+    target = stack if given_slab is None else stack.layers(given_slab.cut.own)
+    result = target.empty_like()
     dtype = stack.values.dtype.newbyteorder("=")
 
-    def enhance_gray(gray: Gray, *beside: np.ndarray) -> np.ndarray:
+    def enhance_gray(gray: Gray, beside: list[np.ndarray], slab: Slab | None) -> np.ndarray:
         plane, outside = gray
-        wide = enhance(plane, outside, *beside)
+        if slab is None:
+            wide = enhance(plane, outside, *beside)
+        else:
+            own = slab.cut.own
+            wide = enhance(plane, outside, *beside, slab=slab)[own]
+            plane, outside = plane[own], None if outside is None else outside[own]
         if outside is not None:
             wide = np.where(outside, plane, wide)
         if stack.is_huge and not np.isfinite(wide).all():
@@ -50,31 +74,64 @@ def map_planes(
             and not any(np.may_share_memory(plane, each) for each in (stack.values, *companions))
         )
 
-    def enhance_slice(index: tuple[int, ...]) -> None:
+    def enhance_part(source: Index, place: Index, slab: Slab | None = None) -> None:
         nonlocal result
-        before = stack.values[index]
-        outside = _outside_at(stack, index, color)
-        with overflow_refused():
+        before = stack.values[source]
+        outside = _outside_at(stack, source, color)
+        own = slice(None) if slab is None else slab.cut.own
+        # What a preview keeps is known by the pixels, and a slab's work depends on others too.
+        with overflow_refused(), nullcontext() if slab is None else cached_in(None):
             filled = without_negatives(_filled(before, outside), color)
             grays = _grays(filled, outside, color)
-            beside = [_companion(each[index], outside, color, len(grays)) for each in companions]
-            after = [enhance_gray(*planes) for planes in zip(grays, *beside, strict=True)]
+            beside = [_companion(each[source], outside, color, len(grays)) for each in companions]
+            after = [
+                enhance_gray(gray, others, slab and replace(slab, channel=channel))
+                for channel, (gray, *others) in enumerate(zip(grays, *beside, strict=True))
+            ]
             if can_hand_over(after[0]):
                 result = after[0].reshape(result.shape)
             else:
-                join_colors(after, filled, color, value_range, result[index])
+                join_colors(after, filled[own], color, value_range, result[place])
         if outside is not None:
-            np.copyto(result[index], before, where=outside)
+            np.copyto(result[place], before[own], where=outside[own])
+
+    def enhance_in_slabs(index: Index, workload: Workload) -> None:
+        if len(cuts := workload.cuts()) == 1:
+            enhance_part(index, index)
+            return
+
+        def work(cut: Cut, slab: Slab) -> None:
+            enhance_part((*index, cut.with_halo), (*index, slice(cut.start, cut.stop)), slab)
+
+        list(Passes(cuts, workload.needs.surveys).results(lambda: cuts, work))
 
     dimensions = 3 if stack.volume else 2
-    parallel_map(enhance_slice, list(np.ndindex(stack.gray_shape[:-dimensions])))
-    return stack.to_array(result)
+    indices = list(np.ndindex(stack.gray_shape[:-dimensions]))
+    layers, *layer = stack.gray_shape[-dimensions:]
+    workload = None if needs is None else Workload(needs, layers, math.prod(layer))
+    if workload is None and stack.volume:
+        check_pixel_count(layers * math.prod(layer), "The volume", MAX_AT_ONCE)
+    if given_slab is not None:
+        enhance_part((), (), given_slab)
+    elif workload is None or workload.fits_whole(at_once=min(len(indices), core_count())):
+        parallel_map(lambda index: enhance_part(index, index), indices)
+    else:
+        for index in indices:
+            enhance_in_slabs(index, workload)
+    return target.to_array(result)
 
 
-def gray_planes(stack: Stack, color: str) -> list[Gray]:
-    """What `map_planes` would enhance in a stack of one plane or volume, in its order."""
-    outside = _outside_at(stack, (), color)
-    return _grays(without_negatives(_filled(stack.values, outside), color), outside, color)
+def _with_our_own(needs: Needs, stack: Stack, color: str) -> Needs:
+    """Add the copies that `map_planes` makes. It counts on outside pixels, as any slab may."""
+    samples = stack.values.shape[-1]
+    size = working_dtype(stack.values.dtype).itemsize
+    grays = min(samples, 3) if color == "channels" else 1
+    copies = samples * (size + 1) + 2 * grays * size
+    return replace(
+        needs,
+        per_pixel=needs.per_pixel + (copies if samples == 1 else 2 * copies),
+        per_seam_pixel=needs.per_seam_pixel * grays,
+    )
 
 
 def _outside_at(stack: Stack, index: tuple[int, ...], color: str) -> np.ndarray | None:

@@ -1,21 +1,25 @@
 """Whatever array a caller passes, in the one layout that operators and metrics work on."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+import fiji_enhance.memory as memory
 from fiji_enhance.arrays.checks import as_array
 from fiji_enhance.arrays.color import value_of
+from fiji_enhance.arrays.slabs import Piece
 from fiji_enhance.errors import InputError
-from fiji_enhance.limits import check_pixel_count
+from fiji_enhance.limits import MAX_VOXELS, check_pixel_count
 
 ChannelAxis = int | Literal["auto"] | None
 _SAMPLES = (1, 3, 4)
 # Below this, no method's sums can overflow.
 _HUGE = 1e300
+_NOT_AS_AN_ARRAY = "give a recipe a Dask array, or use fiji-enhance run"
 
 
 @dataclass(frozen=True)
@@ -31,11 +35,13 @@ class Stack:
     """Of a masked array, in the shape of `values`."""
     is_huge: bool
     """Whether the values are so large that a method's sums could overflow."""
+    piece: Piece | None = None
+    """If it is only a slab of a volume."""
 
     @classmethod
     def of(
         cls,
-        image: ArrayLike,
+        image: ArrayLike | Piece,
         channel_axis: ChannelAxis = "auto",
         volume: bool = False,
         name: str = "image",
@@ -53,11 +59,14 @@ class Stack:
                 + ("plane." if axis is None else "plane (channel_axis=None makes it a stack).")
             )
         pixels = math.prod(values.shape[-1 - dimensions : -1])
-        check_pixel_count(pixels, "The volume" if volume else "One plane")
+        check_pixel_count(values.shape[-3] * values.shape[-2])
+        check_pixel_count(pixels, "The volume", MAX_VOXELS)
+        memory.require_of_machine(array.nbytes, f"As an array, {name} takes", _NOT_AS_AN_ARRAY)
         masked = isinstance(array, np.ma.MaskedArray)
         mask = _samples_last(np.ma.getmaskarray(array), axis) if masked else None
         outside, is_huge = _scan(values, mask if mask is not None and mask.any() else None, name)
-        return cls(values, outside, axis, volume, mask, is_huge)
+        piece = image if isinstance(image, Piece) else None
+        return cls(values, outside, axis, volume, mask, is_huge, piece)
 
     @property
     def gray_shape(self) -> tuple[int, ...]:
@@ -103,6 +112,11 @@ class Stack:
             mask=masks[0] | masks[-1] if masks else None,
         )
 
+    def layers(self, span: slice) -> "Stack":
+        """Along the first axis."""
+        outside, mask = (None if each is None else each[span] for each in (self.outside, self.mask))
+        return replace(self, values=self.values[span], outside=outside, mask=mask)
+
     def empty_like(self) -> np.ndarray:
         """Room for a result, which `to_array` makes contiguous."""
         return _samples_last(
@@ -139,6 +153,14 @@ def value_planes(image: np.ndarray, channel_axis: ChannelAxis) -> np.ndarray:
     """`image` without colour: V in place of R, G and B."""
     samples = _samples_last(image, sample_axis(image.shape, channel_axis))
     return value_of(samples) if samples.shape[-1] > 1 else samples[..., 0]
+
+
+def stacked(arrays: Sequence[Any]) -> np.ndarray:
+    """With their masks. One alone is not copied."""
+    if len(arrays) == 1:
+        return np.asanyarray(arrays[0])[np.newaxis]
+    is_masked = any(isinstance(each, np.ma.MaskedArray) for each in arrays)
+    return np.ma.stack(arrays) if is_masked else np.stack(arrays)
 
 
 def _samples_last(array: np.ndarray, axis: int | None) -> np.ndarray:

@@ -43,7 +43,7 @@ def parallel_map(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
 
     The caller works too and never waits for a worker that has not started, so calls may nest.
     """
-    if (spare_cores := core_count() - 1) == 0 or len(items) == 1:
+    if (spare_cores := core_count() - 1) == 0 or len(items) <= 1:
         return [function(item) for item in items]
     results: list[Any] = [None] * len(items)
     waiting = list(reversed(range(len(items))))
@@ -83,15 +83,15 @@ def parallel_map(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
 def bands(layers: int, pixels_each: int = 1, thinnest: int = 1) -> list[slice]:
     """Rows or slices in even bands that fit a core's cache. The number of cores has no say."""
     count = min(round(layers * pixels_each / BAND_PIXELS), layers // thinnest)
-    return _evenly(layers, max(count, 1))
+    return evenly(layers, max(count, 1))
 
 
 def shares(layers: int, pixels_each: int = 1) -> list[slice]:
     """As `bands`, but one for each core at most: for work that gains nothing from the cache."""
-    return _evenly(layers, min(core_count(), len(bands(layers, pixels_each))))
+    return evenly(layers, min(core_count(), len(bands(layers, pixels_each))))
 
 
-def _evenly(layers: int, count: int) -> list[slice]:
+def evenly(layers: int, count: int) -> list[slice]:
     return [slice(layers * each // count, layers * (each + 1) // count) for each in range(count)]
 
 

@@ -5,7 +5,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
-from fiji_enhance.arrays import parallel_map
+import fiji_enhance.memory as memory
+from fiji_enhance.arrays import core_count, parallel_map
 from fiji_enhance.errors import FijiEnhanceError, SetupError
 from fiji_enhance.stopping import stop_if_asked
 
@@ -35,9 +36,17 @@ def execute(
                 progress(outcome)
         return outcome
 
-    if scheduler is None:
-        return parallel_map(lambda job: report(_attempt(job)), jobs)
-    return _on_cluster(jobs, scheduler, report)
+    def beside_others(job: Callable[[], T]) -> Outcome[T] | None:
+        try:
+            with memory.shared_by(min(len(jobs), core_count())):
+                return report(_attempt(job))
+        except memory.NeedsToRunAlone:
+            return None
+
+    if scheduler is not None:
+        return _on_cluster(jobs, scheduler, report)
+    outcomes = parallel_map(beside_others, jobs)
+    return [outcome or report(_attempt(job)) for job, outcome in zip(jobs, outcomes, strict=True)]
 
 
 def _attempt(job: Callable[[], T]) -> Outcome[T]:

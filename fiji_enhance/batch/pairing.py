@@ -20,11 +20,11 @@ _SAME_DIRECTION = 0.05
 @dataclass(frozen=True)
 class Partner:
     what: str
-    candidates: tuple[Source, ...]
+    candidates: tuple[Source | Image, ...]
 
     @property
     def files(self) -> list[Path]:
-        return [path for source in self.candidates for path in source.files]
+        return [path for each in self.candidates if isinstance(each, Source) for path in each.files]
 
     def open(self) -> Image:
         if len(self.candidates) != 1:
@@ -32,7 +32,8 @@ class Partner:
             raise InputError(
                 f"{self.what} is ambiguous: {found}." if found else f"{self.what} is missing."
             )
-        return self.candidates[0].open()
+        (only,) = self.candidates
+        return only if isinstance(only, Image) else only.open()
 
     def open_beside(self, image: Image, one_plane_will_do: bool = False) -> Image:
         other = self.open()

@@ -20,15 +20,18 @@ class _Pipes:
         """Free only while the plugin waits for a reply, which is when it takes calls."""
         self.listening.acquire()
 
-    def call(self, fields: Mapping[str, Sequence[object]]) -> Mapping[str, Sequence[bytes]]:
+    def call_with(self, fields: Mapping[str, Sequence[object]]) -> Mapping[str, Sequence[bytes]]:
         call = Message()
         for key, values in fields.items():
             call.add_all(key, values)
+        return self.call(call).fields
+
+    def call(self, call: Message) -> Message:
         with self.listening:
             call.write_to(self.replies)
             if (result := Message.read_from(self.requests)) is None:
                 raise BrokenPipeError
-        return result.fields
+        return result
 
     def tell(self, status: str) -> None:
         with self.listening:
@@ -54,7 +57,8 @@ def main() -> None:
     try:
         Message().add("version", __version__).write_to(pipes.replies)
         while (request := Message.read_from(pipes.requests)) is not None:
-            remote.plugin = pipes.call if request.is_at_least(2) else None
+            remote.plugin = pipes.call_with if request.is_at_least(2) else None
+            request.caller = pipes.call
             pipes.listening.release()
             reply = answer(request, pipes.tell)
             pipes.listening.acquire()

@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, DTypeLike
 
 from fiji_enhance.arrays import as_array
 from fiji_enhance.arrays.stack import ChannelAxis, sample_axis
@@ -50,6 +50,15 @@ class Image:
 
     def __repr__(self) -> str:
         return f"<Image {self.axes} {self.shape} {self.dtype}, spacing {self.spacing} {self.unit}>"
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> np.ndarray:
+        return np.asarray(self.pixels, dtype, copy=copy)
+
+    def _repr_png_(self) -> bytes:
+        """For Jupyter."""
+        from fiji_enhance.image.thumbnail import thumbnail_png  # it needs this module
+
+        return thumbnail_png(self)
 
     @classmethod
     def of(
@@ -193,6 +202,15 @@ class Image:
         if order == sorted(order):
             return self.planes()
         return iter(self.pixels.transpose(order).reshape(-1, *self.plane_shape))
+
+    def in_order_of(self, other: "Image") -> "Image":
+        """If it has the same axes before Y as `other`, in the same order."""
+        own, wanted = (each.axes[: each.axes.index("Y")] for each in (self, other))
+        if own == wanted or sorted(own) != sorted(wanted):
+            return self
+        shape = (*(self.shape[own.index(axis)] for axis in wanted), *self.plane_shape)
+        axes = wanted + self.axes[len(own) :]
+        return replace(self, shape=shape, axes=axes, planes=lambda: self.planes_in_order(wanted))
 
     def spacing_in_mm(self) -> tuple[float, ...] | None:
         if self.spacing is None or self.unit not in MILLIMETRES:

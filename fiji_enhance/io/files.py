@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fiji_enhance.arrays import Stack
+from fiji_enhance.arrays import Stack, as_array
 from fiji_enhance.errors import InputError
 from fiji_enhance.image import Image, axes_for
 from fiji_enhance.image.values import on_one_scale
@@ -17,6 +17,7 @@ from fiji_enhance.io.atomic import staged
 from fiji_enhance.io.discovery import single_source
 from fiji_enhance.io.formats import Target
 from fiji_enhance.io.problems import blamed_on
+from fiji_enhance.layouts import named_layout
 from fiji_enhance.notes import note
 from fiji_enhance.parameters.kinds import Integer
 from fiji_enhance.paths import user_path
@@ -115,7 +116,11 @@ def _to_image(pixels: ArrayLike | Image, like: Image | None) -> Image:
         if like is None or pixels.provenance.is_new:
             like = pixels
         return _to_image(pixels.pixels, like)
-    stack = Stack.of(pixels, "auto" if like is None else None, name="pixels")
+    layout = None if like else named_layout(pixels)
+    if layout is not None:
+        pixels = layout.to_standard(as_array(pixels, "pixels"))
+    is_gray = like is not None or (layout is not None and "S" not in layout.axes)
+    stack = Stack.of(pixels, None if is_gray else "auto", name="pixels")
     array = stack.values if stack.values.shape[-1] > 1 else stack.values[..., 0]
     if stack.mask is not None and array.dtype.kind == "f":
         array = np.where(stack.mask.reshape(array.shape), array.dtype.type(np.nan), array)
@@ -123,6 +128,8 @@ def _to_image(pixels: ArrayLike | Image, like: Image | None) -> Image:
     array = array.astype(storable, copy=False)
     if like is None:
         axes = axes_for(array.shape, stack.values.shape[-1] > 1)
+        if layout and "B" not in layout.axes and len(set(layout.axes)) == array.ndim:
+            axes = layout.standard_axes
         like = Image.holding(array, axes)
     if array.shape != like.shape:
         raise InputError(

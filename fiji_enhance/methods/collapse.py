@@ -6,9 +6,10 @@ from typing import Any, ParamSpec
 
 import numpy as np
 
+from fiji_enhance.arrays import as_array
+from fiji_enhance.arrays.slabs import Piece
 from fiji_enhance.arrays.stack import sample_axis
 from fiji_enhance.compiler import kernel
-from fiji_enhance.methods.counting import Piece
 from fiji_enhance.notes import collected_notes, note
 
 P = ParamSpec("P")
@@ -29,8 +30,12 @@ def warns_of_collapse(
             with collected_notes() as inner:
                 result = method(*args, **options)
             note(clause for clause in inner if not clause.startswith(COLLAPSED))
-            image = args[0].pixels if isinstance(args[0], Piece) else args[0]
-            before = np.asanyarray(image)
+            image: Any = args[0]
+            if isinstance(image, Piece):
+                if image.slab is None or image.slab.reports:
+                    return result
+                image = image.pixels[image.slab.cut.own]
+            before = as_array(image)
             given = dict(options)
             if len(args) > 1 and before.dtype == np.uint8:
                 given.pop("value_range", None)  # a guided method takes 8 bits as they are

@@ -1,22 +1,27 @@
 """What the histogram and guided methods share: each learns a curve from slices, then applies it.
 
-A plane is a volume of one slice. A learner reads its slices one by one, as often as it needs, so
-a volume that is fed in pieces is never in memory whole.
+A plane is a volume of one slice. A learner sees a volume only through totals, to which each slab
+adds its own slices, so a long one is never in memory whole.
 """
 
-from collections.abc import Callable, Iterable, Iterator
+import itertools
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fiji_enhance.arrays import Levels, Stack, gray_planes, in_8_bits, map_planes, parallel_map
+from fiji_enhance.arrays import Levels, Stack, in_8_bits, map_planes, parallel_map
+from fiji_enhance.arrays.levels import note_fractions
+from fiji_enhance.arrays.rounding import working_dtype
+from fiji_enhance.arrays.slabs import Needs, Slab
 from fiji_enhance.arrays.stack import ChannelAxis
 from fiji_enhance.errors import InputError
 from fiji_enhance.parameters.kinds import Flag, Selection
 
+T = TypeVar("T")
 Counted = Annotated[
     ArrayLike | None,
     Selection("Count only the pixels where this is true. All pixels are still mapped."),
@@ -47,15 +52,51 @@ class Slice:
 
 
 @dataclass(frozen=True)
-class Slices:
-    """The slices that one curve is learned from. They may be iterated again and again."""
+class _Total:
+    """A slab's report: an array or a list, which is added to those of the others."""
 
-    read: Callable[[], Iterable[Slice]]
-    depth: int
+    value: Any
+
+    def then(self, later: "_Total") -> "_Total":
+        return _Total(self.value + later.value)
+
+    def answers(self, slabs: int) -> Sequence[Any]:
+        return [self.value] * slabs
+
+
+class _Surveying(Exception):
+    """A learner has asked for a total that this pass has yet to find."""
+
+
+@dataclass(frozen=True)
+class Slices:
+    """The slices that one curve is learned from, or those of them that are in one slab."""
+
+    here: Sequence[Slice]
     levels: Levels
+    slab: Slab | None
+    questions: Iterator[int] = field(default_factory=itertools.count)
 
     def __iter__(self) -> Iterator[Slice]:
-        return iter(self.read())
+        return iter(self.here)
+
+    @property
+    def first(self) -> int:
+        """The z of the first one that is here."""
+        return 0 if self.slab is None else self.slab.cut.start
+
+    @property
+    def depth(self) -> int:
+        return len(self.here) if self.slab is None else self.slab.cut.layers
+
+    def total(self, of_those_here: Callable[[], T]) -> T:
+        """Over all slabs: arrays are added, and lists joined. Each call costs one survey."""
+        if self.slab is None:
+            return of_those_here()
+        answer = self.slab.ask(next(self.questions), lambda: _Total(of_those_here()))
+        if answer is None:
+            raise _Surveying
+        return cast(T, answer)
 
 
 Curve = Callable[[Slice, int], np.ndarray]
@@ -68,86 +109,61 @@ def unchanged(each: Slice, z: int) -> np.ndarray:
     return each.pixels
 
 
-@dataclass
-class LongVolume:
-    """A volume that is enhanced piece by piece, all with the same curves."""
-
-    depth: int
-    read: Callable[[], Iterable[tuple[np.ndarray, np.ndarray | None]]]
-    """All its pieces, each with its mask."""
-    curves: list[Curve] = field(default_factory=list)
-    """For each grey channel. Learned when the first piece is enhanced."""
-
-
-@dataclass(frozen=True)
-class Piece:
-    """Some slices of a volume. A method takes it in place of an image, with a fixed range."""
-
-    pixels: np.ndarray
-    first: int
-    whole: LongVolume
-
-
 def map_counted(
     learn: Learn,
-    image: ArrayLike | Piece,
+    image: ArrayLike,
     mask: ArrayLike | None,
     value_range: tuple[float, float] | None,
     color: str,
     channel_axis: ChannelAxis,
     volume: bool,
     windowed: bool = False,
+    totals: Callable[[np.dtype], int] = lambda dtype: 1,
 ) -> np.ndarray:
     """Learn a curve for each grey plane or volume of `image`, and apply it.
 
     With `windowed`, the image is first reduced to 8 bits, with `value_range` as the window.
+    `totals` is how many the learner asks for at most. A slab must come with a range.
     """
-
-    def stack_of(pixels: ArrayLike) -> Stack:
-        stack = Stack.of(pixels, channel_axis, volume)
-        return in_8_bits(stack, value_range) if windowed else stack
-
-    stack = stack_of(image.pixels if isinstance(image, Piece) else image)
+    stack = Stack.of(image, channel_axis, volume)
+    stack = in_8_bits(stack, value_range) if windowed else stack
     span = None if windowed else value_range
     levels = Levels.of(stack.inside_values(), span)
     counted = stack.chosen_by(mask)
     is_brightness = color == "value" and stack.values.shape[-1] > 1 and span is None
     if is_brightness and levels.low < 0 < levels.high:
         levels = Levels.of(stack.values, (0, levels.high))  # brightness has no values below 0
-    if mask is not None and not isinstance(image, Piece) and not counted.any():
+    if span is None and stack.piece is None:
+        note_fractions(stack.values.dtype, (levels.low, levels.high), "value_range=(0, 1)")
+    if mask is not None and stack.piece is None and not counted.any():
         raise InputError("mask is false everywhere, and must select at least one pixel.")
 
-    def learned(read: Callable[[], Iterable[Slice]], depth: int) -> Curve:
-        return learn(Slices(read, depth, levels)) if levels.count > 1 else unchanged
+    def learned(slices: Slices) -> Curve:
+        if levels.count == 1:
+            return unchanged
+        if (slab := slices.slab) is None:
+            return learn(slices)
+        if slab.channel not in slab.kept:
+            slab.kept[slab.channel] = learn(slices)
+        return cast(Curve, slab.kept[slab.channel])
 
-    def read_channel(whole: LongVolume, channel: int) -> Iterator[Slice]:
-        for pixels, its_mask in whole.read():
-            piece = stack_of(pixels)
-            yield from _slices(
-                *gray_planes(piece, color)[channel],
-                None if its_mask is None else piece.chosen_by(its_mask),
-                levels,
-            )
-
-    channels = iter(range(3))
-
-    def enhance(pixels: np.ndarray, outside: np.ndarray | None, *where: np.ndarray) -> np.ndarray:
+    def enhance(
+        pixels: np.ndarray, outside: np.ndarray | None, *where: np.ndarray, slab: Slab | None = None
+    ) -> np.ndarray:
         chosen = where[0].view(bool) if where else None
-        slices = _slices(pixels, outside, chosen, levels)
-        if isinstance(image, Piece):
-            whole, first = image.whole, image.first
-            channel = next(channels)
-            if channel == len(whole.curves):
-                whole.curves.append(learned(lambda: read_channel(whole, channel), whole.depth))
-            curve = whole.curves[channel]
-        else:
-            first = 0
-            curve = learned(lambda: slices, len(slices))
-        after = parallel_map(lambda z: curve(slices[z], first + z), range(len(slices)))
+        slices = Slices(_slices(pixels, outside, chosen, levels), levels, slab)
+        try:
+            curve = learned(slices)
+        except _Surveying:
+            return pixels
+        here = slices.here
+        after = parallel_map(lambda z: curve(here[z], slices.first + z), range(len(here)))
         return np.stack(after) if volume else after[0]
 
     masks = [] if mask is None else [counted[..., np.newaxis]]
-    return map_planes(enhance, stack, *masks, color=color, value_range=span)
+    dtype = working_dtype(stack.values.dtype)
+    needs = Needs(0, totals(dtype), 4 + 2 * dtype.itemsize) if volume else None
+    return map_planes(enhance, stack, *masks, color=color, value_range=span, needs=needs)
 
 
 def _slices(

@@ -8,11 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fiji_enhance.arrays import Levels, Stack, eight_neighbours, parallel_map
+from fiji_enhance.arrays.levels import note_fractions
 from fiji_enhance.arrays.rounding import working_dtype
 from fiji_enhance.errors import InputError
 from fiji_enhance.metrics import terms
 from fiji_enhance.metrics.subject import Measured, measured
 from fiji_enhance.metrics.undefined import require
+from fiji_enhance.notes import note
 from fiji_enhance.parameters import checked
 from fiji_enhance.parameters.kinds import Integer, Real
 from fiji_enhance.parameters.shared import ChannelAxis
@@ -40,6 +42,8 @@ def _pair(original: ArrayLike, enhanced: ArrayLike, channel_axis: ChannelAxis) -
 
 
 def _peak(original: Measured, data_range: float | None) -> float:
+    if data_range is None:
+        note_fractions(original.gray.dtype, original.extremes, "data_range=1")
     peak = data_range or (255 if original.gray.dtype == np.uint8 else original.span)
     require(peak, _FLAT)
     return peak
@@ -175,6 +179,8 @@ def rec(original: ArrayLike, enhanced: ArrayLike, *, channel_axis: ChannelAxis =
     require(before.span, _FLAT)
     require(after.span, "the enhanced image is flat")
     require(before.variance != 1, "the original's variance is 1, whose logarithm is 0")
+    if before.variance < 1:
+        note(["REC falls with contrast where the variance is below 1: multiply 0 to 1 by 255"])
     return float(np.log(after.variance) / np.log(before.variance))
 
 

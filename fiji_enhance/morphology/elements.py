@@ -46,6 +46,11 @@ class Element:
     def half_sizes(self) -> tuple[int, ...]:
         return tuple(int(self.radius * _ON_THE_SURFACE / step) for step in self.steps)
 
+    @property
+    def halo(self) -> int:
+        """How many slices, or in a plane how many rows, it reaches. A tree needs at least one."""
+        return max(self.half_sizes[0], 1)
+
     def footprint(self) -> np.ndarray:
         offsets = np.ix_(*(np.arange(-half, half + 1) for half in self.half_sizes))
         return self.distance(*offsets) <= self.reach

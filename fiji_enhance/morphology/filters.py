@@ -1,12 +1,15 @@
 """The public morphology functions. Those of one kind share a signature, so each is made here."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fiji_enhance.arrays import Stack, as_array, check_same_dtype, check_same_shape, map_planes
+from fiji_enhance.arrays.slabs import Needs, Slab
+from fiji_enhance.morphology import sizes
 from fiji_enhance.morphology.backends import primitives
 from fiji_enhance.morphology.definitions import Steps
 from fiji_enhance.morphology.elements import connects_diagonals, element_for
@@ -50,11 +53,15 @@ def element_filter(step: Step, doc: str) -> Filter:
         backend: Backend = "native",
     ) -> np.ndarray:
         element = element_for(shape, radius, volume, spacing)
+        stack = Stack.of(image, channel_axis, volume)
+        # Erosion and dilation are one step, and the others two.
+        reach = element.halo * (1 if step in (Steps.erosion, Steps.dilation) else 2)
         return map_planes(
-            lambda f, outside: step(Steps(primitives(backend, outside)), f, element),
-            Stack.of(image, channel_axis, volume),
+            lambda f, outside, slab=None: step(Steps(primitives(backend, outside)), f, element),
+            stack,
             color=color,
             value_range=value_range,
+            needs=_needs(step, stack, backend, reach),
         )
 
     return _publish(apply, step, doc)
@@ -76,12 +83,15 @@ def reconstruction_filter(step: Step, doc: str) -> Filter:
     ) -> np.ndarray:
         element = element_for(shape, radius, volume, spacing)
         diagonals = connects_diagonals(connectivity, volume)
-        return map_planes(
-            lambda f, outside: step(Steps(primitives(backend, outside), diagonals), f, element),
-            Stack.of(image, channel_axis, volume),
-            color=color,
-            value_range=value_range,
-        )
+        stack = Stack.of(image, channel_axis, volume)
+
+        def rebuild(
+            f: np.ndarray, outside: np.ndarray | None, slab: Slab | None = None
+        ) -> np.ndarray:
+            return step(Steps(primitives(backend, outside, slab), diagonals), f, element)
+
+        needs = _needs(step, stack, backend, element.halo, diagonals)
+        return map_planes(rebuild, stack, color=color, value_range=value_range, needs=needs)
 
     return _publish(apply, step, doc)
 
@@ -97,17 +107,39 @@ def geodesic_filter(step: Step, doc: str) -> Filter:
         volume: Volume = False,
         backend: Backend = "native",
     ) -> np.ndarray:
-        marker, mask = as_array(marker, "marker"), as_array(mask, "mask")
-        check_same_shape(marker=marker, mask=mask)
-        check_same_dtype(marker=marker, mask=mask)
+        pair = {"marker": as_array(marker, "marker"), "mask": as_array(mask, "mask")}
+        check_same_shape(**pair)
+        check_same_dtype(**pair)
         diagonals = connects_diagonals(connectivity, volume)
         seeds = Stack.of(marker, channel_axis, volume, "marker")
         limits = Stack.of(mask, channel_axis, volume, "mask").also_outside_of(seeds)
 
-        def grow(limit: np.ndarray, outside: np.ndarray | None, seed: np.ndarray) -> np.ndarray:
-            return step(Steps(primitives(backend, outside), diagonals), seed, limit)
+        def grow(
+            limit: np.ndarray,
+            outside: np.ndarray | None,
+            seed: np.ndarray,
+            slab: Slab | None = None,
+        ) -> np.ndarray:
+            return step(Steps(primitives(backend, outside, slab), diagonals), seed, limit)
 
+        is_one_step = step in (Steps.geodesic_dilation, Steps.geodesic_erosion)
+        needs = _needs(step, seeds, backend, 1, None if is_one_step else diagonals)
         # The mask goes first, because its hues are the ones that color="value" keeps.
-        return map_planes(grow, limits, seeds.values, color=color)
+        limits = replace(limits, piece=seeds.piece)
+        return map_planes(grow, limits, seeds.values, color=color, needs=needs)
 
     return _publish(apply, step, doc)
+
+
+def _needs(
+    step: Step, stack: Stack, backend: str, reach: int, tree_has_diagonals: bool | None = None
+) -> Needs | None:
+    """`tree_has_diagonals` is None for a step that does not reconstruct."""
+    if backend != "native":
+        return None
+    key = sizes.key_bytes(stack.values.dtype)
+    images = 5 * key + (4 * sizes.WIDE if "top_hat" in step.__name__ else 0)
+    if tree_has_diagonals is None:
+        return Needs(reach, 0, images)
+    tree = (key, 1, stack.volume, tree_has_diagonals)
+    return Needs(reach, 1, images, sizes.tree_bytes(*tree), sizes.seam_bytes(*tree))

@@ -100,6 +100,26 @@ class Integer(Kind):
 
 
 @dataclass(frozen=True)
+class IntegerByAxis(Integer):
+    @property
+    def allowed(self) -> str:
+        return f"{super().allowed}, or one for each axis"
+
+    def _accept(self, value: Any) -> Any:
+        if not isinstance(value, tuple | list):
+            return super()._accept(value)
+        numbers = tuple(map(super()._accept, value))
+        return numbers if len(numbers) in (2, 3) and None not in numbers else None
+
+    def _read(self, text: str) -> Any:
+        parts = tuple(map(_read_number, text.split(",")))
+        return parts if len(parts) > 1 else parts[0]
+
+    def format(self, value: Any) -> str:
+        return ",".join(map(str, np.ravel(value)))
+
+
+@dataclass(frozen=True)
 class Real(Kind):
     low: float
     high: float

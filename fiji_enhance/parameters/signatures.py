@@ -5,10 +5,13 @@ import inspect
 import textwrap
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, ParamSpec, TypeVar
+from typing import Any, ParamSpec, TypeVar, cast
+
+import numpy as np
 
 from fiji_enhance.errors import InputError
-from fiji_enhance.parameters.kinds import Axis, Kind, PerChannel
+from fiji_enhance.parameters.kinds import Axis, Kind, PerChannel, Pixels, Reference
+from fiji_enhance.parameters.named_axes import in_standard_order
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -67,9 +70,20 @@ def parameters_of(function: Callable[..., Any]) -> dict[str, Parameter]:
 
 
 def checked(function: Callable[P, R]) -> Callable[P, R]:
-    """Check and normalise each argument that is annotated with a `Kind`. `help` lists them."""
+    """Check and normalise each argument that is annotated with a `Kind`. `help` lists them.
+
+    Images that name their axes reach the function as plain arrays, in the order that it knows.
+    """
     signature = inspect.signature(function)
     parameters = parameters_of(function)
+    has_axes = "channel_axis" in parameters
+    kinds = {name: each.kind for name, each in parameters.items()}
+    references = [name for name, kind in kinds.items() if isinstance(kind, Reference)]
+    images = [
+        name
+        for name in signature.parameters
+        if name not in references and isinstance(kinds.get(name), Pixels | None)
+    ]
 
     @functools.wraps(function)
     def check_then_call(*args: P.args, **kwargs: P.kwargs) -> R:
@@ -81,7 +95,9 @@ def checked(function: Callable[P, R]) -> Callable[P, R]:
             ) from None
         for name in bound.arguments.keys() & parameters.keys():
             bound.arguments[name] = parameters[name].check(bound.arguments[name])
-        return function(*bound.args, **bound.kwargs)
+        restore = in_standard_order(bound.arguments, images, references) if has_axes else None
+        result = function(*bound.args, **bound.kwargs)
+        return cast(R, restore(result)) if restore and isinstance(result, np.ndarray) else result
 
     vars(check_then_call)["__signature__"] = _without_annotations(signature)
     check_then_call.__doc__ = _with_parameters(

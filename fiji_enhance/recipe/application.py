@@ -39,22 +39,45 @@ class Applied:
     """With numbers in place of their rules."""
 
 
+@dataclass(frozen=True)
+class Prepared:
+    """One step that has met its image."""
+
+    numbers: Step
+    stream: PlaneStream
+    result: Image
+
+
 def apply_steps(steps: Sequence[Step], image: Image, context: Context) -> Applied:
     resolved = []
+    volume_steps = max(sum(step.is_3d for step in steps), 1)
     for index, step in enumerate(steps):
-        second_images = _second_images_for(step, context)
-        image = comparable_for(step, image, second_images)
         reads_twice = step.operator.span or "auto" in map(step.options.get, ("noise", "limit"))
         if index > 0 and reads_twice and math.prod(image.shape) <= _MOST_PIXELS_HELD:
             image = image.loaded()
-        numbers = in_numbers(step, image, second_images, context.surveyed.get(index))
-        history = image.provenance.history.with_step(str(numbers), str(step.without_defaults()))
-        for name, second in context.second_images.items():
-            if name in step.operator.parameters:
-                history = history.with_remark(f"{name} {second.provenance.digest}")
-        image = _apply(numbers, image, second_images).with_provenance(history=history, is_new=True)
-        resolved.append(numbers)
+        prepared = prepare_step(step, image, context, context.surveyed.get(index), volume_steps)
+        image = prepared.result
+        resolved.append(prepared.numbers)
     return Applied(image, tuple(resolved))
+
+
+def prepare_step(
+    step: Step, image: Image, context: Context, surveyed: Surveyed | None, volume_steps: int = 1
+) -> Prepared:
+    """It reads the image only for rules that were not `surveyed`."""
+    second_images = _second_images_for(step, context)
+    image = comparable_for(step, image, second_images)
+    numbers = in_numbers(step, image, second_images, surveyed)
+    history = image.provenance.history.with_step(str(numbers), str(step.without_defaults()))
+    for name, second in context.second_images.items():
+        if name in step.operator.parameters:
+            history = history.with_remark(f"{name} {second.provenance.digest}")
+    mask = _mask_for(step, image, second_images)
+    arguments = _arguments(numbers, image, second_images)
+    stream = PlaneStream(step.operator, arguments, image, mask, volume_steps)
+    note(image.provenance.caveats if step.is_3d else ())
+    result = _result_of(stream).with_provenance(history=history, is_new=True)
+    return Prepared(numbers, stream, result)
 
 
 def comparable_for(step: Step, image: Image, second_images: Mapping[str, Image]) -> Image:
@@ -86,17 +109,20 @@ def _selected(mask: Image | None, selection: np.ndarray) -> Image:
     return Image.of((value_planes(mask.pixels, mask.channel_axis) != 0) & selection, None)
 
 
-def _apply(step: Step, image: Image, second_images: Mapping[str, Image]) -> Image:
-    operator, count = step.operator, image.channel_count
-    shared = _shared_arguments(step, image, second_images)
-    arguments = [
+def _arguments(
+    step: Step, image: Image, second_images: Mapping[str, Image]
+) -> list[dict[str, Any]]:
+    """For each channel."""
+    shared, count = _shared_arguments(step, image, second_images), image.channel_count
+    return [
         {**own.options, **shared, **amounts_in_pixels(own, image), **_range_in_pixels(own, image)}
         for own in (step.for_channels([channel], count) for channel in range(count))
     ]
-    stream = PlaneStream(operator, arguments, image, _mask_for(step, image, second_images))
-    note(image.provenance.caveats if step.is_3d else ())
-    result = replace(image, planes=stream.planes)
-    spans: list[Range | None] = [each.get("value_range") for each in arguments]
+
+
+def _result_of(stream: PlaneStream) -> Image:
+    operator, result = stream.operator, replace(stream.image, planes=stream.planes)
+    spans: list[Range | None] = [each.get("value_range") for each in stream.arguments]
     if operator.gives_8_bits:
         return result.as_8_bits(result.planes)
     if operator.result == "difference":
@@ -138,6 +164,7 @@ def _mask_for(step: Step, image: Image, second_images: Mapping[str, Image]) -> I
             f"The mask has shape {mask.shape}, and must have the image's, {image.shape}, "
             "or that of one of its planes."
         )
+    mask = mask.in_order_of(image)
     # Unless both have units, nothing says that their pixels differ in meaning.
     if counts or not (_has_units(mask) and _has_units(image)):
         return mask

@@ -3,23 +3,26 @@
 import os
 import re
 from collections.abc import Iterable, Mapping
-from typing import Any, overload
+from typing import Any, TypeVar, cast
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from fiji_enhance.arrays.stack import sample_axis
+from fiji_enhance.arrays import parallel_map
+from fiji_enhance.arrays.stack import stacked
 from fiji_enhance.errors import InputError
 from fiji_enhance.image import Image
 from fiji_enhance.image.history import LOST_RESCALE
 from fiji_enhance.io.discovery import single_source
+from fiji_enhance.layouts import Layout, in_kind_of, is_lazy
 from fiji_enhance.notes import note
-from fiji_enhance.parameters.kinds import Pixels, Reference, Selection
+from fiji_enhance.parameters.kinds import Pixels, Reference
 from fiji_enhance.parameters.shared import CHANNEL_AXIS
 from fiji_enhance.paths import user_path
 from fiji_enhance.recipe.application import Applied, Context, apply_steps
+from fiji_enhance.recipe.batches import Batch, array_in, layout_of, samples_of
 from fiji_enhance.recipe.step import Step
 
+T = TypeVar("T")
 APPLY_RECIPE = "Apply Recipe..."
 """The command in Fiji."""
 # A sign belongs to a number, as in 1e+30 or value_range=0,+5. So does a comma before one.
@@ -38,6 +41,7 @@ class Recipe:
 
     Examples
     --------
+    >>> import numpy as np
     >>> recipe = Recipe("window:value_range=20,40+white-top-hat:radius=1")
     >>> recipe(np.uint8([[10, 10, 50, 10, 10]]))
     array([[ 0,  0, 20,  0,  0]], dtype=uint8)
@@ -100,21 +104,16 @@ class Recipe:
     def __hash__(self) -> int:
         return hash(self.essential_text)
 
-    @overload
-    def __call__(self, image: Image, **keywords: Any) -> Image: ...
-    @overload
-    def __call__(self, image: ArrayLike, **keywords: Any) -> np.ndarray: ...
-    def __call__(self, image: Image | ArrayLike, **keywords: Any) -> Image | np.ndarray:
-        """An `Image` gives an `Image`, and an array an array. It takes `guide` and `mask`."""
-        recipe, subject, context = self.for_call(image, keywords)
-        result = recipe.apply(subject, context).image.loaded()
+    def __call__(self, image: T, **keywords: Any) -> T:
+        """It gives the kind that it gets: an `Image`, a numpy, Dask or xarray array, or a tensor.
+
+        It takes `guide` and `mask`. `axes` names those of an array, as in ``"BSYX"``: a batch of
+        images that have nothing to do with one another, colours, y and x.
+        """
         if isinstance(image, Image):
-            return result
-        shape = list(np.shape(image))
-        if (axis := sample_axis(tuple(shape), keywords.get("channel_axis", "auto"))) is None:
-            return result.pixels.reshape(shape)
-        shape.append(shape.pop(axis))
-        return np.moveaxis(result.pixels.reshape(shape), -1, axis)
+            recipe, _, context = self.for_call(image, keywords)
+            return cast(T, recipe.apply(image, context).image.loaded())
+        return cast(T, in_kind_of(image, self.on_array(image, keywords)))
 
     # The rest is internal.
 
@@ -159,22 +158,56 @@ class Recipe:
     def for_call(
         self, image: Image | ArrayLike, keywords: Mapping[str, Any]
     ) -> tuple["Recipe", Image, Context]:
-        """From a Python caller's arguments, in which images may be arrays."""
-        axis = CHANNEL_AXIS.check(keywords.get("channel_axis", "auto"))
-        subject = image if isinstance(image, Image) else Image.of(image, axis)
-        if subject is image:
-            axis = subject.channel_axis
+        """From a Python caller's arguments, in which images may be arrays, for one image."""
+        recipe, subject, second_images = self._parts_of_call(image, keywords)
+        if isinstance(subject, Batch) and len(subject) > 1:
+            raise InputError(f"It is a batch of {len(subject)} images. Give one of them.")
+        first, seconds = next(samples_of(subject, second_images))
+        return recipe, first, Context(seconds)
+
+    def on_array(self, image: Any, keywords: Mapping[str, Any]) -> Any:
+        """A numpy array or, for one of Dask, another."""
+        recipe, batch, second_images = self._parts_of_call(image, keywords)
+        assert isinstance(batch, Batch)
+        if is_lazy(batch.pixels):
+            from fiji_enhance.recipe.chunked import apply_lazily
+
+            return batch.as_given(apply_lazily(recipe.steps, batch, second_images))
+        results = parallel_map(
+            lambda sample: recipe.apply(sample[0], Context(sample[1])).image.pixels,
+            list(samples_of(batch, second_images)),
+        )
+        return batch.as_given(stacked(results))
+
+    def _parts_of_call(
+        self, image: Any, keywords: Mapping[str, Any]
+    ) -> tuple["Recipe", Batch | Image, dict[str, Batch | Image]]:
+        options = dict(keywords)
+        subject: Batch | Image = image
+        if isinstance(image, Image):
+            layout = Layout(image.axes, image.shape)
+        else:
+            axis = CHANNEL_AXIS.check(options.pop("channel_axis", "auto"))
+            is_volume = bool(options.get("volume")) or any(step.is_3d for step in self.steps)
+            layout = layout_of(image, options.pop("axes", None), axis, is_volume=is_volume)
+            subject = Batch.of(image, layout)
         recipe, second_images = self, {}
-        for name, value in keywords.items():
-            if name == "channel_axis" and subject is not image:
-                continue
+        for name, value in options.items():
             if name not in self.second_images:
                 recipe = recipe._with_option(name, value)
-            elif isinstance(value, Image):
-                second_images[name] = value
             elif value is not None:
-                second_images[name] = Image.of(value, self._color_axis_of(name, axis), name)
-        return recipe, subject, Context(second_images)
+                second_images[name] = self._second_image(name, value, layout)
+        return recipe, subject, second_images
+
+    def _second_image(self, name: str, given: Any, beside: Layout) -> Batch | Image:
+        if isinstance(given, Image):
+            return given
+        takers = (step.operator.parameters.get(name) for step in self.steps)
+        if isinstance(next(parameter.kind for parameter in takers if parameter), Reference):
+            return Batch.of(given, layout_of(given, name=name), name)
+        array_in(given, name)  # so that it is named if it is none
+        layout = beside.of_second_image(given) or layout_of(given, None, None, name)
+        return Batch.of(given, layout, name)
 
     def _with_option(self, name: str, value: Any) -> "Recipe":
         if len(self.steps) > 1:
@@ -186,14 +219,6 @@ class Recipe:
         option = step.operator.option(name)
         checked = value if option.kind.is_rule(value) else option.check(value)
         return self.with_step(0, step.with_options(**{name: checked}))
-
-    def _color_axis_of(self, name: str, own_axis: Any) -> Any:
-        """Of an array that is given as a second image."""
-        takers = (step.operator.parameters.get(name) for step in self.steps)
-        kind = next(parameter.kind for parameter in takers if parameter)
-        if isinstance(kind, Reference):
-            return "auto"
-        return None if isinstance(kind, Selection) else own_axis
 
 
 def parse_recipes(methods: str | Iterable[str | Recipe]) -> list[Recipe]:

@@ -5,13 +5,15 @@ method that gives 8 bits. ``window`` means each channel's own window, and ``auto
 limit. The numbers are in real units. They are what is applied, measured and recorded.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
+from typing import TypeVar
 
 import numpy as np
 
 from fiji_enhance.arrays import Stack
+from fiji_enhance.arrays.levels import note_fractions
 from fiji_enhance.image import Image, Range, values
 from fiji_enhance.image.values import Extremes
 from fiji_enhance.methods.noise import (
@@ -26,6 +28,7 @@ from fiji_enhance.notes import note
 from fiji_enhance.parameters.kinds import OWN_WINDOW, Amount, PerChannel
 from fiji_enhance.recipe.step import Step
 
+T = TypeVar("T")
 _NO_WINDOW = "it has no window for {}, so its whole range of values is used"
 
 
@@ -36,6 +39,48 @@ class Surveyed:
     extremes: Extremes | None = None
     textures: list[list[Texture]] | None = None
     """For each channel of that image."""
+
+
+@dataclass(frozen=True)
+class Findings:
+    """What a step's rules need of some planes of a stack, by channel."""
+
+    ends: Mapping[int, list[float]]
+    textures: Mapping[int, list[Texture]]
+
+    @classmethod
+    def of(cls, step: Step, image: Image, channels: Sequence[int]) -> "Findings":
+        """`channels` says which of the stack's each of the image's is."""
+        if reads_textures(step):
+            return cls({}, _gathered(zip(channels, textures_by_channel(step, image), strict=True)))
+        return cls(_gathered(zip(channels, values.ends_by_channel(image), strict=True)), {})
+
+    def together_with(self, other: "Findings") -> "Findings":
+        ends = _gathered([*self.ends.items(), *other.ends.items()])
+        return Findings(
+            {channel: each and [min(each), max(each)] for channel, each in ends.items()},
+            _gathered([*self.textures.items(), *other.textures.items()]),
+        )
+
+    def for_channels(self, channels: Sequence[int]) -> Surveyed:
+        every = [end for each in self.ends.values() for end in each]
+        ends = [self.ends.get(channel, []) for channel in channels]
+        return Surveyed(
+            Extremes.among(ends, every) if self.ends else None,
+            [self.textures.get(channel, []) for channel in channels] if self.textures else None,
+        )
+
+
+def _gathered(lists: Iterable[tuple[int, list[T]]]) -> dict[int, list[T]]:
+    by_channel: dict[int, list[T]] = {}
+    for channel, items in lists:
+        by_channel.setdefault(channel, []).extend(items)
+    return by_channel
+
+
+def reads_textures(step: Step) -> bool:
+    """The rules of all other steps read the extremes."""
+    return "noise" in step.operator.options
 
 
 def in_numbers(
@@ -143,6 +188,7 @@ def _range_for(step: Step, option: str, image: Image, extremes: Callable[[], Ext
         ranges = _windows(step, option, image, extremes)
     elif step.operator.span == "extremes" and not has_8_bits:
         ranges = [_countable(step, image, extremes().whole)]
+        note_fractions(image.dtype, ranges[0], "value_range=0,1")
     else:
         return None
     scale = _scale_of(step, image)

@@ -3,22 +3,28 @@
 import itertools
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, field
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
+import fiji_enhance.memory as memory
 from fiji_enhance.arrays import limits_of, to_8_bits, value_planes
+from fiji_enhance.arrays.cutting import Workload
+from fiji_enhance.arrays.slabs import Cut, Passes, Piece, Slab, even_cuts
+from fiji_enhance.arrays.stack import stacked
 from fiji_enhance.catalog import Operator
 from fiji_enhance.image import Image
 from fiji_enhance.image.values import is_padding
-from fiji_enhance.limits import check_pixel_count
-from fiji_enhance.methods.counting import LongVolume, Piece
+from fiji_enhance.limits import MAX_AT_ONCE, MAX_VOXELS, check_pixel_count
+from fiji_enhance.notes import collected_notes
 from fiji_enhance.stopping import stop_if_asked
 
 # Enough for several cores, and the same for a stack of any length.
 _PIXELS_AT_A_TIME = 2**21
+# A slab's planes as they are read and as they are stacked, and the result of the last one.
+_COPIES_OF_A_SLAB = 3
 Masked = tuple[np.ndarray, np.ndarray | None]
 """Planes, with the operator's mask for them."""
 Read = Callable[[], Iterable[Masked]]
@@ -31,30 +37,86 @@ class PlaneStream:
     """For each channel."""
     image: Image
     mask: Image | None
+    volume_steps: int = 1
+    """Of its recipe. They share the memory."""
+    _first_passes: dict[int, Passes] = field(default_factory=dict)
+    """By channel, so that a later step's second reading does not survey again."""
 
     def planes(self) -> Iterator[np.ndarray]:
-        image, counts_pixels = self.image, self.operator.counts_pixels
-        area = math.prod(image.plane_shape[:2])
-        few = max(1, _PIXELS_AT_A_TIME // area)
+        image = self.image
         if not self.arguments[0].get("volume"):
-            few = 1 if self._channels_differ() else few
-            for number, (pixels, mask) in enumerate(_groups(self._masked_planes, few)):
-                yield from self._enhance(pixels, pixels, mask, number * few)
+            few = 1 if self._channels_differ() else self._few
+            for number, group in enumerate(_groups(self._masked_planes, few)):
+                yield from self.enhance(group, channel=image.channel_of(number * few))
             return
-        axis = image.volume_axis(or_time=counts_pixels)
-        depth = image.shape[axis]
-        channels = math.prod(image.shape[axis + 1 : image.axes.index("Y")])
-        if not counts_pixels:
-            check_pixel_count(depth * area, "The volume")
-        slices = few if counts_pixels else depth
-        if depth * channels == image.plane_count:
-            yield from self._volumes(self._masked_planes, 0, depth, channels, slices)
+        count = self._depth * self._channels
+        if count == image.plane_count:
+            yield from self._volumes(self._masked_planes, 0)
             return
-        planes = self._masked_planes()  # of several time points: one at a time is held
-        for first in range(0, image.plane_count, depth * channels):
-            held = list(itertools.islice(planes, depth * channels))
-            yield from self._volumes(held.__iter__, first, depth, channels, slices)
-        next(planes, None)  # at its end, a reader checks that the file was whole
+        # Of several time points, one at a time is held, or else read again for each pass.
+        is_held = memory.fits(4 * count * self._area * self._bytes_a_pixel)
+        planes = self._masked_planes()
+        for first in range(0, image.plane_count, count):
+            read: Read = partial(self._some_planes, first, count)
+            if is_held:
+                read = list(itertools.islice(planes, count)).__iter__
+            yield from self._volumes(read, first)
+        if is_held:
+            next(planes, None)  # at its end, a reader checks that the file was whole
+
+    @cached_property
+    def workload(self) -> Workload | None:
+        """Of one channel's volume, as the operator says when it is shown two voxels."""
+        image, operator = self.image, self.operator
+        voxels = np.zeros((2, 1, 1, *image.plane_shape[2:]), image.dtype)
+        second = {} if operator.counts_pixels or self.mask is None else {"mask": voxels}
+        declared = []
+        for arguments in self.arguments:
+            with collected_notes():
+                operator.function(piece := Piece(voxels), **arguments, **second)
+            if piece.needs is None:
+                return None
+            declared.append(piece.needs)
+        needs = max(declared, key=lambda each: each.per_pixel + each.per_own_pixel)
+        workload = Workload(needs, self._depth, self._area)
+        return workload.holding(_COPIES_OF_A_SLAB * self._bytes_a_pixel * self._channels)
+
+    @cached_property
+    def _cuts(self) -> list[Cut]:
+        voxels = self._depth * self._area
+        if self.workload is None:
+            check_pixel_count(voxels, "The volume", MAX_AT_ONCE)
+            return even_cuts(self._depth, 1, 0)
+        if self.operator.counts_pixels:  # without a halo, thin slabs cost nothing
+            return even_cuts(self._depth, math.ceil(self._depth / self._few), 0)
+        check_pixel_count(voxels, "The volume", MAX_VOXELS)
+        return self.workload.cuts(at_once=self.volume_steps)
+
+    @property
+    def _area(self) -> int:
+        return math.prod(self.image.plane_shape[:2])
+
+    @property
+    def _few(self) -> int:
+        return max(1, _PIXELS_AT_A_TIME // self._area)
+
+    @property
+    def _bytes_a_pixel(self) -> int:
+        images = [each for each in (self.image, self.mask) if each is not None]
+        return sum(each.dtype.itemsize * math.prod(each.plane_shape[2:]) for each in images)
+
+    @property
+    def _depth(self) -> int:
+        return self.image.shape[self._volume_axis]
+
+    @property
+    def _channels(self) -> int:
+        """How many volumes have planes that alternate."""
+        return math.prod(self.image.shape[self._volume_axis + 1 : self.image.axes.index("Y")])
+
+    @property
+    def _volume_axis(self) -> int:
+        return self.image.volume_axis(or_time=self.operator.counts_pixels)
 
     def _channels_differ(self) -> bool:
         first, *others = self.arguments
@@ -64,32 +126,41 @@ class PlaneStream:
             for other in others
         )
 
-    def _volumes(
-        self, read: Read, first: int, depth: int, channels: int, slices: int
-    ) -> Iterator[np.ndarray]:
-        """Of all channels, whose planes alternate from plane `first` on, `slices` at a time."""
+    def _volumes(self, read: Read, first: int) -> Iterator[np.ndarray]:
+        """Those whose planes alternate from plane `first` on."""
+        cuts, channels = self._cuts, self._channels
 
-        def pieces(channel: int) -> Iterator[Masked]:
-            return _groups(lambda: itertools.islice(read(), channel, None, channels), slices)
+        def enhanced(offset: int) -> Iterator[np.ndarray]:
+            def slabs() -> Iterator[Masked]:
+                return _slabs(itertools.islice(read(), offset, None, channels), cuts)
 
-        def enhanced(channel: int) -> Iterator[np.ndarray]:
-            whole = LongVolume(depth, partial(pieces, channel))
-            for number, (pixels, mask) in enumerate(pieces(channel)):
-                in_pieces = self.operator.counts_pixels
-                subject = Piece(pixels, number * slices, whole) if in_pieces else pixels
-                yield from self._enhance(subject, pixels, mask, first + channel)
+            enhance = partial(self.enhance, channel=self.image.channel_of(first + offset))
+            results: Iterable[np.ndarray] = map(enhance, slabs())
+            if self.workload and (len(cuts) > 1 or self.operator.counts_pixels):
+                passes = Passes(cuts, self.workload.needs.surveys)
+                if first == 0:
+                    passes = self._first_passes.setdefault(offset, passes)
+                results = passes.results(slabs, enhance)
+            return itertools.chain.from_iterable(results)
 
         for planes in zip(*map(enhanced, range(channels)), strict=True):
             yield from planes
+
+    def _some_planes(self, first: int, count: int) -> Iterator[Masked]:
+        is_last = first + count == self.image.plane_count
+        return itertools.islice(self._masked_planes(), first, None if is_last else first + count)
+
+    def as_the_operators_mask(self, planes: np.ndarray) -> np.ndarray:
+        if self.mask is None or not self.operator.counts_pixels:
+            return planes
+        gray = value_planes(planes, self.mask.channel_axis)
+        return np.ma.filled((gray > 0) | (gray < 0), False)
 
     def _masked_planes(self) -> Iterator[Masked]:
         image, mask = self.image, self.mask
         masks: Iterable[np.ndarray | None] = itertools.repeat(None, image.plane_count)
         if mask is not None:
-            masks = mask.planes()
-            if self.operator.counts_pixels:
-                grays = (value_planes(plane, mask.channel_axis) for plane in mask.planes())
-                masks = (np.ma.filled((gray > 0) | (gray < 0), False) for gray in grays)
+            masks = map(self.as_the_operators_mask, mask.planes())
             if mask.plane_count == 1:
                 masks = itertools.repeat(next(iter(masks)), image.plane_count)
         for plane, beside in zip(image.planes(), masks, strict=True):
@@ -100,18 +171,19 @@ class PlaneStream:
                 beside = ~padded if beside is None else beside & ~padded
             yield plane, beside
 
-    def _enhance(
-        self, subject: np.ndarray | Piece, pixels: np.ndarray, mask: np.ndarray | None, first: int
-    ) -> np.ndarray:
-        """`first` is the number of a plane in the image that is of their channel."""
+    def enhance(self, planes: Masked, slab: Slab | None = None, *, channel: int) -> np.ndarray:
+        """Of a `slab`, it gives the own planes."""
         stop_if_asked()
-        image, operator = self.image, self.operator
-        arguments = self.arguments[image.channel_of(first)]
+        image, operator, (pixels, mask) = self.image, self.operator, planes
+        arguments = self.arguments[channel]
         span = arguments.get("value_range")
-        uncounted = mask is not None and subject is pixels and not mask.any()
-        if operator.counts_pixels and (uncounted or (span is None and not operator.gives_8_bits)):
+        uncounted = operator.counts_pixels and mask is not None and not slab and not mask.any()
+        if uncounted or (operator.counts_pixels and span is None and not operator.gives_8_bits):
             return to_8_bits(pixels, span, image.channel_axis) if operator.gives_8_bits else pixels
+        subject = pixels if slab is None else Piece(pixels, slab)
         result = operator.function(subject, **arguments, **({} if mask is None else {"mask": mask}))
+        if slab is not None:
+            pixels = pixels[slab.cut.own]
         padded = is_padding(pixels, image.intensity.padding)
         if operator.gives_8_bits:
             if padded is not None and not operator.counts_pixels:
@@ -132,14 +204,22 @@ class PlaneStream:
 def _groups(read: Read, size: int) -> Iterator[Masked]:
     planes = iter(read())
     while group := list(itertools.islice(planes, size)):
-        pixels, masks = zip(*group, strict=True)
-        del group
-        together = _stacked(pixels), None if masks[0] is None else _stacked(masks)
-        del pixels, masks  # or a volume would be in memory twice
-        yield together
+        yield _together(group)
 
 
-def _stacked(planes: Sequence[Any]) -> np.ndarray:
-    if len(planes) == 1:
-        return planes[0][np.newaxis]
-    return np.ma.stack(planes) if isinstance(planes[0], np.ma.MaskedArray) else np.stack(planes)
+def _slabs(planes: Iterator[Masked], cuts: Sequence[Cut]) -> Iterator[Masked]:
+    """Each with its halo, for which planes are kept."""
+    held: list[Masked] = []
+    read = 0
+    for cut, following in itertools.zip_longest(cuts, cuts[1:]):
+        held += itertools.islice(planes, cut.with_halo.stop - read)
+        read = cut.with_halo.stop
+        shared = read - following.with_halo.start if following else 0
+        slab, held = [_together(held)], held[len(held) - shared :]
+        yield slab.pop()  # without a reference here, which would keep it for too long
+    next(planes, None)  # at its end, a reader checks that the file was whole
+
+
+def _together(planes: Sequence[Masked]) -> Masked:
+    pixels, masks = zip(*planes, strict=True)
+    return stacked(pixels), None if masks[0] is None else stacked(masks)

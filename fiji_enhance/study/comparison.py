@@ -7,9 +7,6 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-from numpy.typing import ArrayLike
-
 from fiji_enhance.batch.claiming import claim_folder
 from fiji_enhance.batch.executors import execute
 from fiji_enhance.batch.inputs import Inputs, find_inputs
@@ -20,15 +17,16 @@ from fiji_enhance.image import Image, Range
 from fiji_enhance.io.problems import blamed_on
 from fiji_enhance.io.source import Source
 from fiji_enhance.io.spreadsheets import write_csv
+from fiji_enhance.layouts import is_array
 from fiji_enhance.notes import note
 from fiji_enhance.paths import user_path
+from fiji_enhance.recipe.batches import as_image
 from fiji_enhance.study import summaries
-from fiji_enhance.study.design import Design, Methods, PathText
+from fiji_enhance.study.design import Design, Methods, PathText, Subject
 from fiji_enhance.study.grids import Sweep
 from fiji_enhance.study.measuring import Measure, Measured
 from fiji_enhance.study.summaries import Comparison
 
-Subject = PathText | ArrayLike | Image
 _FILES = ("metrics.csv", "summary.csv", "wilcoxon.csv", "sweep.csv", "report.html", "manuscript")
 _PICTURES_IN_A_REPORT = 12
 
@@ -41,11 +39,11 @@ def compare(
     preset: str | None = None,
     metrics: str | Sequence[str] | None = None,
     sweep: Sweep | None = None,
-    guide: PathText | None = None,
+    guide: Subject | None = None,
     results: Mapping[str, PathText] | None = None,
     result_ranges: Mapping[str, Range] | None = None,
     window: Range | None = None,
-    mask: PathText | None = None,
+    mask: Subject | None = None,
     per_slice: bool = False,
     scheduler: str | None = None,
     overwrite: bool = False,
@@ -75,12 +73,14 @@ def compare(
     window
         The range, in real units, on which all is enhanced and measured.
     mask
-        A file, or a folder with one for each image. Only where it is above 0 is measured.
+        An array, an image or a file for all, or a folder with one for each. Only where it is above
+        0 is measured.
     per_slice
         Whether each slice is a sample, and not each image.
 
     Examples
     --------
+    >>> import numpy as np
     >>> ramp = np.arange(100, 164, dtype=np.uint8).reshape(8, 8)
     >>> study = compare([ramp], {"mine": lambda a: a + 3, "he": "he"}, metrics="ambe")
     >>> [(row["method"], round(row["ambe"])) for row in study.summary[1:]]
@@ -98,7 +98,7 @@ def compare(
         mask=mask,
         per_slice=per_slice,
     )
-    alone = isinstance(inputs, str | os.PathLike | np.ndarray | Image)
+    alone = isinstance(inputs, str | os.PathLike) or is_array(inputs)
     subjects: Any = [inputs] if alone else inputs
     folder = None if output is None else user_path(output)
     comparison = run_study(design, list(subjects), folder, scheduler, overwrite)
@@ -154,7 +154,7 @@ def _jobs(design: Design, found: Inputs, arrays: Sequence[Any]) -> list[Measure]
     ]
     for number, array in enumerate(arrays, start=1):
         name = f"array {number}"
-        subjects.append((array if isinstance(array, Image) else Image.of(array, name=name), name))
+        subjects.append((as_image(array, name), name))
     stems = [image.stems for image in images] + [[name] for _, name in subjects[len(images) :]]
     results = {
         label: partners(folder, stems, f"The result of {label}")

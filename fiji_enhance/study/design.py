@@ -11,11 +11,12 @@ from numpy.typing import ArrayLike
 
 from fiji_enhance.batch.pairing import Partner, one_for_all
 from fiji_enhance.errors import InputError
-from fiji_enhance.image import Range
+from fiji_enhance.image import Image, Range
 from fiji_enhance.metrics.registry import metric_name
 from fiji_enhance.parameters.shared import RESULT_RANGE, WINDOW
 from fiji_enhance.paths import user_path
 from fiji_enhance.recipe import Recipe, Step
+from fiji_enhance.recipe.batches import as_image
 from fiji_enhance.recipe.chain import parse_recipes, to_compare
 from fiji_enhance.study.grids import Point, Sweep, swept
 from fiji_enhance.study.presets import Preset, preset_named
@@ -23,6 +24,7 @@ from fiji_enhance.study.probes import STUDY_METRICS
 
 ORIGINAL = "original"
 PathText = str | os.PathLike[str]
+Subject = PathText | ArrayLike | Image
 Function = Callable[[np.ndarray], ArrayLike]
 Method = str | Recipe | Function
 Methods = Method | Sequence[Method] | Mapping[str, Method]
@@ -42,7 +44,7 @@ class Design:
     gray: bool
     preset: Preset | None
     window: Range | None
-    mask: Path | None
+    mask: Partner | Path | None
     per_slice: bool
     result_ranges: dict[str, Range]
     """By label, the values of a function's or a folder's results that span the scale."""
@@ -55,11 +57,11 @@ class Design:
         preset: str | None = None,
         metrics: str | Sequence[str] | None = None,
         sweep: Sweep | None = None,
-        guide: PathText | None = None,
+        guide: Subject | None = None,
         results: Mapping[str, PathText] | None = None,
         result_ranges: Mapping[str, Range] | None = None,
         window: Range | None = None,
-        mask: PathText | None = None,
+        mask: Subject | None = None,
         per_slice: bool = False,
     ) -> Self:
         paper = None if preset is None else preset_named(preset)
@@ -80,18 +82,18 @@ class Design:
                 raise InputError(f"A result range is given for {label}, which names no results.")
         names = metrics.split(",") if isinstance(metrics, str) else metrics
         names = names or (paper.metrics if paper else list(STUDY_METRICS))
-        guides = None if guide is None else user_path(guide).absolute()
+        guides = _second_image(guide, "guide")
         steps = [step for recipe in recipes for step in recipe.steps]
         return cls(
             entrants,
             list(dict.fromkeys(metric_name(name, STUDY_METRICS) for name in names)),
             swept(recipes, sweep or {}),
             list(sweep or {}),
-            guides and (one_for_all(guides, "Its guide") or guides),
+            (one_for_all(guides, "Its guide") or guides) if isinstance(guides, Path) else guides,
             bool(paper and paper.gray) or any(s.options.get("color") == "gray" for s in steps),
             paper,
             WINDOW.check(window),
-            None if mask is None else user_path(mask).absolute(),
+            _second_image(mask, "mask"),
             per_slice,
             {label: RESULT_RANGE.check(ends) for label, ends in (result_ranges or {}).items()},
         )
@@ -112,6 +114,14 @@ class Design:
     @property
     def takes_guide(self) -> bool:
         return any("guide" in recipe.second_images for recipe in self.recipes.values())
+
+
+def _second_image(given: Subject | None, name: str) -> Partner | Path | None:
+    if given is None:
+        return None
+    if isinstance(given, str | os.PathLike):
+        return user_path(given).absolute()
+    return Partner(f"Its {name}", (as_image(given, name),))
 
 
 def _labelled(methods: Methods) -> list[tuple[str, Entrant]]:

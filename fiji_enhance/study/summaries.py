@@ -5,6 +5,7 @@ import statistics as standard
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from html import escape
 
 from fiji_enhance.study.design import ORIGINAL, Design
 from fiji_enhance.study.measuring import Measured, Row
@@ -25,7 +26,7 @@ TEST_COLUMNS = (
 )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Comparison:
     """The tables, as lists of rows with the columns of the CSV files."""
 
@@ -39,6 +40,37 @@ class Comparison:
     """What a reader of the tables should know."""
     skipped: list[str]
     """The files that hold no image."""
+
+    def __repr__(self) -> str:
+        rows = self._shown_rows()
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+        return "\n".join([*lines, *self._remarks()])
+
+    def _repr_html_(self) -> str:
+        """For Jupyter."""
+
+        def line(tag: str, cells: list[str]) -> str:
+            return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
+
+        head, *body = self._shown_rows()
+        table = line("th", head) + "".join(line("td", row) for row in body)
+        return f"<table>{table}</table>" + "".join(f"<p>{escape(r)}</p>" for r in self._remarks())
+
+    def _shown_rows(self) -> list[list[str]]:
+        """The means, under their headings."""
+        names = [name for name in self.summary[0] if name in STUDY_METRICS]
+        rows = [["Method", "Images", *(STUDY_METRICS[name].label for name in names)]]
+        for row in self.summary:
+            means = ["" if row[name] is None else f"{row[name]:.4g}" for name in names]
+            rows.append([row["method"], str(row["images"]), *means])
+        return rows
+
+    def _remarks(self) -> list[str]:
+        return [
+            *(f"Left out: {each}" for each in self.problems),
+            *(f"Note: {n}." for n in self.notes),
+        ]
 
 
 def comparison_of(

@@ -132,6 +132,8 @@ def tune(
     recipe, subject, context = to_compare(method).for_call(image, fixed)
     found = search(recipe, subject, context, metric, min_psnr)
     note(found.notes)
+    if "axes" in fixed:
+        return replace(found, call=f"fe.{found.recipe!r}(image, axes={fixed['axes']!r})")
     if "channel_axis" in fixed:
         return replace(found, call=f"{found.call[:-1]}, channel_axis={fixed['channel_axis']!r})")
     return found

@@ -110,9 +110,9 @@ def test_64_bit_results_are_not_clipped_to_32_bits():
 @pytest.mark.parametrize("dtype", ["uint8", "float32"])
 @every_operator
 def test_a_huge_volume_is_refused_before_it_is_read(operator, dtype):
-    """Reading or copying 2**60 pixels would never end."""
+    """Reading or copying 2**48 pixels would never end."""
     with pytest.raises(fe.InputError, match="The volume has"):
-        apply(operator, np.broadcast_to(np.zeros((), dtype), (2**20,) * 3), volume=True)
+        apply(operator, np.broadcast_to(np.zeros((), dtype), (2**20, 2**14, 2**14)), volume=True)
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -203,8 +203,8 @@ def test_a_bad_value_names_its_parameter_and_what_is_allowed(operator):
         (lambda: fe.gr_mmce(GRAY, channel_axis=0), "axis of length 3 or 4"),
         (lambda: fe.gr_mmce(textured((9, 9, 3), "int16")), "colours of 0 or more"),
         (
-            lambda: fe.gr_mmce(np.broadcast_to(np.uint8(0), (40000, 40000))),
-            "the limit is 1,073,741,824",
+            lambda: fe.gr_mmce(np.broadcast_to(np.uint8(0), (50000, 50000))),
+            "the limit is 2,147,483,648",
         ),
         (
             lambda: fe.he(GRAY, mask=GRAY[1:]),

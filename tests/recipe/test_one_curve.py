@@ -103,7 +103,7 @@ def test_a_volume_in_pieces_gives_the_same_pixels(operator, pixels, axes, option
 def test_one_curve_holds_only_a_few_planes(operator, monkeypatch):
     monkeypatch.setattr(streaming, "_PIXELS_AT_A_TIME", 2 * 12 * 14)
     monkeypatch.setenv("FIJI_ENHANCE_THREADS", "1")  # a late helper holds on to its work
-    handed_out, alive, stacked = [], [], streaming._stacked
+    handed_out, alive, stacked = [], [], streaming.stacked
 
     def watched(planes):
         group = stacked(planes)
@@ -111,7 +111,7 @@ def test_one_curve_holds_only_a_few_planes(operator, monkeypatch):
         alive.append(sum(len(each()) for each in handed_out if each() is not None))
         return group
 
-    monkeypatch.setattr(streaming, "_stacked", watched)
+    monkeypatch.setattr(streaming, "stacked", watched)
     long = np.tile(STACK, (10, 1, 1))
     fe.enhance(long, operator.name, **keywords(operator))
     assert 0 < max(alive) <= 12

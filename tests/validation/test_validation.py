@@ -18,12 +18,12 @@ from tests.images import same, textured
 OFF_BY_ONE = """
 from fiji_enhance.cli import main
 from fiji_enhance.morphology.backends import native
-sound = native.reconstruct_by_erosion
+sound = native.Native.reconstruct_by_erosion
 def broken(*arguments):
     result = sound(*arguments)
     result[2, 3] += 1
     return result
-native.reconstruct_by_erosion = broken
+native.Native.reconstruct_by_erosion = broken
 main()
 """
 

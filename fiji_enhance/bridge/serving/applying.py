@@ -5,6 +5,8 @@ returns the survey's last reply with each request, and does not read it.
 """
 
 import itertools
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,12 +14,11 @@ from fiji_enhance.bridge.serving import imagej_pixels
 from fiji_enhance.bridge.serving.protocol import Message
 from fiji_enhance.errors import InputError
 from fiji_enhance.image import Image
-from fiji_enhance.image.values import Extremes, ends_by_channel
 from fiji_enhance.methods.noise import Texture
 from fiji_enhance.notes import collected_notes
 from fiji_enhance.recipe import Recipe, Step
 from fiji_enhance.recipe.application import Applied, Context
-from fiji_enhance.recipe.resolving import Surveyed, may_need_survey, textures_by_channel
+from fiji_enhance.recipe.resolving import Findings, may_need_survey, reads_textures
 
 _SURVEYED, _TEXTURES = "extremes", ".textures"
 
@@ -35,11 +36,14 @@ def for_planes(recipe: Recipe, request: Message) -> Recipe:
 def context_for(recipe: Recipe, image: Image, request: Message) -> Context:
     second_images = {}
     for name, is_required in recipe.second_images.items():
-        if f"{name}.plane" in request:
+        if imagej_pixels.has_planes(request, name):
             second_images[name] = imagej_pixels.read_image(request, name, by_channel=False)
         elif is_required:
             raise InputError(f"{recipe} needs a {name}: add {name}=[title].")
-    surveyed = {index: _surveyed(request, index) for index in range(len(recipe.steps))}
+    sent = imagej_pixels.channels_sent(request)
+    surveyed = {
+        index: _findings_in(request, index).for_channels(sent) for index in range(len(recipe.steps))
+    }
     return Context(second_images, imagej_pixels.read_selection(request, image), surveyed)
 
 
@@ -49,7 +53,7 @@ def starting_point(recipe: Recipe, image: Image, request: Message) -> Image:
         return image
     window = {"value_range": recipe.steps[0].options.get("value_range")}
     with collected_notes():  # the recipe's own say the same
-        return apply(Recipe.from_steps([Step("to_8_bits", window)]), image, request).image.loaded()
+        return apply(Recipe.from_steps([Step("to_8_bits", window)]), image, request).image
 
 
 def plan_survey(recipe: Recipe, request: Message) -> Message:
@@ -70,20 +74,16 @@ def survey(recipe: Recipe, request: Message) -> Message:
     if index > 0:
         with collected_notes():  # they are said in the run
             image = apply(Recipe.from_steps(recipe.steps[:index]), image, request).image
+    found = Findings.of(recipe.steps[index], image, imagej_pixels.channels_sent(request))
+    found = _findings_in(request, index).together_with(found)
     reply = Message()
-    reply.fields = {
-        key: [*each] for key, each in request.fields.items() if key.startswith(_SURVEYED)
-    }
-    channels = imagej_pixels.channels_sent(request)
-    if "noise" in (step := recipe.steps[index]).operator.options:
-        for channel, textures in zip(channels, textures_by_channel(step, image), strict=True):
-            reply.add_all(_key(index, channel) + _TEXTURES, itertools.chain(*textures))
-        return reply
-    for channel, ends in zip(channels, ends_by_channel(image), strict=True):
-        key = _key(index, channel)
-        if ends := [*ends, *reply.numbers(key)]:
-            reply.fields.pop(key, None)
-            reply.add(key, min(ends), max(ends))
+    reply.fields = {key: each for key, each in request.fields.items() if key.startswith(_SURVEYED)}
+    numbers = {_key(index, channel): ends for channel, ends in found.ends.items()}
+    for channel, textures in found.textures.items():
+        numbers[_key(index, channel) + _TEXTURES] = [*itertools.chain(*textures)]
+    for key, each in numbers.items():
+        reply.fields.pop(key, None)
+        reply.add_all(key, each)
     return reply
 
 
@@ -91,9 +91,14 @@ def within(selection: np.ndarray | None, before: Image, after: Image) -> Image:
     """`after` in the selection, and `before` around it."""
     if selection is None:
         return after
-    pixels = after.pixels.copy()
-    pixels[:, ~selection] = before.pixels[:, ~selection]
-    return after.with_pixels(pixels)
+
+    def planes() -> Iterator[np.ndarray]:
+        for old, new in zip(before.planes(), after.planes(), strict=True):
+            plane = new.copy()
+            plane[~selection] = old[~selection]
+            yield plane
+
+    return replace(after, planes=planes)
 
 
 def _key(step: int, channel: int) -> str:
@@ -101,16 +106,14 @@ def _key(step: int, channel: int) -> str:
 
 
 def _what_is_surveyed(step: Step) -> str:
-    return (
-        f"textures of {step.options.get('color')}" if "noise" in step.operator.options else "ends"
-    )
+    return f"textures of {step.options.get('color')}" if reads_textures(step) else "ends"
 
 
-def _surveyed(request: Message, step: int) -> Surveyed:
-    count, sent = imagej_pixels.channel_count(request), imagej_pixels.channels_sent(request)
-    ends = [list(request.numbers(_key(step, channel))) for channel in range(count)]
-    every = [end for each in ends for end in each]
-    extremes = Extremes.among([ends[channel] for channel in sent], every) if every else None
-    numbers = [request.numbers(_key(step, channel) + _TEXTURES) for channel in sent]
-    textures = [[Texture(*each[at : at + 3]) for at in range(0, len(each), 3)] for each in numbers]
-    return Surveyed(extremes, textures if any(textures) else None)
+def _findings_in(request: Message, step: int) -> Findings:
+    ends, textures = {}, {}
+    for channel in range(imagej_pixels.channel_count(request)):
+        if numbers := request.numbers(_key(step, channel)):
+            ends[channel] = list(numbers)
+        if numbers := request.numbers(_key(step, channel) + _TEXTURES):
+            textures[channel] = [Texture(*numbers[at : at + 3]) for at in range(0, len(numbers), 3)]
+    return Findings(ends, textures)

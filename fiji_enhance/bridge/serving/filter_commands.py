@@ -1,8 +1,9 @@
 """The Fiji commands that change pixels: one for each operator, and Apply Recipe."""
 
 import inspect
+import itertools
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -54,7 +55,13 @@ class Filter(Command):
     def run(self, values: dict[str, Any], request: Message) -> Message:
         reply = Message()
         result = self.result(values, request, reply)
-        return self.add_result(values, reply, result)
+        if not imagej_pixels.is_fetched(request, "image"):
+            return self.add_result(values, reply, result.loaded())
+        planes, few = result.planes(), imagej_pixels.planes_at_a_time(request, "image")
+        while group := list(itertools.islice(planes, few)):
+            part = replace(result, shape=(len(group), *result.plane_shape), planes=group.__iter__)
+            request.call_plugin(self.add_result(values, Message().add("early", True), part))
+        return reply
 
     def add_result(
         self, values: dict[str, Any], reply: Message, result: Image, seen: np.ndarray | None = None
@@ -67,7 +74,7 @@ class Filter(Command):
         return imagej_pixels.add_planes(reply, result.pixels if seen is None else seen)
 
     def result(self, values: dict[str, Any], request: Message, reply: Message) -> Image:
-        """As ImageJ will hold it. A new calibration and the numbers applied go into `reply`."""
+        """As ImageJ will hold it, not yet computed. Its calibration and numbers go into `reply`."""
         recipe, image = self.recipe(values), imagej_pixels.read_image(request, "image")
         selection = imagej_pixels.read_selection(request, image)
         applied = applying.apply(recipe, image, request)
@@ -86,7 +93,7 @@ class Filter(Command):
             result = applying.within(selection, image, imagej_pixels.painted_into(image, result))
         elif recipe.changes_units:
             imagej_pixels.add_calibration(reply, result)
-        return result.loaded()
+        return result
 
 
 @dataclass(frozen=True)

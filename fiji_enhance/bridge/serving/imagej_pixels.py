@@ -1,5 +1,13 @@
 """ImageJ's planes to and from an `Image`. The twin of Planes.java."""
 
+import itertools
+import math
+import zlib
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
 import numpy as np
 
 from fiji_enhance.arrays import Stack, round_and_clip
@@ -13,6 +21,7 @@ from fiji_enhance.image.display import own_windows
 _STORED_AS = {"8": "u1", "16": "<u2", "-16": "<u2", "24": "4u1", "32": "<f4"}
 _DEPTH_OF = {"uint8": "8", "uint16": "16", "int16": "-16", "float32": "32"}
 _SHIFT = 32768
+_PIXELS_A_CALL = 2**21
 
 
 def read_image(message: Message, role: str, by_channel: bool = True) -> Image:
@@ -20,16 +29,8 @@ def read_image(message: Message, role: str, by_channel: bool = True) -> Image:
 
     If they are of several channels, each counts as a channel, and so keeps its own window.
     """
-    depth, title = message.text(f"{role}.type"), message.text(f"{role}.title")
-    size = tuple(map(int, message.texts(f"{role}.size")))
-    planes = [np.frombuffer(plane, _STORED_AS[depth]) for plane in message.fields[f"{role}.plane"]]
-    pixels = np.stack(planes).reshape(len(planes), *size, *planes[0].shape[1:])
+    depth = message.text(f"{role}.type")
     shift = _SHIFT if depth == "-16" else 0
-    if shift:
-        pixels = (pixels ^ np.uint16(shift)).view(np.int16)
-    elif depth == "24":
-        pixels = pixels[..., 2::-1]
-    Stack.of(pixels, -1 if depth == "24" else None, name=f'"{title}"')
     offset, slope = message.numbers(f"{role}.calibration")[:2] or (0.0, 1.0)
     rescale = (offset + slope * shift, slope or 1.0)
     first_axis = message.text(f"{role}.axis") if f"{role}.axis" in message else "Z"
@@ -41,13 +42,66 @@ def read_image(message: Message, role: str, by_channel: bool = True) -> Image:
         first_axis = "C"
     axes = first_axis + ("YXS" if depth == "24" else "YX")
     padding = _padding(message.texts(f"{role}.padding"), signed=depth == "-16")
-    return Image.holding(
-        pixels,
-        axes,
-        spacing=message.numbers(f"{role}.spacing"),
-        rescale=None if rescale == (0, 1) else rescale,
-        intensity=Intensity(limits=limits_under(message, role), padding=padding),
-    ).with_windows(windows)
+    facts: dict[str, Any] = {
+        "spacing": message.numbers(f"{role}.spacing"),
+        "rescale": None if rescale == (0, 1) else rescale,
+        "intensity": Intensity(limits=limits_under(message, role), padding=padding),
+    }
+    if not is_fetched(message, role):
+        pixels = _decoded(message, role, message.fields[f"{role}.plane"])
+        return Image.holding(pixels, axes, **facts).with_windows(windows)
+    planes = partial(_fetched_planes, message, role, message.texts(f"{role}.checksum"))
+    count = len(message.texts(f"{role}.checksum"))
+    shape = (count, *map(int, message.texts(f"{role}.size")), *([3] if depth == "24" else []))
+    dtype = np.dtype(np.int16) if shift else np.dtype(_STORED_AS[depth]).base
+    return Image(shape, dtype, axes, planes, **facts).with_windows(windows)
+
+
+def has_planes(message: Message, role: str) -> bool:
+    return f"{role}.plane" in message or is_fetched(message, role)
+
+
+def is_fetched(message: Message, role: str) -> bool:
+    """Of a large volume, the plugin sends only checksums, and the planes when it is asked."""
+    return f"{role}.checksum" in message
+
+
+def _fetched_planes(message: Message, role: str, checksums: list[str]) -> Iterator[np.ndarray]:
+    few = planes_at_a_time(message, role)
+    for first in range(0, len(checksums), few):
+        expected = checksums[first : first + few]
+        call = Message().add("fetch", f"{role}.plane")
+        call.add_all("index", range(first, first + len(expected)))
+        planes = message.call_plugin(call).fields["value"]
+        if [str(len(plane) << 32 | zlib.crc32(plane)) for plane in planes] != expected:
+            raise InputError(f'"{message.text(f"{role}.title")}" changed meanwhile. Try again.')
+        yield from _decoded(message, role, planes)
+
+
+def planes_at_a_time(message: Message, role: str) -> int:
+    return max(1, _PIXELS_A_CALL // math.prod(map(int, message.texts(f"{role}.size"))))
+
+
+def _decoded(message: Message, role: str, encoded: list[bytes]) -> np.ndarray:
+    depth, title = message.text(f"{role}.type"), message.text(f"{role}.title")
+    size = tuple(map(int, message.texts(f"{role}.size")))
+    planes = [np.frombuffer(plane, _STORED_AS[depth]) for plane in encoded]
+    pixels = np.stack(planes).reshape(len(planes), *size, *planes[0].shape[1:])
+    if depth == "-16":
+        pixels ^= np.uint16(_SHIFT)
+        pixels = pixels.view(np.int16)
+    elif depth == "24":
+        pixels = pixels[..., 2::-1]
+    Stack.of(pixels, -1 if depth == "24" else None, name=f'"{title}"')
+    return pixels
+
+
+def some_planes(image: Image, places: Sequence[int]) -> Image:
+    """Of one that `read_image` gave, each with its window. `places` rise."""
+    wanted = itertools.islice(enumerate(image.planes()), places[-1] + 1)
+    pixels = np.stack([plane for place, plane in wanted if place in places])
+    windows = [image.windows[image.channel_of(place)] for place in places]
+    return replace(image, shape=pixels.shape).with_pixels(pixels).with_windows(windows)
 
 
 def channel_windows(message: Message, role: str) -> list[Range | None]:
@@ -113,14 +167,18 @@ def shown_beside(image: Image, result: Image) -> Image:
     """Pixels like those of `image`, which in its display range look as `result` does in its own."""
     if result.intensity.meaning == "original":
         return result
-    planes, result_windows = [], own_windows(result)
-    for index, plane in enumerate(result.pixels):
-        channel = image.channel_of(index)
-        own, (low, high) = result_windows[channel], image.windows[channel] or (0, 255)
-        if own is not None and own != (low, high):
-            plane = low + (plane.astype(np.float64) - own[0]) * ((high - low) / (own[1] - own[0]))
-        planes.append(round_and_clip(plane, image.dtype))
-    return image.with_pixels(np.stack(planes))
+    result_windows = own_windows(result)
+
+    def planes() -> Iterator[np.ndarray]:
+        for index, plane in enumerate(result.planes()):
+            channel = image.channel_of(index)
+            own, (low, high) = result_windows[channel], image.windows[channel] or (0, 255)
+            if own is not None and own != (low, high):
+                slope = (high - low) / (own[1] - own[0])
+                plane = low + (plane.astype(np.float64) - own[0]) * slope
+            yield round_and_clip(plane, image.dtype)
+
+    return replace(image, planes=planes)
 
 
 def painted_into(image: Image, result: Image) -> Image:

@@ -3,21 +3,29 @@
 One dialog's store is held at a time, and the plugin sends its planes again when asked.
 """
 
-from dataclasses import dataclass, field, replace
+import math
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+import fiji_enhance.memory as memory
 from fiji_enhance.bridge.serving.differences import LEGEND, signed_picture
 from fiji_enhance.bridge.serving.filter_commands import Filter
-from fiji_enhance.bridge.serving.imagej_pixels import add_planes, read_image, windows_after
+from fiji_enhance.bridge.serving.imagej_pixels import (
+    add_planes,
+    has_planes,
+    read_image,
+    some_planes,
+    windows_after,
+)
 from fiji_enhance.bridge.serving.protocol import Message
 from fiji_enhance.image import Image
 from fiji_enhance.notes import collected_notes
 from fiji_enhance.plane_cache import MOST_BYTES, Store, cached_in
 from fiji_enhance.recipe.resolving import takes_window
 
-_PIXELS = ("plane", "inside", "selection")
+_PIXELS = ("plane", "checksum", "inside", "selection")
 _ONLY_ABOUT_THE_VIEW = ("view", "shown", "differences")
 
 
@@ -26,6 +34,8 @@ class _Batch:
     pixels: dict[str, list[bytes]]
     asked: object = None
     result: Image | None = None
+    only: list[int] | None = None
+    """The planes that `result` has, if all would take too much of the memory."""
     notes: list[str] = field(default_factory=list)
 
     @property
@@ -48,9 +58,10 @@ class Previews:
         if request.text("preview") != self.name:
             self.release(self.name)
             self.name = request.text("preview")
+            self.store = Store(int(min(MOST_BYTES, memory.budget() / 4)))
         number, fields = request.text("batch"), request.fields
         batch = self.batches.pop(number, None)
-        if "image.plane" in request:
+        if has_planes(request, "image"):
             batch = _Batch({key: fields.pop(key) for key in list(fields) if key.endswith(_PIXELS)})
         if batch is None:
             return Message().add("needs_pixels", True)
@@ -61,21 +72,21 @@ class Previews:
         if not any(map(takes_window, command.recipe(values).steps)):
             unrelated += ("display", "displays")
         asked = {key: value for key, value in fields.items() if not key.endswith(unrelated)}
-        if batch.result is None or asked != batch.asked:
-            fields |= batch.pixels
-            with collected_notes() as notes, cached_in(self.store):
-                result = command.result(values, request, Message())
-            batch.asked, batch.result, batch.notes = asked, result, notes
-
         x, y, width, height, step = map(int, request.texts("view"))
         places = list(map(int, request.texts("shown")))
+        if batch.result is None or asked != batch.asked or batch.only not in (None, places):
+            fields |= batch.pixels
+            batch.result = batch.only = None
+            with collected_notes() as notes, cached_in(self.store):
+                result = command.result(values, request, Message())
+                if places and not memory.fits(math.prod(result.shape) * result.dtype.itemsize * 4):
+                    result, batch.only = some_planes(result, places), places
+                batch.asked, batch.result, batch.notes = asked, result.loaded(), notes
         if not places:
             return Message().add_all("note", batch.notes)
         result = batch.result
         if len(places) < result.plane_count:
-            planes = result.pixels[places]
-            windows = [result.windows[result.channel_of(place)] for place in places]
-            result = replace(result, shape=planes.shape).with_pixels(planes).with_windows(windows)
+            result = some_planes(result, places)
         seen = result.pixels[:, y : y + height : step, x : x + width : step]
         reply = command.add_result(values, Message().add_all("note", batch.notes), result, seen)
         if "differences" not in request:
@@ -84,6 +95,6 @@ class Previews:
         image = read_image(request, "image")
         windows = [image.windows[image.channel_of(place)] for place in places]
         new_windows = windows_after(reply, result, windows, image.dtype)
-        before = image.pixels[places, y : y + height : step, x : x + width : step]
+        before = some_planes(image, places).pixels[:, y : y + height : step, x : x + width : step]
         pictures = list(map(signed_picture, before, windows, seen, new_windows))
         return add_planes(Message().add("note", LEGEND, *batch.notes), np.stack(pictures))

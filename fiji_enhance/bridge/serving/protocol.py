@@ -6,10 +6,10 @@ changes. What the keys mean is versioned by each request's ``protocol`` value, a
 version stays served.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import IO, Self
 
-from fiji_enhance.errors import FijiEnhanceError
+from fiji_enhance.errors import FijiEnhanceError, InputError
 
 SERVED_PROTOCOLS = ("1", "2", "3")
 _MAGIC = b"FENH"
@@ -23,6 +23,15 @@ class ProtocolError(FijiEnhanceError):
 class Message:
     def __init__(self) -> None:
         self.fields: dict[str, list[bytes]] = {}
+        self.caller: Callable[[Message], Message] | None = None
+        """Of a request: the way back to the plugin, while that waits for the reply."""
+
+    def call_plugin(self, call: "Message") -> "Message":
+        if self.caller is None:
+            raise ProtocolError("The plugin takes no calls.")
+        if "error" in (answer := self.caller(call)):
+            raise InputError(answer.text("error"))
+        return answer
 
     def add(self, key: str, *values: object) -> Self:
         return self.add_all(key, values)

@@ -12,6 +12,7 @@ from fiji_enhance.bridge.serving.applying import apply, starting_point, within
 from fiji_enhance.bridge.serving.command import STACK, Command, Details, Situation, by_name
 from fiji_enhance.bridge.serving.imagej_pixels import (
     add_planes,
+    has_planes,
     plane_labels,
     plane_places,
     read_image,
@@ -93,7 +94,7 @@ def _planes_with_originals(
     """For each plane: its name, its original if any, and itself, as metrics take them."""
     planes = measurable(image, outside_of(image))
     originals: Iterable[np.ndarray | None] = [None] * len(planes)
-    if "original.plane" in request:
+    if has_planes(request, "original"):
         original = read_image(request, "original")
         if original.plane_shape[:2] != image.plane_shape[:2]:
             sizes = [f"{each.shape[2]} x {each.shape[1]}" for each in (original, image)]

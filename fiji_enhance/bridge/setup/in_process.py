@@ -21,6 +21,20 @@ class _Buffer:
         self.python = memoryview(bytearray(_BUFFER_BYTES))
         self.java = jpype.nio.convertToDirectBuffer(self.python)
 
+    def receive(self, channel: Any) -> Message:
+        with io.BytesIO() as received:
+            while (size := channel.read(self.java.clear())) > 0:
+                received.write(self.python[:size])
+            received.seek(0)
+            return Message.read_from(received) or Message()
+
+    def send(self, message: Message, channel: Any) -> None:
+        with io.BytesIO() as written:
+            message.write_to(written)
+            written.seek(0)
+            while size := written.readinto(self.python):
+                channel.write(self.java.clear().limit(size))
+
 
 class _Server:
     """The plugin may ask about a folder run and about an image at once."""
@@ -33,17 +47,16 @@ class _Server:
             buffer = self._spare.pop()
         except IndexError:
             buffer = _Buffer()
-        received, reply = io.BytesIO(), io.BytesIO()
-        while (size := channel.read(buffer.java.clear())) > 0:
-            received.write(buffer.python[:size])
-        received.seek(0)
-        request = Message.read_from(received) or Message()
-        received.close()
+
+        def call(message: Message) -> Message:
+            buffer.send(message, channel)
+            channel.call()
+            return buffer.receive(channel)
+
+        request = buffer.receive(channel)
+        request.caller = call
         # In a lambda, as an older plugin's channel has no such method.
-        answer(request, lambda status: channel.accept(status)).write_to(reply)
-        reply.seek(0)
-        while size := reply.readinto(buffer.python):
-            channel.write(buffer.java.clear().limit(size))
+        buffer.send(answer(request, lambda status: channel.accept(status)), channel)
         self._spare.append(buffer)
 
 

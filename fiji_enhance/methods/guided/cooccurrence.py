@@ -1,10 +1,11 @@
 """Two-dimensional histogram specification of 8-bit planes, over (pixel, neighbour) pairs."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from fiji_enhance.arrays import Stack, eight_neighbours, in_8_bits, parallel_map
 from fiji_enhance.compiler import inlined, kernel
-from fiji_enhance.errors import InputError
 from fiji_enhance.methods.counting import Curve, Slices, unchanged
 
 
@@ -16,21 +17,24 @@ def target_of(guide: Stack, window: tuple[float, float] | None) -> np.ndarray:
     counts = np.zeros((256, 256), np.int64)
     for z in np.ndindex(planes.shape[:-2]):
         _add_pairs(planes[z], None if outside is None else outside[z], None, counts)
-    if not counts.any():
-        raise InputError("guide has only NaN or masked pixels, so it has no contrast to copy.")
     return _cumulative(counts)
 
 
-def match(slices: Slices, target: np.ndarray, anchor: str, eta: float) -> Curve:
-    """The curve that gives the pairs of `slices` the cumulative fractions `target`."""
-    occurring, counted = np.zeros((2, 256, 256), np.int64)
-    for each in slices:
-        _add_pairs(each.pixels, each.outside, each.counted, counted)
-        if not each.counted.all():
-            _add_pairs(each.pixels, each.outside, None, occurring)
+def match(slices: Slices, target_once: Callable[[], np.ndarray], anchor: str, eta: float) -> Curve:
+    """The curve that gives the pairs of `slices` the cumulative fractions of the target."""
+
+    def count() -> np.ndarray:
+        both = np.zeros((2, 256, 256), np.int64)
+        for each in slices:
+            _add_pairs(each.pixels, each.outside, each.counted, both[1])
+            if not each.counted.all():
+                _add_pairs(each.pixels, each.outside, None, both[0])
+        return both
+
+    occurring, counted = slices.total(count)
     if not counted.any():
         return unchanged
-    own = _cumulative(counted)
+    own, target = _cumulative(counted), target_once()
     occurring = occurring + counted
     # The last column of a 2-D cumulative fraction is the 1-D one.
     anchors = np.searchsorted(target[:, -1], own[:, -1]) if anchor == "matched" else np.arange(256)

@@ -1,12 +1,13 @@
 """Enhancement guided by an image of another modality, such as CT by MRI."""
 
-from functools import partial
+from functools import cache, partial
 from typing import Annotated
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fiji_enhance.arrays import Stack
+from fiji_enhance.errors import InputError
 from fiji_enhance.methods.collapse import warns_of_collapse
 from fiji_enhance.methods.counting import (
     Counted,
@@ -130,6 +131,9 @@ def cmge(
 def _matcher(
     guide: ArrayLike, guide_range: tuple[float, float] | None, anchor: str, eta: float | None
 ) -> Learn:
-    target = cooccurrence.target_of(Stack.of(guide, name="guide"), guide_range)
+    stack = Stack.of(guide, name="guide")
+    if stack.outside is not None and np.all(stack.brightness()[1]):
+        raise InputError("guide has only NaN or masked pixels, so it has no contrast to copy.")
+    target = cache(partial(cooccurrence.target_of, stack, guide_range))  # few slabs need it
     pull = _DEFAULT_ETA[anchor] if eta is None else eta
-    return partial(cooccurrence.match, target=target, anchor=anchor, eta=pull)
+    return partial(cooccurrence.match, target_once=target, anchor=anchor, eta=pull)

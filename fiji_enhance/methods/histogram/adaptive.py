@@ -16,28 +16,36 @@ from fiji_enhance.methods.histogram.transfer import bin_edges
 _MOST_COUNTERS = 2**27
 
 
-def equalise_tiles(slices: Slices, tiles: int, clip: float, bins: int, boxes: bool) -> Curve:
-    """With `boxes`, there are as many tiles along z as along y and x."""
+def equalise_tiles(slices: Slices, tiles: tuple[int, ...], clip: float, bins: int) -> Curve:
+    """`tiles` are along y and x or, for boxes, along z, y and x."""
     levels = slices.levels
-    layers = tiles if boxes else 1
+    layers, rows, columns = (1, *tiles)[-3:]
     edges = bin_edges(levels.count, bins)
     bin_of = np.repeat(np.arange(edges.size - 1, dtype=np.uint16), np.diff(edges))
-    if layers * tiles**2 * (edges.size - 1) > _MOST_COUNTERS:
-        raise InputError(f"{tiles} tiles a side are too many for a volume. Lower tiles or bins.")
-    depth, front, z_of = _mirrored(slices.depth, tiles) if boxes else (1, 0, np.zeros(1, np.intp))
+    if layers * rows * columns * (edges.size - 1) > _MOST_COUNTERS:
+        raise InputError(
+            f"{max(tiles)} tiles a side are too many for a volume. Lower tiles or bins."
+        )
+    depth, front, z_of = 1, 0, np.zeros(1, np.intp)
+    if len(tiles) == 3:
+        depth, front, z_of = _mirrored(slices.depth, layers)
+    height, top, y_of = _mirrored(slices.here[0].pixels.shape[0], rows)
+    width, left, x_of = _mirrored(slices.here[0].pixels.shape[1], columns)
 
-    histograms = np.zeros((layers, tiles, tiles, edges.size - 1), np.int64)
-    for z, each in enumerate(slices):
-        height, top, y_of = _mirrored(each.pixels.shape[0], tiles)
-        width, left, x_of = _mirrored(each.pixels.shape[1], tiles)
-        chosen = read_only(np.empty((0, 0), bool) if each.chosen is None else each.chosen)
-        count_row = partial(_count, read_only(each.indices), chosen, bin_of, x_of, tiles)
-        counts = np.stack(_for_rows(count_row, y_of.reshape(tiles, -1), each))
-        for place in np.flatnonzero(z_of == z):
-            histograms[place // depth] += counts
+    def count() -> np.ndarray:
+        histograms = np.zeros((layers, rows, columns, edges.size - 1), np.int64)
+        for z, each in enumerate(slices, slices.first):
+            chosen = read_only(np.empty((0, 0), bool) if each.chosen is None else each.chosen)
+            count_row = partial(_count, read_only(each.indices), chosen, bin_of, x_of, columns)
+            counts = np.stack(_for_rows(count_row, y_of.reshape(rows, -1), each))
+            for place in np.flatnonzero(z_of == z):
+                histograms[place // depth] += counts
+        return histograms
+
+    histograms = slices.total(count)
     if not histograms.any():
         return unchanged
-    curves = _tile_curves(histograms, edges, clip)
+    curves = _tile_curves(histograms.copy(), edges, clip)  # other slabs share the total
     # How far each level reaches into its bin: 1 wherever a bin is a single level.
     within = (np.arange(levels.count) + 1 - edges[bin_of]) / np.diff(edges)[bin_of]
 
@@ -60,7 +68,7 @@ def equalise_tiles(slices: Slices, tiles: int, clip: float, bins: int, boxes: bo
             (*scale, whole),
             result,
         )
-        _for_rows(blend_row, range(tiles + 1), each)
+        _for_rows(blend_row, range(rows + 1), each)
         return result.astype(levels.dtype, copy=False) if whole else levels.value(result)
 
     return curve
@@ -202,18 +210,18 @@ def _blend(
     row: int,
 ) -> None:
     """Interpolate one row of the cells between tile centres. The weighted sums are exact."""
-    (height, width), tiles = tile_shape, len(layers[0])
+    (height, width), (down, across, _) = tile_shape, layers[0].shape
     tables, found = np.empty((2, within.size), np.int64), np.empty(width, np.int64)
     ramp, halves = np.arange(width).astype(np.float64), found.view(np.uint32)
     sums, volume = np.empty(width), float(sum(layer_weights) * height * width)
     y_start = row * height - height // 2 - origin[0]
     rows = range(max(y_start, 0), min(y_start + height, indices.shape[0]))
-    top, bottom, used = max(row - 1, 0), min(row, tiles - 1), 1 + (layer_weights[1] > 0)
-    for column in range(tiles + 1):
+    top, bottom, used = max(row - 1, 0), min(row, down - 1), 1 + (layer_weights[1] > 0)
+    for column in range(across + 1):
         x_start = column * width - width // 2 - origin[1]
         first = max(x_start, 0)
         end = max(min(x_start + width, indices.shape[1]), first)
-        left, right = max(column - 1, 0), min(column, tiles - 1)
+        left, right = max(column - 1, 0), min(column, across - 1)
         least, most = (
             _extremes(indices, rows, first, end) if within.size > 256 else (0, within.size - 1)
         )

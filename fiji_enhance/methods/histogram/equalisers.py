@@ -10,12 +10,20 @@ from typing import Annotated, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fiji_enhance.errors import InputError
 from fiji_enhance.methods.collapse import warns_of_collapse
 from fiji_enhance.methods.counting import Counted, Together, map_counted
 from fiji_enhance.methods.histogram import adaptive, percentiles, swarm, transfer
 from fiji_enhance.methods.histogram.transfer import by_table
 from fiji_enhance.parameters import checked
-from fiji_enhance.parameters.kinds import Flag, Integer, Real, RealOrAuto, ValueInterval
+from fiji_enhance.parameters.kinds import (
+    Flag,
+    Integer,
+    IntegerByAxis,
+    Real,
+    RealOrAuto,
+    ValueInterval,
+)
 from fiji_enhance.parameters.shared import ChannelAxis, Color
 
 HistogramRange = Annotated[
@@ -36,7 +44,9 @@ Ratio = Annotated[
     ),
 ]
 Gamma = Annotated[float, Real("Contrast limit: 0 changes little, 1 equalises fully.", 0, 1)]
-Tiles = Annotated[int, Integer("Tiles along each side.", 1, 128)]
+Tiles = Annotated[
+    int | tuple[int, ...], IntegerByAxis("Tiles along each side, or along y,x or z,y,x.", 1, 128)
+]
 Clip = Annotated[float, Real("Contrast limit: 0 changes little, 1 equalises each tile.", 0, 1)]
 Saturate = Annotated[float, Real("Per cent of the pixels that saturate, both ends in all.", 0, 99)]
 InRange = Annotated[
@@ -218,7 +228,11 @@ def clahe(
     >>> int(np.ptp(ramp)), int(np.ptp(clahe(ramp, tiles=2, clip=0.5)))
     (63, 239)
     """
-    learn = partial(adaptive.equalise_tiles, tiles=tiles, clip=clip, bins=bins, boxes=volume)
+    axes = "z,y,x" if volume else "y,x"
+    counts = (tiles,) * (3 if volume else 2) if isinstance(tiles, int) else tiles
+    if len(counts) != len(axes.split(",")):
+        raise InputError(f"tiles must be one number, or one each for {axes}, not {tiles}.")
+    learn = partial(adaptive.equalise_tiles, tiles=counts, clip=clip, bins=bins)
     return map_counted(learn, image, mask, value_range, color, channel_axis, volume)
 
 
@@ -244,7 +258,9 @@ def stretch(
     array([  0,  32,  32,  64, 128, 255], dtype=uint8)
     """
     learn = partial(percentiles.stretch_between_percentiles, saturate=saturate, in_range=in_range)
-    return map_counted(learn, image, mask, value_range, color, channel_axis, volume)
+    return map_counted(
+        learn, image, mask, value_range, color, channel_axis, volume, totals=percentiles.digits_of
+    )
 
 
 @checked
@@ -299,4 +315,6 @@ def pso_unsharp(
     array([ 90,  90,  89, 121, 120, 120], dtype=uint8)
     """
     learn = partial(swarm.sharpen, max_gain=max_gain, seed=seed)
-    return map_counted(learn, image, mask, value_range, color, channel_axis, volume)
+    return map_counted(
+        learn, image, mask, value_range, color, channel_axis, volume, totals=lambda _: swarm.TOTALS
+    )

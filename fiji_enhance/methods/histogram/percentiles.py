@@ -14,7 +14,7 @@ from fiji_enhance.morphology.kernels.keys import Keys
 
 def stretch_between_percentiles(slices: Slices, saturate: float, in_range: bool) -> Curve:
     levels = slices.levels
-    counted = replace(slices, read=lambda: map(_within_levels, slices)) if in_range else slices
+    counted = replace(slices, here=[*map(_within_levels, slices)]) if in_range else slices
     ends = percentiles(counted, [saturate / 2, 100 - saturate / 2])
     if not ends or ends[0] == ends[1]:
         return unchanged
@@ -33,6 +33,11 @@ def stretch_between_percentiles(slices: Slices, saturate: float, in_range: bool)
 def _within_levels(each: Slice) -> Slice:
     within = (each.pixels >= each.levels.low) & (each.pixels <= each.levels.high)
     return replace(each, chosen=within & each.counted)
+
+
+def digits_of(dtype: np.dtype) -> int:
+    """Each takes a total."""
+    return max(dtype.itemsize // 2, 1)
 
 
 def percentiles(slices: Slices, shares: Sequence[float]) -> list[np.float64]:
@@ -62,13 +67,18 @@ def _count_digits(
     slices: Slices, prefixes: set[int], shift: int, bits: int
 ) -> dict[int, np.ndarray]:
     """For each prefix, a histogram of the digit at `shift` among the keys that start with it."""
-    counts = {prefix: np.zeros(2**bits, np.int64) for prefix in prefixes}
-    for each in slices:
-        pixels = each.only_counted(each.pixels)
-        keys = pixels if pixels.dtype.kind == "u" else Keys.of(pixels).flat
-        for prefix in prefixes:
-            is_first = shift + bits == 8 * keys.itemsize
-            own = keys if is_first else keys[keys >> (shift + bits) == prefix]
-            digits = (own >> shift).astype(np.uint16) if own.itemsize > 2 else own
-            counts[prefix] += count(digits, 2**bits)
-    return counts
+    ordered = sorted(prefixes)
+
+    def count_here() -> np.ndarray:
+        counts = np.zeros((len(ordered), 2**bits), np.int64)
+        for each in slices:
+            pixels = each.only_counted(each.pixels)
+            keys = pixels if pixels.dtype.kind == "u" else Keys.of(pixels).flat
+            for row, prefix in enumerate(ordered):
+                is_first = shift + bits == 8 * keys.itemsize
+                own = keys if is_first else keys[keys >> (shift + bits) == prefix]
+                digits = (own >> shift).astype(np.uint16) if own.itemsize > 2 else own
+                counts[row] += count(digits, 2**bits)
+        return counts
+
+    return dict(zip(ordered, slices.total(count_here), strict=True))

@@ -11,6 +11,8 @@ from fiji_enhance.methods.histogram.transfer import flat_ends, histogram_of
 _PARTICLES, _ITERATIONS = 12, 15
 _INERTIA, _ATTRACTION = 0.7298, 1.49618  # Clerc and Kennedy's constriction values
 _MOST_SAMPLES = 2**16
+TOTALS = 3
+"""The histogram, how many pixels each slice has to draw from, and the draw."""
 
 
 def sharpen(slices: Slices, max_gain: float, seed: int) -> Curve:
@@ -53,13 +55,16 @@ def _samples(
     slices: Slices, counted: Callable[[Slice], np.ndarray], random: np.random.Generator
 ) -> np.ndarray:
     """The `_terms` of the counted pixels, or of a draw from them."""
-    sizes = [np.count_nonzero(counted(each)) for each in slices]
-    total = sum(sizes)
+    sizes = slices.total(lambda: [np.count_nonzero(counted(each)) for each in slices])
+    total, ends = sum(sizes), np.cumsum(sizes)
     drawn = random.choice(total, _MOST_SAMPLES) if total > _MOST_SAMPLES else np.arange(total)
-    parts = []
-    for each, end, size in zip(slices, np.cumsum(sizes), sizes, strict=True):
-        chosen = np.flatnonzero(counted(each))[drawn[(drawn >= end - size) & (drawn < end)] - end]
-        parts.append([term.take(chosen) for term in _terms(each)])
+
+    def draw(z: int, each: Slice) -> list[np.ndarray]:
+        own = drawn[(drawn >= ends[z] - sizes[z]) & (drawn < ends[z])] - ends[z]
+        chosen = np.flatnonzero(counted(each))[own]
+        return [term.take(chosen) for term in _terms(each)]
+
+    parts = slices.total(lambda: [draw(z, each) for z, each in enumerate(slices, slices.first)])
     return np.concatenate(parts, axis=1)
 
 

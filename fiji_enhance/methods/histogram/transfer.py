@@ -20,10 +20,13 @@ _LEAST_VARIANCE_KEPT = 0.98  # a good gamma may cost a photograph a little of it
 
 
 def histogram_of(slices: Slices) -> np.ndarray:
-    h = np.zeros(slices.levels.count, np.int64)
-    for each in slices:
-        h += slices.levels.histogram(each.only_counted(each.indices))
-    return h
+    def count() -> np.ndarray:
+        h = np.zeros(slices.levels.count, np.int64)
+        for each in slices:
+            h += slices.levels.histogram(each.only_counted(each.indices))
+        return h
+
+    return slices.total(count)
 
 
 def by_table(transfer: Callable[[np.ndarray], np.ndarray]) -> Learn:

@@ -16,6 +16,7 @@ from typing import Annotated, Any, Literal, NamedTuple, Self
 import numpy as np
 
 from fiji_enhance.arrays import Stack, bands, in_bands, limits_of, parallel_map
+from fiji_enhance.arrays.rounding import working_dtype
 from fiji_enhance.arrays.threads import read_only
 from fiji_enhance.compiler import inlined, kernel
 from fiji_enhance.methods.noise import limit_among, limit_for, noise_among, textures_of
@@ -71,6 +72,10 @@ class Curve:
     def is_the_papers(self) -> bool:
         return self == Curve(1, 0, math.inf)
 
+    def halo(self, volume: bool) -> int:
+        """The rows that the smoothing reaches. It stays within a volume's slices."""
+        return 2 if self.noise > 0 and not volume else 0
+
     def apply(
         self,
         f: np.ndarray,
@@ -109,17 +114,23 @@ class Curve:
         return result
 
 
+def smoothed_dtype(dtype: np.dtype) -> np.dtype:
+    dtype = working_dtype(dtype)
+    if dtype.kind != "f" and dtype.itemsize <= 2:
+        return np.dtype(f"{dtype.kind}{2 * dtype.itemsize}")
+    return np.dtype(np.float32 if dtype == np.float32 else np.float64)
+
+
 def _smoothed(f: np.ndarray, outside: np.ndarray | None) -> np.ndarray:
     """Edges are replicated, and so are those of what is outside."""
-    tap: Any
-    if f.dtype.kind != "f" and f.itemsize <= 2:
-        dtype, tap = np.dtype(f"{f.dtype.kind}{2 * f.itemsize}"), np.int32(1)
-    else:
-        dtype, tap = np.dtype(np.float32 if f.dtype == np.float32 else np.float64), 1 / 16
+    dtype = smoothed_dtype(f.dtype)
+    tap: Any = 1 / 16 if dtype.kind == "f" else np.int32(1)
     if outside is not None:
-        wide = f.astype(np.asarray(tap).dtype)
-        both = _smoothed_along(_smoothed_along(wide, outside, -2, tap), outside, -1, tap)
-        return np.ascontiguousarray(both, dtype)
+        smoothed = np.empty(f.shape, dtype)
+        for z in np.ndindex(f.shape[:-2]):  # the copies of a whole volume would be large
+            along_y = _smoothed_along(f[z].astype(np.asarray(tap).dtype), outside[z], -2, tap)
+            smoothed[z] = _smoothed_along(along_y, outside[z], -1, tap)
+        return smoothed
     height, width = f.shape[-2:]
     rows = read_only(f).reshape(-1, width)
     out = np.empty(rows.shape, dtype)

@@ -1,7 +1,8 @@
 """The multiscale methods on our kernels: the results of `stepwise`, with the steps fused.
 
 The dark side of an image is the bright side of its inverse. What does not depend on the number of
-scales or on the weight goes into the plane's cache, which previews and tuning keep.
+scales or on the weight goes into the plane's cache, which previews and tuning keep. In the survey
+of a slab, a method goes as far as it can, and returns its input.
 """
 
 from collections.abc import Callable
@@ -12,13 +13,20 @@ from typing import TypeVar
 import numpy as np
 
 from fiji_enhance.arrays import bands, in_bands, parallel_map
+from fiji_enhance.arrays.slabs import Slab
 from fiji_enhance.methods.multiscale.detail_curve import DetailSink
 from fiji_enhance.morphology.elements import Element
 from fiji_enhance.morphology.kernels import accumulation, all_scales
 from fiji_enhance.morphology.kernels.accumulation import Summary
 from fiji_enhance.morphology.kernels.erosion import Opener
 from fiji_enhance.morphology.kernels.keys import Keys
-from fiji_enhance.morphology.kernels.max_tree import Band, MaxTree, build_tree, fill_basins
+from fiji_enhance.morphology.kernels.max_tree import (
+    Band,
+    MaxTree,
+    build_tree,
+    fill_basins,
+    reconstruct,
+)
 from fiji_enhance.morphology.kernels.sweeping import reconstruct_nearby
 from fiji_enhance.plane_cache import PlaneCache, cache_for
 
@@ -41,6 +49,7 @@ class Fused:
     outside: np.ndarray | None
     sink: DetailSink | None = None
     """If given, it gets what `gr_mmce` and `dual_top_hat` would add."""
+    slab: Slab | None = None
 
     def gr_mmce(self, f: np.ndarray, elements: Elements, residues: str) -> np.ndarray:
         return self._summarised(f, elements, residues, *self._ending(f))
@@ -87,27 +96,40 @@ class Fused:
         cache = cache_for(f, self.outside)
         wide = accumulation.sum_dtype(f.dtype)
 
-        def side(dark: bool) -> np.ndarray:
-            opened = self._opened(f, dark, elements, cache)
-            rebuild = self._rebuilder(opened, accumulation.top_hat_dtype(f.dtype))
+        own = self._own_pixels(f)
+        size = own.stop - own.start
+
+        def side(dark: bool) -> np.ndarray | None:
+            if (opened := self._opened(f, dark, elements, cache)) is None:
+                return None
+            rebuild = self._rebuilder(opened, dark, accumulation.top_hat_dtype(f.dtype))
 
             def plus(before: np.ndarray, scale: int) -> np.ndarray:
                 in_place = scale > 0 and cache.store is None
-                after = before if in_place else np.empty(f.size, wide)
-                in_bands(np.add, before, rebuild(scale, elements[scale]), after)
+                after = before if in_place else np.empty(size, wide)
+                in_bands(np.add, before, rebuild(scale, elements[scale])[own], after)
                 return after
 
-            total = np.broadcast_to(wide.type(0), f.size)
+            total = np.broadcast_to(wide.type(0), size)
             for scale in range(len(elements)):
                 key = ("mgrth", dark, self.diagonals, elements[: scale + 1])
                 total = cache.get(key, partial(plus, total, scale))
             return total
 
         # One side at a time halves the memory, where its bands keep the cores busy.
-        totals = [side(False), side(True)] if len(bands(f.size)) > 2 else _bright_and_dark(side)
+        takes_turns = len(bands(f.size)) > 2
+        white, black = [side(False), side(True)] if takes_turns else _bright_and_dark(side)
+        if white is None or black is None:
+            return f
         result = accumulation.room_for_result(f)
-        in_bands(partial(accumulation.add_weighted, weight=weight), f.reshape(-1), *totals, result)
+        add = partial(accumulation.add_weighted, weight=weight)
+        in_bands(add, f.reshape(-1)[own], white, black, result[own])
         return result.reshape(f.shape)
+
+    def _own_pixels(self, f: np.ndarray) -> slice:
+        if self.slab is None:
+            return slice(0, f.size)
+        return slice(self.slab.cut.own.start * f[0].size, self.slab.cut.own.stop * f[0].size)
 
     def _ending(self, f: np.ndarray) -> tuple[Callable[..., None], np.ndarray]:
         """How the two sides' summaries are combined, and room for what that gives."""
@@ -121,7 +143,9 @@ class Fused:
 
         return detail, sink.out
 
-    def _rebuilder(self, opened: _Opened, dtype: np.dtype) -> Callable[[int, Element], np.ndarray]:
+    def _rebuilder(
+        self, opened: _Opened, dark: bool, dtype: np.dtype
+    ) -> Callable[[int, Element], np.ndarray]:
         """A function that gives MGRTH's term R(RW, W) at one scale, always in the same memory."""
         keys = opened.keys
         opener = Opener(keys)
@@ -137,7 +161,10 @@ class Fused:
 
             plain = opener.open(element, element)
             opened.tree.each_band(top_hats, opened.peaks[scale // 8])
-            return reconstruct_nearby(marker, mask, self.diagonals).flat.view(dtype)
+            if self.slab is None:
+                return reconstruct_nearby(marker, mask, self.diagonals).flat.view(dtype)
+            name = ("top-hat", dark, scale)
+            return reconstruct(marker, mask, self.diagonals, self.slab, name).flat.view(dtype)
 
         return rebuild
 
@@ -151,7 +178,9 @@ class Fused:
     ) -> np.ndarray:
         """``combine(pixels, bright, dark, out)`` gets the summaries of one band at a time."""
         cache = cache_for(f, self.outside)
-        sides = _bright_and_dark(lambda dark: self._opened(f, dark, elements, cache))
+        both = _bright_and_dark(lambda dark: self._opened(f, dark, elements, cache))
+        if not (sides := [side for side in both if side is not None]):
+            return f
 
         def finish(number: int) -> None:
             here = sides[0].tree.bands[number].pixels
@@ -169,11 +198,13 @@ class Fused:
         parallel_map(finish, range(len(sides[0].tree.bands)))
         return result.reshape(f.shape)
 
-    def _opened(self, f: np.ndarray, dark: bool, elements: Elements, cache: PlaneCache) -> _Opened:
+    def _opened(
+        self, f: np.ndarray, dark: bool, elements: Elements, cache: PlaneCache
+    ) -> _Opened | None:
         def keys_and_tree() -> tuple[Keys, MaxTree]:
             """All that writes to the keys happens here, before the cache shares them."""
             keys = Keys.of(f, dark, self.outside)
-            tree = build_tree(keys, self.diagonals)
+            tree = build_tree(keys, self.diagonals, self.slab, ("image", dark))
             keys.raise_outside()
             return keys, tree
 
@@ -188,7 +219,8 @@ class Fused:
             )
             for group in groups
         ]
-        return _Opened(keys, tree, peaks)
+        flooded = [each for each in peaks if each is not None]
+        return _Opened(keys, tree, flooded) if flooded else None
 
 
 def _bright_and_dark(side: Callable[[bool], T]) -> list[T]:

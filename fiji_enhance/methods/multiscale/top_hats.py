@@ -17,8 +17,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fiji_enhance.arrays import Stack, map_planes
+from fiji_enhance.arrays.slabs import Slab
 from fiji_enhance.limits import MAX_RADIUS, MAX_SCALES
 from fiji_enhance.methods.collapse import warns_of_collapse
+from fiji_enhance.methods.multiscale import demands
 from fiji_enhance.methods.multiscale.detail_curve import Curve, DetailSink, Limit, Noise
 from fiji_enhance.methods.multiscale.fused import Fused
 from fiji_enhance.methods.multiscale.stepwise import Stepwise
@@ -56,28 +58,27 @@ Residues = Annotated[
 ]
 
 
-def _engine(
-    backend: str, diagonals: bool, outside: np.ndarray | None, sink: DetailSink | None = None
-) -> Fused | Stepwise:
-    if backend == "native":
-        return Fused(diagonals, outside, sink)
-    return Stepwise(Steps(primitives(backend, outside), diagonals), sink)
+def _enhancer(
+    curve: Curve | None, backend: str, diagonals: bool, method: str, *arguments: Hashable
+) -> Callable[..., np.ndarray]:
+    """One of the engines' methods for `map_planes`, through the detail curve if there is one."""
 
+    def enhance(f: np.ndarray, outside: np.ndarray | None, slab: Slab | None = None) -> np.ndarray:
+        def run(
+            f: np.ndarray, outside: np.ndarray | None, sink: DetailSink | None = None
+        ) -> np.ndarray:
+            engine: Fused | Stepwise
+            if backend == "native":
+                engine = Fused(diagonals, outside, sink, slab)
+            else:
+                engine = Stepwise(Steps(primitives(backend, outside), diagonals), sink)
+            return np.asarray(getattr(engine, method)(f, *arguments))
 
-def _with_curve(
-    curve: Curve, backend: str, diagonals: bool, method: str, *arguments: Hashable
-) -> Callable[[np.ndarray, np.ndarray | None], np.ndarray]:
-    """One of the engines' methods for a plane, through the detail curve."""
+        if curve is None or curve.is_the_papers:
+            return run(f, outside)
+        return curve.apply(f, outside, run, (backend, diagonals, method, arguments))
 
-    def run(
-        f: np.ndarray, outside: np.ndarray | None, sink: DetailSink | None = None
-    ) -> np.ndarray:
-        engine = _engine(backend, diagonals, outside, sink)
-        return np.asarray(getattr(engine, method)(f, *arguments))
-
-    if curve.is_the_papers:
-        return run
-    return lambda f, outside: curve.apply(f, outside, run, (backend, diagonals, method, arguments))
+    return enhance
 
 
 @checked
@@ -115,8 +116,9 @@ def gr_mmce(
     stack = Stack.of(image, channel_axis, volume)
     curve = Curve.of(stack, color, weight, noise, limit)
     diagonals = connects_diagonals(connectivity, volume)
-    enhance = _with_curve(curve, backend, diagonals, "gr_mmce", elements, residues)
-    return map_planes(enhance, stack, color=color, value_range=value_range)
+    enhance = _enhancer(curve, backend, diagonals, "gr_mmce", elements, residues)
+    needs = demands.of_one_tree(stack, elements, diagonals, curve) if backend == "native" else None
+    return map_planes(enhance, stack, color=color, value_range=value_range, needs=needs)
 
 
 @checked
@@ -150,12 +152,10 @@ def mgrth(
     """
     elements = element_for(shape, radius, volume, spacing).growing(scales)
     diagonals = connects_diagonals(connectivity, volume)
-    return map_planes(
-        lambda f, outside: _engine(backend, diagonals, outside).mgrth(f, elements, weight),
-        Stack.of(image, channel_axis, volume),
-        color=color,
-        value_range=value_range,
-    )
+    stack = Stack.of(image, channel_axis, volume)
+    enhance = _enhancer(None, backend, diagonals, "mgrth", elements, weight)
+    needs = demands.of_mgrth(stack, elements, diagonals) if backend == "native" else None
+    return map_planes(enhance, stack, color=color, value_range=value_range, needs=needs)
 
 
 @checked
@@ -188,12 +188,10 @@ def mmalcer(
     """
     elements = element_for(shape, radius, volume, spacing).growing(scales)
     diagonals = connects_diagonals(connectivity, volume)
-    return map_planes(
-        lambda f, outside: _engine(backend, diagonals, outside).mmalcer(f, elements, weight),
-        Stack.of(image, channel_axis, volume),
-        color=color,
-        value_range=value_range,
-    )
+    stack = Stack.of(image, channel_axis, volume)
+    enhance = _enhancer(None, backend, diagonals, "mmalcer", elements, weight)
+    needs = demands.of_one_tree(stack, elements, diagonals) if backend == "native" else None
+    return map_planes(enhance, stack, color=color, value_range=value_range, needs=needs)
 
 
 @checked
@@ -229,8 +227,9 @@ def mmce(
     elements = element_for(shape, radius, volume, spacing).growing(scales)
     stack = Stack.of(image, channel_axis, volume)
     curve = Curve.of(stack, color, weight, noise, limit)
-    enhance = _with_curve(curve, backend, True, "dual_top_hat", elements, elements, residues)
-    return map_planes(enhance, stack, color=color, value_range=value_range)
+    enhance = _enhancer(curve, backend, True, "dual_top_hat", elements, elements, residues)
+    needs = demands.of_classic(stack, elements, elements, curve) if backend == "native" else None
+    return map_planes(enhance, stack, color=color, value_range=value_range, needs=needs)
 
 
 @checked
@@ -269,8 +268,9 @@ def dual_top_hat(
     outer = element_for(shape, outer_radius, volume, spacing).growing(scales)
     stack = Stack.of(image, channel_axis, volume)
     curve = Curve.of(stack, color, weight, noise, limit)
-    enhance = _with_curve(curve, backend, True, "dual_top_hat", inner, outer, residues)
-    return map_planes(enhance, stack, color=color, value_range=value_range)
+    enhance = _enhancer(curve, backend, True, "dual_top_hat", inner, outer, residues)
+    needs = demands.of_classic(stack, inner, outer, curve) if backend == "native" else None
+    return map_planes(enhance, stack, color=color, value_range=value_range, needs=needs)
 
 
 @checked

@@ -7,14 +7,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fiji_enhance.arrays import Stack, map_planes
+from fiji_enhance.arrays.slabs import Needs, Slab
 from fiji_enhance.methods.collapse import warns_of_collapse
 from fiji_enhance.methods.multiscale.detail_curve import Curve, DetailSink, Limit, Noise
+from fiji_enhance.morphology.sizes import WIDE
 from fiji_enhance.parameters import checked
 from fiji_enhance.parameters.kinds import Real
 from fiji_enhance.parameters.shared import ChannelAxis, Color, Spacing, ValueRange, Volume
 
 Sigma = Annotated[float, Real("The SD of the Gaussian blur, in pixels.", 0.1, 500)]
 Gain = Annotated[float, Real("How much of the difference from the blurred image is added.", 0, 100)]
+_SIGMAS = 4
+_ROUNDING = 1e-13
 
 
 @checked
@@ -49,16 +53,19 @@ def unsharp_mask(
 
     def detail_of(s: np.ndarray, outside: np.ndarray | None, sink: DetailSink) -> np.ndarray:
         inside = np.ones(s.shape) if outside is None else (~outside).astype(np.float64)
-        least = s.min(where=inside > 0, initial=s.max())  # so that a flat image stays flat
-        above = (s.astype(np.float64) - least) * inside
-        blurred, weights = (gaussian_filter(a, sigmas, mode="constant") for a in (above, inside))
-        detail = amount * (above - blurred / np.where(inside > 0, weights, math.inf))
-        return sink.take_all(detail)
+        values = s * inside
+        blurred, weights = (
+            gaussian_filter(each, sigmas, mode="constant", truncate=_SIGMAS)
+            for each in (values, inside)
+        )
+        detail = values - blurred / np.where(inside > 0, weights, math.inf)
+        detail[abs(detail) <= _ROUNDING * abs(values)] = 0  # so that a flat image stays flat
+        return sink.take_all(amount * detail)
 
-    key = ("unsharp_mask", sigmas, amount)
-    return map_planes(
-        lambda f, outside: curve.apply(f, outside, detail_of, key, whole_numbers=False),
-        stack,
-        color=color,
-        value_range=value_range,
-    )
+    def enhance(f: np.ndarray, outside: np.ndarray | None, slab: Slab | None = None) -> np.ndarray:
+        key = ("unsharp_mask", sigmas, amount)
+        return curve.apply(f, outside, detail_of, key, whole_numbers=False)
+
+    reach = math.ceil(_SIGMAS * np.ravel(sigmas)[0]) + curve.halo(volume)
+    needs = Needs(reach, 0, 10 * WIDE)
+    return map_planes(enhance, stack, color=color, value_range=value_range, needs=needs)

@@ -6,6 +6,7 @@ from typing import Protocol, cast
 
 import numpy as np
 
+from fiji_enhance.arrays.slabs import Slab
 from fiji_enhance.morphology.elements import Element
 
 
@@ -25,10 +26,18 @@ class Primitives(Protocol):
     ) -> np.ndarray: ...
 
 
-def primitives(backend: str, outside: np.ndarray | None = None) -> Primitives:
-    """The module of that name, imported only now: each has a heavy dependency."""
-    module = cast(Primitives, import_module(f"{__name__}.{backend}"))
-    return module if outside is None else _IgnoringOutside(module, outside)
+def primitives(
+    backend: str, outside: np.ndarray | None = None, slab: Slab | None = None
+) -> Primitives:
+    """From the module of that name, imported only now: each has a heavy dependency.
+
+    Only ours works on a `slab`.
+    """
+    module = import_module(f"{__name__}.{backend}")
+    if backend == "native":
+        return cast(Primitives, module.Native(outside, slab))
+    reference = cast(Primitives, module)
+    return reference if outside is None else _IgnoringOutside(reference, outside)
 
 
 @dataclass(frozen=True)

@@ -1,30 +1,42 @@
 """The primitives on our own kernels."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
+from fiji_enhance.arrays.slabs import Slab
 from fiji_enhance.morphology.elements import Element
 from fiji_enhance.morphology.kernels import erosion, max_tree
 from fiji_enhance.morphology.kernels.keys import Keys
 
 
-def erode(image: np.ndarray, element: Element) -> np.ndarray:
-    return erosion.erode_image(image, element, inverted=False)
+@dataclass(frozen=True)
+class Native:
+    outside: np.ndarray | None = None
+    slab: Slab | None = None
+    """In one, an operator may reconstruct once."""
 
+    def erode(self, image: np.ndarray, element: Element) -> np.ndarray:
+        inside = image if self.outside is None else np.where(self.outside, image.max(), image)
+        return erosion.erode_image(inside, element, inverted=False)
 
-def dilate(image: np.ndarray, element: Element) -> np.ndarray:
-    return erosion.erode_image(image, element, inverted=True)
+    def dilate(self, image: np.ndarray, element: Element) -> np.ndarray:
+        inside = image if self.outside is None else np.where(self.outside, image.min(), image)
+        return erosion.erode_image(inside, element, inverted=True)
 
+    def reconstruct_by_dilation(
+        self, marker: np.ndarray, mask: np.ndarray, diagonals: bool
+    ) -> np.ndarray:
+        return self._reconstruct(marker, mask, diagonals, inverted=False)
 
-def reconstruct_by_dilation(marker: np.ndarray, mask: np.ndarray, diagonals: bool) -> np.ndarray:
-    return _reconstruct(marker, mask, diagonals, inverted=False)
+    def reconstruct_by_erosion(
+        self, marker: np.ndarray, mask: np.ndarray, diagonals: bool
+    ) -> np.ndarray:
+        return self._reconstruct(marker, mask, diagonals, inverted=True)
 
-
-def reconstruct_by_erosion(marker: np.ndarray, mask: np.ndarray, diagonals: bool) -> np.ndarray:
-    return _reconstruct(marker, mask, diagonals, inverted=True)
-
-
-def _reconstruct(
-    marker: np.ndarray, mask: np.ndarray, diagonals: bool, inverted: bool
-) -> np.ndarray:
-    rebuilt = max_tree.reconstruct(Keys.of(marker, inverted), Keys.of(mask, inverted), diagonals)
-    return rebuilt.to_image(mask.dtype, inverted)
+    def _reconstruct(
+        self, marker: np.ndarray, mask: np.ndarray, diagonals: bool, inverted: bool
+    ) -> np.ndarray:
+        seeds, limits = Keys.of(marker, inverted), Keys.of(mask, inverted, self.outside)
+        rebuilt = max_tree.reconstruct(seeds, limits, diagonals, self.slab)
+        return rebuilt.to_image(mask.dtype, inverted)

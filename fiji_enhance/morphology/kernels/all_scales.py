@@ -22,7 +22,6 @@ from fiji_enhance.morphology.kernels.keys import SLACK, Keys
 from fiji_enhance.morphology.kernels.max_tree import Band, MaxTree
 from fiji_enhance.morphology.kernels.vectors import (
     lane_max,
-    lane_min,
     load_8,
     prefetch,
     store,
@@ -32,10 +31,10 @@ from fiji_enhance.morphology.kernels.vectors import (
 _RUN = 1024  # pixels at a time: all buffers stay in the first-level cache
 
 
-def peaks_of_eight(keys: Keys, tree: MaxTree, elements: tuple[Element, ...]) -> np.ndarray:
+def peaks_of_eight(keys: Keys, tree: MaxTree, elements: tuple[Element, ...]) -> np.ndarray | None:
     """For each basin, how high the opening by reconstruction with each element fills it.
 
-    It only reads `keys`, whose outside pixels must have been raised.
+    It only reads `keys`, whose outside pixels must have been raised. None as from `flood`.
     """
     plan = plan_for(elements, keys.zyx)
 
@@ -43,7 +42,7 @@ def peaks_of_eight(keys: Keys, tree: MaxTree, elements: tuple[Element, ...]) -> 
         first_row = band.pixels.start // keys.zyx[2]
         _raise_peaks(keys.flat, keys.zyx, plan, first_row, band.labels, peaks)
 
-    return tree.flood(8, mark, _carry)
+    return tree.flood(8, mark, elements[0].radius)
 
 
 def summarise(
@@ -82,16 +81,6 @@ def _raise_peaks(
                 x = min(step + part * quarter, width - 1)
                 peak = 8 * labels[np.uintp(row * width + x)]
                 store(peaks, peak, lane_max(load_8(peaks, peak), load_8(by_pixel, 8 * x)))
-
-
-@kernel
-def _carry(peaks: np.ndarray, pairs: np.ndarray, levels: np.ndarray, downwards: bool) -> None:
-    """Pass peaks along the merges as `max_tree._carry` does, eight scales at a time."""
-    for step in range(len(pairs)):
-        at = np.uintp(len(pairs) - 1 - step if downwards else step)
-        source, target = 8 * pairs[at, np.uintp(downwards)], 8 * pairs[at, np.uintp(not downwards)]
-        passed = lane_min(load_8(peaks, source), levels[at])
-        store(peaks, target, lane_max(load_8(peaks, target), passed))
 
 
 @borrowing_kernel

@@ -5,20 +5,25 @@ of its own value and its peak's. Reconstructing is therefore: the highest marker
 two passes over the tree, and one look-up for each pixel. One tree serves any number of markers.
 
 Each band of the image has branches of its own. Only the trunk, which joins the basins on the
-seams between bands, is built and passed by one thread.
+seams between bands, is built and passed by one thread. A slab's tree is the same, but that its
+first and last layers are seams too, across which `seams` carries the peaks.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from itertools import accumulate
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from fiji_enhance.arrays import bands, parallel_map
+from fiji_enhance.arrays.slabs import Slab
+from fiji_enhance.arrays.threads import evenly
 from fiji_enhance.compiler import kernel
+from fiji_enhance.errors import InputError
 from fiji_enhance.morphology.kernels.basins import find_basins
 from fiji_enhance.morphology.kernels.keys import Keys
-from fiji_enhance.morphology.kernels.merging import Merges, merge
+from fiji_enhance.morphology.kernels.merging import Merges, carry, merge
+from fiji_enhance.morphology.kernels.seams import Layer, Part, SeamReport, edges_between, together
 
 T = TypeVar("T")
 THINNEST_BAND = 32
@@ -33,11 +38,45 @@ class Band(NamedTuple):
     on_seams: Merges
 
 
+class OpenEnds(NamedTuple):
+    """Where a slab's tree goes on in other slabs."""
+
+    slab: Slab
+    name: Hashable
+    """Which of an operator's trees it is."""
+    basins: np.ndarray
+    """Those in the first and the last layer. The rest is numbered as they are here."""
+    first: Layer | None
+    last: Layer | None
+    merges: Merges
+    diagonals: bool
+
+    def raise_from_beyond(self, peaks: np.ndarray, marker: Hashable) -> bool:
+        """`peaks` has a row for each basin. False in a survey."""
+
+        def report() -> SeamReport:
+            part = Part(peaks[self.basins], self.merges)
+            return SeamReport(self.first, self.last, (part,), self.diagonals)
+
+        if (raised := self.slab.ask((self.name, marker), report)) is None:
+            return False
+        if len(raised) != len(self.basins):
+            raise InputError("The image changed while it was being enhanced. Run it again.")
+        peaks[self.basins] = raised
+        return True
+
+
 class MaxTree(NamedTuple):
     bands: list[Band]
     firsts: list[int]
     """The basins before each band, and then all."""
     trunk: Merges
+    ends: OpenEnds | None = None
+
+    @property
+    def pixels(self) -> slice:
+        """All but those of a slab's halo."""
+        return slice(self.bands[0].pixels.start, self.bands[-1].pixels.stop)
 
     def each_band(self, work: Callable[..., T], *peaks: np.ndarray) -> list[T]:
         """``work(band, *its_peaks)`` on all cores."""
@@ -51,24 +90,32 @@ class MaxTree(NamedTuple):
         return peaks[lanes * self.firsts[number] : lanes * self.firsts[number + 1]]
 
     def flood(
-        self, lanes: int, mark: Callable[[Band, np.ndarray], None], carry: Callable[..., None]
-    ) -> np.ndarray:
-        """Each basin's `lanes` values, which `mark` raises from 0, and `carry` spreads."""
+        self, lanes: int, mark: Callable[[Band, np.ndarray], None], marker: Hashable = None
+    ) -> np.ndarray | None:
+        """Each basin's `lanes` values, which `mark` raises from 0, spread over the image.
+
+        None in the survey of a slab, for which `marker` tells the floods of one tree apart.
+        """
 
         def up(band: Band, own: np.ndarray) -> None:
             own[:] = 0
             mark(band, own)
-            carry(own, *band.merges, False)
+            carry(own, lanes, band.merges, downwards=False)
 
         peaks = np.empty(lanes * self.firsts[-1], self.trunk.levels.dtype)
         self.each_band(up, peaks)
-        for downwards in (False, True):
-            carry(peaks, *self.trunk, downwards)
-        self.each_band(lambda band, own: carry(own, *band.merges, True), peaks)
+        carry(peaks, lanes, self.trunk, downwards=False)
+        if self.ends and not self.ends.raise_from_beyond(peaks.reshape(-1, lanes), marker):
+            return None
+        carry(peaks, lanes, self.trunk, downwards=True)
+        self.each_band(lambda band, own: carry(own, lanes, band.merges, downwards=True), peaks)
         return peaks
 
 
-def build_tree(mask: Keys, diagonals: bool) -> MaxTree:
+def build_tree(
+    mask: Keys, diagonals: bool, slab: Slab | None = None, name: Hashable = None
+) -> MaxTree:
+    """Of a `slab`, it covers the own layers. `name` tells an operator's trees apart."""
     depth, height, width = mask.zyx
     # A volume is cut between its slices, and a plane between its rows.
     layers = depth if depth > 1 else height
@@ -89,29 +136,54 @@ def build_tree(mask: Keys, diagonals: bool) -> MaxTree:
             seams.append(labels[-area:])
         return Band(pixels, labels, size + 1, *merge(edges, levels, size + 1, *seams))
 
+    def layer_of(number: int, index: int) -> Layer:
+        band = grown[number]
+        keys = mask.flat[band.pixels].reshape(-1, *layer)[index]
+        return Layer(keys, band.labels.reshape(-1, *layer)[index] + firsts[number])
+
     def across(number: int) -> Merges:
-        upper, lower = grown[number : number + 2]
-        keys = mask.flat[lower.pixels.start - area :][: 2 * area].reshape(2, *layer)
-        labels = np.stack(
-            [upper.labels[-area:] + firsts[number], lower.labels[:area] + firsts[number + 1]]
-        )
-        return Merges(*_seam_edges(keys, labels.reshape(keys.shape), diagonals))
+        return edges_between(layer_of(number, -1), layer_of(number + 1, 0), diagonals)
 
     mask.sink_outside()
-    grown = parallel_map(grow, bands(layers, area, THINNEST_BAND))
+    spans = bands(layers, area, THINNEST_BAND) if slab is None else _bands_of(slab, area)
+    grown = parallel_map(grow, spans)
     firsts = [0, *accumulate(band.basins for band in grown)]
-    if len(grown) == 1:
+    first = layer_of(0, 0) if spans[0].start > 0 else None
+    last = layer_of(len(grown) - 1, -1) if spans[-1].stop < layers else None
+    open_labels = [each.labels.reshape(-1) for each in (first, last) if each is not None]
+    if len(grown) == 1 and not open_labels:
         return MaxTree(grown, firsts, grown[0].on_seams)
     parts = parallel_map(across, range(len(grown) - 1))
-    parts += [
-        Merges(band.on_seams.pairs + first, band.on_seams.levels)
-        for band, first in zip(grown, firsts, strict=False)
+    parts += [band.on_seams.offset(start) for band, start in zip(grown, firsts, strict=False)]
+    trunk, waiting = merge(*together(parts), firsts[-1], *open_labels)
+    if slab is None or not open_labels:
+        return MaxTree(grown, firsts, trunk)
+
+    numbers = np.zeros(firsts[-1], np.uint32)
+    for labels in open_labels:
+        numbers[labels] = 1
+    basins = np.flatnonzero(numbers)
+    numbers[basins] = np.arange(len(basins))
+    first, last = (each and Layer(each.keys.copy(), numbers[each.labels]) for each in (first, last))
+    merges = Merges(numbers[waiting.pairs], waiting.levels.copy())
+    ends = OpenEnds(slab, name, basins, first, last, merges, diagonals)
+    return MaxTree(grown, firsts, trunk, ends)
+
+
+def _bands_of(slab: Slab, area: int) -> list[slice]:
+    """Each half has its own, so that even a thin slab keeps two cores busy."""
+    own = slab.cut.own
+    thickness = own.stop - own.start
+    return [
+        slice(own.start + half.start + band.start, own.start + half.start + band.stop)
+        for half in evenly(thickness, min(thickness, 2))
+        for band in bands(half.stop - half.start, area, THINNEST_BAND)
     ]
-    edges, levels = map(np.concatenate, zip(*parts, strict=True))
-    return MaxTree(grown, firsts, merge(edges, levels, firsts[-1])[0])
 
 
-def reconstruct(marker: Keys, mask: Keys, diagonals: bool) -> Keys:
+def reconstruct(
+    marker: Keys, mask: Keys, diagonals: bool, slab: Slab | None = None, name: Hashable = None
+) -> Keys:
     """Reconstruction by dilation, in place of `marker`."""
 
     def with_pixels(step: Any) -> Callable[[Band, np.ndarray], None]:
@@ -119,31 +191,10 @@ def reconstruct(marker: Keys, mask: Keys, diagonals: bool) -> Keys:
             marker.flat[band.pixels], mask.flat[band.pixels], band.labels, own
         )
 
-    tree = build_tree(mask, diagonals)
-    tree.each_band(with_pixels(fill_basins), tree.flood(1, with_pixels(_mark), _carry))
+    tree = build_tree(mask, diagonals, slab, name)
+    if (peaks := tree.flood(1, with_pixels(_mark))) is not None:
+        tree.each_band(with_pixels(fill_basins), peaks)
     return marker
-
-
-@kernel
-def _seam_edges(
-    keys: np.ndarray, labels: np.ndarray, diagonals: bool
-) -> tuple[np.ndarray, np.ndarray]:
-    """The edges between two touching layers. Of a run between the same basins, the highest."""
-    _, height, width = keys.shape
-    room = height * width * (3 * min(height, 3) if diagonals else 1)
-    edges, levels, found = np.empty((room, 2), np.uint32), np.empty(room, keys.dtype), 0
-    for y in range(height):
-        for other_y in range(max(y - diagonals, 0), min(y + diagonals + 1, height)):
-            for x in range(width):
-                for other_x in range(max(x - diagonals, 0), min(x + diagonals + 1, width)):
-                    one, other = labels[0, y, x], labels[1, other_y, other_x]
-                    level, last = min(keys[0, y, x], keys[1, other_y, other_x]), found - 1
-                    if found and edges[last, 0] == one and edges[last, 1] == other:
-                        levels[last] = max(levels[last], level)
-                    elif level:
-                        edges[found, 0], edges[found, 1], levels[found] = one, other, level
-                        found += 1
-    return edges[:found], levels[:found]
 
 
 @kernel
@@ -156,15 +207,6 @@ def _mark(marker: np.ndarray, mask: np.ndarray, labels: np.ndarray, peaks: np.nd
         for part in range(4):
             at = np.uintp(min(step + part * quarter, mask.size - 1))
             peaks[labels[at]] = max(peaks[labels[at]], marker[at])
-
-
-@kernel
-def _carry(peaks: np.ndarray, pairs: np.ndarray, levels: np.ndarray, downwards: bool) -> None:
-    """Pass peaks from child to parent, or back if `downwards`, but no higher than each merge."""
-    for step in range(len(pairs)):
-        at = np.uintp(len(pairs) - 1 - step if downwards else step)
-        source, target = pairs[at, np.uintp(downwards)], pairs[at, np.uintp(not downwards)]
-        peaks[target] = max(peaks[target], min(peaks[source], levels[at]))
 
 
 @kernel

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fiji_enhance.compiler import inlined, kernel
+from fiji_enhance.morphology.kernels.vectors import lane_max, lane_min, load_8, store
 
 _MOST_DIGIT_BITS = 12
 _ON_A_SEAM = 2**31
@@ -16,6 +17,10 @@ class Merges(NamedTuple):
     """(child, parent) basins. A basin has all its children before it becomes a child."""
     levels: np.ndarray
     """The key at which each merge happens."""
+
+    def offset(self, first: int) -> "Merges":
+        """With basins that are numbered from `first`."""
+        return Merges(self.pairs + first, self.levels)
 
 
 def merge(
@@ -30,6 +35,11 @@ def merge(
     waiting = Merges(np.empty((room, 2), np.uint32), np.empty(room, levels.dtype))
     done, left = _merge(edges, levels, np.arange(basins, dtype=np.uint32), sizes, *waiting)
     return Merges(edges[:done], levels[:done]), Merges(*(each[:left] for each in waiting))
+
+
+def carry(peaks: np.ndarray, lanes: int, merges: Merges, downwards: bool) -> None:
+    """Pass peaks from child to parent, or back if `downwards`, but no higher than each merge."""
+    (_carry_eight if lanes == 8 else _carry_one)(peaks, *merges, downwards)
 
 
 def _highest_first(edges: np.ndarray, levels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -108,3 +118,20 @@ def _root(parents: np.ndarray, basin: np.uint32) -> np.uint32:
         root = parents[root]
     parents[basin] = root
     return root
+
+
+@kernel
+def _carry_one(peaks: np.ndarray, pairs: np.ndarray, levels: np.ndarray, downwards: bool) -> None:
+    for step in range(len(pairs)):
+        at = np.uintp(len(pairs) - 1 - step if downwards else step)
+        source, target = pairs[at, np.uintp(downwards)], pairs[at, np.uintp(not downwards)]
+        peaks[target] = max(peaks[target], min(peaks[source], levels[at]))
+
+
+@kernel
+def _carry_eight(peaks: np.ndarray, pairs: np.ndarray, levels: np.ndarray, downwards: bool) -> None:
+    for step in range(len(pairs)):
+        at = np.uintp(len(pairs) - 1 - step if downwards else step)
+        source, target = 8 * pairs[at, np.uintp(downwards)], 8 * pairs[at, np.uintp(not downwards)]
+        passed = lane_min(load_8(peaks, source), levels[at])
+        store(peaks, target, lane_max(load_8(peaks, target), passed))

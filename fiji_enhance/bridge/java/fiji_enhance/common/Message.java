@@ -11,6 +11,7 @@ import java.util.Collections;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.function.Supplier;
 
 /** A request or a reply: keys, each with a list of values. The twin of protocol.py. */
 public final class Message {
@@ -18,6 +19,8 @@ public final class Message {
     private static final int MAGIC = 0x46454E48; // "FENH"
 
     private final Map<String, List<byte[]>> fields = new LinkedHashMap<>();
+    /** Values that stay here until Python asks for them. */
+    private final Map<String, List<Supplier<byte[]>>> fetchable = new LinkedHashMap<>();
 
     public static Message request(String action, String command) {
         return new Message().add("protocol", PROTOCOL).add("action", action).add("command", command);
@@ -34,7 +37,22 @@ public final class Message {
 
     public Message addAll(Message other) {
         other.fields.forEach((key, values) -> values.forEach(value -> addBytes(key, value)));
+        other.fetchable.forEach((key, values) -> values.forEach(value -> addFetchable(key, value)));
         return this;
+    }
+
+    public Message addFetchable(String key, Supplier<byte[]> value) {
+        fetchable.computeIfAbsent(key, absent -> new ArrayList<>()).add(value);
+        return this;
+    }
+
+    public byte[] fetch(String key, int index) {
+        return fetchable.get(key).get(index).get();
+    }
+
+    /** The values, which this message then no longer holds. */
+    public List<byte[]> take(String key) {
+        return has(key) ? fields.remove(key) : new ArrayList<>();
     }
 
     public boolean sameAs(Message other) {

@@ -1,5 +1,6 @@
 package fiji_enhance.images;
 
+import fiji_enhance.common.Failure;
 import fiji_enhance.common.Message;
 import fiji_enhance.python.Python;
 import fiji_enhance.python.Waiter;
@@ -17,6 +18,8 @@ import java.util.TreeMap;
 public final class Job {
     /** Enough planes for all cores, and few enough for progress and Esc. */
     private static final long BATCH_PIXELS = 4_000_000;
+    /** A larger volume is not sent, but fetched by Python, slab by slab. */
+    private static final long MOST_PIXELS_SENT = 4 * BATCH_PIXELS;
 
     /** What Python made of the options. */
     public final Message plan;
@@ -75,14 +78,15 @@ public final class Job {
     public void run(Waiter waiter) {
         List<List<Integer>> batches = batches();
         boolean changesPixels = !plan.text("output").equals("report");
+        if (changesPixels) requireRoomForResults();
         Message survey = changesPixels && needsSurvey() ? new Survey().of(this, Collections.emptyList(), waiter) : new Message();
         for (int done = 0; done < batches.size(); done++) {
             IJ.showProgress(done, batches.size() + 1);
             List<Integer> batch = batches.get(done);
             Message pixels = pixels(batch);
             Message reply = Python.IMAGES.ask(request("run", batch).addAll(pixels).addAll(survey), waiter);
+            if (changesPixels) recordLineage(Planes.checksums(pixels, "image"), Planes.checksums(reply, "result"));
             collect(reply, batch);
-            if (changesPixels) recordLineage(pixels.bytes("image.plane"), reply.bytes("result.plane"));
         }
         if (changesPixels) record = Python.IMAGES.ask(recordRequest(batches.get(0)), waiter).text("record");
     }
@@ -96,8 +100,29 @@ public final class Job {
         return limits.isEmpty() ? request : request.add("part", String.join(", ", limits));
     }
 
-    private static void recordLineage(List<byte[]> sources, List<byte[]> results) {
-        for (int i = 0; i < sources.size(); i++) Lineage.record(Lineage.checksum(sources.get(i)), Lineage.checksum(results.get(i)));
+    private static void recordLineage(List<Long> sources, List<Long> results) {
+        for (int i = 0; i < sources.size(); i++) Lineage.record(sources.get(i), results.get(i));
+    }
+
+    /** The image is changed only once all results are there, so Java must hold them beside it. */
+    private void requireRoomForResults() {
+        boolean hasBytes = plan.text("output").equals("image") && image.getBitDepth() != 24;
+        long needed = scope.indices.size() * planePixels() * (hasBytes ? 1 : image.getBytesPerPixel());
+        if (needed > freeBytes()) System.gc();
+        if (needed > freeBytes()) {
+            throw new Failure("The result needs " + ((needed >> 20) + 1) + " MB, and Fiji has " + (freeBytes() >> 20)
+                    + " MB free. Close other images, raise the limit under Edit > Options > Memory & Threads, "
+                    + "or use Enhance Folder, which works from file to file.");
+        }
+    }
+
+    private static long freeBytes() {
+        Runtime java = Runtime.getRuntime();
+        return java.maxMemory() - java.totalMemory() + java.freeMemory();
+    }
+
+    private long planePixels() {
+        return (long) image.getWidth() * image.getHeight();
     }
 
     /** All but the `pixels`. */
@@ -111,9 +136,15 @@ public final class Job {
     /** The planes of the image and of its second images, and the regions. */
     public Message pixels(List<Integer> batch) {
         Message pixels = new Message().addAll(regions);
-        Planes.add(pixels, "image", image, batch);
-        for (SecondImage second : secondImages) Planes.add(pixels, second.role, second.image, second.planesFor(batch));
+        addPlanes(pixels, "image", image, batch);
+        for (SecondImage second : secondImages) addPlanes(pixels, second.role, second.image, second.planesFor(batch));
         return pixels;
+    }
+
+    private void addPlanes(Message message, String role, ImagePlus source, List<Integer> indices) {
+        boolean large = plan.flag("volume") && indices.size() * planePixels() > MOST_PIXELS_SENT;
+        if (large) Planes.addFetchable(message, role, source, indices);
+        else Planes.add(message, role, source, indices);
     }
 
     public void collect(Message reply, List<Integer> batch) {
@@ -137,8 +168,7 @@ public final class Job {
     }
 
     public List<List<Integer>> batches() {
-        long planePixels = (long) image.getWidth() * image.getHeight();
-        int size = plan.flag("volume") ? scope.depth() : (int) Math.max(1, BATCH_PIXELS / planePixels);
+        int size = plan.flag("volume") ? scope.depth() : (int) Math.max(1, BATCH_PIXELS / planePixels());
         List<List<Integer>> batches = new ArrayList<>();
         for (int first = 0; first < scope.indices.size(); first += size) {
             batches.add(scope.indices.subList(first, Math.min(first + size, scope.indices.size())));

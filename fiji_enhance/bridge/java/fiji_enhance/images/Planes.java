@@ -45,6 +45,22 @@ public final class Planes {
         for (int index : indices) message.addBytes(role + ".plane", PixelBytes.encode(pixels(image, index)));
     }
 
+    /** As `add`, but only their checksums go now. Python fetches the planes when it needs them. */
+    static void addFetchable(Message message, String role, ImagePlus image, List<Integer> indices) {
+        for (int index : indices) {
+            message.add(role + ".checksum", checksum(image, index));
+            message.addFetchable(role + ".plane", () -> PixelBytes.encode(pixels(image, index)));
+        }
+    }
+
+    /** Of the planes in a message, however they were added. */
+    static List<Long> checksums(Message message, String role) {
+        List<Long> checksums = new ArrayList<>();
+        message.texts(role + ".checksum").forEach(text -> checksums.add(Long.valueOf(text)));
+        message.bytes(role + ".plane").forEach(plane -> checksums.add(Lineage.checksum(plane)));
+        return checksums;
+    }
+
     /** Where each of these planes lies, along the axes that the image has. */
     static void locate(Message message, String role, ImagePlus image, List<Integer> indices) {
         for (int index : indices) {
@@ -178,11 +194,13 @@ public final class Planes {
         return (byte[]) inside.getPixels();
     }
 
-    /** The planes of a reply, as ImageJ's arrays. */
+    /** Takes the planes out of a reply, as ImageJ's arrays. */
     static List<Object> decode(Message reply) {
         List<Object> planes = new ArrayList<>();
-        for (byte[] plane : reply.bytes("result.plane")) {
-            planes.add(PixelBytes.decode(plane, Math.abs(Integer.parseInt(reply.text("result.type")))));
+        List<byte[]> encoded = reply.take("result.plane");
+        for (int i = 0; i < encoded.size(); i++) {
+            byte[] plane = encoded.set(i, null); // or a volume would be in memory twice
+            planes.add(PixelBytes.decode(plane, Math.abs(reply.integer("result.type"))));
         }
         return planes;
     }

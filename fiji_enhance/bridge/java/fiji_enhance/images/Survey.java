@@ -31,9 +31,9 @@ public final class Survey {
             for (List<Integer> batch : batches) {
                 Message pixels = job.pixels(batch);
                 found = Python.IMAGES.ask(job.request("survey", batch).add("surveyed_step", step).addAll(pixels).addAll(found), waiter);
-                for (int i = 0; !shown.isEmpty() && i < batch.size(); i++) {
-                    checksums.put(batch.get(i), Lineage.checksum(pixels.bytes("image.plane").get(i)));
-                }
+                if (shown.isEmpty()) continue;
+                List<Long> sent = Planes.checksums(pixels, "image");
+                for (int i = 0; i < batch.size(); i++) checksums.put(batch.get(i), sent.get(i));
             }
         }
         madeFor = needs;

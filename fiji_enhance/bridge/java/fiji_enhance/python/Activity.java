@@ -5,10 +5,13 @@ import fiji_enhance.common.Message;
 import ij.IJ;
 import java.util.Deque;
 import java.util.concurrent.ConcurrentLinkedDeque;
+import java.util.regex.Matcher;
+import java.util.regex.Pattern;
 
 /** Work that shows in ImageJ's status line. ImageJ has one Esc for everything, and here it stops only the newest. */
 public final class Activity implements Waiter, AutoCloseable {
     private static final Deque<Activity> RUNNING = new ConcurrentLinkedDeque<>();
+    private static final Pattern PER_CENT = Pattern.compile("(\\d{1,3})%$");
 
     private final String name;
     private boolean stopped;
@@ -33,7 +36,10 @@ public final class Activity implements Waiter, AutoCloseable {
 
     @Override
     public void hear(String status) {
-        if (RUNNING.peekLast() == this) IJ.showStatus(name + ": " + (status.isEmpty() ? "working" : status) + "...");
+        if (RUNNING.peekLast() != this) return;
+        IJ.showStatus(name + ": " + (status.isEmpty() ? "working" : status) + "...");
+        Matcher share = PER_CENT.matcher(status);
+        if (share.find()) IJ.showProgress(Integer.parseInt(share.group(1)), 101);
     }
 
     @Override

@@ -9,13 +9,16 @@ import java.nio.channels.ByteChannel;
 import java.nio.channels.Channels;
 import java.util.ArrayDeque;
 import java.util.Deque;
+import java.util.concurrent.Callable;
 import java.util.function.Consumer;
+import java.util.function.UnaryOperator;
 
 /** The route to the Python that started this JVM. It reads a channel and writes its reply there. */
 final class InProcess implements Route {
     static final String PROPERTY = "fiji_enhance.handler";
 
     private final Consumer<ByteChannel> handler;
+    private volatile boolean aborted;
 
     InProcess(Consumer<ByteChannel> handler) {
         this.handler = handler;
@@ -23,24 +26,41 @@ final class InProcess implements Route {
 
     @Override
     public Message exchange(Message request, Consumer<String> status) throws IOException {
-        Queue queue = new Queue(status);
-        request.writeTo(new DataOutputStream(Channels.newOutputStream(queue)));
+        Conversation conversation = new Conversation(request);
+        Queue queue = new Queue(status, call -> aborted ? new Message().add("error", "Stopped.") : conversation.answer(call));
+        queue.put(request);
         handler.accept(queue);
-        return Message.readFrom(new DataInputStream(Channels.newInputStream(queue)));
+        return conversation.whole(queue.take());
     }
 
     @Override
     public void abort() {
-        // A kernel cannot be interrupted. It finishes, and its reply is dropped.
+        aborted = true; // a kernel cannot be interrupted, so Python goes on until it calls or replies
     }
 
-    /** Bytes in, the same bytes out. Meanwhile it accepts Python's status. */
-    private static final class Queue implements ByteChannel, Consumer<String> {
+    /** Bytes in, the same bytes out. Meanwhile it accepts Python's status, and `call` answers what Python wrote. */
+    private static final class Queue implements ByteChannel, Consumer<String>, Callable<Void> {
         private final Deque<ByteBuffer> pieces = new ArrayDeque<>();
         private final Consumer<String> status;
+        private final UnaryOperator<Message> answers;
 
-        Queue(Consumer<String> status) {
+        Queue(Consumer<String> status, UnaryOperator<Message> answers) {
             this.status = status;
+            this.answers = answers;
+        }
+
+        void put(Message message) throws IOException {
+            message.writeTo(new DataOutputStream(Channels.newOutputStream(this)));
+        }
+
+        Message take() throws IOException {
+            return Message.readFrom(new DataInputStream(Channels.newInputStream(this)));
+        }
+
+        @Override
+        public Void call() throws IOException {
+            put(answers.apply(take()));
+            return null;
         }
 
         @Override

@@ -37,12 +37,13 @@ public final class Worker implements Route {
         }
         try {
             lastErrorLine = "";
+            Conversation conversation = new Conversation(request);
             for (Message next = request; ; ) {
                 next.writeTo(new DataOutputStream(process.getOutputStream()));
                 Message reply = read();
                 for (; reply.has("meanwhile"); reply = read()) status.accept(reply.text("meanwhile"));
-                if (!reply.has("step")) return reply;
-                next = Callback.evaluate(reply);
+                if (!Conversation.isCall(reply)) return conversation.whole(reply);
+                next = conversation.answer(reply);
             }
         } catch (IOException error) {
             throw new Failure("The Python worker stopped" + stop() + ". Your images are unchanged, and "

@@ -1,0 +1,197 @@
+"""Arrays as Python users hold them: what each kind says of its axes, and the way back to it.
+
+No library is imported here. If a caller has one of its objects, it is loaded already.
+"""
+
+import sys
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fiji_enhance.errors import InputError
+from fiji_enhance.notes import note
+
+ORDER = "BTCZYXS"
+"""A batch, time, channels, slices, rows, columns, and the samples of a colour."""
+_NAMES = {
+    "B": ("b", "batch", "n"),
+    "T": ("t", "time", "frame"),
+    "C": ("c", "ch", "channel", "channels", "band"),
+    "Z": ("z", "pln", "plane", "slice", "depth"),
+    "Y": ("y", "row", "rows", "height", "h"),
+    "X": ("x", "col", "cols", "column", "width", "w"),
+    "S": ("s", "rgb", "rgba", "samples", "color", "colour"),
+}
+_LETTERS = {name: letter for letter, names in _NAMES.items() for name in names}
+_COLOR_LABELS = (["r", "g", "b"], ["r", "g", "b", "a"])
+_PIL_MODES_AS_THEY_ARE = ("1", "L", "LA", "I", "F", "RGB", "RGBA")
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What an array's axes mean. Its methods take numpy's arrays and Dask's."""
+
+    axes: str
+    """In the caller's order. B, T and C may repeat."""
+    shape: tuple[int, ...]
+
+    @classmethod
+    def typed(cls, axes: object, shape: tuple[int, ...]) -> "Layout":
+        letters = axes.upper() if isinstance(axes, str) else "?"
+        counts = [letters.count(letter) for letter in "YXZS"]
+        is_known = set(letters) <= set(ORDER) and counts[:2] == [1, 1] and max(counts) == 1
+        if not is_known or len(letters) != len(shape):
+            raise InputError(
+                f"axes={axes!r} must have a letter for each axis of the shape {shape}: Y and X, "
+                "and any of B (batch), T (time), C (channels), Z (slices) and S (colours)."
+            )
+        if "S" in letters and shape[letters.index("S")] > 4:
+            raise InputError(
+                f"axes={axes!r} calls an axis of length {shape[letters.index('S')]} S, which is "
+                "grey or RGB, and perhaps alpha. Channels are C."
+            )
+        return cls(letters, shape)
+
+    @property
+    def standard_axes(self) -> str:
+        return "".join(self.axes[place] for place in self._order)
+
+    @property
+    def standard_shape(self) -> tuple[int, ...]:
+        shape = tuple(self.shape[place] for place in self._order)
+        return (*shape[:-1], 4) if self._is_gray_with_alpha else shape
+
+    def to_standard(self, array: Any) -> Any:
+        """With its axes in `ORDER`. Grey with alpha becomes RGBA."""
+        ordered = array.transpose(self._order)
+        return ordered[..., [0, 0, 0, 1]] if self._is_gray_with_alpha else ordered
+
+    def from_standard(self, array: Any) -> Any:
+        ordered = array[..., ::3] if self._is_gray_with_alpha else array
+        return ordered.transpose(np.argsort(self._order).tolist())
+
+    def of_second_image(self, second: object) -> "Layout | None":
+        """A mask or a result has these axes, perhaps without some, unless it names its own."""
+        if own := named_layout(second):
+            return own
+        for left_out in ("", "S", "B", "BS", "BC", "BCS", "BTCZ", "BTCZS"):
+            kept = [place for place, letter in enumerate(self.axes) if letter not in left_out]
+            if shape_of(second) == (shape := tuple(self.shape[place] for place in kept)):
+                return Layout("".join(self.axes[place] for place in kept), shape)
+        return None
+
+    @property
+    def _order(self) -> list[int]:
+        """Without slices, time comes last, where a histogram can count it in their place."""
+        order = ORDER if "Z" in self.axes else "BCTYXS"
+        return sorted(range(len(self.axes)), key=lambda place: order.index(self.axes[place]))
+
+    @property
+    def _is_gray_with_alpha(self) -> bool:
+        return "S" in self.axes and self.shape[self.axes.index("S")] == 2
+
+
+def is_a(item: object, module: str, name: str) -> bool:
+    kind = getattr(sys.modules.get(module), name, None)
+    return kind is not None and isinstance(item, kind)
+
+
+def is_lazy(array: object) -> bool:
+    return is_a(array, "dask.array", "Array")
+
+
+def is_array(item: object) -> bool:
+    """Of any kind, and so one image, though it could be iterated."""
+    return hasattr(item, "__array__") or is_a(item, "PIL.Image", "Image")
+
+
+def shape_of(image: Any) -> tuple[int, ...]:
+    return tuple(image.shape if hasattr(image, "shape") else np.shape(pixels_in(image)))
+
+
+def pixels_in(image: Any) -> Any:
+    """What numpy can take, or a Dask array, which stays unread."""
+    if is_a(image, "xarray", "DataArray"):
+        return image.data
+    if is_a(image, "torch", "Tensor"):
+        tensor = image.detach().cpu()
+        return (tensor.float() if str(tensor.dtype) == "torch.bfloat16" else tensor).numpy()
+    if is_a(image, "PIL.Image", "Image"):
+        if image.mode not in _PIL_MODES_AS_THEY_ARE and not image.mode.startswith("I;"):
+            image = image.convert("RGBA" if image.has_transparency_data else "RGB")
+        return np.asarray(image)
+    return image.pixels if is_a(image, "fiji_enhance.image", "Image") else image
+
+
+def in_kind_of(image: Any, result: Any) -> Any:
+    """`result`, which has the shape of ``pixels_in(image)``, as the same kind of object."""
+    if is_a(image, "xarray", "DataArray"):
+        return image.copy(deep=False, data=result)
+    if is_a(image, "torch", "Tensor"):
+        tensor = sys.modules["torch"].from_numpy(np.ascontiguousarray(result))
+        return tensor.to(image.device, image.dtype if tensor.is_floating_point() else None)
+    if is_a(image, "PIL.Image", "Image"):
+        return sys.modules["PIL.Image"].fromarray(np.ascontiguousarray(result))
+    return result
+
+
+def named_layout(image: Any) -> Layout | None:
+    """None if the object does not say what its axes are."""
+    if isinstance(image, np.ndarray):
+        return None
+    if is_a(image, "fiji_enhance.image", "Image"):
+        return Layout(image.axes, image.shape)
+    if is_a(image, "PIL.Image", "Image"):
+        shape = shape_of(image)
+        return Layout("YXS"[: len(shape)], shape)
+    if is_a(image, "xarray", "DataArray") and image.ndim > 2 and (axes := _axes_of_dims(image)):
+        return Layout.typed(axes, image.shape)
+    return None
+
+
+def note_guessed_axes(array: Any, is_volume: bool = False) -> None:
+    """Where the rule for unnamed axes may well be wrong."""
+    shape: tuple[int, ...] = getattr(array, "shape", ())
+    if len(shape) < 3 or 0 in shape:
+        return
+    if shape[-1] == 4 and not _has_even_alpha(array):
+        note(
+            [
+                "its last axis of 4 is taken for RGB and alpha, which is left as it is: for 4 "
+                'channels, give a recipe axes="YXC", and else channel_axis=-1'
+            ]
+        )
+    elif shape[-1] not in (1, 3, 4) and shape[-3] == 3 and not is_volume:
+        note(
+            [
+                "its axis of 3 is taken for three grey images: for colours, give channel_axis=-3 "
+                'or a recipe axes="SYX", and else channel_axis=None'
+            ]
+        )
+
+
+def _has_even_alpha(array: Any) -> bool:
+    return not is_lazy(array) and array[..., 3].min() == array[..., 3].max()
+
+
+def _axes_of_dims(image: Any) -> str:
+    """Empty if none of the names is known."""
+    letters = [_LETTERS.get(str(name).lower(), "?") for name in image.dims]
+    for place, (name, size) in enumerate(image.sizes.items()):
+        if letters[place] == "S" and size > 4:
+            letters[place] = "B"  # the samples of a data set
+        elif name in image.coords and size <= 4:
+            initials = [str(label)[:1].lower() for label in image[name].values]
+            letters[place] = "S" if initials in _COLOR_LABELS else letters[place]
+    if set(letters) == {"?"}:
+        return ""
+    # As for any array, and as pyimagej gives RGB.
+    if letters[-1] in "C?" and image.shape[-1] == 3 and "S" not in letters:
+        letters[-1] = "S"
+    for missing in (letter for letter in "XYZ" if letter not in letters):
+        # A name of the user's own after X is a kind of channel.
+        end = letters.index("X") if "X" in letters and missing == "Z" else len(letters)
+        if unknown := [place for place in range(end) if letters[place] == "?"]:
+            letters[unknown[-1]] = missing
+    return "".join(letters).replace("?", "C")

@@ -1,0 +1,148 @@
+"""How much memory work may take: FIJI_ENHANCE_MEMORY, or most of what is free."""
+
+import math
+import os
+import re
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from pathlib import Path
+
+from fiji_enhance.errors import InputError
+
+VARIABLE = "FIJI_ENHANCE_MEMORY"
+_SIZE = re.compile(r"(\d+\.?\d*|\.\d+)\s*([kmgt])(ib|b|)", re.ASCII | re.IGNORECASE)
+_PROGRAM_ITSELF = 280e6
+_SHARE_OF_FREE = 0.75
+# A Dask worker starts to spill at 60% of its limit, and is ended at 95%.
+_SHARE_OF_WORKER = 0.5
+# Less than this is not worth asking the system about.
+_NEXT_TO_NOTHING = 64e6
+_CONTROL_GROUPS = Path("/sys/fs/cgroup")
+_OWN_GROUPS = Path("/proc/self/cgroup")
+_sharers: ContextVar[int] = ContextVar("sharers", default=1)
+
+
+class NeedsToRunAlone(BaseException):
+    """Work does not fit its share, and has not begun. Like `Stopped`, it is no failure."""
+
+
+@contextmanager
+def shared_by(jobs: int) -> Iterator[None]:
+    """The caller is one of so many, and must catch `NeedsToRunAlone`."""
+    token = _sharers.set(jobs)
+    try:
+        yield
+    finally:
+        _sharers.reset(token)
+
+
+def require_to_be_alone() -> None:
+    if _sharers.get() > 1:
+        raise NeedsToRunAlone
+
+
+def fits(size: float) -> bool:
+    if size <= _NEXT_TO_NOTHING and not os.environ.get(VARIABLE):
+        return True
+    return size <= budget()
+
+
+def budget() -> float:
+    """The bytes that the caller's work may allocate."""
+    if (given := _setting()) is not None:
+        return _less_the_program(given) / _sharers.get()
+    return min(_SHARE_OF_FREE * _free_and_total()[0], _share_of_dask_worker()) / _sharers.get()
+
+
+def require(size: float, remedy: str) -> None:
+    """Refuse work whose least `size` exceeds the setting, or all that the machine has."""
+    if (given := _setting()) is None:
+        require_of_machine(size, "This work needs at least", remedy)
+    elif size > _less_the_program(given):
+        raise InputError(
+            f"This work needs about {_in_words(size + min(_PROGRAM_ITSELF, size))} of memory even "
+            f"in slabs, and {VARIABLE} allows {_in_words(given)}. Raise that, or {remedy}."
+        )
+
+
+def require_of_machine(size: float, subject: str, remedy: str) -> None:
+    if size > _NEXT_TO_NOTHING and size > (total := _free_and_total()[1]):
+        raise InputError(
+            f"{subject} {_in_words(size)} of memory, and this computer has {_in_words(total)}. "
+            f"Use a larger one, or {remedy}."
+        )
+
+
+def _in_words(size: float) -> str:
+    digit = 10 ** (math.floor(math.log10(max(size, 1))) - 1)
+    rounded = math.ceil(size / digit) * digit  # up, so that it is enough as a setting
+    return f"{rounded / 1e9:g} GB" if rounded >= 1e9 else f"{rounded / 1e6:g} MB"
+
+
+def _less_the_program(size: float) -> float:
+    return size - min(_PROGRAM_ITSELF, size / 2)
+
+
+def _setting() -> float | None:
+    if not (text := os.environ.get(VARIABLE, "").strip()):
+        return None
+    if not (match := _SIZE.fullmatch(text)) or not float(match[1]):
+        raise InputError(f"{VARIABLE} must be a size with its unit, such as 4GB, not {text!r}.")
+    base = 1024 if match[3].lower() == "ib" else 1000
+    return float(match[1]) * base ** ("kmgt".index(match[2].lower()) + 1)
+
+
+def _free_and_total() -> tuple[float, float]:
+    """Of the machine, or of the tightest container around this process."""
+    import psutil
+
+    machine = psutil.virtual_memory()
+    pairs = [(machine.available, machine.total), *_containers()]
+    if sys.platform == "linux":  # a cluster's scheduler may set these in place of a container
+        process = psutil.Process()
+        used = process.memory_info()
+        for kind, size in ((psutil.RLIMIT_AS, used.vms), (psutil.RLIMIT_DATA, used.data)):
+            if (limit := process.rlimit(kind)[0]) > 0:
+                pairs.append((limit - size, limit))
+    return min(free for free, _ in pairs), min(total for _, total in pairs)
+
+
+def _containers() -> Iterator[tuple[float, float]]:
+    """What is free in each of Linux's control groups that has a limit, and that limit."""
+    for line in _text_of(_OWN_GROUPS).splitlines():
+        _, controllers, place = line.split(":", 2)
+        if controllers == "":
+            root, names = _CONTROL_GROUPS, ("memory.max", "memory.current")
+        elif "memory" in controllers.split(","):
+            root = _CONTROL_GROUPS / "memory"
+            names = ("memory.limit_in_bytes", "memory.usage_in_bytes")
+        else:
+            continue
+        own = Path(place.lstrip("/"))
+        for group in (root / each for each in (own, *own.parents)):
+            limit, used = (_text_of(group / name).strip() for name in names)
+            if limit.isdecimal() and used.isdecimal():
+                # Cached files count as used, but give way.
+                statistics = _text_of(group / "memory.stat")
+                cached = re.findall(r"^(?:in)?active_file (\d+)", statistics, re.MULTILINE)
+                yield int(limit) - int(used) + sum(map(int, cached)), int(limit)
+
+
+def _text_of(path: Path) -> str:
+    try:
+        return path.read_text()
+    except OSError:
+        return ""
+
+
+def _share_of_dask_worker() -> float:
+    if (distributed := sys.modules.get("distributed")) is None:
+        return math.inf
+    try:
+        worker = distributed.get_worker()
+    except ValueError:
+        return math.inf
+    limit = worker.memory_manager.memory_limit or math.inf
+    return float(_SHARE_OF_WORKER * limit / worker.state.nthreads)

@@ -1,0 +1,100 @@
+"""The trunk of a tree whose bands are not all in memory: what slabs report, and what they learn.
+
+Only the basins that touch a slab's first or last layer take part. They are numbered from 0 in each
+slab, and in a slab's merges those of the next slab follow its own.
+"""
+
+from dataclasses import dataclass, replace
+from itertools import accumulate
+from typing import NamedTuple
+
+import numpy as np
+
+from fiji_enhance.compiler import kernel
+from fiji_enhance.errors import InputError
+from fiji_enhance.morphology.kernels.merging import Merges, carry, merge
+
+_MOST_BASINS = 2**31
+
+
+class Layer(NamedTuple):
+    """Both have the shape (y, x), which in a plane is one row."""
+
+    keys: np.ndarray
+    labels: np.ndarray
+
+
+class Part(NamedTuple):
+    """One slab's share of the trunk."""
+
+    peaks: np.ndarray
+    """Of shape (basins, lanes)."""
+    merges: Merges
+
+
+@dataclass(frozen=True)
+class SeamReport:
+    """Of one or more slabs in a row. A layer is None at the end of the image."""
+
+    first: Layer | None
+    last: Layer | None
+    parts: tuple[Part, ...]
+    diagonals: bool
+
+    def then(self, later: "SeamReport") -> "SeamReport":
+        assert self.last is not None and later.first is not None
+        upper, lower = self.parts[-1], later.parts[0]
+        below = later.first._replace(labels=later.first.labels + len(upper.peaks))
+        edges = edges_between(self.last, below, self.diagonals)
+        across, _ = merge(*edges, len(upper.peaks) + len(lower.peaks))  # far fewer than the edges
+        upper = upper._replace(merges=together([upper.merges, across]))
+        return replace(self, last=later.last, parts=(*self.parts[:-1], upper, *later.parts))
+
+    def answers(self, slabs: int) -> list[np.ndarray]:
+        """Each slab's peaks, as high as the whole image raises them."""
+        firsts = [0, *accumulate(len(part.peaks) for part in self.parts)]
+        if firsts[-1] > _MOST_BASINS:
+            raise InputError(
+                f"Its slabs meet in {firsts[-1]:,} places, and the limit is {_MOST_BASINS:,}. "
+                "Give it more memory, so that they are thicker, or crop the image."
+            )
+        edges = together(
+            [part.merges.offset(first) for part, first in zip(self.parts, firsts, strict=False)]
+        )
+        trunk, _ = merge(*edges, firsts[-1])
+        del edges
+        peaks = np.concatenate([part.peaks for part in self.parts])
+        for downwards in (False, True):
+            carry(peaks.reshape(-1), peaks.shape[1], trunk, downwards)
+        return np.split(peaks, firsts[1:-1])
+
+
+def together(parts: list[Merges]) -> Merges:
+    return Merges(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def edges_between(upper: Layer, lower: Layer, diagonals: bool) -> Merges:
+    keys, labels = map(np.stack, zip(upper, lower, strict=True))
+    return Merges(*_seam_edges(keys, labels, diagonals))
+
+
+@kernel
+def _seam_edges(
+    keys: np.ndarray, labels: np.ndarray, diagonals: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """The edges between two touching layers. Of a run between the same basins, the highest."""
+    _, height, width = keys.shape
+    room = height * width * (3 * min(height, 3) if diagonals else 1)
+    edges, levels, found = np.empty((room, 2), np.uint32), np.empty(room, keys.dtype), 0
+    for y in range(height):
+        for other_y in range(max(y - diagonals, 0), min(y + diagonals + 1, height)):
+            for x in range(width):
+                for other_x in range(max(x - diagonals, 0), min(x + diagonals + 1, width)):
+                    one, other = labels[0, y, x], labels[1, other_y, other_x]
+                    level, last = min(keys[0, y, x], keys[1, other_y, other_x]), found - 1
+                    if found and edges[last, 0] == one and edges[last, 1] == other:
+                        levels[last] = max(levels[last], level)
+                    elif level:
+                        edges[found, 0], edges[found, 1], levels[found] = one, other, level
+                        found += 1
+    return edges[:found], levels[:found]

@@ -1,0 +1,292 @@
+"""A recipe on a Dask array: the passes of `arrays.slabs` as a graph. Nothing is read here.
+
+Each step first surveys the array for its rules, if it has any, and is then put into numbers by one
+task. The array is cut into whole planes: for a volume, into slabs with their halos.
+"""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import dask.array as da
+import numpy as np
+
+import fiji_enhance.memory as memory
+from fiji_enhance.arrays import core_count
+from fiji_enhance.arrays.slabs import (
+    Answers,
+    Cut,
+    Reports,
+    Slab,
+    answered,
+    even_cuts,
+    finished,
+    joined,
+)
+from fiji_enhance.image import Image
+from fiji_enhance.image.values import Extremes
+from fiji_enhance.methods.noise import Texture
+from fiji_enhance.notes import collected_notes
+from fiji_enhance.recipe.application import Context, Prepared, prepare_step
+from fiji_enhance.recipe.batches import Batch, count_samples
+from fiji_enhance.recipe.resolving import Findings, Surveyed, may_need_survey
+from fiji_enhance.recipe.step import Step
+from fiji_enhance.recipe.streaming import PlaneStream
+from fiji_enhance.recipe.task_graph import Key, TaskGraph
+
+# Thinner, a slab would spend more on its halo than on itself.
+_LEAST_HALOS_THICK = 2
+
+
+def apply_lazily(
+    steps: Sequence[Step], subject: Batch, second_images: Mapping[str, Batch | Image]
+) -> da.Array:
+    """In the shape and the chunks of ``subject.pixels``."""
+    results = []
+    for sample in range(count_samples(subject, second_images)):
+        seconds = {name: _Lazy.of(each, sample) for name, each in second_images.items()}
+        chain = _Chain(_Lazy.of(subject, sample), seconds)
+        for step in steps:
+            chain.apply(step)
+        results.append(chain.image.array)
+    return da.stack(results).rechunk(subject.pixels.chunks)
+
+
+@dataclass(frozen=True)
+class _Lazy:
+    array: da.Array
+    facts: Image
+    """All but its planes."""
+
+    @classmethod
+    def of(cls, given: Batch | Image, sample: int) -> "_Lazy":
+        if isinstance(given, Image):
+            return cls(da.asanyarray(given.pixels), replace(given, planes=_unread))
+        array = da.asanyarray(given.pixels[sample % len(given)])
+        return cls(array, Image(array.shape, array.dtype, given.axes, _unread))
+
+
+@dataclass(frozen=True)
+class _Cutting:
+    """Blocks of whole planes, of which there are several only along `axis`."""
+
+    facts: Image
+    axis: int | None
+    cuts: Sequence[Cut]
+
+    def own(self, array: da.Array) -> da.Array:
+        leading = self.facts.axes.index("Y")
+        chunks: list[Any] = [1] * leading + [-1] * (array.ndim - leading)
+        if self.axis is not None:
+            chunks[self.axis] = tuple(cut.stop - cut.start for cut in self.cuts)
+        return array.rechunk(tuple(chunks))
+
+    def with_halos(self, array: da.Array) -> da.Array:
+        if len(self.cuts) == 1 or self.cuts[0].reach == 0:
+            return self.own(array)
+        return da.overlap.overlap(self.own(array), {self.axis: self.cuts[0].reach}, "none")
+
+    def volumes(self) -> list[tuple[int, list[int]]]:
+        """For each run of blocks along `axis`: its channel, and their places among all blocks."""
+        counts = list(self.facts.shape[: self.facts.axes.index("Y")])
+        if self.axis is None:
+            return [(self.facts.channel_of(plane), [plane]) for plane in range(math.prod(counts))]
+        planes = np.arange(math.prod(counts)).reshape(counts).take(0, self.axis).ravel()
+        counts[self.axis] = len(self.cuts)
+        places = np.moveaxis(np.arange(math.prod(counts)).reshape(counts), self.axis, -1)
+        runs = places.reshape(-1, len(self.cuts)).tolist()
+        return list(zip(map(self.facts.channel_of, planes.tolist()), runs, strict=True))
+
+
+class _Chain:
+    """One image on its way through the steps."""
+
+    def __init__(self, image: _Lazy, second_images: dict[str, _Lazy]) -> None:
+        self.image = image
+        self._second_images = second_images
+        self._graph = TaskGraph()
+        # Unlike those of `image`, these will have the true numbers of the rules before.
+        self._true_facts = self._graph.add("facts", partial(_same, image.facts), lasts=True)
+
+    def apply(self, step: Step) -> None:
+        graph = self._graph
+        rehearsal = self._rehearse(step)
+        cutting = self._cutting_for(step, rehearsal.stream)
+        volumes = cutting.volumes()
+        blocks = graph.blocks(cutting.with_halos(self.image.array))
+        masks = self._mask_blocks(rehearsal.stream, cutting) or [None] * len(blocks)
+
+        found = None
+        if may_need_survey((step,), has_window=False):
+            found = self._findings(step, cutting)
+            blocks = graph.blocks_again(blocks, after=found)
+        prepared = self._prepared(step, found)
+
+        def for_each_slab(label: str, work: Any, volume: int, answers: Key | None) -> list[Key]:
+            channel, places = volumes[volume]
+            tasks = []
+            for number, (cut, at) in enumerate(zip(cutting.cuts, places, strict=True)):
+                slab = answers and graph.add("slab", partial(_slab, cut, number), answers)
+                tasks.append(
+                    graph.add(label, partial(work, channel), prepared, blocks[at], masks[at], slab)
+                )
+            return tasks
+
+        known: list[Key | None] = [None] * len(volumes)
+        if step.is_3d and (workload := rehearsal.stream.workload):
+            nothing: list[Answers] = [{}] * len(cutting.cuts)
+            known = [graph.add("start", partial(_same, nothing), lasts=True)] * len(volumes)
+            for _ in range(workload.needs.surveys):
+                for volume, answers in enumerate(known):
+                    reports = for_each_slab("survey", _survey, volume, answers)
+                    total = graph.folded("join", joined, reports)
+                    known[volume] = graph.add("trunk", answered, answers, total, lasts=True)
+                ended = graph.add("surveyed", _nothing, *known, lasts=True)
+                blocks, masks = (graph.blocks_again(each, after=ended) for each in (blocks, masks))
+
+        results: dict[int, Key] = {}
+        for volume, (_, places) in enumerate(volumes):
+            tasks = for_each_slab("enhance", _enhance, volume, known[volume])
+            results.update(zip(places, tasks, strict=True))
+        facts = replace(rehearsal.result, planes=_unread)
+        ordered = [results[at] for at in sorted(results)]
+        self.image = _Lazy(graph.array(ordered, cutting.own(self.image.array), facts.dtype), facts)
+        self._true_facts = graph.add("facts", _facts_after, prepared, lasts=True)
+
+    def _rehearse(self, step: Step) -> Prepared:
+        """With made-up findings, which refuses mistakes now, and tells the halo and the dtype."""
+        facts, count = self.image.facts, self.image.facts.channel_count
+        made_up = Surveyed(Extremes((0, 1), [(0, 1)] * count), [[Texture(1, 0, 1)]] * count)
+        seconds = {name: each.facts for name, each in self._second_images.items()}
+        if "guide" in seconds:
+            seconds["guide"] = Image.of(np.eye(2, dtype=seconds["guide"].dtype))
+        step.check()
+        with collected_notes():
+            return prepare_step(step, facts, Context(seconds), made_up)
+
+    def _cutting_for(self, step: Step, stream: PlaneStream) -> _Cutting:
+        """Blocks have about as many pixels as the caller's chunks, if the memory allows."""
+        facts, array = self.image.facts, self.image.array
+        along = [axis for axis, letter in enumerate(facts.axes) if letter in "TZ"]
+        if not along and not step.is_3d:
+            return _Cutting(facts, None, even_cuts(1, 1, 0))
+        axis = facts.volume_axis(step.operator.counts_pixels) if step.is_3d else along[-1]
+        depth, reach = facts.shape[axis], 0
+        count = math.ceil(
+            depth / max(math.prod(array.chunksize) // math.prod(facts.plane_shape), 1)
+        )
+        if step.is_3d and (workload := stream.workload) is not None:
+            reach = workload.needs.reach
+            count = max(count, workload.fewest_slabs(memory.budget() / core_count())[0])
+            count = max(min(count, depth // max(_LEAST_HALOS_THICK * reach, 1)), 1)
+        elif step.is_3d:
+            count = 1
+        return _Cutting(facts, axis, even_cuts(depth, count, reach))
+
+    def _findings(self, step: Step, cutting: _Cutting) -> Key:
+        graph = self._graph
+        blocks = graph.blocks(cutting.own(self.image.array))
+        parts = [
+            graph.add("look", partial(_look, step, channel), self._true_facts, blocks[at])
+            for channel, places in cutting.volumes()
+            for at in places
+        ]
+        return graph.add(
+            "found", _same, graph.folded("findings", Findings.together_with, parts), lasts=True
+        )
+
+    def _prepared(self, step: Step, found: Key | None) -> Key:
+        seconds, guide = self._second_images, None
+        if "guide" in seconds and "guide" in step.operator.parameters:
+            (guide,) = self._graph.blocks(seconds["guide"].array.rechunk(-1))
+        work = partial(_prepare, step, {name: each.facts for name, each in seconds.items()})
+        return self._graph.add("prepare", work, self._true_facts, found, guide, lasts=True)
+
+    def _mask_blocks(self, stream: PlaneStream, cutting: _Cutting) -> list[Any]:
+        if stream.mask is None:
+            return []
+        mask, facts = self._second_images["mask"], self.image.facts
+        planes, leading = mask.array, facts.shape[: facts.axes.index("Y")]
+        planes = planes.transpose([mask.facts.axes.index(axis) for axis in stream.mask.axes])
+        if mask.facts.plane_count == 1:
+            plane = planes.reshape(mask.facts.plane_shape)
+            planes = da.broadcast_to(plane, (*leading, *plane.shape))
+        planes = planes.reshape((*leading, *mask.facts.plane_shape))
+        return self._graph.blocks(cutting.with_halos(planes))
+
+
+# The tasks.
+
+
+def _look(step: Step, channel: int, facts: Image, block: np.ndarray) -> Findings:
+    planes = block.reshape(-1, *facts.plane_shape)
+    part = Image.holding(planes, "Z" + facts.axes[facts.axes.index("Y") :])
+    return Findings.of(step, part, [channel])
+
+
+def _prepare(
+    step: Step,
+    second_images: dict[str, Image],
+    facts: Image,
+    found: Findings | None,
+    guide: np.ndarray | None,
+) -> Prepared:
+    if guide is not None:
+        second_images = {**second_images, "guide": second_images["guide"].with_pixels(guide)}
+    surveyed = None if found is None else found.for_channels(range(facts.channel_count))
+    return prepare_step(step, facts, Context(second_images), surveyed)
+
+
+def _facts_after(prepared: Prepared) -> Image:
+    return replace(prepared.result, planes=_unread)
+
+
+def _slab(cut: Cut, number: int, answers: Sequence[Answers]) -> tuple[Cut, Answers]:
+    """A task of its own, so that only this slab's answers travel to it."""
+    return cut, answers[number]
+
+
+def _on_block(
+    channel: int, prepared: Prepared, block: np.ndarray, mask: np.ndarray | None, slab: Slab | None
+) -> np.ndarray:
+    stream = prepared.stream
+    if mask is not None and stream.mask is not None:
+        mask = stream.as_the_operators_mask(mask.reshape(-1, *stream.mask.plane_shape))
+    planes = block.reshape(-1, *stream.image.plane_shape)
+    return stream.enhance((planes, mask), slab, channel=channel)
+
+
+def _survey(
+    channel: int, prepared: Prepared, block: np.ndarray, mask: Any, known: tuple[Cut, Answers]
+) -> Reports:
+    _on_block(channel, prepared, block, mask, slab := Slab(*known))
+    return slab.reports
+
+
+def _enhance(
+    channel: int,
+    prepared: Prepared,
+    block: np.ndarray,
+    mask: Any,
+    known: tuple[Cut, Answers] | None,
+) -> np.ndarray:
+    slab = known and Slab(*known)
+    result = _on_block(channel, prepared, block, mask, slab)
+    if slab is not None:
+        finished(result, slab)
+    leading = block.shape[: prepared.stream.image.axes.index("Y")]
+    return result.reshape(*(1 if size == 1 else -1 for size in leading), *result.shape[1:])
+
+
+def _same(value: Any) -> Any:
+    return value
+
+
+def _nothing(*_: Any) -> None:
+    return None
+
+
+def _unread() -> Iterator[np.ndarray]:
+    raise RuntimeError("A Dask array is read only by its graph.")

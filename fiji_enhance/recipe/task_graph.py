@@ -1,0 +1,95 @@
+"""Building blocks for a Dask graph. Imported only for a caller who has a Dask array."""
+
+import uuid
+from collections.abc import Callable, Collection, Iterable, Sequence
+from functools import partial, reduce
+from typing import Any
+
+import dask.array as da
+from dask._task_spec import convert_legacy_graph  # the only way from any graph to its tasks
+from dask.core import flatten
+from dask.highlevelgraph import HighLevelGraph
+from dask.task_spec import Alias, Task, TaskRef
+from dask.typing import Key as Key
+
+_JOINED_AT_ONCE = 8
+
+
+class TaskGraph:
+    """Tasks whose arguments are the results of other tasks, or the blocks of arrays."""
+
+    def __init__(self) -> None:
+        self._tasks: dict[Key, Any] = {}
+        self._token = uuid.uuid4().hex
+        self._lasting: set[Key] = set()
+
+    def add(
+        self, label: str, function: Callable[..., Any], *needed: Key | None, lasts: bool = False
+    ) -> Key:
+        """A key of None gives the argument None. What `lasts` is small, and is computed once."""
+        key = (f"{label}-{self._token}", len(self._tasks))
+        arguments = (None if each is None else TaskRef(each) for each in needed)
+        self._tasks[key] = Task(key, function, *arguments)
+        if lasts:
+            self._lasting.add(key)
+        return key
+
+    def folded(self, label: str, join: Callable[[Any, Any], Any], keys: Sequence[Key]) -> Key:
+        """As ``reduce(join, results)``, but as a tree."""
+        while len(keys) > 1:
+            groups = (
+                keys[at : at + _JOINED_AT_ONCE] for at in range(0, len(keys), _JOINED_AT_ONCE)
+            )
+            keys = [self.add(label, partial(_reduced, join), *group) for group in groups]
+        return keys[0]
+
+    def blocks(self, array: da.Array) -> list[Key]:
+        """The keys of its blocks, with the last axis varying fastest."""
+        self._tasks.update(convert_legacy_graph(dict(array.__dask_graph__())))
+        return list(flatten(array.__dask_keys__()))
+
+    def blocks_again(self, blocks: Sequence[Key], after: Key) -> list[Key]:
+        """The same, computed anew once `after` is. Dask would otherwise hold them all till then."""
+        suffix = f"again{len(self._tasks)}{self._token}"
+        copies = {key: _renamed(key, suffix) for key in self._leading_to(blocks, self._lasting)}
+        for key, new in copies.items():
+            task = self._tasks[key]
+            renamed = {each: copies[each] for each in task.dependencies if each in copies}
+            task = task.substitute(renamed, key=new)
+            self._tasks[new] = task if renamed else Task(new, _first, task, TaskRef(after))
+        return [copies.get(key, key) for key in blocks]
+
+    def array(self, blocks: Sequence[Key], like: da.Array, dtype: Any) -> da.Array:
+        """With the chunks of `like`."""
+        name = f"fiji-enhance-{len(self._tasks)}{self._token}"
+        for old, block in zip(flatten(like.__dask_keys__()), blocks, strict=True):
+            key = (name, *old[1:])
+            self._tasks[key] = Alias(key, block)
+        graph = HighLevelGraph.from_collections(name, dict(self._tasks))
+        return da.Array(graph, name, like.chunks, meta=like._meta.astype(dtype))
+
+    def _leading_to(self, keys: Iterable[Key], ends: Collection[Key]) -> set[Key]:
+        """Without data and futures, which are in memory anyway."""
+        found: set[Key] = set()
+        waiting = list(keys)
+        while waiting:
+            key = waiting.pop()
+            task = self._tasks.get(key)
+            if key in found or key in ends or not isinstance(task, Task | Alias):
+                continue
+            if key not in task.dependencies:
+                found.add(key)
+                waiting += task.dependencies
+        return found
+
+
+def _renamed(key: Any, suffix: str) -> Key:
+    return (f"{key[0]}-{suffix}", *key[1:]) if isinstance(key, tuple) else f"{key}-{suffix}"
+
+
+def _reduced(join: Callable[[Any, Any], Any], *results: Any) -> Any:
+    return reduce(join, results)
+
+
+def _first(result: Any, _: Any) -> Any:
+    return result
