@@ -1,7 +1,7 @@
 """Volumes in slabs: their time and memory under a budget, and what a cluster could gain.
 
-The volumes are a real CT, mirrored again and again. A mirrored image has the mirrored result, so the
-result of the CT itself is the known answer. It needs Linux, and 10 GB on disk.
+The volumes are a real CT, mirrored again and again. A mirrored image has the mirrored result, so
+that of the CT itself is the known answer. It needs Linux with GNU time, and 10 GB on disk.
 """
 
 import os

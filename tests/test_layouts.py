@@ -186,7 +186,7 @@ def test_no_library_is_imported_for_a_caller_without_it():
 def test_a_tensor_comes_back_as_one(torch, dtype):
     tensor = torch.from_numpy(RGB).permute(2, 0, 1).to(getattr(torch, dtype))
     result = fe.Recipe("he")(tensor.requires_grad_(dtype != "uint8"), axes="SYX")
-    expected = fe.he(RGB if dtype == "uint8" else RGB.astype(np.float32))
+    expected = fe.enhance(RGB if dtype == "uint8" else RGB.astype(np.float32), "he")
     assert torch.equal(result, torch.from_numpy(expected).permute(2, 0, 1).to(tensor.dtype))
     assert result.dtype == tensor.dtype
     assert fe.compare(tensor[0], "he", metrics="sd").summary[0]["images"] == 1

@@ -11,6 +11,8 @@ from fiji_enhance.limits import MAX_AT_ONCE
 
 _REMEDY = "lower radius or scales, or crop the image"
 _COUNTS_TRIED = 400
+# The edges across a slab's seams take about as much as the trees of so many layers.
+_LAYERS_FOR_SEAMS = 5
 
 
 @dataclass(frozen=True)
@@ -45,11 +47,11 @@ class Workload:
         counts = np.unique(np.geomspace(1, self.layers, _COUNTS_TRIED).round().astype(np.int64))
         own = np.ceil(self.layers / counts)
         with_halo = np.minimum(own + 2 * needs.reach, self.layers)
-        sizes = self.area * (
-            with_halo * needs.per_pixel
-            + own * needs.per_own_pixel
-            + (counts - 1) * needs.per_seam_pixel
-        )
+        seams = counts - 1
+        trees = (own + _LAYERS_FOR_SEAMS * np.sign(seams)) * needs.per_own_pixel
+        slab = with_halo * needs.per_pixel + trees
+        at_its_most = np.maximum(slab, seams * needs.per_seam_pixel_joined)
+        sizes = self.area * (at_its_most + seams * needs.per_seam_pixel)
         sizes[with_halo * self.area > MAX_AT_ONCE] = np.inf
         if np.isinf(sizes).all():
             raise InputError(

@@ -12,6 +12,7 @@ from typing import Any, Protocol, Self, TypeVar
 
 import numpy as np
 
+from fiji_enhance.arrays.scratch import Scratch
 from fiji_enhance.arrays.threads import evenly, parallel_map
 from fiji_enhance.status import show_status
 from fiji_enhance.stopping import stop_if_asked
@@ -23,6 +24,9 @@ R = TypeVar("R")
 class Report(Protocol):
     def then(self, later: Self) -> Self:
         """Of these slabs and those that follow them."""
+
+    def set_aside(self, scratch: Scratch) -> Self:
+        """With what only `answers` needs moved out of memory."""
 
     def answers(self, slabs: int) -> Sequence[Any]:
         """For each slab, once this is the report of all."""
@@ -43,7 +47,9 @@ class Needs:
     """With those of the halo."""
     per_own_pixel: float = 0
     per_seam_pixel: float = 0
-    """Kept for every seam until the end."""
+    """Of the answers, which are kept for every seam until the end."""
+    per_seam_pixel_joined: float = 0
+    """While the answers to one question are found. No slab is in memory then."""
 
 
 @dataclass(frozen=True)
@@ -129,15 +135,21 @@ class Passes:
     def results(self, read: Callable[[], Iterable[T]], work: Callable[[T, Slab], R]) -> Iterator[R]:
         """`read` gives what `work` takes, for each cut."""
         while self._surveyed < self._surveys:
-            reports: Reports = {}
-            for slab, pixels in zip(self._slabs(), read(), strict=True):
-                work(pixels, slab)
-                reports = joined(reports, slab.reports)
-            self._answers = answered(self._answers, reports)
+            with Scratch() as scratch:
+                self._answers = answered(self._answers, self._survey(read, work, scratch))
             self._surveyed += 1
-            del reports, slab, pixels
         for slab, pixels in zip(self._slabs(), read(), strict=True):
             yield finished(work(pixels, slab), slab)
+
+    def _survey(
+        self, read: Callable[[], Iterable[T]], work: Callable[[T, Slab], object], scratch: Scratch
+    ) -> Reports:
+        reports: Reports = {}
+        for slab, pixels in zip(self._slabs(), read(), strict=True):
+            work(pixels, slab)
+            both = joined(reports, slab.reports)
+            reports = {key: report.set_aside(scratch) for key, report in both.items()}
+        return reports
 
     def _slabs(self) -> Iterator[Slab]:
         count, passes = len(self._cuts), self._surveys + 1

@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 from fiji_enhance.arrays import Levels, Stack, in_8_bits, map_planes, parallel_map
 from fiji_enhance.arrays.levels import note_fractions
 from fiji_enhance.arrays.rounding import working_dtype
+from fiji_enhance.arrays.scratch import Scratch
 from fiji_enhance.arrays.slabs import Needs, Slab
 from fiji_enhance.arrays.stack import ChannelAxis
 from fiji_enhance.errors import InputError
@@ -59,6 +60,9 @@ class _Total:
 
     def then(self, later: "_Total") -> "_Total":
         return _Total(self.value + later.value)
+
+    def set_aside(self, scratch: Scratch) -> "_Total":
+        return self
 
     def answers(self, slabs: int) -> Sequence[Any]:
         return [self.value] * slabs

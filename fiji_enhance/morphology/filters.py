@@ -142,4 +142,5 @@ def _needs(
     if tree_has_diagonals is None:
         return Needs(reach, 0, images)
     tree = (key, 1, stack.volume, tree_has_diagonals)
-    return Needs(reach, 1, images, sizes.tree_bytes(*tree), sizes.seam_bytes(*tree))
+    seams = sizes.answer_bytes(*tree), sizes.trunk_bytes(*tree)
+    return Needs(reach, 1, images, sizes.tree_bytes(*tree), *seams)

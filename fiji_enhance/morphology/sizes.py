@@ -25,10 +25,21 @@ def tree_bytes(key: int, lanes: int, volume: bool, diagonals: bool) -> float:
     return labels + 1.5 * edges + _peaks_a_pixel(volume, diagonals) * lanes * key
 
 
-def seam_bytes(key: int, lanes: int, volume: bool, diagonals: bool) -> float:
-    """For one flood: a seam's two layers have their peaks and merges, and are joined in copies."""
-    basins = 2 * 2 * _peaks_a_pixel(volume, diagonals)
-    return basins * 2 * (lanes * key + 2 * (8 + key))
+def answer_bytes(key: int, lanes: int, volume: bool, diagonals: bool) -> float:
+    """For each pixel of a seam, and one flood."""
+    return _basins_a_seam_pixel(volume, diagonals) * lanes * key
+
+
+def trunk_bytes(key: int, lanes: int, volume: bool, diagonals: bool) -> float:
+    """For each pixel of a seam: two copies of 1.5 merges a basin, its peaks, and its parent."""
+    return _basins_a_seam_pixel(volume, diagonals) * (3 * (8 + key) + lanes * key + 8)
+
+
+def _basins_a_seam_pixel(volume: bool, diagonals: bool) -> float:
+    """In its two layers, as counted in noise. A CT has about half as many."""
+    if volume:
+        return 0.32 if diagonals else 0.68
+    return 0.77 if diagonals else 0.96
 
 
 def _peaks_a_pixel(volume: bool, diagonals: bool) -> float:

@@ -9,7 +9,14 @@ from fiji_enhance.arrays import Stack
 from fiji_enhance.arrays.slabs import Needs
 from fiji_enhance.methods.multiscale.detail_curve import Curve, smoothed_dtype
 from fiji_enhance.morphology.elements import Element
-from fiji_enhance.morphology.sizes import WIDE, key_bytes, seam_bytes, top_hat_bytes, tree_bytes
+from fiji_enhance.morphology.sizes import (
+    WIDE,
+    answer_bytes,
+    key_bytes,
+    top_hat_bytes,
+    tree_bytes,
+    trunk_bytes,
+)
 
 Elements = Sequence[Element]
 
@@ -22,8 +29,9 @@ def of_one_tree(
     key, floods = key_bytes(dtype), math.ceil(len(elements) / 8)
     summaries = 4 * top_hat_bytes(dtype) if curve else 7 * WIDE
     trees = 2 * tree_bytes(key, 2 * 8 * floods if floods > 1 else 8, stack.volume, diagonals)
-    seams = 2 * floods * seam_bytes(key, 8, stack.volume, diagonals)
-    return Needs(elements[-1].halo + halo, 1, around + 2 * key, trees + summaries, seams)
+    flood = (key, 8, stack.volume, diagonals)
+    seams = 2 * floods * answer_bytes(*flood), trunk_bytes(*flood)
+    return Needs(elements[-1].halo + halo, 1, around + 2 * key, trees + summaries, *seams)
 
 
 def of_mgrth(stack: Stack, elements: Elements, diagonals: bool) -> Needs:
@@ -33,8 +41,9 @@ def of_mgrth(stack: Stack, elements: Elements, diagonals: bool) -> Needs:
     images = 4 * key + 2 * top_hat
     sums = 2 * min(max(2 * top_hat, 4), WIDE)
     trees = tree_bytes(key, 8 * floods, *kind) + tree_bytes(top_hat, 1, *kind)
-    seams = floods * seam_bytes(key, 8, *kind) + len(elements) * seam_bytes(top_hat, 1, *kind)
-    return Needs(2 * elements[-1].halo, 2, images, sums + trees, 2 * seams)
+    answers = floods * answer_bytes(key, 8, *kind) + len(elements) * answer_bytes(top_hat, 1, *kind)
+    seams = 2 * answers, max(trunk_bytes(key, 8, *kind), trunk_bytes(top_hat, 1, *kind))
+    return Needs(2 * elements[-1].halo, 2, images, sums + trees, *seams)
 
 
 def of_classic(stack: Stack, inner: Elements, outer: Elements, curve: Curve) -> Needs:

@@ -4,12 +4,14 @@ Only the basins that touch a slab's first or last layer take part. They are numb
 slab, and in a slab's merges those of the next slab follow its own.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from itertools import accumulate
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
+from fiji_enhance.arrays.scratch import Scratch
 from fiji_enhance.compiler import kernel
 from fiji_enhance.errors import InputError
 from fiji_enhance.morphology.kernels.merging import Merges, carry, merge
@@ -40,30 +42,37 @@ class SeamReport:
     last: Layer | None
     parts: tuple[Part, ...]
     diagonals: bool
+    earlier: tuple[Callable[[], Part], ...] = ()
+    """Those before `parts`, which are set aside."""
 
     def then(self, later: "SeamReport") -> "SeamReport":
-        assert self.last is not None and later.first is not None
+        assert self.last is not None and later.first is not None and not later.earlier
         upper, lower = self.parts[-1], later.parts[0]
         below = later.first._replace(labels=later.first.labels + len(upper.peaks))
-        edges = edges_between(self.last, below, self.diagonals)
-        across, _ = merge(*edges, len(upper.peaks) + len(lower.peaks))  # far fewer than the edges
-        upper = upper._replace(merges=together([upper.merges, across]))
+        edges = together([upper.merges, edges_between(self.last, below, self.diagonals)])
+        merges, _ = merge(*edges, len(upper.peaks) + len(lower.peaks))  # far fewer than the edges
+        upper = upper._replace(merges=Merges(*map(np.copy, merges)))
         return replace(self, last=later.last, parts=(*self.parts[:-1], upper, *later.parts))
+
+    def set_aside(self, scratch: Scratch) -> "SeamReport":
+        done = map(scratch.keep, self.parts[:-1])
+        return replace(self, earlier=(*self.earlier, *done), parts=self.parts[-1:])
 
     def answers(self, slabs: int) -> list[np.ndarray]:
         """Each slab's peaks, as high as the whole image raises them."""
-        firsts = [0, *accumulate(len(part.peaks) for part in self.parts)]
-        if firsts[-1] > _MOST_BASINS:
-            raise InputError(
-                f"Its slabs meet in {firsts[-1]:,} places, and the limit is {_MOST_BASINS:,}. "
-                "Give it more memory, so that they are thicker, or crop the image."
-            )
-        edges = together(
-            [part.merges.offset(first) for part, first in zip(self.parts, firsts, strict=False)]
-        )
+        firsts, own_peaks, own_merges = [0], [], []
+        for part in chain((read() for read in self.earlier), self.parts):
+            if firsts[-1] + len(part.peaks) > _MOST_BASINS:
+                raise InputError(
+                    f"Its slabs meet in over {_MOST_BASINS:,} places. Give it more memory, so "
+                    "that they are thicker, or crop the image."
+                )
+            own_peaks.append(part.peaks)
+            own_merges.append(part.merges.offset(firsts[-1]))
+            firsts.append(firsts[-1] + len(part.peaks))
+        peaks, edges = np.concatenate(own_peaks), together(own_merges)
+        del own_peaks, own_merges
         trunk, _ = merge(*edges, firsts[-1])
-        del edges
-        peaks = np.concatenate([part.peaks for part in self.parts])
         for downwards in (False, True):
             carry(peaks.reshape(-1), peaks.shape[1], trunk, downwards)
         return np.split(peaks, firsts[1:-1])

@@ -5,7 +5,7 @@ import pytest
 
 import fiji_enhance as fe
 from fiji_enhance.bridge.setup import installer
-from tests.bridge import hosts, screen
+from tests.bridge import screen
 from tests.bridge.running import RunningImageJ
 from tests.bridge.screen import Dialog, Shown, wait_for
 from tests.bridge.stage import on_stage, play
@@ -19,7 +19,7 @@ def large_volume():
     return np.tile(textured((250, 64, 64)), (1, 4, 4))
 
 
-@pytest.fixture(params=hosts.ROUTES)
+@pytest.fixture(params=[pytest.param("in-process", marks=pytest.mark.thorough), "worker"])
 def tight(request, plain_host, tmp_path, display):
     if request.param == "worker":
         installer.install(plain_host)
@@ -40,8 +40,8 @@ def test_a_volume_is_exact_or_refused_with_an_estimate(tight):
     refused = tight.run(opening + 'run("MGRTH...", "scales=50 volume");')
     assert "FIJI_ENHANCE_MEMORY allows 120 MB" in refused.output
     same(tight.current().pixels, volume)
-    refused = tight.run('newImage("a", "32-bit", 512, 512, 90); run("MMCE...", "stack");')
-    assert "The result needs 91 MB" in refused.output
+    refused = tight.run('newImage("a", "32-bit", 100, 100, 2000); run("MMCE...", "stack");')
+    assert "The result needs 77 MB" in refused.output
 
 
 def the_preview_follows_the_slice_and_ok_shows_progress():
@@ -65,5 +65,6 @@ def test_on_a_screen(plain_host, tmp_path, display):
     with on_stage(
         plain_host, "worker", tmp_path, display, {"FIJI_ENHANCE_MEMORY": "100MB"}
     ) as process:
-        problem = process.apply_async(play, (the_preview_follows_the_slice_and_ok_shows_progress,))
-        assert not problem.get(300)
+        scenario = the_preview_follows_the_slice_and_ok_shows_progress
+        problem = process.apply_async(play, (scenario,)).get(300)
+    assert not problem, problem

@@ -37,7 +37,12 @@ public final class Message {
 
     public Message addAll(Message other) {
         other.fields.forEach((key, values) -> values.forEach(value -> addBytes(key, value)));
-        other.fetchable.forEach((key, values) -> values.forEach(value -> addFetchable(key, value)));
+        return fetchingFrom(other);
+    }
+
+    /** With only those of its values that are not sent. */
+    public Message fetchingFrom(Message other) {
+        fetchable.putAll(other.fetchable);
         return this;
     }
 

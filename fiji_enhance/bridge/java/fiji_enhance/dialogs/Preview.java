@@ -204,7 +204,7 @@ final class Preview implements ImageListener, RoiListener {
     private Message withPixelsIfNeeded(Message request, int number, Message pixels) {
         Message before = sent.remove(number);
         boolean kept = before != null && (before == pixels || before.sameAs(pixels));
-        Message reply = kept ? ask(request) : null;
+        Message reply = kept ? ask(request.fetchingFrom(pixels)) : null;
         if (reply == null || reply.flag("needs_pixels")) reply = ask(request.addAll(pixels));
         sent.put(number, pixels);
         return reply;
