@@ -1,7 +1,8 @@
 """Volumes in slabs: their time and memory under a budget, and what a cluster could gain.
 
-The volumes are a real CT, mirrored again and again. A mirrored image has the mirrored result, so
-that of the CT itself is the known answer. It needs Linux with GNU time, and 10 GB on disk.
+The volumes are a real CT, mirrored again and again. Whole mirror images have the mirrored result,
+so that of the CT itself is a known answer.
+It needs Linux with GNU time, and 10 GB on disk.
 """
 
 import os
@@ -41,9 +42,9 @@ def run(series: Path) -> None:
         for method in _METHODS:
             _run(method, series, folder / "warm", "1GB")
             for kind, path in inputs.items():
-                whole, tight = (_run(method, path, folder / kind, each) for each in ("99GB", "1GB"))
-                # DICOM clips to its stored bits, which a plain array knows nothing of.
-                answer = np.asarray(fe.Recipe(method)(ct if kind == "DICOM" else ct.pixels))
+                whole = _run(method, path, folder / f"{kind} whole", "99GB")
+                tight = _run(method, path, folder / kind, "1GB")
+                wrong = _wrong_slices(_written(folder / kind), _written(folder / f"{kind} whole"))
                 rows.append(
                     {
                         "Method": method.partition(":")[0],
@@ -53,7 +54,7 @@ def run(series: Path) -> None:
                         "With 1 GB, s": tight[0],
                         "Its GB": tight[1],
                         "× time": tight[0] / whole[0],
-                        "Wrong slices": _wrong_slices(folder / kind, answer, _WHOLE_BODY),
+                        "Wrong slices": wrong,
                     }
                 )
     height, width = ct.plane_shape
@@ -68,7 +69,8 @@ def _beyond_32_bits(ct: np.ndarray) -> None:
         folder = Path(name)
         _write_nifti(folder / "huge.nii", _mirrored(block, depth))
         seconds, peak = _run(_METHODS[0], folder / "huge.nii", folder / "out", "", _CAP)
-        wrong = _wrong_slices(folder / "out", fe.Recipe(_METHODS[0])(block), depth)
+        answer = _mirrored(fe.Recipe(_METHODS[0])(block), depth)
+        wrong = _wrong_slices(_written(folder / "out"), answer)
     row = {"Voxels": f"{depth * block[0].size:,}", "s": seconds, "GB": peak, "Wrong slices": wrong}
     print_table("gr-mmce under a limit of 4 GB on the process, with no budget set", [row])
 
@@ -162,11 +164,10 @@ def _run(method: str, source: Path, output: Path, budget: str, cap: int = 0) -> 
     return seconds, kibibytes * 1024 / 1e9
 
 
-def _wrong_slices(output: Path, answer: np.ndarray, depth: int) -> int:
-    """The last mirror image may be cut short, and is left out."""
-    place = next(output.glob("*.nii"), None) or next(output.rglob("*.dcm")).parent
-    pairs = zip(
-        single_source(place).open().planes(), _mirrored(answer, depth).planes(), strict=True
-    )
-    wrong = [not np.array_equal(*pair) for pair in pairs]
-    return sum(wrong[: depth // len(answer) * len(answer)])
+def _written(output: Path) -> fe.Image:
+    return single_source(next(output.glob("*.nii"), output)).open()
+
+
+def _wrong_slices(found: fe.Image, expected: fe.Image) -> int:
+    pairs = zip(found.planes(), expected.planes(), strict=True)
+    return sum(not np.array_equal(*pair) for pair in pairs)
