@@ -2,7 +2,7 @@
 VENV ?= .venv
 BIN := $(VENV)/bin
 SUDO := $(if $(filter 0,$(shell id -u)),,sudo)
-PACKAGES := python3-venv libij-java default-jre xvfb xauth dicom3tools chromium chromium-driver
+PACKAGES := python3-venv libij-java default-jre xvfb xauth dicom3tools dcm2niix dcmtk chromium chromium-driver
 
 # The tests start Python hundreds of times, and each would compile its imports again.
 unexport PYTHONDONTWRITEBYTECODE

@@ -118,3 +118,12 @@ def enhanced_multi_frame(path, stack):
     ]
     dataset.save_as(path)
     return path
+
+
+def lookup_table(entries, first, bits, vr=None):
+    """A sequence with one Modality LUT or VOI LUT."""
+    table = item()
+    vr = vr or ("SS" if first < 0 else "US")
+    table[0].add_new("LUTDescriptor", vr, [len(entries) % 2**16, first, bits])
+    table[0].add_new("LUTData", "OW", np.rint(entries).astype("<u2").tobytes())
+    return table

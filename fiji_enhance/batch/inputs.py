@@ -1,15 +1,16 @@
 """From the files, folders and patterns that the user names to images, each with a relative name."""
 
+import fnmatch
 import glob
 import os
 from collections import Counter
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from fiji_enhance.errors import InputError
 from fiji_enhance.io import formats
-from fiji_enhance.io.discovery import sort_files
+from fiji_enhance.io.discovery import is_dicomdir, sort_files
 from fiji_enhance.io.problems import FileProblem
 from fiji_enhance.io.source import Source
 from fiji_enhance.paths import user_path
@@ -48,40 +49,95 @@ class Inputs:
     problems: list[str]
     skipped: list[str]
     files: list[Path]
+    excluded: int = 0
+    """The files that a pattern has left out."""
+
+    @property
+    def summary(self) -> str:
+        parts = [f"Found {count(len(self.images), 'image')}"]
+        if self.problems:
+            parts.append(f"{count(len(self.problems), 'file')} cannot be read")
+        if self.skipped:
+            parts.append(f"skipped {count(len(self.skipped), 'file')}")
+        if self.excluded:
+            parts.append(f"excluded {count(self.excluded, 'file')}")
+        return "; ".join(parts) + "."
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def find_inputs(
-    named: Iterable[str | os.PathLike[str]], output: Path | None = None, as_sequence: bool = False
+    named: Iterable[str | os.PathLike[str]],
+    output: Path | None = None,
+    as_sequence: bool = False,
+    exclude: Sequence[str] = (),
+    with_labels: bool = False,
 ) -> Inputs:
-    """What lies in `output` is left out, so that a second run does not enhance the first's."""
+    """What lies in `output` is left out, so that a second run does not enhance the first's.
+
+    So are label maps and doses that only a folder has brought, unless `with_labels`.
+    """
     relative: dict[Path, Path] = {}
-    explicit, unreadable = [], list[OSError]()
+    explicit, chosen, excluded, unreadable = [], set(), set(), list[OSError]()
     for text in named:
         path = user_path(text)
+        path = path.parent if is_dicomdir(path) else path
         if path.is_file():
             explicit.append(_absolute(path))
-        for file, base in _expand(path, output and _absolute(output), unreadable):
+        for file, base, is_chosen in _expand(path, output and _absolute(output), unreadable):
+            if _matches(file.relative_to(base), exclude):
+                excluded.add(_absolute(file))
+                continue
             relative.setdefault(_absolute(file), file.relative_to(base))
+            if is_chosen:
+                chosen.add(_absolute(file))
     found = sort_files(relative, explicit, as_sequence)
     problems = [f"{error.filename}: It cannot be read: {error.strerror}." for error in unreadable]
     problems += map(str, found.problems)
-    skipped = [f"{path}: {reason}" for path, reason in found.strays.items()]
-    if not found.sources:
-        raise InputError("\n".join(problems or ["No image was found in the input.", *skipped[:10]]))
+    sources, no_pictures = (found.sources, []) if with_labels else _pictures(found.sources, chosen)
+    skipped = [*(f"{path}: {reason}" for path, reason in found.strays.items()), *no_pictures]
+    if not sources:
+        nothing = (
+            f"No image was found in the input{', beside what is excluded' if excluded else ''}."
+        )
+        raise InputError("\n".join(problems or [nothing, *skipped[:10]]))
 
-    series_in = Counter(source.place for source in found.sources)
+    series_in = Counter(source.place for source in sources)
     images = []
-    for source in found.sources:
+    for source in sources:
         first = min(source.paths)
-        name = relative.get(first) or relative[source.data_files[0]].with_name(first.name)
+        name = relative.get(first) or relative[source.data_files[-1]].with_name(first.name)
         if len(source.paths) > 1:
             series = source.place.name
             if series_in[source.place] > 1:
                 series += f"-{name.name.removesuffix('.dcm')}"
             name = name.with_name(series)
         images.append(Input(source, name).numbered())
-    files = [*relative, *(path for source in found.sources for path in source.files)]
-    return Inputs(images, problems, skipped, files)
+    files = [*relative, *excluded, *(path for source in found.sources for path in source.files)]
+    return Inputs(images, problems, skipped, files, len(excluded))
+
+
+def _pictures(sources: list[Source], chosen: set[Path]) -> tuple[list[Source], list[str]]:
+    """Those to enhance, and why each of the others is skipped."""
+    kept, skipped = [], []
+    for source in sources:
+        if not source.no_picture:
+            kept.append(source)
+        elif chosen.isdisjoint(source.files):
+            skipped.append(f"{source}: It is {source.no_picture}. To enhance it anyway, name it.")
+        else:
+            caution = f"it is {source.no_picture}, whose values lose their meaning when enhanced"
+            kept.append(replace(source, notes=(*source.notes, caution)))
+    return kept, skipped
+
+
+def _matches(name: Path, patterns: Sequence[str]) -> bool:
+    """A pattern may stand for a file, or for a folder at any depth. Case does not count."""
+    text = f"/{name.as_posix()}/".casefold()
+    cleaned = (each.strip().replace("\\", "/").strip("/").casefold() for each in patterns)
+    return any(fnmatch.fnmatchcase(text, f"*/{pattern}/*") for pattern in cleaned if pattern)
 
 
 def _absolute(path: Path) -> Path:
@@ -91,8 +147,8 @@ def _absolute(path: Path) -> Path:
 
 def _expand(
     path: Path, output: Path | None, unreadable: list[OSError]
-) -> Iterator[tuple[Path, Path]]:
-    """Files, each with the folder from which it is mirrored."""
+) -> Iterator[tuple[Path, Path, bool]]:
+    """Files, each with the folder from which it is mirrored, and whether it was named itself."""
     if path.exists():
         matches, base = [path], path if path.is_dir() else path.parent
     else:
@@ -106,7 +162,7 @@ def _expand(
             if file == path or not (
                 inside and output in (_absolute(file), *_absolute(file).parents)
             ):
-                yield file, base
+                yield file, base, file == match
 
 
 def _walk(top: Path, unreadable: list[OSError]) -> Iterator[Path]:

@@ -5,16 +5,14 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
-
 from fiji_enhance.batch.inputs import Input, find_inputs
 from fiji_enhance.errors import InputError
 from fiji_enhance.image import Image
+from fiji_enhance.image.alignment import lies_elsewhere, mask_onto, turned_like
 from fiji_enhance.io.discovery import single_source
 from fiji_enhance.io.problems import FileProblem
 from fiji_enhance.io.source import Source
-
-_SAME_DIRECTION = 0.05
+from fiji_enhance.notes import note
 
 
 @dataclass(frozen=True)
@@ -35,10 +33,22 @@ class Partner:
         (only,) = self.candidates
         return only if isinstance(only, Image) else only.open()
 
-    def open_beside(self, image: Image, one_plane_will_do: bool = False) -> Image:
-        other = self.open()
-        check_fits(other, image, f"{self.what}, {self.candidates[0]},", one_plane_will_do)
-        return other
+    def mask_for(self, image: Image) -> Image:
+        mask = mask_onto(self.open(), image, self._subject)
+        check_fits(mask, image, self._subject, one_plane_will_do=True)
+        return mask.in_order_of(image)
+
+    def result_for(self, image: Image) -> Image:
+        """Many tools drop the origin, so a result that lies elsewhere gets only a note."""
+        result = turned_like(self.open(), image, self._subject)
+        check_fits(result, image, self._subject)
+        if lies_elsewhere(result, image):
+            note(["its result lies elsewhere in the patient, and is compared pixel by pixel"])
+        return result.in_order_of(image)
+
+    @property
+    def _subject(self) -> str:
+        return f"{self.what}, {self.candidates[0]},"
 
 
 def check_fits(other: Image, image: Image, what: str, one_plane_will_do: bool = False) -> None:
@@ -47,16 +57,6 @@ def check_fits(other: Image, image: Image, what: str, one_plane_will_do: bool = 
         raise InputError(
             f"{what} has shape {other.shape}, and must have the image's, {image.shape}."
         )
-    if other.geometry.affine is not None and image.geometry.affine is not None:
-        axes = 3 if other.plane_count > 1 else 2
-        one, another = (
-            each[:3, :axes] / np.linalg.norm(each[:3, :axes], axis=0)
-            for each in (other.geometry.affine, image.geometry.affine)
-        )
-        if abs(one - another).max() > _SAME_DIRECTION:
-            raise InputError(
-                f"{what} is flipped or turned against the image. Resample it onto that."
-            )
 
 
 def one_for_all(place: Path, what: str, as_sequence: bool = False) -> Partner | None:
@@ -64,7 +64,10 @@ def one_for_all(place: Path, what: str, as_sequence: bool = False) -> Partner | 
     try:
         return Partner(what, (single_source(place, as_sequence),))
     except FileProblem:
-        if place.is_dir() and not find_inputs([place], None, as_sequence).problems:
+        if (
+            place.is_dir()
+            and not find_inputs([place], None, as_sequence, with_labels=True).problems
+        ):
             return None
         raise
 
@@ -79,7 +82,7 @@ def partners(
     place: Path, stems: Sequence[list[str]], what: str, as_sequence: bool = False
 ) -> list[Partner]:
     """For each image, by its name without the suffix. A file serves them all."""
-    found: list[Input] = find_inputs([place], None, as_sequence).images
+    found: list[Input] = find_inputs([place], None, as_sequence, with_labels=True).images
     by_stem = defaultdict(list)
     for each in found:
         for stem in each.stems:

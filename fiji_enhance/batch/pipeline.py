@@ -1,13 +1,13 @@
 """A whole batch, for the command line and for Fiji."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from fiji_enhance.batch.executors import Progress, execute
-from fiji_enhance.batch.inputs import Input, find_inputs
+from fiji_enhance.batch.inputs import Input, count, find_inputs
 from fiji_enhance.batch.pairing import lies_in, one_for_all, partners
 from fiji_enhance.batch.planning import plan, still_to_do
 from fiji_enhance.batch.settings import PictureWindow, Settings
@@ -35,12 +35,8 @@ class Finished:
         if failures:
             parts.append(f"{failures} failed")
         if self.skipped:
-            parts.append(f"skipped {count(len(self.skipped), 'file')} with no image")
+            parts.append(f"skipped {count(len(self.skipped), 'file')}")
         return "; ".join(parts) + "."
-
-
-def count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def run_batch(
@@ -56,8 +52,13 @@ def run_batch(
     overwrite: bool = False,
     resume: bool = False,
     scheduler: str | None = None,
+    exclude: Sequence[str] = (),
+    announce: Callable[[str], None] = lambda found: None,
 ) -> Finished:
-    """Each of `second_images` is one image for all, or a folder whose images are paired by name."""
+    """Each of `second_images` is one image for all, or a folder whose images are paired by name.
+
+    Before any work, `announce` hears how many images there are.
+    """
     places = {name: place for name, place in second_images.items() if name in recipe.second_images}
     recipe.check(places)
     shared = {
@@ -81,7 +82,7 @@ def run_batch(
             for index in range(len(images))
         ]
 
-    found = find_inputs(inputs, output, sequence)
+    found = find_inputs(inputs, output, sequence, exclude)
     own = [image for image in found.images if not lies_in(image, folders.values())]
     if not own:
         raise InputError(
@@ -89,6 +90,7 @@ def run_batch(
         )
     tasks = plan(replace(found, images=own), output, format, window, settings_for)
     to_do = still_to_do(tasks, overwrite, resume)
+    announce(replace(found, images=own).summary)
     with watch(len(to_do)) as progress:
         outcomes = execute(to_do, scheduler, progress)
     remove_leftovers(path for task in tasks for path in (*task.outputs, task.record) if path)
@@ -112,7 +114,9 @@ def gathered(notes: Iterable[tuple[str, Iterable[str]]]) -> list[str]:
     for name, clauses in notes:
         for clause in clauses:
             about[clause].append(name)
-    return [f"{_first_few(names)}: {clause}." for clause, names in about.items()]
+    return [
+        f"{_first_few(list(dict.fromkeys(names)))}: {clause}." for clause, names in about.items()
+    ]
 
 
 def _first_few(names: list[str]) -> str:

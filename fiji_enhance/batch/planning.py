@@ -48,7 +48,7 @@ def plan(
         pairs = zip(images, settings_for(images), strict=True)
         tasks = [_mirrored(image, output, settings, format) for image, settings in pairs]
         _keep_suffixes_of_clashes(tasks, images, output)
-    elif format not in (None, by_suffix):
+    elif format is not None and not output.name.lower().endswith(formats.SUFFIXES[format]):
         raise InputError(
             f"--format {format} contradicts the name {output.name}. Leave one of them out."
         )
@@ -98,7 +98,7 @@ def _mirrored(image: Input, folder: Path, settings: Settings, format: str | None
     source, target = image.source, folder / image.name
     format = _format_for(source, format, settings.window)
     if format == source.format == "dicom":
-        outputs = tuple(target.with_name(path.name) for path in source.paths)
+        outputs = tuple(target.with_name(formats.unzipped(path).name) for path in source.paths)
     else:
         named = target if format == source.format else formats.with_suffix_of(format, target)
         outputs = formats.files_for(format, named)
@@ -106,13 +106,11 @@ def _mirrored(image: Input, folder: Path, settings: Settings, format: str | None
 
 
 def _keep_suffixes_of_clashes(tasks: list[Task], images: list[Input], folder: Path) -> None:
-    """A GIF beside a PNG of its name is common, and becomes a.gif.png."""
+    """A photo beside a PNG of its name is common, and becomes a.jpg.png."""
     uses = Counter(_as_file_systems_compare(task.outputs[0]) for task in tasks)
     for index, (task, image) in enumerate(zip(tasks, images, strict=True)):
-        if (
-            task.source.format in formats.ONLY_READ
-            and uses[_as_file_systems_compare(task.outputs[0])] > 1
-        ):
+        is_renamed = task.source.format != task.format and task.outputs[0].name != image.name.name
+        if is_renamed and uses[_as_file_systems_compare(task.outputs[0])] > 1:
             longer = image.name.with_name(f"{image.name.name}.png")
             tasks[index] = _mirrored(Input(task.source, longer), folder, task.settings, task.format)
 

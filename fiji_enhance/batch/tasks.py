@@ -66,11 +66,11 @@ class Task:
 def _picture(result: Image, image: Image, recipe: Recipe, window: PictureWindow) -> Image:
     result, image = values.on_one_scale(result), values.on_one_scale(image)
     if window is None or window == "auto":
-        if result.window is None and result.intensity.curve is not None:
+        if result.intensity.curve is not None:
             history = result.provenance.history.with_remark("8 bits through its VOI LUT")
             return picture(result).with_provenance(history=history)
         # In the same units, the input fits better than a result with its overshoot.
-        windows = own_windows(result if recipe.changes_units or result.window else image)
+        windows = own_windows(result if recipe.changes_units or any(result.windows) else image)
     elif recipe.gives_8_bits:
         windows = [window] * result.channel_count
     else:

@@ -11,7 +11,14 @@ from typing import Annotated
 import typer
 
 from fiji_enhance._version import __version__
-from fiji_enhance.cli import demo, fiji_commands, run_command, study_commands, validate_command
+from fiji_enhance.cli import (
+    demo,
+    fiji_commands,
+    list_command,
+    run_command,
+    study_commands,
+    validate_command,
+)
 from fiji_enhance.cli.progress import warn
 from fiji_enhance.errors import FijiEnhanceError
 
@@ -26,6 +33,7 @@ app = typer.Typer(
 
 app.command()(demo.demo)
 app.command(context_settings=run_command.PASS_EVERYTHING_ON, add_help_option=False)(run_command.run)
+app.command("list")(list_command.list_images)
 for _command in (
     study_commands.compare,
     study_commands.tune,

@@ -25,3 +25,12 @@ Scheduler = Annotated[
         metavar="ADDRESS", help="Run on this Dask cluster, whose workers see the same paths."
     ),
 ]
+Sequence = Annotated[
+    bool, typer.Option("--sequence", help="Take the numbered files of a folder as one stack.")
+]
+Exclude = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="PATTERN", help='Leave out files or folders, as in "*_mask.*". May be repeated.'
+    ),
+]

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from fiji_enhance.cli.options import Inputs, Overwrite, Scheduler
+from fiji_enhance.cli.options import Exclude, Inputs, Overwrite, Scheduler, Sequence
 from fiji_enhance.cli.progress import progress_bar, warn_of
 from fiji_enhance.errors import InputError
 from fiji_enhance.paths import user_path
@@ -104,7 +104,7 @@ def _enhance(
         typer.Option(
             "--format",
             metavar="NAME",
-            help="png, tiff, dicom, nifti, nifti-gz, nifti-pair, nrrd, nhdr, mha, mhd, "
+            help="png, tiff, ome-tiff, dicom, nifti, nifti-gz, nifti-pair, nrrd, nhdr, mha, mhd, "
             "jpeg or bmp. Default: the input's; PNG or TIFF for JPEG and for what is only read.",
         ),
     ] = None,
@@ -116,9 +116,8 @@ def _enhance(
             help="Write an 8-bit picture for a figure: this range, in real units, or auto.",
         ),
     ] = None,
-    sequence: Annotated[
-        bool, typer.Option("--sequence", help="Take the numbered files of a folder as one stack.")
-    ] = False,
+    sequence: Sequence = False,
+    exclude: Exclude = None,
     overwrite: Overwrite = False,
     resume: Annotated[
         bool, typer.Option("--resume", help="Skip what an earlier run has finished.")
@@ -148,6 +147,7 @@ def _enhance(
         overwrite=overwrite,
         resume=resume,
         scheduler=scheduler,
+        exclude=exclude or (),
     )
     warn_of(Failed=finished.unread, Skipped=finished.skipped, Note=finished.notes)
     typer.echo(finished.summary(output))

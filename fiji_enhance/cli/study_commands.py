@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from fiji_enhance.cli.options import Inputs, Overwrite, ReportFolder, Scheduler
+from fiji_enhance.cli.options import Exclude, Inputs, Overwrite, ReportFolder, Scheduler
 from fiji_enhance.cli.progress import progress_bar, say, warn_of
 from fiji_enhance.errors import InputError
 
@@ -73,6 +73,7 @@ def compare(
     per_slice: Annotated[
         bool, typer.Option("--per-slice", help="Make each slice a sample, and not each image.")
     ] = False,
+    exclude: Exclude = None,
     scheduler: Scheduler = None,
     overwrite: Overwrite = False,
 ) -> None:
@@ -105,6 +106,7 @@ def compare(
         scheduler,
         overwrite,
         lambda n: progress_bar(n, "compare", quiet=True),
+        exclude or (),
     )
     say(format_table(beside_the_paper(comparison.summary, design)))
     if design.preset:

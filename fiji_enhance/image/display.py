@@ -36,18 +36,17 @@ def fitting_window(image: Image, channel: int) -> Range | None:
 
 def own_windows(image: Image) -> list[Range | None]:
     """For each channel: its window while that applies, all of 8 bits, or else a fitting one."""
+    windows = image.shown_windows
     if image.dtype == np.uint8 and image.intensity.meaning != "difference":
-        return [window or image.intensity.limits or (0, 255) for window in image.windows]
-    return [
-        window or fitting_window(image, channel) for channel, window in enumerate(image.windows)
-    ]
+        return [window or image.intensity.limits or (0, 255) for window in windows]
+    return [window or fitting_window(image, channel) for channel, window in enumerate(windows)]
 
 
 def picture(image: Image, windows: list[Range | None] | None = None) -> Image:
     """`windows` are in pixel values. By default: the image's curve, or its `own_windows`."""
     image = values.on_one_scale(image)
     image = image.loaded() if image.plane_count == 1 else image
-    curve = image.intensity.curve if windows is None and image.window is None else None
+    curve = image.intensity.curve if windows is None else None
     shown_in = windows or ([] if curve else own_windows(image))
 
     def planes() -> Iterator[np.ndarray]:

@@ -13,6 +13,19 @@ Range = tuple[float, float]
 Rescale = tuple[float, float]
 """(offset, slope): a pixel p stands for offset + slope·p."""
 Meaning = Literal["original", "difference", "arbitrary"]
+IDENTITY = (0.0, 1.0)
+
+
+def pixel_range(real: Range, rescale: Rescale | None) -> Range:
+    offset, slope = rescale or IDENTITY
+    low, high = sorted((value - offset) / slope for value in real)
+    return low, high
+
+
+def real_range(pixels: Range, rescale: Rescale | None) -> Range:
+    offset, slope = rescale or IDENTITY
+    low, high = sorted(offset + slope * value for value in pixels)
+    return low, high
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +56,9 @@ class Intensity:
     """In place of the image's one window, where the channels along C differ in it."""
     curve: Callable[[np.ndarray], np.ndarray] | None = None
     """From pixels to a brightness of 0 to 1, where the file shows them so and not in a window."""
+    shown_in: tuple[Range | None, ...] | None = None
+    """For each channel, the real values that a viewer shows, where that is no plain `window`: the
+    span of a `curve`, a window over several rescales, or NIfTI's display range."""
 
 
 @dataclass(frozen=True)
@@ -59,3 +75,5 @@ class Provenance:
     """What was left out or assumed in reading it."""
     caveats: tuple[str, ...] = ()
     """What its fields fail to say. That matters in 3-D, and in another format."""
+    extras: tuple[str, ...] = ()
+    """What else its file holds, that no other format can. Each follows "its"."""

@@ -7,8 +7,25 @@ import numpy as np
 
 from fiji_enhance.errors import InputError
 
-MILLIMETRES = {"m": 1e3, "cm": 10.0, "mm": 1.0, "µm": 1e-3, "nm": 1e-6, "inch": 25.4}
-_UNIT_NAMES = {"micron": "µm", "microns": "µm", "um": "µm", "μm": "µm", "in": "inch"}
+MILLIMETRES = {
+    "m": 1e3,
+    "cm": 10.0,
+    "mm": 1.0,
+    "µm": 1e-3,
+    "nm": 1e-6,
+    "Å": 1e-7,
+    "pm": 1e-9,
+    "inch": 25.4,
+}
+_UNIT_NAMES = {
+    "micron": "µm",
+    "microns": "µm",
+    "um": "µm",
+    "μm": "µm",
+    "in": "inch",
+    "\u212b": "Å",
+    "angstrom": "Å",
+}
 _LEADING_AXES = {0: "", 1: "Z", 2: "TZ", 3: "TZC"}
 LPS = (-1, -1, 1)
 _LEAST_TILT = 0.05  # more than DICOM's rounded decimals make

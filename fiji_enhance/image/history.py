@@ -97,7 +97,7 @@ def remark(words: str) -> str:
 
 
 def is_record(line: str) -> bool:
-    return _RECORD.match(line) is not None
+    return re.match(r"Fiji Enhance \d\S*(: |$)", line) is not None
 
 
 def _steps_among(entries: tuple[str, ...]) -> tuple[str, ...]:

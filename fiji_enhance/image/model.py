@@ -12,7 +12,15 @@ from numpy.typing import ArrayLike, DTypeLike
 from fiji_enhance.arrays import as_array
 from fiji_enhance.arrays.stack import ChannelAxis, sample_axis
 from fiji_enhance.errors import InputError
-from fiji_enhance.image.facts import Geometry, Intensity, Meaning, Provenance, Range, Rescale
+from fiji_enhance.image.facts import (
+    Geometry,
+    Intensity,
+    Meaning,
+    Provenance,
+    Range,
+    Rescale,
+    pixel_range,
+)
 from fiji_enhance.image.geometry import MILLIMETRES, axes_for
 from fiji_enhance.limits import check_pixel_count
 
@@ -113,6 +121,14 @@ class Image:
         """For each channel."""
         return list(self.intensity.channel_windows or [self.window] * self.channel_count)
 
+    @property
+    def shown_windows(self) -> list[Range | None]:
+        """As `windows`, but also where the file only implies one."""
+        implied = self.intensity.shown_in
+        if implied is None or self.intensity.plane_rescales is not None:
+            return self.windows
+        return [real and pixel_range(real, self.rescale) for real in implied]
+
     def channel_of(self, plane: int) -> int:
         if "C" not in self.axes:
             return 0
@@ -122,7 +138,8 @@ class Image:
     def with_windows(self, windows: Sequence[Range | None]) -> "Image":
         """One for each channel, or one for all."""
         differing = tuple(windows) if len(set(windows)) > 1 else None
-        return replace(self, window=windows[0]).with_intensity(channel_windows=differing)
+        image = replace(self, window=windows[0])
+        return image.with_intensity(channel_windows=differing, shown_in=None, curve=None)
 
     def with_pixels(self, pixels: np.ndarray) -> "Image":
         planes = pixels.reshape(-1, *self.plane_shape)
@@ -156,13 +173,12 @@ class Image:
         return image.with_intensity(
             meaning=meaning,
             plane_rescales=rescales and tuple(map(without_offset, rescales)),
-            curve=None,
         )
 
     def without_units(self) -> "Image":
         """After a step that gave a new scale."""
         image = replace(self, rescale=None).with_windows([None])
-        return image.with_intensity(meaning="arbitrary", plane_rescales=None, curve=None)
+        return image.with_intensity(meaning="arbitrary", plane_rescales=None)
 
     def as_8_bits(self, planes: Callable[[], Iterator[np.ndarray]]) -> "Image":
         """With these planes of 256 greys in place of its own."""

@@ -7,22 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fiji_enhance.arrays import Stack, extremes, limits_of, round_and_clip
-from fiji_enhance.image.facts import Range, Rescale
+from fiji_enhance.image.facts import IDENTITY, Range
+from fiji_enhance.image.facts import pixel_range as pixel_range
+from fiji_enhance.image.facts import real_range as real_range
 from fiji_enhance.image.model import Image
-
-_IDENTITY = (0.0, 1.0)
-
-
-def pixel_range(real: Range, rescale: Rescale | None) -> Range:
-    offset, slope = rescale or _IDENTITY
-    low, high = sorted((value - offset) / slope for value in real)
-    return low, high
-
-
-def real_range(pixels: Range, rescale: Rescale | None) -> Range:
-    offset, slope = rescale or _IDENTITY
-    low, high = sorted(offset + slope * value for value in pixels)
-    return low, high
 
 
 def is_padding(pixels: np.ndarray, padding: Range | None) -> np.ndarray | None:
@@ -92,10 +80,15 @@ def ends_by_channel(image: Image) -> list[list[float]]:
 
 
 def on_one_scale(image: Image) -> Image:
-    """Where each plane has its own rescale: the real values, with NaN for padding."""
+    """Where each plane has its own rescale: the real values, with NaN for padding.
+
+    If higher real values are shown darker, it holds their negatives, under a slope of -1.
+    """
     if (rescales := image.intensity.plane_rescales) is None:
         return image
     dtype = np.result_type(image.dtype, np.float32)
+    if is_negated := all(slope < 0 for _, slope in rescales):
+        rescales = tuple((-offset, -slope) for offset, slope in rescales)
 
     def planes() -> Iterator[np.ndarray]:
         for plane, (offset, slope) in zip(image.planes(), rescales, strict=True):
@@ -107,14 +100,14 @@ def on_one_scale(image: Image) -> Image:
     if stored := image.intensity.limits:
         ends = [end for each in rescales for end in real_range(stored, each)]
         limits = min(ends), max(ends)
-    real = replace(image, dtype=dtype, planes=planes)
+    real = replace(image, dtype=dtype, planes=planes, rescale=(0.0, -1.0) if is_negated else None)
     return real.with_intensity(plane_rescales=None, padding=None, limits=limits)
 
 
 def on_scale_of(image: Image, other: Image, dtype: np.dtype | None = None) -> Image:
     """The same real values as pixels of `other`, by default in its dtype. Padding stays."""
-    target, dtype = other.rescale or _IDENTITY, dtype or other.dtype
-    offset, slope = image.rescale or _IDENTITY
+    target, dtype = other.rescale or IDENTITY, dtype or other.dtype
+    offset, slope = image.rescale or IDENTITY
     if (offset, slope) == target:
         return image
 

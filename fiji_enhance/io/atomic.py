@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 _PARTIAL = ".fiji-enhance-partial"
+_PROBE_BYTES = 2**16
 
 
 @contextmanager
@@ -21,7 +22,8 @@ def staged(paths: Sequence[Path]) -> Iterator[list[Path]]:
     try:
         for path in paths:
             path.parent.mkdir(parents=True, exist_ok=True)
-        yield temporaries
+        with _full_disk_named(paths[0].parent):
+            yield temporaries
         for temporary in temporaries:
             with temporary.open("rb+") as written:
                 os.fsync(written.fileno())
@@ -46,7 +48,11 @@ def remove_leftovers(paths: Iterable[Path]) -> None:
     prefixes = {(path.parent, _prefix(path)) for path in paths}
     for folder in {folder for folder, _ in prefixes}:
         for leftover in folder.glob(f".*{_PARTIAL}"):
-            if (folder, leftover.name.rsplit(".", 2)[0]) in prefixes:
+            if (folder, leftover.name.rsplit(".", 2)[0]) not in prefixes:
+                continue
+            if leftover.is_dir():
+                shutil.rmtree(leftover, ignore_errors=True)
+            else:
                 leftover.unlink(missing_ok=True)
 
 
@@ -59,9 +65,24 @@ def _prefix(path: Path) -> str:
 def under_their_names(names: Sequence[Path], files: Sequence[Path]) -> Iterator[Path]:
     """For a library that goes by the suffix, or writes a second file's name into the first.
 
-    Yields the first of `names` in a temporary folder. Afterwards, they are moved to `files`.
+    Yields the first of `names` in a hidden folder beside them. Afterwards, they become `files`.
     """
-    with tempfile.TemporaryDirectory() as folder:
+    with (
+        tempfile.TemporaryDirectory(_PARTIAL, f"{_prefix(names[0])}.", files[0].parent) as folder,
+        _full_disk_named(Path(folder)),
+    ):
         yield Path(folder, names[0].name)
         for name, file in zip(names, files, strict=True):
-            shutil.move(Path(folder, name.name), file)
+            Path(folder, name.name).replace(file)
+
+
+@contextmanager
+def _full_disk_named(folder: Path) -> Iterator[None]:
+    """Libraries report it in words of their own, so after a failure we try to write ourselves."""
+    try:
+        yield
+    except (OSError, RuntimeError):
+        with tempfile.TemporaryFile(dir=folder) as probe:
+            probe.write(bytes(_PROBE_BYTES))
+            probe.flush()
+        raise

@@ -53,6 +53,11 @@ def sort_files(
     return found
 
 
+def is_dicomdir(path: Path) -> bool:
+    """The index of a disc, which stands for the folder that it lies in."""
+    return path.name.upper() == "DICOMDIR" and path.is_file()
+
+
 def _header_of(path: Path) -> Path:
     """Users name a NIfTI pair by either file."""
     header = path.with_suffix(".HDR" if path.suffix.isupper() else ".hdr")
@@ -75,7 +80,9 @@ def _sort_strays(found: Findings, named: set[Path]) -> None:
 def single_source(path: Path, as_sequence: bool = False, part: int | None = None) -> Source:
     """The only image in a file or folder. Of several, `part` chooses one, counting from 1."""
     with blamed_on(path):
-        if path.is_dir():
+        if is_dicomdir(path):
+            files = sorted(f for f in path.parent.rglob("[!.]*") if f.is_file() and f != path)
+        elif path.is_dir():
             files = sorted(f for f in path.iterdir() if f.is_file() and not f.name.startswith("."))
         else:
             files = [path]
@@ -89,11 +96,13 @@ def single_source(path: Path, as_sequence: bool = False, part: int | None = None
                 raise InputError(f"part must be from 1 to {len(images)}, not {part}.")
             return images[part - 1]
         if len(images) != 1:
-            what = "images or series" if path.is_dir() else "separate images"
+            what = "separate images" if files == [path] else "images or series"
             message = (
                 f"It holds {len(images)} {what}, and must hold one. "
                 "Name a file with one image, or a folder with one DICOM series."
             )
+            if clauses := [clause for image in images for clause in image.notes]:
+                message += f" Note that {clauses[0]}."
             if images:
                 message += (
                     " fiji_enhance.read takes part=1, 2, ..., or sequence=True for numbered files."

@@ -80,7 +80,7 @@ def write(
         targets = formats.files_for(format, target)
     elif image.format == "dicom":
         format = "dicom"
-        targets = tuple(target / source.name for source in image.provenance.paths)
+        targets = tuple(target / formats.unzipped(source).name for source in image.provenance.paths)
     else:
         suffixes = ", ".join(ends[0] for ends in formats.SUFFIXES.values())
         raise InputError(f"{target} must end in one of {suffixes}.")
@@ -106,7 +106,8 @@ def write_files(image: Image, target: Target) -> list[str]:
             notes.append(f"it forms no volume: {image.geometry.no_volume}")
         if image.format == "dicom" and image.rescale and image.rescale[1] < 0:
             # MONOCHROME1 is inverted on reading, and its negative slope would undo that.
-            image = replace(image, rescale=None)
+            image = replace(image, rescale=None).with_windows(image.shown_windows)
+            notes.append("its values are inverted, so that higher is brighter, as it is shown")
     return [*notes, *module.write(image, target)]
 
 

@@ -27,6 +27,7 @@ SUFFIXES = {
     "nhdr": (".nhdr",),
     "mha": (".mha",),
     "mhd": (".mhd",),
+    "ome-tiff": (".ome.tif", ".ome.tiff"),  # last, as it is only a way to name a TIFF
 }
 ONLY_READ = {
     "gif": (".gif",),
@@ -43,6 +44,7 @@ _MODULES = {
     **dict.fromkeys(("nifti-gz", "nifti-pair"), "nifti"),
     **dict.fromkeys(("mha", "mhd"), "metaimage"),
     "nhdr": "nrrd",
+    "ome-tiff": "tiff",
 }
 _SIGNATURES = {
     "png": rb"\x89PNG\r\n\x1a\n",
@@ -54,14 +56,15 @@ _SIGNATURES = {
     "nifti-pair": rb".{4}ni2\0|(\x5c\x01\0\0|\0\0\x01\x5c).{344}",
     "nhdr": rb"NRRD000\d\r?\n([^\r\n]+\r?\n)*data ?file:",
     "nrrd": rb"NRRD000\d",
-    "mha": rb"(?=.*\bNDims *=)(\w+ *=[^\n]*\n)+ElementDataFile *= *(?i:LOCAL)",
-    "mhd": rb"(?=.*\bNDims *=)(\w+ *=[^\n]*\n)+ElementDataFile *=",
+    "mhd": rb"([^\n=\0]+=[^\n]*\n)*? *NDims *=",
     "gif": rb"GIF8[79]a",
     "webp": rb"RIFF.{4}WEBP",
     "pgm": rb"P[1-6]\s+(#[^\n]*\n\s*)*\d+\s+(#[^\n]*\n\s*)*\d+\s",
     "jpeg2000": rb"\0\0\0\x0cjP  |\xff\x4f\xff\x51",
 }
 _HEAD_BYTES = 2**14
+GZIP = b"\x1f\x8b"
+_ARCHIVES = (".zip", ".7z", ".rar", ".tar", ".tgz", ".tar.gz")
 
 
 @dataclass(frozen=True)
@@ -72,7 +75,6 @@ class Target:
     """The temporary files to fill. They get their `names` once they are whole."""
     salt: str
     """Equal salts give the files of a DICOM series one new series UID."""
-    """The program and what it did, to be stored in the file."""
 
 
 def module_for(format: str) -> Any:
@@ -85,6 +87,8 @@ def format_named(name: str) -> str:
     wanted = name.strip().lower().lstrip(".")
     if wanted in SUFFIXES:
         return wanted
+    if f".{wanted}" in SUFFIXES["ome-tiff"]:
+        return "ome-tiff"
     if format := format_by_suffix(Path(f"_.{wanted}")):
         return format
     raise InputError(f"format must be one of {', '.join(SUFFIXES)}, not {name!r}.")
@@ -97,9 +101,18 @@ def format_by_suffix(path: Path) -> str | None:
 
 def with_suffix_of(format: str, path: Path) -> Path:
     """Replace an image suffix. Any other ending stays, such as the last number of a DICOM UID."""
+    path = unzipped(path)
     ends = (end for each in (SUFFIXES | ONLY_READ).values() for end in each)
     known = next((end for end in ends if path.name.lower().endswith(end)), "")
-    return path.with_name(path.name[: len(path.name) - len(known)] + SUFFIXES[format][0])
+    stem = path.name[: len(path.name) - len(known)]
+    stem = stem.removesuffix(".ome") if format == "ome-tiff" else stem
+    return path.with_name(stem + SUFFIXES[format][0])
+
+
+def unzipped(path: Path) -> Path:
+    """The name of a gzipped DICOM file once it is written plainly."""
+    is_zipped = path.suffix.lower() == ".gz" and format_by_suffix(path) is None
+    return path.with_suffix("") if is_zipped else path
 
 
 def files_for(format: str, path: Path) -> tuple[Path, ...]:
@@ -116,16 +129,35 @@ def format_by_content(path: Path) -> str | None:
     if head[128:132] == b"DICM":  # first, as its preamble may be a TIFF header
         return "dicom"
     with contextlib.suppress(zlib.error):
-        if head.startswith(b"\x1f\x8b"):
-            inner = zlib.decompressobj(31).decompress(head, 540)
-            return "nifti-gz" if re.match(_SIGNATURES["nifti"], inner, re.DOTALL) else None
+        if head.startswith(GZIP):
+            inner = zlib.decompressobj(31).decompress(head, _HEAD_BYTES)
+            if re.match(_SIGNATURES["nifti"], inner, re.DOTALL):
+                return "nifti-gz"
+            return "dicom" if inner[128:132] == b"DICM" or _is_bare_dicom(inner) else None
     found = (name for name, pattern in _SIGNATURES.items() if re.match(pattern, head, re.DOTALL))
     if path.suffix.lower() != ".hdr":  # raw pixels can look like an Analyze header
         found = (name for name in found if name != "nifti-pair")
-    return next(found, "dicom" if _is_bare_dicom(head) else None)
+    format = next(found, "dicom" if _is_bare_dicom(head) else None)
+    if format != "mhd":
+        return format
+    if (name := metaimage_data_file(path)) is None:
+        return None
+    return "mha" if name.upper() == "LOCAL" else "mhd"
+
+
+def metaimage_data_file(path: Path) -> str | None:
+    """The last line of a MetaImage header, which may be of any length, names it."""
+    with path.open("rb") as stream:
+        while (line := stream.readline(2**20)) and b"\0" not in line:
+            key, _, value = line.partition(b"=")
+            if key.strip() == b"ElementDataFile":
+                return value.strip().decode(errors="replace")
+    return None
 
 
 def why_unread(path: Path) -> str:
+    if path.name.lower().endswith(_ARCHIVES):
+        return "It is an archive. Unpack it, and name the folder."
     if path.suffix.lower() in _OPENED_BY_FIJI:
         return (
             f"{path.suffix[1:].upper()} files are not read here. Fiji opens them, and has "

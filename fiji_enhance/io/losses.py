@@ -1,7 +1,34 @@
 """What a format cannot hold, as notes for the user."""
 
+from collections.abc import Collection
+from typing import Literal
+
 from fiji_enhance.image import Image
 from fiji_enhance.image.geometry import tilt_of
+
+Field = Literal["place", "pixel size", "time step", "window", "padding", "profile", "extras"]
+
+
+def loss_notes(image: Image, format_name: str, holds: Collection[Field]) -> list[str]:
+    """One note for all that the image has and the file will not.
+
+    A format holds the "extras" only of its own kind of file.
+    """
+    shows_all = image.dtype == "uint8" and set(image.shown_windows) <= {None, (0, 255)}
+    has: dict[Field, list[str | None]] = {
+        "place": [None if image.geometry.affine is None else "place in the patient"],
+        "pixel size": ["pixel size" if image.spacing else None],
+        "time step": ["time step" if image.geometry.time_step and "T" in image.axes else None],
+        "window": ["window" if any(image.shown_windows) and not shows_all else None],
+        "padding": ["padding value" if image.intensity.padding else None],
+        "profile": ["colour profile" if image.metadata.get("icc_profile") else None],
+        "extras": list(image.provenance.extras),
+    }
+    lost = [name for field, names in has.items() if field not in holds for name in names if name]
+    if not lost:
+        return []
+    listed = " and ".join(filter(None, [", ".join(lost[:-1]), lost[-1]]))
+    return [f"the {format_name} file does not keep its {listed}"]
 
 
 def with_rescale_noted(image: Image, record: str, format_name: str) -> tuple[str, list[str]]:

@@ -1,8 +1,8 @@
 """MetaImage, as .mha or .mhd, through SimpleITK, which holds an image whole."""
 
-import re
+import math
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,12 +11,25 @@ from fiji_enhance.image import Geometry, Image, Provenance, valid_spacing
 from fiji_enhance.image.geometry import affine_of, steps_and_origin
 from fiji_enhance.image.history import History
 from fiji_enhance.image.values import in_real_values
+from fiji_enhance.io import labels
 from fiji_enhance.io.atomic import under_their_names
-from fiji_enhance.io.formats import Target
+from fiji_enhance.io.formats import Target, metaimage_data_file
+from fiji_enhance.io.losses import Field, loss_notes
 from fiji_enhance.io.source import Source
 from fiji_enhance.limits import check_pixel_count
 
 _RECORD_KEY = "FijiEnhance"
+_NOT_OF_THE_FILE = ("ITK_InputFilterName", "ITK_original_direction", "ITK_original_spacing")
+
+
+class Header(NamedTuple):
+    """As ITK has it."""
+
+    size: tuple[int, ...]
+    spacing: tuple[float, ...]
+    direction: tuple[float, ...]
+    origin: tuple[float, ...]
+    keys: dict[str, str]
 
 
 def _itk() -> Any:
@@ -31,11 +44,9 @@ def _itk() -> Any:
 
 
 def find(path: Path, format: str) -> list[Source]:
-    if format == "mha":
-        return [Source((path,), format)]
-    named = re.findall(r"ElementDataFile *= *(.*\S)", path.read_text("utf-8", "replace"))
-    data_files = tuple(filter(Path.is_file, (path.parent / name for name in named)))
-    return [Source((path,), format, data_files=data_files)]
+    named = [] if format == "mha" else [path.parent / str(metaimage_data_file(path))]
+    data_files = tuple(filter(Path.is_file, named))
+    return [Source((path,), format, data_files=data_files, no_picture=labels.by_name(path))]
 
 
 def open_image(source: Source) -> Image:
@@ -68,7 +79,17 @@ def open_image(source: Source) -> Image:
     spacing = valid_spacing(*reversed(stored.GetSpacing()[:spatial_axes]))
     # MetaImage cannot say that a step is unknown, and then has 1.
     has_time_step = "T" in kept and stored.GetSpacing()[3] != 1
-    record = stored.GetMetaData(_RECORD_KEY) if stored.HasMetaDataKey(_RECORD_KEY) else ""
+    keys = {key: stored.GetMetaData(key) for key in stored.GetMetaDataKeys()}
+    record = keys.pop(_RECORD_KEY, "")
+    if keys.get("Modality") == "MET_MOD_UNKNOWN":
+        del keys["Modality"]
+    keys = {key: value for key, value in keys.items() if key not in _NOT_OF_THE_FILE}
+    header = Header(
+        stored.GetSize(), stored.GetSpacing(), stored.GetDirection(), stored.GetOrigin(), keys
+    )
+    extras = ["header's own keys"] if keys else []
+    if dimensions == 2 and (any(header.origin) or header.direction != (1, 0, 0, 1)):
+        extras.append("origin and directions")
     return Image.holding(
         pixels,
         "".join(kept),
@@ -76,22 +97,48 @@ def open_image(source: Source) -> Image:
         spacing=spacing,
         unit="mm",
         geometry=Geometry(affine, stored.GetSpacing()[3] if has_time_step else None),
-        provenance=Provenance(history=History.found_in(record)),
+        metadata={"metaimage": header},
+        provenance=Provenance(history=History.found_in(record), extras=tuple(extras)),
     )
 
 
 def write(image: Image, target: Target) -> list[str]:
     itk = _itk()
-    image = in_real_values(image)
     if "C" in image.axes and "S" in image.axes:
         raise InputError("MetaImage holds channels or colours, and not both. Write TIFF instead.")
-    axes, pixels = image.axes, image.pixels
-    # An affine needs three axes, and time must be the fourth.
-    if "Z" not in axes and (image.geometry.affine is not None or "T" in axes):
-        axes, pixels = axes + "Z", pixels[..., np.newaxis]
-    order = [axes.index(axis) for axis in "TZYXCS" if axis in axes]
-    stored = itk.GetImageFromArray(pixels.transpose(order), isVector="C" in axes or "S" in axes)
-    dimensions = stored.GetDimension()
+    holds: list[Field] = ["place", "pixel size", "time step"]
+    notes = []
+    if (header := image.metadata.get("metaimage")) is not None:
+        holds.append("extras")
+    else:
+        header = _new_header(image)
+        if image.geometry.affine is None and len(header.size) > 2:
+            notes.append("its orientation is unknown, and MetaImage has no way to say so")
+    in_order = "CTZYXS" if len(header.size) == 5 else "TZYXCS"
+    order = [image.axes.index(axis) for axis in in_order if axis in image.axes]
+    pixels = in_real_values(image).pixels.transpose(order)
+    is_vector = pixels.size > math.prod(header.size)
+    pixels = pixels.reshape(*header.size[::-1], *([-1] if is_vector else []))
+    stored = itk.GetImageFromArray(pixels, isVector=is_vector)
+    stored.SetSpacing(header.spacing)
+    stored.SetDirection(header.direction)
+    stored.SetOrigin(header.origin)
+    record = " ".join(image.provenance.history.record().split())[:400]
+    for key, value in {**header.keys, _RECORD_KEY: record}.items():
+        stored.SetMetaData(key, value)
+    with under_their_names(target.names, target.files) as path:
+        itk.WriteImage(stored, str(path), imageIO="MetaImageIO")
+        _check_whole(path, path.with_name(target.names[-1].name), pixels.nbytes)
+    return notes + loss_notes(image, "MetaImage", holds)
+
+
+def _new_header(image: Image) -> Header:
+    sizes = dict(zip(image.axes, image.shape, strict=True))
+    dimensions = 2
+    if "T" in sizes:  # which must be the fourth axis
+        dimensions = 4
+    elif "Z" in sizes or image.geometry.affine is not None:
+        dimensions = 3
     steps, origin = np.eye(dimensions), np.zeros(dimensions)
     if image.geometry.affine is not None:
         steps[:3, :3], origin[:3] = steps_and_origin(image.geometry.affine)
@@ -100,12 +147,16 @@ def write(image: Image, target: Target) -> list[str]:
     if dimensions == 4:
         steps[3, 3] = image.geometry.time_step or 1
     lengths = np.linalg.norm(steps, axis=1)
-    stored.SetSpacing(lengths.tolist())
-    stored.SetDirection((steps.T / lengths).ravel().tolist())
-    stored.SetOrigin(origin.tolist())
-    stored.SetMetaData(_RECORD_KEY, " ".join(image.provenance.history.record().split())[:400])
-    with under_their_names(target.names, target.files) as path:
-        itk.WriteImage(stored, str(path), imageIO="MetaImageIO")
-    if image.geometry.affine is None and dimensions > 2:
-        return ["its orientation is unknown, and MetaImage has no way to say so"]
-    return []
+    size = tuple(sizes.get(axis, 1) for axis in "XYZT"[:dimensions])
+    direction = (steps.T / lengths).ravel()
+    return Header(size, tuple(lengths), tuple(direction), tuple(origin), {})
+
+
+def _check_whole(header: Path, data: Path, size: int) -> None:
+    """ITK does not notice a write that fails."""
+    with header.open("rb") as stream:
+        lines = iter(stream.readline, b"")
+        has_ended = any(line.startswith(b"ElementDataFile") and b"\n" in line for line in lines)
+        start = stream.tell() if data == header else 0
+    if not has_ended or data.stat().st_size < start + size:
+        raise OSError("only a part of it has been stored")

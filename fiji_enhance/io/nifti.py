@@ -4,6 +4,7 @@ import contextlib
 import gzip
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,27 +15,37 @@ from fiji_enhance.errors import InputError
 from fiji_enhance.image import MILLIMETRES, Geometry, Image, Provenance, valid_spacing
 from fiji_enhance.image.geometry import affine_of
 from fiji_enhance.image.history import History, is_record
-from fiji_enhance.io.formats import Target
-from fiji_enhance.io.losses import tilt_notes
+from fiji_enhance.image.values import real_range
+from fiji_enhance.io import labels
+from fiji_enhance.io.formats import GZIP, Target
+from fiji_enhance.io.losses import Field, loss_notes, tilt_notes
 from fiji_enhance.io.source import Source
 
 _UNITS = {"meter": "m", "mm": "mm", "micron": "µm"}
 _SECONDS = {"sec": 1.0, "msec": 1e-3, "usec": 1e-6}
 _COLORS = {3: "RGB", 4: "RGBA"}
+_LABEL_INTENTS = (1002, 1003)
 
 
 def _open(path: Path) -> Any:
     with path.open("rb") as stream:
-        zipped = stream.read(2) == b"\x1f\x8b"
+        zipped = stream.read(2) == GZIP
     return gzip.open(path) if zipped else path.open("rb")
 
 
 def find(path: Path, format: str) -> list[Source]:
+    header = _read_header(path)
+    is_label = isinstance(header, nibabel.Nifti1Header) and header["intent_code"] in _LABEL_INTENTS
+    source = Source(
+        (path,), format, no_picture=labels.LABEL_MAP if is_label else labels.by_name(path)
+    )
     if format != "nifti-pair":
-        return [Source((path,), format)]
+        return [source]
     beside = (path.with_suffix(suffix) for suffix in (".img", ".IMG", ".img.gz"))
     if data := next(filter(Path.is_file, beside), None):
-        return [Source((path,), format, data_files=(data,))]
+        spms_place = filter(Path.is_file, [path.with_suffix(".mat")])
+        is_analyze = not isinstance(header, nibabel.Nifti1Header)
+        return [replace(source, data_files=(*spms_place, data) if is_analyze else (data,))]
     raise InputError(f"Its pixels are missing: they belong in {path.with_suffix('.img').name}.")
 
 
@@ -80,24 +91,43 @@ def open_image(source: Source) -> Image:
     spacing = valid_spacing(z, y, x) if "Z" in axes else valid_spacing(y, x)
     slope, offset = header.get_slope_inter()
     rescale = None if (slope or 1, offset or 0) == (1, 0) else (offset or 0.0, slope)
-    fields = _place_and_time(header) if isinstance(header, nibabel.Nifti1Header) else {"unit": "mm"}
-    return Image(shape, native, axes, planes, source.format, spacing, rescale=rescale, **fields)
+    fields = _of_nifti(header) if isinstance(header, nibabel.Nifti1Header) else _of_analyze(source)
+    image = Image(shape, native, axes, planes, source.format, spacing, rescale=rescale, **fields)
+    low, high = float(header["cal_min"]), float(header["cal_max"])
+    if low < high and not samples:
+        return image.with_intensity(shown_in=((low, high),) * image.channel_count)
+    return image
 
 
-def _place_and_time(header: Any) -> dict[str, Any]:
+def _of_analyze(source: Source) -> dict[str, Any]:
+    """It has a place only if SPM has left one beside it, or an origin in its header."""
+    if len(source.data_files) == 1 and not _read_header(source.place)["origin"][:3].any():
+        return {"unit": "mm"}
+    columns = nibabel.Spm2AnalyzeImage.from_filename(source.files[-1]).affine[:3].T
+    return {"unit": "mm", "geometry": Geometry(affine_of(columns[:3], columns[3], (1, 1, 1)))}
+
+
+def _of_nifti(header: Any) -> dict[str, Any]:
     """The fields of `Image` that NIfTI gives and Analyze does not."""
     length, time = header.get_xyzt_units()
     affine = None
     if header["sform_code"] or header["qform_code"]:
-        columns = header.get_best_affine()[:3].T * MILLIMETRES[_UNITS.get(length, "mm")]
+        length = length if length in _UNITS else "mm"  # as every program takes a place without one
+        columns = header.get_best_affine()[:3].T * MILLIMETRES[_UNITS[length]]
         affine = affine_of(columns[:3], columns[3], (1, 1, 1))
     step = float(header["pixdim"][4]) * _SECONDS.get(time, 0) or None
+    extras = {
+        "header's extensions": not all(is_record(_comment(each)) for each in header.extensions),
+        "intent": header["intent_code"],
+        "slice timing": header["slice_code"],
+    }
     return {
         "unit": _UNITS.get(length),
         "geometry": Geometry(affine, time_step=step),
         "metadata": {"nifti": header},
         "provenance": Provenance(
-            history=History.found_in("\n".join(map(_comment, header.extensions)))
+            history=History.found_in("\n".join(map(_comment, header.extensions))),
+            extras=tuple(name for name, is_there in extras.items() if is_there),
         ),
     }
 
@@ -125,8 +155,15 @@ def write(image: Image, target: Target) -> list[str]:
     header.set_data_dtype(_COLORS[image.shape[-1]] if image.channel_axis else image.dtype)
     offset, slope = image.rescale or (0, 1)
     header.set_slope_inter(slope, offset)
-    if image.intensity.meaning != "original":
-        header["cal_min"] = header["cal_max"] = 0
+    holds: list[Field] = ["place", "pixel size", "time step"]
+    if "nifti" in image.metadata:
+        holds.append("extras")
+    window, *others = image.shown_windows
+    header["cal_min"] = header["cal_max"] = 0
+    if window and set(others) <= {window} and image.intensity.curve is None:
+        header["cal_min"], header["cal_max"] = real_range(window, image.rescale)
+        holds.append("window")
+    notes += loss_notes(image, "NIfTI", holds)
     if not header["descrip"].item() or is_record(header["descrip"].item().decode("latin-1")):
         header["descrip"] = record[:79]
     header.extensions[:] = [each for each in header.extensions if not is_record(_comment(each))]

@@ -1,7 +1,11 @@
 """NRRD, in one file or with a detached header, through pynrrd, which holds an image whole."""
 
+import io
+import itertools
+import string
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
+from urllib.parse import quote, unquote_to_bytes
 
 import nrrd
 import numpy as np
@@ -11,8 +15,9 @@ from fiji_enhance.image import MILLIMETRES, Geometry, Image, Provenance, valid_s
 from fiji_enhance.image.geometry import affine_of, steps_and_origin, unit_named
 from fiji_enhance.image.history import History
 from fiji_enhance.image.values import in_real_values
-from fiji_enhance.io.atomic import under_their_names
+from fiji_enhance.io import labels
 from fiji_enhance.io.formats import Target
+from fiji_enhance.io.losses import Field, loss_notes
 from fiji_enhance.io.source import Source
 from fiji_enhance.limits import check_pixel_count
 
@@ -23,28 +28,61 @@ _TO_RAS = {
 }  # fmt: skip
 _COLORS = {3: "RGB-color", 4: "RGBA-color"}
 _RECORD_KEY = "Fiji Enhance"
+_SECONDS = {"s": 1.0, "sec": 1.0, "ms": 1e-3, "msec": 1e-3}
+_ABOUT_THE_OLD_FILE = (
+    "type", "endian", "encoding", "data file", "datafile", "line skip", "lineskip", "byte skip",
+    "byteskip", "min", "max", "old min", "oldmin", "old max", "oldmax", _RECORD_KEY,
+)  # fmt: skip
+_AMONG_THE_FIELDS = (
+    "dimension", "sizes", "kinds", "space", "space dimension", "space directions", "space origin",
+    "space units", "spacings", "units", "centerings",
+)  # fmt: skip
+_PLAIN = string.punctuation.replace("%", "") + " "
 
 
 def find(path: Path, format: str) -> list[Source]:
-    header = nrrd.read_header(str(path))
+    header, _ = _read_header(path)
     name = header.get("data file") or header.get("datafile")
-    return [Source((path,), format, data_files=(path.parent / name,) if name else ())]
+    no_picture = labels.LABEL_MAP if "Segment0_ID" in header else labels.by_name(path)
+    data_files = (path.parent / name,) if name else ()
+    return [Source((path,), format, data_files=data_files, no_picture=no_picture)]
+
+
+def _read_header(path: Path) -> tuple[dict[str, Any], int]:
+    """With where it ends. Given bytes, pynrrd would drop every letter beyond ASCII."""
+    with path.open("rb") as stream:
+        lines = _lines_of_header(stream)
+        return nrrd.read_header([line.decode(errors="replace") for line in lines]), stream.tell()
+
+
+def _lines_of_header(stream: IO[bytes]) -> list[bytes]:
+    """An empty line ends it."""
+    return list(itertools.takewhile(lambda line: line.strip(), iter(stream.readline, b"")))
 
 
 def open_image(source: Source) -> Image:
-    header = nrrd.read_header(str(source.place))
+    header, end = _read_header(source.place)
     stored_axes = _axes(header)
     sizes = dict(zip(stored_axes, map(int, header["sizes"]), strict=True))
     check_pixel_count(sizes["X"] * sizes["Y"])
     axes = "".join(axis for axis in "TZCYXS" if axis in sizes)
-    stored = nrrd.read(str(source.place))[0].transpose([stored_axes.index(axis) for axis in axes])
+    with source.place.open("rb") as stream:
+        stream.seek(end)
+        stored = nrrd.read_data(header, stream, str(source.place))
+    stored = stored.transpose([stored_axes.index(axis) for axis in axes])
     kept = "".join(axis for axis in axes if sizes[axis] > 1 or axis in "YX")
     shape = tuple(sizes[axis] for axis in kept)
     pixels = np.ascontiguousarray(stored, stored.dtype.newbyteorder("=")).reshape(shape)
-    fields = _geometry(header, [stored_axes.index(axis) for axis in "XYZ" if axis in sizes])
+    fields = _geometry(header, stored_axes)
     if fields["spacing"] and "Z" not in kept:
         fields["spacing"] = fields["spacing"][-2:]
-    fields["provenance"] = Provenance(history=History.found_in(header.get(_RECORD_KEY)))
+    extras = []
+    if "space directions" in header and fields["geometry"].affine is None:
+        extras.append("origin and directions")
+    if header.keys() - {*_ABOUT_THE_OLD_FILE, *_AMONG_THE_FIELDS}:
+        extras.append("header's own keys")
+    history = History.found_in(header.get(_RECORD_KEY))
+    fields["provenance"] = Provenance(history=history, extras=tuple(extras))
     return Image.holding(pixels, kept, format=source.format, metadata={"nrrd": header}, **fields)
 
 
@@ -71,72 +109,123 @@ def _axes(header: dict[str, Any]) -> str:
     return "".join(letters)
 
 
-def _geometry(header: dict[str, Any], spatial: list[int]) -> dict[str, Any]:
-    """The spacing, unit and geometry of `Image`. `spatial` are the indices of X, Y and any Z."""
+def _geometry(header: dict[str, Any], axes: str) -> dict[str, Any]:
+    """The spacing, unit and geometry of `Image`."""
+    spatial = [axes.index(axis) for axis in "XYZ" if axis in axes]
+    time = axes.find("T")
     if "space directions" not in header:
-        spacings = header.get("spacings", np.full(header["dimension"], np.nan))
+        spacings = header.get("spacings", np.full(len(axes), np.nan))
+        units = header.get("units", [""] * len(axes))
         spacing = valid_spacing(*abs(spacings[spatial[::-1]]))
-        unit = unit_named(header.get("units", [""] * header["dimension"])[spatial[0]]) or None
-        return {"spacing": spacing, "unit": unit if spacing else None}
-    steps = header["space directions"][spatial]
-    signs = _TO_RAS.get(header.get("space", "").lower())
-    units = header.get("space units")
-    unit = unit_named(units[0]) if units else None
-    if not unit:
-        unit = "mm" if signs else None
-    fields = {"spacing": valid_spacing(*np.linalg.norm(steps, axis=1)[::-1]), "unit": unit}
-    if signs is None or unit not in MILLIMETRES:
-        return fields
-    if len(steps) == 2:
-        normal = np.cross(*steps)
-        steps = np.vstack([steps, normal / np.linalg.norm(normal)])
-    origin = header.get("space origin", np.zeros(3))
-    in_mm = MILLIMETRES[unit]
-    return fields | {"geometry": Geometry(affine_of(steps * in_mm, origin * in_mm, signs))}
+        step = _in_seconds(spacings[time], units[time]) if time >= 0 else None
+        unit = (unit_named(units[spatial[0]]) or None) if spacing else None
+        return {"spacing": spacing, "unit": unit, "geometry": Geometry(None, step)}
+    directions = header["space directions"]
+    has_time = directions.shape[1] == 4
+    # ITK names no space for 4 axes, and means its usual one.
+    space = header.get("space", "lps" if has_time else "").lower()
+    signs = _TO_RAS.get(space.removesuffix("-time").removesuffix("t") if has_time else space)
+    units = header.get("space units") or [""] * directions.shape[1]
+    unit = unit_named(units[0]) or ("mm" if signs else None)
+    steps = directions[spatial, :3]
+    step = _in_seconds(directions[time, 3], units[3]) if has_time and time >= 0 else None
+    spacing = valid_spacing(*np.linalg.norm(steps, axis=1)[::-1])
+    affine = None
+    if signs is not None and unit in MILLIMETRES:
+        if len(steps) == 2:
+            normal = np.cross(*steps)
+            steps = np.vstack([steps, normal / np.linalg.norm(normal)])
+        origin = header.get("space origin", np.zeros(3))[:3]
+        affine = affine_of(steps * MILLIMETRES[unit], origin * MILLIMETRES[unit], signs)
+    return {"spacing": spacing, "unit": unit, "geometry": Geometry(affine, step)}
+
+
+def _in_seconds(step: float, unit: str) -> float | None:
+    """Without a unit it has seconds, as in ITK, where 1 stands for unknown."""
+    if not unit and step == 1:
+        return None
+    seconds = abs(float(step)) * _SECONDS.get(unit or "s", 0)
+    return seconds if seconds > 0 else None
 
 
 def write(image: Image, target: Target) -> list[str]:
-    image = in_real_values(image)
-    image_axes, pixels = image.axes, image.pixels
-    if image.geometry.affine is not None and "Z" not in image_axes:  # an affine needs three axes
-        image_axes, pixels = image_axes + "Z", pixels[..., np.newaxis]
-    axes = "".join(axis for axis in "SCXYZT" if axis in image_axes)
+    if "C" in image.axes and "S" in image.axes:
+        raise InputError("ITK opens no NRRD with both channels and colours. Write TIFF instead.")
+    holds: list[Field] = ["place", "pixel size", "time step"]
+    if original := image.metadata.get("nrrd"):
+        header = {key: value for key, value in original.items() if key not in _ABOUT_THE_OLD_FILE}
+        if image.intensity.meaning == "arbitrary":
+            header.pop("sample units", None)
+        axes = _axes(original)
+        header["kinds"] = _kinds_that_itk_opens(header, axes)
+        holds.append("extras")
+    else:
+        header, axes = _new_header(image)
+    notes = loss_notes(image, "NRRD", holds)
+    header["encoding"] = "gzip" if target.format == "nrrd" else "raw"
+    header[_RECORD_KEY] = " ".join(image.provenance.history.record().split())
+    single = [axis for axis in axes if axis not in image.axes]
+    pixels = in_real_values(image).pixels.reshape(*image.shape, *[1] * len(single))
+    order = [[*image.axes, *single].index(axis) for axis in axes]
+    _save(pixels.transpose(order), header, target)
+    return notes
+
+
+def _kinds_that_itk_opens(header: dict[str, Any], axes: str) -> list[str]:
+    """It refuses a time that has no direction in the space."""
+    kinds = list(header.get("kinds") or ["domain"] * len(axes))
+    for place, direction in enumerate(header.get("space directions", ())):
+        if np.isnan(direction).any() and kinds[place].lower() in ("time", "domain", "space"):
+            kinds[place] = "list"
+    return kinds
+
+
+def _new_header(image: Image) -> tuple[dict[str, Any], str]:
+    """With a letter for each of its axes, the fastest first."""
+    affine, step = image.geometry.affine, image.geometry.time_step
+    needed = image.axes + ("" if affine is None else "Z")  # an affine needs three axes
+    axes = "".join(axis for axis in "SCXYZT" if axis in needed)
     kinds = {"S": _COLORS.get(image.shape[-1]), "C": "list", "T": "time"}
-    original = image.metadata.get("nrrd", {})
-    # Keep custom keys, such as diffusion gradients. NRRD's own fields are all in lower case.
-    header: dict[str, Any] = {
-        key: value
-        for key, value in original.items()
-        if isinstance(value, str) and key.lower() != key
-    }
-    header |= {
-        "kinds": [kinds.get(axis, "domain") for axis in axes],
-        "encoding": "gzip" if target.format == "nrrd" else "raw",
-        _RECORD_KEY: " ".join(image.provenance.history.record().split()),
-    }
-    for key in ("modality", "measurement frame", "content"):
-        if key in original:
-            header[key] = original[key]
-    if image.geometry.affine is not None:
-        steps, origin = steps_and_origin(image.geometry.affine)
-        space = original.get("space", "left-posterior-superior")
-        from_lps = np.array(_TO_RAS[space.lower()]) * _TO_RAS["lps"]
-        along = dict(zip("XYZ", steps * from_lps, strict=True))
-        header |= {"space": space, "space origin": origin * from_lps}
-        header["space directions"] = np.array([along.get(axis, [np.nan] * 3) for axis in axes])
-    elif image.spacing:
+    header: dict[str, Any] = {"kinds": [kinds.get(axis, "domain") for axis in axes]}
+    if affine is not None:
+        # ITK opens a time axis only as a fourth one of the space.
+        count = 4 if "T" in axes else 3
+        steps, origin = np.diag([1, 1, 1, step or 1.0]), np.zeros(4)
+        steps[:3, :3], origin[:3] = steps_and_origin(affine)
+        along = dict(zip("XYZT", steps[:, :count], strict=True))
+        header["space"] = "left-posterior-superior" + ("-time" if "T" in axes else "")
+        header["space origin"] = origin[:count]
+        header["space directions"] = np.array([along.get(axis, [np.nan] * count) for axis in axes])
+        if "T" in axes and step:
+            header["space units"] = ["mm", "mm", "mm", "s"]
+    elif image.spacing or step:
         in_mm = image.spacing_in_mm()
-        sizes = dict(zip("XYZ", (in_mm or image.spacing)[::-1], strict=False))
-        unit = "mm" if in_mm else ""
+        sizes = dict(zip("XYZ", (in_mm or image.spacing or ())[::-1], strict=False))
+        units = dict.fromkeys(sizes, "mm" if in_mm else image.unit or "")
+        if step:
+            sizes["T"], units["T"] = step, "s"
         header["spacings"] = [sizes.get(axis, np.nan) for axis in axes]
-        header["units"] = [unit if axis in sizes else "" for axis in axes]
-    with under_their_names(target.names, target.files) as path:
-        nrrd.write(
-            str(path),
-            pixels.transpose([image_axes.index(axis) for axis in axes]),
-            header,
-            compression_level=1,
-        )
-    if image.geometry.time_step and "T" in axes:
-        return [f"its time step of {image.geometry.time_step:g} s is not written to NRRD"]
-    return []
+        header["units"] = [units.get(axis, "") for axis in axes]
+    return header, axes
+
+
+def _save(pixels: np.ndarray, header: dict[str, Any], target: Target) -> None:
+    """pynrrd writes only ASCII, so other letters pass through it in quotes."""
+
+    def quoted(value: Any) -> Any:
+        if isinstance(value, list):
+            return list(map(quoted, value))
+        return quote(value, _PLAIN) if isinstance(value, str) else value
+
+    written = io.BytesIO()
+    in_ascii = {quoted(key): quoted(value) for key, value in header.items()}
+    nrrd.write(written, pixels, in_ascii, compression_level=1)
+    written.seek(0)
+    head = unquote_to_bytes(b"".join(_lines_of_header(written)))
+    data = written.getbuffer()[written.tell() :]
+    if len(target.files) == 2:
+        target.files[0].write_bytes(head + f"data file: {target.names[1].name}\n\n".encode())
+        target.files[1].write_bytes(data)
+    else:
+        with target.files[0].open("wb") as file:
+            file.writelines([head, b"\n", data])

@@ -1,8 +1,10 @@
 """Whatever goes wrong with a file becomes one error that names the file and the cause."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from traceback import walk_tb
 
 from fiji_enhance.errors import InputError, SetupError
 
@@ -22,9 +24,26 @@ def blamed_on(path: Path, doing: str = "read") -> Iterator[None]:
     except MemoryError:
         raise FileProblem(f"{path}: There is not enough memory for it.") from None
     except Exception as error:  # each decoder raises its own types
-        if isinstance(error, OSError) and error.strerror:
-            raise FileProblem(f"{path}: It cannot be {doing}: {error.strerror}.") from error
-        # After "got exception", pydicom may quote a patient's details.
-        cause = " ".join(str(error).partition(" got exception")[0].split()) or type(error).__name__
+        if reason := _system_reason(error):
+            raise FileProblem(f"{path}: It cannot be {doing}: {reason}.") from None
         hint = ", and may be damaged or cut short" if doing == "read" else ""
-        raise FileProblem(f"{path}: It cannot be {doing}{hint}: {cause.rstrip('.')}.") from None
+        raise FileProblem(f"{path}: It cannot be {doing}{hint}: {_cause(error)}.") from None
+
+
+def _system_reason(error: BaseException | None) -> str:
+    """pydicom wraps the system's errors into its own."""
+    while error is not None:
+        if isinstance(error, OSError) and error.strerror:
+            return error.strerror
+        error = error.__cause__
+    return ""
+
+
+def _cause(error: Exception) -> str:
+    """Outside its decoders, pydicom quotes values, which may be a patient's details."""
+    text = " ".join(str(error).split())
+    modules = [frame.f_globals.get("__name__", "") for frame, _ in walk_tb(error.__traceback__)]
+    if modules[-1].startswith("pydicom") and not modules[-1].startswith("pydicom.pixels"):
+        tag = re.search(r"\([0-9A-F]{4},[0-9A-F]{4}\)", text)
+        return f"its element {tag[0]} is damaged" if tag else "its header is damaged"
+    return text.rstrip(".") or type(error).__name__

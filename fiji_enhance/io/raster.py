@@ -19,11 +19,13 @@ from fiji_enhance.image import Image, Provenance, valid_spacing
 from fiji_enhance.image.history import History
 from fiji_enhance.io import appearance
 from fiji_enhance.io.formats import Target
-from fiji_enhance.io.losses import with_rescale_noted
+from fiji_enhance.io.losses import Field, loss_notes, with_rescale_noted
 from fiji_enhance.io.source import Source
 
 # Not PIL.Image.open, whose limit on pixels lies far below ours.
 _READERS: dict[str, Any] = {"png": PngImageFile, "jpeg": JpegImageFile, "bmp": BmpImageFile}
+# What cameras, screens and libraries write where they know no size.
+_PLACEHOLDER_DPI = (72, 96)
 _PNG_HEADER_END = 33
 _PNG_GRAY_TYPES = (0, 4)
 _PNG_ALPHA_TYPES = (4, 6)
@@ -77,9 +79,14 @@ def open_image(source: Source) -> Image:
         shape += (4,)
     elif not gray:
         shape += (3,)
-    spacing = valid_spacing(*(25.4 / dots for dots in dpi)) if all(dpi) else None
+    is_stated = all(dpi) and not all(round(dots) in _PLACEHOLDER_DPI for dots in dpi)
+    spacing = valid_spacing(*(25.4 / dots for dots in dpi)) if is_stated else None
     record = info.get("Software") if format == "png" else info.get("comment", b"").decode("latin-1")
     profile = None if mode == "CMYK" else info.get("icc_profile")
+    texts = {k: v for k, v in info.items() if isinstance(v, str) and k != "Software"}
+    extras = ["text"] if texts else []
+    if set(exif) - {appearance.EXIF_ORIENTATION}:
+        extras.append("EXIF data")
     return Image(
         shape,
         dtype,
@@ -88,8 +95,8 @@ def open_image(source: Source) -> Image:
         format,
         spacing=spacing,
         unit="mm" if spacing else None,
-        metadata={"icc_profile": profile, "gamma": info.get("gamma"), "gray": gray},
-        provenance=Provenance(history=History.found_in(record)),
+        metadata={"icc_profile": profile, "gamma": info.get("gamma"), "gray": gray, "texts": texts},
+        provenance=Provenance(history=History.found_in(record), extras=tuple(extras)),
     )
 
 
@@ -123,12 +130,19 @@ def write(image: Image, target: Target) -> list[str]:
             "most viewers show these 16 bits nearly black: for a figure, add --window auto"
         )
     in_mm = image.spacing_in_mm()
+    holds: list[Field] = ["pixel size"] if in_mm else []
+    holds += [] if format == "bmp" else ["profile"]
+    if format == "png" and image.provenance.extras == ("text",):
+        holds.append("extras")
+    notes += loss_notes(image, format.upper(), holds)
+    if format == "bmp" and image.provenance.history.done:
+        notes.append("BMP has no place for its record")
     per_mm = [1 / in_mm[-1], 1 / in_mm[-2]] if in_mm else []
     if format == "png":
         gray = image.metadata.get("gray") and plane.shape[2:] == (4,) and appearance.is_gray(plane)
         file.write_bytes(_png(plane[..., 2:] if gray else plane, per_mm, image.metadata, record))
         return notes
-    options: dict[str, Any] = {"dpi": [25.4 * dots for dots in per_mm]} if per_mm else {}
+    options: dict[str, Any] = {"dpi": [25.4 * dots for dots in per_mm] or (0, 0)}
     if format == "jpeg":
         profile = image.metadata.get("icc_profile")
         options |= {"quality": 95, "subsampling": 0, "comment": record, "icc_profile": profile}
@@ -138,7 +152,8 @@ def write(image: Image, target: Target) -> list[str]:
 
 def _png(plane: np.ndarray, per_mm: list[float], metadata: Mapping[str, Any], record: str) -> bytes:
     """Pillow cannot write 16-bit colour, and imagecodecs no metadata, so that is spliced in."""
-    chunks = [b"iTXtSoftware\0\0\0\0\0" + record.encode()]
+    texts = {**metadata.get("texts", {}), "Software": record}
+    chunks = [b"iTXt" + k.encode("latin-1") + bytes(5) + text.encode() for k, text in texts.items()]
     if per_mm and all(1 <= 1000 * dots < 2**31 for dots in per_mm):
         chunks.append(b"pHYs" + struct.pack(">IIB", *(round(1000 * dots) for dots in per_mm), 1))
     if gamma := metadata.get("gamma"):

@@ -14,6 +14,7 @@ from fiji_enhance.io.problems import FileProblem
 from fiji_enhance.io.source import Source
 
 _NUMBER = re.compile(r"[0-9]+")
+_SAME_SIZE = 0.02
 
 
 def join(sources: list[Source]) -> list[Source]:
@@ -39,6 +40,19 @@ def _joined(group: list[Source]) -> Source:
     return Source(paths, "sequence", tuple(group), data_files=data_files)
 
 
+def _lies_on_another_grid(image: Image, first: Image) -> bool:
+    """Single planes follow one another in place, and volumes in time."""
+    sizes = [each.spacing_in_mm() or each.spacing for each in (image, first)]
+    if sizes[0] and sizes[1] and not np.allclose(sizes[0], sizes[1], rtol=_SAME_SIZE, atol=0):
+        return True
+    one, other = image.geometry.affine, first.geometry.affine
+    if one is None or other is None:
+        return False
+    columns = 4 if "Z" in first.axes else 2
+    slack = _SAME_SIZE * np.linalg.norm(other[:3, :2], axis=0).min()
+    return bool(abs(one - other)[:3, :columns].max() > slack)
+
+
 def open_image(source: Source) -> Image:
     members: tuple[Source, ...] = source.layout
     varying = [
@@ -58,6 +72,11 @@ def open_image(source: Source) -> Image:
                 f"{member}: It is {image.dtype} of shape {image.shape}, and the first file "
                 f"of its sequence is {first.dtype} of shape {first.shape}."
             )
+        if _lies_on_another_grid(image, first):
+            raise FileProblem(
+                f"{member}: Its pixels have another size, direction or place than those of the "
+                "first file of its sequence. Resample it, or run the files without sequence."
+            )
         rescales += (
             image.intensity.plane_rescales or [image.rescale or (0.0, 1.0)] * image.plane_count
         )
@@ -76,8 +95,7 @@ def open_image(source: Source) -> Image:
         planes=planes,
         format="sequence",
         metadata={},
-        window=None,
-    ).with_intensity(curve=None, channel_windows=None)
+    ).with_windows([None])
     if len(set(np.diff(varying[0]))) > 1:
         gaps = "its numbers have gaps, so files may be missing"
         stack = stack.with_provenance(notes=(*first.provenance.notes, gaps))

@@ -25,6 +25,10 @@ class Source:
     """Where the pixels are, if `paths` is only a header."""
     parts: tuple["Source", ...] = ()
     """The separate images that this one consists of, which only its own format can hold as one."""
+    notes: tuple[str, ...] = ()
+    """What was left out or assumed in finding it."""
+    no_picture: str = ""
+    """What it is instead, such as "a label map"."""
 
     def __str__(self) -> str:
         return f"{self.place} (image {self.number})" if self.number else str(self.place)
@@ -59,4 +63,5 @@ class Source:
                         f"It holds {count} planes, but its header says {image.plane_count}."
                     )
 
-        return replace(image, planes=planes).with_provenance(paths=self.files)
+        notes = (*self.notes, *image.provenance.notes)
+        return replace(image, planes=planes).with_provenance(paths=self.files, notes=notes)

@@ -10,6 +10,7 @@ import numpy as np
 from fiji_enhance.arrays import round_and_clip, value_planes
 from fiji_enhance.errors import InputError
 from fiji_enhance.image import Image, Range, values
+from fiji_enhance.image.alignment import mask_onto
 from fiji_enhance.notes import note
 from fiji_enhance.recipe.resolving import Surveyed, amounts_in_pixels, in_numbers, in_pixels
 from fiji_enhance.recipe.step import Step
@@ -65,7 +66,7 @@ def prepare_step(
     step: Step, image: Image, context: Context, surveyed: Surveyed | None, volume_steps: int = 1
 ) -> Prepared:
     """It reads the image only for rules that were not `surveyed`."""
-    second_images = _second_images_for(step, context)
+    second_images = _second_images_for(step, image, context)
     image = comparable_for(step, image, second_images)
     numbers = in_numbers(step, image, second_images, surveyed)
     history = image.provenance.history.with_step(str(numbers), str(step.without_defaults()))
@@ -87,13 +88,15 @@ def comparable_for(step: Step, image: Image, second_images: Mapping[str, Image])
     return values.on_one_scale(image) if compares else image
 
 
-def _second_images_for(step: Step, context: Context) -> dict[str, Image]:
+def _second_images_for(step: Step, image: Image, context: Context) -> dict[str, Image]:
     operator, found = step.operator, {}
     for name, parameter in operator.parameters.items():
         if name in context.second_images:
             found[name] = values.on_one_scale(context.second_images[name])
         elif parameter.required:
             raise InputError(f"{operator.command_name} needs a {name}. {parameter.kind.help}")
+    if "mask" in found:
+        found["mask"] = mask_onto(found["mask"], image)
     if "guide" in found:
         found["guide"] = found["guide"].loaded()
     if context.selection is not None and operator.counts_pixels:

@@ -143,7 +143,7 @@ def auto_limits(image: Image, textures: Callable[[], list[list[Texture]]]) -> li
     default = (0, 255) if image.dtype == np.uint8 else None
     return [
         limit_for(window) if (window := own or default) else limit_among(textures()[channel])
-        for channel, own in enumerate(image.windows)
+        for channel, own in enumerate(image.shown_windows)
     ]
 
 
@@ -198,13 +198,16 @@ def _range_for(step: Step, option: str, image: Image, extremes: Callable[[], Ext
 def _windows(
     step: Step, option: str, image: Image, extremes: Callable[[], Extremes]
 ) -> list[Range | None]:
+    was_asked_for = step.options.get(option) == OWN_WINDOW
+    # Unless it is asked to, a guided method takes no window that a file only implies.
+    takes_implied = was_asked_for or not step.operator.counts_pixels
+    windows = image.shown_windows if takes_implied else image.windows
     # A guide counts as a whole, whatever its channels.
-    windows = image.windows if option == "value_range" else [image.window]
+    windows = windows if option == "value_range" else windows[:1]
     if step.operator.result == "difference":
         windows = [each and (0, each[1] - each[0]) for each in windows]
     if all(windows) or (image.dtype == np.uint8 and step.operator.result != "difference"):
         return windows  # without one, 8 bits are shown from 0 to 255
-    was_asked_for = step.options.get(option) == OWN_WINDOW
     if was_asked_for or not step.operator.gives_8_bits:
         note([_NO_WINDOW.format(option)])
     if not step.operator.counts_pixels and not step.operator.gives_8_bits:

@@ -115,9 +115,10 @@ def run_study(
     scheduler: str | None = None,
     overwrite: bool = False,
     watch: Watch = lambda _: nullcontext(),
+    exclude: Sequence[str] = (),
 ) -> Comparison:
     paths = [each for each in subjects if isinstance(each, str | os.PathLike)]
-    found = find_inputs(paths, output) if paths else Inputs([], [], [], [])
+    found = find_inputs(paths, output, exclude=exclude) if paths else Inputs([], [], [], [])
     jobs = _jobs(
         design, found, [each for each in subjects if not isinstance(each, str | os.PathLike)]
     )

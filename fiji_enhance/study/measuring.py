@@ -158,7 +158,7 @@ class Measure:
     def _region_in(self, image: Image) -> np.ndarray | None:
         if self.mask is None:
             return None
-        region = brightness(self.mask.open_beside(image, one_plane_will_do=True)) > 0
+        region = brightness(self.mask.mask_for(image)) > 0
         return np.broadcast_to(region, (image.plane_count, *image.plane_shape[:2]))
 
     def _enhanced(
@@ -181,7 +181,7 @@ class Measure:
         self, label: str, entrant: Function | Path, image: Image, start: Image, scale: Scale
     ) -> Image:
         if isinstance(entrant, Path):
-            result = self.results[label].open_beside(image)
+            result = self.results[label].result_for(image)
         else:
             result = self._called(label, entrant, image, scale)
         result = self._as_gray(result.loaded())

@@ -114,7 +114,7 @@ def test_a_long_stack_has_one_range(cli):
     ],
 )
 def test_mistakes_are_caught_before_any_work(cli, images, tmp_path, arguments, message):
-    fe.write("twin/A.jpg", GRAY)
+    fe.write("twin/A.png", GRAY)
     os.link("in/a.png", "link.png")
     before = visible(tmp_path)
     status, output = cli("run", *arguments)

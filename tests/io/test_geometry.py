@@ -217,7 +217,7 @@ def test_a_nrrd_affine_is_converted_to_ras_and_millimetres(tmp_path, space, to_r
     np.testing.assert_allclose(fe.read(tmp_path / "a.nrrd").geometry.affine[:3], expected)
 
 
-def test_a_time_step_is_read_back_or_its_loss_is_noted(tmp_path):
+def test_a_time_step_is_read_back(tmp_path):
     movie = np.zeros((3, 2, 5, 6), np.uint16)
     tifffile.imwrite(
         tmp_path / "a.tif", movie, imagej=True, metadata={"axes": "TZYX", "finterval": 2.5}
@@ -225,5 +225,5 @@ def test_a_time_step_is_read_back_or_its_loss_is_noted(tmp_path):
     with pytest.warns(UserWarning, match="orientation is unknown"):
         fe.write(tmp_path / "a.mha", fe.read(tmp_path / "a.tif"))
     assert fe.read(tmp_path / "a.mha").geometry.time_step == 2.5
-    with pytest.warns(UserWarning, match="time step of 2.5 s is not written"):
-        fe.write(tmp_path / "a.nrrd", fe.read(tmp_path / "a.mha"))
+    fe.write(tmp_path / "a.nrrd", fe.read(tmp_path / "a.mha"))
+    assert fe.read(tmp_path / "a.nrrd").geometry.time_step == 2.5

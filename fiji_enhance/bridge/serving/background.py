@@ -7,7 +7,6 @@ from concurrent.futures import Future, wait
 from contextlib import contextmanager
 from typing import Any
 
-from fiji_enhance.batch.pipeline import Watch
 from fiji_enhance.bridge.serving.protocol import Message
 from fiji_enhance.status import status_sent_to
 from fiji_enhance.stopping import Stopped, stoppable_by
@@ -16,11 +15,12 @@ _POLL_SECONDS = 0.15
 
 
 class BackgroundTask:
-    def __init__(self, work: Callable[[Watch], Message], if_stopped: str) -> None:
+    def __init__(self, work: Callable[["BackgroundTask"], Message], if_stopped: str) -> None:
         self.name = secrets.token_hex(8)
         self._done = self._total = 0
         self._if_stopped = if_stopped
         self._held_up_by = ""
+        self._unlogged: list[str] = []
         self._stop = threading.Event()
         self._reply = Future[Message]()
         threading.Thread(target=self._run, args=[work], daemon=True).start()
@@ -29,17 +29,23 @@ class BackgroundTask:
         """Each reply but the last names the task, under the key "errand"."""
         if stop:
             self._stop.set()
-        if wait([self._reply], _POLL_SECONDS).done:
-            return self._reply.result()
+        is_done = wait([self._reply], _POLL_SECONDS).done
+        lines = [self._unlogged.pop(0) for _ in range(len(self._unlogged))]
+        if is_done:
+            return self._reply.result().add_all("log_now", lines)
         status = f"{self._done} of {self._total} images" if self._total else "looking for images"
         status = "; ".join(filter(None, [status, self._held_up_by, "Esc stops"]))
-        reply = Message().add("errand", self.name).add("status", status)
+        reply = Message().add("errand", self.name).add("status", status).add_all("log_now", lines)
         return reply.add("progress", self._done / max(self._total, 1))
 
-    def _run(self, work: Callable[[Watch], Message]) -> None:
+    def log(self, line: str) -> None:
+        """Into ImageJ's Log, with the next reply."""
+        self._unlogged.append(line)
+
+    def _run(self, work: Callable[["BackgroundTask"], Message]) -> None:
         try:
             with stoppable_by(self._stop), status_sent_to(self._hear):
-                self._reply.set_result(work(self._watch))
+                self._reply.set_result(work(self))
         except Stopped:
             said = f"Stopped after {self._done} of {self._total} images. {self._if_stopped}"
             self._reply.set_result(Message().add("stopped", True).add("log", said))
@@ -50,7 +56,7 @@ class BackgroundTask:
         self._held_up_by = clause
 
     @contextmanager
-    def _watch(self, total: int) -> Iterator[Callable[[Any], None]]:
+    def watch(self, total: int) -> Iterator[Callable[[Any], None]]:
         def advance(outcome: Any) -> None:
             self._done += 1
 

@@ -8,8 +8,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from fiji_enhance.batch.pipeline import Watch, count, run_batch
+from fiji_enhance.batch.inputs import count, find_inputs
+from fiji_enhance.batch.pipeline import run_batch
 from fiji_enhance.bridge.serving import offers
+from fiji_enhance.bridge.serving.background import BackgroundTask
 from fiji_enhance.bridge.serving.command import Command, Details, Situation, by_name
 from fiji_enhance.bridge.serving.protocol import Message
 from fiji_enhance.bridge.serving.results_rows import table
@@ -31,8 +33,16 @@ _FORMATS = {
 
 @dataclass(frozen=True)
 class FolderCommand(Command):
-    def work(self, values: dict[str, Any], watch: Watch) -> Message:
+    def work(self, values: dict[str, Any], task: BackgroundTask) -> Message:
         raise NotImplementedError
+
+    def found_in(self, typed: Mapping[str, str]) -> Message:
+        """For a dialog, in which only the input may have been typed yet."""
+        with _in_fijis_words():
+            output = _path(typed["output"]) if typed.get("output", "").strip() else None
+            is_sequence = typed.get("sequence") == "true"
+            found = find_inputs([_path(typed["input"])], output, is_sequence, _patterns(typed))
+        return Message().add("found", found.summary)
 
 
 @dataclass(frozen=True)
@@ -44,14 +54,16 @@ class EnhanceFolder(FolderCommand):
             "resume": {"initial": [True]},
         }
 
-    def work(self, values: dict[str, Any], watch: Watch) -> Message:
+    def work(self, values: dict[str, Any], task: BackgroundTask) -> Message:
         output = _path(values["output"])
         with _in_fijis_words():
             finished = run_batch(
                 Recipe(values["method"]),
                 [_path(values["input"])],
                 output,
-                watch,
+                task.watch,
+                exclude=_patterns(values),
+                announce=task.log,
                 second_images={key: _path(values[key]) for key in ("guide", "mask") if values[key]},
                 window=(WINDOW.parse(values["window"]) or "auto") if values["window"] else None,
                 format=values["format"] and format_named(values["format"]),
@@ -82,7 +94,7 @@ class CompareFolder(FolderCommand):
             texts.pop("methods", None)
         return texts
 
-    def work(self, values: dict[str, Any], watch: Watch) -> Message:
+    def work(self, values: dict[str, Any], task: BackgroundTask) -> Message:
         from fiji_enhance.study.comparison import run_study
         from fiji_enhance.study.design import Design
         from fiji_enhance.study.summaries import beside_the_paper
@@ -100,7 +112,13 @@ class CompareFolder(FolderCommand):
                 **{key: values[key] for key in ("preset", "metrics", "guide", "mask", "per_slice")},
             )
             study = run_study(
-                design, [_path(values["input"])], output, None, values["overwrite"], watch
+                design,
+                [_path(values["input"])],
+                output,
+                None,
+                values["overwrite"],
+                task.watch,
+                _patterns(values),
             )
         rows = beside_the_paper(study.summary, design)
         reply = table({"Label": row.pop("Method"), **row} for row in rows)
@@ -134,6 +152,10 @@ def _as_option(flag: re.Match[str]) -> str:
     return f'the option "{flag[1].replace("-", "_")}"'
 
 
+def _patterns(values: Mapping[str, Any]) -> list[str]:
+    return str(values.get("exclude") or "").split(",")
+
+
 def _path(text: str) -> Path:
     return user_path(text.strip()).absolute()
 
@@ -154,6 +176,7 @@ def _folders(*own: Parameter) -> dict[str, Parameter]:
         Parameter("output", Place("Where the results go."), _REQUIRED),
         *own,
         Parameter("guide", Place(f"The guide for CMGE. {_PAIRED}", "either"), None),
+        Parameter("exclude", Text("Files or folders to leave out, as in *_mask.*,scouts."), None),
         Parameter("overwrite", Flag("Replace results that exist. Inputs never are."), False),
     )
 

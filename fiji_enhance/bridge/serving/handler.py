@@ -88,6 +88,8 @@ def _dispatch(request: Message) -> Message:
         return Message()
     if action == "poll":
         return _poll(request.text("errand"), request.text("stop") == "true")
+    if action == "count" and isinstance(command, FolderCommand):
+        return command.found_in(request.pairs("key", "value"))
     if action == "prepare" and "options" not in request:
         plan = command.prepare(command.as_macro_texts(request.pairs("key", "value")))
         return plan.add("from_dialog", True)

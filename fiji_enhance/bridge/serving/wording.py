@@ -65,6 +65,7 @@ _LOOKS = {
     "block": Look("Blocks for EME", "pixels", rare=True),
     "window": Look("Window", "low,high", rare=True),
     "enhance_folder.window": Look("8-bit picture in window", "low,high or auto", rare=True),
+    "exclude": Look("Leave out", "as in *_mask.*", rare=True),
     "overwrite": Look("Replace results that exist", rare=True),
     "sequence": Look("Numbered files are one stack", rare=True),
     "per_slice": Look("Each slice is a sample", rare=True),

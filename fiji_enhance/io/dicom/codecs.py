@@ -2,10 +2,12 @@
 
 import contextlib
 import functools
+import io
 from typing import Any
 
 import imagecodecs
 import numpy as np
+from PIL.JpegImagePlugin import JpegImageFile
 from pydicom import uid
 from pydicom.pixels import get_decoder
 
@@ -30,7 +32,10 @@ def decode_frame(source: bytes, runner: Any) -> bytearray:
     if runner.transfer_syntax in uid.JPEGTransferSyntaxes:
         # Naming one space twice leaves the samples as stored, for pydicom to interpret.
         space = "RGB" if runner.samples_per_pixel == 3 else None
-        frame = imagecodecs.jpeg_decode(source, colorspace=space, outcolorspace=space)
+        # Nobody subsamples RGB, so such a label is wrong, as from some ultrasound machines.
+        is_mislabelled = runner.photometric_interpretation == "RGB" and _is_subsampled(source)
+        stored = "YCbCr" if is_mislabelled else space
+        frame = imagecodecs.jpeg_decode(source, colorspace=stored, outcolorspace=space)
     elif runner.transfer_syntax in uid.JPEGLSTransferSyntaxes:
         frame = imagecodecs.jpegls_decode(source)
     else:
@@ -41,3 +46,11 @@ def decode_frame(source: bytes, runner: Any) -> bytearray:
         runner.set_option("planar_configuration", 0)
     runner.set_option("bits_allocated", 8 * frame.itemsize)
     return bytearray(np.ascontiguousarray(frame))
+
+
+def _is_subsampled(source: bytes) -> bool:
+    try:
+        layers = JpegImageFile(io.BytesIO(source)).layer
+    except SyntaxError:  # Pillow reads only 8 bits
+        return False
+    return len({layer[1:3] for layer in layers}) > 1

@@ -80,6 +80,8 @@ def _series_description(dataset: Dataset, history: History) -> str:
 
 def drop_units(dataset: Dataset, keep_steps: bool) -> None:
     """Remove the values' units. With `keep_steps`, keep the slope, which a difference needs."""
+    for holder in list(_holders_of(dataset, "VOILUTSequence")):
+        holder.WindowCenter = None  # a window will take the table's place
     remove(dataset, *_ABOUT_THE_OLD_UNITS)
     for holder in _holders_of(dataset, "RescaleSlope"):
         holder.RescaleIntercept = 0
@@ -101,10 +103,8 @@ def drop_units(dataset: Dataset, keep_steps: bool) -> None:
             setattr(dataset, keyword, value)
 
 
-def set_window(dataset: Dataset, window: tuple[float, float], needed: bool) -> None:
-    """Replace every window in `dataset`. If one is `needed`, add it at the top level."""
-    if needed:
-        dataset.WindowCenter = None
+def set_window(dataset: Dataset, window: tuple[float, float]) -> None:
+    """Replace every window in `dataset`."""
     width = window[1] - window[0] + 1
     for holder in _holders_of(dataset, "WindowCenter"):
         holder.WindowCenter = DSfloat(window[0] + width / 2, auto_format=True)

@@ -1,22 +1,22 @@
 """The frames of one DICOM file, or of the files of a series, as an image of stored values."""
 
 import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 from pydicom import Dataset, uid
-from pydicom.pixels import apply_color_lut, apply_modality_lut, apply_voi, iter_pixels
+from pydicom.pixels import apply_color_lut, iter_pixels
 
 from fiji_enhance.image import Geometry, Image, Intensity
 from fiji_enhance.image.geometry import NO_DEPTH, affine_of
 from fiji_enhance.image.history import History
-from fiji_enhance.image.values import pixel_range
 from fiji_enhance.io import appearance
 from fiji_enhance.io.dicom import headers, places
 from fiji_enhance.io.dicom.codecs import plugin_for
 from fiji_enhance.io.dicom.series import Layout
+from fiji_enhance.io.dicom.viewing import with_display
 from fiji_enhance.io.problems import blamed_on
 from fiji_enhance.io.source import Source
 
@@ -52,14 +52,21 @@ def open_image(source: Source) -> Image:
     )
     image = image.with_provenance(history=History.found_in(first.get("DerivationDescription")))
     image = _placed(image, first, layout)
-    if not colored:
-        image = _with_meaning_of_values(image, first, frames[0].index)
     rescales = tuple(frame.rescale for frame in frames)
     if len(set(rescales)) > 1:
-        image = replace(image, rescale=None, window=None)
-        image = image.with_intensity(curve=None, plane_rescales=rescales)
+        image = image.with_intensity(plane_rescales=rescales)
+    elif not colored and rescales[0] != (0, 1):
+        image = replace(image, rescale=rescales[0])
+    if not colored:
+        image = with_display(image, first, frames[0].index, [frame.window for frame in frames])
+    if not colored and (padding := headers.stored_padding(first)):
+        base, sign = headers.inversion(first, frames[0].index)
+        image = image.with_intensity(padding=tuple(sorted(base + sign * end for end in padding)))
     if "ModalityLUTSequence" in first:
         image = _with_caveat(image, "its values need its Modality LUT, which only DICOM can hold")
+    if len(frames) > 1 and frames[0].position is None and places.place_of(first, 0):
+        unplaced = "only its first frame has a position, so it has no place in the patient"
+        image = _with_caveat(image, unplaced)
     return image
 
 
@@ -73,16 +80,17 @@ def _decoded(path: Path, indices: list[int]) -> Iterator[np.ndarray]:
     count = headers.frame_count(dataset)
     # Given a path, pydicom holds one frame at a time, but it needs a file in the standard form.
     standard = dataset.preamble is not None and syntax != uid.DeflatedExplicitVRLittleEndian
-    streams = standard and count > 1 and dataset.BitsAllocated > 1
+    streams = standard and count > 1 and dataset.BitsAllocated > 1 and not headers.is_zipped(path)
     palette = _palette(dataset) if headers.has_palette(dataset) else None
-    for frame in iter_pixels(
+    frames = iter_pixels(
         path if streams else dataset,
         indices=None if indices == list(range(count)) else indices,
         decoding_plugin=plugin_for(syntax),
-    ):
+    )
+    for index, frame in zip(indices, frames, strict=False):
         if palette is not None:
             yield palette[frame]
-        elif headers.is_inverted(dataset):
+        elif headers.inversion(dataset, index)[1] < 0:
             yield appearance.inverted(
                 frame.astype(headers.stored_dtype(dataset)), headers.stored_limits(dataset)
             )
@@ -93,36 +101,6 @@ def _decoded(path: Path, indices: list[int]) -> Iterator[np.ndarray]:
 def _palette(dataset: Dataset) -> np.ndarray:
     indices = np.arange(2**dataset.BitsAllocated).astype(headers.stored_dtype(dataset))
     return appearance.palette_in_8_bits(apply_color_lut(indices, dataset)[:, :3])
-
-
-def _with_meaning_of_values(image: Image, dataset: Dataset, frame: int) -> Image:
-    """With its rescale, window and padding. For MONOCHROME1 they refer to the inverted pixels."""
-    base, sign = headers.inversion(dataset)
-    if (rescale := headers.rescale_as_seen(dataset, frame)) != (0, 1):
-        image = replace(image, rescale=rescale)
-    centre, width = (
-        headers.numbers(dataset, key, "FrameVOILUTSequence", frame)
-        for key in ("WindowCenter", "WindowWidth")
-    )
-    if centre and width and width[0] > 1 and "ModalityLUTSequence" not in dataset:
-        ends = (centre[0] - width[0] / 2, centre[0] + width[0] / 2 - 1)
-        image = replace(image, window=pixel_range(ends, rescale))
-    elif dataset.get("VOILUTSequence"):
-        image = image.with_intensity(curve=_voi_curve(dataset))
-    if padding := headers.stored_padding(dataset):
-        image = image.with_intensity(padding=tuple(sorted(base + sign * end for end in padding)))
-    return image
-
-
-def _voi_curve(dataset: Dataset) -> Callable[[np.ndarray], np.ndarray]:
-    def curve(pixels: np.ndarray) -> np.ndarray:
-        base, sign = headers.inversion(dataset)
-        real = apply_modality_lut(base + sign * pixels.astype(np.int64), dataset)
-        shown = apply_voi(np.rint(real).astype(np.int64), dataset)
-        share = shown / (2 ** dataset.VOILUTSequence[0].LUTDescriptor[2] - 1)
-        return share if sign > 0 else 1 - share
-
-    return curve
 
 
 def _placed(image: Image, dataset: Dataset, layout: Layout) -> Image:

@@ -49,7 +49,6 @@ def write(image: Image, target: Target) -> list[str]:
         keyword = headers.pixel_keyword(dataset) or "PixelData"
         if image.channel_axis is not None:
             derived.describe_as_rgb(dataset, headers.has_palette(dataset))
-        needs_window = changed and "VOILUTSequence" in dataset
         if changed:
             derived.drop_units(dataset, keep_steps=image.intensity.meaning == "difference")
         frames: Frames = zip(numbers, planes, strict=False)
@@ -57,10 +56,9 @@ def write(image: Image, target: Target) -> list[str]:
             frames = quantising.quantised(frames, dataset)
         # Spooled, so that a long multi-frame image is never in memory whole.
         with tempfile.TemporaryFile(dir=file.parent) as spool:
-            digest, extremes = _spool(frames, dataset, spool)
+            digest, extremes = _spool(frames, dataset, spool, are_stored=quantises)
             if changed:
-                window = _window(image, dataset, extremes, quantises)
-                derived.set_window(dataset, window, needs_window)
+                derived.set_window(dataset, _window(image, dataset, extremes, quantises))
             if image.intensity.padding is None and changed and not quantises:
                 derived.remove(dataset, "PixelPaddingValue", "PixelPaddingRangeLimit")
             derived.mark_derived(dataset, image.provenance.history, target.salt, digest)
@@ -82,8 +80,10 @@ def _needs_new_rescales(image: Image) -> bool:
 def _window(image: Image, dataset: Dataset, extremes: dict[int, Range], quantised: bool) -> Range:
     """The window to write, in real values. `extremes` are each frame's, in stored values."""
     if image.window is not None:
-        base, sign = (0, 1) if quantised else headers.inversion(dataset)
-        return real_range(image.window, (base, sign))
+        ends = [end for window in image.windows if window for end in window]
+        sign = -1 if headers.is_shown_inverted(dataset) else 1
+        rescale = (0, sign) if quantised else headers.rescale_as_seen(dataset)
+        return real_range((min(ends), max(ends)), rescale)
     ends = [
         end
         for n, pair in extremes.items()
@@ -92,14 +92,16 @@ def _window(image: Image, dataset: Dataset, extremes: dict[int, Range], quantise
     return min(ends), max(ends)
 
 
-def _spool(frames: Frames, dataset: Dataset, spool: IO[bytes]) -> tuple[str, dict[int, Range]]:
+def _spool(
+    frames: Frames, dataset: Dataset, spool: IO[bytes], are_stored: bool
+) -> tuple[str, dict[int, Range]]:
     """Write the pixel data to `spool`. Returns its digest, and each frame's extremes."""
     dtype = headers.stored_dtype(dataset)
     limits = headers.stored_limits(dataset)
-    base, sign = headers.inversion(dataset)
     digest = hashlib.sha256()
     extremes = {}
     for number, frame in frames:
+        base, sign = (0, 1) if are_stored else headers.inversion(dataset, number)
         low, high = np.fmin.reduce(frame, None).item(), np.fmax.reduce(frame, None).item()
         narrowed = frame.dtype.kind == "f" and not np.can_cast(frame.dtype, dtype)
         if narrowed or (limits and (low < limits[0] or high > limits[1])):

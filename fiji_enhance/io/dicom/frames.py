@@ -1,5 +1,6 @@
 """What sorting needs to know of each frame of a DICOM file."""
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -7,9 +8,9 @@ import numpy as np
 from pydicom import Dataset
 
 from fiji_enhance.errors import InputError
-from fiji_enhance.io.dicom import headers, places
+from fiji_enhance.io.dicom import headers, places, viewing
 
-_SAME_IN_A_SERIES = (
+SERIES_NAMES = (
     "SeriesInstanceUID", "Rows", "Columns", "BitsAllocated", "BitsStored", "PixelRepresentation",
     "PhotometricInterpretation", "PixelPaddingValue", "ImageType",
 )  # fmt: skip
@@ -41,6 +42,11 @@ _TIME_VECTORS = (
     "TimeSliceVector",
     "AngularViewVector",
 )
+KIND_NAMES = (*(keyword for keyword, _ in _KINDS), *_KIND_VECTORS)
+TIME_NAMES = (*(keyword for keyword, _ in _TIMES), *_TIME_VECTORS, "frame")
+COUNTED_TIMES = 3
+"""The first of `Frame.time` count passes. The others are clocks, which may run within a pass."""
+NO_PICTURES = {"SEG": "a segmentation", "RTDOSE": "a map of doses"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +54,9 @@ class Frame:
     path: Path
     index: int
     series: tuple[str, ...]
+    series_number: str
+    """With its study."""
+    modality: str
     instance: str
     pixel_size: tuple[float, ...] | None
     orientation: np.ndarray | None
@@ -60,6 +69,10 @@ class Frame:
     number: float
     """What orders frames that nothing else tells apart."""
     rescale: tuple[float, float]
+    window: tuple[float, float] | None
+    """In real values."""
+    stated_step: float
+    """To the next slice, or 0."""
 
 
 def read_frames(path: Path) -> list[Frame]:
@@ -67,13 +80,25 @@ def read_frames(path: Path) -> list[Frame]:
     dataset = headers.read_header(path)
     if headers.pixel_keyword(dataset) is None:
         return []
-    if "MOSAIC" in str(headers.value_of(dataset, "ImageType")):
-        raise InputError(
-            "It is a Siemens mosaic, with the slices of a volume as tiles of one picture. "
-            "Unpack it to NIfTI first, for example with dcm2niix."
-        )
-    series = tuple(str(headers.value_of(dataset, keyword)) for keyword in _SAME_IN_A_SERIES)
+    _refuse_tiles(dataset)
+    series = tuple(str(headers.value_of(dataset, keyword)) for keyword in SERIES_NAMES)
     return [_frame(dataset, path, index, series) for index in range(headers.frame_count(dataset))]
+
+
+def _refuse_tiles(dataset: Dataset) -> None:
+    kinds = str(headers.value_of(dataset, "ImageType"))
+    for word, maker in (("MOSAIC", "Siemens"), ("VFRAME", "United Imaging")):
+        if word in kinds:
+            raise InputError(
+                f"It is a {maker} mosaic, with the slices of a volume as tiles of one picture. "
+                "Unpack it to NIfTI first, for example with dcm2niix."
+            )
+    for side in ("Rows", "Columns"):
+        if headers.first_number(dataset, f"TotalPixelMatrix{side}") > dataset.get(side, 0):
+            raise InputError(
+                "It is a whole-slide image, whose frames are tiles of one picture. "
+                "Export a region as TIFF first, for example with QuPath."
+            )
 
 
 def _frame(dataset: Dataset, path: Path, index: int, series: tuple[str, ...]) -> Frame:
@@ -91,10 +116,14 @@ def _frame(dataset: Dataset, path: Path, index: int, series: tuple[str, ...]) ->
     ]
     time = [headers.first_number(dataset, *each, index) for each in _TIMES]
     is_cine = "FrameTime" in dataset or "FrameTimeVector" in dataset
+    number = headers.numbers(dataset, "SeriesNumber")
+    modality = str(headers.value_of(dataset, "Modality"))
     return Frame(
         path=path,
         index=index,
         series=series,
+        series_number=f"{headers.value_of(dataset, 'StudyInstanceUID')} {number}" if number else "",
+        modality=modality if re.fullmatch("[A-Z]{2,8}", modality) else "",  # a code, and no name
         instance=str(headers.value_of(dataset, "SOPInstanceUID")),
         pixel_size=places.pixel_size(dataset, index),
         orientation=orientation,
@@ -104,4 +133,6 @@ def _frame(dataset: Dataset, path: Path, index: int, series: tuple[str, ...]) ->
         time=(*time, *of_vectors(_TIME_VECTORS), index if is_cine else 0),
         number=headers.first_number(dataset, "InstanceNumber") + index,
         rescale=headers.rescale_as_seen(dataset, index),
+        window=viewing.real_window(dataset, index),
+        stated_step=headers.first_number(dataset, "SpacingBetweenSlices", "PixelMeasuresSequence"),
     )

@@ -1,9 +1,11 @@
 """What one DICOM file says, without its pixels."""
 
 import functools
+import gzip
+import io
 import math
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pydicom
@@ -12,6 +14,7 @@ from pydicom.multival import MultiValue
 from pydicom.tag import BaseTag, Tag
 
 from fiji_enhance.errors import InputError
+from fiji_enhance.io.formats import GZIP
 
 PIXEL_KEYWORDS = ("PixelData", "FloatPixelData", "DoubleFloatPixelData")
 _UNDEFINED_LENGTH = 0xFFFFFFFF
@@ -19,7 +22,11 @@ _UNDEFINED_LENGTH = 0xFFFFFFFF
 
 def read_header(path: Path) -> Dataset:
     """Large values, the pixels among them, are read when they are first used."""
-    dataset = pydicom.dcmread(path, force=True, defer_size=4096)
+    if is_zipped(path):
+        content = gzip.decompress(path.read_bytes())
+        dataset, size = pydicom.dcmread(io.BytesIO(content), force=True), len(content)
+    else:
+        dataset, size = pydicom.dcmread(path, force=True, defer_size=4096), path.stat().st_size
     if not dataset.file_meta.get("TransferSyntaxUID"):
         implicit, little = dataset.original_encoding
         explicit = uid.ExplicitVRLittleEndian if little else uid.ExplicitVRBigEndian
@@ -33,13 +40,15 @@ def read_header(path: Path) -> Dataset:
     pixels: Any = dataset.get_item(keyword, keep_deferred=True)
     length = getattr(pixels, "length", _UNDEFINED_LENGTH)
     deflated = dataset.file_meta.TransferSyntaxUID == uid.DeflatedExplicitVRLittleEndian
-    if (
-        length != _UNDEFINED_LENGTH
-        and not deflated
-        and pixels.value_tell + length > path.stat().st_size
-    ):
+    if length != _UNDEFINED_LENGTH and not deflated and pixels.value_tell + length > size:
         raise InputError("It is cut short: some of its pixels are missing.")
     return dataset
+
+
+def is_zipped(path: Path) -> bool:
+    with path.open("rb") as stream:
+        head = stream.read(132)
+    return head.startswith(GZIP) and head[128:] != b"DICM"
 
 
 def pixel_keyword(dataset: Dataset) -> str | None:
@@ -120,25 +129,59 @@ def stored_dtype(dataset: Dataset) -> np.dtype:
     return np.dtype(f"{kind}{max(dataset.BitsAllocated // 8, 1)}")
 
 
-def is_inverted(dataset: Dataset) -> bool:
-    return dataset.get("PhotometricInterpretation") == "MONOCHROME1"
+class LookupTable(NamedTuple):
+    first: int
+    """The value that the first entry is for."""
+    entries: np.ndarray
+    bits: int
+
+
+def lookup_table(
+    dataset: Dataset, keyword: str, group: str = "", frame: int = 0
+) -> LookupTable | None:
+    """The first table of that sequence, unless it is empty."""
+    if not (tables := value_of(dataset, keyword, group, frame)):
+        return None
+    descriptor, data = numbers(tables[0], "LUTDescriptor"), value_of(tables[0], "LUTData")
+    if len(descriptor) != 3 or data is None:
+        return None
+    count, first, bits = int(descriptor[0]) % 2**16 or 2**16, int(descriptor[1]), int(descriptor[2])
+    if isinstance(data, bytes):
+        order = "<" if dataset.file_meta.TransferSyntaxUID.is_little_endian else ">"
+        data = np.frombuffer(data, f"{order}u2" if len(data) >= 2 * count else "u1")
+    # Some files give a negative value the unsigned VR.
+    is_signed = dataset.get("PixelRepresentation") or rescale_of(dataset, frame)[0] < 0
+    first -= 2**16 if is_signed and first >= 2**15 else 0
+    return LookupTable(first, np.ravel(data)[:count].astype(np.uint16), bits)
+
+
+def is_shown_inverted(dataset: Dataset) -> bool:
+    """Whether a viewer shows higher real values darker."""
+    if (kind := value_of(dataset, "PhotometricInterpretation")) == "MONOCHROME2":
+        return bool(value_of(dataset, "PresentationLUTShape") == "INVERSE")
+    return bool(kind == "MONOCHROME1")
 
 
 def has_palette(dataset: Dataset) -> bool:
     return dataset.get("PhotometricInterpretation") == "PALETTE COLOR"
 
 
-def inversion(dataset: Dataset) -> tuple[int, int]:
+def inversion(dataset: Dataset, frame: int = 0) -> tuple[int, int]:
     """(base, sign), such that seen = base + sign·stored, and stored = base + sign·seen."""
-    if not is_inverted(dataset):
+    if (table := lookup_table(dataset, "ModalityLUTSequence")) is None:
+        falls = rescale_of(dataset, frame)[1] < 0
+    else:
+        falls = table.entries[0] > table.entries[-1]
+    is_gray = str(value_of(dataset, "PhotometricInterpretation")).startswith("MONOCHROME")
+    if is_shown_inverted(dataset) == falls or not is_gray:
         return 0, 1
     limits = stored_limits(dataset)
     return (sum(limits) if limits else 0), -1
 
 
 def rescale_as_seen(dataset: Dataset, frame: int = 0) -> tuple[float, float]:
-    """(offset, slope) for the pixels as they are read, with MONOCHROME1 inverted."""
-    base, sign = inversion(dataset)
+    """(offset, slope) for the pixels as they are read, in which higher is brighter."""
+    base, sign = inversion(dataset, frame)
     offset, slope = rescale_of(dataset, frame)
     return offset + slope * base, slope * sign
 

@@ -7,14 +7,13 @@ from pydicom import Dataset
 from pydicom.valuerep import DSfloat
 
 from fiji_enhance.arrays import round_and_clip
-from fiji_enhance.io import appearance
 from fiji_enhance.io.dicom import headers
 
 
 def quantised(
     frames: Iterable[tuple[int, np.ndarray]], dataset: Dataset
 ) -> Iterator[tuple[int, np.ndarray]]:
-    """Takes numbered frames, and notes each one's rescale in `dataset`. NaN becomes padding."""
+    """Numbered frames as stored values, with each one's rescale in `dataset`. NaN is padding."""
     limits = headers.stored_limits(dataset)
     padding = headers.stored_padding(dataset)
     assert limits is not None
@@ -24,7 +23,8 @@ def quantised(
             least = padding[1] + 1
         else:
             most = padding[0] - 1
-    for number, frame in frames:
+    for number, seen in frames:
+        frame = -seen if headers.is_shown_inverted(dataset) else seen  # as `on_one_scale` gave it
         inside = ~np.isnan(frame)
         low = float(frame.min(initial=0, where=inside))
         high = float(frame.max(initial=0, where=inside))
@@ -41,8 +41,6 @@ def quantised(
         steps = (np.nan_to_num(frame).astype(np.float64) - offset) / (slope or 1.0)
         stored = round_and_clip(steps, headers.stored_dtype(dataset), (least, most))
         stored[~inside] = padding[0] if padding else 0
-        if headers.is_inverted(dataset):
-            stored = appearance.inverted(stored, limits)
         yield number, stored
 
 

@@ -1,22 +1,22 @@
 """Which frames form one image, and in what order.
 
-Frames form a stack if they have one orientation and pixel size, and lie on one line. Where their
-positions repeat, the stack has several passes, told apart by kind and then by time. Among files,
-each pass is an image. Within a file, passes become the axes C and T.
+Frames form a stack if they have one orientation and pixel size, and lie on one line. A stack may
+have several passes. Among files, each is an image. Within a file, they become the axes C and T.
 """
 
-from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fiji_enhance.io.dicom.frames import Frame
+from fiji_enhance.io.dicom import reasons
+from fiji_enhance.io.dicom.acquisitions import Acquisitions, Frames, split
+from fiji_enhance.io.dicom.frames import NO_PICTURES, Frame
 from fiji_enhance.io.source import Source
 
 _SAME_DIRECTION = 0.01
 _SAME_MILLIMETRE = 1e-3
-Frames = list[Frame]
+_GUESSED = "slices are missing, and only their order tells its passes apart, so those may be mixed"
 
 
 @dataclass(frozen=True)
@@ -30,21 +30,43 @@ class Layout:
 
 def sources_of(files: list[Frames]) -> list[Source]:
     sources = []
-    slices = []
-    seen = set()
-    # Shortest name first, so that an original joins its series and its copy stands alone.
+    originals: dict[Hashable, Frame] = {}
+    copies: dict[Frame, Frames] = {}
+    # Shortest name first, as a copy's is longer than its original's.
     for frames in sorted(files, key=lambda frames: len(frames[0].path.name)):
         first = frames[0]
-        identity = (first.path.parent, first.series, first.instance, first.depth)
-        if len(frames) > 1 or first.position is None or identity in seen:
+        if len(frames) > 1 or first.position is None:
             sources.append(_one_file(frames))
-        else:
-            seen.add(identity)
-            slices.append(first)
-    for stack in _stacks(slices):
-        for frames in (each for of_kind in _passes(stack) for each in of_kind):
-            sources.append(Source(tuple(frame.path for frame in frames), "dicom", _along_z(frames)))
-    return sources
+        elif (original := originals.setdefault(_identity(first), first)) is not first:
+            copies.setdefault(original, []).append(first)
+    for stack in _stacks(list(originals.values())):
+        found = Acquisitions.of(stack)
+        repeats = [*found.repeats, *(copy for frame in stack for copy in copies.get(frame, ()))]
+        passes = found.passes
+        if len(set(found.slots.values())) == 1:  # with no volume to spoil, a copy is an image too
+            passes, repeats = [*passes, *([frame] for frame in repeats)], []
+        notes = (*_left_out(repeats), *([_GUESSED] if found.is_guessed else []))
+        for frames in passes:
+            paths = tuple(frame.path for frame in frames)
+            sources.append(Source(paths, "dicom", _along_z(frames), notes=notes))
+    return [
+        replace(source, no_picture=NO_PICTURES.get(source.layout.frames[0].modality, ""))
+        for source in reasons.with_reasons(sources)
+    ]
+
+
+def _identity(frame: Frame) -> Hashable:
+    """Equal for two copies of one file. Some programs give all their files one UID."""
+    where = frame.path.parent, frame.series, frame.depth
+    return *where, frame.instance, frame.kind, frame.time, frame.number
+
+
+def _left_out(repeats: Frames) -> list[str]:
+    if not repeats:
+        return []
+    names = sorted(frame.path.name for frame in repeats)
+    more = f" and {len(names) - 3} more" if len(names) > 3 else ""
+    return [f"files that repeat a slice are left out: {', '.join(names[:3])}{more}"]
 
 
 def _one_file(frames: Frames) -> Source:
@@ -58,9 +80,9 @@ def _one_file(frames: Frames) -> Source:
     layouts = [layout for stack in _stacks(frames) for layout in _layouts(stack)]
     if len(layouts) == 1:
         return replace(whole, layout=layouts[0])
-    parts = (replace(whole, layout=each, number=n) for n, each in enumerate(layouts, start=1))
+    parts = [replace(whole, layout=each, number=n) for n, each in enumerate(layouts, start=1)]
     together = replace(_along_z(frames), no_volume=f"its frames are {len(layouts)} separate images")
-    return replace(whole, layout=together, parts=tuple(parts))
+    return replace(whole, layout=together, parts=tuple(reasons.as_one_split(parts)))
 
 
 def _along_z(frames: Frames) -> Layout:
@@ -69,12 +91,15 @@ def _along_z(frames: Frames) -> Layout:
 
 def _layouts(stack: Frames) -> list[Layout]:
     """One layout with T, Z and C if the passes make a full grid, and else one for each pass."""
-    by_kind = _passes(stack)
-    passes = [each for of_kind in by_kind for each in of_kind]
+    found = Acquisitions.of(stack)
+    by_kind, passes = found.by_kind, found.passes
+    if found.repeats:  # a file is written with all its frames
+        return [_along_z(frames) for frames in (*passes, *([each] for each in found.repeats))]
     if len(passes) == 1:
         falling = passes[0][::-1] == stack  # then the file's own order is kept
         return [_along_z(stack if falling else passes[0])]
-    if len(set(map(len, by_kind))) > 1 or len({tuple(map(_depth, each)) for each in passes}) > 1:
+    places = {tuple(map(found.slots.get, each)) for each in passes}
+    if len(set(map(len, by_kind))) > 1 or len(places) > 1:
         return list(map(_along_z, passes))
     times = len(by_kind[0])
     depth = len(passes[0])
@@ -95,7 +120,7 @@ def _stacks(frames: Frames) -> list[Frames]:
         )
 
     stacks = []
-    for series in _split(frames, header):
+    for series in split(frames, header):
         if series[0].orientation is None:
             stacks.append(series)
             continue
@@ -117,45 +142,6 @@ def _lines(frames: Frames) -> list[Frames]:
     return _clusters(frames, lambda frame: orientation[:2] @ frame.position, slack)
 
 
-def _passes(stack: Frames) -> list[list[Frames]]:
-    """The passes, by kind and then by time. Each has one frame a position, sorted by depth."""
-    if _is_one_pass(stack):
-        return [[sorted(stack, key=_depth)]]
-    return [_in_time(of_kind) for of_kind in _split(sorted(stack, key=_order), lambda f: f.kind)]
-
-
-def _in_time(frames: Frames) -> list[Frames]:
-    by_position = sorted(_split(frames, _depth), key=lambda each: _depth(each[0]))
-    if len(set(map(len, by_position))) == 1:
-        return list(map(list, zip(*by_position, strict=True)))
-    passes = []
-    for each in _split(frames, lambda frame: frame.time[:3]):  # counted passes, not clock times
-        if _is_one_pass(each):
-            passes.append(sorted(each, key=_depth))
-        else:
-            passes += [[frame] for frame in each]
-    return passes
-
-
-def _order(frame: Frame) -> tuple[tuple[float, ...], float]:
-    return frame.time, frame.number
-
-
-def _depth(frame: Frame) -> int:
-    return round((frame.depth or 0) / _SAME_MILLIMETRE)
-
-
-def _is_one_pass(frames: Frames) -> bool:
-    return len(set(map(_depth, frames))) == len(frames)
-
-
-def _split(frames: Iterable[Frame], key: Callable[[Frame], Hashable]) -> list[Frames]:
-    parts = defaultdict(list)
-    for frame in frames:
-        parts[key(frame)].append(frame)
-    return list(parts.values())
-
-
 def _clusters(frames: Frames, place: Callable[[Frame], object], slack: float) -> list[Frames]:
     firsts: list[np.ndarray] = []
 
@@ -167,4 +153,4 @@ def _clusters(frames: Frames, place: Callable[[Frame], object], slack: float) ->
         firsts.append(here)
         return len(firsts) - 1
 
-    return _split(frames, nearest)
+    return split(frames, nearest)

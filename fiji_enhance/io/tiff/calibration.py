@@ -8,7 +8,7 @@ import tifffile
 
 from fiji_enhance.image import MILLIMETRES, Geometry, Provenance, valid_spacing
 from fiji_enhance.image.geometry import NO_DEPTH, unit_named
-from fiji_enhance.image.history import IN_FIJI, History
+from fiji_enhance.image.history import IN_FIJI, History, is_record
 from fiji_enhance.io.tiff import vendors
 
 _RESOLUTION_UNITS = {2: "inch", 3: "cm", 4: "mm", 5: "µm"}
@@ -37,10 +37,12 @@ def read_fields(
         "vendor_tags": vendors.portable_tags(tiff),
     }
     fields: dict[str, Any] = {"metadata": metadata}
+    extras = ["text tags"] if metadata["vendor_tags"] else []
     if first.is_ome:
         pixels = _ome_pixels(first.description, series)
         metadata["ome_xml"] = first.description
         metadata["ome_pixels"] = pixels
+        extras += _ome_extras(pixels)
         if "PhysicalSizeX" in pixels.attrib:
             unit = unit_named(pixels.get("PhysicalSizeXUnit", "µm"))
             depth, *sizes = (_ome_size(pixels, axis, unit) for axis in "ZYX")
@@ -55,11 +57,12 @@ def read_fields(
             unit = unit_named(str(imagej["unit"]))
         if "spacing" in imagej and not all(sizes):
             sizes = [1, 1]
-        z_unit = unit_named(str(imagej.get("zunit", unit)))
+        z_unit = unit_named(str(imagej["zunit"])) if "zunit" in imagej else unit
         depth = imagej.get("spacing", 1.0) * _ratio(z_unit, unit)
         shift = imagej_shift(page.dtype)
         if imagej.get("cf") == 0 and imagej.get("c1"):  # a straight-line calibration
             fields["rescale"] = (imagej.get("c0", 0) + shift * imagej["c1"], imagej["c1"])
+        extras += _imagej_extras(imagej)
         if imagej.get("min", 0) < imagej.get("max", 0):
             fields["window"] = (imagej.get("min", 0) - shift, imagej["max"] - shift)
         metadata["ranges"] = [float(end) - shift for end in np.ravel(imagej.get("Ranges", ()))]
@@ -71,6 +74,7 @@ def read_fields(
         metadata["from_vendor"] = True
     elif not page.is_shaped:
         metadata["description"] = page.description.encode()
+        extras += ["description"] if page.description else []
     if has_z:
         sizes = [abs(depth) if depth else sizes[1], *sizes]
     spacing = valid_spacing(*sizes)
@@ -84,15 +88,38 @@ def read_fields(
     fields["provenance"] = Provenance(
         history=history if history.done else History.found_in(first.software),
         caveats=(NO_DEPTH,) if has_z and spacing and not depth else (),
+        extras=tuple(extras),
     )
     return fields
 
 
+def _ome_extras(pixels: ElementTree.Element) -> list[str]:
+    channels = pixels.findall("{*}Channel")
+    found = {
+        "channels' names": any(set(each.keys()) - {"ID", "SamplesPerPixel"} for each in channels),
+        "planes' times": any(
+            set(each.keys()) - {"TheC", "TheZ", "TheT"} for each in pixels.findall("{*}Plane")
+        ),
+    }
+    return [name for name, is_there in found.items() if is_there]
+
+
+def _imagej_extras(imagej: dict[str, Any]) -> list[str]:
+    info = str(imagej.get("Info", "")).splitlines()
+    found = {
+        "calibration curve": imagej.get("cf", 0) != 0,
+        "overlay": "Overlays" in imagej or "ROI" in imagej,
+        "slices' labels": any(imagej.get("Labels", ())),
+        "info": not all(map(is_record, filter(None, info))),
+    }
+    return [name for name, is_there in found.items() if is_there]
+
+
 def _ratio(unit: str | None, other: str | None) -> float:
-    """How many of `other` make one `unit`, or 1 if either is unknown."""
+    """How many of `other` make one `unit`, or 0 if that is unknown."""
     if unit in MILLIMETRES and other in MILLIMETRES:
         return MILLIMETRES[unit] / MILLIMETRES[other]
-    return 1
+    return 1 if unit == other else 0
 
 
 def _ome_pixels(xml: str, series: int) -> ElementTree.Element:

@@ -2,6 +2,7 @@
 
 import re
 from typing import Any
+from xml.etree import ElementTree
 
 import numpy as np
 import tifffile
@@ -11,11 +12,12 @@ from fiji_enhance.image.geometry import NO_DEPTH
 from fiji_enhance.image.history import IN_FIJI, is_record
 from fiji_enhance.io import appearance
 from fiji_enhance.io.formats import Target
-from fiji_enhance.io.losses import tilt_notes, with_rescale_noted
+from fiji_enhance.io.losses import Field, loss_notes, tilt_notes, with_rescale_noted
 from fiji_enhance.io.tiff.calibration import imagej_shift
 
 _COUNTS = ("ImageJ", "images", "channels", "slices", "frames")
 _ABOUT_VALUES = ("min", "max", "Ranges", "vunit", "cf", "c0", "c1", "c2", "c3", "c4")
+_ANNOTATION = re.compile(r"<(\w+:)?(\w+Annotation|ROI|Instrument)\b")
 _IMAGEJ_TYPES = ("uint8", "uint16", "int16", "float32")
 
 
@@ -41,7 +43,25 @@ def write(image: Image, target: Target) -> list[str]:
         options["colormap"] = image.metadata["colormap"]
         options["photometric"] = "palette" if image.dtype == np.uint8 else "minisblack"
     tifffile.imwrite(target.files[0], planes, shape=shape, dtype=image.dtype, **options)
+    notes += loss_notes(image, "OME-TIFF" if dialect == "ome" else "TIFF", _held(image, dialect))
+    if _ANNOTATION.search(image.metadata.get("ome_xml", "")):
+        notes.append("its OME annotations, regions and instrument are not written")
     return notes + tilt_notes(image, "which TIFF cannot hold, so a reslice will be sheared")
+
+
+def _held(image: Image, dialect: str) -> list[Field]:
+    is_own = image.format == "tiff" and dialect == _dialect(image, "")
+    is_metric = image.unit in MILLIMETRES
+    fits_the_tags = "Z" not in _known_sizes(image, image.spacing) and (is_metric or not image.unit)
+    has_sizes = dialect == "imagej" or (dialect == "ome" and is_metric)
+    holds: dict[Field, bool] = {
+        "pixel size": is_own or has_sizes or fits_the_tags,
+        "time step": dialect != "plain",
+        "window": dialect == "imagej" and image.intensity.curve is None,
+        "profile": dialect != "imagej",
+        "extras": is_own,
+    }
+    return [field for field, is_held in holds.items() if is_held]
 
 
 def _dialect(image: Image, name: str) -> str:
@@ -113,7 +133,7 @@ def _imagej(image: Image, record: str) -> dict[str, Any]:
         if image.rescale and image.dtype.kind != "f":
             offset, slope = image.rescale
             entries |= {"cf": 0, "c0": offset - shift * slope, "c1": slope, "vunit": "value"}
-        windows = [window for window in image.windows if window]
+        windows = [window for window in image.shown_windows if window]
         shows_all = image.dtype == np.uint8 and (set(windows) == {(0, 255)} or image.channel_axis)
         if len(windows) == image.channel_count and not shows_all:
             entries |= {"min": windows[0][0] + shift, "max": windows[0][1] + shift}
@@ -132,13 +152,31 @@ def _ome(image: Image, record: str) -> dict[str, Any]:
     entries: dict[str, Any] = {"Description": record}
     if (pixels := image.metadata.get("ome_pixels")) is not None:
         entries |= {k: v for k, v in pixels.items() if k.startswith(("Physical", "TimeIncrement"))}
-        channels = [dict(channel.items()) for channel in pixels.findall("{*}Channel")]
-        shared = set.intersection(*map(set, channels or [{}])) - {"ID", "SamplesPerPixel"}
-        if len(channels) == dict(zip(image.axes, image.shape, strict=True)).get("C", 1):
-            entries["Channel"] = {key: [channel[key] for channel in channels] for key in shared}
+        channels = [
+            _without(each, "ID", "SamplesPerPixel") for each in pixels.findall("{*}Channel")
+        ]
+        if len(channels) == image.channel_count:
+            entries["Channel"] = channels
+        if planes := _ome_planes(image, pixels):
+            entries["Plane"] = planes
         return entries
     for axis, size in _known_sizes(image, image.spacing_in_mm()).items():
         entries |= {f"PhysicalSize{axis}": size, f"PhysicalSize{axis}Unit": "mm"}
     if image.geometry.time_step:
         entries["TimeIncrement"] = image.geometry.time_step
     return entries
+
+
+def _ome_planes(image: Image, pixels: ElementTree.Element) -> list[dict[str, str]]:
+    """Their times and positions, in the order in which they are written."""
+    leading = image.axes[: image.axes.index("Y")]
+    by_place = {}
+    for plane in pixels.findall("{*}Plane"):
+        place = tuple(int(plane.get(f"The{axis}", 0)) for axis in leading)
+        by_place[place] = _without(plane, "TheC", "TheZ", "TheT")
+    places = np.ndindex(image.shape[: len(leading)])
+    return [by_place.get(place, {}) for place in places] if by_place else []
+
+
+def _without(element: ElementTree.Element, *keys: str) -> dict[str, str]:
+    return {key: value for key, value in element.items() if key not in keys}

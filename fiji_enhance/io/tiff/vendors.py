@@ -12,8 +12,9 @@ from fiji_enhance.image.geometry import unit_named
 
 Sizes = tuple[float, float, float, str]
 """z, or 0 if it is not given; y; x; and their unit."""
-# FEI's and Zeiss's tags are text without offsets into the file, so they can be copied.
-_PORTABLE_TAGS = (34118, 34680, 34682)
+# These are text without offsets into the file, so they can be copied: the document's name, the
+# instrument, the date, the artist, the computer, the copyright, and FEI's and Zeiss's own.
+_PORTABLE_TAGS = (269, 271, 272, 306, 315, 316, 33432, 34118, 34680, 34682)
 
 
 def _fei(found: Any) -> Sizes:
@@ -70,7 +71,7 @@ def pixel_sizes(tiff: tifffile.TiffFile) -> Sizes | None:
     if aperio := re.search(r"(?s)^Aperio.*\|MPP = ([\d.]+)", tiff.pages.first.description):
         found.append((0, float(aperio[1]), float(aperio[1]), "µm"))
     for z, y, x, name in found:
-        in_mm = {**MILLIMETRES, "pm": 1e-9}.get(unit_named(str(name)))
+        in_mm = MILLIMETRES.get(unit_named(str(name)))
         if in_mm and valid_spacing(y, x):
             unit = _unit_for(x * in_mm)
             z, y, x = (float(f"{size * in_mm / MILLIMETRES[unit]:.9g}") for size in (z, y, x))

@@ -278,4 +278,16 @@ def escape_stops_a_folder_and_it_resumes():
     assert len(list(Path("out").iterdir())) == 25
 
 
+@scenario
+def a_folders_dialog_counts_its_images_before_ok():
+    for name in ("a.png", "a_mask.png", "b.png"):
+        fe.write(f"in/{name}", textured((9, 9)))
+    dialog = Dialog.from_menu("Enhance Folder...")
+    dialog.type("input", Path("in").absolute())
+    wait_for(lambda: "Found 3 images." in dialog.text, "the count")
+    dialog.type("exclude", "*_mask.*, scouts")
+    wait_for(lambda: "Found 2 images; excluded 1 file." in dialog.text, "the count without masks")
+    dialog.finish("Cancel")
+
+
 test_on_screen = playing(SCENARIOS)

@@ -112,7 +112,7 @@ def test_a_series_is_ordered_by_position_and_stays_within_its_bits(cli, tmp_path
     )
     status, output = cli("run", "mmce", "ct", "-o", "out")
     assert status == 0
-    assert output.endswith("Wrote 1 image to out; skipped 2 files with no image.\n")
+    assert output.endswith("Wrote 1 image to out; skipped 2 files.\n")
     assert "README: It is not a PNG" in output
     assert "rtplan.dcm: It is a DICOM object that holds no image" in output
     assert fe.mmce(STACK).max() > 4095

@@ -163,7 +163,7 @@ def test_an_output_is_as_valid_as_its_input(cli, make, method):
     make("in/a")
     fe.write("guide.png", textured((9, 9)))
     options = ["--guide", "guide.png"] if method == "cmge" else []
-    enhanced(cli, "in", "out", *options, method=method)
+    enhanced(cli, "in/*" if make is dose else "in", "out", *options, method=method)
     first = min(path.relative_to("in") for path in Path("in").rglob("*") if path.is_file())
     assert validator_errors("out" / first) <= validator_errors("in" / first)
     assert fe.read("out/a").shape == fe.read("in/a").shape

@@ -71,6 +71,7 @@ public final class CommandDialog implements ImageListener, RoiListener, Preview.
     private final JDialog window;
     private ScopeRow scopeRow;
     private Preview preview;
+    private ImageCount imageCount;
     /** The dialog that has taken the image's window for its own preview. */
     private CommandDialog previewTakenBy;
     /** Why the last OK failed. It is shown until a value changes. */
@@ -153,6 +154,10 @@ public final class CommandDialog implements ImageListener, RoiListener, Preview.
             differencesBox.addItemListener(event -> changed());
             updatePreview();
         }
+        if (form.flag("imageless")) {
+            imageCount = new ImageCount(command, found -> say("", found));
+            imageCount.follow(values());
+        }
         Screen.show(window, image == null ? null : image.getWindow());
         updating = false;
     }
@@ -206,7 +211,12 @@ public final class CommandDialog implements ImageListener, RoiListener, Preview.
 
     /** One event may change a text twice, so the preview waits for its end. */
     private void changed() {
-        if (updating || preview == null) return;
+        if (updating) return;
+        if (imageCount != null) {
+            failed = "";
+            imageCount.follow(values());
+        }
+        if (preview == null) return;
         updating = true;
         failed = "";
         EventQueue.invokeLater(() -> {
@@ -322,6 +332,7 @@ public final class CommandDialog implements ImageListener, RoiListener, Preview.
         OPEN.remove(this);
         returnPreview();
         if (preview != null) preview.close();
+        if (imageCount != null) imageCount.stop();
         if (tuning != null) tuning.interrupt();
     }
 

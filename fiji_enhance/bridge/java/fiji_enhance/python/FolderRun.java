@@ -14,7 +14,9 @@ public final class FolderRun {
         try (Activity activity = new Activity(plan.text("name"))) {
             Waiter patient = activity::hear;
             Message reply = Python.FOLDERS.ask(Message.request("start", command).add("options", plan.text("options")), patient);
-            while (reply.has("errand")) {
+            while (true) {
+                reply.texts("log_now").forEach(IJ::log);
+                if (!reply.has("errand")) break;
                 boolean stop = activity.givesUp();
                 activity.hear(stop ? "stopping" : reply.text("status"));
                 IJ.showProgress(Math.min(reply.numbers("progress")[0], 0.99));

@@ -1,0 +1,88 @@
+"""Bring a second image onto an image's grid, where both know their place in the patient."""
+
+import itertools
+from dataclasses import replace
+
+import numpy as np
+
+from fiji_enhance.errors import InputError
+from fiji_enhance.image.geometry import LPS
+from fiji_enhance.image.model import Image
+from fiji_enhance.image.values import on_one_scale
+
+_SAME_DIRECTION = 0.05
+_SAME_VOXEL = 0.5
+# What nibabel's and ITK's users get who save an array without its place.
+_PLACEHOLDERS = (np.eye(4), np.diag([*LPS, 1]))
+_REMEDY = "Resample it onto the image, for example in 3D Slicer."
+
+
+def turned_like(other: Image, image: Image, what: str) -> Image:
+    """By flips and swaps of its axes. One that is turned by another angle is refused."""
+    theirs, ours = _affine(other), _affine(image)
+    if theirs is None or ours is None:
+        return other
+    turn = np.linalg.solve(_directions(ours), _directions(theirs))
+    if _sizes(other)[2] == 1 and abs(turn[2, :2]).max() < _SAME_DIRECTION:
+        turn[:, 2] = 0, 0, 1  # a lone plane has no direction of its own across it
+    whole = np.rint(turn)
+    is_swap = (abs(whole).sum(axis=0) == 1).all() and (abs(whole).sum(axis=1) == 1).all()
+    if abs(turn - whole).max() > _SAME_DIRECTION or not is_swap:
+        raise InputError(f"{what} is turned against the image. {_REMEDY}")
+    return other if (whole == np.eye(3)).all() else _turned(other, whole)
+
+
+def lies_elsewhere(other: Image, image: Image) -> bool:
+    """Of two whose axes run alike. A lone plane may serve for all slices."""
+    theirs, ours = _affine(other), _affine(image)
+    if theirs is None or ours is None:
+        return False
+    ends = ((0, size - 1) for size in _sizes(other))
+    corners = np.array([(*corner, 1) for corner in itertools.product(*ends)]).T
+    misses = abs(np.linalg.solve(ours, theirs @ corners) - corners)
+    # Slices that are unevenly apart have no one grid, and each program makes up its own.
+    has_depth = _sizes(other)[2] == _sizes(image)[2] and not image.provenance.caveats
+    return bool(misses[: 3 if has_depth else 2].max() > _SAME_VOXEL)
+
+
+def mask_onto(mask: Image, image: Image, what: str = "The mask") -> Image:
+    mask = turned_like(mask, image, what)
+    if mask.plane_shape[:2] == image.plane_shape[:2] and lies_elsewhere(mask, image):
+        raise InputError(f"{what} lies elsewhere in the patient than the image. {_REMEDY}")
+    return mask
+
+
+def _affine(image: Image) -> np.ndarray | None:
+    affine = image.geometry.affine
+    if affine is None or any(np.array_equal(affine, each) for each in _PLACEHOLDERS):
+        return None
+    return affine
+
+
+def _directions(affine: np.ndarray) -> np.ndarray:
+    return np.asarray(affine[:3, :3] / np.linalg.norm(affine[:3, :3], axis=0))
+
+
+def _sizes(image: Image) -> list[int]:
+    sizes = dict(zip(image.axes, image.shape, strict=True))
+    return [sizes.get(axis, 1) for axis in "XYZ"]
+
+
+def _turned(other: Image, turn: np.ndarray) -> Image:
+    """`turn` has a row for each of the new x, y and z, and a column for each of the old."""
+    other = on_one_scale(other)
+    pixels, axes = other.pixels, other.axes
+    if "Z" not in axes:
+        pixels, axes = np.expand_dims(pixels, axes.index("Y")), axes.replace("Y", "ZY")
+    order, old_from_new = list(range(len(axes))), np.eye(4)
+    old_from_new[:3, :3] = turn.T
+    for new, old in enumerate(abs(turn).argmax(axis=1)):
+        order[axes.index("XYZ"[new])] = axes.index("XYZ"[old])
+        if turn[new, old] < 0:
+            pixels = np.flip(pixels, axes.index("XYZ"[old]))
+            old_from_new[old, 3] = _sizes(other)[old] - 1
+    pixels = pixels.transpose(order)
+    if pixels.shape[axes.index("Z")] == 1:
+        pixels, axes = pixels.squeeze(axes.index("Z")), axes.replace("Z", "")
+    turned = replace(other, shape=pixels.shape, axes=axes, spacing=None).with_pixels(pixels.copy())
+    return turned.with_geometry(affine=np.asarray(other.geometry.affine) @ old_from_new)

@@ -1,0 +1,118 @@
+"""How a viewer shows a DICOM image: through its Modality LUT, and its window or VOI LUT."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from pydicom import Dataset
+from pydicom.pixels import apply_voi, apply_windowing
+
+from fiji_enhance.image import Image, Range
+from fiji_enhance.image.values import pixel_range, real_range
+from fiji_enhance.io.dicom import headers
+
+Shares = Callable[[np.ndarray], np.ndarray]
+"""From values to a brightness of 0 to 1."""
+_GROUP = "FrameVOILUTSequence"
+_FULL = 2**16 - 1
+_HALF_A_GREY = 0.5 / 255
+
+
+def real_window(dataset: Dataset, frame: int) -> Range | None:
+    """The ends of its first window, in real values."""
+    centres, widths = (
+        headers.numbers(dataset, key, _GROUP, frame) for key in ("WindowCenter", "WindowWidth")
+    )
+    if not centres or not widths or widths[0] <= 0:
+        return None
+    low, high = centres[0] - widths[0] / 2, centres[0] + widths[0] / 2
+    # The usual kind ends a whole number earlier, which makes no sense for a width below 1.
+    if _function(dataset, frame) == "LINEAR" and widths[0] >= 1:
+        high -= 1
+    return (low, high) if low < high else None
+
+
+def with_display(
+    image: Image, dataset: Dataset, frame: int, windows: Sequence[Range | None]
+) -> Image:
+    """`windows` are each plane's. A channel's covers those of its slices."""
+    by_channel = [
+        _covering([each for plane, each in enumerate(windows) if image.channel_of(plane) == own])
+        for own in range(image.channel_count)
+    ]
+    modality = headers.lookup_table(dataset, "ModalityLUTSequence")
+    is_linear = modality is None and _function(dataset, frame) != "SIGMOID"
+    if image.intensity.plane_rescales is not None:
+        return image.with_intensity(shown_in=tuple(by_channel))
+    if is_linear and any(by_channel):
+        return image.with_windows(
+            [each and pixel_range(each, image.rescale) for each in by_channel]
+        )
+    if (shares := _shares(dataset, frame, _covering(by_channel))) is None:
+        return image
+    base, sign = headers.inversion(dataset, frame)
+    offset, slope = headers.rescale_of(dataset, frame)
+
+    def curve(pixels: np.ndarray) -> np.ndarray:
+        stored = base + sign * np.nan_to_num(pixels.astype(np.float64))
+        share = shares(offset + slope * stored if modality is None else _through(modality, stored))
+        return 1 - share if headers.is_shown_inverted(dataset) else share
+
+    span = _span_of(curve, image)
+    return image.with_intensity(curve=curve, shown_in=(span,) * image.channel_count)
+
+
+def _function(dataset: Dataset, frame: int) -> str:
+    return str(headers.value_of(dataset, "VOILUTFunction", _GROUP, frame) or "LINEAR").upper()
+
+
+def _covering(windows: Sequence[Range | None]) -> Range | None:
+    ends = [end for window in windows if window for end in window]
+    return (min(ends), max(ends)) if ends else None
+
+
+def _shares(dataset: Dataset, frame: int, window: Range | None) -> Shares | None:
+    if window and _function(dataset, frame) == "SIGMOID":
+        return _sigmoid(window)
+    if window:
+        return lambda real: np.interp(real, window, (0, 1))
+    if (table := headers.lookup_table(dataset, "VOILUTSequence", _GROUP, frame)) is None:
+        return None
+    return lambda real: _through(table, real) / (2**table.bits - 1)
+
+
+def _sigmoid(window: Range) -> Shares:
+    settings = Dataset()
+    settings.PhotometricInterpretation, settings.VOILUTFunction = "MONOCHROME2", "SIGMOID"
+    settings.BitsStored, settings.PixelRepresentation = 16, 0
+    settings.WindowCenter, settings.WindowWidth = sum(window) / 2, window[1] - window[0]
+
+    def shares(real: np.ndarray) -> np.ndarray:
+        with np.errstate(over="ignore"):  # far below the window
+            return np.asarray(apply_windowing(real, settings)) / _FULL
+
+    return shares
+
+
+def _through(table: headers.LookupTable, values: np.ndarray) -> np.ndarray:
+    """As 16 bits, and within the table: pydicom's indices would wrap around."""
+    item, holder = Dataset(), Dataset()
+    item.add_new("LUTDescriptor", "US", [len(table.entries) % 2**16, 0, 16])
+    item.add_new("LUTData", "OW", table.entries.astype("<u2").tobytes())
+    holder.VOILUTSequence = [item]
+    holder.set_original_encoding(False, True)
+    places = np.rint(values - table.first).clip(0, len(table.entries) - 1).astype(np.int64)
+    return np.asarray(apply_voi(places, holder), np.float64)
+
+
+def _span_of(curve: Shares, image: Image) -> Range | None:
+    """The real values from the last that is black to the first that is white."""
+    if image.intensity.limits is None or image.dtype.itemsize > 2:
+        return None
+    levels = np.arange(image.intensity.limits[0], image.intensity.limits[1] + 1)
+    shown = curve(levels)
+    not_black = np.flatnonzero(shown > shown.min() + _HALF_A_GREY)
+    not_white = np.flatnonzero(shown < shown.max() - _HALF_A_GREY)
+    if not not_black.size:
+        return None
+    ends = levels[max(not_black[0] - 1, 0)], levels[min(not_white[-1] + 1, len(levels) - 1)]
+    return real_range((float(ends[0]), float(ends[1])), image.rescale)

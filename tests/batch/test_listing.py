@@ -1,0 +1,93 @@
+"""What a folder holds is said, and what is no picture is left alone."""
+
+from pathlib import Path
+
+import nibabel
+import nrrd
+import numpy as np
+import pytest
+
+import fiji_enhance as fe
+from tests.dicom import placed, write_dicom, write_series
+from tests.images import textured
+
+STACK = textured((4, 20, 24), "uint16")
+
+
+@pytest.fixture
+def folder(cli):
+    write_series(Path("in/ct"), STACK, depths=[0, 2, 4, 8], PatientName="Secret^Person")
+    fe.write("in/photo.png", textured((9, 11, 3)))
+    fe.write("in/photo_mask.png", textured((9, 11)))
+    Path("in/notes.txt").write_text("no image")
+
+
+@pytest.fixture
+def labels(cli):
+    write_dicom("in/dose.dcm", STACK, "RTDose", "RTDOSE", **placed(0))
+    write_dicom("in/parts.dcm", STACK, "Segmentation", "SEG")
+    marked = nibabel.Nifti1Image(STACK.T, np.eye(4))
+    marked.to_filename("in/sub-01_dseg.nii.gz")
+    marked.header.set_intent("label")
+    marked.to_filename("in/atlas.nii")
+    nrrd.write("in/organs.nrrd", STACK.T, {"Segment0_ID": "liver"})
+    return ["dose.dcm", "parts.dcm", "sub-01_dseg.nii.gz", "atlas.nii", "organs.nrrd"]
+
+
+def test_list_shows_what_run_finds_and_no_patient(cli, folder):
+    status, said = cli("list", "in")
+    rows = [line.split("  ") for line in said.splitlines()[1:4]]
+    assert [[cell.strip() for cell in row if cell] for row in rows] == [
+        ["ct/ct", "24 x 20, 4 slices", "dicom CT uint16"],
+        ["photo.png", "11 x 9", "png uint8 colour"],
+        ["photo_mask.png", "11 x 9", "png uint8"],
+    ]
+    assert "Note: ct/ct: its slices are 2 to 4 mm apart" in said
+    assert "notes.txt: It is not a PNG" in said
+    assert (status, said.splitlines()[-1]) == (0, "Found 3 images; skipped 1 file.")
+    assert "Secret" not in said
+    assert "Wrote 3 images" in cli("run", "he", "in", "-o", "out")[1]
+
+
+@pytest.mark.parametrize(
+    ("patterns", "left"),
+    [(["*_MASK.*"], 2), (["ct", "*.txt"], 2), (["ct/*", "photo_*"], 1), (["hoto.png"], 3)],
+)
+def test_exclude_takes_files_and_folders(cli, folder, patterns, left):
+    flags = [part for pattern in patterns for part in ("--exclude", pattern)]
+    assert f"Found {left} image" in cli("list", "in", *flags)[1]
+    assert f"Wrote {left} image" in cli("run", "he", "in", "-o", "out", *flags)[1]
+
+
+def test_an_excluded_file_is_still_never_overwritten(cli, folder):
+    Path("link.png").hardlink_to("in/photo_mask.png")
+    excluding = ("--exclude", "ct", "--exclude", "*_mask.png")
+    said = cli("run", "he", "in", "-o", "link.png", "--overwrite", *excluding)[1]
+    assert "inputs are never overwritten" in said
+
+
+def test_label_maps_and_doses_are_skipped_in_a_folder_and_noted_if_named(cli, folder, labels):
+    status, said = cli("run", "dilation", "in", "-o", "out")
+    assert (status, said.count("To enhance it anyway, name it")) == (0, len(labels))
+    assert "Wrote 3 images" in said
+    for name in labels:
+        status, said = cli("run", "dilation", f"in/{name}", "-o", "out")
+        assert (status, "lose their meaning" in said) == (0, True), said
+
+
+def test_a_folder_of_label_maps_serves_as_masks(cli):
+    for name in ("a_seg", "b_seg"):
+        fe.write(f"in/{name}.tif", STACK)
+        fe.write(f"masks/{name}.nii", np.uint8(STACK > 2000))
+    assert "Wrote 2 images" in cli("run", "he", "in", "--mask", "masks", "-o", "out")[1]
+
+
+def test_a_mask_beside_its_photo_keeps_both(cli):
+    for name in ("1.jpg", "1.png", "2.jpg"):
+        fe.write(f"in/{name}", textured((9, 11)))
+    assert cli("run", "erosion", "in", "-o", "out")[0] == 0
+    assert sorted(path.name for path in Path("out").glob("*.png")) == [
+        "1.jpg.png",
+        "1.png",
+        "2.png",
+    ]
