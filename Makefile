@@ -7,7 +7,7 @@ PACKAGES := python3-venv libij-java default-jre xvfb xauth dicom3tools dcm2niix 
 # The tests start Python hundreds of times, and each would compile its imports again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: test quick lint system jar reference docs record release test-windows
+.PHONY: test quick lint system jar reference docs record lock release test-windows
 
 test: system $(BIN)/pytest
 	$(BIN)/pytest --numprocesses 2 --dist loadgroup --no-loadscope-reorder
@@ -43,6 +43,9 @@ jar: $(BIN)/pytest
 record: $(BIN)/pytest
 	$(BIN)/python -m tests.test_interface
 	$(BIN)/python -m tests.catalog.test_released_pixels
+
+lock: $(BIN)/pytest
+	$(BIN)/python -m release.lock
 
 release: $(BIN)/pytest
 	$(BIN)/python -m release

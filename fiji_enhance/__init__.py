@@ -9,6 +9,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from fiji_enhance._version import __version__ as __version__
+from fiji_enhance.windows_runtime import make_findable as _make_runtime_findable
 
 if TYPE_CHECKING:  # for editors
     from fiji_enhance import metrics as metrics
@@ -21,6 +22,8 @@ if TYPE_CHECKING:  # for editors
     from fiji_enhance.recipe import Recipe as Recipe
     from fiji_enhance.recipe import enhance as enhance
     from fiji_enhance.study import *  # noqa: F403
+
+_make_runtime_findable()
 
 # Loaded on first use, so that `fiji-enhance --help` need not wait for numba.
 _EXPORTS = {

@@ -21,7 +21,9 @@ def plugin(wheel: Path, pins: Mapping[str, Pins]) -> dict[str, bytes]:
     }
     bundle = {wheel.name: wheel.read_bytes()}
     for platform, each in pins.items():
-        facts |= {f"{platform}.download_mb": each.download_mb, f"{platform}.disk_mb": each.disk_mb}
+        facts[f"{platform}.download_mb"] = each.download_mb
+        facts[f"{platform}.disk_mb"] = each.disk_mb
+        facts[f"{platform}.oldest"] = each.oldest_system
         bundle[f"{platform}.txt"] = (each.requirements + wheel_line(wheel)).encode()
     # The updater would rewrite a manifest for its checksum, and nothing needs one.
     classes = {name: data for name, data in plugin_entries().items() if "META-INF" not in name}

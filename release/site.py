@@ -8,13 +8,8 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 from fiji_enhance.bridge.setup.jar import JAR, pack
+from release.platforms import PLATFORMS
 
-_UPDATERS_PLATFORM = {
-    "win64": "win64",
-    "linux64": "linux64",
-    "macos64": "macosx",
-    "macos-arm64": "macosx",
-}
 Entries = Mapping[str, bytes]
 
 
@@ -27,9 +22,9 @@ def write_site(folder: Path, plugin: Entries, uvs: Mapping[str, Entries], when: 
     stamp = when.strftime("%Y%m%d%H%M%S")
     _add(folder, records, f"plugins/{JAR.name}", plugin, stamp, None)
     for platform, entries in uvs.items():
-        system = _UPDATERS_PLATFORM[platform]
-        name = f"jars/{system}/fiji_enhance_uv_{platform.replace('-', '_')}.jar"
-        _add(folder, records, name, entries, stamp, system)
+        for system in PLATFORMS[platform].in_updater:
+            name = f"jars/{system}/fiji_enhance_uv_{platform.replace('-', '_')}.jar"
+            _add(folder, records, name, entries, stamp, system)
     ElementTree.indent(records)
     index.write_bytes(gzip.compress(ElementTree.tostring(records, "UTF-8", xml_declaration=True)))
 

@@ -65,7 +65,7 @@ def test_every_operator_is_exported():
 def test_help_has_a_short_signature_and_explains_each_parameter():
     page = pydoc.plain(pydoc.render_doc(fe.clahe))
     assert "clahe(image, *, tiles=8, clip=0.01," in re.sub(r"\(\s+", "(", " ".join(page.split()))
-    assert "tiles : a whole number from 1 to 128; default 8\n        Tiles along each side." in page
+    assert "clip : a number from 0 to 1; default 0.01\n        Contrast limit: 0 changes" in page
     assert page.index("Parameters") < page.index("Examples")
     for function in (*(operator.function for operator in OPERATORS), fe.metrics.psnr):
         assert "Annotated" not in pydoc.render_doc(function)

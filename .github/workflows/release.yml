@@ -16,7 +16,7 @@ jobs:
       - run: make release
       - name: Name each jar's platform in a zip, as the jar must keep its name
         working-directory: dist
-        run: for platform in win64 macos64 macos-arm64 linux64; do zip -j "Fiji_Enhance-$platform.zip" "$platform"/*.jar; done
+        run: for platform in win64 macos64 macos-arm64 linux64 linux-arm64; do zip -j "Fiji_Enhance-$platform.zip" "$platform"/*.jar; done
       - run: gh release create "$GITHUB_REF_NAME" --draft --notes-file CHANGELOG.md dist/*.zip dist/*.whl dist/*.tar.gz
         env:
           GH_TOKEN: ${{ github.token }}

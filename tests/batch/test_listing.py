@@ -37,7 +37,7 @@ def labels(cli):
 def test_list_shows_what_run_finds_and_no_patient(cli, folder):
     status, said = cli("list", "in")
     rows = [line.split("  ") for line in said.splitlines()[1:4]]
-    assert [[cell.strip() for cell in row if cell] for row in rows] == [
+    assert [[cell.strip() for cell in row if cell.strip()] for row in rows] == [
         ["ct/ct", "24 x 20, 4 slices", "dicom CT uint16"],
         ["photo.png", "11 x 9", "png uint8 colour"],
         ["photo_mask.png", "11 x 9", "png uint8"],

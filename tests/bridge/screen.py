@@ -35,8 +35,8 @@ def _without_browser(host):
     return program.parent
 
 
-def wait_for(condition, what):
-    deadline = time.monotonic() + 60
+def wait_for(condition, what, seconds=60):
+    deadline = time.monotonic() + seconds
     while not (found := condition()):
         assert time.monotonic() < deadline, f"Still waiting for {what}."
         time.sleep(0.01)

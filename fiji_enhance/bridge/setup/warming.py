@@ -1,13 +1,20 @@
 """Compile and cache the kernels for ImageJ's pixel types, so that no preview waits.
 
-As a program it prints "done/total" lines, for the plugin's progress bar.
+As a program it works beside the user, until its input closes. If it gets to the end, it makes the
+file that it is given. Warming.java starts it.
 """
 
+import contextlib
+import os
+import sys
+import threading
 from collections.abc import Callable, Iterator
 from functools import partial
 from importlib import import_module
+from pathlib import Path
 
 import numpy as np
+import psutil
 
 from fiji_enhance.arrays.threads import BAND_PIXELS
 from fiji_enhance.catalog import OPERATORS
@@ -16,13 +23,12 @@ from fiji_enhance.metrics.registry import measure
 from fiji_enhance.notes import collected_notes
 
 
-def warm_kernels(report: Callable[[str], None] = lambda done: None) -> None:
+def warm_kernels() -> None:
     import_module("fiji_enhance.bridge.serving.handler")  # all that the worker will import
-    work = [call for dtype in ("uint8", "uint16", "int16", "float32") for call in _calls(dtype)]
-    for done, call in enumerate(work, start=1):
-        with collected_notes():  # they would be about made-up images
-            call()
-        report(f"{done}/{len(work)}")
+    for dtype in ("int16", "uint16", "uint8", "float32"):
+        for call in _calls(dtype):
+            with collected_notes():  # they would be about made-up images
+                call()
 
 
 def _calls(dtype: str) -> Iterator[Callable[[], object]]:
@@ -41,5 +47,26 @@ def _calls(dtype: str) -> Iterator[Callable[[], object]]:
     yield partial(gr_mmce, np.stack([image, image]), volume=True)
 
 
+def _give_way_to_others() -> None:
+    with contextlib.suppress(psutil.Error):
+        psutil.Process().nice(psutil.IDLE_PRIORITY_CLASS if sys.platform == "win32" else 19)
+
+
+def _end_with_input() -> None:
+    """On Windows, a read of descriptor 0 would block the loading of libraries that look at it."""
+    watched = os.dup(0)
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+
+    def wait() -> None:
+        os.read(watched, 1)
+        os._exit(0)  # the cache only ever renames whole files into place
+
+    threading.Thread(target=wait, daemon=True).start()
+
+
 if __name__ == "__main__":
-    warm_kernels(lambda done: print(done, flush=True))
+    _give_way_to_others()
+    _end_with_input()
+    warm_kernels()
+    Path(sys.argv[1]).touch()
+    os._exit(0)

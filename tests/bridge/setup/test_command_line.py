@@ -78,6 +78,32 @@ def test_accents_survive_and_a_mistake_fails_on_every_host(tmp_path, kind):
     assert "not 'grey'" in done.stderr
 
 
+@pytest.mark.parametrize("kind", ["imagej", pytest.param("fiji", marks=pytest.mark.thorough)])
+def test_a_plugin_for_a_newer_java_stops_the_macro_with_the_remedy(tmp_path, kind):
+    host = hosts.scratch_host(kind, tmp_path)
+    header_for_java_55 = bytes.fromhex("cafebabe 0000 0063 0005 070002 0100") + b"\x0aFuture_One"
+    rest = bytes.fromhex("070004 010010") + b"java/lang/Object" + bytes.fromhex("0021 0001 0003")
+    plugin = {
+        "Future_One.class": header_for_java_55 + rest + bytes(8),
+        "plugins.config": 'Plugins, "Future", Future_One\n',
+    }
+    (host.plugins / "Future_.jar").write_bytes(jar.pack(plugin))
+    (tmp_path / "a.ijm").write_text('run("Future"); print("later");')
+    done = command(tmp_path, "macro", tmp_path / "a.ijm", "--fiji", host.root)
+    assert done.returncode == 1, done.stdout + done.stderr
+    assert "Install Java 55 or later" in " ".join(done.stderr.split())
+    assert "later\n" not in done.stdout
+
+
+def test_a_plugin_that_crashes_stops_the_macro(plain_host, tmp_path):
+    (tmp_path / "a.ijm").write_text(
+        RAMP + 'run("Canvas Size...", "width=-5 height=9"); print("later");'
+    )
+    done = command(tmp_path, "macro", tmp_path / "a.ijm", "--fiji", plain_host.root)
+    assert (done.returncode, "later\n" in done.stdout) == (1, False), done.stdout + done.stderr
+    assert "A plugin stopped with java.lang." in done.stderr
+
+
 @pytest.mark.thorough
 def test_a_dialog_in_headless_fiji_is_a_message(tmp_path):
     (tmp_path / "a.ijm").write_text('getNumber("How many?", 1);')

@@ -40,9 +40,13 @@ def start(plain_host, tmp_path, display, index, home):
     bundles.drop_into(plain_host)
     started = []
 
-    def imagej(host=plain_host):
+    def imagej(host=plain_host, java_options="", preferences="", **changes):
         (folder := tmp_path / f"run-{len(started)}").mkdir()
-        started.append(RunningImageJ(host, "worker", folder, display, index.variables(home)))
+        for place in (".imagej", "ImageJ", "Library/Preferences"):
+            (folder / place).mkdir(parents=True)
+            (folder / place / "IJ_Prefs.txt").write_text(preferences)
+        variables = index.variables(home) | {"_JAVA_OPTIONS": java_options} | changes
+        started.append(RunningImageJ(host, "worker", folder, display, variables))
         return started[-1]
 
     yield imagej
@@ -80,10 +84,12 @@ def test_from_consent_through_upgrade_and_repair_to_removal(start, plain_host, i
     imagej.stop()
 
     next(home.glob("env-*/**/borrowed.pth")).write_text("damaged")
+    (shared_python := home / "python-by-uv").mkdir()
     imagej = start()
     assert_stops(imagej.run(ENHANCE), "Choose Repair")
     assert set_up(imagej, "repair").finished
     assert (imagej.run(ENHANCE).printed, environments(home)) == (["40"], [True])
+    assert not shared_python.exists()
 
     (home / "notes.txt").write_text("the user's")
     assert set_up(imagej, "remove").finished
@@ -91,14 +97,126 @@ def test_from_consent_through_upgrade_and_repair_to_removal(start, plain_host, i
     assert_stops(imagej.run(ENHANCE), "not set up")
 
 
+def warming(imagej):
+    children = [each for each in imagej.process.children() if each.status() != "zombie"]
+    return [each for each in children if "fiji_enhance.bridge.setup.warming" in each.cmdline()]
+
+
+def test_the_whole_lock_sets_up_and_the_first_command_does_not_wait_for_other_kernels(
+    start, plain_host, home
+):
+    bundles.drop_into(plain_host, make=bundles.whole_plugin)
+    imagej = start(NUMBA_CACHE_DIR="")
+    assert imagej.run(DOWNLOAD).finished
+    assert not list(home.rglob("*.nbi"))
+    pixels = textured((40, 52))
+    result = imagej.result_of(imagej.opening(pixels) + 'run("MMCE...", "scales=2");')
+    np.testing.assert_array_equal(result, fe.mmce(pixels, scales=2))
+    (background,) = warming(imagej)
+    assert background.nice() != imagej.process.nice()
+    imagej.stop()
+    screen.wait_for(
+        lambda: not background.is_running() or background.status() == "zombie", "its end"
+    )
+    assert not list(home.glob("env-*/venv/kernels-compiled"))
+
+
+@pytest.mark.thorough
+def test_the_other_kernels_are_compiled_by_the_next_fiji_and_only_once(start, home):
+    imagej = start()
+    assert imagej.run(DOWNLOAD + ENHANCE).finished
+    imagej.stop()
+    imagej = start()
+    assert imagej.run(ENHANCE).finished
+    for background in warming(imagej):
+        screen.wait_for(lambda: not warming(imagej), f"the end of {background}", seconds=600)
+    assert list(home.glob("env-*/venv/kernels-compiled"))
+    imagej = start()
+    assert imagej.run(ENHANCE).finished
+    assert warming(imagej) == []
+
+
+def test_a_file_error_is_not_blamed_on_the_network_and_leaves_a_log(start, index, home):
+    index.open.clear()
+    imagej = start(UV_DEFAULT_INDEX=index.address.replace("//", "//zoe:secret@"))
+    run = imagej.start(DOWNLOAD)
+    assert index.reached.wait(60)
+    (packages,) = home.glob("env-*/**/site-packages")
+    (packages / "networkx").write_text("in the way")
+    index.open.set()
+    failed = imagej.finish(run)
+    assert_stops(failed, "could not be written")
+    assert "set-up.log" in failed.output
+    log = (home / "set-up.log").read_text("utf-8")
+    assert all(part in log for part in ("java.version", "Downloading networkx", "os error"))
+    assert "secret" not in log + failed.output
+
+
+@pytest.mark.parametrize("told", ["saved", pytest.param("options", marks=pytest.mark.thorough)])
+def test_the_proxy_is_the_one_that_java_would_use(start, index, told):
+    port = index.server_port
+    ways = {
+        "saved": {"preferences": f".proxy.server=127.0.0.1\n.proxy.port={port}\n"},
+        "options": {"java_options": f"-Dhttps.proxyHost=127.0.0.1 -Dhttps.proxyPort={port}"},
+    }
+    imagej = start(UV_DEFAULT_INDEX="https://mirror.invalid/simple", **ways[told])
+    assert_stops(imagej.run(DOWNLOAD), "The proxy wants a password")
+    assert set(index.tunnels) == {"mirror.invalid:443"}
+    assert (
+        start(UV_DEFAULT_INDEX="http://mirror.invalid/simple", **ways[told]).run(DOWNLOAD).finished
+    )
+
+
+def test_of_a_users_uv_settings_only_the_mirror_counts(start, index, tmp_path):
+    (settings := tmp_path / "settings" / "uv").mkdir(parents=True)
+    (settings / "uv.toml").write_text(f"""
+        required-version = "==0.1.0"  # as for my [old] project
+        exclude-newer = "2001-01-01"
+        no-binary-package = [
+            "networkx",  # ]
+        ]
+        allow-insecure-host = [
+            "mirror.invalid",
+        ]
+        [[index]]
+        url = "{index.address}"
+        default = true
+        an-option-of-a-later-uv = 1
+        [pip]
+        target = "elsewhere"
+    """)
+    place = {"XDG_CONFIG_HOME": str(settings.parent), "APPDATA": str(settings.parent)}
+    imagej = start(UV_DEFAULT_INDEX="", UV_EXCLUDE_NEWER="2001-01-01", UV_OFFLINE="1", **place)
+    assert imagej.run(DOWNLOAD).finished
+    assert index.reached.is_set()
+
+
+@pytest.mark.parametrize(
+    ("options", "oldest", "message"),
+    [
+        ("", "99.0", "99 or later, and this computer has"),
+        ("-Dos.arch=ppc64le", "1.0", "no ready-made Python for"),
+    ],
+)
+def test_a_system_that_cannot_work_is_refused_before_any_download(
+    start, plain_host, index, options, oldest, message
+):
+    if options and sys.platform == "darwin":
+        pytest.skip("Every Mac has a jar.")
+    bundles.drop_into(plain_host, oldest_system=oldest)
+    assert_stops(start(java_options=options).run(DOWNLOAD), message)
+    assert index.requests == 0
+
+
 def test_offline_or_tampered_with_it_says_why_and_then_succeeds(start, index, home):
     imagej = start()
     index.online = False
     assert_stops(imagej.run(DOWNLOAD), "Check the network")
-    index.online, index.wheel = True, bundles.wheel("ballast", "1", {"other.py": ""})
-    assert_stops(imagej.run(DOWNLOAD), "Hash mismatch")
+    index.online = True
+    index.substitute = bundles.wheel(*bundles.NETWORKX.pin.split("=="), {"other.py": ""})
+    assert_stops(imagej.run(DOWNLOAD), "A package arrived changed")
     assert environments(home) == []
-    index.wheel = bundles.BALLAST
+    index.substitute = None
     assert imagej.run(DOWNLOAD + ENHANCE).printed == ["40"]
     index.online = False
     assert not set_up(imagej, "repair").finished
@@ -150,7 +268,7 @@ def test_a_disk_that_fills_up_is_named_and_then_it_succeeds(plain_host, index, h
     home.mkdir()
     (macro := home.parent / "a.ijm").write_text(DOWNLOAD + ENHANCE)
     imagej = shlex.join(map(str, hosts.macro_command(plain_host, "worker", macro)))
-    size = bundles.UV.stat().st_size + 10_000_000
+    size = bundles.UV.stat().st_size + 4_000_000
     script = f"""mount -t tmpfs -o size={size} none "$0" && {imagej}; ls "$0"
         echo larger; mount -o remount,size=300m "$0" && {imagej}"""
     done = subprocess.run(

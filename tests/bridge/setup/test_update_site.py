@@ -8,7 +8,8 @@ from datetime import datetime
 from fiji_enhance.bridge.setup import installer
 from fiji_enhance.bridge.setup.jar import read_entries
 from fiji_enhance.jvm.java import find_java
-from release import jars, pins
+from release import jars, lock
+from release.platforms import PLATFORMS
 from release.site import write_site
 from tests.bridge import bundles, hosts
 
@@ -47,7 +48,7 @@ def test_the_updater_installs_and_upgrades(tmp_path):
         assert done.returncode == 0, done.stderr
         return done.stdout
 
-    uvs = {platform: jars.uv(platform, {"uv": platform.encode()}) for platform in pins.PLATFORMS}
+    uvs = {platform: jars.uv(platform, {"uv": platform.encode()}) for platform in PLATFORMS}
     for day, build in enumerate(["first", "second"], start=1):
         plugin = bundles.plugin(tmp_path, build)
         write_site(site, plugin, uvs, datetime(2026, 1, day))
@@ -58,7 +59,9 @@ def test_the_updater_installs_and_upgrades(tmp_path):
         (root / "plugins" / "Fiji_Enhance.properties").write_bytes(
             installer.as_properties({"format": 2})
         )
-    assert [path.name for path in root.glob("jars/*/*")] == ["fiji_enhance_uv_linux64.jar"]
+    assert [path.name for path in root.glob("jars/*/*")] == [
+        f"fiji_enhance_uv_{bundles.HERE.replace('-', '_')}.jar"
+    ]
     assert "plugins/Fiji_Enhance.jar" in updater("list-uptodate")
 
 
@@ -73,4 +76,4 @@ for module in pkgutil.walk_packages(fiji_enhance.__path__, "fiji_enhance.", lamb
         importlib.import_module(module.name)
 """
     subprocess.run([hosts.COMMAND[0], "-c", program], check=True)
-    assert not any(line.startswith((*absent, "pyimagej")) for line in pins.needed())
+    assert not any(line.startswith((*absent, "pyimagej")) for line in lock.needed())

@@ -74,8 +74,8 @@ public final class SetUp implements PlugIn {
             text = failure.getMessage() + "\n\n";
         }
         if (bundle != null) {
-            text += isBuilt ? "Its private environment is in " + Environments.home() + ". Repair downloads it again." : offer(bundle);
-            choices.add(!isBuilt ? "Download" : usesOwn ? "Use the Private One" : "Repair");
+            text += isBuilt ? "Its private environment is in " + Environments.home() + ". Repair downloads it again." : offerOrObstacle(bundle, choices);
+            if (isBuilt) choices.add(usesOwn ? "Use the Private One" : "Repair");
         }
         choices.add(OWN);
         if (Environments.anyIsReady() || usesOwn) choices.add("Remove");
@@ -88,8 +88,20 @@ public final class SetUp implements PlugIn {
                 ? "Removed. To remove the menu too, delete Fiji_Enhance.jar\nfrom Fiji's plugins folder." : "Fiji Enhance is ready.");
     }
 
+    /** On a system that cannot have the private Python, one's own is still a choice. */
+    private static String offerOrObstacle(Bundle bundle, List<String> choices) {
+        try {
+            String offer = offer(bundle);
+            choices.add("Download");
+            return offer;
+        } catch (Failure obstacle) {
+            return obstacle.getMessage();
+        }
+    }
+
     private static String offer(Bundle bundle) {
-        return "Fiji Enhance computes in Python, and needs to set that up once. It takes a few minutes.\n\n"
+        bundle.requireSupportedSystem();
+        return "Fiji Enhance computes in Python, and needs to set that up once. With a good connection, it takes about a minute.\n\n"
                 + "What: Python, and open-source packages such as NumPy and numba from the Python Package Index.\n"
                 + "How much: about " + bundle.megabytes("download") + " MB to download, and " + bundle.megabytes("disk") + " MB on the disk.\n"
                 + "Where: " + Environments.home() + "\n\n"

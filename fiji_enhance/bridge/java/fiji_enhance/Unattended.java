@@ -26,6 +26,8 @@ public final class Unattended {
         if (!GraphicsEnvironment.isHeadless()) closeDialogs(macro);
         IJ.setProperty(Guard.LAST_FAILURE, null);
         IJ.getErrorMessage(); // reading it clears it
+        PluginCrashes crashes = new PluginCrashes();
+        System.setOut(crashes);
         boolean stopped = false;
         try {
             macro.run(source, argument);
@@ -36,6 +38,7 @@ public final class Unattended {
             if (!Macro.MACRO_CANCELED.equals(error.getMessage())) return error.toString();
             stopped = true;
         }
+        if (crashes.first() != null) return crashes.first();
         if (macro.wasError() || IJ.getProperty(Guard.LAST_FAILURE) != null) return "";
         if (IJ.getErrorMessage() != null) return ""; // such as a missing file, after which ImageJ goes on
         if (!stopped) return null;

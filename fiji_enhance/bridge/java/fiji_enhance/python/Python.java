@@ -4,6 +4,7 @@ import fiji_enhance.common.Failure;
 import fiji_enhance.common.Message;
 import fiji_enhance.common.Threads;
 import fiji_enhance.setup.Installation;
+import fiji_enhance.setup.Warming;
 import ij.IJ;
 import java.io.IOException;
 import java.nio.channels.ByteChannel;
@@ -78,6 +79,7 @@ public final class Python {
     public static void stop() {
         IMAGES.stopWorker();
         FOLDERS.stopWorker();
+        Warming.stop();
     }
 
     private synchronized boolean hasWorker() {

@@ -3,6 +3,7 @@ package fiji_enhance.python;
 import fiji_enhance.common.Failure;
 import fiji_enhance.common.Message;
 import fiji_enhance.setup.Installation;
+import fiji_enhance.setup.Warming;
 import ij.IJ;
 import java.io.BufferedReader;
 import java.io.DataInputStream;
@@ -77,7 +78,7 @@ public final class Worker implements Route {
         Installation installation = installations.get();
         if (installation == null) throw Installation.missing();
         try {
-            process = installation.worker().start();
+            process = installation.module("fiji_enhance.bridge.worker").start();
         } catch (IOException error) {
             throw new Failure("Fiji Enhance was set up with the Python at " + installation.python
                     + ", which has moved or cannot be started. " + installation.remedy());
@@ -89,6 +90,7 @@ public final class Worker implements Route {
                 IJ.log("Fiji Enhance: the menu is that of version " + installation.version
                         + ", but Python now has version " + version + ". " + installation.remedy());
             }
+            Warming.resume(installation);
         } catch (IOException error) {
             throw new Failure("The Python at " + installation.python + " could not start Fiji Enhance" + stop()
                     + ". " + installation.remedy());

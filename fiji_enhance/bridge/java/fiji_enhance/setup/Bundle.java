@@ -5,16 +5,12 @@ import java.io.IOException;
 import java.io.InputStream;
 import java.nio.file.Files;
 import java.nio.file.Path;
-import java.util.Locale;
 import java.util.Properties;
 
 /** What a released jar carries to build its Python: uv, our wheel, and pinned requirements. */
 public final class Bundle {
-    static final String SYSTEM = System.getProperty("os.name").toLowerCase(Locale.ROOT);
-    static final boolean WINDOWS = SYSTEM.startsWith("windows");
-    static final boolean MAC = SYSTEM.startsWith("mac");
     private static final String RESOURCES = "/fiji_enhance/";
-    private static final String UV = WINDOWS ? "uv.exe" : "uv";
+    private static final String UV = Platform.WINDOWS ? "uv.exe" : "uv";
 
     private final Properties facts = new Properties();
 
@@ -40,6 +36,10 @@ public final class Bundle {
         return Long.parseLong(fact(platform() + "." + key + "_mb"));
     }
 
+    public void requireSupportedSystem() {
+        Platform.requireAtLeast(fact(platform() + ".oldest"));
+    }
+
     /** Writes requirements.txt and the wheel into `folder`, and uv, whose path it returns. */
     Path unpack(Path folder) throws IOException {
         copy("bundle/" + platform() + ".txt", folder.resolve("requirements.txt"));
@@ -57,11 +57,7 @@ public final class Bundle {
     }
 
     private static String platform() {
-        boolean arm = System.getProperty("os.arch").matches("aarch64|arm.*");
-        // An Intel Java may run on Apple's processors, so a Mac takes either.
-        String[] usable = WINDOWS ? new String[] {"win64"}
-                : MAC ? (arm ? "macos-arm64 macos64" : "macos64 macos-arm64").split(" ")
-                : new String[] {arm ? "linux-arm64" : "linux64"};
+        String[] usable = Platform.names();
         for (String platform : usable) {
             if (Bundle.class.getResource(RESOURCES + "uv/" + platform + "/" + UV) != null) return platform;
         }

@@ -22,14 +22,16 @@ public final class Environments {
     private static final String MARKER = "ready.properties";
     private static final String ENVIRONMENT = "env-[0-9a-f]{8}-[0-9a-z]+";
     private static final String CACHE = "cache-[0-9a-f]{8}";
-    private static final String PYTHONS = "python-by-uv";
+    /** The environments of version 0.2 share the Python in this folder. */
+    private static final String SHARED_PYTHON = "python-by-uv";
+    private static final String LOG = "set-up.log";
 
     private Environments() {}
 
     public static Path home() {
         String user = System.getProperty("user.home");
-        String data = Bundle.WINDOWS ? variable("LOCALAPPDATA", user + "/AppData/Local")
-                : Bundle.MAC ? user + "/Library/Application Support"
+        String data = Platform.WINDOWS ? variable("LOCALAPPDATA", user + "/AppData/Local")
+                : Platform.MAC ? user + "/Library/Application Support"
                 : variable("XDG_DATA_HOME", user + "/.local/share");
         return Paths.get(variable("FIJI_ENHANCE_HOME", data + "/fiji-enhance")).toAbsolutePath();
     }
@@ -40,15 +42,15 @@ public final class Environments {
     }
 
     static Path python(Path environment) {
-        return environment.resolve(Bundle.WINDOWS ? "venv/Scripts/python.exe" : "venv/bin/python");
+        return environment.resolve(Platform.WINDOWS ? "venv/Scripts/python.exe" : "venv/bin/python");
     }
 
     public static Path cache(Bundle bundle) {
         return home().resolve("cache-" + bundle.fact("pins"));
     }
 
-    static Path pythons() {
-        return home().resolve(PYTHONS);
+    static Path log() {
+        return home().resolve(LOG);
     }
 
     static Path create(Bundle bundle) throws IOException {
@@ -99,11 +101,20 @@ public final class Environments {
             if (!other.equals(environment) && !anothers) delete(other);
         }
         named(CACHE).stream().filter(each -> !each.equals(cache(bundle))).forEach(Environments::delete);
+        if (named(ENVIRONMENT).stream().noneMatch(Environments::usesSharedPython)) named(SHARED_PYTHON).forEach(Environments::delete);
+    }
+
+    private static boolean usesSharedPython(Path environment) {
+        try {
+            return new String(Files.readAllBytes(environment.resolve("venv/pyvenv.cfg")), "UTF-8").contains(SHARED_PYTHON);
+        } catch (IOException unusable) {
+            return false;
+        }
     }
 
     /** Whether all is gone. Nothing else in the folder is touched. */
     public static boolean removeAll() {
-        String ours = String.join("|", ENVIRONMENT, CACHE, PYTHONS);
+        String ours = String.join("|", ENVIRONMENT, CACHE, SHARED_PYTHON, LOG);
         named(ours).forEach(Environments::delete);
         return named(ours).isEmpty();
     }

@@ -50,8 +50,8 @@ public final class Installation {
         return Bundle.find() == null ? INSTALL_AGAIN : "Install this version into that Python, or choose another in " + MENU;
     }
 
-    public ProcessBuilder worker() {
-        ProcessBuilder builder = new ProcessBuilder(python, "-P", "-m", "fiji_enhance.bridge.worker");
+    public ProcessBuilder module(String name) {
+        ProcessBuilder builder = new ProcessBuilder(python, "-P", "-m", name);
         if (isPrivate) isolate(builder.environment());
         builder.environment().put("PYTHONIOENCODING", "utf-8");
         builder.environment().put("FIJI_HOME", Settings.plugins().getParent().toString());

@@ -1,0 +1,68 @@
+package fiji_enhance.setup;
+
+import fiji_enhance.common.Failure;
+import java.io.IOException;
+import java.util.Locale;
+import java.util.Scanner;
+import java.util.regex.Matcher;
+import java.util.regex.Pattern;
+
+/** The system that this Fiji runs on, in the names that the released jars have. */
+final class Platform {
+    private static final String SYSTEM = System.getProperty("os.name").toLowerCase(Locale.ROOT);
+    private static final String PROCESSOR = System.getProperty("os.arch");
+    private static final boolean ARM = PROCESSOR.matches("aarch64|arm64");
+    private static final boolean INTEL = PROCESSOR.matches("amd64|x86_64");
+    private static final Pattern VERSION = Pattern.compile("(\\d+)(?:\\.(\\d+))?");
+    private static final String OWN_PYTHON = "Fiji Enhance can use a Python of your own instead, if you can install its package there: "
+            + "choose that in " + Installation.MENU;
+
+    static final boolean WINDOWS = SYSTEM.startsWith("windows");
+    static final boolean MAC = SYSTEM.startsWith("mac");
+
+    private Platform() {}
+
+    /** The jars that work here, the best first. */
+    static String[] names() {
+        // An Intel Java may run on Apple's processors, so a Mac takes either.
+        if (MAC) return ARM ? new String[] {"macos-arm64", "macos64"} : new String[] {"macos64", "macos-arm64"};
+        if (WINDOWS && runsPrograms64BitIntel()) return new String[] {"win64"};
+        if (SYSTEM.startsWith("linux") && (ARM || INTEL)) return new String[] {ARM ? "linux-arm64" : "linux64"};
+        throw new Failure("There is no ready-made Python for " + System.getProperty("os.name") + " on " + PROCESSOR + ". " + OWN_PYTHON);
+    }
+
+    private static boolean runsPrograms64BitIntel() {
+        if (ARM) return !SYSTEM.equals("windows 10"); // later ones emulate
+        return INTEL || System.getenv("PROCESSOR_ARCHITEW6432") != null; // a 32-bit Java on a 64-bit Windows
+    }
+
+    /** A system that does not tell its version gets its try. */
+    static void requireAtLeast(String oldest) {
+        Matcher found = VERSION.matcher(version());
+        Matcher needed = VERSION.matcher(oldest);
+        if (!found.find() || !needed.find() || rank(found) >= rank(needed)) return;
+        String what = WINDOWS ? "Windows " : MAC ? "macOS " : "a Linux with glibc ";
+        String here = WINDOWS ? System.getProperty("os.name") : found.group();
+        throw new Failure("The ready-made Python needs " + what + oldest.replaceAll("\\.0$", "") + " or later, and this computer has "
+                + here + ". Nothing was downloaded. " + OWN_PYTHON);
+    }
+
+    private static long rank(Matcher version) {
+        long minor = version.group(2) == null ? 0 : Long.parseLong(version.group(2));
+        return 1000 * Long.parseLong(version.group(1)) + minor;
+    }
+
+    private static String version() {
+        if (WINDOWS) return System.getProperty("os.version");
+        // Older Javas take every recent macOS for 10.16.
+        return MAC ? outputOf("sw_vers", "-productVersion") : outputOf("getconf", "GNU_LIBC_VERSION");
+    }
+
+    private static String outputOf(String... command) {
+        try (Scanner lines = new Scanner(new ProcessBuilder(command).start().getInputStream(), "UTF-8")) {
+            return lines.hasNextLine() ? lines.nextLine() : "";
+        } catch (IOException absent) {
+            return "";
+        }
+    }
+}

@@ -1,0 +1,44 @@
+package fiji_enhance.setup;
+
+import java.io.File;
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.util.concurrent.TimeUnit;
+
+/**
+ * Compiles the kernels that no command has needed yet, in a process that gives way to all others.
+ * It ends with this Fiji, and the next Fiji goes on where it stopped.
+ */
+public final class Warming {
+    private static Process process;
+
+    private Warming() {}
+
+    public static synchronized void resume(Installation installation) {
+        if (!installation.isPrivate || process != null) return;
+        Path done = new File(installation.python).toPath().getParent().resolveSibling("kernels-compiled");
+        if (Files.exists(done)) return;
+        ProcessBuilder builder = installation.module("fiji_enhance.bridge.setup.warming");
+        builder.command().add(done.toString());
+        try {
+            process = builder.redirectErrorStream(true).redirectOutput(new File(Platform.WINDOWS ? "NUL" : "/dev/null")).start();
+        } catch (IOException notStarted) {
+            // then each kernel is compiled when it is first used
+        }
+    }
+
+    /** Windows cannot delete the files of a running program. */
+    public static synchronized void stop() {
+        if (process == null) return;
+        try {
+            process.getOutputStream().close();
+            if (!process.waitFor(3, TimeUnit.SECONDS)) process.destroyForcibly().waitFor(5, TimeUnit.SECONDS);
+        } catch (IOException gone) {
+            // it has ended
+        } catch (InterruptedException interrupted) {
+            Thread.currentThread().interrupt();
+        }
+        process = null;
+    }
+}
