@@ -78,6 +78,7 @@ public final class Screen {
             window.setLocation(right > last && left >= screen.x ? left : Math.min(right, last), Math.max(top, screen.y));
         }
         window.setVisible(true);
+        window.toFront(); // or it may open behind the image, with ImageJ's toolbar
     }
 
     /** A text with buttons, and Cancel. Returns the label of the one that was clicked. */
