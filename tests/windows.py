@@ -38,6 +38,8 @@ def build():
     pins = {wheel.pin for wheel in locked("win64") if OWN_PYTHON in wheel.pythons}
     tools = ["-r", ROOT / "pyproject.toml", "--extra", "test"]
     uv("pip", "install", *_FOR_WINDOWS, "--target", PACKAGES, *tools, *pins)
+    # Dask's scheduler waits for Windows' coarse clock to repeat a time, which Wine's never does.
+    shutil.rmtree(PACKAGES / "distributed")
     RUNTIME.mkdir()
     for library in PACKAGES.glob("*.dll"):
         shutil.move(library, RUNTIME)

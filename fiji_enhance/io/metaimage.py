@@ -1,6 +1,8 @@
 """MetaImage, as .mha or .mhd, through SimpleITK, which holds an image whole."""
 
+import locale
 import math
+import sys
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -43,6 +45,16 @@ def _itk() -> Any:
     return SimpleITK
 
 
+def _for_itk(path: Path) -> str:
+    """On Windows, it takes a name's UTF-8 for the system's code page, and so for another name."""
+    if sys.platform == "win32" and not str(path).isascii() and locale.getencoding() != "cp65001":
+        raise InputError(
+            "On Windows, MetaImage files need a path of plain letters, with no accents. Rename "
+            "the file or its folder, or use NRRD or NIfTI."
+        )
+    return str(path)
+
+
 def find(path: Path, format: str) -> list[Source]:
     named = [] if format == "mha" else [path.parent / str(metaimage_data_file(path))]
     data_files = tuple(filter(Path.is_file, named))
@@ -53,7 +65,7 @@ def open_image(source: Source) -> Image:
     itk = _itk()
     reader = itk.ImageFileReader()
     reader.SetImageIO("MetaImageIO")
-    reader.SetFileName(str(source.place))
+    reader.SetFileName(_for_itk(source.place))
     reader.ReadImageInformation()
     check_pixel_count(reader.GetSize()[0] * reader.GetSize()[1])
     stored = reader.Execute()
@@ -127,7 +139,7 @@ def write(image: Image, target: Target) -> list[str]:
     for key, value in {**header.keys, _RECORD_KEY: record}.items():
         stored.SetMetaData(key, value)
     with under_their_names(target.names, target.files) as path:
-        itk.WriteImage(stored, str(path), imageIO="MetaImageIO")
+        itk.WriteImage(stored, _for_itk(path), imageIO="MetaImageIO")
         _check_whole(path, path.with_name(target.names[-1].name), pixels.nbytes)
     return notes + loss_notes(image, "MetaImage", holds)
 

@@ -63,8 +63,8 @@ def hashes(operator):
             case = f"{dtype} {name}"
             if is_corrected(operator, dtype, name):
                 case += " corrected"
-            if (operator.name, dtype) == ("optimal_gamma", "float64"):
-                # The last bit of numpy's powers depends on the processor.
+            if operator.name in ("optimal_gamma", "unsharp_mask") and dtype == "float64":
+                # The last bit of numpy's powers depends on the processor and the system.
                 case, result = f"{case} rounded", result.astype(np.float32)
             digest = hashlib.sha256(result.dtype.name.encode() + result.tobytes())
             found[case] = digest.hexdigest()[:10]

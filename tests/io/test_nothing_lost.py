@@ -1,5 +1,7 @@
 """Every field of an image is found again by a reader that is not ours, or is named in a note."""
 
+import dataclasses
+import os
 import subprocess
 import warnings
 from pathlib import Path
@@ -18,6 +20,9 @@ import tifffile
 import fiji_enhance as fe
 from fiji_enhance.image import Geometry, Intensity, Provenance
 from fiji_enhance.image.history import History
+from fiji_enhance.io.atomic import staged
+from fiji_enhance.io.files import write_files
+from fiji_enhance.io.formats import Target
 from tests.bridge.hosts import COMMAND, need_namespaces, posix_only
 from tests.dicom import placed, write_dicom
 from tests.images import same, textured
@@ -160,6 +165,24 @@ def placed_by_itk(dimensions):
     return image
 
 
+SKULL, HIP = ("skull", "hip") if os.name == "nt" else ("Schädel", "Hüfte")
+
+
+@pytest.mark.skipif(os.name != "nt", reason="Only there does ITK garble accents.")
+def test_metaimage_with_an_accent_says_what_to_do(tmp_path):
+    with pytest.raises(fe.InputError, match="with no accents"):
+        fe.write(tmp_path / "Hüfte.mha", np.eye(3, dtype="uint8"))
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_a_type_under_its_other_name_is_written(tmp_path):
+    pixels = np.eye(3, dtype=np.longlong)
+    image = dataclasses.replace(fe.Image.of(pixels), dtype=np.dtype(np.int64))
+    with staged([tmp_path / "a.tif"]) as files:
+        write_files(image, Target("tiff", (tmp_path / "a.tif",), tuple(files), ""))
+    same(tifffile.imread(tmp_path / "a.tif"), pixels)
+
+
 @pytest.mark.parametrize("suffix", ["mha", "mhd", "nrrd", "nhdr"])
 @pytest.mark.parametrize("dimensions", [2, 3, 4])
 def test_itks_files_keep_their_geometry_and_keys(cli, suffix, dimensions):
@@ -167,11 +190,11 @@ def test_itks_files_keep_their_geometry_and_keys(cli, suffix, dimensions):
     keys = ["dim[0]", "0008|0060", *(f"Seq_Frame{n:04}_Timestamp" for n in range(700))]
     for key in keys:
         image.SetMetaData(key, "12.5")
-    itk.WriteImage(image, f"Schädel.{suffix}")
-    run = ("run", "erosion", f"Schädel.{suffix}", "-o")
-    assert cli(*run, f"Hüfte.{suffix}") == (0, f"Wrote 1 image to Hüfte.{suffix}.\n")
-    assert geometry_by_itk(f"Hüfte.{suffix}") == geometry_by_itk(f"Schädel.{suffix}")
-    written = itk.ReadImage(f"Hüfte.{suffix}")
+    itk.WriteImage(image, f"{SKULL}.{suffix}")
+    run = ("run", "erosion", f"{SKULL}.{suffix}", "-o")
+    assert cli(*run, f"{HIP}.{suffix}") == (0, f"Wrote 1 image to {HIP}.{suffix}.\n")
+    assert geometry_by_itk(f"{HIP}.{suffix}") == geometry_by_itk(f"{SKULL}.{suffix}")
+    written = itk.ReadImage(f"{HIP}.{suffix}")
     same(itk.GetArrayFromImage(written), fe.morphology.erosion(itk.GetArrayFromImage(image)))
     assert {written.GetMetaData(key) for key in keys} == {"12.5"}
     said = cli(*run, "a.nii")[1]

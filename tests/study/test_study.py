@@ -18,7 +18,7 @@ from tests.bridge.hosts import need
 from tests.dicom import write_series
 from tests.images import same, textured
 
-ODD_NAME = "=1+1 <img src=x onerror=alert(1)> é.png"
+ODD_NAME = "=1+1 &amp; é.png" if os.name == "nt" else "=1+1 <img src=x onerror=alert(1)> é.png"
 NAMES = ["12345", ODD_NAME, "c.png"]
 IMAGES = [textured((40, 48, 3), seed=seed) for seed in range(3)]
 

@@ -42,6 +42,8 @@ def write(image: Image, target: Target) -> list[str]:
     elif "colormap" in image.metadata and dialect == "imagej":
         options["colormap"] = image.metadata["colormap"]
         options["photometric"] = "palette" if image.dtype == np.uint8 else "minisblack"
+    # tifffile tells apart equal types with two names, such as Windows' int and long.
+    planes = (plane.astype(image.dtype, copy=False).view(image.dtype) for plane in planes)
     tifffile.imwrite(target.files[0], planes, shape=shape, dtype=image.dtype, **options)
     notes += loss_notes(image, "OME-TIFF" if dialect == "ome" else "TIFF", _held(image, dialect))
     if _ANNOTATION.search(image.metadata.get("ome_xml", "")):

@@ -115,7 +115,7 @@ def test_a_dialog_in_headless_fiji_is_a_message(tmp_path):
 def test_register_adds_the_commands_to_the_users_own_gateway(tmp_path):
     host = hosts.scratch_host("fiji", tmp_path)
     program = f"""
-import imagej, fiji_enhance as fe
+import fiji_enhance as fe, imagej
 from fiji_enhance.jvm.hosts import find_host
 from fiji_enhance.jvm.java import find_java
 from fiji_enhance.jvm.start import start_offline
