@@ -15,6 +15,7 @@ from benchmarks import (
     bridge,
     command_line,
     detail,
+    gallery,
     growth,
     lesions,
     memory,
@@ -23,7 +24,7 @@ from benchmarks import (
     slider,
 )
 from fiji_enhance._version import versions_of
-from fiji_enhance.arrays import core_count, value_of, value_planes
+from fiji_enhance.arrays import core_count, to_8_bits, value_of, value_planes
 from fiji_enhance.batch.inputs import find_inputs
 from fiji_enhance.io import read
 
@@ -33,6 +34,8 @@ _PARTS = (
     "growth",
     "processors",
     "command-line",
+    "jobs",
+    "gallery",
     "bridge",
     "slider",
     "lesions",
@@ -64,7 +67,9 @@ def main() -> None:
     deepest = max(planes.values(), key=lambda plane: (plane.itemsize, -plane.size))
     largest = max(planes.values(), key=lambda plane: (plane.itemsize, plane.size))
 
-    versions = versions_of("numba", "diplib", "SimpleITK", "scikit-image", "opencv-python-headless")
+    versions = versions_of(
+        "numba", "pylena", "higra", "diplib", "SimpleITK", "scikit-image", "opencv-python-headless"
+    )
     print(f"{core_count()} cores, {platform.machine()}, {platform.system()}.")
     print(", ".join(map(" ".join, versions.items())) + ".")
     if "lesions" in parts and arguments.ct:
@@ -89,8 +94,11 @@ def main() -> None:
         growth.run(planes)
     if "command-line" in parts:
         command_line.run(deepest)
-        if arguments.series:
-            command_line.run_job(arguments.series, largest)
+    if "jobs" in parts and arguments.series:
+        command_line.run_job(arguments.series, largest)
+        command_line.run_compressed(arguments.series)
+    if "gallery" in parts:
+        gallery.run(largest)
     if "bridge" in parts:
         bridge.run(deepest)
     if "peers" in parts:  # last, as it leaves a JVM running
@@ -111,6 +119,9 @@ def _images(inputs: list[str]) -> tuple[against_peers.Images, against_peers.Imag
         planes[found.name.stem] = pixels.reshape(-1, *pixels.shape[-2:])[image.plane_count // 2]
         if pixels.ndim == 3:
             volumes[found.name.stem] = pixels
+        if pixels.dtype == np.uint16 and pixels.size > 2e6 and pixels.ndim == 2:
+            # Pylena takes only 8 bits.
+            planes[f"{found.name.stem}, cropped"] = to_8_bits(pixels)[:1414, :1414].copy()
     planes["retina"] = value_of(data.retina())
     if not inputs:
         planes["ihc"] = data.immunohistochemistry().sum(axis=2, dtype=np.uint16)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 import fiji_enhance as fe
-from benchmarks import peers
+from benchmarks import peers, tree_peers
 from benchmarks.timing import best_time, geometric_mean, print_table, warm_time
 from fiji_enhance.jvm import local
 from fiji_enhance.morphology.elements import Element
@@ -30,12 +30,17 @@ def run(planes: Images, volumes: Images) -> Times:
         rebuilding["MorphoLibJ"] = peers.MorphoLibJ
     except fe.SetupError as error:
         print(f"\nWithout MorphoLibJ: {error}")
+    trees = {"Pylena": tree_peers.Pylena, "Higra": tree_peers.Higra}
     opencv = {"OpenCV": peers.OpenCV}
     disk = Element("disk", 1)
     squares = Element("square", 1), Element("square", 10)
 
     times = _race(
-        "gr_mmce, 7 scales", planes, rebuilding, fe.gr_mmce, lambda peer, f: peer.gr_mmce(f, 7)
+        "gr_mmce, 7 scales",
+        planes,
+        trees | rebuilding,
+        fe.gr_mmce,
+        lambda peer, f: peer.gr_mmce(f, 7),
     )
     _race("mgrth, 4 scales", planes, rebuilding, fe.mgrth, lambda peer, f: peer.mgrth(f, 4))
     _race_one_reconstruction(planes, rebuilding)
@@ -74,6 +79,9 @@ def _race(
     for name, f in images.items():
         times[name] = {_US: 1000 * warm_time(lambda f=f: ours(f))}
         for rival, make in rivals.items():
+            if not make(two_threads=False).takes(f):
+                continue
+            theirs(make(two_threads=False), f[..., :32, :32].copy())  # for its compiler
             start = time.perf_counter()
             pixels = theirs(make(two_threads=True), f)
             seconds = time.perf_counter() - start
@@ -112,8 +120,9 @@ def _report(title: str, times: Times) -> None:
     for name, of_image in times.items():
         fastest = min(ms for library, ms in of_image.items() if library != _US)
         rows.append({"Image": name, **of_image, "× fastest peer": fastest / of_image[_US]})
-        if "MorphoLibJ" in of_image:
-            rows[-1]["× MorphoLibJ"] = of_image["MorphoLibJ"] / of_image[_US]
+        for library in ("Higra", "MorphoLibJ"):
+            if library in of_image:
+                rows[-1][f"× {library}"] = of_image[library] / of_image[_US]
     if len(rows) > 1:
         ratios = [column for column in rows[0] if column.startswith("×")]
         means = {column: geometric_mean([row[column] for row in rows]) for column in ratios}

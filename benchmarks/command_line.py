@@ -80,6 +80,23 @@ def run_job(series: Path, large: np.ndarray) -> None:
     print_table("The whole job (ms)", [row | {f"Writing {large.size / 1e6:.1f} MP as PNG": png}])
 
 
+def run_compressed(series: Path) -> None:
+    """Time `run` of 1,000 slices from NIfTI, with and without gzip."""
+    pixels = fe.read(series).pixels
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        fe.write(folder / "a.nii", np.resize(pixels, (1000, *pixels.shape[1:])))
+        seconds: dict[str, list[float]] = {"b.nii": [], "b.nii.gz": []}
+        for output in [*seconds] * 3:
+            (folder / output).unlink(missing_ok=True)
+            start = time.perf_counter()
+            command = [*_COMMAND, "run", "gr-mmce", folder / "a.nii", "-o", folder / output]
+            subprocess.run(command, check=True, capture_output=True)
+            seconds[output].append(time.perf_counter() - start)
+    plain, zipped = map(min, seconds.values())
+    print_table("1,000 slices (s)", [{".nii": plain, ".nii.gz": zipped, "Ratio": zipped / plain}])
+
+
 def _copy_with_pydicom(paths: Iterable[Path], folder: Path) -> None:
     """The least that a run must do beside its kernels."""
     for number, path in enumerate(paths):

@@ -29,6 +29,11 @@ def run(plane: np.ndarray, volume: np.ndarray) -> None:
         race(
             f"clahe, {depth}", partial(fe.clahe, f), partial(cv2.createCLAHE(2.56, (8, 8)).apply, f)
         )
+    for side in (224, 512, 1414):
+        f = cv2.resize(planes["8 bits"], (side, side), interpolation=cv2.INTER_AREA)
+        clahe = partial(cv2.createCLAHE(2.56, (8, 8)).apply, f)
+        race(f"clahe, 8 bits, {side} × {side}", partial(fe.clahe, f), clahe)
+        race(f"he, 8 bits, {side} × {side}", partial(fe.he, f), partial(cv2.equalizeHist, f))
     tile = [-(-size // 8) for size in volume.shape]
     race(
         "clahe in 3-D, beside scikit-image",

@@ -34,6 +34,9 @@ class OpenCV:
     def __init__(self, two_threads: bool) -> None:
         self.two_threads = two_threads
 
+    def takes(self, f: np.ndarray) -> bool:
+        return True
+
     def load(self, image: np.ndarray) -> Any:
         return image
 
@@ -116,7 +119,7 @@ class OpenCV:
         white += f
         return _clipped(white, f)
 
-    def _both_sides(self, side: Callable[[bool], np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    def _both_sides(self, side: Callable[[bool], Any]) -> tuple[Any, Any]:
         if not self.two_threads:
             return side(True), side(False)
         dark = _SECOND_THREAD.submit(side, False)

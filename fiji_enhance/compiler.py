@@ -25,7 +25,8 @@ def borrowing_kernel(function: Callable[..., Any]) -> Any:
 def inlined(function: Callable[..., Any]) -> Any:
     """For the helpers of kernels. They are cached as part of their callers.
 
-    They cannot allocate, as they count no references: threads would fight over those counters.
+    They count no references, as threads would fight over those counters. So they cannot allocate,
+    and must return no array, not even a view: their caller would free it.
     """
     options: dict[str, Any] = {"error_model": "numpy", "forceinline": True, "_nrt": False}
     return numba.njit(function, nogil=True, **options)

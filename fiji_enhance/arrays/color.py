@@ -34,7 +34,7 @@ def without_negatives(samples: np.ndarray, color: str) -> np.ndarray:
 def split_colors(samples: np.ndarray, color: str) -> list[np.ndarray]:
     """The grey images that stand for one with 1, 3 or 4 samples a pixel."""
     if samples.shape[-1] == 1 or color == "channels":
-        return list(np.moveaxis(samples[..., :3], -1, 0))
+        return [samples[..., channel] for channel in range(min(samples.shape[-1], 3))]
     return [gray_of(samples) if color == "gray" else value_of(samples)]
 
 

@@ -22,9 +22,10 @@ def count(indices: np.ndarray, levels: int) -> np.ndarray:
     """The histogram of `indices`, which are all below `levels`."""
     flat = read_only(indices).ravel()
     if _go_in_pairs(flat):
-        pairs = _as_pairs(flat)
-        leftover = count(flat[2 * pairs.size :], 256)
-        return sum(_on_each_core(_count_pairs, pairs), leftover)[:levels]
+        counts = reduce(np.add, _on_each_core(_count_pairs, _as_pairs(flat)))
+        if flat.size % 2:
+            counts[flat[-1]] += 1
+        return counts[:levels]
     return reduce(np.add, _on_each_core(partial(_count, levels=levels), flat)).astype(np.int64)
 
 
@@ -37,24 +38,19 @@ def look_up(table: np.ndarray, indices: np.ndarray) -> np.ndarray:
     if _go_in_pairs(flat) and bits.itemsize == 1:
         result[-1] = bits[flat[-1]]  # an odd last byte is in no pair
         parts = _as_pairs(flat), _as_pairs(result)
-        bits = (bits.astype(np.uint16)[:, np.newaxis] << 8 | bits).ravel()
+        bits = _table_of_pairs(bits)
     _on_each_core(partial(_look_up, bits), *parts)
     return result.view(table.dtype).reshape(indices.shape)
 
 
 def _go_in_pairs(flat: np.ndarray) -> bool:
     """Whether to take two bytes at a time. That needs enough to pay for tables of 65,536."""
-    return flat.itemsize == 1 and flat.size > 2**19
+    return flat.itemsize == 1 and flat.size >= 2**17
 
 
 def _as_pairs(flat: np.ndarray) -> np.ndarray:
     """A view of bytes as 16-bit numbers, without an odd last byte."""
     return flat[: flat.size // 2 * 2].view(np.uint16)
-
-
-def _count_pairs(pairs: np.ndarray) -> np.ndarray:
-    tally = _count(pairs, 2**16).reshape(256, 256)
-    return tally.sum(0, tally.dtype) + tally.sum(1, tally.dtype)
 
 
 def _on_each_core(work: Callable[..., Any], *flats: np.ndarray) -> list[Any]:
@@ -78,6 +74,29 @@ def _count(indices: np.ndarray, levels: int) -> np.ndarray:
     for index in indices[4 * quarter :]:
         tally[index] += 1
     return tally
+
+
+@kernel
+def _count_pairs(pairs: np.ndarray) -> np.ndarray:
+    """The histogram of their bytes."""
+    tally = _count(pairs, 2**16).reshape(256, 256)
+    firsts, seconds = np.zeros(256, np.int64), np.zeros(256, np.uint32)
+    for first in range(256):
+        total = np.uint32(0)
+        for second in range(256):
+            total = np.uint32(total + tally[first, second])
+            seconds[second] += tally[first, second]
+        firsts[first] = total
+    return firsts + seconds
+
+
+@kernel
+def _table_of_pairs(table: np.ndarray) -> np.ndarray:
+    pairs = np.empty((256, 256), np.uint16)
+    for first in range(table.size):
+        for second in range(table.size):
+            pairs[first, second] = np.uint16(table[first]) << 8 | table[second]
+    return pairs.ravel()
 
 
 @kernel

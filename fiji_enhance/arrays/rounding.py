@@ -1,5 +1,6 @@
 """The one place where a wide result is narrowed to its pixel type."""
 
+import functools
 import math
 
 import numpy as np
@@ -8,6 +9,7 @@ from numpy.typing import DTypeLike
 from fiji_enhance.errors import InputError
 
 
+@functools.cache
 def working_dtype(dtype: np.dtype) -> np.dtype:
     """The dtype in which the kernels take such pixels: in native byte order, and with no loss."""
     if dtype.itemsize == 8:
@@ -22,7 +24,7 @@ def limits_of(dtype: DTypeLike, value_range: tuple[float, float] | None) -> tupl
         largest = float(np.finfo(kind).max)
         low, high = value_range or (-largest, largest)
         return max(low, -largest), min(high, largest)
-    least, most = (0, 1) if kind.kind == "b" else (np.iinfo(kind).min, np.iinfo(kind).max)
+    least, most = _whole_ends(kind)
     if value_range is None:
         return least, most
     low, high = max(math.ceil(value_range[0]), least), min(math.floor(value_range[1]), most)
@@ -32,6 +34,11 @@ def limits_of(dtype: DTypeLike, value_range: tuple[float, float] | None) -> tupl
             f"it must include a whole number from {least} to {most}."
         )
     return low, high
+
+
+@functools.cache
+def _whole_ends(dtype: np.dtype) -> tuple[int, int]:
+    return (0, 1) if dtype.kind == "b" else (np.iinfo(dtype).min, np.iinfo(dtype).max)
 
 
 def round_and_clip(

@@ -43,7 +43,7 @@ def parallel_map(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
 
     The caller works too and never waits for a worker that has not started, so calls may nest.
     """
-    if (spare_cores := core_count() - 1) == 0 or len(items) <= 1:
+    if len(items) <= 1 or (spare_cores := core_count() - 1) == 0:
         return [function(item) for item in items]
     results: list[Any] = [None] * len(items)
     waiting = list(reversed(range(len(items))))
@@ -88,7 +88,8 @@ def bands(layers: int, pixels_each: int = 1, thinnest: int = 1) -> list[slice]:
 
 def shares(layers: int, pixels_each: int = 1) -> list[slice]:
     """As `bands`, but one for each core at most: for work that gains nothing from the cache."""
-    return evenly(layers, min(core_count(), len(bands(layers, pixels_each))))
+    parts = bands(layers, pixels_each)
+    return parts if len(parts) == 1 else evenly(layers, min(core_count(), len(parts)))
 
 
 def evenly(layers: int, count: int) -> list[slice]:

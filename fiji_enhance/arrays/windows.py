@@ -8,6 +8,7 @@ from fiji_enhance.arrays.checks import overflow_refused
 from fiji_enhance.arrays.levels import extremes
 from fiji_enhance.arrays.rounding import limits_of, round_and_clip
 from fiji_enhance.arrays.stack import ChannelAxis, Stack
+from fiji_enhance.arrays.threads import bands, parallel_map
 
 
 def in_8_bits(stack: Stack, window: tuple[float, float] | None = None) -> Stack:
@@ -19,7 +20,7 @@ def in_8_bits(stack: Stack, window: tuple[float, float] | None = None) -> Stack:
     window = window or extremes([stack.inside_values()])
     opaque = 1 if values.dtype.kind == "f" else limits_of(values.dtype, None)[1]
     with overflow_refused():
-        for index in np.ndindex(values.shape[:-3]):  # plane by plane, as float64 is large
+        for index in np.ndindex(values.shape[:-3]):
             if window is not None:
                 result[index][..., :3] = _scaled(values[index][..., :3], *window)
             result[index][..., 3:] = _scaled(values[index][..., 3:], 0, opaque)
@@ -42,5 +43,12 @@ def to_8_bits(
 
 
 def _scaled(values: np.ndarray, low: float, high: float) -> np.ndarray:
-    scaled = (values.astype(np.float64) - low) * 255 / (high - low)
-    return round_and_clip(np.fmax(scaled, 0), np.uint8)
+    """In bands, as float64 of a large plane would take far more time and memory."""
+    result = np.empty(values.shape, np.uint8)
+
+    def scale(band: slice) -> None:
+        scaled = (values[band].astype(np.float64) - low) * 255 / (high - low)
+        result[band] = round_and_clip(np.fmax(scaled, 0), np.uint8)
+
+    parallel_map(scale, bands(len(values), values[0].size))
+    return result

@@ -21,6 +21,11 @@ from fiji_enhance.io.formats import GZIP, Target
 from fiji_enhance.io.losses import Field, loss_notes, tilt_notes
 from fiji_enhance.io.source import Source
 
+try:
+    from isal.igzip import GzipFile  # compresses four times as fast
+except ImportError:  # it has no wheels for Windows on ARM
+    from gzip import GzipFile  # type: ignore[assignment]
+
 _UNITS = {"meter": "m", "mm": "mm", "micron": "µm"}
 _SECONDS = {"sec": 1.0, "msec": 1e-3, "usec": 1e-6}
 _COLORS = {3: "RGB", 4: "RGBA"}
@@ -174,7 +179,7 @@ def write(image: Image, target: Target) -> list[str]:
     with contextlib.ExitStack() as files:
         streams: list[Any] = [files.enter_context(path.open("wb")) for path in target.files]
         if target.format == "nifti-gz":
-            streams = [files.enter_context(gzip.GzipFile("", "wb", 1, streams[0], 0))]
+            streams = [files.enter_context(GzipFile("", "wb", 1, streams[0], 0))]
         header.write_to(streams[0])
         streams[-1].write(bytes(header.get_data_offset() - streams[-1].tell()))
         for plane in image.planes_in_order("CTZ"):

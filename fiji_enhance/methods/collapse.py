@@ -1,15 +1,16 @@
 """Notice that a method has ruined an image, from a few thousand of its pixels."""
 
 import functools
+import math
 from collections.abc import Callable
 from typing import Any, ParamSpec
 
 import numpy as np
 
-from fiji_enhance.arrays import as_array
+from fiji_enhance.arrays import as_array, value_of
 from fiji_enhance.arrays.slabs import Piece
 from fiji_enhance.arrays.stack import sample_axis
-from fiji_enhance.compiler import kernel
+from fiji_enhance.compiler import inlined, kernel
 from fiji_enhance.notes import collected_notes, note
 
 P = ParamSpec("P")
@@ -53,6 +54,7 @@ COLLAPSED = "the result has collapsed"
 _OUT_OF_RANGE = "nearly all pixels lie beyond the range"
 _SYMPTOMS = ("", _OUT_OF_RANGE, "most grey levels are lost", "much of it is saturated")
 _SOUND, _BEYOND_RANGE, _LEVELS_LOST, _SATURATED = range(len(_SYMPTOMS))
+_TOO_FEW = -1
 
 
 def _symptom(before: np.ndarray, after: np.ndarray, options: dict[str, Any]) -> str:
@@ -63,76 +65,97 @@ def _symptom(before: np.ndarray, after: np.ndarray, options: dict[str, Any]) -> 
     gray_shape = before.shape if axis is None else before.shape[:-1]
     leading, area = gray_shape[:-2], gray_shape[-2:]
     where = _sample_positions(*area)
-    if where[0].size < _FEWEST_SAMPLES:
+    if where.size < _FEWEST_SAMPLES:
         return ""
-    count = int(np.prod(leading))
+    count = math.prod(leading)
     mask = options.get("mask")
+    has_mask = mask is not None and np.shape(mask) in (area, (*leading, *area))
     verdicts = []
     low, high = map(float, options.get("value_range") or (-np.inf, np.inf))
     for number in {count // 4, count // 2, 3 * count // 4}:
-        at: Any = (*np.unravel_index(number, leading), *where) if leading else where
-        old, new = (np.ma.filled(each[at].astype(np.float64), np.nan) for each in (before, after))
-        if axis is not None:
-            old, new = old[:, :3].max(axis=1), new[:, :3].max(axis=1)
-        counted = ~np.isnan(old)
-        if mask is not None and np.shape(mask) in (area, (*leading, *area)):
-            counted &= np.asarray(mask)[at[-np.ndim(mask) :]] != 0
-        if np.count_nonzero(counted) >= _FEWEST_SAMPLES:
-            verdicts.append(_diagnose(old[counted], new[counted], low, high))
+        at: Any = np.unravel_index(number, leading) if leading else ()
+        old, new = _sampled(before[at], where), _sampled(after[at], where)
+        if has_mask:
+            chosen = np.asarray(mask)[at if np.ndim(mask) > 2 else ()]
+            old[_sampled(chosen, where) == 0] = np.nan
+        if (verdict := _diagnose(old, new, low, high)) != _TOO_FEW:
+            verdicts.append(verdict)
     collapsed = [verdict for verdict in verdicts if verdict != _SOUND]
     return _SYMPTOMS[collapsed[0]] if 2 * len(collapsed) > len(verdicts) else ""
 
 
 @functools.lru_cache(maxsize=8)
-def _sample_positions(height: int, width: int) -> tuple[np.ndarray, ...]:
-    """The y and x of the sampled pixels, which are the same for every plane of this size."""
+def _sample_positions(height: int, width: int) -> np.ndarray:
+    """In the flattened plane. They are the same for every plane of this size."""
     pixels = height * width
-    places = np.random.default_rng(0).choice(pixels, min(pixels, _SAMPLES), replace=False)
-    return np.unravel_index(np.sort(places), (height, width))
+    return np.sort(np.random.default_rng(0).choice(pixels, min(pixels, _SAMPLES), replace=False))
+
+
+def _sampled(plane: np.ndarray, where: np.ndarray) -> np.ndarray:
+    """The brightness at those positions, or NaN where it is masked."""
+    if plane.flags.c_contiguous:
+        pixels = plane.reshape(-1, *plane.shape[2:]).take(where, axis=0)
+    else:
+        pixels = plane[np.divmod(where, plane.shape[1])]
+    values = np.ma.filled(pixels.astype(np.float64), np.nan)
+    if values.ndim == 1:
+        return values
+    return value_of(values) if values.shape[1] > 1 else values[:, 0].copy()
 
 
 @kernel
 def _diagnose(old: np.ndarray, new: np.ndarray, low: float, high: float) -> int:
-    """An index into `_SYMPTOMS`, from the same pixels before and after a method.
+    """An index into `_SYMPTOMS`, from the same pixels before and after a method. It reorders them.
 
     Pixels at or near the ends of the range, as in a dark background, had nothing to lose and are
-    left out. Compiled, as in numpy this would take a fifth of the time of an equalisation.
+    left out. Compiled, as in numpy this would take longer than a small equalisation.
     """
-    in_range = 0
-    for value in old:
-        in_range += low <= value <= high
-    if in_range < _LEAST_IN_RANGE * old.size:
-        return _BEYOND_RANGE
-    low, high = max(low, old.min()), min(high, old.max())
-    darkest, brightest = new.min(), new.max()
-    margin = _MARGIN * (high - low)
-    detail = np.empty((2, old.size))
-    count = saturated = 0
+    size = in_range = 0
     for at in range(old.size):
-        if low + margin < old[at] < high - margin:
-            detail[0, count], detail[1, count] = old[at], new[at]
-            count += 1
-            saturated += new[at] in (darkest, brightest)
+        old[size], new[size] = old[at], new[at]
+        in_range += low <= old[at] <= high
+        size += not np.isnan(old[at])
+    if size < _FEWEST_SAMPLES:
+        return _TOO_FEW
+    if in_range < _LEAST_IN_RANGE * size:
+        return _BEYOND_RANGE
+    least, most = _ends(old[:size])
+    low, high = max(low, least), min(high, most)
+    darkest, brightest = _ends(new[:size])
+    margin = _MARGIN * (high - low)
+    count = saturated = 0
+    for at in range(size):
+        is_detail = (low + margin < old[at]) & (old[at] < high - margin)
+        saturated += is_detail & ((new[at] == darkest) | (new[at] == brightest))
+        old[count], new[count] = old[at], new[at]
+        count += is_detail
     if count == 0:
         return _SOUND
-    bits = _entropy(detail[0, :count])
-    if bits - _entropy(detail[1, :count]) > _MOST_BITS_LOST:
+    bits = _entropy(old[:count])
+    if bits - _entropy(new[:count]) > _MOST_BITS_LOST:
         return _LEVELS_LOST
     is_graded = bits > _MOST_BITS_LOST  # a mask or a drawing saturates with no loss
-    return _SATURATED if is_graded and saturated > _MOST_SATURATED * old.size else _SOUND
+    return _SATURATED if is_graded and saturated > _MOST_SATURATED * size else _SOUND
+
+
+@inlined
+def _ends(values: np.ndarray) -> tuple[float, float]:
+    least = most = values[0]
+    for at in range(values.size):
+        least, most = min(least, values[at]), max(most, values[at])
+    return least, most
 
 
 @kernel
 def _entropy(values: np.ndarray) -> float:
     """The entropy in 256 bins."""
-    counts = np.zeros(256)
+    low, high = _ends(values)
+    if not 0 < high - low < np.inf:
+        return 0.0
+    counts = np.zeros(256, np.int32)
+    for at in range(values.size):
+        counts[np.uint8((values[at] - low) / (high - low) * 255)] += 1
     bits = 0.0
-    low = values.min()
-    span = values.max() - low
-    if not 0 < span < np.inf:
-        return bits
-    for value in values:
-        counts[int((value - low) / span * 255)] += 1
     for count in counts:
         bits -= count / values.size * np.log2(count / values.size) if count else 0
     return bits

@@ -133,13 +133,13 @@ def map_counted(
     stack = in_8_bits(stack, value_range) if windowed else stack
     span = None if windowed else value_range
     levels = Levels.of(stack.inside_values(), span)
-    counted = stack.chosen_by(mask)
+    counted = None if mask is None else stack.chosen_by(mask)
     is_brightness = color == "value" and stack.values.shape[-1] > 1 and span is None
     if is_brightness and levels.low < 0 < levels.high:
         levels = Levels.of(stack.values, (0, levels.high))  # brightness has no values below 0
     if span is None and stack.piece is None:
         note_fractions(stack.values.dtype, (levels.low, levels.high), "value_range=(0, 1)")
-    if mask is not None and stack.piece is None and not counted.any():
+    if counted is not None and stack.piece is None and not counted.any():
         raise InputError("mask is false everywhere, and must select at least one pixel.")
 
     def learned(slices: Slices) -> Curve:
@@ -164,7 +164,7 @@ def map_counted(
         after = parallel_map(lambda z: curve(here[z], slices.first + z), range(len(here)))
         return np.stack(after) if volume else after[0]
 
-    masks = [] if mask is None else [counted[..., np.newaxis]]
+    masks = [] if counted is None else [counted[..., np.newaxis]]
     dtype = working_dtype(stack.values.dtype)
     needs = Needs(0, totals(dtype), 4 + 2 * dtype.itemsize) if volume else None
     return map_planes(enhance, stack, *masks, color=color, value_range=span, needs=needs)
@@ -175,7 +175,7 @@ def _slices(
 ) -> list[Slice]:
     if outside is not None:
         counted = ~outside if counted is None else counted & ~outside
-    places: Iterable[Any] = np.ndindex(pixels.shape[:-2])
+    places: Iterable[Any] = itertools.product(*map(range, pixels.shape[:-2]))
     return [
         Slice(
             pixels[z],

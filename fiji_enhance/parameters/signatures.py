@@ -85,18 +85,28 @@ def checked(function: Callable[P, R]) -> Callable[P, R]:
         if name not in references and isinstance(kinds.get(name), Pixels | None)
     ]
 
+    declared = signature.parameters.values()
+    positional = [each.name for each in declared if each.kind != each.KEYWORD_ONLY]
+    known = set(signature.parameters)
+    needed = {each.name for each in declared if each.default is each.empty}
+    required = [name for name in positional if name in needed]
+    call: Callable[..., R] = function
+
     @functools.wraps(function)
     def check_then_call(*args: P.args, **kwargs: P.kwargs) -> R:
-        try:
-            bound = signature.bind(*args, **kwargs)
-        except TypeError as error:
-            raise TypeError(
-                f"{function.__name__}(): {error}. It takes {', '.join(signature.parameters)}."
-            ) from None
-        for name in bound.arguments.keys() & parameters.keys():
-            bound.arguments[name] = parameters[name].check(bound.arguments[name])
-        restore = in_standard_order(bound.arguments, images, references) if has_axes else None
-        result = function(*bound.args, **bound.kwargs)
+        arguments = dict(zip(positional, args, strict=False), **kwargs)
+        # `bind` would take a tenth of a small call's time, so it only words the mistakes.
+        if len(arguments) < len(args) + len(kwargs) or not needed <= arguments.keys() <= known:
+            try:
+                signature.bind(*args, **kwargs)
+            except TypeError as error:
+                raise TypeError(
+                    f"{function.__name__}(): {error}. It takes {', '.join(signature.parameters)}."
+                ) from None
+        for name in arguments.keys() & parameters.keys():
+            arguments[name] = parameters[name].check(arguments[name])
+        restore = in_standard_order(arguments, images, references) if has_axes else None
+        result = call(*[arguments.pop(name) for name in required], **arguments)
         return cast(R, restore(result)) if restore and isinstance(result, np.ndarray) else result
 
     vars(check_then_call)["__signature__"] = _without_annotations(signature)

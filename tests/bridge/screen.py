@@ -240,6 +240,7 @@ class Dialog:
             queue.postEvent(event(button, event.ACTION_PERFORMED, label))
         else:
             button = next(b for b in self.parts("javax.swing.JButton") if label in str(b.getText()))
+            wait_for(button.isEnabled, f"the button {label}")
             on_event_thread(lambda: button.doClick(0))
         if label in ("OK", "Cancel"):
             wait_for(lambda: not self.window.isShowing(), "the dialog to close")

@@ -1,13 +1,15 @@
 """Choose an Enhancement: the user's own image under each method that suits it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import imagecodecs
 import numpy as np
 import PIL.Image
 
-from fiji_enhance.arrays import parallel_map
+from fiji_enhance.arrays import bands, parallel_map
 from fiji_enhance.bridge.serving import applying, forms, wording
 from fiji_enhance.bridge.serving.command import Command, Situation
 from fiji_enhance.bridge.serving.filter_commands import APPLY
@@ -31,7 +33,7 @@ _FOR_COLOR = ("gr_mmce", "mmce", "mgrth", "clahe", "qhelc")
 
 
 class _Tile(NamedTuple):
-    recipe: Recipe
+    recipe: Recipe | None
     title: str
     sentence: str
 
@@ -45,35 +47,56 @@ class Gallery(Command):
         )
 
     def tiles(self, request: Message) -> Message:
+        """Plugins before protocol 3 get the pictures with it, and later ones ask for each."""
         situation = forms.situation_for(request)
-        image = situation.image
-        assert image is not None  # a plugin that has this command sends the plane
-        selection = read_selection(request, image)
-
-        def with_result(tile: _Tile) -> tuple[_Tile, Image] | None:
-            with collected_notes() as notes:
-                result = applying.apply(tile.recipe, image, request).image.loaded()
-            return None if COLLAPSED in " ".join(notes) else (tile, result)
-
-        def add(command: str, recipe: str, title: str, sentence: str, shown: Image) -> None:
-            plane = _as_on_screen(picture(shown).pixels, request)
-            form.add("tile", command).add("tile.recipe", recipe)
-            form.add("tile.title", title).add("tile.sentence", sentence)
-            form.add("tile.whole", _png(plane)).add("tile.detail", _png(_detail(plane, selection)))
-
+        assert situation.image is not None  # a plugin that has this command sends the plane
         form = Message().add("name", self.title).add("summary", self.summary).add("side", _SIDE)
-        add("", "", "Your image", "As it is now.", image)
-        tiles = _tiles_for(situation, with_chains=request.is_at_least(3))
-        for tile, result in filter(None, parallel_map(with_result, tiles)):
-            first, *others = tile.recipe.steps
-            command, recipe = (APPLY.name, str(tile.recipe)) if others else (first.method, "")
-            add(command, recipe, tile.title, tile.sentence, result)
+        area = situation.image.plane_shape[:2]
+        detail = tuple(span.stop - span.start for span in _detail(area, None))
+        form.add("height", max(_tile_size(area)[1], _tile_size(detail)[1]))
+        for tile in _tiles_for(situation, with_chains=request.is_at_least(3)):
+            if not request.is_at_least(3):
+                if "unsuited" in (pictures := _pictures(tile, situation.image, request)):
+                    continue
+                for key, values in pictures.fields.items():
+                    form.add_all(key, values)
+            steps = tile.recipe.steps if tile.recipe else ()
+            if len(steps) > 1:
+                form.add("tile", APPLY.name).add("tile.recipe", tile.recipe)
+            else:
+                form.add("tile", steps[0].method if steps else "").add("tile.recipe", "")
+            form.add("tile.title", tile.title).add("tile.sentence", tile.sentence)
         return form
+
+    def picture(self, request: Message) -> Message:
+        situation = forms.situation_for(request)
+        assert situation.image is not None
+        tile = _tiles_for(situation, with_chains=True)[int(request.text("number"))]
+        return _pictures(tile, situation.image, request)
+
+
+def _pictures(tile: _Tile, image: Image, request: Message) -> Message:
+    result = image
+    if tile.recipe is not None:
+        with collected_notes() as notes:
+            result = applying.apply(tile.recipe, image, request).image.loaded()
+        if COLLAPSED in " ".join(notes):
+            return Message().add("unsuited", "It would lose much of this image's detail.")
+    planes = picture(result).pixels
+    colors = partial(_as_on_screen, planes, request)
+    height, width = image.plane_shape[:2]
+    detail = colors(*_detail((height, width), read_selection(request, image)))
+    whole = _png(_shrunk(colors, height, width), _tile_size((height, width)))
+    return (
+        Message()
+        .add("tile.whole", whole)
+        .add("tile.detail", _png(detail, _tile_size(detail.shape)))
+    )
 
 
 def _tiles_for(situation: Situation, with_chains: bool) -> list[_Tile]:
     has_color = situation.image is not None and situation.image.channel_axis is not None
-    tiles = []
+    tiles = [_Tile(None, "Your image", "As it is now.")]
     for method in _FOR_COLOR if has_color else _FOR_GREY:
         name, sentence = wording.PLAIN[method]
         recipe = Recipe.from_steps([suggested(method, situation)])
@@ -85,16 +108,20 @@ def _tiles_for(situation: Situation, with_chains: bool) -> list[_Tile]:
     return tiles
 
 
-def _as_on_screen(planes: np.ndarray, request: Message) -> np.ndarray:
+def _as_on_screen(planes: np.ndarray, request: Message, rows: slice, columns: slice) -> np.ndarray:
     """Each channel through its LUT, which for most radiographs is inverted, and all blended."""
+    planes = planes[:, rows, columns]
     if planes.ndim == 4:
         return planes[0]
     hidden = request.texts("hidden_channel")
     layers = []
     for index, (plane, lut) in enumerate(zip(planes, request.fields["image.colors"], strict=True)):
-        colors = np.frombuffer(lut, np.uint8).reshape(3, -1).T.astype(np.int16)
+        colors = np.frombuffer(lut, np.uint8).reshape(3, -1).T
         if str(index + 1) not in hidden:
-            layers.append(colors[plane.astype(np.intp) * (len(colors) - 1) // 255])
+            layers.append(colors[np.arange(256) * (len(colors) - 1) // 255].take(plane, axis=0))
+    if len(layers) == 1:
+        return layers[0]
+    layers = [layer.astype(np.int16) for layer in layers]
     projection = "".join(request.texts("projection")).lower()
     if not layers:
         blended = np.zeros((*planes.shape[1:], 3))
@@ -109,19 +136,37 @@ def _as_on_screen(planes: np.ndarray, request: Message) -> np.ndarray:
     return blended.clip(0, 255).astype(np.uint8)
 
 
-def _detail(plane: np.ndarray, selection: np.ndarray | None) -> np.ndarray:
+def _shrunk(colors: Callable[[slice, slice], np.ndarray], height: int, width: int) -> np.ndarray:
+    """Averaged to no less than twice a tile, in bands, as a huge plane's colours would not fit."""
+    factor = max(min(max(height, width) // (2 * _SIDE), height, width), 1)
+
+    def averaged(band: slice) -> np.ndarray:
+        rows = slice(band.start * factor, band.stop * factor)
+        return np.asarray(PIL.Image.fromarray(colors(rows, slice(None))).reduce(factor))
+
+    return np.concatenate(parallel_map(averaged, bands(-(-height // factor), factor * width)))
+
+
+def _detail(area: tuple[int, ...], selection: np.ndarray | None) -> tuple[slice, slice]:
     """Around the selection or the middle. It is never shrunk, which would hide fine detail."""
-    shape = np.array(plane.shape[:2])
-    centre = shape // 2 if selection is None else np.argwhere(selection).mean(axis=0).astype(int)
+    shape = np.array(area)
+    centre = shape // 2
+    if selection is not None and selection.any():
+        counts = selection.sum(axis=1), selection.sum(axis=0)
+        centre = np.array([each @ np.arange(each.size) // each.sum() for each in counts])
     size = np.clip(shape // 3, 1, _SIDE)
     top, left = np.clip(centre - size // 2, 0, shape - size)
-    return plane[top : top + size[0], left : left + size[1]]
+    return slice(top, top + size[0]), slice(left, left + size[1])
 
 
-def _png(plane: np.ndarray) -> bytes:
-    zoom = _SIDE / max(plane.shape[:2])
-    size = (max(round(plane.shape[1] * zoom), 1), max(round(plane.shape[0] * zoom), 1))
-    scaled = PIL.Image.fromarray(np.ascontiguousarray(plane)).resize(size, reducing_gap=2)
+def _tile_size(shape: tuple[int, ...]) -> tuple[int, int]:
+    """Its width and height."""
+    zoom = _SIDE / max(shape[:2])
+    return max(round(shape[1] * zoom), 1), max(round(shape[0] * zoom), 1)
+
+
+def _png(plane: np.ndarray, size: tuple[int, int]) -> bytes:
+    scaled = PIL.Image.fromarray(np.ascontiguousarray(plane)).resize(size)
     return bytes(imagecodecs.png_encode(np.asarray(scaled), level=1))
 
 

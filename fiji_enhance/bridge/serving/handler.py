@@ -81,6 +81,8 @@ def _dispatch(request: Message) -> Message:
     command = COMMANDS[name]
     if action == "describe" and isinstance(command, Gallery):
         return command.tiles(request)
+    if action == "picture" and isinstance(command, Gallery):
+        return command.picture(request)
     if action == "describe":
         return describe(command, request, "".join(_last_used))
     if action == "release":

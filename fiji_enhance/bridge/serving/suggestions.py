@@ -12,6 +12,8 @@ from fiji_enhance.recipe import Step
 from fiji_enhance.recipe.resolving import in_numbers
 
 _SIDE_IN_THE_PAPERS = 640
+# No detector gives more. Such a plane shows a wider field, and not larger details.
+_SIDE_OF_MOSAICS = 7000
 # What grows with the picture. Where details are summed, more scales would also add more.
 _GROWS = {
     "gr_mmce": "scales",
@@ -40,7 +42,8 @@ def suggested(method: str, situation: Situation) -> Step:
         key: value for key, value in _BETTER.items() if key in operator.options
     }
     if image is not None:
-        enlargement = min(math.sqrt(math.prod(image.plane_shape[:2])) / _SIDE_IN_THE_PAPERS, 4)
+        side = math.sqrt(math.prod(image.plane_shape[:2]))
+        enlargement = 1 if side > _SIDE_OF_MOSAICS else min(side / _SIDE_IN_THE_PAPERS, 4)
         # In a very small picture, a whole lobe of the liver would count as a detail.
         if (key := _GROWS.get(operator.name)) and not 0.25 <= enlargement < 1.5:
             options[key] = max(round(operator.options[key].default * enlargement), 1)

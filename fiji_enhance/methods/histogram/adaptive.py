@@ -1,27 +1,29 @@
 """Contrast-limited adaptive equalisation, as MATLAB's adapthisteq does it, in 2-D and 3-D."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
 
 from fiji_enhance.arrays import bands, parallel_map, read_only
 from fiji_enhance.arrays.rounding import working_dtype
+from fiji_enhance.arrays.threads import evenly
 from fiji_enhance.compiler import inlined, kernel
 from fiji_enhance.errors import InputError
 from fiji_enhance.methods.counting import Curve, Slice, Slices, unchanged
 from fiji_enhance.methods.histogram.transfer import bin_edges
 
 _MOST_COUNTERS = 2**27
+_TABLE_ENTRIES = 2**12
+"""Cells are blended side by side while their tables fit into so many, and so into the cache."""
 
 
 def equalise_tiles(slices: Slices, tiles: tuple[int, ...], clip: float, bins: int) -> Curve:
     """`tiles` are along y and x or, for boxes, along z, y and x."""
     levels = slices.levels
     layers, rows, columns = (1, *tiles)[-3:]
-    edges = bin_edges(levels.count, bins)
-    bin_of = np.repeat(np.arange(edges.size - 1, dtype=np.uint16), np.diff(edges))
+    edges, bin_of, within = _binning(levels.count, bins)
     if layers * rows * columns * (edges.size - 1) > _MOST_COUNTERS:
         raise InputError(
             f"{max(tiles)} tiles a side are too many for a volume. Lower tiles or bins."
@@ -36,9 +38,12 @@ def equalise_tiles(slices: Slices, tiles: tuple[int, ...], clip: float, bins: in
         histograms = np.zeros((layers, rows, columns, edges.size - 1), np.int64)
         for z, each in enumerate(slices, slices.first):
             chosen = read_only(np.empty((0, 0), bool) if each.chosen is None else each.chosen)
-            count_row = partial(_count, read_only(each.indices), chosen, bin_of, x_of, columns)
-            counts = np.stack(_for_rows(count_row, y_of.reshape(rows, -1), each))
-            for place in np.flatnonzero(z_of == z):
+            counts = np.zeros(histograms.shape[1:], np.int64)
+            count_rows = partial(
+                _count, read_only(each.indices), chosen, bin_of, x_of, y_of, counts
+            )
+            _for_rows(count_rows, rows, each)
+            for place in (z_of == z).nonzero()[0]:
                 histograms[place // depth] += counts
         return histograms
 
@@ -46,16 +51,13 @@ def equalise_tiles(slices: Slices, tiles: tuple[int, ...], clip: float, bins: in
     if not histograms.any():
         return unchanged
     curves = _tile_curves(histograms.copy(), edges, clip)  # other slabs share the total
-    # How far each level reaches into its bin: 1 wherever a bin is a single level.
-    within = (np.arange(levels.count) + 1 - edges[bin_of]) / np.diff(edges)[bin_of]
-
     whole = levels.dtype.kind != "f"
     scale = (float(levels.low), levels.step) if whole else (0.0, 1.0)
 
     def curve(each: Slice, z: int) -> np.ndarray:
         before, after, dz = _between_tiles.py_func(z + front, depth, layers)
         result = np.empty(each.pixels.shape, working_dtype(levels.dtype) if whole else np.float64)
-        blend_row = partial(
+        blend_rows = partial(
             _blend,
             read_only(each.indices),
             (curves[before], curves[after]),
@@ -68,17 +70,28 @@ def equalise_tiles(slices: Slices, tiles: tuple[int, ...], clip: float, bins: in
             (*scale, whole),
             result,
         )
-        _for_rows(blend_row, range(rows + 1), each)
+        _for_rows(blend_rows, rows + 1, each)
         return result.astype(levels.dtype, copy=False) if whole else levels.value(result)
 
     return curve
 
 
-def _for_rows(work: Callable[[Any], Any], rows: Any, each: Slice) -> list[Any]:
-    """Map `work` over rows of tiles, on threads only if the slice is large enough to gain."""
-    return parallel_map(work, rows) if len(bands(each.pixels.size)) > 1 else list(map(work, rows))
+def _for_rows(work: Callable[[int, int], None], rows: int, each: Slice) -> None:
+    """``work(first, end)`` for rows of tiles, on threads only if the slice is large enough."""
+    parts = evenly(rows, min(len(bands(each.pixels.size)), rows))
+    parallel_map(lambda part: work(part.start, part.stop), parts)
 
 
+@lru_cache(maxsize=8)
+def _binning(levels: int, bins: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The edges of the bins, each level's bin, and how far it reaches into that, up to 1."""
+    edges = bin_edges(levels, bins)
+    bin_of = np.repeat(np.arange(edges.size - 1, dtype=np.uint16), np.diff(edges))
+    within = (np.arange(levels) + 1 - edges[bin_of]) / np.diff(edges)[bin_of]
+    return read_only(edges), read_only(bin_of), read_only(within)
+
+
+@lru_cache(maxsize=8)
 def _mirrored(size: int, tiles: int) -> tuple[int, int, np.ndarray]:
     """Pad an axis by mirroring, so that it holds `tiles` tiles of an even size.
 
@@ -86,7 +99,8 @@ def _mirrored(size: int, tiles: int) -> tuple[int, int, np.ndarray]:
     """
     tile = 2 * -(-size // (2 * tiles))
     extra = tiles * tile - size
-    return tile, extra // 2, np.pad(np.arange(size), (extra // 2, extra - extra // 2), "symmetric")
+    places = np.pad(np.arange(size), (extra // 2, extra - extra // 2), "symmetric")
+    return tile, extra // 2, read_only(places)
 
 
 @kernel
@@ -95,35 +109,64 @@ def _count(
     chosen: np.ndarray,
     bin_of: np.ndarray,
     x_of: np.ndarray,
-    tiles: int,
     y_of: np.ndarray,
-) -> np.ndarray:
-    """The histograms of one row of tiles. An empty `chosen` chooses all."""
-    width = x_of.size // tiles
-    histograms = np.zeros((tiles, bin_of[-1] + 1), np.int64)
+    histograms: np.ndarray,
+    first_row: int,
+    end_row: int,
+) -> None:
+    """Fill the histograms of some rows of tiles. An empty `chosen` chooses all."""
+    down, across, bins = histograms.shape
+    height, width = y_of.size // down, x_of.size // across
     # Neighbours go to different tallies, or each would wait for the other's store.
-    tallies = np.empty((4, histograms.shape[1]), np.uint32)
-    for column in range(tiles):
-        tallies[:] = 0
+    tallies = np.empty((4, bins), np.uint32)
+    for column in range(across):
         places = x_of[column * width : (column + 1) * width]
-        # The longest run of neighbours, in fours. What is left was mirrored, or may not be chosen.
-        first = end = start = 0
-        for place in range(width if chosen.size == 0 else 0):
-            start = start if place and places[place] == places[place - 1] + 1 else place
-            if place + 1 - start >= end - first + 4:
-                first, end = start, start + (place + 1 - start) // 4 * 4
-        for y in y_of:
-            for start in range(places[first], places[first] + end - first, 4):
-                for lane in range(4):
-                    tallies[lane, bin_of[indices[np.uintp(y), np.uintp(start + lane)]]] += 1
-            for left in range(width - (end - first)):
-                place = left if left < first else left + end - first
-                at = np.uintp(y), np.uintp(places[np.uintp(place)])
-                tallies[place & 3, bin_of[indices[at]]] += chosen[at] if chosen.size else True
+        first, end = _longest_run(places) if chosen.size == 0 else (0, 0)
+        for row in range(first_row, end_row):
+            _clear(tallies)
+            for y in y_of[row * height : (row + 1) * height]:
+                _count_run(indices, y, places[first], end - first, bin_of, tallies)
+                # What is left was mirrored, or may not be chosen.
+                for left in range(width - (end - first)):
+                    place = left if left < first else left + end - first
+                    at = np.uintp(y), np.uintp(places[np.uintp(place)])
+                    tallies[place & 3, bin_of[indices[at]]] += chosen[at] if chosen.size else True
+            _add_up(tallies, histograms, row, column)
+
+
+@inlined
+def _longest_run(places: np.ndarray) -> tuple[int, int]:
+    """Of neighbouring pixels, in fours."""
+    first = end = start = 0
+    for place in range(places.size):
+        start = start if place and places[place] == places[place - 1] + 1 else place
+        if place + 1 - start >= end - first + 4:
+            first, end = start, start + (place + 1 - start) // 4 * 4
+    return first, end
+
+
+@inlined
+def _clear(tallies: np.ndarray) -> None:
+    for lane in range(4):
+        for each in range(tallies.shape[1]):
+            tallies[lane, each] = 0
+
+
+@inlined
+def _count_run(
+    indices: np.ndarray, y: int, x: int, size: int, bin_of: np.ndarray, tallies: np.ndarray
+) -> None:
+    here = indices[y, x : x + size]
+    for four in range(size // 4):
         for lane in range(4):
-            for each in range(tallies.shape[1]):
-                histograms[column, each] += tallies[lane, each]
-    return histograms
+            tallies[lane, bin_of[here[np.uintp(4 * four + lane)]]] += 1
+
+
+@inlined
+def _add_up(tallies: np.ndarray, histograms: np.ndarray, row: int, column: int) -> None:
+    out = histograms[row, column]
+    for each in range(out.size):
+        out[each] = tallies[0, each] + tallies[1, each] + tallies[2, each] + tallies[3, each]
 
 
 @kernel
@@ -132,14 +175,25 @@ def _tile_curves(histograms: np.ndarray, edges: np.ndarray, clip: float) -> np.n
     layers, rows, columns, _ = histograms.shape
     curves = np.zeros((layers, rows, columns, edges.size))
     for tile in np.ndindex(layers, rows, columns):
-        histogram, curve = histograms[tile], curves[tile]
-        pixels, total = histogram.sum(), 0
-        _limit(histogram, pixels, clip)
-        for edge in range(1, edges.size):
-            total += histogram[edge - 1]
-            curve[edge] = total * (edges[-1] - 1) / pixels if pixels else edges[edge] - 1
-        curve[0] = 0 if pixels else -1  # an empty tile maps each level to itself
+        _fill_curve(histograms[tile], edges, clip, curves[tile])
     return curves
+
+
+@inlined
+def _fill_curve(histogram: np.ndarray, edges: np.ndarray, clip: float, curve: np.ndarray) -> None:
+    pixels, total, top = 0, 0, edges[-1] - 1
+    for index in range(histogram.size):
+        pixels += histogram[index]
+    if pixels == 0:  # then it maps each level to itself
+        for edge in range(edges.size):
+            curve[edge] = edges[edge] - 1
+        return
+    _limit(histogram, pixels, clip)
+    for index in range(histogram.size):
+        total += histogram[index]
+        curve[index + 1] = total * top
+    for edge in range(edges.size):  # apart, so that the divisions go in SIMD lanes
+        curve[edge] /= pixels
 
 
 @inlined
@@ -149,11 +203,11 @@ def _limit(histogram: np.ndarray, pixels: int, clip: float) -> None:
     even = -(-pixels // bins)
     limit = even + int(clip * (pixels - even) + 0.5)
     excess = 0
-    for count in histogram:
-        excess += max(count - limit, 0)
-    left, first = pixels, 0
     for index in range(bins):
-        histogram[index] = min(histogram[index] + excess // bins, limit)
+        excess += max(histogram[index] - limit, 0)
+    left, first, share = pixels, 0, excess // bins
+    for index in range(bins):
+        histogram[index] = min(histogram[index] + share, limit)
         left -= histogram[index]
     while left:
         for index in range(first, bins, max(bins // left, 1)):
@@ -172,27 +226,44 @@ def _between_tiles(position: int, size: int, tiles: int) -> tuple[int, int, int]
 
 @inlined
 def _tabulate(
-    corners: Any, edges: np.ndarray, within: np.ndarray, first: int, last: int, table: np.ndarray
+    curves: np.ndarray,
+    corners: tuple[int, int, int, int],
+    edges: np.ndarray,
+    within: np.ndarray,
+    bins: tuple[int, int],
+    table: np.ndarray,
 ) -> None:
-    """For each level of bins `first` to `last`, pack the four tiles' results, 16 bits each."""
-    a, b, c, d = corners
+    """For each level from the first of `bins` to the last, pack four tiles' results of 16 bits."""
+    (top, bottom, left, right), (first, last) = corners, bins
+    a, b, c, d = curves[top, left], curves[top, right], curves[bottom, left], curves[bottom, right]
+    if edges.size == within.size + 1:  # each bin is one level, so nothing lies between edges
+        for level in range(np.uintp(first), np.uintp(last + 1)):
+            at = level + np.uintp(1)
+            table[level] = _packed(a[at], b[at], c[at], d[at])
+        return
     for edge in range(first, last + 1):
         parts, out = within[edges[edge] : edges[edge + 1]], table[edges[edge] : edges[edge + 1]]
         a0, b0, c0, d0 = a[edge], b[edge], c[edge], d[edge]
         a1, b1, c1, d1 = a[edge + 1], b[edge + 1], c[edge + 1], d[edge + 1]
         for level in range(out.size):
             part = parts[level]
-            out[level] = (
-                _rounded(a0, a1, part)
-                | _rounded(b0, b1, part) << 16
-                | _rounded(c0, c1, part) << 32
-                | _rounded(d0, d1, part) << 48
+            rest = 1 - part
+            out[level] = _packed(
+                a0 * rest + a1 * part,
+                b0 * rest + b1 * part,
+                c0 * rest + c1 * part,
+                d0 * rest + d1 * part,
             )
 
 
 @inlined
-def _rounded(start: float, end: float, part: float) -> Any:
-    return np.int64(np.int32(np.floor(start * (1 - part) + end * part + 0.5)))
+def _packed(a: float, b: float, c: float, d: float) -> Any:
+    return _rounded(a) | _rounded(b) << 16 | _rounded(c) << 32 | _rounded(d) << 48
+
+
+@inlined
+def _rounded(value: float) -> Any:
+    return np.int64(np.int32(np.floor(value + 0.5)))
 
 
 @kernel
@@ -207,41 +278,45 @@ def _blend(
     origin: tuple[int, int],
     scale: tuple[float, float, bool],
     result: np.ndarray,
-    row: int,
+    first_row: int,
+    end_row: int,
 ) -> None:
-    """Interpolate one row of the cells between tile centres. The weighted sums are exact."""
-    (height, width), (down, across, _) = tile_shape, layers[0].shape
-    tables, found = np.empty((2, within.size), np.int64), np.empty(width, np.int64)
-    ramp, halves = np.arange(width).astype(np.float64), found.view(np.uint32)
-    sums, volume = np.empty(width), float(sum(layer_weights) * height * width)
-    y_start = row * height - height // 2 - origin[0]
-    rows = range(max(y_start, 0), min(y_start + height, indices.shape[0]))
-    top, bottom, used = max(row - 1, 0), min(row, down - 1), 1 + (layer_weights[1] > 0)
-    for column in range(across + 1):
-        x_start = column * width - width // 2 - origin[1]
-        first = max(x_start, 0)
-        end = max(min(x_start + width, indices.shape[1]), first)
-        left, right = max(column - 1, 0), min(column, across - 1)
-        least, most = (
-            _extremes(indices, rows, first, end) if within.size > 256 else (0, within.size - 1)
-        )
-        for layer in range(used):
-            curves = layers[layer]
-            corners = (
-                curves[top, left],
-                curves[top, right],
-                curves[bottom, left],
-                curves[bottom, right],
-            )
-            _tabulate(corners, edges, within, bin_of[least], bin_of[most], tables[layer])
-        for y in rows:
-            sums[:] = 0
+    """Interpolate some rows of the cells between tile centres. The weighted sums are exact."""
+    (height, width), (down, across, _), levels = tile_shape, layers[0].shape, within.size
+    at_once = min(max(_TABLE_ENTRIES // levels, 1), across + 1)
+    shift = width // 2 + origin[1]  # the first cell begins so far left of the image
+    tables = np.empty((2, at_once * levels), np.int64)
+    found, sums = np.empty(at_once * width, np.int64), np.empty(at_once * width)
+    ramp, starts = np.empty(at_once * width), np.empty(at_once * width, np.uint32)
+    for cell in range(at_once):
+        for x in range(width):
+            ramp[cell * width + x], starts[cell * width + x] = x, cell * levels
+    halves, volume = found.view(np.uint32), float(sum(layer_weights) * height * width)
+    used = 1 + (layer_weights[1] > 0)
+    for row in range(first_row, end_row):
+        y_start = row * height - height // 2 - origin[0]
+        rows = range(max(y_start, 0), min(y_start + height, indices.shape[0]))
+        top, bottom = max(row - 1, 0), min(row, down - 1)
+        for column in range(0, across + 1, at_once):
+            cells, x_start = min(at_once, across + 1 - column), column * width - shift
+            first = max(x_start, 0)
+            end = max(min(x_start + cells * width, indices.shape[1]), first)
+            least, most = _extremes(indices, rows, first, end) if levels > 256 else (0, levels - 1)
             for layer in range(used):
-                _gather(tables, layer, indices, y, first, end, found)
-                lower = float(layer_weights[layer] * (y - y_start))
-                upper = layer_weights[layer] * height - lower
-                _add_blend(halves, upper, lower, ramp[first - x_start : end - x_start], width, sums)
-            _finish(sums, volume, scale, result, y, first, end)
+                for cell in range(cells):
+                    left, right = max(column + cell - 1, 0), min(column + cell, across - 1)
+                    corners, bins = (top, bottom, left, right), (bin_of[least], bin_of[most])
+                    table = tables[layer, cell * levels :]
+                    _tabulate(layers[layer], corners, edges, within, bins, table)
+            span = slice(first - x_start, end - x_start)
+            own_ramp, own_starts = ramp[span], starts[span]
+            for y in rows:
+                for layer in range(used):
+                    _gather(tables, layer, own_starts, indices, y, first, found)
+                    lower = float(layer_weights[layer] * (y - y_start))
+                    upper = layer_weights[layer] * height - lower
+                    _add_blend(halves, upper, lower, own_ramp, width, sums, layer == 0)
+                _finish(sums, volume, scale, result, y, first, end)
 
 
 @inlined
@@ -258,15 +333,16 @@ def _extremes(indices: np.ndarray, rows: range, first: int, end: int) -> Any:
 def _gather(
     tables: np.ndarray,
     layer: int,
+    starts: np.ndarray,
     indices: np.ndarray,
     y: int,
     first: int,
-    end: int,
     found: np.ndarray,
 ) -> None:
-    table, here = tables[layer], indices[y, first:end]
-    for x in range(here.size):
-        found[x] = table[here[x]]
+    """`starts` has, for each pixel, where the table of its cell begins."""
+    table, here = tables[layer], indices[y, first:]
+    for x in range(starts.size):
+        found[x] = table[np.uintp(starts[x]) + np.uintp(here[x])]
 
 
 @inlined
@@ -281,10 +357,17 @@ def _finish(
 
 @inlined
 def _add_blend(
-    halves: np.ndarray, upper: float, lower: float, across: np.ndarray, width: int, sums: np.ndarray
+    halves: np.ndarray,
+    upper: float,
+    lower: float,
+    across: np.ndarray,
+    width: int,
+    sums: np.ndarray,
+    is_first: bool,
 ) -> None:
     for x in range(across.size):
         above, below = halves[2 * x], halves[2 * x + 1]
         on_left = upper * np.int32(above & 0xFFFF) + lower * np.int32(below & 0xFFFF)
         on_right = upper * np.int32(above >> 16) + lower * np.int32(below >> 16)
-        sums[x] += width * on_left + across[x] * (on_right - on_left)
+        blended = width * on_left + across[x] * (on_right - on_left)
+        sums[x] = blended if is_first else sums[x] + blended

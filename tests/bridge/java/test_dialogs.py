@@ -186,7 +186,8 @@ def auto_fills_in_what_tune_finds():
 def a_tile_opens_its_method_and_only_that_is_recorded():
     shown, recorder = Shown(head("uint16")), java("ij.plugin.frame.Recorder")()
     gallery = Dialog.from_menu("Choose an Enhancement...")
-    assert sum(button.getIcon() is not None for button in gallery.parts("javax.swing.JButton")) > 5
+    tiles = [button for button in gallery.parts("javax.swing.JButton") if button.getIcon()]
+    wait_for(lambda: sum(tile.isEnabled() for tile in tiles) > 5, "the pictures")
     gallery.press("(PLHE)")
     Dialog("PLHE").finish()
     same(shown.pixels, fe.plhe(head("uint16"), ratio="auto"))

@@ -121,6 +121,7 @@ def opened(path):
 
 def tile_of(gallery, method):
     (button,) = (b for b in gallery.parts("javax.swing.JButton") if b.getName() == method)
+    wait_for(button.isEnabled, "its picture")
     icon = button.getIcon()
     drawn = java("java.awt.image.BufferedImage")(icon.getIconWidth(), icon.getIconHeight(), 1)
     icon.paintIcon(button, drawn.getGraphics(), 0, 0)

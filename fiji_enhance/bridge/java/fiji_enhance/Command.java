@@ -45,22 +45,31 @@ public final class Command implements PlugIn {
             return;
         }
         Recorder.disableCommandRecording(); // only a run that succeeds is recorded
-        Message form = describe(command, image);
+        Message form = describe(command, about(image));
         Map<String, String> values = null;
         if (form.has("tile")) {
-            int tile = Gallery.choose(form);
+            int tile = chooseTile(command, form, about(image));
             command = form.texts("tile").get(tile);
             String recipe = form.texts("tile.recipe").get(tile);
             if (!recipe.isEmpty()) values = Collections.singletonMap("recipe", recipe);
             CommandDialog.forget(command); // so that it opens on what the tile showed
-            form = describe(command, image);
+            form = describe(command, about(image));
         }
         converse(command, form, form.flag("imageless") ? null : image, values);
     }
 
-    private static Message describe(String command, ImagePlus image) {
-        Message request = Message.request("describe", command);
-        if (image == null) return Activity.ask(request);
+    private static int chooseTile(String command, Message form, Message aboutImage) {
+        return Gallery.choose(form, number -> Message.request("picture", command).add("number", number).addAll(aboutImage));
+    }
+
+    private static Message describe(String command, Message aboutImage) {
+        return Activity.ask(Message.request("describe", command).addAll(aboutImage));
+    }
+
+    /** The planes on the screen, and what else a dialog's first values depend on. */
+    private static Message about(ImagePlus image) {
+        Message request = new Message();
+        if (image == null) return request;
         Planes.requireOpen(image);
         Planes.describe(request, "image", image);
         InfoRecord.describe(request, image);
@@ -73,7 +82,7 @@ public final class Command implements PlugIn {
             boolean fits = other.getWidth() == image.getWidth() && other.getHeight() == image.getHeight();
             request.add("other", other.getTitle()).add("other.fits", fits).add("other.bits", other.getBitDepth());
         }
-        return Activity.ask(request);
+        return request;
     }
 
     /** A mistake opens the dialog again, with what was typed and what is wrong. */

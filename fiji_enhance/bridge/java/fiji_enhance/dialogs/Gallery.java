@@ -1,14 +1,20 @@
 package fiji_enhance.dialogs;
 
+import fiji_enhance.common.Failure;
 import fiji_enhance.common.Message;
 import fiji_enhance.common.Screen;
+import fiji_enhance.common.Threads;
+import fiji_enhance.python.Python;
 import java.awt.BorderLayout;
+import java.awt.EventQueue;
 import java.awt.FlowLayout;
 import java.awt.GridLayout;
 import java.awt.Insets;
+import java.awt.image.BufferedImage;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.concurrent.CompletableFuture;
+import java.util.function.IntFunction;
 import javax.swing.ImageIcon;
 import javax.swing.JButton;
 import javax.swing.JCheckBox;
@@ -16,51 +22,103 @@ import javax.swing.JLabel;
 import javax.swing.JPanel;
 import javax.swing.SwingConstants;
 
-/** Labelled pictures that Python made. A click chooses the command behind one. */
+/** Labelled pictures, which appear one by one as Python makes them. A click chooses the command behind one. */
 public final class Gallery {
     private static final int MOST_COLUMNS = 5;
 
-    private Gallery() {}
+    private final Message form;
+    private final List<JButton> tiles = new ArrayList<>();
+    private final Message[] pictures;
+    private final JCheckBox closely = new JCheckBox("Look closely");
 
-    /** The number of the tile that was clicked. */
-    public static int choose(Message form) {
-        return Screen.<Integer>ask(answer -> open(form, answer));
+    private Gallery(Message form) {
+        this.form = form;
+        pictures = new Message[form.texts("tile").size()];
     }
 
-    private static void open(Message form, CompletableFuture<Integer> answer) {
-        List<String> commands = form.texts("tile");
-        JPanel grid = new JPanel(new GridLayout((commands.size() + MOST_COLUMNS - 1) / MOST_COLUMNS, 0, 4, 4));
-        List<JButton> tiles = new ArrayList<>();
-        for (int i = 0; i < commands.size(); i++) {
-            int number = i;
-            String command = commands.get(i);
-            JButton tile = new JButton(new ImageIcon(form.bytes("tile.whole").get(i)));
-            tile.setName(command);
-            String sentence = Screen.html(form.texts("tile.sentence").get(i), form.integer("side"));
-            tile.setText(sentence.replace("normal'>", "normal'><b>" + form.texts("tile.title").get(i) + "</b><br>"));
-            tile.setVerticalAlignment(SwingConstants.TOP);
-            tile.setVerticalTextPosition(SwingConstants.BOTTOM);
-            tile.setHorizontalTextPosition(SwingConstants.CENTER);
-            tile.setMargin(new Insets(4, 4, 4, 4));
-            tile.setContentAreaFilled(false);
-            tile.setBorderPainted(!command.isEmpty()); // the original is only there to compare with
-            tile.setFocusable(!command.isEmpty());
-            if (!command.isEmpty()) tile.addActionListener(event -> answer.complete(number));
-            tiles.add(tile);
-            grid.add(tile);
-        }
-        JCheckBox close = new JCheckBox("Look closely");
-        close.addItemListener(event -> {
-            List<byte[]> pictures = form.bytes(close.isSelected() ? "tile.detail" : "tile.whole");
-            for (int i = 0; i < tiles.size(); i++) tiles.get(i).setIcon(new ImageIcon(pictures.get(i)));
+    /** The number of the tile that was clicked. `requests` gives the request for a tile's picture. */
+    public static int choose(Message form, IntFunction<Message> requests) {
+        return Screen.<Integer>ask(answer -> {
+            Gallery gallery = new Gallery(form);
+            gallery.open(answer);
+            Thread filling = Threads.daemons("gallery").newThread(() -> gallery.fill(requests));
+            filling.start();
+            answer.whenComplete((chosen, error) -> filling.interrupt());
+        });
+    }
+
+    private void open(CompletableFuture<Integer> answer) {
+        JPanel grid = new JPanel(new GridLayout((pictures.length + MOST_COLUMNS - 1) / MOST_COLUMNS, 0, 4, 4));
+        for (int number = 0; number < pictures.length; number++) grid.add(newTile(number, answer));
+        closely.addItemListener(event -> {
+            for (int number = 0; number < pictures.length; number++) showPicture(number);
         });
         JPanel bottom = new JPanel(new FlowLayout(FlowLayout.RIGHT));
-        bottom.add(close);
+        bottom.add(closely);
         bottom.add(Screen.button("Cancel", () -> answer.complete(null)));
         JPanel content = new JPanel(new BorderLayout(0, 8));
         content.add(new JLabel(Screen.html(form.text("summary"), 3 * form.integer("side"))), BorderLayout.NORTH);
         content.add(grid);
         content.add(bottom, BorderLayout.SOUTH);
         Screen.show(Screen.window(form.text("name"), content, answer), null);
+    }
+
+    private JButton newTile(int number, CompletableFuture<Integer> answer) {
+        String command = form.texts("tile").get(number);
+        JButton tile = new JButton(new ImageIcon(new BufferedImage(form.integer("side"), form.integer("height"), BufferedImage.TYPE_INT_ARGB)));
+        tiles.add(tile);
+        tile.setName(command);
+        caption(number, form.texts("tile.sentence").get(number)); // so that the window has room for it
+        tile.setVerticalAlignment(SwingConstants.TOP);
+        tile.setVerticalTextPosition(SwingConstants.BOTTOM);
+        tile.setHorizontalTextPosition(SwingConstants.CENTER);
+        tile.setMargin(new Insets(4, 4, 4, 4));
+        tile.setContentAreaFilled(false);
+        tile.setBorderPainted(!command.isEmpty()); // the original is only there to compare with
+        tile.setFocusable(!command.isEmpty());
+        tile.setEnabled(false);
+        if (!command.isEmpty()) tile.addActionListener(event -> answer.complete(number));
+        return tile;
+    }
+
+    private void fill(IntFunction<Message> requests) {
+        for (int next = 0; next < pictures.length && !Thread.currentThread().isInterrupted(); next++) {
+            int number = next;
+            try {
+                showProgress(number, "");
+                Message reply = Python.IMAGES.ask(requests.apply(number), status -> showProgress(number, status));
+                EventQueue.invokeLater(() -> receive(number, reply));
+            } catch (Failure failure) {
+                if (failure.isCancellation()) return;
+                EventQueue.invokeLater(() -> caption(number, failure.getMessage()));
+            } catch (OutOfMemoryError tooLarge) {
+                EventQueue.invokeLater(() -> caption(number, "Fiji ran out of memory."));
+            }
+        }
+    }
+
+    private void showProgress(int number, String status) {
+        EventQueue.invokeLater(() -> caption(number, status.isEmpty() ? "Working..." : "Working: " + status + "..."));
+    }
+
+    private void receive(int number, Message reply) {
+        if (reply.has("unsuited")) {
+            caption(number, reply.text("unsuited"));
+            return;
+        }
+        pictures[number] = reply;
+        caption(number, form.texts("tile.sentence").get(number));
+        showPicture(number);
+        tiles.get(number).setEnabled(true);
+    }
+
+    private void showPicture(int number) {
+        if (pictures[number] == null) return;
+        tiles.get(number).setIcon(new ImageIcon(pictures[number].bytes(closely.isSelected() ? "tile.detail" : "tile.whole").get(0)));
+    }
+
+    private void caption(int number, String sentence) {
+        String title = "<b>" + form.texts("tile.title").get(number) + "</b><br>";
+        tiles.get(number).setText(Screen.html(sentence, form.integer("side")).replace("normal'>", "normal'>" + title));
     }
 }

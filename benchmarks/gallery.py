@@ -1,0 +1,68 @@
+"""Choose an Enhancement on a huge plane, asked for as the plugin asks. In a process of its own."""
+
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.timing import print_table
+from fiji_enhance.bridge.serving.handler import answer
+from fiji_enhance.bridge.serving.protocol import Message
+
+_SIDE = 10_000
+
+
+def run(plane: np.ndarray) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        np.save(file := Path(folder, "plane.npy"), plane.astype(np.uint16))
+        subprocess.run([sys.executable, "-m", "benchmarks.gallery", file], check=True)
+
+
+def _tiles(plane: np.ndarray) -> dict[str, float]:
+    """The second at which each is ready."""
+    about = {
+        "protocol": [3],
+        "command": ["choose"],
+        "image.title": ["plane"],
+        "image.type": [16],
+        "image.size": plane.shape,
+        "image.spacing": [1, 1],
+        "image.display": [plane.min(), plane.max()],
+        "image.colors": [bytes(range(256)) * 3],
+        "image.plane": [plane.tobytes()],
+    }
+
+    def ask(action: str, number: int = 0) -> Message:
+        request = Message().add("action", action).add("number", number)
+        for key, values in about.items():
+            request.add_all(key, values)
+        if "error" in (reply := answer(request)):
+            raise SystemExit(reply.text("error"))
+        return reply
+
+    start, ready = time.perf_counter(), {}
+    for number, title in enumerate(ask("describe").texts("tile.title")):
+        ask("picture", number)
+        ready[title] = time.perf_counter() - start
+    return ready
+
+
+def _measure(plane: np.ndarray) -> None:
+    _tiles(plane)  # for the compiler
+    plane = np.pad(plane, [(0, max(_SIDE - side, 0)) for side in plane.shape], "symmetric")
+    start = time.process_time()
+    ready = _tiles(plane[:_SIDE, :_SIDE])
+    rows: list[dict[str, object]] = [
+        {"Tile": key, "Ready after, s": at} for key, at in ready.items()
+    ]
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
+    spent = f"{time.process_time() - start:.0f} CPU seconds, {peak:.2f} GB"
+    print_table(f"The gallery on {_SIDE:,} × {_SIDE:,} in 16 bits: {spent}", rows)
+
+
+if __name__ == "__main__":
+    _measure(np.load(sys.argv[1]))
