@@ -68,7 +68,7 @@ def _symptom(before: np.ndarray, after: np.ndarray, options: dict[str, Any]) -> 
     if where.size < _FEWEST_SAMPLES:
         return ""
     count = math.prod(leading)
-    mask = options.get("mask")
+    mask: Any = options.get("mask")
     has_mask = mask is not None and np.shape(mask) in (area, (*leading, *area))
     verdicts = []
     low, high = map(float, options.get("value_range") or (-np.inf, np.inf))
