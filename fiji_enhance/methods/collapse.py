@@ -155,7 +155,8 @@ def _entropy(values: np.ndarray) -> float:
     counts = np.zeros(256, np.int32)
     for at in range(values.size):
         counts[np.uint8((values[at] - low) / (high - low) * 255)] += 1
-    bits = 0.0
+    total = 0.0
     for count in counts:
-        bits -= count / values.size * np.log2(count / values.size) if count else 0
-    return bits
+        if count > 1:
+            total += count * np.log2(count)
+    return float(np.log2(values.size) - total / values.size)

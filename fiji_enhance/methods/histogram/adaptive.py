@@ -17,6 +17,7 @@ from fiji_enhance.methods.histogram.transfer import bin_edges
 _MOST_COUNTERS = 2**27
 _TABLE_ENTRIES = 2**12
 """Cells are blended side by side while their tables fit into so many, and so into the cache."""
+_ALL_CHOSEN = read_only(np.empty((0, 0), bool))
 
 
 def equalise_tiles(slices: Slices, tiles: tuple[int, ...], clip: float, bins: int) -> Curve:
@@ -34,23 +35,27 @@ def equalise_tiles(slices: Slices, tiles: tuple[int, ...], clip: float, bins: in
     height, top, y_of = _mirrored(slices.here[0].pixels.shape[0], rows)
     width, left, x_of = _mirrored(slices.here[0].pixels.shape[1], columns)
 
+    def count_in(each: Slice) -> np.ndarray:
+        chosen = _ALL_CHOSEN if each.chosen is None else read_only(each.chosen)
+        counts = np.empty((rows, columns, edges.size - 1), np.int64)
+        indices = read_only(each.indices)
+        _for_rows(partial(_count, indices, chosen, bin_of, x_of, y_of, counts), rows, each)
+        return counts
+
     def count() -> np.ndarray:
+        if len(tiles) == 2:
+            return count_in(slices.here[0])[np.newaxis]
         histograms = np.zeros((layers, rows, columns, edges.size - 1), np.int64)
         for z, each in enumerate(slices, slices.first):
-            chosen = read_only(np.empty((0, 0), bool) if each.chosen is None else each.chosen)
-            counts = np.zeros(histograms.shape[1:], np.int64)
-            count_rows = partial(
-                _count, read_only(each.indices), chosen, bin_of, x_of, y_of, counts
-            )
-            _for_rows(count_rows, rows, each)
+            counts = count_in(each)
             for place in (z_of == z).nonzero()[0]:
                 histograms[place // depth] += counts
         return histograms
 
     histograms = slices.total(count)
-    if not histograms.any():
+    if histograms.max() == 0:
         return unchanged
-    curves = _tile_curves(histograms.copy(), edges, clip)  # other slabs share the total
+    curves = _tile_curves(histograms, edges, clip)
     whole = levels.dtype.kind != "f"
     scale = (float(levels.low), levels.step) if whole else (0.0, 1.0)
 
@@ -78,7 +83,8 @@ def equalise_tiles(slices: Slices, tiles: tuple[int, ...], clip: float, bins: in
 
 def _for_rows(work: Callable[[int, int], None], rows: int, each: Slice) -> None:
     """``work(first, end)`` for rows of tiles, on threads only if the slice is large enough."""
-    parts = evenly(rows, min(len(bands(each.pixels.size)), rows))
+    # A pixel costs twice as much here as in most kernels, so half as many pay for a thread.
+    parts = evenly(rows, min(len(bands(2 * each.pixels.size)), rows))
     parallel_map(lambda part: work(part.start, part.stop), parts)
 
 
@@ -172,10 +178,13 @@ def _add_up(tallies: np.ndarray, histograms: np.ndarray, row: int, column: int) 
 @kernel
 def _tile_curves(histograms: np.ndarray, edges: np.ndarray, clip: float) -> np.ndarray:
     """Each tile's transfer curve at the edges of the bins."""
-    layers, rows, columns, _ = histograms.shape
+    layers, rows, columns, bins = histograms.shape
     curves = np.zeros((layers, rows, columns, edges.size))
-    for tile in np.ndindex(layers, rows, columns):
-        _fill_curve(histograms[tile], edges, clip, curves[tile])
+    copy = np.empty(bins, np.int64)  # the limit changes it, and other slabs share the histograms
+    for layer, row, column in np.ndindex(layers, rows, columns):
+        for index in range(bins):
+            copy[index] = histograms[layer, row, column, index]
+        _fill_curve(copy, edges, clip, curves[layer, row, column])
     return curves
 
 
