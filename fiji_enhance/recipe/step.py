@@ -82,8 +82,6 @@ class Step:
 
 def joined(by_channel: list[Step]) -> Step:
     """One step from what it became in each channel."""
-    names = dict.fromkeys(name for step in by_channel for name in step.options)
-    options = {
-        name: PerChannel.of([step.options.get(name) for step in by_channel]) for name in names
-    }
+    full = [step.with_defaults().options for step in by_channel]
+    options = {name: PerChannel.of([each[name] for each in full]) for name in full[0]}
     return Step(by_channel[0].method, options)

@@ -18,13 +18,14 @@ from fiji_enhance.catalog import Operator
 from fiji_enhance.image import Image
 from fiji_enhance.image.values import is_padding
 from fiji_enhance.limits import MAX_AT_ONCE, MAX_VOXELS, check_pixel_count
-from fiji_enhance.notes import collected_notes
+from fiji_enhance.notes import collected_notes, note
 from fiji_enhance.stopping import stop_if_asked
 
 # Enough for several cores, and the same for a stack of any length.
 _PIXELS_AT_A_TIME = 2**21
 # A slab's planes as they are read and as they are stacked, and the result of the last one.
 _COPIES_OF_A_SLAB = 3
+_NOTHING_COUNTED = "planes in which the mask selects no pixel are not enhanced"
 Masked = tuple[np.ndarray, np.ndarray | None]
 """Planes, with the operator's mask for them."""
 Read = Callable[[], Iterable[Masked]]
@@ -93,6 +94,10 @@ class PlaneStream:
         return self.workload.cuts(at_once=self.volume_steps)
 
     @property
+    def _counts_in_mask(self) -> bool:
+        return self.operator.counts_pixels and self.mask is not None
+
+    @property
     def _area(self) -> int:
         return math.prod(self.image.plane_shape[:2])
 
@@ -132,7 +137,8 @@ class PlaneStream:
 
         def enhanced(offset: int) -> Iterator[np.ndarray]:
             def slabs() -> Iterator[Masked]:
-                return _slabs(itertools.islice(read(), offset, None, channels), cuts)
+                planes = itertools.islice(read(), offset, None, channels)
+                return _slabs(_noting_if_empty(planes) if self._counts_in_mask else planes, cuts)
 
             enhance = partial(self.enhance, channel=self.image.channel_of(first + offset))
             results: Iterable[np.ndarray] = map(enhance, slabs())
@@ -177,6 +183,8 @@ class PlaneStream:
         image, operator, (pixels, mask) = self.image, self.operator, planes
         arguments = self.arguments[channel]
         span = arguments.get("value_range")
+        if self._counts_in_mask and mask is not None and not slab and not all(map(np.any, mask)):
+            note([_NOTHING_COUNTED])
         uncounted = operator.counts_pixels and mask is not None and not slab and not mask.any()
         if uncounted or (operator.counts_pixels and span is None and not operator.gives_8_bits):
             return to_8_bits(pixels, span, image.channel_axis) if operator.gives_8_bits else pixels
@@ -199,6 +207,15 @@ class PlaneStream:
             result[landed] = np.where(pixels[landed] > high, high + 1, low - 1)
             result[padded] = pixels[padded]
         return result
+
+
+def _noting_if_empty(volume: Iterator[Masked]) -> Iterator[Masked]:
+    selects_any = False
+    for plane, mask in volume:
+        selects_any = selects_any or bool(np.any(mask))
+        yield plane, mask
+    if not selects_any:
+        note([_NOTHING_COUNTED])
 
 
 def _groups(read: Read, size: int) -> Iterator[Masked]:

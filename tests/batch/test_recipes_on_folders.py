@@ -4,6 +4,7 @@ import os
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pydicom
 import pytest
 
@@ -58,6 +59,22 @@ def test_guides_and_masks_are_paired_by_name(cli):
     for name, gray in GRAYS.items():
         same(fe.read(f"guided/{name}.png").pixels, fe.cmge(gray, guides[name]))
         same(fe.read(f"masked/{name}.png").pixels, fe.he(fe.mmce(gray), mask=masks[name]))
+
+
+def test_planes_in_which_a_mask_selects_nothing_get_a_note(cli):
+    write_ct(Path("ct"))
+    mask = np.ones(CT.shape, np.uint8)
+    fe.write("whole.tif", mask)
+    mask[1] = 0
+    fe.write("gap.tif", mask)
+    fe.write("empty.tif", 0 * mask)
+    for name, is_noted in (("whole", False), ("gap", True), ("empty", True)):
+        status, output = cli("run", "he", "ct", "--mask", f"{name}.tif", "-o", f"{name}.nii")
+        assert status == 0
+        assert ("are not enhanced" in output) == is_noted
+    volume = ("run", "he:volume", "ct", "--mask")
+    assert "are not enhanced" not in cli(*volume, "gap.tif", "-o", "a.nii")[1]
+    assert "are not enhanced" in cli(*volume, "empty.tif", "-o", "b.nii")[1]
 
 
 def test_an_image_without_a_partner_fails_alone(cli):

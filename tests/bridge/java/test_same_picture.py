@@ -75,6 +75,17 @@ def test_each_step_of_a_chain_takes_its_range_from_all_batches(imagej, tmp_path)
     assert fe.Recipe.of(imagej.current()) == fe.Recipe.of(expected)
 
 
+def test_a_blank_channel_in_a_batch_of_its_own_leaves_a_record_that_can_be_applied(
+    imagej, tmp_path
+):
+    wide = np.tile(textured((1, 2, 50, 50), "uint16"), (1, 1, 30, 30))
+    wide[:, 1] = 50
+    source = write_channels(tmp_path / "a.tif", wide)
+    steps = f'open({literal(source)}); run("MMCE...", "scales=1 noise=auto stack");'
+    result = imagej.result_of(steps)
+    same(fe.Recipe.of(imagej.current())(fe.read(source)).pixels, result)
+
+
 def test_the_info_holds_the_history_until_it_is_undone_or_reverted(imagej, tmp_path):
     steps = f"""
         open({literal(write_channels(tmp_path / "a.tif"))}); setMetadata("Info", "mine");
