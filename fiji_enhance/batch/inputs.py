@@ -14,6 +14,7 @@ from fiji_enhance.io.discovery import is_dicomdir, sort_files
 from fiji_enhance.io.problems import FileProblem
 from fiji_enhance.io.source import Source
 from fiji_enhance.paths import user_path
+from fiji_enhance.words import count
 
 
 @dataclass(frozen=True)
@@ -62,10 +63,6 @@ class Inputs:
         if self.excluded:
             parts.append(f"excluded {count(self.excluded, 'file')}")
         return "; ".join(parts) + "."
-
-
-def count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def find_inputs(

@@ -7,13 +7,14 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from fiji_enhance.batch.executors import Progress, execute
-from fiji_enhance.batch.inputs import Input, count, find_inputs
+from fiji_enhance.batch.inputs import Input, find_inputs
 from fiji_enhance.batch.pairing import lies_in, one_for_all, partners
 from fiji_enhance.batch.planning import plan, still_to_do
 from fiji_enhance.batch.settings import PictureWindow, Settings
 from fiji_enhance.errors import InputError
 from fiji_enhance.io.atomic import remove_leftovers
 from fiji_enhance.recipe import Recipe
+from fiji_enhance.words import count, first_few
 
 Watch = Callable[[int], AbstractContextManager[Progress | None]]
 
@@ -72,9 +73,8 @@ def run_batch(
 
     def settings_for(images: list[Input]) -> list[Settings]:
         if not folders:
-            return [Settings(recipe, shared, window)] * len(
-                images
-            )  # one, so that it is hashed once
+            for_all = Settings(recipe, shared, window)  # so that a guide is hashed only once
+            return [for_all] * len(images)
         stems = [image.stems for image in images]
         paired = {n: partners(folder, stems, f"Its {n}", sequence) for n, folder in folders.items()}
         return [
@@ -115,10 +115,5 @@ def gathered(notes: Iterable[tuple[str, Iterable[str]]]) -> list[str]:
         for clause in clauses:
             about[clause].append(name)
     return [
-        f"{_first_few(list(dict.fromkeys(names)))}: {clause}." for clause, names in about.items()
+        f"{first_few(list(dict.fromkeys(names)))}: {clause}." for clause, names in about.items()
     ]
-
-
-def _first_few(names: list[str]) -> str:
-    listed = ", ".join(names[:3])
-    return f"{listed} and {len(names) - 3} more" if len(names) > 3 else listed

@@ -5,6 +5,7 @@ from typing import Literal
 
 from fiji_enhance.image import Image
 from fiji_enhance.image.geometry import tilt_of
+from fiji_enhance.words import listed
 
 Field = Literal["place", "pixel size", "time step", "window", "padding", "profile", "extras"]
 
@@ -25,10 +26,7 @@ def loss_notes(image: Image, format_name: str, holds: Collection[Field]) -> list
         "extras": list(image.provenance.extras),
     }
     lost = [name for field, names in has.items() if field not in holds for name in names if name]
-    if not lost:
-        return []
-    listed = " and ".join(filter(None, [", ".join(lost[:-1]), lost[-1]]))
-    return [f"the {format_name} file does not keep its {listed}"]
+    return [f"the {format_name} file does not keep its {listed(lost)}"] if lost else []
 
 
 def with_rescale_noted(image: Image, record: str, format_name: str) -> tuple[str, list[str]]:

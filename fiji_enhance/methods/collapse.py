@@ -20,6 +20,11 @@ _MOST_BITS_LOST = 2  # three quarters of the levels
 _MOST_SATURATED = 0.3
 _LEAST_IN_RANGE = 0.02
 _MARGIN = 0.03
+COLLAPSED = "the result has collapsed"
+_OUT_OF_RANGE = "nearly all pixels lie beyond the range"
+_SYMPTOMS = ("", _OUT_OF_RANGE, "most grey levels are lost", "much of it is saturated")
+_SOUND, _BEYOND_RANGE, _LEVELS_LOST, _SATURATED = range(len(_SYMPTOMS))
+_TOO_FEW = -1
 
 
 def warns_of_collapse(
@@ -48,13 +53,6 @@ def warns_of_collapse(
         return watched
 
     return decorate
-
-
-COLLAPSED = "the result has collapsed"
-_OUT_OF_RANGE = "nearly all pixels lie beyond the range"
-_SYMPTOMS = ("", _OUT_OF_RANGE, "most grey levels are lost", "much of it is saturated")
-_SOUND, _BEYOND_RANGE, _LEVELS_LOST, _SATURATED = range(len(_SYMPTOMS))
-_TOO_FEW = -1
 
 
 def _symptom(before: np.ndarray, after: np.ndarray, options: dict[str, Any]) -> str:

@@ -86,7 +86,9 @@ class Measure:
         probed = [name for name in design.metrics if name in PROBES]
         probes = Probes(before, _contrast_on(scale, image, design), scale.top) if probed else None
 
-        def rerun(method: Recipe | Function, added: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        def rerun(
+            label: str, method: Recipe | Function, added: np.ndarray
+        ) -> tuple[np.ndarray, np.ndarray]:
             changed = _with_levels_added(own, added, scale)
             changed_start = scale.put(self._as_gray(changed))
             with collected_notes():  # those of the first run stand for all
@@ -104,7 +106,7 @@ class Measure:
             if probes is not None and label != ORIGINAL:
                 # The recipe is in numbers, so that what is added cannot change its rules.
                 method = Recipe(recipe) if recipe else design.entrants[label]
-                again = None if isinstance(method, Path) else partial(rerun, method)
+                again = None if isinstance(method, Path) else partial(rerun, label, method)
                 planes = together(planes, probes.score(probed, brightness(result), again))
             samples = {f"{self.name}:{number + 1}": each for number, each in planes.items()}
             if not design.per_slice or image.plane_count == 1:

@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator, Sequence
 
-from fiji_enhance.batch.pipeline import count
 from fiji_enhance.recipe import Step
 from fiji_enhance.study.design import ORIGINAL, Design
 from fiji_enhance.study.measuring import Measured
 from fiji_enhance.study.probes import STUDY_METRICS
 from fiji_enhance.study.summaries import Comparison, cautions_by_method, general_cautions
+from fiji_enhance.words import count, listed
 
 _UNREMARKABLE = ("volume=false", "backend=native", "color=value", "in_range=false")
 
@@ -21,7 +21,7 @@ def sentences(
 ) -> Iterator[str]:
     was = "was" if len(measured) == 1 else "were"
     methods = [_described(design, label) for label in design.entrants]
-    yield f"{count(len(measured), 'image')} {was} enhanced with {_listed(methods)}."
+    yield f"{count(len(measured), 'image')} {was} enhanced with {listed(methods)}."
     colored, stacks = any(m.was_colored for m in measured), any(m.planes > 1 for m in measured)
     if colored and design.gray:
         yield "Colour was first converted to grey as (R + G + B) / 3."
@@ -32,7 +32,7 @@ def sentences(
         extent = "from {:g} to {:g}".format(*design.window) if design.window else "of its own"
         yield f"Each image was taken with its results on a scale {extent}, and clipped to it."
     quality = (
-        f"Quality was measured by {_listed([STUDY_METRICS[name].label for name in design.metrics])}"
+        f"Quality was measured by {listed([STUDY_METRICS[name].label for name in design.metrics])}"
     )
     if colored and not design.gray:
         quality += ", for colour on V = max(R, G, B)"
@@ -70,7 +70,7 @@ def _exact_recipes(design: Design, comparison: Comparison) -> Iterator[str]:
     if all(used[label] == recipe.essential_text for label, recipe in design.recipes.items()):
         return
     if all(used[label] for label in design.recipes):
-        yield f"The exact recipes were {_listed([used[label] for label in design.recipes])}."
+        yield f"The exact recipes were {listed([used[label] for label in design.recipes])}."
     else:
         yield "The ranges in the recipes were set for each image, and are listed with its figures."
 
@@ -99,7 +99,3 @@ def _step_described(design: Design, step: Step) -> str:
     if operator.citation:
         parts.append(f"[{citations(design).index(operator.citation) + 1}]")
     return " ".join(parts)
-
-
-def _listed(items: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))

@@ -37,22 +37,8 @@ class _Search(NamedTuple):
 
 
 _WEIGHTS = (0.1, 0.25, 0.5, 0.75, 1.0)
-_FRACTIONS = (
-    0.0005,
-    0.001,
-    0.002,
-    0.005,
-    0.01,
-    0.02,
-    0.035,
-    0.05,
-    0.075,
-    0.11,
-    0.15,
-    0.2,
-    0.3,
-    0.5,
-)
+_CLIPS = (0.001, 0.002, 0.005, 0.01, 0.02, 0.035, 0.05)
+_FRACTIONS = (0.0005, *_CLIPS, 0.075, 0.11, 0.15, 0.2, 0.3, 0.5)
 # The floors of the multiscale methods lie just under the PSNR that their papers report.
 _SEARCHES = {
     "gr_mmce": _Search({"scales": range(1, 21)}, "sd", 29),
@@ -64,7 +50,7 @@ _SEARCHES = {
     "top_hat_contrast": _Search({"radius": range(1, 21)}, "sd", 24),
     "plhe": _Search({"ratio": _FRACTIONS}, "ehi", 15),
     "qhelc": _Search({"gamma": _FRACTIONS}),
-    "clahe": _Search({"tiles": (2, 4, 8, 16), "clip": _FRACTIONS[1:8]}, "entropy"),
+    "clahe": _Search({"tiles": (2, 4, 8, 16), "clip": _CLIPS}, "entropy"),
     "stretch": _Search({"saturate": (0, 0.1, 0.35, 1, 2, 5, 10)}),
     "optimal_gamma": _Search({"weight": _WEIGHTS}),
 }

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from fiji_enhance.batch.inputs import count, find_inputs
+from fiji_enhance.batch.inputs import find_inputs
 from fiji_enhance.batch.pipeline import run_batch
 from fiji_enhance.bridge.serving import offers
 from fiji_enhance.bridge.serving.background import BackgroundTask
@@ -22,6 +22,7 @@ from fiji_enhance.parameters.kinds import Flag, Place, Text
 from fiji_enhance.parameters.shared import RESULT_RANGE, WINDOW
 from fiji_enhance.paths import user_path
 from fiji_enhance.recipe import Recipe
+from fiji_enhance.words import count
 
 _REQUIRED = inspect.Parameter.empty
 _PAIRED = "One for all, or a folder whose images are paired by name."

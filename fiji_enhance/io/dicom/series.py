@@ -13,6 +13,7 @@ from fiji_enhance.io.dicom import reasons
 from fiji_enhance.io.dicom.acquisitions import Acquisitions, Frames, split
 from fiji_enhance.io.dicom.frames import NO_PICTURES, Frame
 from fiji_enhance.io.source import Source
+from fiji_enhance.words import first_few
 
 _SAME_DIRECTION = 0.01
 _SAME_MILLIMETRE = 1e-3
@@ -65,8 +66,7 @@ def _left_out(repeats: Frames) -> list[str]:
     if not repeats:
         return []
     names = sorted(frame.path.name for frame in repeats)
-    more = f" and {len(names) - 3} more" if len(names) > 3 else ""
-    return [f"files that repeat a slice are left out: {', '.join(names[:3])}{more}"]
+    return [f"files that repeat a slice are left out: {first_few(names)}"]
 
 
 def _one_file(frames: Frames) -> Source:
