@@ -9,9 +9,9 @@ from pydicom.data import get_testdata_file
 from scipy.ndimage import gaussian_filter
 from skimage import data
 
-from fiji_enhance import clahe, gr_mmce, read
-from fiji_enhance.arrays import to_8_bits
+from fiji_enhance import Recipe, gr_mmce, read
 from fiji_enhance.catalog import OPERATORS
+from fiji_enhance.image.display import picture as as_shown
 
 IMAGES = Path(__file__).parent / "images"
 
@@ -46,13 +46,15 @@ def _island() -> dict[str, np.ndarray]:
 def main() -> None:
     _save("island.png", _island(), 3, 8)
     retina = data.retina()[400:1000, 100:800, 1]
-    mr = read(get_testdata_file("examples_overlay.dcm")).pixels
+    mr = read(get_testdata_file("examples_overlay.dcm"))
+    for_mr = Recipe("plhe:ratio=auto+gr-mmce:noise=auto:limit=auto:weight=1.5")
+    for_retina = Recipe("gr-mmce:scales=20:noise=auto:limit=auto:weight=1.5")
     retina_patch = retina[: 700 * 300 // 484]
     pairs = {
-        "An MR slice": to_8_bits(mr),
-        "After CLAHE": to_8_bits(clahe(mr)),
+        "An MR slice, in its own window": as_shown(mr).pixels,
+        "After PLHE and GR-MMCE": as_shown(for_mr(mr)).pixels,
         "A retina": retina_patch,
-        "After GR-MMCE, 20 scales": gr_mmce(retina_patch, scales=20),
+        "After GR-MMCE": for_retina(retina_patch),
     }
     _save("before-after.jpg", pairs, 2, 8)
     patch = retina[70:370, 20:320]

@@ -79,6 +79,7 @@ def environment(home, display=None):
         k: v for k, v in os.environ.items() if k not in ("DISPLAY", "FIJI_HOME", "MORPHOLIBJ_JAR")
     }
     options = f'-Duser.home="{home}" -Dimagej.updater.disableAutocheck=true'
+    options += " -XX:-PrintWarnings"  # under Wine, they land in the middle of a macro's output
     return (
         variables
         | {"LC_ALL": "C.UTF-8", "JAVA_TOOL_OPTIONS": options}

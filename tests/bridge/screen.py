@@ -20,7 +20,9 @@ CURVE = {"noise": "auto", "limit": "auto"}
 def start(host, route, variables):
     os.environ.update(variables)
     os.environ["PATH"] = os.pathsep.join([str(_without_browser(host)), os.environ["PATH"]])
-    start_offline(find_java(), [host.ij_jar], f"-Dplugins.dir={host.root}")
+    start_offline(find_java(), [host.ij_jar])
+    # As an option, Windows would garble its accent.
+    java("java.lang.System").setProperty("plugins.dir", str(host.root))
     java("ij.ImageJ")(None, java("ij.ImageJ").EMBEDDED)
     if route == "in-process":
         add_commands()
