@@ -158,7 +158,8 @@ def _patterns(values: Mapping[str, Any]) -> list[str]:
 
 
 def _path(text: str) -> Path:
-    return user_path(text.strip()).absolute()
+    """Windows' "Copy as path" puts quotes around it."""
+    return user_path(re.sub(r'^"(.*)"$', r"\1", text.strip())).absolute()
 
 
 def _logged(reply: Message, **lines_by_label: list[str]) -> Message:

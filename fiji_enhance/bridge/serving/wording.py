@@ -127,6 +127,8 @@ def with_labels(text: str, labels: Mapping[str, str]) -> str:
         )
         return f'"{labels[key]}"' if is_option else match[0]
 
+    for key, label in labels.items():
+        text = text.replace(f'the option "{key}"', f'the option "{label}"')
     return re.sub(
         r"(?<![\w:'\"/\\.-])(?P<key>[a-z_]+)(=(?P<value>[a-z]+))?(?![\w=])", labelled, text
     )

@@ -291,4 +291,17 @@ def a_folders_dialog_counts_its_images_before_ok():
     dialog.finish("Cancel")
 
 
+@scenario
+def a_folder_may_be_pasted_with_quotes_and_a_refusal_names_the_box_to_tick():
+    fe.write("in/a.png", textured((9, 9)))
+    fe.write("out/a.png", textured((9, 9)))
+    dialog = Dialog.from_menu("Enhance Folder...")
+    dialog.type("input", f'"{Path("in").absolute()}"')
+    dialog.type("output", f'"{Path("out").absolute()}"')
+    dialog.press("OK")
+    dialog = Dialog("Enhance Folder")
+    assert 'the option "Replace results that exist"' in dialog.text
+    dialog.finish("Cancel")
+
+
 test_on_screen = playing(SCENARIOS)
