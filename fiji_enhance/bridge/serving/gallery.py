@@ -76,16 +76,17 @@ class Gallery(Command):
 
 
 def _pictures(tile: _Tile, image: Image, request: Message) -> Message:
-    result = image
+    result, selection = image, read_selection(request, image)
     if tile.recipe is not None:
         with collected_notes() as notes:
-            result = applying.apply(tile.recipe, image, request).image.loaded()
+            enhanced = applying.apply(tile.recipe, image, request).image
+            result = applying.within(selection, image, enhanced).loaded()
         if COLLAPSED in " ".join(notes):
             return Message().add("unsuited", "It would lose much of this image's detail.")
     planes = picture(result).pixels
     colors = partial(_as_on_screen, planes, request)
     height, width = image.plane_shape[:2]
-    detail = colors(*_detail((height, width), read_selection(request, image)))
+    detail = colors(*_detail((height, width), selection))
     whole = _png(_shrunk(colors, height, width), _tile_size((height, width)))
     return (
         Message()

@@ -197,6 +197,17 @@ def a_cts_tile_is_what_the_folder_gets_and_each_image_has_its_own_window():
 
 
 @scenario
+def with_a_selection_a_tile_changes_only_there_as_ok_does():
+    shown = Shown(np.tile(textured((72, 72)), (3, 3)) // 2)
+    shown.image.setRoi(20, 30, 100, 90)
+    gallery = Dialog.from_menu("Choose an Enhancement...")
+    tile = tile_of(gallery, "stretch")[..., 0]
+    gallery.press("Plain stretch")
+    Dialog("Percentile Stretch").finish()
+    same(shown.pixels, tile)
+
+
+@scenario
 def looking_closely_never_shrinks():
     plane = np.tile(textured((90, 90)), (10, 10))
     Shown(plane)
