@@ -103,9 +103,13 @@ def _frames():
 
 
 def close_everything():
-    for window in java("java.awt.Window").getWindows():
-        if isinstance(window, java("java.awt.Dialog")) and window.isVisible():
-            window.dispose()
+    def close_dialogs():
+        for window in java("java.awt.Window").getWindows():
+            if isinstance(window, java("java.awt.Dialog")) and window.isVisible():
+                window.dispose()
+
+    # From another thread, AWT waits for ever if a dialog is just closing itself.
+    on_event_thread(close_dialogs)
     for title in ("Recorder", "Results", "Log", "ROI Manager"):
         if frame := java("ij.WindowManager").getFrame(title):
             frame.close(False) if title == "Results" else frame.close()

@@ -51,7 +51,11 @@ def playing(scenarios):
 
     @pytest.mark.parametrize("scenario", scenarios, ids=lambda scenario: scenario.__name__)
     def test(imagej_process, scenario):
-        problem = imagej_process.apply_async(play, (scenario,)).get(400)
+        try:
+            problem = imagej_process.apply_async(play, (scenario,)).get(400)
+        except multiprocessing.TimeoutError:
+            imagej_process.terminate()  # or each later scenario would wait as long
+            raise
         assert not problem, problem
 
     return test
