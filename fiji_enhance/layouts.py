@@ -11,6 +11,7 @@ import numpy as np
 
 from fiji_enhance.errors import InputError
 from fiji_enhance.notes import note
+from fiji_enhance.words import listed
 
 ORDER = "BTCZYXS"
 """A batch, time, channels, slices, rows, columns, and the samples of a colour."""
@@ -169,6 +170,19 @@ def note_guessed_axes(array: Any, is_volume: bool = False) -> None:
                 'or a recipe axes="SYX", and else channel_axis=None'
             ]
         )
+
+
+def note_ignored_facts(image: Any, needs_spacing: bool) -> None:
+    """An operator takes only the stored values of an `Image`."""
+    if not is_a(image, "fiji_enhance.image", "Image"):
+        return
+    facts = {
+        "units": image.rescale or image.intensity.plane_rescales,
+        "padding": image.intensity.padding,
+        "voxel size": needs_spacing and image.spacing,
+    }
+    if ignored := listed([name for name, fact in facts.items() if fact]):
+        note([f"a plain function ignores this image's {ignored}: fiji_enhance.enhance does not"])
 
 
 def _has_even_alpha(array: Any) -> bool:

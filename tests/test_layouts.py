@@ -3,6 +3,7 @@
 import io
 import subprocess
 import sys
+import warnings
 
 import numpy as np
 import PIL.Image
@@ -151,6 +152,26 @@ def test_an_image_is_an_array_and_a_function_is_a_method():
     assert not np.shares_memory(np.array(image), image.pixels)
     same(fe.cmge(GRAY, guide=image), fe.cmge(GRAY, image.pixels))
     same(fe.enhance(image, fe.clahe).pixels, fe.enhance(image, "clahe").pixels)
+
+
+def test_a_function_says_what_it_ignores_of_an_image():
+    volume = textured((5, 20, 24), "uint16")
+    ct = fe.Image.holding(volume, "ZYX", rescale=(-1024.0, 1.0))
+    with pytest.warns(UserWarning, match="ignores this image's units: .*enhance"):
+        same(fe.mmce(ct, limit=40), fe.mmce(volume, limit=40))
+    spaced = fe.Image.holding(volume, "ZYX", spacing=(5, 1, 1))
+    with pytest.warns(UserWarning, match="ignores this image's voxel size"):
+        fe.mmce(spaced, scales=2, volume=True)
+    with warnings.catch_warnings(action="error"):
+        fe.mmce(spaced, scales=2)
+        fe.mmce(spaced, scales=2, volume=True, spacing=(5, 1, 1))
+        fe.metrics.sd(ct)
+        fe.enhance(ct, "mmce")
+
+
+def test_an_unsharp_mask_refuses_a_spacing_that_it_would_ignore():
+    with pytest.raises(fe.InputError, match="applies only with volume"):
+        fe.unsharp_mask(GRAY, spacing=(2, 1, 1))
 
 
 def test_tiles_by_axis():

@@ -9,6 +9,8 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
+from fiji_enhance.errors import InputError
+
 _PARTIAL = ".fiji-enhance-partial"
 _PROBE_BYTES = 2**16
 
@@ -24,6 +26,11 @@ def staged(paths: Sequence[Path]) -> Iterator[list[Path]]:
             path.parent.mkdir(parents=True, exist_ok=True)
         with _full_disk_named(paths[0].parent):
             yield temporaries
+        if not all(map(Path.exists, temporaries)):
+            raise InputError(
+                "Another run into this folder has removed it before it was whole. Let that one "
+                "end, and then resume."
+            )
         for temporary in temporaries:
             with temporary.open("rb+") as written:
                 os.fsync(written.fileno())

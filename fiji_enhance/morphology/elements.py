@@ -63,12 +63,16 @@ class Element:
 def element_for(
     shape: str, radius: int, volume: bool, spacing: tuple[float, float, float] | None = None
 ) -> Element:
+    check_spacing(spacing, volume)
     if not volume:
-        if spacing is not None:
-            raise InputError(f"spacing={spacing} applies only with volume: set volume, or omit it.")
         return Element(shape, radius)
     sizes = spacing or (1.0, 1.0, 1.0)
     return Element(shape, radius, tuple(min(size / min(sizes), 1e6) for size in sizes))
+
+
+def check_spacing(spacing: tuple[float, float, float] | None, volume: bool) -> None:
+    if spacing is not None and not volume:
+        raise InputError(f"spacing={spacing} applies only with volume: set volume, or omit it.")
 
 
 def connects_diagonals(connectivity: int, volume: bool) -> bool:

@@ -10,6 +10,7 @@ from typing import Any, ParamSpec, TypeVar, cast
 import numpy as np
 
 from fiji_enhance.errors import InputError
+from fiji_enhance.layouts import note_ignored_facts
 from fiji_enhance.parameters.kinds import Axis, Kind, PerChannel, Pixels, Reference
 from fiji_enhance.parameters.named_axes import in_standard_order
 
@@ -105,6 +106,9 @@ def checked(function: Callable[P, R]) -> Callable[P, R]:
                 ) from None
         for name in arguments.keys() & parameters.keys():
             arguments[name] = parameters[name].check(arguments[name])
+        if "volume" in parameters:  # a metric has none
+            is_3d = "spacing" in parameters and bool(arguments.get("volume"))
+            note_ignored_facts(arguments[images[0]], is_3d and arguments.get("spacing") is None)
         restore = in_standard_order(arguments, images, references) if has_axes else None
         result = call(*[arguments.pop(name) for name in required], **arguments)
         return cast(R, restore(result)) if restore and isinstance(result, np.ndarray) else result

@@ -13,6 +13,7 @@ import pytest
 import tifffile
 
 import fiji_enhance as fe
+from fiji_enhance.io.atomic import remove_leftovers, staged
 from tests.bridge.hosts import COMMAND, posix_only
 from tests.images import same, textured
 
@@ -188,6 +189,14 @@ def test_a_kill_leaves_only_whole_files_and_resume_finishes(cli, tmp_path, slow_
 
 
 @pytest.mark.slow
+def test_a_run_whose_unfinished_file_another_has_removed_says_so(tmp_path):
+    output = tmp_path / "a.png"
+    with pytest.raises(fe.InputError, match="Another run"), staged([output]) as (file,):
+        file.write_bytes(b"half")
+        remove_leftovers([output])
+    assert list(tmp_path.iterdir()) == []
+
+
 def test_a_failed_write_keeps_the_old_output_and_leaves_nothing(cli, images, tmp_path):
     resource = pytest.importorskip("resource")
     fe.write(images / "large.tif", textured((1500, 1500)))

@@ -10,6 +10,7 @@ from fiji_enhance.arrays import Stack, map_planes
 from fiji_enhance.arrays.slabs import Needs, Slab
 from fiji_enhance.methods.collapse import warns_of_collapse
 from fiji_enhance.methods.multiscale.detail_curve import Curve, DetailSink, Limit, Noise
+from fiji_enhance.morphology.elements import check_spacing
 from fiji_enhance.morphology.sizes import WIDE
 from fiji_enhance.parameters import checked
 from fiji_enhance.parameters.kinds import Real
@@ -47,9 +48,10 @@ def unsharp_mask(
     """
     from scipy.ndimage import gaussian_filter
 
+    check_spacing(spacing, volume)
     stack = Stack.of(image, channel_axis, volume)
     curve = Curve.of(stack, color, 1, noise, limit)
-    sigmas = tuple(sigma * min(spacing) / size for size in spacing) if volume and spacing else sigma
+    sigmas = tuple(sigma * min(spacing) / size for size in spacing) if spacing else sigma
 
     def detail_of(s: np.ndarray, outside: np.ndarray | None, sink: DetailSink) -> np.ndarray:
         inside = np.ones(s.shape) if outside is None else (~outside).astype(np.float64)
