@@ -11,7 +11,7 @@ def count(number: int, noun: str) -> str:
 
 def listed(items: Sequence[str]) -> str:
     """As in "a, b and c"."""
-    return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
+    return f"{', '.join(items[:-1])} and {items[-1]}" if len(items) > 1 else "".join(items)
 
 
 def first_few(names: Sequence[str]) -> str:

@@ -10,7 +10,7 @@ import typer
 
 import fiji_enhance as fe
 from fiji_enhance.bridge.serving.menu import COMMANDS, entries
-from fiji_enhance.catalog import OPERATORS
+from fiji_enhance.catalog import OPERATORS, WINDOW_STEPS
 from fiji_enhance.cli.app import app
 from fiji_enhance.cli.run_command import app_for
 from fiji_enhance.metrics.registry import METRICS
@@ -36,10 +36,12 @@ def interface():
                 + str(p.replace(annotation=p.empty)).replace(" ", "")
                 for place, p in enumerate(parameters)
             ]
+    for name in ("__init__", "__call__", "of"):
+        found[f"fe.Recipe.{name}"] = list(inspect.signature(getattr(fe.Recipe, name)).parameters)
     found |= {entry.label: [] for entry in entries()}
     found |= {c.label: [*c.parameters, *filter(None, [c.subject_key])] for c in COMMANDS.values()}
     found["Results"] = [metric.label.replace(" ", "_") for metric in METRICS.values()]
-    names = [operator.command_name for operator in OPERATORS]
+    names = [operator.command_name for operator in (*OPERATORS, *WINDOW_STEPS)]
     commands = {f"run {name}": typer.main.get_command(app_for(fe.Recipe(name))) for name in names}
     for name, command in (typer.main.get_command(app).commands | commands).items():
         found[f"fiji-enhance {name}"] = [

@@ -89,6 +89,9 @@ def main():
         shutil.rmtree(WINDOWS, ignore_errors=True)
         build()
     server, display = hosts.start_display()
+    # Xvfb has no window manager, and Wine would wait for one each time that a window closes.
+    unmanaged = [r"HKCU\Software\Wine\X11 Driver", "/v", "Managed", "/d", "N", "/f"]
+    subprocess.run(["wine", "reg", "add", *unmanaged], env=variables(display), check=True)
     pytest = ["-m", "pytest", "-p", "no:cacheprovider"]
     command = ["wine", PYTHON / "python.exe", *pytest, *sys.argv[1:]]
     # Through pipes, as Python under Wine fails on some other kinds of standard stream.

@@ -87,13 +87,19 @@ def test_an_image_without_a_partner_fails_alone(cli):
 
 
 @pytest.mark.parametrize("lost", ["0.dcm", "1.dcm"])
-def test_a_series_that_release_0_2_began_keeps_its_uids(cli, tmp_path, lost):
-    """Since then, stretch has gained an option."""
-    old = Path(__file__).parents[1] / "data" / "outputs-0.2"
+@pytest.mark.parametrize(
+    ("release", "method"),
+    [
+        ("0.2", "stretch --saturate 2"),  # since then, stretch has gained an option
+        ("0.3", "mmce:scales=2:noise=auto:limit=auto+stretch:value_range=window"),
+    ],
+)
+def test_a_series_that_a_release_began_keeps_its_uids(cli, tmp_path, lost, release, method):
+    old = Path(__file__).parents[1] / "data" / f"outputs-{release}"
     shutil.copytree(old, tmp_path, dirs_exist_ok=True)
     for path in Path("ct").iterdir():
         os.utime(path, ns=(10**18, 10**18))
-    run = ("run", "stretch", "ct", "-o", "out", "--saturate", 2, "--resume")
+    run = ("run", *method.split(), "ct", "-o", "out", "--resume")
     assert "1 done before" in cli(*run)[1]
     Path("out", lost).unlink()
     assert "Wrote 1 image" in cli(*run)[1]

@@ -114,7 +114,7 @@ def install_released(host, protocol):
     entries = read_entries(Path(__file__).parents[1] / "data" / f"plugin-protocol-{protocol}.jar")
     entries["plugins.config"] = installer.plugin_entries()["plugins.config"]
     settings = installer.as_properties(
-        {"format": protocol, "version": "0.0.1", "python": sys.executable}
+        {"format": min(protocol, 2), "version": "0.0.1", "python": sys.executable}
     )
     if protocol == 1:
         entries["fiji_enhance/settings.properties"] = settings

@@ -27,7 +27,7 @@ from tests.recipes import (
     write_ct,
 )
 
-OLD = Path(__file__).parents[1] / "data" / "outputs-0.2"
+DATA = Path(__file__).parents[1] / "data"
 GRAY = textured((36, 44))
 
 
@@ -162,20 +162,25 @@ def test_the_record_of_a_picture_includes_its_window(cli):
 
 
 @pytest.mark.parametrize(
-    ("output", "original", "text"),
+    ("release", "output", "original", "text"),
     [
-        ("out", "ct", "stretch:saturate=2"),
-        ("sharper.tif", "ct", "gr-mmce:scales=2:volume=true"),
-        ("equalised.nii.gz", "ct", "he:value_range=300,1500"),
-        ("picture.png", "ct/0.dcm", "mgrth+to-8-bits:value_range=300,1500"),
+        ("0.2", "out", "ct", "stretch:saturate=2"),
+        ("0.2", "sharper.tif", "ct", "gr-mmce:scales=2:volume=true"),
+        ("0.2", "equalised.nii.gz", "ct", "he:value_range=300,1500"),
+        ("0.2", "picture.png", "ct/0.dcm", "mgrth+to-8-bits:value_range=300,1500"),
+        ("0.3", "out", "ct", "mmce:scales=2:noise=171:limit=40+stretch:value_range=-160,240"),
+        ("0.3", "equalised.tif", "channels.tif", "he:value_range=1200,2800/30,70"),
+        ("0.3", "sharper.nii.gz", "ct", "gr-mmce:scales=2:volume=true:spacing=2,2,2"),
+        ("0.3", "picture.png", "ct/0.dcm", "mgrth+to-8-bits:value_range=-160,240"),
     ],
 )
-def test_what_release_0_2_recorded_gives_its_pixels_again(output, original, text):
+def test_what_a_release_recorded_gives_its_pixels_again(release, output, original, text):
+    folder = DATA / f"outputs-{release}"
     with warnings.catch_warnings(action="error"):
-        recipe = fe.Recipe.of(OLD / output)
+        recipe = fe.Recipe.of(folder / output)
     assert str(recipe) == text
     np.testing.assert_array_equal(
-        recipe(fe.read(OLD / original)).pixels, fe.read(OLD / output).pixels
+        recipe(fe.read(folder / original)).pixels, fe.read(folder / output).pixels
     )
 
 
