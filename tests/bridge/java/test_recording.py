@@ -90,6 +90,8 @@ def every_command_replays():
     for entry in commands:
         if entry.label.startswith("Validate") and not has_morpholibj:
             continue
+        if entry.label.startswith("Compare on") and sys.platform != "linux":
+            continue  # it would open the real browser, which crashes under Wine
         set_the_scene()
         before, recorder = outcome(), java("ij.plugin.frame.Recorder")()
         screen.bring_to_front(java("ij.WindowManager").getImage("image"))
@@ -101,7 +103,7 @@ def every_command_replays():
         )
         recorded, lines = outcome(), str(recorder.getText())
         assert recorded != before, entry.label
-        if entry.label.startswith("Compare on") and sys.platform == "linux":
+        if entry.label.startswith("Compare on"):
             wait_for(Path("out/report.html.opened").exists, "the browser")
         assert lines.count("run(") == 1, lines
         set_the_scene()

@@ -1,12 +1,10 @@
 """The picture that was chosen is the one that comes out, through every door."""
 
 import html
-import io
 import itertools
 from pathlib import Path
 
 import numpy as np
-import PIL.Image
 import pytest
 import tifffile
 from hypothesis import given, settings
@@ -136,9 +134,9 @@ def tile_of(gallery, method):
     icon = button.getIcon()
     drawn = java("java.awt.image.BufferedImage")(icon.getIconWidth(), icon.getIconHeight(), 1)
     icon.paintIcon(button, drawn.getGraphics(), 0, 0)
-    stream = java("java.io.ByteArrayOutputStream")()
-    java("javax.imageio.ImageIO").write(drawn, "png", stream)
-    return np.asarray(PIL.Image.open(io.BytesIO(bytes(stream.toByteArray()))))
+    width, height = drawn.getWidth(), drawn.getHeight()
+    packed = np.array(drawn.getRGB(0, 0, width, height, None, 0, width)).reshape(height, width)
+    return np.dstack([packed >> 16, packed >> 8, packed]).astype(np.uint8)
 
 
 def on_folder(expected_recipe):

@@ -58,10 +58,12 @@ def test_a_worker_killed_in_a_call_gives_a_message_and_is_replaced(start):
     assert_enhances(imagej)
     (worker,) = imagej.workers()
     assert worker.net_connections("all") == []
-    large, idle = textured((2000, 2000)), sum(worker.cpu_times()[:2])
-    slow = imagej.start(imagej.opening(large) + 'run("MGRTH...", "scales=100");')
-    while sum(worker.cpu_times()[:2]) < idle + 0.3:
-        time.sleep(0.01)
+    large, begun = textured((2000, 2000)), imagej.folder / "begun"
+    work = f'File.saveString("", {literal(begun)}); run("MGRTH...", "scales=100");'
+    slow = imagej.start(imagej.opening(large) + work)
+    # Not by the worker's CPU time, for which Wine gives that of whoever asks.
+    wait_for(begun.exists, "the call")
+    time.sleep(1.5)
     worker.kill()
     run = imagej.finish(slow)
     assert not run.finished
