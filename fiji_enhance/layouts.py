@@ -11,7 +11,7 @@ import numpy as np
 
 from fiji_enhance.errors import InputError
 from fiji_enhance.notes import note
-from fiji_enhance.words import listed
+from fiji_enhance.phrases import listed
 
 ORDER = "BTCZYXS"
 """A batch, time, channels, slices, rows, columns, and the samples of a colour."""

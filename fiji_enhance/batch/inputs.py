@@ -14,7 +14,7 @@ from fiji_enhance.io.discovery import is_dicomdir, sort_files
 from fiji_enhance.io.problems import FileProblem
 from fiji_enhance.io.source import Source
 from fiji_enhance.paths import user_path
-from fiji_enhance.words import count
+from fiji_enhance.phrases import count
 
 
 @dataclass(frozen=True)

@@ -13,8 +13,8 @@ from fiji_enhance.batch.planning import plan, still_to_do
 from fiji_enhance.batch.settings import PictureWindow, Settings
 from fiji_enhance.errors import InputError
 from fiji_enhance.io.atomic import remove_leftovers
+from fiji_enhance.phrases import count, first_few
 from fiji_enhance.recipe import Recipe
-from fiji_enhance.words import count, first_few
 
 Watch = Callable[[int], AbstractContextManager[Progress | None]]
 

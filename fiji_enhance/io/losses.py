@@ -5,7 +5,7 @@ from typing import Literal
 
 from fiji_enhance.image import Image
 from fiji_enhance.image.geometry import tilt_of
-from fiji_enhance.words import listed
+from fiji_enhance.phrases import listed
 
 Field = Literal["place", "pixel size", "time step", "window", "padding", "profile", "extras"]
 

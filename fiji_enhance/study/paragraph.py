@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator, Sequence
 
+from fiji_enhance.phrases import count, listed
 from fiji_enhance.recipe import Step
 from fiji_enhance.study.design import ORIGINAL, Design
 from fiji_enhance.study.measuring import Measured
 from fiji_enhance.study.probes import STUDY_METRICS
 from fiji_enhance.study.summaries import Comparison, cautions_by_method, general_cautions
-from fiji_enhance.words import count, listed
 
 _UNREMARKABLE = ("volume=false", "backend=native", "color=value", "in_range=false")
 

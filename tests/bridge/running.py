@@ -14,7 +14,7 @@ from tests.bridge.hosts import environment, macro_command
 
 _SERVE = """
 for (n = 0; true; n++) {
-    while (!File.exists(FOLDER + n + ".ijm")) wait(5);
+    while (!File.exists(FOLDER + n + ".go")) wait(5);
     runMacro(FOLDER + n + ".ijm");
     File.saveString("", FOLDER + n + ".done");
 }
@@ -65,9 +65,10 @@ class RunningImageJ:
 
     def start(self, macro, fresh=True):
         number = next(self._numbers)
-        source = self.folder / "next"
+        source = self.folder / f"{number}.ijm"
         source.write_text((_FRESH_START if fresh else "") + f'{macro}\nprint("{_FINISHED}");')
-        source.rename(self.folder / f"{number}.ijm")
+        # Not by renaming it, as Windows lets nobody open a file while that goes on.
+        source.with_suffix(".go").touch()
         return number
 
     def finish(self, number):

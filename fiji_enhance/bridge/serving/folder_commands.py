@@ -21,8 +21,8 @@ from fiji_enhance.parameters import Parameter
 from fiji_enhance.parameters.kinds import Flag, Place, Text
 from fiji_enhance.parameters.shared import RESULT_RANGE, WINDOW
 from fiji_enhance.paths import user_path
+from fiji_enhance.phrases import count
 from fiji_enhance.recipe import Recipe
-from fiji_enhance.words import count
 
 _REQUIRED = inspect.Parameter.empty
 _PAIRED = "One for all, or a folder whose images are paired by name."

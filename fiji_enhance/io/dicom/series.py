@@ -13,7 +13,7 @@ from fiji_enhance.io.dicom import reasons
 from fiji_enhance.io.dicom.acquisitions import Acquisitions, Frames, split
 from fiji_enhance.io.dicom.frames import NO_PICTURES, Frame
 from fiji_enhance.io.source import Source
-from fiji_enhance.words import first_few
+from fiji_enhance.phrases import first_few
 
 _SAME_DIRECTION = 0.01
 _SAME_MILLIMETRE = 1e-3
