@@ -156,5 +156,5 @@ def test_a_damaged_file_is_replaced(installed, suffix):
     ],
 )
 def test_a_numba_whose_cache_has_changed_only_compiles(installed, change):
-    assert installed.run("int16", before=change) == ["-4", "loaded 0"]
+    assert installed.run("int16", before=f"import fiji_enhance; {change}") == ["-4", "loaded 0"]
     assert installed.files(".nbc") == []

@@ -34,7 +34,7 @@ def test_the_javas_imports_point_down():
 
 @pytest.mark.slow
 def test_following_the_steps_for_a_new_operator_leaves_the_tests_passing(tmp_path):
-    for name in ("fiji_enhance", "tests", "docs", "macros"):
+    for name in ("fiji_enhance", "tests", "docs", "macros", "release"):
         shutil.copytree(ROOT / name, tmp_path / name)
     for file in (
         *ROOT.glob("*.md"),

@@ -42,6 +42,7 @@ def build():
     pins = {wheel.pin for wheel in locked("win64") if OWN_PYTHON in wheel.pythons}
     tools = ["-r", ROOT / "pyproject.toml", "--extra", "test"]
     uv("pip", "install", *_FOR_WINDOWS, "--target", PACKAGES, *tools, *pins)
+    _download_wheels(pins)
     # Dask's scheduler waits for Windows' coarse clock to repeat a time, which Wine's never does.
     shutil.rmtree(PACKAGES / "distributed")
     RUNTIME.mkdir()
@@ -51,6 +52,13 @@ def build():
     shutil.copy(PACKAGES / "bin" / "uv.exe", PYTHON / "Scripts")
     (PACKAGES / "checkout.pth").write_text(on_windows(ROOT))
     (PACKAGES / "sitecustomize.py").write_text(_FOR_WINE)
+
+
+def _download_wheels(pins):
+    """For the tests of the set-up, from outside Wine, where pip knows the user's index."""
+    system = ["--platform", "win_amd64", "--python-version", OWN_PYTHON, "--only-binary=:all:"]
+    options = ["--quiet", "--no-deps", *system, "--dest", WINDOWS / "wheels"]
+    subprocess.run([sys.executable, "-m", "pip", "download", *options, *pins], check=True)
 
 
 def _add_random_numbers():
@@ -77,6 +85,7 @@ def variables(display):
         "WINEPATH": on_windows(PYTHON),
         "WINEDLLOVERRIDES": "ucrtbase=n,b;msvcp140,vcomp140=n;mscoree,mshtml=",
         "PYTHONUSERBASE": on_windows(RUNTIME),
+        "LOCKED_WHEELS": on_windows(WINDOWS / "wheels"),
         "J2D_D3D": "false",  # Java hangs in Wine's Direct3D
         "JAVA_HOME": on_windows(JAVA),
         "IJ_JAR": on_windows(hosts.IJ_JAR),

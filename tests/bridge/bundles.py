@@ -7,6 +7,7 @@ their own wheel points at the code and packages under test.
 import dataclasses
 import functools
 import http.server
+import os
 import platform as machine
 import re
 import subprocess
@@ -29,7 +30,7 @@ from release.platforms import PLATFORMS
 _SYSTEM = {"win32": "win", "darwin": "macos"}.get(sys.platform, "linux")
 HERE = _SYSTEM + ("-arm64" if machine.machine() in ("arm64", "aarch64") else "64")
 UV = Path(find_uv_bin())
-WHEELS = ROOT / "build" / "wheels"
+WHEELS = Path(os.environ.get("LOCKED_WHEELS", ROOT / "build" / "wheels"))
 # uv names it as it downloads it, and that name once passed for trouble with the network.
 (NETWORKX,) = (each for each in pins.locked(HERE) if each.file.startswith("networkx-"))
 

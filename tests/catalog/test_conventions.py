@@ -277,8 +277,8 @@ def test_a_first_compile_says_so_and_is_cached_where_it_may_write(tmp_path):
 def test_after_warming_no_plane_waits_for_the_compiler():
     program = """
 import gc
-from numba.core.dispatcher import Dispatcher
 from fiji_enhance.bridge.setup.warming import warm_kernels
+from numba.core.dispatcher import Dispatcher
 from fiji_enhance.catalog import OPERATORS
 from tests.images import textured
 

@@ -1,5 +1,6 @@
 """Previews, dialogs and folder runs that overlap, on a real screen."""
 
+import os
 import time
 from pathlib import Path
 
@@ -158,7 +159,8 @@ def of_two_dialogs_one_has_the_preview_and_the_other_says_so():
 
 @scenario
 def nothing_in_a_dialog_ends_a_folder_run_or_its_macro():
-    for number in range(40):
+    count = 100 if os.name == "nt" else 40  # under Wine, the dialogs take longer
+    for number in range(count):
         fe.write(f"in/{number:02}.tif", textured((700, 700)))
     options = (
         f"input=[{Path('in').absolute()}] output=[{Path('out').absolute()}] method=mgrth:scales=30"
@@ -188,10 +190,10 @@ def nothing_in_a_dialog_ends_a_folder_run_or_its_macro():
 
     start_command("Contrast-to-Noise Ratio...", large.image).join()  # fails, with no regions
     Dialog("Fiji Enhance").press("OK")
-    assert len(list(Path("out").glob("*.tif"))) < 40
+    assert len(list(Path("out").glob("*.tif"))) < count
     wait_for(is_idle, "the folder run")
     wait_for(lambda: "after the folder" in str(java("ij.IJ").getLog()), "the rest of the macro")
-    assert "Wrote 40 images" in str(java("ij.IJ").getLog())
+    assert f"Wrote {count} images" in str(java("ij.IJ").getLog())
     assert status_line() == "Enhance Folder: finished"
 
 
