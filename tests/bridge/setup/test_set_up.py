@@ -113,7 +113,9 @@ def test_the_whole_lock_sets_up_and_the_first_command_does_not_wait_for_other_ke
     result = imagej.result_of(imagej.opening(pixels) + 'run("MMCE...", "scales=2");')
     np.testing.assert_array_equal(result, fe.mmce(pixels, scales=2))
     (background,) = warming(imagej)
-    assert background.nice() != imagej.process.nice()
+    # On Windows, the environment's python.exe only starts the real one.
+    compiler = (background.children() or [background])[-1]
+    screen.wait_for(lambda: compiler.nice() != imagej.process.nice(), "its lower priority")
     imagej.stop()
     screen.wait_for(
         lambda: not background.is_running() or background.status() == "zombie", "its end"
@@ -128,8 +130,7 @@ def test_the_other_kernels_are_compiled_by_the_next_fiji_and_only_once(start, ho
     imagej.stop()
     imagej = start()
     assert imagej.run(ENHANCE).finished
-    for background in warming(imagej):
-        screen.wait_for(lambda: not warming(imagej), f"the end of {background}", seconds=600)
+    screen.wait_for(lambda: not warming(imagej), "the end of the compiling", seconds=600)
     assert list(home.glob("env-*/venv/kernels-compiled"))
     imagej = start()
     assert imagej.run(ENHANCE).finished
