@@ -1,5 +1,6 @@
 """Apply a function of one grey plane to a stack with slices, colour, alpha and outside pixels."""
 
+import itertools
 import math
 from collections.abc import Callable
 from contextlib import nullcontext
@@ -106,7 +107,7 @@ def map_planes(
         list(Passes(cuts, workload.needs.surveys).results(lambda: cuts, work))
 
     dimensions = 3 if stack.volume else 2
-    indices = list(np.ndindex(stack.gray_shape[:-dimensions]))
+    indices = list(itertools.product(*map(range, stack.gray_shape[:-dimensions])))
     layers, *layer = stack.gray_shape[-dimensions:]
     workload = None if needs is None else Workload(needs, layers, math.prod(layer))
     if workload is None and stack.volume:

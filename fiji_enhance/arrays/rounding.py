@@ -53,4 +53,4 @@ def round_and_clip(
         return values.clip(values.dtype.type(low), values.dtype.type(high))
     if values.dtype.kind == "f" and np.dtype(dtype).kind != "f":
         values = np.floor(values.astype(np.float64, copy=False) + 0.5)
-    return np.clip(values, *limits_of(dtype, value_range)).astype(dtype, copy=False)
+    return values.clip(*limits_of(dtype, value_range)).astype(dtype, copy=False)

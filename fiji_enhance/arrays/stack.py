@@ -52,7 +52,7 @@ class Stack:
         dimensions = 3 if volume else 2
         if volume and array.shape[2:] == (1,) and channel_axis == "auto":
             axis = None  # a volume one pixel wide
-        values = _samples_last(np.ma.getdata(array), axis)
+        values = _samples_last(np.asarray(array), axis)
         if values.ndim <= dimensions:
             raise InputError(
                 f"volume needs a stack, but the image of shape {array.shape} is a single "

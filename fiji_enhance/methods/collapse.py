@@ -95,7 +95,9 @@ def _sampled(plane: np.ndarray, where: np.ndarray) -> np.ndarray:
         pixels = plane.reshape(-1, *plane.shape[2:]).take(where, axis=0)
     else:
         pixels = plane[np.divmod(where, plane.shape[1])]
-    values = np.ma.filled(pixels.astype(np.float64), np.nan)
+    values = pixels.astype(np.float64)
+    if isinstance(values, np.ma.MaskedArray):
+        values = values.filled(np.nan)
     if values.ndim == 1:
         return values
     return value_of(values) if values.shape[1] > 1 else values[:, 0].copy()
@@ -110,9 +112,11 @@ def _diagnose(old: np.ndarray, new: np.ndarray, low: float, high: float) -> int:
     """
     size = in_range = 0
     for at in range(old.size):
-        old[size], new[size] = old[at], new[at]
-        in_range += low <= old[at] <= high
-        size += not np.isnan(old[at])
+        before, after = old[at], new[at]
+        if not np.isnan(before):
+            old[size], new[size] = before, after
+            in_range += (low <= before) & (before <= high)
+            size += 1
     if size < _FEWEST_SAMPLES:
         return _TOO_FEW
     if in_range < _LEAST_IN_RANGE * size:
@@ -123,9 +127,10 @@ def _diagnose(old: np.ndarray, new: np.ndarray, low: float, high: float) -> int:
     margin = _MARGIN * (high - low)
     count = saturated = 0
     for at in range(size):
-        is_detail = (low + margin < old[at]) & (old[at] < high - margin)
-        saturated += is_detail & ((new[at] == darkest) | (new[at] == brightest))
-        old[count], new[count] = old[at], new[at]
+        before, after = old[at], new[at]
+        is_detail = (low + margin < before) & (before < high - margin)
+        saturated += is_detail & ((after == darkest) | (after == brightest))
+        old[count], new[count] = before, after
         count += is_detail
     if count == 0:
         return _SOUND

@@ -85,7 +85,8 @@ def _for_rows(work: Callable[[int, int], None], rows: int, each: Slice) -> None:
     """``work(first, end)`` for rows of tiles, on threads only if the slice is large enough."""
     # A pixel costs twice as much here as in most kernels, so half as many pay for a thread.
     parts = evenly(rows, min(len(bands(2 * each.pixels.size)), rows))
-    parallel_map(lambda part: work(part.start, part.stop), parts)
+    # The last part is the largest. It goes first, to the caller, as other threads start late.
+    parallel_map(lambda part: work(part.start, part.stop), parts[::-1])
 
 
 @lru_cache(maxsize=8)

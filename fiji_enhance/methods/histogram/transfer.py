@@ -1,7 +1,7 @@
 """Transfer curves. Each turns a histogram h of L levels into the new position of every level."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import pairwise
 from typing import Literal
 
@@ -31,7 +31,7 @@ def histogram_of(slices: Slices) -> np.ndarray:
 
 def by_table(transfer: Callable[[np.ndarray], np.ndarray]) -> Learn:
     def learn(slices: Slices) -> Curve:
-        if not (h := histogram_of(slices)).any():
+        if np.count_nonzero(h := histogram_of(slices)) == 0:
             return unchanged
         table = slices.levels.value(transfer(h))
         return lambda each, z: look_up(table, each.indices)
@@ -48,17 +48,18 @@ def bin_edges(levels: int, bins: int) -> np.ndarray:
 def equalise(h: np.ndarray, thresholds: Sequence[int] = ()) -> np.ndarray:
     """Equalise each part onto itself. A threshold is the last level of a part."""
     curve = np.arange(h.size, dtype=np.float64)
-    for part in _parts(h, thresholds):
+    for part, pixels in _parts(h, thresholds):
         low, high = part.start, part.stop - 1
-        curve[part] = low + (high - low) * np.cumsum(h[part]) / h[part].sum()
+        curve[part] = low + (high - low) * h[part].cumsum() / pixels
     return curve
 
 
-def _parts(h: np.ndarray, thresholds: Sequence[int]) -> list[slice]:
-    """The runs of levels between `thresholds` that hold pixels."""
-    bounds = pairwise([-1, *thresholds, h.size - 1])
-    parts = [slice(previous + 1, last + 1) for previous, last in bounds]
-    return [part for part in parts if h[part].any()]
+def _parts(h: np.ndarray, thresholds: Sequence[int]) -> Iterator[tuple[slice, float]]:
+    """The runs of levels between `thresholds` that hold pixels, each with how many."""
+    for previous, last in pairwise([-1, *thresholds, h.size - 1]):
+        part = slice(previous + 1, last + 1)
+        if pixels := h[part].sum():
+            yield part, pixels
 
 
 def _mean_level(h: np.ndarray) -> int:
@@ -155,8 +156,7 @@ def four_limited_parts(h: np.ndarray, gamma: float, bins: int) -> np.ndarray:
     edges = bin_edges(h.size, bins)
     width = h.size / (edges.size - 1)
     limited = np.repeat(_per_level(h, edges) * width, np.diff(edges))
-    for part in _parts(h, thresholds):
-        pixels = h[part].sum()
+    for part, pixels in _parts(h, thresholds):
         in_part = max(h[part].size / width, 1)
         limit = math.ceil(pixels / in_part) + int(gamma * (pixels - pixels / in_part) + 0.5)
         excess = np.maximum(limited[part] - limit, 0).sum() / width
