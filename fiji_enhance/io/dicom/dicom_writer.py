@@ -23,6 +23,8 @@ from fiji_enhance.io.formats import Target
 Frames = Iterable[tuple[int, np.ndarray]]
 """The index of each frame in its file, and its pixels."""
 _WORD_SIZES = {"OW": 2, "OF": 4, "OL": 4, "OD": 8, "OV": 8}
+# pydicom copies the pixels in pieces of 8 kB, and each would be two calls to the system.
+_BUFFER_BYTES = 2**17
 
 
 def write(image: Image, target: Target) -> list[str]:
@@ -55,7 +57,7 @@ def write(image: Image, target: Target) -> list[str]:
         if quantises:
             frames = quantising.quantised(frames, dataset)
         # Spooled, so that a long multi-frame image is never in memory whole.
-        with tempfile.TemporaryFile(dir=file.parent) as spool:
+        with tempfile.TemporaryFile(dir=file.parent, buffering=_BUFFER_BYTES) as spool:
             digest, extremes = _spool(frames, dataset, spool, are_stored=quantises)
             if changed:
                 derived.set_window(dataset, _window(image, dataset, extremes, quantises))
@@ -157,4 +159,5 @@ def _save(source: Dataset, keyword: str, spool: IO[bytes], file: Path) -> None:
     dataset.file_meta.TransferSyntaxUID = (
         uid.ImplicitVRLittleEndian if implicit else uid.ExplicitVRLittleEndian
     )
-    pydicom.dcmwrite(file, dataset, enforce_file_format=True)
+    with file.open("wb", buffering=_BUFFER_BYTES) as stream:
+        pydicom.dcmwrite(stream, dataset, enforce_file_format=True)
