@@ -7,6 +7,7 @@ import os
 import shutil
 import subprocess
 import sys
+import threading
 
 from release.pins import OWN_PYTHON, ROOT, locked
 from release.platforms import PLATFORMS, uv
@@ -93,6 +94,12 @@ def variables(display):
     }
 
 
+def _end_wine_after(tests, display):
+    """A process that a test left behind would hold the output open for ever."""
+    tests.wait()
+    subprocess.run(["wineserver", "--kill"], env=variables(display), check=False)
+
+
 def main():
     if not (PACKAGES / "sitecustomize.py").exists():
         shutil.rmtree(WINDOWS, ignore_errors=True)
@@ -112,6 +119,7 @@ def main():
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
     ) as tests:
+        threading.Thread(target=_end_wine_after, args=(tests, display)).start()
         while output := os.read(tests.stdout.fileno(), 4096):
             os.write(1, output)
     server.terminate()
