@@ -2,12 +2,16 @@
 
 import fnmatch
 import glob
+import hashlib
 import os
+import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
 
+from fiji_enhance.batch.output_folders import is_output_folder
 from fiji_enhance.errors import InputError
 from fiji_enhance.io import formats
 from fiji_enhance.io.discovery import is_dicomdir, sort_files
@@ -22,6 +26,8 @@ class Input:
     source: Source
     name: Path
     """Below the folder that was named. A series is called after its folder."""
+    base: Path
+    """The folder that was named, as an absolute path."""
 
     def numbered(self) -> "Input":
         """One of several images in a file has its number in its name."""
@@ -30,18 +36,20 @@ class Input:
         stem = formats.with_suffix_of("png", self.name).name.removesuffix(".png")
         stem = stem[:-4] if stem.lower().endswith(".ome") else stem
         name = f"{stem}-{self.source.number}{self.name.name[len(stem) :]}"
-        return Input(self.source, self.name.with_name(name))
+        return replace(self, name=self.name.with_name(name))
 
     @property
     def stems(self) -> list[str]:
         """What another tool would call its result, whatever the format."""
         stem = formats.with_suffix_of("png", self.name).as_posix().removesuffix(".png")
+        if self.source.format == "roi":
+            stem = self.name.with_suffix("").as_posix()
         is_series_in_subfolder = len(self.source.paths) > 1 and len(self.name.parts) > 1
         folder = [self.name.parent.as_posix()] if is_series_in_subfolder else []
         return [each.casefold().removesuffix(".ome") for each in (stem, *folder)]
 
     def apart(self) -> list["Input"]:
-        return [Input(part, self.name).numbered() for part in self.source.parts] or [self]
+        return [replace(self, source=part).numbered() for part in self.source.parts] or [self]
 
 
 @dataclass(frozen=True)
@@ -70,14 +78,20 @@ def find_inputs(
     output: Path | None = None,
     as_sequence: bool = False,
     exclude: Sequence[str] = (),
-    with_labels: bool = False,
+    as_partners: bool = False,
 ) -> Inputs:
-    """What lies in `output` is left out, so that a second run does not enhance the first's.
+    """Find the images in the named files, folders and patterns.
 
-    So are label maps and doses that only a folder has brought, unless `with_labels`.
+    What lies in `output` is left out. So are label maps, doses and the output folders of other
+    runs, unless they are named themselves. With `as_partners`, the images are guides, masks or
+    results: then those are kept, and ImageJ's saved selections count too.
     """
     relative: dict[Path, Path] = {}
+    bases: dict[Path, Path] = {}
+    earlier_outputs: dict[Path, None] = {}
+    is_ours = cache(is_output_folder)
     explicit, chosen, excluded, unreadable = [], set(), set(), list[OSError]()
+    files_of_earlier_runs = []
     for text in named:
         path = user_path(text)
         path = path.parent if is_dicomdir(path) else path
@@ -87,14 +101,24 @@ def find_inputs(
             if _matches(file.relative_to(base), exclude):
                 excluded.add(_absolute(file))
                 continue
+            folders = (base / each for each in reversed(file.relative_to(base).parents[:-1]))
+            if not as_partners and (earlier := next(filter(is_ours, folders), None)):
+                earlier_outputs[earlier] = None
+                files_of_earlier_runs.append(_absolute(file))
+                continue
             relative.setdefault(_absolute(file), file.relative_to(base))
+            bases.setdefault(_absolute(file), base)
             if is_chosen:
                 chosen.add(_absolute(file))
-    found = sort_files(relative, explicit, as_sequence)
+    found = sort_files(relative, explicit, as_sequence, with_rois=as_partners)
     problems = [f"{error.filename}: It cannot be read: {error.strerror}." for error in unreadable]
     problems += map(str, found.problems)
-    sources, no_pictures = (found.sources, []) if with_labels else _pictures(found.sources, chosen)
+    sources, no_pictures = (found.sources, []) if as_partners else _pictures(found.sources, chosen)
     skipped = [*(f"{path}: {reason}" for path, reason in found.strays.items()), *no_pictures]
+    skipped += (
+        f"{folder}: It holds the outputs of an earlier run. To use them anyway, name that folder."
+        for folder in earlier_outputs
+    )
     if not sources:
         nothing = (
             f"No image was found in the input{', beside what is excluded' if excluded else ''}."
@@ -102,6 +126,7 @@ def find_inputs(
         raise InputError("\n".join(problems or [nothing, *skipped[:10]]))
 
     series_in = Counter(source.place for source in sources)
+    resolved = {base: base.resolve() for base in set(bases.values())}
     images = []
     for source in sources:
         first = min(source.paths)
@@ -111,9 +136,40 @@ def find_inputs(
             if series_in[source.place] > 1:
                 series += f"-{name.name.removesuffix('.dcm')}"
             name = name.with_name(series)
-        images.append(Input(source, name).numbered())
-    files = [*relative, *excluded, *(path for source in found.sources for path in source.files)]
+        base = bases.get(first) or bases[source.data_files[-1]]
+        images.append(Input(source, name, resolved[base]).numbered())
+    files = [*relative, *excluded, *files_of_earlier_runs]
+    files += (path for source in found.sources for path in source.files)
     return Inputs(images, problems, skipped, files, len(excluded))
+
+
+def digest_of(*paths: Path) -> str:
+    """Return the SHA-256 of the files' contents, one after another."""
+    digest = hashlib.sha256()
+    for path in paths:
+        with path.open("rb") as file:
+            hashlib.file_digest(file, lambda: digest)
+    return digest.hexdigest()
+
+
+def without_outer_folders(text: str, named: Iterable[str | os.PathLike[str]]) -> str:
+    """Shorten the paths in `text` to what lies below the `named` files and folders.
+
+    Reports are passed on, and the folders above the input may be called after a patient or a user.
+    """
+    shorter: dict[str, str] = {}
+    for path in map(user_path, named):
+        is_folder = path.is_dir()
+        folder = next(each for each in (path, *path.parents) if each.is_dir())
+        for spelling in (folder.absolute(), folder.resolve()):
+            if spelling != spelling.parent:
+                shorter[f"{spelling}{os.sep}"] = ""
+                shorter[str(spelling)] = spelling.name if is_folder else "."
+        if len(folder.parts) > 1:
+            shorter[f"{folder}{os.sep}"] = ""
+    longest_first = sorted(shorter, key=len, reverse=True)
+    pattern = "|".join(map(re.escape, longest_first))
+    return re.sub(pattern, lambda match: shorter[match[0]], text) if shorter else text
 
 
 def _pictures(sources: list[Source], chosen: set[Path]) -> tuple[list[Source], list[str]]:

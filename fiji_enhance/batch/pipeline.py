@@ -2,17 +2,19 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from fiji_enhance.batch.executors import Progress, execute
 from fiji_enhance.batch.inputs import Input, find_inputs
-from fiji_enhance.batch.pairing import lies_in, one_for_all, partners
-from fiji_enhance.batch.planning import plan, still_to_do
+from fiji_enhance.batch.output_folders import locked
+from fiji_enhance.batch.pairing import find_partners, without_partners
+from fiji_enhance.batch.planning import plan
+from fiji_enhance.batch.resuming import still_to_do
 from fiji_enhance.batch.settings import PictureWindow, Settings
-from fiji_enhance.errors import InputError
 from fiji_enhance.io.atomic import remove_leftovers
+from fiji_enhance.notes import collected_notes
 from fiji_enhance.phrases import count, first_few
 from fiji_enhance.recipe import Recipe
 
@@ -62,42 +64,31 @@ def run_batch(
     """
     places = {name: place for name, place in second_images.items() if name in recipe.second_images}
     recipe.check(places)
-    shared = {
-        name: partner
-        for name, place in places.items()
-        if (partner := one_for_all(place, f"Its {name}", sequence))
-    }
-    for partner in shared.values():
-        partner.open()  # so that a bad one is named once, and not for each image
-    folders = {name: place for name, place in places.items() if name not in shared}
+    found = find_inputs(inputs, output, sequence, exclude)
+    found = replace(found, images=without_partners(found.images, places.values(), keep_shared=True))
 
     def settings_for(images: list[Input]) -> list[Settings]:
-        if not folders:
-            for_all = Settings(recipe, shared, window)  # so that a guide is hashed only once
-            return [for_all] * len(images)
-        stems = [image.stems for image in images]
-        paired = {n: partners(folder, stems, f"Its {n}", sequence) for n, folder in folders.items()}
+        partners = {
+            name: find_partners(place, images, f"Its {name}", sequence)
+            for name, place in places.items()
+        }
         return [
-            Settings(recipe, shared | {name: each[index] for name, each in paired.items()}, window)
+            Settings(recipe, {name: each[index] for name, each in partners.items()}, window)
             for index in range(len(images))
         ]
 
-    found = find_inputs(inputs, output, sequence, exclude)
-    own = [image for image in found.images if not lies_in(image, folders.values())]
-    if not own:
-        raise InputError(
-            "All the images lie in the folder of the guides or masks. Keep them apart."
-        )
-    tasks = plan(replace(found, images=own), output, format, window, settings_for)
-    to_do = still_to_do(tasks, overwrite, resume)
-    announce(replace(found, images=own).summary)
-    with watch(len(to_do)) as progress:
-        outcomes = execute(to_do, scheduler, progress)
-    remove_leftovers(path for task in tasks for path in (*task.outputs, task.record) if path)
+    tasks = plan(found, output, format, window, settings_for)
+    folder = tasks[0].record and tasks[0].record.parents[1]
+    with collected_notes() as about_folder, locked(folder) if folder else nullcontext():
+        to_do = still_to_do(tasks, folder, overwrite, resume)
+        announce(found.summary)
+        with watch(len(to_do)) as progress:
+            outcomes = execute(to_do, scheduler, progress)
+        remove_leftovers(path for task in tasks for path in (*task.outputs, task.record) if path)
     failed = [outcome.problem for outcome in outcomes if outcome.problem]
-    notes = gathered(
-        (str(task), outcome.value or []) for task, outcome in zip(to_do, outcomes, strict=True)
-    )
+    pairs = zip(to_do, outcomes, strict=True)
+    about_images = [(str(task), outcome.value or []) for task, outcome in pairs]
+    notes = gathered([(str(output), about_folder), *about_images])
     return Finished(
         len(to_do) - len(failed),
         len(tasks) - len(to_do),

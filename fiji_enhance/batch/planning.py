@@ -1,7 +1,6 @@
-"""Decide, before any work, what is written where, and what is done already."""
+"""Decide, before any work, what is written where."""
 
 import contextlib
-import os
 import re
 import unicodedata
 from collections import Counter
@@ -12,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from fiji_enhance.batch.inputs import Input, Inputs
-from fiji_enhance.batch.records import Record, new_salt, record_path
+from fiji_enhance.batch.records import record_path
 from fiji_enhance.batch.settings import PictureWindow, Settings
 from fiji_enhance.batch.tasks import Task
 from fiji_enhance.errors import InputError
@@ -65,7 +64,7 @@ def plan(
     _check_spares_inputs(
         (path for task in tasks for path in task.outputs), [*inputs.files, *second_images]
     )
-    return tasks
+    return [replace(task, inputs_as_found=task.inputs_now()) for task in tasks]
 
 
 def _images(inputs: Inputs, format: str | None, window: PictureWindow) -> list[Input]:
@@ -112,7 +111,9 @@ def _keep_suffixes_of_clashes(tasks: list[Task], images: list[Input], folder: Pa
         is_renamed = task.source.format != task.format and task.outputs[0].name != image.name.name
         if is_renamed and uses[_as_file_systems_compare(task.outputs[0])] > 1:
             longer = image.name.with_name(f"{image.name.name}.png")
-            tasks[index] = _mirrored(Input(task.source, longer), folder, task.settings, task.format)
+            tasks[index] = _mirrored(
+                replace(image, name=longer), folder, task.settings, task.format
+            )
 
 
 def _as_file_systems_compare(path: Path) -> str:
@@ -143,54 +144,3 @@ def _check_spares_inputs(outputs: Iterable[Path], inputs: Iterable[Path]) -> Non
             raise InputError(
                 f"{output} is an input, and inputs are never overwritten. Choose another -o."
             )
-
-
-def still_to_do(tasks: list[Task], overwrite: bool, resume: bool) -> list[Task]:
-    """Raises if anything that exists would be replaced without leave.
-
-    What continues a run takes over its salt, so that a DICOM series stays one across releases.
-    """
-    records = [_earlier_record(task) if resume else None for task in tasks]
-    pairs = list(zip(tasks, records, strict=True))
-    to_do = [task for task, record in pairs if not _is_done(task, record, overwrite, resume)]
-    salts = {
-        new_salt(task.settings): record.salt
-        for task, record in pairs
-        if record is not None and not record.changes(task.settings)
-    }
-    if not salts:
-        return to_do
-    return [replace(task, salt=salts.get(new_salt(task.settings), "")) for task in to_do]
-
-
-def _earlier_record(task: Task) -> Record | None:
-    existing = sorted(filter(os.path.lexists, task.outputs))
-    if not existing or task.record is None:
-        return None
-    # A series is recorded under its first file, which an earlier run may have lacked.
-    places = (record_path(task.record.parents[1], [path]) for path in existing)
-    return next(filter(None, map(Record.load, [task.record, *places])), None)
-
-
-def _is_done(task: Task, record: Record | None, overwrite: bool, resume: bool) -> bool:
-    existing = list(filter(os.path.lexists, task.outputs))
-    foreign = [path for path in existing if record is None or not record.wrote(path)]
-    changes = record.changes(task.settings) if record else []
-    if foreign and not overwrite:
-        if task.record is None:
-            raise InputError(f"{foreign[0]} exists. Add --overwrite to replace it.")
-        if resume:
-            raise InputError(
-                f"{foreign[0]} exists, and no run has recorded it as it is. "
-                "Add --overwrite to replace it."
-            )
-        raise InputError(
-            f"{foreign[0]} exists. Add --overwrite to replace it, or --resume to continue a run."
-        )
-    if changes and not overwrite:
-        raise InputError(
-            f"{existing[0]} was made with other parameters: {', '.join(changes)}. "
-            "Use the same ones, another -o, or --overwrite."
-        )
-    complete = len(existing) == len(task.outputs) and not foreign and not changes
-    return complete and record is not None and record.has_inputs(task.source.files)

@@ -9,19 +9,21 @@ from pathlib import Path
 from typing import Any, Self
 
 from fiji_enhance._version import __version__
+from fiji_enhance.batch.inputs import digest_of
+from fiji_enhance.batch.output_folders import RECORDS
 from fiji_enhance.batch.settings import Settings
 from fiji_enhance.errors import InputError
 from fiji_enhance.io.atomic import write_text
+from fiji_enhance.io.source import Source
 from fiji_enhance.recipe import Recipe, Step
 
-FORMAT = 2
-_FOLDER = ".fiji-enhance"
+FORMAT = 3
 
 
 def record_path(folder: Path, outputs: Sequence[Path]) -> Path:
-    """One file for each image, so that workers never write to the same one."""
+    """Return the file for one image's record. With one each, workers never share a file."""
     name = min(outputs).relative_to(folder).as_posix()
-    return folder / _FOLDER / f"{hashlib.sha256(os.fsencode(name)).hexdigest()[:24]}.json"
+    return folder / RECORDS / f"{hashlib.sha256(os.fsencode(name)).hexdigest()[:24]}.json"
 
 
 def new_salt(settings: Settings) -> str:
@@ -29,24 +31,42 @@ def new_salt(settings: Settings) -> str:
     return " ".join([__version__, settings.recipe.essential_text, *beside])
 
 
-def _digest(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+def digests_of(paths: Sequence[Path]) -> dict[str, str]:
+    return {path.name: digest_of(path) for path in paths}
 
 
-def _fingerprints(paths: Sequence[Path]) -> dict[str, list[int]]:
-    return {path.name: [path.stat().st_size, path.stat().st_mtime_ns] for path in paths}
+def sizes_and_times(paths: Sequence[Path]) -> dict[str, list[int]]:
+    return {path.name: [(status := path.stat()).st_size, status.st_mtime_ns] for path in paths}
 
 
-@dataclass(frozen=True)
+def origin_of(source: Source) -> str:
+    """Return a code for the folder and the DICOM series of an input, which names no patient.
+
+    It stays when the input is edited, and changes when another folder or disc takes its place.
+    """
+    folder = source.paths[0].parent
+    series = source.layout.frames[0].series[:1] if source.format == "dicom" else ()
+    known = repr((str(folder), folder.stat().st_ino, series))
+    return hashlib.sha256(known.encode(errors="backslashreplace")).hexdigest()[:24]
+
+
+@dataclass(frozen=True, eq=False)
 class Record:
+    """What one image's outputs were made from, and how."""
+
     fields: dict[str, Any]
 
     @classmethod
     def of(
-        cls, settings: Settings, salt: str, inputs: Sequence[Path], outputs: dict[Path, Path]
+        cls,
+        settings: Settings,
+        salt: str,
+        origin: str,
+        inputs: dict[str, str],
+        outputs: dict[Path, Path],
+        path: Path,
     ) -> Self:
-        """`outputs` maps each output to the file that holds its content so far."""
+        """Make the record to save at `path`. `outputs` maps each output to its staged file."""
         return cls(
             {
                 "format": FORMAT,
@@ -54,8 +74,10 @@ class Record:
                 "recipe": settings.recipe.essential_text,
                 "settings": settings.beside_the_recipe,
                 "salt": salt,
-                "inputs": _fingerprints(inputs),
-                "outputs": {path.name: _digest(content) for path, content in outputs.items()},
+                "origin": origin,
+                "inputs": inputs,
+                "folder": min(outputs).parent.relative_to(path.parents[1]).as_posix(),
+                "outputs": {path.name: digest_of(staged) for path, staged in outputs.items()},
             }
         )
 
@@ -66,7 +88,7 @@ class Record:
             format = fields["format"]
         except (OSError, ValueError, LookupError, TypeError):
             return None
-        if format not in (1, FORMAT):
+        if format not in (1, 2, FORMAT):
             raise InputError(
                 f"{path} was written by a newer Fiji Enhance (record format {format}). "
                 "Upgrade, or start again with --overwrite and without --resume."
@@ -75,7 +97,8 @@ class Record:
             return None
         if format == 1 and isinstance(fields.get("method"), str):
             fields = _from_format_1(fields)
-        whole = all(isinstance(fields.get(key), str) for key in ("recipe", "salt"))
+        texts = ("recipe", "salt", "origin", "folder") if format == FORMAT else ("recipe", "salt")
+        whole = all(isinstance(fields.get(key), str) for key in texts)
         return cls(fields) if whole else None
 
     @property
@@ -85,11 +108,14 @@ class Record:
     def save(self, path: Path) -> None:
         write_text(path, json.dumps(self.fields, indent=1))
 
-    def wrote(self, output: Path) -> bool:
-        return output.is_file() and self.fields["outputs"].get(output.name) == _digest(output)
+    @property
+    def knows_contents(self) -> bool:
+        """Formats 1 and 2 know an input only by its name, size and time."""
+        return bool(self.fields["format"] >= 3)
 
-    def has_inputs(self, inputs: Sequence[Path]) -> bool:
-        return bool(self.fields["inputs"] == _fingerprints(inputs))
+    def inputs_now(self, paths: Sequence[Path]) -> dict[str, Any]:
+        """Describe the files at `paths` in the way that this record describes its inputs."""
+        return digests_of(paths) if self.knows_contents else sizes_and_times(paths)
 
     def changes(self, settings: Settings) -> list[str]:
         """How `settings` differ. An option that the record does not know had its default."""

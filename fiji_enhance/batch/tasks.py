@@ -1,12 +1,14 @@
 """Enhance one image of a batch, and write it."""
 
+import os
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
-from fiji_enhance.batch.records import Record, new_salt
+from fiji_enhance.batch.inputs import digest_of
+from fiji_enhance.batch.records import Record, digests_of, new_salt, origin_of, sizes_and_times
 from fiji_enhance.batch.settings import PictureWindow, Settings
 from fiji_enhance.errors import InputError
 from fiji_enhance.image import Image, values
@@ -14,7 +16,7 @@ from fiji_enhance.image.display import own_windows, picture
 from fiji_enhance.io.atomic import staged
 from fiji_enhance.io.files import write_files
 from fiji_enhance.io.formats import Target
-from fiji_enhance.io.problems import blamed_on
+from fiji_enhance.io.problems import FileProblem, blamed_on
 from fiji_enhance.io.source import Source
 from fiji_enhance.methods.collapse import COLLAPSED
 from fiji_enhance.notes import collected_notes, note
@@ -33,23 +35,41 @@ class Task:
     record: Path | None
     salt: str = ""
     """From which DICOM's new UIDs follow, if it continues an earlier run."""
+    may_replace: bool = False
+    """Whether its outputs may take the place of files that exist."""
+    inputs_as_found: list[dict[str, list[int]]] = field(default_factory=list)
+    """The sizes and times of all that it reads, from when the run was planned."""
 
     def __str__(self) -> str:
         return str(self.source)
 
     def __call__(self) -> list[str]:
-        """Returns notes for the user."""
+        """Write the outputs, and return notes for the user."""
         with collected_notes() as notes:
             self._write(notes)
         return notes
 
-    def _write(self, notes: list[str]) -> None:
-        settings, place = self.settings, self.source.place
-        with blamed_on(place, "enhanced"):
+    def inputs_now(self) -> list[dict[str, list[int]]]:
+        with blamed_on(self.source.place):
+            partners = (each.files for each in self.settings.second_images.values())
+            return list(map(sizes_and_times, [self.source.files, *partners]))
+
+    def enhanced(self) -> tuple[Image, Image]:
+        """Return the input and its result, whose planes are not computed yet."""
+        settings = self.settings
+        with blamed_on(self.source.place, "enhanced"):
             image = self.source.open()
-            result = settings.recipe.apply(image, settings.context()).image
+            result = settings.recipe.apply(image, settings.context_for(image)).image
             if settings.window is not None:
                 result = _picture(result, image, settings.recipe, settings.window)
+        return image, result
+
+    def _write(self, notes: list[str]) -> None:
+        settings, place = self.settings, self.source.place
+        # Taken first, so that an input which is replaced meanwhile never counts as done.
+        with blamed_on(place):
+            inputs = digests_of(self.source.files) if self.record else {}
+        image, result = self.enhanced()
         salt = self.salt or new_salt(settings)
         watched = _Watched(result, place)
         with blamed_on(self.outputs[0], "written"), staged(self.outputs) as files:
@@ -57,10 +77,23 @@ class Task:
             target = Target(self.format, self.outputs, tuple(files), salt)
             note(write_files(replace(result, planes=watched.planes), target))
             watched.refuse_if_blank(image, settings.recipe, notes)
+            contents = dict(zip(self.outputs, files, strict=True))
+            self._refuse_if_files_changed(contents)
             # Before the outputs appear, so that none of ours ever exists without its record.
             if self.record is not None:
-                contents = dict(zip(self.outputs, files, strict=True))
-                Record.of(settings, salt, self.source.files, contents).save(self.record)
+                origin = origin_of(self.source)
+                Record.of(settings, salt, origin, inputs, contents, self.record).save(self.record)
+
+    def _refuse_if_files_changed(self, contents: dict[Path, Path]) -> None:
+        if self.inputs_now() != self.inputs_as_found:
+            raise FileProblem(
+                f"{self}: It, or its guide or mask, changed during the run, so its result is not "
+                "written. Run it again, or add --resume."
+            )
+        for output, staged_file in () if self.may_replace else contents.items():
+            # A cluster repeats the job of a lost worker, which may have written the same bytes.
+            if os.path.lexists(output) and digest_of(output) != digest_of(staged_file):
+                raise InputError("Something else has written it during the run, and it is kept.")
 
 
 def _picture(result: Image, image: Image, recipe: Recipe, window: PictureWindow) -> Image:

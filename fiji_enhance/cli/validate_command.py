@@ -30,8 +30,8 @@ def validate(
     overwrite: Overwrite = False,
 ) -> None:
     """Check that every operator gives the pixels of MorphoLibJ."""
-    from fiji_enhance.batch.claiming import claim_folder
-    from fiji_enhance.batch.inputs import find_inputs
+    from fiji_enhance.batch.inputs import find_inputs, without_outer_folders
+    from fiji_enhance.batch.output_folders import report_folder
     from fiji_enhance.io.problems import FileProblem, blamed_on
     from fiji_enhance.io.spreadsheets import format_table
     from fiji_enhance.parameters.kinds import Choice
@@ -43,27 +43,31 @@ def validate(
 
         load(morpholibj, fiji, download)
     found = find_inputs(inputs, output) if inputs else None
-    claim_folder(output, evidence.FILES, overwrite)
-
     outcomes: list[agreement.Outcome] = []
     unread = list(found.problems) if found else []
     built_in = [] if found else list(samples.built_in())
-    with progress_bar(len(found.images if found else built_in), "validate") as advance:
-        for sample in built_in:
-            outcomes += agreement.validate([sample], reference)
-            advance(None)
-        for each in found.images if found else []:
-            try:
-                with blamed_on(each.source.place, "validated"):
-                    outcomes += agreement.validate([samples.from_file(each, volume)], reference)
-            except FileProblem as problem:
-                unread.append(str(problem))
-            advance(None)
-    for problem_text in unread:
-        warn(f"Failed: {problem_text}")
-    if not outcomes:
-        raise InputError("Nothing could be validated.")
-    evidence.save(output, outcomes, reference, unread)
+    with report_folder(output, evidence.FILES, overwrite):
+        with progress_bar(len(found.images if found else built_in), "validate") as advance:
+            for sample in built_in:
+                outcomes += agreement.validate([sample], reference)
+                advance(None)
+            for each in found.images if found else []:
+                try:
+                    with blamed_on(each.source.place, "validated"):
+                        outcomes += agreement.validate([samples.from_file(each, volume)], reference)
+                except FileProblem as problem:
+                    unread.append(str(problem))
+                advance(None)
+        for problem_text in unread:
+            warn(f"Failed: {problem_text}")
+        if not outcomes:
+            raise InputError("Nothing could be validated.")
+        evidence.save(
+            output,
+            outcomes,
+            reference,
+            [without_outer_folders(each, inputs or []) for each in unread],
+        )
     say(format_table(agreement.by_operator(outcomes)))
     say(f"\n{agreement.verdict(outcomes, reference)}\nEach case is in {output / evidence.FILES[0]}")
     raise typer.Exit(0 if not unread and all(outcome.agrees for outcome in outcomes) else 1)

@@ -50,6 +50,8 @@ class Intensity:
     """The values that the file can store, where that is less than the dtype can."""
     padding: Range | None = None
     """The values that mark pixels outside the scanned field. NaN and masks mark them too."""
+    stored_zero: tuple[float, ...] | float = 0
+    """The value or the colour that a stored 0 is read as, through a palette or an inverting LUT."""
     plane_rescales: tuple[Rescale, ...] | None = None
     """In place of the image's one rescale, where the planes differ in it, as in PET."""
     channel_windows: tuple[Range | None, ...] | None = None

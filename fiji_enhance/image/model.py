@@ -68,6 +68,12 @@ class Image:
 
         return thumbnail_png(self)
 
+    def _as_selection(self) -> "Image":
+        """Read this image as a mask, for a function that takes it as one."""
+        from fiji_enhance.image.masks import as_selection  # it needs this module
+
+        return as_selection(self)
+
     @classmethod
     def of(
         cls, pixels: ArrayLike, channel_axis: ChannelAxis = "auto", name: str = "image"

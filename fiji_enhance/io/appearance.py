@@ -42,3 +42,13 @@ def cmyk_as_rgb(plane: np.ndarray) -> np.ndarray:
 def palette_in_8_bits(palette: np.ndarray) -> np.ndarray:
     """Palettes have 16-bit entries, but some writers put 8-bit values into them."""
     return (palette >> 8 if palette.max() > 255 else palette).astype(np.uint8)
+
+
+def as_numbers(pixel: np.ndarray) -> tuple[float, ...] | float:
+    """Return one pixel as a plain number or, if it is a colour, as a tuple."""
+    return tuple(pixel.tolist()) if pixel.ndim else pixel.item()
+
+
+def first_color(palette: np.ndarray, is_gray: bool) -> tuple[float, ...] | float:
+    """Return how a palette, with a row for each entry, shows the stored value 0."""
+    return as_numbers(palette[0, 0] if is_gray else palette[0, :3])

@@ -7,6 +7,7 @@ from pathlib import Path
 from fiji_enhance.errors import InputError
 from fiji_enhance.io import formats, sequence
 from fiji_enhance.io.problems import FileProblem, blamed_on
+from fiji_enhance.io.rois import is_roi_file
 from fiji_enhance.io.source import Source
 
 
@@ -19,7 +20,10 @@ class Findings:
 
 
 def sort_files(
-    files: Iterable[Path], named: Iterable[Path] = (), as_sequence: bool = False
+    files: Iterable[Path],
+    named: Iterable[Path] = (),
+    as_sequence: bool = False,
+    with_rois: bool = False,
 ) -> Findings:
     """Sort into images, strays and problems. A `named` file that is no image is a problem."""
     found = Findings()
@@ -28,7 +32,9 @@ def sort_files(
         try:
             with blamed_on(path):
                 format = formats.format_by_content(path)
-                if format is None:
+                if format is None and with_rois and is_roi_file(path):
+                    found.sources.append(Source((path,), "roi"))
+                elif format is None:
                     found.strays[path] = formats.why_unread(path)
                 elif format == "dicom":
                     from fiji_enhance.io.dicom.frames import read_frames

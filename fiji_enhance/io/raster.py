@@ -15,7 +15,7 @@ from PIL.JpegImagePlugin import JpegImageFile
 from PIL.PngImagePlugin import PngImageFile
 
 from fiji_enhance.errors import InputError
-from fiji_enhance.image import Image, Provenance, valid_spacing
+from fiji_enhance.image import Image, Intensity, Provenance, valid_spacing
 from fiji_enhance.image.history import History
 from fiji_enhance.io import appearance
 from fiji_enhance.io.formats import Target
@@ -40,7 +40,8 @@ def open_image(source: Source) -> Image:
         width, height = file.size
         info = file.info
         mode = file.mode
-        gray_palette = mode == "P" and appearance.is_gray(_colors_of(file.palette))
+        palette = _colors_of(file.palette) if mode == "P" else np.zeros((1, 3), np.uint8)
+        gray_palette = mode == "P" and appearance.is_gray(palette)
         if getattr(file, "n_frames", 1) > 1:
             raise InputError("It is an animation. Save its frames as a TIFF stack.")
     exif = PIL.Image.Exif()
@@ -96,12 +97,15 @@ def open_image(source: Source) -> Image:
         spacing=spacing,
         unit="mm" if spacing else None,
         metadata={"icc_profile": profile, "gamma": info.get("gamma"), "gray": gray, "texts": texts},
+        intensity=Intensity(stored_zero=appearance.first_color(palette, len(shape) == 2)),
         provenance=Provenance(history=History.found_in(record), extras=tuple(extras)),
     )
 
 
 def _colors_of(palette: Any) -> np.ndarray:
-    return np.frombuffer(palette.palette, np.uint8).reshape(-1, len(palette.rawmode or "RGB"))
+    layout = palette.rawmode or "RGB"  # BMP stores blue first
+    entries = np.frombuffer(palette.palette, np.uint8).reshape(-1, len(layout))
+    return entries[:, [layout.index(color) for color in "RGB"]]
 
 
 def _check_fits(image: Image, format: str) -> None:

@@ -20,11 +20,14 @@ _READERS: dict[str, Any] = {"gif": GifImageFile, "webp": WebPImageFile, "pgm": P
 
 def open_image(source: Source) -> Image:
     """Decoded at once, because only the pixels tell whether a picture is grey."""
+    palette = np.zeros((1, 3), np.uint8)
     if source.format == "jpeg2000":
         frames = np.atleast_3d(imagecodecs.jpeg2k_decode(source.place.read_bytes()))[np.newaxis]
     else:
         with _READERS[source.format](source.place) as file:
             check_pixel_count(file.width * file.height)
+            if file.mode == "P":
+                palette = np.reshape(file.getpalette(), (-1, 3))
             frames = _netpbm(file) if source.format == "pgm" else _frames(file)
     if frames.shape[-1] == 2:
         frames = appearance.gray_alpha_as_rgba(frames)
@@ -37,7 +40,8 @@ def open_image(source: Source) -> Image:
     shape = frames.shape
     if len(frames) == 1:
         shape, axes = shape[1:], axes[1:]
-    return Image(shape, frames.dtype, axes, frames.__iter__, source.format)
+    image = Image(shape, frames.dtype, axes, frames.__iter__, source.format)
+    return image.with_intensity(stored_zero=appearance.first_color(palette, "S" not in axes))
 
 
 def _frames(file: Any) -> np.ndarray:

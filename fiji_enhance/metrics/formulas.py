@@ -16,7 +16,7 @@ from fiji_enhance.metrics.subject import Measured, measured
 from fiji_enhance.metrics.undefined import require
 from fiji_enhance.notes import note
 from fiji_enhance.parameters import checked
-from fiji_enhance.parameters.kinds import Integer, Real
+from fiji_enhance.parameters.kinds import Integer, Real, Selection
 from fiji_enhance.parameters.shared import ChannelAxis
 
 DataRange = Annotated[
@@ -254,8 +254,8 @@ def iem(original: ArrayLike, enhanced: ArrayLike, *, channel_axis: ChannelAxis =
 @checked
 def cnr(
     image: ArrayLike,
-    region: ArrayLike,
-    background: ArrayLike,
+    region: Annotated[ArrayLike, Selection("True in the lesion, or whatever is to stand out.")],
+    background: Annotated[ArrayLike, Selection("True in the tissue around it.")],
     *,
     channel_axis: ChannelAxis = "auto",
 ) -> float:

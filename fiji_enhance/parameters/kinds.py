@@ -330,3 +330,7 @@ class Original(Pixels):
 @dataclass(frozen=True)
 class Selection(Pixels):
     """Which pixels count. Fiji fills it from the selection, and DICOM from its padding."""
+
+    def _accept(self, value: Any) -> Any:
+        """An image from a file knows which of its pixels it selects, whatever its colours."""
+        return value._as_selection() if hasattr(value, "_as_selection") else value

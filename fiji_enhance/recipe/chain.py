@@ -12,10 +12,11 @@ from fiji_enhance.arrays.stack import stacked
 from fiji_enhance.errors import InputError
 from fiji_enhance.image import Image
 from fiji_enhance.image.history import LOST_RESCALE
+from fiji_enhance.image.masks import as_selection
 from fiji_enhance.io.discovery import single_source
 from fiji_enhance.layouts import Layout, in_kind_of, is_lazy
 from fiji_enhance.notes import note
-from fiji_enhance.parameters.kinds import Pixels, Reference
+from fiji_enhance.parameters.kinds import Pixels, Reference, Selection
 from fiji_enhance.parameters.shared import CHANNEL_AXIS
 from fiji_enhance.paths import user_path
 from fiji_enhance.recipe.application import Applied, Context, apply_steps
@@ -139,6 +140,12 @@ class Recipe:
                     taken[name] = taken.get(name, False) or parameter.required
         return taken
 
+    @property
+    def takes_selection(self) -> bool:
+        """Whether its mask only chooses pixels. A reconstruction's mask is a picture instead."""
+        masks = (step.operator.parameters.get("mask") for step in self.steps)
+        return all(isinstance(mask.kind, Selection) for mask in masks if mask is not None)
+
     def with_step(self, index: int, step: Step) -> "Recipe":
         return Recipe.from_steps([*self.steps[:index], step, *self.steps[index + 1 :]])
 
@@ -201,7 +208,7 @@ class Recipe:
 
     def _second_image(self, name: str, given: Any, beside: Layout) -> Batch | Image:
         if isinstance(given, Image):
-            return given
+            return as_selection(given) if name == "mask" and self.takes_selection else given
         takers = (step.operator.parameters.get(name) for step in self.steps)
         if isinstance(next(parameter.kind for parameter in takers if parameter), Reference):
             return Batch.of(given, layout_of(given, name=name), name)

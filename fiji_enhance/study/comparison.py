@@ -1,16 +1,18 @@
 """Several methods over a set of images: the study in which each of the papers ends."""
 
+import itertools
 import os
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import nullcontext
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from fiji_enhance.batch.claiming import claim_folder
 from fiji_enhance.batch.executors import execute
-from fiji_enhance.batch.inputs import Inputs, find_inputs
-from fiji_enhance.batch.pairing import Partner, lies_in, partners
+from fiji_enhance.batch.inputs import Input, Inputs, find_inputs, without_outer_folders
+from fiji_enhance.batch.output_folders import report_folder
+from fiji_enhance.batch.pairing import Partner, find_partners, without_partners
 from fiji_enhance.batch.pipeline import Watch
 from fiji_enhance.errors import InputError
 from fiji_enhance.image import Image, Range
@@ -74,7 +76,7 @@ def compare(
         The range, in real units, on which all is enhanced and measured.
     mask
         An array, an image or a file for all, or a folder with one for each. Only where it is above
-        0 is measured.
+        0 is measured. A file may also hold ImageJ's selections.
     per_slice
         Whether each slice is a sample, and not each image.
 
@@ -122,47 +124,39 @@ def run_study(
     jobs = _jobs(
         design, found, [each for each in subjects if not isinstance(each, str | os.PathLike)]
     )
-    if output is not None:
-        claim_folder(output, _FILES, overwrite)
-    with watch(len(jobs)) as progress:
-        outcomes = execute(jobs, scheduler, progress)
-    measured = [outcome.value for outcome in outcomes if outcome.value is not None]
-    problems = found.problems + [outcome.problem for outcome in outcomes if outcome.problem]
-    if not measured:
-        raise InputError("\n".join(["No image could be measured.", *problems[:10]]))
-    comparison = summaries.comparison_of(measured, design, problems, found.skipped)
-    if output is not None:
-        with blamed_on(output, "written"):
-            _save(design, comparison, measured, output)
+    with nullcontext() if output is None else report_folder(output, _FILES, overwrite):
+        with watch(len(jobs)) as progress:
+            outcomes = execute(jobs, scheduler, progress)
+        measured = [outcome.value for outcome in outcomes if outcome.value is not None]
+        problems = found.problems + [outcome.problem for outcome in outcomes if outcome.problem]
+        if not measured:
+            raise InputError("\n".join(["No image could be measured.", *problems[:10]]))
+        comparison = summaries.comparison_of(measured, design, problems, found.skipped)
+        if output is not None:
+            shortened = [without_outer_folders(each, [*paths, *design.places]) for each in problems]
+            with blamed_on(output, "written"):
+                _save(design, replace(comparison, problems=shortened), measured, output)
     return comparison
 
 
 def _jobs(design: Design, found: Inputs, arrays: Sequence[Any]) -> list[Measure]:
-    folders = {label: each for label, each in design.entrants.items() if isinstance(each, Path)}
-    theirs = [
-        place for place in (*folders.values(), design.mask, design.guide) if isinstance(place, Path)
-    ]
     images = [
-        each for image in found.images if not lies_in(image, theirs) for each in image.apart()
+        each for image in without_partners(found.images, design.places) for each in image.apart()
     ]
-    uses = Counter(image.name for image in images)
     subjects: list[tuple[Source | Image, str]] = [
-        (
-            image.source,
-            (image.name if uses[image.name] == 1 else min(image.source.paths)).as_posix(),
-        )
-        for image in images
+        (image.source, name) for image, name in zip(images, _distinct_names(images), strict=True)
     ]
     for number, array in enumerate(arrays, start=1):
         name = f"array {number}"
         subjects.append((as_image(array, name), name))
-    stems = [image.stems for image in images] + [[name] for _, name in subjects[len(images) :]]
+    to_pair: list[Input | str] = [*images, *(name for _, name in subjects[len(images) :])]
     results = {
-        label: partners(folder, stems, f"The result of {label}")
-        for label, folder in folders.items()
+        label: find_partners(folder, to_pair, f"The result of {label}", may_be_shared=False)
+        for label, folder in design.entrants.items()
+        if isinstance(folder, Path)
     }
-    masks = _partners(design.mask, stems, "Its mask")
-    guides = _partners(design.guide if design.takes_guide else None, stems, "Its guide")
+    masks = _partners(design.mask, to_pair, "Its mask")
+    guides = _partners(design.guide if design.takes_guide else None, to_pair, "Its guide")
     wanted = max(1, min(3, _PICTURES_IN_A_REPORT // (len(design.entrants) + 1)))
     examples = {len(subjects) * turn // wanted for turn in range(wanted)}
     return [
@@ -179,10 +173,26 @@ def _jobs(design: Design, found: Inputs, arrays: Sequence[Any]) -> list[Measure]
     ]
 
 
+def _distinct_names(images: Sequence[Input]) -> list[str]:
+    """Name each image by its path below the input. Namesakes get as many folders as differ."""
+    namesakes = defaultdict(list)
+    for image in images:
+        namesakes[image.name].append(image.base / image.name)
+
+    def name_of(image: Input) -> Path:
+        if len(paths := namesakes[image.name]) == 1:
+            return image.name
+        levels = zip(*(path.parent.parts for path in paths), strict=False)
+        shared = list(itertools.takewhile(lambda names: len(set(names)) == 1, levels))
+        return Path(*(image.base / image.name).parts[len(shared) :])
+
+    return [name_of(image).as_posix() for image in images]
+
+
 def _partners(
-    given: Partner | Path | None, stems: list[list[str]], what: str
+    given: Partner | Path | None, images: Sequence[Input | str], what: str
 ) -> Sequence[Partner | None]:
-    return partners(given, stems, what) if isinstance(given, Path) else [given] * len(stems)
+    return find_partners(given, images, what) if isinstance(given, Path) else [given] * len(images)
 
 
 def _save(design: Design, comparison: Comparison, measured: list[Measured], folder: Path) -> None:

@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fiji_enhance.batch.pairing import Partner, one_for_all
+from fiji_enhance.batch.pairing import Partner
 from fiji_enhance.errors import InputError
 from fiji_enhance.image import Image, Range
 from fiji_enhance.metrics.registry import metric_name
@@ -40,7 +40,7 @@ class Design:
     sweep_points: list[Point]
     swept_parameters: list[str]
     guide: Partner | Path | None
-    """One for all images, or a folder to pair by name."""
+    """One for all images, or the file or folder in which each image finds its own."""
     gray: bool
     preset: Preset | None
     window: Range | None
@@ -82,14 +82,13 @@ class Design:
                 raise InputError(f"A result range is given for {label}, which names no results.")
         names = metrics.split(",") if isinstance(metrics, str) else metrics
         names = names or (paper.metrics if paper else list(STUDY_METRICS))
-        guides = _second_image(guide, "guide")
         steps = [step for recipe in recipes for step in recipe.steps]
         return cls(
             entrants,
             list(dict.fromkeys(metric_name(name, STUDY_METRICS) for name in names)),
             swept(recipes, sweep or {}),
             list(sweep or {}),
-            (one_for_all(guides, "Its guide") or guides) if isinstance(guides, Path) else guides,
+            _second_image(guide, "guide"),
             bool(paper and paper.gray) or any(s.options.get("color") == "gray" for s in steps),
             paper,
             WINDOW.check(window),
@@ -112,6 +111,12 @@ class Design:
         return next((step for step in self.steps if step.operator.gives_8_bits), None)
 
     @property
+    def places(self) -> list[Path]:
+        """The files and folders that hold its masks, its guides and other tools' results."""
+        named = (*self.entrants.values(), self.mask, self.guide)
+        return [each for each in named if isinstance(each, Path)]
+
+    @property
     def takes_guide(self) -> bool:
         return any("guide" in recipe.second_images for recipe in self.recipes.values())
 
@@ -121,7 +126,7 @@ def _second_image(given: Subject | None, name: str) -> Partner | Path | None:
         return None
     if isinstance(given, str | os.PathLike):
         return user_path(given).absolute()
-    return Partner(f"Its {name}", (as_image(given, name),))
+    return Partner(f"Its {name}", as_image(given, name))
 
 
 def _labelled(methods: Methods) -> list[tuple[str, Entrant]]:

@@ -76,7 +76,8 @@ class Measure:
         context = Context({} if self.guide is None else {"guide": self.guide.open().loaded()})
         scale = self._scale_for(image)
         start = scale.put(image)
-        region = self._region_in(image)
+        with collected_notes() as about_mask:
+            region = self._region_in(image)
         before = _within(region, brightness(start))
         measured = Measured(self.name, scale, opened.channel_axis is not None, image.plane_count)
         if self.is_example:
@@ -127,7 +128,7 @@ class Measure:
             with collected_notes() as measured.notes[label]:
                 if entrant is None:
                     result, recipe = start, ""
-                    note(opened.provenance.notes)
+                    note([*opened.provenance.notes, *about_mask])
                 elif isinstance(entrant, Recipe):
                     result, recipe = self._enhanced(entrant, own, scale, context)
                 else:
@@ -160,7 +161,7 @@ class Measure:
     def _region_in(self, image: Image) -> np.ndarray | None:
         if self.mask is None:
             return None
-        region = brightness(self.mask.mask_for(image)) > 0
+        region = brightness(self.mask.selection_for(image)) > 0
         return np.broadcast_to(region, (image.plane_count, *image.plane_shape[:2]))
 
     def _enhanced(

@@ -168,8 +168,8 @@ def test_a_record_of_format_1_is_understood_and_a_newer_one_is_not_guessed_at(cl
     run = ("run", "gr-mmce", "in", "-o", "out", "--resume", "--scales")
     assert "1 done before" in cli(*run, 3)[1]
     assert "scales was 3 and is now 4" in cli(*run, 4)[1]
-    (record,) = Path("out/.fiji-enhance").iterdir()
-    record.write_text(json.dumps({"format": 3}))
+    (record,) = Path("out/.fiji-enhance").glob("*.json")
+    record.write_text(json.dumps({"format": 4}))
     assert "written by a newer Fiji Enhance" in cli(*run, 3)[1]
 
 

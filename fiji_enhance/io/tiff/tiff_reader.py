@@ -48,6 +48,8 @@ def open_image(source: Source) -> Image:
         source.format,
         **fields,
     ).with_provenance(notes=layout.notes)
+    if page.photometric in GRAY:
+        image = image.with_intensity(stored_zero=appearance.as_numbers(probe[0, 0]))
     if image.metadata.get("inverted"):
         # The rescale and the windows describe stored values, and do not fit inverted ones.
         return replace(image, rescale=None, window=None)

@@ -7,6 +7,7 @@ import pydicom
 import tifffile
 
 import fiji_enhance as fe
+from fiji_enhance.io.rois import read_as_mask
 from tests.bridge.running import literal
 from tests.dicom import write_series
 from tests.images import same, textured
@@ -82,3 +83,38 @@ def test_the_shipped_folder_macro_goes_on_after_a_refused_image(imagej, tmp_path
     assert not run.finished
     assert "m.tif could not be enhanced" in run.output
     assert sorted(path.name for path in (tmp_path / "out").iterdir()) == ["a.tif", "z.tif"]
+
+
+SELECTIONS = {
+    "rectangle": "makeRectangle(-3, 5, 20, 11);",
+    "oval": "makeOval(7, 3, 31, 24);",
+    "polygon": "makePolygon(2, 2, 45, 9, 10, 30, 50, 38, 21, 12, 5, 35);",
+    "freehand": 'makeSelection("freehand", newArray(3.3, 40.7, 33.1, 8.9), newArray(4.2, 7.6, 35.4, 28.8));',
+    "ellipse": "makeEllipse(5, 8, 44, 30, 0.5);",
+    "rotated": "makeRotatedRectangle(8, 9, 40, 28, 9);",
+    "wand": "makeOval(9, 9, 21, 16); setColor(255); fill(); doWand(18, 18);",
+    "ring": 'makeOval(4, 4, 40, 30); setKeyDown("alt"); makeRectangle(15, 12, 9, 8); setKeyDown("none");',
+    "rounded": "makeRectangle(5, 5, 40, 28, 14);",
+    "spline": 'makePolygon(6, 6, 44, 10, 38, 33, 10, 28); run("Fit Spline");',
+}
+
+
+def test_saved_selections_and_created_masks_select_imagejs_own_pixels(imagej, tmp_path):
+    inputs, macro = tmp_path / "my é images", 'setOption("BlackBackground", false);'
+    for name, draw in SELECTIONS.items():
+        fe.write(inputs / f"{name}.png", GRAY)
+        (tmp_path / "rois").mkdir(exist_ok=True)
+        macro += f"""newImage("a", "8-bit black", 52, 40, 1); {draw}
+            saveAs("Selection", {literal(tmp_path / "rois" / f"{name}.roi")}); run("Create Mask");
+            saveAs("Tiff", {literal(tmp_path / f"{name}_mask.tif")}); close("*");"""
+    run = imagej.run(macro + line("Enhance Folder", tmp_path, f"method=he mask=[{tmp_path}/rois]"))
+    assert run.finished, run.output
+    for name in SELECTIONS:
+        drawn = tifffile.imread(tmp_path / f"{name}_mask.tif") > 0
+        assert 0 < drawn.mean() < 0.6
+        ours = read_as_mask(tmp_path / "rois" / f"{name}.roi", fe.read(inputs / f"{name}.png"))
+        is_curved = name in ("rounded", "spline")
+        assert np.count_nonzero(ours.pixels != drawn) <= (8 if is_curved else 0), name
+        same(fe.read(tmp_path / "out" / f"{name}.png").pixels, fe.he(GRAY, mask=ours.pixels))
+        created = fe.read(tmp_path / f"{name}_mask.tif")
+        same(fe.Recipe("he")(GRAY, mask=created), fe.he(GRAY, mask=drawn))
