@@ -149,7 +149,7 @@ def find_partners(
     matches = _match_names(files, images, place)
     series = [
         each.source
-        for each in files
+        for each in found.images
         if each.source.format in ("dicom", "sequence") and len(each.name.parts) == 1
     ]
     if may_serve_all and len(series) == 1:
