@@ -4,9 +4,13 @@
 
 What no recipe can repeat stands among the steps as a remark, in [square brackets]. A record without
 a number is of release 0.1 or 0.2, and holds one run: ``Fiji Enhance 0.2.0: he color=value``.
+
+In a file, the facts of the image that was saved follow, as in ``(saved from type=uint8 axes=YX)``.
+Release 0.3 ignores them. See `saving.py`.
 """
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from fiji_enhance._version import __version__
@@ -14,11 +18,17 @@ from fiji_enhance._version import __version__
 FORMAT = 2
 IN_FIJI = "Fiji_Enhance"
 """The property that holds the record where Fiji has no info to put it in. See InfoRecord.java."""
-LOST_RESCALE = "[saved without its rescale]"
+OTHER_RECORDS = "some of its files have other records"
+"""The remark for an image of several files, whose history is that of the first."""
+_LOST_RESCALE = "[saved without its rescale]"
+_CHANGED = "saving changed its "
+_CUT = " (cut short)"
+_UNKNOWN_TO_FIJI = ("bits", "padding", "shutter")
 _RECORD = re.compile(r"Fiji Enhance \d\S*: ([^\r\n\0]+)")
 _NUMBERED = re.compile(
     r"(?P<done>(?:\[[^\]]*\]|[^\[])*?)"
     r"(?: \(chosen as (?P<chosen>\S+)\))? \(record (?P<format>\d+)\)"
+    r"(?: \(saved from (?P<facts>[^()]*)\))?"
 )
 _RESCALE = re.compile(r" \(value = (?![^\[]*\])")
 _ENTRY = re.compile(r"\[[^\]]*\]|(?:[^+\[]|\+(?![a-z\[]))+")
@@ -32,6 +42,8 @@ class History:
     """Steps with the numbers that were applied, and remarks."""
     chosen: tuple[str, ...] = ()
     """The steps as the user gave them, with their rules."""
+    saved_from: tuple[tuple[str, str], ...] = ()
+    """The facts of the image as it was saved, by name, until a reader has compared them."""
 
     @classmethod
     def found_in(cls, text: object) -> "History":
@@ -39,16 +51,19 @@ class History:
         history = cls()
         for line in _RECORD.findall(text if isinstance(text, str) else ""):
             body, *lost_rescale = _RESCALE.split(line.strip(), maxsplit=1)
-            if (numbered := _NUMBERED.match(body)) is None:
+            if body.endswith(_CUT):
+                history = cls().with_remark("a record that was cut short")
+            elif (numbered := _NUMBERED.match(body)) is None:
                 history = history._with_old_record(body)
             elif int(numbered["format"]) > FORMAT:
                 history = cls().with_remark("a record of a newer Fiji Enhance")
             else:
                 done = tuple(_ENTRY.findall(numbered["done"]))
                 chosen = _ENTRY.findall(numbered["chosen"] or "") or _steps_among(done)
-                history = cls(done, tuple(chosen))
+                facts = re.findall(r"(\w+)=(\S*)", numbered["facts"] or "")
+                history = cls(done, tuple(chosen), tuple(facts))
             if lost_rescale:
-                history = replace(history, done=(*history.done, LOST_RESCALE))
+                history = replace(history, done=(*history.done, _LOST_RESCALE))
         return history
 
     @property
@@ -60,7 +75,17 @@ class History:
         return tuple(entry for entry in self.done if entry.startswith("["))
 
     def with_step(self, done: str, chosen: str) -> "History":
-        return History((*self.done, done), (*self.chosen, chosen))
+        # Facts that no reader has compared belong to an image that Fiji has opened.
+        lost = [
+            name
+            for name, value in self.saved_from
+            if name in _UNKNOWN_TO_FIJI or (name == "rescale" and ",-" in value)
+        ]
+        return History((*self.with_changes(lost).done, done), (*self.chosen, chosen))
+
+    def with_changes(self, facts: Sequence[str]) -> "History":
+        """Add a remark that saving has changed these facts, if there are any."""
+        return self.with_remark(_CHANGED + ", ".join(facts)) if facts else self
 
     def with_remark(self, words: str) -> "History":
         return replace(self, done=(*self.done, remark(words)))
@@ -75,6 +100,8 @@ class History:
             if self.chosen != self.steps:
                 text += f" (chosen as {'+'.join(self.chosen)})"
             text += f" (record {FORMAT})"
+            if self.saved_from:
+                text += f" (saved from {' '.join(map('='.join, self.saved_from))})"
         return text.encode("ascii", "backslashreplace").decode()
 
     def _with_old_record(self, body: str) -> "History":
@@ -94,6 +121,23 @@ class History:
 
 def remark(words: str) -> str:
     return "[" + " ".join(words.replace("[", "(").replace("]", ")").split()) + "]"
+
+
+def changes_in(entry: str) -> list[str]:
+    """List the facts that saving changed, if this entry of a history is a remark on that."""
+    if entry == _LOST_RESCALE:
+        return ["rescale"]
+    return entry[1 + len(_CHANGED) : -1].split(", ") if entry.startswith(f"[{_CHANGED}") else []
+
+
+def shortened(record: str, length: int) -> str:
+    """Fit a record into a field of this length. If it must be cut, it says so."""
+    return record if len(record) <= length else record[: length - len(_CUT)] + _CUT
+
+
+def completed(field: str, whole: str) -> str:
+    """Return `whole` if `field` is its shortened form, and else `field`, which is then newer."""
+    return whole if field.endswith(_CUT) and whole.startswith(field.removesuffix(_CUT)) else field
 
 
 def is_record(line: str) -> bool:

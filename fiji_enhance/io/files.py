@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from fiji_enhance.arrays import Stack, as_array
 from fiji_enhance.errors import InputError
 from fiji_enhance.image import Image, axes_for
+from fiji_enhance.image.saving import with_facts_recorded
 from fiji_enhance.image.values import on_one_scale
 from fiji_enhance.io import formats
 from fiji_enhance.io.atomic import staged
@@ -68,14 +69,15 @@ def write(
     """
     target = user_path(path)
     image = _to_image(pixels, like)
-    if not keeps_units or (like is not None and image.dtype == np.uint8 and like.dtype != np.uint8):
-        image = image.without_units()
-    # The salt gives each DICOM series that is written a UID of its own.
     history = image.provenance.history
+    has_own_history = isinstance(pixels, Image) and pixels.provenance.history == history
     if description.strip():
         image = image.with_provenance(history=history.with_remark(description))
-    elif history.done and not isinstance(pixels, Image):
+    elif history.done and not has_own_history:
         image = image.with_provenance(history=history.with_remark("perhaps other changes"))
+    image = with_facts_recorded(image)
+    if not keeps_units or (like is not None and image.dtype == np.uint8 and like.dtype != np.uint8):
+        image = image.without_units()
     if format := formats.format_by_suffix(target):
         targets = formats.files_for(format, target)
     elif image.format == "dicom":
@@ -89,6 +91,7 @@ def write(
             raise InputError(f"{existing} is the input itself, and is never overwritten.")
         if not overwrite:
             raise InputError(f"{existing} exists. Pass overwrite=True to replace it.")
+    # The salt gives each DICOM series that is written a UID of its own.
     with blamed_on(target, "written"), staged(targets) as files:
         notes = write_files(image, Target(format, targets, tuple(files), secrets.token_hex()))
     note(notes, target)
@@ -98,6 +101,7 @@ def write_files(image: Image, target: Target) -> list[str]:
     """Returns notes on what the format could not hold."""
     module = formats.module_for(target.format)
     notes: list[str] = []
+    image = with_facts_recorded(image)
     if target.format != "dicom":
         image = on_one_scale(image)
     if not image.format or formats.module_for(image.format) is not module:

@@ -11,7 +11,7 @@ import numpy as np
 from fiji_enhance.errors import InputError
 from fiji_enhance.image import Geometry, Image, Provenance, valid_spacing
 from fiji_enhance.image.geometry import affine_of, steps_and_origin
-from fiji_enhance.image.history import History
+from fiji_enhance.image.history import History, completed, shortened
 from fiji_enhance.image.values import in_real_values
 from fiji_enhance.io import labels
 from fiji_enhance.io.atomic import under_their_names
@@ -21,6 +21,8 @@ from fiji_enhance.io.source import Source
 from fiji_enhance.limits import check_pixel_count
 
 _RECORD_KEY = "FijiEnhance"
+_PART_KEY = "FijiEnhancePart"
+_LONGEST_VALUE = 400  # ITK cuts longer ones
 _NOT_OF_THE_FILE = ("ITK_InputFilterName", "ITK_original_direction", "ITK_original_spacing")
 
 
@@ -92,7 +94,7 @@ def open_image(source: Source) -> Image:
     # MetaImage cannot say that a step is unknown, and then has 1.
     has_time_step = "T" in kept and stored.GetSpacing()[3] != 1
     keys = {key: stored.GetMetaData(key) for key in stored.GetMetaDataKeys()}
-    record = keys.pop(_RECORD_KEY, "")
+    record = _pop_record(keys)
     if keys.get("Modality") == "MET_MOD_UNKNOWN":
         del keys["Modality"]
     keys = {key: value for key, value in keys.items() if key not in _NOT_OF_THE_FILE}
@@ -135,13 +137,29 @@ def write(image: Image, target: Target) -> list[str]:
     stored.SetSpacing(header.spacing)
     stored.SetDirection(header.direction)
     stored.SetOrigin(header.origin)
-    record = " ".join(image.provenance.history.record().split())[:400]
-    for key, value in {**header.keys, _RECORD_KEY: record}.items():
+    for key, value in (header.keys | _record_keys(image.provenance.history.record())).items():
         stored.SetMetaData(key, value)
     with under_their_names(target.names, target.files) as path:
         itk.WriteImage(stored, _for_itk(path), imageIO="MetaImageIO")
         _check_whole(path, path.with_name(target.names[-1].name), pixels.nbytes)
     return notes + loss_notes(image, "MetaImage", holds)
+
+
+def _record_keys(record: str) -> dict[str, str]:
+    """Spread a long record over numbered keys, in quotes, as ITK strips the ends of a value."""
+    keys = {_RECORD_KEY: shortened(record, _LONGEST_VALUE)}
+    if len(record) > _LONGEST_VALUE:
+        for number, start in enumerate(range(0, len(record), _LONGEST_VALUE), 1):
+            keys[f"{_PART_KEY}{number}"] = f'"{record[start : start + _LONGEST_VALUE]}"'
+    return keys
+
+
+def _pop_record(keys: dict[str, str]) -> str:
+    """Remove the keys that `_record_keys` made, and return their record."""
+    parts: list[str] = []
+    while part := keys.pop(f"{_PART_KEY}{len(parts) + 1}", ""):
+        parts.append(part[1:-1])
+    return completed(keys.pop(_RECORD_KEY, ""), "".join(parts))
 
 
 def _new_header(image: Image) -> Header:

@@ -82,6 +82,9 @@ def open_image(source: Source) -> Image:
     is_stated = all(dpi) and not all(round(dots) in _PLACEHOLDER_DPI for dots in dpi)
     spacing = valid_spacing(*(25.4 / dots for dots in dpi)) if is_stated else None
     record = info.get("Software") if format == "png" else info.get("comment", b"").decode("latin-1")
+    history = History.found_in(record)
+    if format == "jpeg" and history.steps:
+        history = history.with_remark("saved as JPEG")
     profile = None if mode == "CMYK" else info.get("icc_profile")
     texts = {k: v for k, v in info.items() if isinstance(v, str) and k != "Software"}
     extras = ["text"] if texts else []
@@ -96,7 +99,7 @@ def open_image(source: Source) -> Image:
         spacing=spacing,
         unit="mm" if spacing else None,
         metadata={"icc_profile": profile, "gamma": info.get("gamma"), "gray": gray, "texts": texts},
-        provenance=Provenance(history=History.found_in(record), extras=tuple(extras)),
+        provenance=Provenance(history=history, extras=tuple(extras)),
     )
 
 

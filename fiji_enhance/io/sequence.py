@@ -10,6 +10,7 @@ import numpy as np
 from fiji_enhance.errors import InputError
 from fiji_enhance.image import Image, Rescale
 from fiji_enhance.image.geometry import NO_DEPTH
+from fiji_enhance.image.history import OTHER_RECORDS
 from fiji_enhance.io.problems import FileProblem
 from fiji_enhance.io.source import Source
 
@@ -65,6 +66,7 @@ def open_image(source: Source) -> Image:
         )
     first = members[0].open()
     rescales: list[Rescale] = []
+    histories = set()
     for member in members:
         image = member.open()
         if (image.shape, image.dtype, image.axes) != (first.shape, first.dtype, first.axes):
@@ -77,6 +79,7 @@ def open_image(source: Source) -> Image:
                 f"{member}: Its pixels have another size, direction or place than those of the "
                 "first file of its sequence. Resample it, or run the files without sequence."
             )
+        histories.add(image.provenance.history.done)
         rescales += (
             image.intensity.plane_rescales or [image.rescale or (0.0, 1.0)] * image.plane_count
         )
@@ -96,6 +99,8 @@ def open_image(source: Source) -> Image:
         format="sequence",
         metadata={},
     ).with_windows([None])
+    if len(histories) > 1:
+        stack = stack.with_provenance(history=first.provenance.history.with_remark(OTHER_RECORDS))
     if len(set(np.diff(varying[0]))) > 1:
         gaps = "its numbers have gaps, so files may be missing"
         stack = stack.with_provenance(notes=(*first.provenance.notes, gaps))

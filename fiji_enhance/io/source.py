@@ -9,6 +9,7 @@ import numpy as np
 
 from fiji_enhance.errors import InputError
 from fiji_enhance.image import Image
+from fiji_enhance.image.saving import with_changes_remarked
 from fiji_enhance.io import formats
 from fiji_enhance.io.problems import blamed_on
 
@@ -64,4 +65,5 @@ class Source:
                     )
 
         notes = (*self.notes, *image.provenance.notes)
-        return replace(image, planes=planes).with_provenance(paths=self.files, notes=notes)
+        opened = replace(with_changes_remarked(image), planes=planes)
+        return opened.with_provenance(paths=self.files, notes=notes)

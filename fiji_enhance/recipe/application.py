@@ -67,9 +67,13 @@ def prepare_step(
 ) -> Prepared:
     """It reads the image only for rules that were not `surveyed`."""
     second_images = _second_images_for(step, image, context)
+    has_several_scales = image.intensity.plane_rescales is not None
     image = comparable_for(step, image, second_images)
     numbers = in_numbers(step, image, second_images, surveyed)
-    history = image.provenance.history.with_step(str(numbers), str(step.without_defaults()))
+    # A rule that found no number has still put the planes on one scale, and must do so again.
+    keeps_rule = has_several_scales and _compares_planes(step) and not _compares_planes(numbers)
+    chosen = str(step.without_defaults())
+    history = image.provenance.history.with_step(chosen if keeps_rule else str(numbers), chosen)
     for name, second in context.second_images.items():
         if name in step.operator.parameters:
             history = history.with_remark(f"{name} {second.provenance.digest}")
@@ -83,9 +87,12 @@ def prepare_step(
 
 def comparable_for(step: Step, image: Image, second_images: Mapping[str, Image]) -> Image:
     """Planes keep a rescale of their own only while nothing is compared across them."""
+    return values.on_one_scale(image) if second_images or _compares_planes(step) else image
+
+
+def _compares_planes(step: Step) -> bool:
     has_values = any(step.options.get(name) for name in ("value_range", "noise", "limit"))
-    compares = second_images or step.is_3d or has_values or step.operator.span
-    return values.on_one_scale(image) if compares else image
+    return bool(step.is_3d or has_values or step.operator.span)
 
 
 def _second_images_for(step: Step, image: Image, context: Context) -> dict[str, Image]:

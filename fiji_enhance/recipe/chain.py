@@ -11,15 +11,14 @@ from fiji_enhance.arrays import parallel_map
 from fiji_enhance.arrays.stack import stacked
 from fiji_enhance.errors import InputError
 from fiji_enhance.image import Image
-from fiji_enhance.image.history import LOST_RESCALE
 from fiji_enhance.io.discovery import single_source
 from fiji_enhance.layouts import Layout, in_kind_of, is_lazy
-from fiji_enhance.notes import note
 from fiji_enhance.parameters.kinds import Pixels, Reference
 from fiji_enhance.parameters.shared import CHANNEL_AXIS
 from fiji_enhance.paths import user_path
 from fiji_enhance.recipe.application import Applied, Context, apply_steps
 from fiji_enhance.recipe.batches import Batch, array_in, layout_of, samples_of
+from fiji_enhance.recipe.repeating import steps_to_repeat
 from fiji_enhance.recipe.step import Step
 
 T = TypeVar("T")
@@ -28,9 +27,6 @@ APPLY_RECIPE = "Apply Recipe..."
 # A sign belongs to a number, as in 1e+30 or value_range=0,+5. So does a comma before one.
 _BETWEEN_STEPS = re.compile(r"\+(?!\.?\d)")
 _BETWEEN_RECIPES = re.compile(r",(?!\s*[-+.\d])")
-
-# Releases 0.1 and 0.2 recorded --window in the original's units, and not as a step.
-_OLD_WINDOW = re.compile(r"\[window=(\S+,\S+)\]")
 
 
 class Recipe:
@@ -68,19 +64,7 @@ class Recipe:
             name, history = "The image", output.provenance.history
         else:
             name, history = str(output), single_source(user_path(output)).open().provenance.history
-        if not history.steps:
-            said = f" Its record says only {' '.join(history.remarks)}." if history.remarks else ""
-            raise InputError(f"{name} has no record of a method of Fiji Enhance.{said}")
-        # A rescale that was lost after the last step has changed no pixel.
-        done = history.done[:-1] if history.done[-1] == LOST_RESCALE else history.done
-        steps = [Step.parse(text).without_defaults() for text in history.steps]
-        keeps_units = all(step.operator.result in ("same", "difference") for step in steps)
-        if keeps_units and (window := _OLD_WINDOW.fullmatch(done[-1])):
-            steps.append(Step.parse(f"to-8-bits:value_range={window[1]}"))
-            done = done[:-1]
-        if remarks := [entry for entry in done if entry not in history.steps]:
-            note([f"its record also says {' '.join(remarks)}, which is no part of a recipe"], name)
-        return cls.from_steps(steps)
+        return cls.from_steps(steps_to_repeat(history, name))
 
     @classmethod
     def from_steps(cls, steps: Iterable[Step]) -> "Recipe":

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fiji_enhance.arrays import Stack, map_planes
+from fiji_enhance.arrays import Stack, limits_of, map_planes
 from fiji_enhance.errors import InputError
 from fiji_enhance.image import Image, values
 from fiji_enhance.metrics.registry import METRICS, metric_name
@@ -143,7 +143,8 @@ def search(
     grid = {name: tried for name, tried in usual.grid.items() if name not in step.options}
     if not grid:
         raise InputError(f"Nothing is left to tune: leave out {' or '.join(usual.grid)}.")
-    image = values.on_one_scale(image).loaded()
+    given = image.loaded()
+    image = values.on_one_scale(given).loaded()
     scale = _scale_for(recipe, image)
     before = brightness(_original(recipe, scale.put(image)))
     if np.ma.getmask(before).all():
@@ -154,12 +155,12 @@ def search(
         tried = recipe.with_step(place, Step(step.method, {**parameters, **step.options}))
         tried = scale.fitted(tried, image)
         with collected_notes() as notes:
-            applied = tried.apply(image, context)
-            after = brightness(scale.put_result(applied.image))
+            applied = tried.apply(given, context)
+            after = brightness(scale.put_result(values.on_one_scale(applied.image)))
             planes = score_planes(before, after, {wanted, "psnr"}, scale.top)
         scores, why = mean_of(list(planes.values()))
         notes += _cautions(step.method, parameters, scores["psnr"])
-        call = _call(tried, applied.steps, image, context)
+        call = _call(tried, applied.steps, given, context)
         found = Tuned(parameters, wanted, scores[wanted], scores["psnr"], tried, call, tuple(notes))
         return found, why
 
@@ -201,8 +202,7 @@ def _call(recipe: Recipe, in_numbers: tuple[Step, ...], image: Image, context: C
     """A plain function on the image's pixels where that gives the same, and else the recipe."""
     arguments = ["image", *(f"{name}={name}" for name in context.second_images)]
     step, numbers = recipe.steps[0], in_numbers[0].options
-    knows_more = image.intensity.padding is not None or image.channel_count > 1
-    if len(recipe.steps) > 1 or knows_more:
+    if len(recipe.steps) > 1 or _needs_more_than_pixels(in_numbers[0], image):
         return f"fe.Recipe({str(recipe)!r})({', '.join(arguments)})"
     options = {**step.options, **numbers, **amounts_in_pixels(in_numbers[0], image)}
     options.pop("value_range", None)
@@ -210,6 +210,18 @@ def _call(recipe: Recipe, in_numbers: tuple[Step, ...], image: Image, context: C
         options["value_range"] = in_pixels(step, numbers["value_range"], image)
     arguments += (f"{name}={value!r}" for name, value in options.items())
     return f"fe.{step.method}({', '.join(arguments)})"
+
+
+def _needs_more_than_pixels(step: Step, image: Image) -> bool:
+    """Tell whether the step's result depends on facts that a plain function does not take."""
+    intensity = image.intensity
+    if intensity.padding or intensity.plane_rescales or image.channel_count > 1:
+        return True
+    if intensity.limits is None:
+        return False
+    real = step.options.get("value_range")
+    low, high = in_pixels(step, real, image) if real else limits_of(image.dtype, None)
+    return low < intensity.limits[0] or high > intensity.limits[1]
 
 
 def _cautions(method: str, parameters: dict[str, float], psnr: float) -> list[str]:

@@ -9,6 +9,7 @@ from pydicom.multival import MultiValue
 from pydicom.valuerep import DSfloat
 
 from fiji_enhance.image.history import History
+from fiji_enhance.io.dicom.record import record_in, set_record
 
 _ABOUT_THE_OLD_PIXELS = (
     "IconImageSequence", "SmallestImagePixelValue", "LargestImagePixelValue",
@@ -61,7 +62,7 @@ def mark_derived(dataset: Dataset, history: History, series_salt: str, instance_
     if not enhanced and source.ReferencedSOPInstanceUID and source.ReferencedSOPClassUID:
         dataset.SourceImageSequence = [source]
     dataset.SeriesDescription = _series_description(dataset, history)
-    dataset.DerivationDescription = history.record()[:1024]
+    set_record(dataset, history.record())
     if dataset.file_meta.TransferSyntaxUID in _LOSSY:
         dataset.LossyImageCompression = "01"
     if dataset.SOPClassUID == uid.EnhancedMRImageStorage:
@@ -72,7 +73,7 @@ def mark_derived(dataset: Dataset, history: History, series_salt: str, instance_
 def _series_description(dataset: Dataset, history: History) -> str:
     """The old one and, in brackets, the methods of the whole history. It has 64 letters at most."""
     old = str(dataset.get("SeriesDescription") or "")
-    if History.found_in(dataset.get("DerivationDescription")).steps:
+    if History.found_in(record_in(dataset)).steps:
         old = re.sub(r" ?\[[^\]]*\]$", "", old)
     methods = "+".join(step.partition(":")[0] for step in history.steps)[:40] or "enhanced"
     return f"{old[: 61 - len(methods)]} [{methods}]".strip()

@@ -11,7 +11,7 @@ from pydicom.pixels import apply_color_lut, iter_pixels
 
 from fiji_enhance.image import Geometry, Image, Intensity
 from fiji_enhance.image.geometry import NO_DEPTH, affine_of
-from fiji_enhance.image.history import History
+from fiji_enhance.image.history import OTHER_RECORDS, History
 from fiji_enhance.io import appearance
 from fiji_enhance.io.dicom import headers, places
 from fiji_enhance.io.dicom.codecs import plugin_for
@@ -50,7 +50,10 @@ def open_image(source: Source) -> Image:
         geometry=Geometry(time_step=frame_time / 1000 or None, no_volume=layout.no_volume),
         intensity=Intensity(limits=None if palette else headers.stored_limits(first)),
     )
-    image = image.with_provenance(history=History.found_in(first.get("DerivationDescription")))
+    history = History.found_in(frames[0].record)
+    if len({frame.record for frame in frames}) > 1:
+        history = history.with_remark(OTHER_RECORDS)
+    image = image.with_provenance(history=history)
     image = _placed(image, first, layout)
     rescales = tuple(frame.rescale for frame in frames)
     if len(set(rescales)) > 1:

@@ -9,6 +9,7 @@ from pydicom import Dataset
 
 from fiji_enhance.errors import InputError
 from fiji_enhance.io.dicom import headers, places, viewing
+from fiji_enhance.io.dicom.record import record_in
 
 SERIES_NAMES = (
     "SeriesInstanceUID", "Rows", "Columns", "BitsAllocated", "BitsStored", "PixelRepresentation",
@@ -73,6 +74,8 @@ class Frame:
     """In real values."""
     stated_step: float
     """To the next slice, or 0."""
+    record: str
+    """What Fiji Enhance has recorded in its file, if anything."""
 
 
 def read_frames(path: Path) -> list[Frame]:
@@ -82,7 +85,10 @@ def read_frames(path: Path) -> list[Frame]:
         return []
     _refuse_tiles(dataset)
     series = tuple(str(headers.value_of(dataset, keyword)) for keyword in SERIES_NAMES)
-    return [_frame(dataset, path, index, series) for index in range(headers.frame_count(dataset))]
+    description = record_in(dataset)
+    record = description if "Fiji Enhance" in description else ""
+    count = headers.frame_count(dataset)
+    return [_frame(dataset, path, index, series, record) for index in range(count)]
 
 
 def _refuse_tiles(dataset: Dataset) -> None:
@@ -101,7 +107,7 @@ def _refuse_tiles(dataset: Dataset) -> None:
             )
 
 
-def _frame(dataset: Dataset, path: Path, index: int, series: tuple[str, ...]) -> Frame:
+def _frame(dataset: Dataset, path: Path, index: int, series: tuple[str, ...], record: str) -> Frame:
     def of_vectors(keywords: tuple[str, ...]) -> list[float]:
         return [headers.number_at(headers.numbers(dataset, keyword), index) for keyword in keywords]
 
@@ -135,4 +141,5 @@ def _frame(dataset: Dataset, path: Path, index: int, series: tuple[str, ...]) ->
         rescale=headers.rescale_as_seen(dataset, index),
         window=viewing.real_window(dataset, index),
         stated_step=headers.first_number(dataset, "SpacingBetweenSlices", "PixelMeasuresSequence"),
+        record=record,
     )
