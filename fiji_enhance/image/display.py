@@ -56,8 +56,8 @@ def picture(image: Image, windows: list[Range | None] | None = None) -> Image:
             else:
                 stack = Stack.of(plane, image.channel_axis)
                 shown = stretched_to_8_bits(stack, shown_in[image.channel_of(index)]).to_array()
-            if (padded := values.is_padding(plane, image.intensity.padding)) is not None:
-                shown = np.where(padded, np.uint8(0), shown)
+            if (hidden := values.is_hidden(plane, image)) is not None:
+                shown = np.where(hidden, np.uint8(0), shown)
             yield shown
 
     # As it is seen, and no longer in its format's dialect of grey.

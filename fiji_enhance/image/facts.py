@@ -48,8 +48,12 @@ class Intensity:
     """Whether real values are what the source said, differences of those, or on a new scale."""
     limits: Range | None = None
     """The values that the file can store, where that is less than the dtype can."""
+    stated_limits: Range | None = None
+    """Limits that a header only claims. They become `limits` if the pixels keep to them."""
     padding: Range | None = None
     """The values that mark pixels outside the scanned field. NaN and masks mark them too."""
+    shutter: np.ndarray | None = field(default=None, compare=False)
+    """The pixels of each grey plane that a viewer hides. They are outside, as padding is."""
     plane_rescales: tuple[Rescale, ...] | None = None
     """In place of the image's one rescale, where the planes differ in it, as in PET."""
     channel_windows: tuple[Range | None, ...] | None = None

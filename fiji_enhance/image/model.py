@@ -160,6 +160,10 @@ class Image:
     def with_provenance(self, **changes: Any) -> "Image":
         return replace(self, provenance=replace(self.provenance, **changes))
 
+    def with_note(self, clause: str) -> "Image":
+        """Add a note on what was left out or assumed in reading the image."""
+        return self.with_provenance(notes=(*self.provenance.notes, clause))
+
     def as_differences(self) -> "Image":
         """After a top-hat: steps keep their size, but there is no offset and no window."""
 
@@ -183,7 +187,8 @@ class Image:
     def as_8_bits(self, planes: Callable[[], Iterator[np.ndarray]]) -> "Image":
         """With these planes of 256 greys in place of its own."""
         image = replace(self.without_units(), dtype=np.dtype(np.uint8), planes=planes)
-        return image.with_windows([(0, 255)]).with_intensity(padding=None, limits=None)
+        image = image.with_windows([(0, 255)])
+        return image.with_intensity(padding=None, shutter=None, limits=None, stated_limits=None)
 
     def volume_axis(self, or_time: bool = False) -> int:
         """The axis along which planes belong together: Z or, if allowed and there is none, T."""

@@ -49,11 +49,13 @@ def _facts(image: Image) -> dict[str, str]:
         facts["rescale"] = _checksum(np.array(intensity.plane_rescales) + 0.0)
     elif image.rescale not in (None, (0, 1)):
         facts["rescale"] = _numbers(image.rescale or ())
-    limits = intensity.limits
+    limits = intensity.limits or intensity.stated_limits
     if limits and limits != limits_of(image.dtype, None):
         facts["bits"] = _numbers(limits)
     if intensity.padding:
         facts["padding"] = _numbers(intensity.padding)
+    if intensity.shutter is not None:
+        facts["shutter"] = _checksum(np.packbits(intensity.shutter))
     # A step records the window and the spacing that it took, so only their presence counts.
     if all(image.shown_windows) and image.dtype != np.uint8:
         facts["window"] = "yes"

@@ -11,10 +11,30 @@ from fiji_enhance.image.facts import IDENTITY, Range
 from fiji_enhance.image.facts import pixel_range as pixel_range
 from fiji_enhance.image.facts import real_range as real_range
 from fiji_enhance.image.model import Image
+from fiji_enhance.notes import note
 
 
 def is_padding(pixels: np.ndarray, padding: Range | None) -> np.ndarray | None:
     return None if padding is None else (pixels >= padding[0]) & (pixels <= padding[1])
+
+
+def is_hidden(planes: np.ndarray, image: Image) -> np.ndarray | None:
+    """Select the pixels of one or more of its planes that are padding or lie behind a shutter."""
+    padded = is_padding(planes, image.intensity.padding)
+    if (shutter := image.intensity.shutter) is None:
+        return padded
+    return np.broadcast_to(shutter, planes.shape) if padded is None else padded | shutter
+
+
+def with_checked_limits(image: Image) -> Image:
+    """Take the limits that the header states, unless pixels lie beyond them and would be cut."""
+    if (stated := image.intensity.stated_limits) is None:
+        return image
+    image = image.with_intensity(stated_limits=None)
+    if all(stated[0] <= plane.min() and plane.max() <= stated[1] for plane in image.planes()):
+        return image.with_intensity(limits=stated)
+    note(["its values exceed the significant bits that its header states, so those are ignored"])
+    return image
 
 
 def nearest_pixel_range(real: Range, image: Image) -> Range:
@@ -39,7 +59,9 @@ def shortest_real_range(pixels: Range, image: Image) -> Range:
 
 
 def inside_of(plane: np.ndarray, image: Image) -> np.ndarray:
-    """The values of one of its planes without padding, NaN, masked pixels and alpha."""
+    """The values of one of its planes without hidden pixels, NaN, masked pixels and alpha."""
+    if image.intensity.shutter is not None:
+        plane = np.ma.MaskedArray(plane, image.intensity.shutter)
     values = Stack.of(plane, image.channel_axis).inside_values()
     padded = is_padding(values, image.intensity.padding)
     return values if padded is None else values[~padded]
@@ -101,7 +123,7 @@ def on_one_scale(image: Image) -> Image:
         ends = [end for each in rescales for end in real_range(stored, each)]
         limits = min(ends), max(ends)
     real = replace(image, dtype=dtype, planes=planes, rescale=(0.0, -1.0) if is_negated else None)
-    return real.with_intensity(plane_rescales=None, padding=None, limits=limits)
+    return real.with_intensity(plane_rescales=None, padding=None, limits=limits, stated_limits=None)
 
 
 def on_scale_of(image: Image, other: Image, dtype: np.dtype | None = None) -> Image:
@@ -119,7 +141,7 @@ def on_scale_of(image: Image, other: Image, dtype: np.dtype | None = None) -> Im
             yield moved if padded is None else np.where(padded, plane, moved)
 
     moved = replace(image, dtype=dtype, planes=planes, rescale=other.rescale)
-    return moved.with_windows([None]).with_intensity(limits=None)
+    return moved.with_windows([None]).with_intensity(limits=None, stated_limits=None)
 
 
 def can_hold(image: Image, real: float) -> bool:
@@ -128,13 +150,13 @@ def can_hold(image: Image, real: float) -> bool:
 
 
 def outside_of(image: Image) -> np.ndarray | None:
-    """In the image's shape: padding, NaN and masked pixels."""
+    """In the image's shape: hidden pixels, NaN and masked pixels."""
     pixels = np.ma.getdata(image.pixels)
     outside = np.ma.getmaskarray(image.pixels)
     if pixels.dtype.kind == "f":
         outside = outside | np.isnan(pixels)
-    if (padded := is_padding(pixels, image.intensity.padding)) is not None:
-        outside = outside | padded
+    if (hidden := is_hidden(pixels, image)) is not None:
+        outside = outside | hidden
     return outside if outside.any() else None
 
 

@@ -12,7 +12,7 @@ from fiji_enhance.arrays import Stack, as_array
 from fiji_enhance.errors import InputError
 from fiji_enhance.image import Image, axes_for
 from fiji_enhance.image.saving import with_facts_recorded
-from fiji_enhance.image.values import on_one_scale
+from fiji_enhance.image.values import on_one_scale, with_checked_limits
 from fiji_enhance.io import formats
 from fiji_enhance.io.atomic import staged
 from fiji_enhance.io.discovery import single_source
@@ -101,7 +101,7 @@ def write_files(image: Image, target: Target) -> list[str]:
     """Returns notes on what the format could not hold."""
     module = formats.module_for(target.format)
     notes: list[str] = []
-    image = with_facts_recorded(image)
+    image = with_facts_recorded(with_checked_limits(image))
     if target.format != "dicom":
         image = on_one_scale(image)
     if not image.format or formats.module_for(image.format) is not module:
@@ -140,4 +140,6 @@ def _to_image(pixels: ArrayLike | Image, like: Image | None) -> Image:
         raise InputError(
             f"pixels has shape {array.shape}, and must have that of like, {like.shape}."
         )
+    if like.format != "dicom" and like.intensity.limits:  # these pixels may not keep to them
+        like = like.with_intensity(limits=None, stated_limits=like.intensity.limits)
     return like.with_pixels(array)

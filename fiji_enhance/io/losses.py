@@ -7,7 +7,9 @@ from fiji_enhance.image import Image
 from fiji_enhance.image.geometry import tilt_of
 from fiji_enhance.phrases import listed
 
-Field = Literal["place", "pixel size", "time step", "window", "padding", "profile", "extras"]
+Field = Literal[
+    "place", "pixel size", "time step", "window", "padding", "shutter", "profile", "extras"
+]
 
 
 def loss_notes(image: Image, format_name: str, holds: Collection[Field]) -> list[str]:
@@ -22,11 +24,13 @@ def loss_notes(image: Image, format_name: str, holds: Collection[Field]) -> list
         "time step": ["time step" if image.geometry.time_step and "T" in image.axes else None],
         "window": ["window" if any(image.shown_windows) and not shows_all else None],
         "padding": ["padding value" if image.intensity.padding else None],
+        "shutter": [None if image.intensity.shutter is None else "shutter"],
         "profile": ["colour profile" if image.metadata.get("icc_profile") else None],
         "extras": list(image.provenance.extras),
     }
     lost = [name for field, names in has.items() if field not in holds for name in names if name]
-    return [f"the {format_name} file does not keep its {listed(lost)}"] if lost else []
+    notes = [f"the {format_name} file does not keep its {listed(lost)}"] if lost else []
+    return notes + [f"its {part} are not written" for part in image.metadata.get("unwritten", ())]
 
 
 def with_rescale_noted(image: Image, record: str, format_name: str) -> tuple[str, list[str]]:

@@ -5,6 +5,7 @@ import logging
 import struct
 import zlib
 from collections.abc import Iterator, Mapping
+from fractions import Fraction
 from typing import Any
 
 import imagecodecs
@@ -81,6 +82,8 @@ def open_image(source: Source) -> Image:
         shape += (3,)
     is_stated = all(dpi) and not all(round(dots) in _PLACEHOLDER_DPI for dots in dpi)
     spacing = valid_spacing(*(25.4 / dots for dots in dpi)) if is_stated else None
+    unit = "mm" if spacing else None
+    spacing = spacing or _aspect(info, appearance.is_turned(orientation))
     record = info.get("Software") if format == "png" else info.get("comment", b"").decode("latin-1")
     history = History.found_in(record)
     if format == "jpeg" and history.steps:
@@ -97,10 +100,20 @@ def open_image(source: Source) -> Image:
         planes,
         format,
         spacing=spacing,
-        unit="mm" if spacing else None,
+        unit=unit,
         metadata={"icc_profile": profile, "gamma": info.get("gamma"), "gray": gray, "texts": texts},
         provenance=Provenance(history=history, extras=tuple(extras)),
     )
+
+
+def _aspect(info: Mapping[str, Any], is_turned: bool) -> tuple[float, ...] | None:
+    """Return a spacing without a unit, if the file says only that its pixels are not square."""
+    across, down = (
+        info.get("aspect") or (info.get("jfif_unit") == 0 and info["jfif_density"]) or (1, 1)
+    )
+    if across == down or not across or not down:
+        return None
+    return (down / across if is_turned else across / down), 1.0
 
 
 def _colors_of(palette: Any) -> np.ndarray:
@@ -133,7 +146,8 @@ def write(image: Image, target: Target) -> list[str]:
             "most viewers show these 16 bits nearly black: for a figure, add --window auto"
         )
     in_mm = image.spacing_in_mm()
-    holds: list[Field] = ["pixel size"] if in_mm else []
+    aspect = _aspect_to_write(image) if format == "png" else None
+    holds: list[Field] = ["pixel size"] if in_mm or aspect else []
     holds += [] if format == "bmp" else ["profile"]
     if format == "png" and image.provenance.extras == ("text",):
         holds.append("extras")
@@ -143,7 +157,8 @@ def write(image: Image, target: Target) -> list[str]:
     per_mm = [1 / in_mm[-1], 1 / in_mm[-2]] if in_mm else []
     if format == "png":
         gray = image.metadata.get("gray") and plane.shape[2:] == (4,) and appearance.is_gray(plane)
-        file.write_bytes(_png(plane[..., 2:] if gray else plane, per_mm, image.metadata, record))
+        plane = plane[..., 2:] if gray else plane
+        file.write_bytes(_png(plane, per_mm, aspect, image.metadata, record))
         return notes
     options: dict[str, Any] = {"dpi": [25.4 * dots for dots in per_mm] or (0, 0)}
     if format == "jpeg":
@@ -153,12 +168,28 @@ def write(image: Image, target: Target) -> list[str]:
     return notes
 
 
-def _png(plane: np.ndarray, per_mm: list[float], metadata: Mapping[str, Any], record: str) -> bytes:
+def _aspect_to_write(image: Image) -> float | None:
+    """Return a pixel's height over its width, if that is all that the spacing says."""
+    if image.unit or not image.spacing or image.spacing[-1] != 1:
+        return None
+    return image.spacing[-2] if 1e-3 < image.spacing[-2] < 1e3 else None
+
+
+def _png(
+    plane: np.ndarray,
+    per_mm: list[float],
+    aspect: float | None,
+    metadata: Mapping[str, Any],
+    record: str,
+) -> bytes:
     """Pillow cannot write 16-bit colour, and imagecodecs no metadata, so that is spliced in."""
     texts = {**metadata.get("texts", {}), "Software": record}
     chunks = [b"iTXt" + k.encode("latin-1") + bytes(5) + text.encode() for k, text in texts.items()]
     if per_mm and all(1 <= 1000 * dots < 2**31 for dots in per_mm):
         chunks.append(b"pHYs" + struct.pack(">IIB", *(round(1000 * dots) for dots in per_mm), 1))
+    if aspect:
+        ratio = Fraction(aspect).limit_denominator(10_000)
+        chunks.append(b"pHYs" + struct.pack(">IIB", ratio.numerator, ratio.denominator, 0))
     if gamma := metadata.get("gamma"):
         chunks.append(b"gAMA" + round(100_000 * gamma).to_bytes(4))
     if profile := metadata.get("icc_profile"):

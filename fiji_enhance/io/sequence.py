@@ -13,9 +13,12 @@ from fiji_enhance.image.geometry import NO_DEPTH
 from fiji_enhance.image.history import OTHER_RECORDS
 from fiji_enhance.io.problems import FileProblem
 from fiji_enhance.io.source import Source
+from fiji_enhance.phrases import listed
 
 _NUMBER = re.compile(r"[0-9]+")
 _SAME_SIZE = 0.02
+# Applied to another file, these would cut or hide its pixels.
+_OF_ONE_FILE = ("limits", "stated_limits", "padding", "shutter")
 
 
 def join(sources: list[Source]) -> list[Source]:
@@ -67,6 +70,7 @@ def open_image(source: Source) -> Image:
     first = members[0].open()
     rescales: list[Rescale] = []
     histories = set()
+    differing: dict[str, None] = {}
     for member in members:
         image = member.open()
         if (image.shape, image.dtype, image.axes) != (first.shape, first.dtype, first.axes):
@@ -79,6 +83,9 @@ def open_image(source: Source) -> Image:
                 f"{member}: Its pixels have another size, direction or place than those of the "
                 "first file of its sequence. Resample it, or run the files without sequence."
             )
+        for name in _OF_ONE_FILE:
+            if not np.array_equal(getattr(image.intensity, name), getattr(first.intensity, name)):
+                differing[name] = None
         histories.add(image.provenance.history.done)
         rescales += (
             image.intensity.plane_rescales or [image.rescale or (0.0, 1.0)] * image.plane_count
@@ -99,11 +106,14 @@ def open_image(source: Source) -> Image:
         format="sequence",
         metadata={},
     ).with_windows([None])
+    stack = stack.with_intensity(**differing)
+    if lost := [name for name in ("padding", "shutter") if name in differing]:
+        stack = stack.with_note(f"its files differ in their {listed(lost)}, so every pixel counts")
     if len(histories) > 1:
         stack = stack.with_provenance(history=first.provenance.history.with_remark(OTHER_RECORDS))
     if len(set(np.diff(varying[0]))) > 1:
         gaps = "its numbers have gaps, so files may be missing"
-        stack = stack.with_provenance(notes=(*first.provenance.notes, gaps))
+        stack = stack.with_note(gaps)
     if axis == "Z":
         spacing = (first.spacing[-1], *first.spacing) if first.spacing else None
         stack = replace(stack, spacing=spacing).with_geometry(affine=None)

@@ -68,7 +68,7 @@ def prepare_step(
     """It reads the image only for rules that were not `surveyed`."""
     second_images = _second_images_for(step, image, context)
     has_several_scales = image.intensity.plane_rescales is not None
-    image = comparable_for(step, image, second_images)
+    image = comparable_for(step, values.with_checked_limits(image), second_images)
     numbers = in_numbers(step, image, second_images, surveyed)
     # A rule that found no number has still put the planes on one scale, and must do so again.
     keeps_rule = has_several_scales and _compares_planes(step) and not _compares_planes(numbers)

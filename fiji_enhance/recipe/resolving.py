@@ -131,8 +131,8 @@ def takes_window(step: Step) -> bool:
 def textures_by_channel(step: Step, image: Image) -> list[list[Texture]]:
     found: list[list[Texture]] = [[] for _ in range(image.channel_count)]
     for index, plane in enumerate(image.planes()):
-        if (padded := values.is_padding(plane, image.intensity.padding)) is not None:
-            plane = np.ma.MaskedArray(plane, padded)
+        if (hidden := values.is_hidden(plane, image)) is not None:
+            plane = np.ma.MaskedArray(plane, hidden)
         stack = Stack.of(plane, image.channel_axis)
         found[image.channel_of(index)] += textures_of(stack, step.options.get("color", "value"))
     return found

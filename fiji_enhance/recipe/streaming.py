@@ -16,7 +16,7 @@ from fiji_enhance.arrays.slabs import Cut, Passes, Piece, Slab, even_cuts
 from fiji_enhance.arrays.stack import stacked
 from fiji_enhance.catalog import Operator
 from fiji_enhance.image import Image
-from fiji_enhance.image.values import is_padding
+from fiji_enhance.image.values import is_hidden
 from fiji_enhance.limits import MAX_AT_ONCE, MAX_VOXELS, check_pixel_count
 from fiji_enhance.notes import collected_notes, note
 from fiji_enhance.stopping import stop_if_asked
@@ -170,10 +170,7 @@ class PlaneStream:
             if mask.plane_count == 1:
                 masks = itertools.repeat(next(iter(masks)), image.plane_count)
         for plane, beside in zip(image.planes(), masks, strict=True):
-            if (
-                self.operator.counts_pixels
-                and (padded := is_padding(plane, image.intensity.padding)) is not None
-            ):
+            if self.operator.counts_pixels and (padded := is_hidden(plane, image)) is not None:
                 beside = ~padded if beside is None else beside & ~padded
             yield plane, beside
 
@@ -192,10 +189,12 @@ class PlaneStream:
         result = operator.function(subject, **arguments, **({} if mask is None else {"mask": mask}))
         if slab is not None:
             pixels = pixels[slab.cut.own]
-        padded = is_padding(pixels, image.intensity.padding)
+        padded = is_hidden(pixels, image)
         if operator.gives_8_bits:
             if padded is not None and not operator.counts_pixels:
                 return np.where(padded, np.uint8(0), result)  # as a viewer shows it
+            if image.intensity.shutter is not None:
+                return np.where(image.intensity.shutter, np.uint8(0), result)
             return result
         if image.intensity.limits is not None:
             ends = map(result.dtype.type, limits_of(result.dtype, image.intensity.limits))
@@ -205,6 +204,7 @@ class PlaneStream:
             low, high = image.intensity.padding
             landed = (result >= low) & (result <= high) & ~padded
             result[landed] = np.where(pixels[landed] > high, high + 1, low - 1)
+        if padded is not None:
             result[padded] = pixels[padded]
         return result
 

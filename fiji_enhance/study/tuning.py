@@ -143,7 +143,7 @@ def search(
     grid = {name: tried for name, tried in usual.grid.items() if name not in step.options}
     if not grid:
         raise InputError(f"Nothing is left to tune: leave out {' or '.join(usual.grid)}.")
-    given = image.loaded()
+    given = values.with_checked_limits(image.loaded()).loaded()
     image = values.on_one_scale(given).loaded()
     scale = _scale_for(recipe, image)
     before = brightness(_original(recipe, scale.put(image)))
@@ -216,6 +216,8 @@ def _needs_more_than_pixels(step: Step, image: Image) -> bool:
     """Tell whether the step's result depends on facts that a plain function does not take."""
     intensity = image.intensity
     if intensity.padding or intensity.plane_rescales or image.channel_count > 1:
+        return True
+    if intensity.shutter is not None:
         return True
     if intensity.limits is None:
         return False

@@ -16,6 +16,8 @@ from fiji_enhance.io import appearance
 from fiji_enhance.io.dicom import headers, places
 from fiji_enhance.io.dicom.codecs import plugin_for
 from fiji_enhance.io.dicom.series import Layout
+from fiji_enhance.io.dicom.shutters import with_shutter
+from fiji_enhance.io.dicom.timing import with_timing
 from fiji_enhance.io.dicom.viewing import with_display
 from fiji_enhance.io.problems import blamed_on
 from fiji_enhance.io.source import Source
@@ -39,7 +41,6 @@ def open_image(source: Source) -> Image:
     sizes |= {"Y": first.Rows, "X": first.Columns}
     if colored:
         sizes["S"] = 3
-    frame_time = headers.first_number(first, "FrameTime")
     image = Image(
         tuple(sizes.values()),
         dtype,
@@ -47,7 +48,7 @@ def open_image(source: Source) -> Image:
         planes,
         source.format,
         metadata={"dicom": first, "dicom_frames": frames},
-        geometry=Geometry(time_step=frame_time / 1000 or None, no_volume=layout.no_volume),
+        geometry=Geometry(no_volume=layout.no_volume),
         intensity=Intensity(limits=None if palette else headers.stored_limits(first)),
     )
     history = History.found_in(frames[0].record)
@@ -55,6 +56,8 @@ def open_image(source: Source) -> Image:
         history = history.with_remark(OTHER_RECORDS)
     image = image.with_provenance(history=history)
     image = _placed(image, first, layout)
+    image = with_timing(image, first, [frame.index for frame in frames])
+    image = with_shutter(image, (frame.shutter for frame in frames))
     rescales = tuple(frame.rescale for frame in frames)
     if len(set(rescales)) > 1:
         image = image.with_intensity(plane_rescales=rescales)
@@ -106,6 +109,18 @@ def _palette(dataset: Dataset) -> np.ndarray:
     return appearance.palette_in_8_bits(apply_color_lut(indices, dataset)[:, :3])
 
 
+def _with_aspect(image: Image, dataset: Dataset, has_depth: bool) -> Image:
+    """Give an image without a pixel size the shape of its pixels, as a spacing without a unit."""
+    ratio = headers.numbers(dataset, "PixelAspectRatio")
+    if len(ratio) != 2 or min(ratio) <= 0 or ratio[0] == ratio[1]:
+        return image
+    if has_depth:  # which is in millimetres, and so fits no such spacing
+        return image.with_provenance(extras=(*image.provenance.extras, "pixels' aspect ratio"))
+    if "Z" in image.axes:
+        return _with_caveat(replace(image, spacing=(1.0, ratio[0] / ratio[1], 1.0)), NO_DEPTH)
+    return replace(image, spacing=(ratio[0] / ratio[1], 1.0))
+
+
 def _placed(image: Image, dataset: Dataset, layout: Layout) -> Image:
     """With its spacing and its affine, as far as the headers give them."""
     first = layout.frames[0]
@@ -124,7 +139,10 @@ def _placed(image: Image, dataset: Dataset, layout: Layout) -> Image:
     elif slice_count > 1 and not thickness:
         image = image.with_geometry(no_volume=layout.no_volume or "its frames have no positions")
     if (size := first.pixel_size) is None:
-        return image
+        return _with_aspect(image, dataset, has_depth=slice_count > 1 and thickness > 0)
+    if factor := places.magnification(dataset, first.index):
+        in_patient = f"in the patient a pixel is about {size[1] / factor:.3g} mm wide"
+        image = _with_caveat(image, f"its pixel size is that at the detector, and {in_patient}")
     spacing = (thickness or size[1], *size) if slice_count > 1 else size
     image = replace(image, unit="mm", spacing=spacing)
     if slice_count > 1 and not thickness:

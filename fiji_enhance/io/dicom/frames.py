@@ -9,7 +9,8 @@ from pydicom import Dataset
 
 from fiji_enhance.errors import InputError
 from fiji_enhance.io.dicom import headers, places, viewing
-from fiji_enhance.io.dicom.record import record_in
+from fiji_enhance.io.dicom.description import record_in
+from fiji_enhance.io.dicom.shutters import Shutter, shutter_of
 
 SERIES_NAMES = (
     "SeriesInstanceUID", "Rows", "Columns", "BitsAllocated", "BitsStored", "PixelRepresentation",
@@ -74,6 +75,7 @@ class Frame:
     """In real values."""
     stated_step: float
     """To the next slice, or 0."""
+    shutter: Shutter
     record: str
     """What Fiji Enhance has recorded in its file, if anything."""
 
@@ -141,5 +143,6 @@ def _frame(dataset: Dataset, path: Path, index: int, series: tuple[str, ...], re
         rescale=headers.rescale_as_seen(dataset, index),
         window=viewing.real_window(dataset, index),
         stated_step=headers.first_number(dataset, "SpacingBetweenSlices", "PixelMeasuresSequence"),
+        shutter=shutter_of(dataset, index),
         record=record,
     )

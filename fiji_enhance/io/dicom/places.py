@@ -4,7 +4,7 @@ import numpy as np
 from pydicom import Dataset
 
 from fiji_enhance.image import valid_spacing
-from fiji_enhance.io.dicom.headers import number_at, numbers, value_of
+from fiji_enhance.io.dicom.headers import first_number, number_at, numbers, value_of
 
 _PIXEL_SIZES = (
     ("PixelSpacing", "PixelMeasuresSequence"),
@@ -13,6 +13,7 @@ _PIXEL_SIZES = (
     ("NominalScannedPixelSpacing", ""),
 )
 _CENTIMETRES = 3
+_LEAST_MAGNIFICATION = 1.01
 
 
 def pixel_size(dataset: Dataset, frame: int) -> tuple[float, ...] | None:
@@ -28,6 +29,21 @@ def pixel_size(dataset: Dataset, frame: int) -> tuple[float, ...] | None:
     }
     agreed = in_regions.pop() if len(in_regions) == 1 else ()
     return valid_spacing(*agreed) if len(agreed) == 2 else None
+
+
+def magnification(dataset: Dataset, frame: int) -> float | None:
+    """Return how much a radiograph is magnified, if its `pixel_size` does not allow for that."""
+    at_detector = numbers(dataset, *_PIXEL_SIZES[1], frame)
+    if tuple(at_detector) != pixel_size(dataset, frame):
+        return None
+    factor = first_number(dataset, "EstimatedRadiographicMagnificationFactor")
+    to_detector = first_number(dataset, "DistanceSourceToDetector", "XRayGeometrySequence", frame)
+    to_patient = first_number(dataset, "DistanceSourceToPatient") or first_number(
+        dataset, "DistanceSourceToIsocenter", "XRayGeometrySequence", frame
+    )
+    if not factor and to_patient > 0:
+        factor = to_detector / to_patient
+    return factor if factor > _LEAST_MAGNIFICATION else None
 
 
 def slice_step(dataset: Dataset) -> float:

@@ -49,6 +49,10 @@ def with_display(
         )
     if (shares := _shares(dataset, frame, _covering(by_channel))) is None:
         return image
+    table = headers.lookup_table(dataset, "VOILUTSequence", _GROUP, frame)
+    if table and not any(by_channel) and (bits := _bits_filled(table)) != table.bits:
+        mismatch = f"its VOI LUT declares {table.bits} bits and fills {bits}"
+        image = image.with_note(f"{mismatch}, so {bits} bits are taken to span black to white")
     base, sign = headers.inversion(dataset, frame)
     offset, slope = headers.rescale_of(dataset, frame)
 
@@ -77,7 +81,13 @@ def _shares(dataset: Dataset, frame: int, window: Range | None) -> Shares | None
         return lambda real: np.interp(real, window, (0, 1))
     if (table := headers.lookup_table(dataset, "VOILUTSequence", _GROUP, frame)) is None:
         return None
-    return lambda real: _through(table, real) / (2**table.bits - 1)
+    white = 2 ** _bits_filled(table) - 1
+    return lambda real: _through(table, real) / white
+
+
+def _bits_filled(table: headers.LookupTable) -> int:
+    """Count the bits that the entries need, as some tables declare more or fewer."""
+    return int(table.entries.max(initial=1)).bit_length()
 
 
 def _sigmoid(window: Range) -> Shares:

@@ -6,10 +6,10 @@ from xml.etree import ElementTree
 import numpy as np
 import tifffile
 
-from fiji_enhance.image import MILLIMETRES, Geometry, Provenance, valid_spacing
+from fiji_enhance.image import MILLIMETRES, Geometry, Intensity, Provenance, valid_spacing
 from fiji_enhance.image.geometry import NO_DEPTH, unit_named
 from fiji_enhance.image.history import IN_FIJI, History, is_record
-from fiji_enhance.io.tiff import vendors
+from fiji_enhance.io.tiff import ome, vendors
 
 _RESOLUTION_UNITS = {2: "inch", 3: "cm", 4: "mm", 5: "µm"}
 _SECONDS = {"sec": 1.0, "s": 1.0, "ms": 1e-3, "msec": 1e-3, "min": 60.0, "h": 3600.0}
@@ -39,10 +39,13 @@ def read_fields(
     fields: dict[str, Any] = {"metadata": metadata}
     extras = ["text tags"] if metadata["vendor_tags"] else []
     if first.is_ome:
-        pixels = _ome_pixels(first.description, series)
+        element = ome.image_element(first.description, series)
+        pixels = ome.pixels_element(element)
         metadata["ome_xml"] = first.description
-        metadata["ome_pixels"] = pixels
-        extras += _ome_extras(pixels)
+        metadata["ome_image"] = element
+        metadata["unwritten"] = ome.unwritten_parts(first.description)
+        extras += ome.extras_of(element, page.dtype)
+        fields["intensity"] = Intensity(stated_limits=ome.stated_limits(element, page.dtype))
         if "PhysicalSizeX" in pixels.attrib:
             unit = unit_named(pixels.get("PhysicalSizeXUnit", "µm"))
             depth, *sizes = (_ome_size(pixels, axis, unit) for axis in "ZYX")
@@ -93,17 +96,6 @@ def read_fields(
     return fields
 
 
-def _ome_extras(pixels: ElementTree.Element) -> list[str]:
-    channels = pixels.findall("{*}Channel")
-    found = {
-        "channels' names": any(set(each.keys()) - {"ID", "SamplesPerPixel"} for each in channels),
-        "planes' times": any(
-            set(each.keys()) - {"TheC", "TheZ", "TheT"} for each in pixels.findall("{*}Plane")
-        ),
-    }
-    return [name for name, is_there in found.items() if is_there]
-
-
 def _imagej_extras(imagej: dict[str, Any]) -> list[str]:
     info = str(imagej.get("Info", "")).splitlines()
     found = {
@@ -120,14 +112,6 @@ def _ratio(unit: str | None, other: str | None) -> float:
     if unit in MILLIMETRES and other in MILLIMETRES:
         return MILLIMETRES[unit] / MILLIMETRES[other]
     return 1 if unit == other else 0
-
-
-def _ome_pixels(xml: str, series: int) -> ElementTree.Element:
-    """The Pixels element of a series or, failing that, the first or an empty one."""
-    elements = ElementTree.fromstring(xml).findall(".//{*}Pixels")
-    if series < len(elements):
-        return elements[series]
-    return elements[0] if elements else ElementTree.Element("Pixels")
 
 
 def _ome_size(pixels: ElementTree.Element, axis: str, unit: str | None) -> float:

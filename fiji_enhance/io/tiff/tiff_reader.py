@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import tifffile
@@ -40,6 +41,9 @@ def open_image(source: Source) -> Image:
         if spacing := fields["spacing"]:
             fields["spacing"] = (*spacing[:-2], spacing[-1], spacing[-2])
     ranges = fields["metadata"].pop("ranges", [])
+    if _has_display_colours(fields["metadata"]):
+        extras = (*fields["provenance"].extras, "display colours")
+        fields["provenance"] = replace(fields["provenance"], extras=extras)
     image = Image(
         (*leading.values(), *size, *probe.shape[2:]),
         probe.dtype,
@@ -55,6 +59,16 @@ def open_image(source: Source) -> Image:
         pairs = zip(ranges[::2], ranges[1::2], strict=True)
         return image.with_windows([(low, high) if low < high else None for low, high in pairs])
     return image
+
+
+def _has_display_colours(metadata: dict[str, Any]) -> bool:
+    """Tell whether ImageJ shows the grey values in colour, by their tables or as a composite."""
+    imagej = metadata.get("imagej", {})
+    luts = imagej.get("LUTs", [])
+    tables = [*luts] if isinstance(luts, list) else [luts]
+    tables += [metadata["colormap"]] if "colormap" in metadata else []
+    is_composite = imagej.get("mode") in ("composite", "color") and imagej.get("channels", 1) > 1
+    return is_composite or any(np.ptp(table, axis=0).any() for table in tables)
 
 
 def _appearance(

@@ -1,8 +1,8 @@
 """A TIFF keeps its dialect. Other images get ImageJ's if they fit it, and else OME's."""
 
 import re
+from pathlib import Path
 from typing import Any
-from xml.etree import ElementTree
 
 import numpy as np
 import tifffile
@@ -13,11 +13,11 @@ from fiji_enhance.image.history import IN_FIJI, is_record
 from fiji_enhance.io import appearance
 from fiji_enhance.io.formats import Target
 from fiji_enhance.io.losses import Field, loss_notes, tilt_notes, with_rescale_noted
+from fiji_enhance.io.tiff import ome
 from fiji_enhance.io.tiff.calibration import imagej_shift
 
 _COUNTS = ("ImageJ", "images", "channels", "slices", "frames")
 _ABOUT_VALUES = ("min", "max", "Ranges", "vunit", "cf", "c0", "c1", "c2", "c3", "c4")
-_ANNOTATION = re.compile(r"<(\w+:)?(\w+Annotation|ROI|Instrument)\b")
 _IMAGEJ_TYPES = ("uint8", "uint16", "int16", "float32")
 
 
@@ -42,13 +42,23 @@ def write(image: Image, target: Target) -> list[str]:
     elif "colormap" in image.metadata and dialect == "imagej":
         options["colormap"] = image.metadata["colormap"]
         options["photometric"] = "palette" if image.dtype == np.uint8 else "minisblack"
+        if "mode" in options["metadata"]:  # beside a colormap, tifffile drops the key in lower case
+            options["metadata"]["Mode"] = options["metadata"].pop("mode")
     # tifffile tells apart equal types with two names, such as Windows' int and long.
     planes = (plane.astype(image.dtype, copy=False).view(image.dtype) for plane in planes)
     tifffile.imwrite(target.files[0], planes, shape=shape, dtype=image.dtype, **options)
+    if "colormap" in options:
+        _restore_hyperstack(target.files[0], options["metadata"])
     notes += loss_notes(image, "OME-TIFF" if dialect == "ome" else "TIFF", _held(image, dialect))
-    if _ANNOTATION.search(image.metadata.get("ome_xml", "")):
-        notes.append("its OME annotations, regions and instrument are not written")
     return notes + tilt_notes(image, "which TIFF cannot hold, so a reslice will be sheared")
+
+
+def _restore_hyperstack(path: Path, entries: dict[str, Any]) -> None:
+    """Correct the description, in which tifffile calls no image with a colormap a hyperstack."""
+    if entries.get("hyperstack"):
+        # It gets shorter, and so stays in its place, which files beyond 4 GB need.
+        description = str(tifffile.tiffcomment(path))
+        tifffile.tiffcomment(path, description.replace("hyperstack=false", "hyperstack=true", 1))
 
 
 def _held(image: Image, dialect: str) -> list[Field]:
@@ -151,34 +161,11 @@ def _imagej(image: Image, record: str) -> dict[str, Any]:
 
 
 def _ome(image: Image, record: str) -> dict[str, Any]:
+    if "ome_image" in image.metadata:
+        return ome.kept_entries(image, record)
     entries: dict[str, Any] = {"Description": record}
-    if (pixels := image.metadata.get("ome_pixels")) is not None:
-        entries |= {k: v for k, v in pixels.items() if k.startswith(("Physical", "TimeIncrement"))}
-        channels = [
-            _without(each, "ID", "SamplesPerPixel") for each in pixels.findall("{*}Channel")
-        ]
-        if len(channels) == image.channel_count:
-            entries["Channel"] = channels
-        if planes := _ome_planes(image, pixels):
-            entries["Plane"] = planes
-        return entries
     for axis, size in _known_sizes(image, image.spacing_in_mm()).items():
         entries |= {f"PhysicalSize{axis}": size, f"PhysicalSize{axis}Unit": "mm"}
     if image.geometry.time_step:
         entries["TimeIncrement"] = image.geometry.time_step
     return entries
-
-
-def _ome_planes(image: Image, pixels: ElementTree.Element) -> list[dict[str, str]]:
-    """Their times and positions, in the order in which they are written."""
-    leading = image.axes[: image.axes.index("Y")]
-    by_place = {}
-    for plane in pixels.findall("{*}Plane"):
-        place = tuple(int(plane.get(f"The{axis}", 0)) for axis in leading)
-        by_place[place] = _without(plane, "TheC", "TheZ", "TheT")
-    places = np.ndindex(image.shape[: len(leading)])
-    return [by_place.get(place, {}) for place in places] if by_place else []
-
-
-def _without(element: ElementTree.Element, *keys: str) -> dict[str, str]:
-    return {key: value for key, value in element.items() if key not in keys}
