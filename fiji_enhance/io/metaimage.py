@@ -22,6 +22,7 @@ from fiji_enhance.limits import check_pixel_count
 
 _RECORD_KEY = "FijiEnhance"
 _PART_KEY = "FijiEnhancePart"
+_VECTOR_KEY = "FijiEnhanceComponents"  # "channels" or "colours", where a guess would be wrong
 _LONGEST_VALUE = 400  # ITK cuts longer ones
 _NOT_OF_THE_FILE = ("ITK_InputFilterName", "ITK_original_direction", "ITK_original_spacing")
 
@@ -75,7 +76,8 @@ def open_image(source: Source) -> Image:
     dimensions = stored.GetDimension()
     samples = stored.GetNumberOfComponentsPerPixel()
     axes = "CTZYX"[-dimensions:]
-    if samples in (3, 4) and pixels.dtype == np.uint8:
+    keys = {key: stored.GetMetaData(key) for key in stored.GetMetaDataKeys()}
+    if keys.pop(_VECTOR_KEY, _usual_components(pixels.dtype)) == "colours" and samples in (3, 4):
         axes += "S"
     elif samples > 1:
         pixels, axes = np.moveaxis(pixels, -1, -3), axes[:-2] + "CYX"
@@ -93,7 +95,6 @@ def open_image(source: Source) -> Image:
     spacing = valid_spacing(*reversed(stored.GetSpacing()[:spatial_axes]))
     # MetaImage cannot say that a step is unknown, and then has 1.
     has_time_step = "T" in kept and stored.GetSpacing()[3] != 1
-    keys = {key: stored.GetMetaData(key) for key in stored.GetMetaDataKeys()}
     record = _pop_record(keys)
     if keys.get("Modality") == "MET_MOD_UNKNOWN":
         del keys["Modality"]
@@ -137,12 +138,20 @@ def write(image: Image, target: Target) -> list[str]:
     stored.SetSpacing(header.spacing)
     stored.SetDirection(header.direction)
     stored.SetOrigin(header.origin)
+    components = "colours" if "S" in image.axes else "channels"
+    if is_vector and pixels.shape[-1] in (3, 4) and components != _usual_components(pixels.dtype):
+        stored.SetMetaData(_VECTOR_KEY, components)
     for key, value in (header.keys | _record_keys(image.provenance.history.record())).items():
         stored.SetMetaData(key, value)
     with under_their_names(target.names, target.files) as path:
         itk.WriteImage(stored, _for_itk(path), imageIO="MetaImageIO")
         _check_whole(path, path.with_name(target.names[-1].name), pixels.nbytes)
     return notes + loss_notes(image, "MetaImage", holds)
+
+
+def _usual_components(dtype: np.dtype) -> str:
+    """Guess what three or four values in a pixel are, which MetaImage does not say."""
+    return "colours" if dtype == np.uint8 else "channels"
 
 
 def _record_keys(record: str) -> dict[str, str]:

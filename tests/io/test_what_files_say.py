@@ -10,6 +10,7 @@ import PIL.Image
 import pydicom
 import pytest
 import tifffile
+from skimage.draw import polygon2mask
 
 import fiji_enhance as fe
 from tests.dicom import item, lookup_table, placed, write_dicom, write_frames
@@ -274,3 +275,22 @@ def test_a_lut_spans_black_to_white_whatever_bits_it_declares(cli, declared, fil
         fe.read("b.png").pixels, fe.morphology.opening(ramp) / 4095 * 255, atol=1
     )
     assert ("VOI LUT declares" in said) == (declared != filled)
+
+
+@pytest.mark.parametrize(
+    ("shape", "axes", "dtype"), [((3, 8, 9), "CYX", "uint8"), ((8, 9, 3), "YXS", "uint16")]
+)
+def test_metaimage_does_not_mistake_channels_and_colours_for_each_other(cli, shape, axes, dtype):
+    fe.write("a.mha", fe.Image.holding(textured(shape, dtype), axes))
+    fe.write("b.mha", fe.read("a.mha"))
+    again = fe.read("b.mha")
+    assert (again.axes, again.provenance.extras) == (axes, ())
+    same(again.pixels, textured(shape, dtype))
+
+
+def test_a_concave_shutter_hides_what_scikit_image_finds_outside_it(cli):
+    vertices = [(3, 4), (20, 22), (2, 45), (38, 41), (25, 25), (37, 7)]
+    outline = {"VerticesOfThePolygonalShutter": np.ravel(vertices).tolist()}
+    write_dicom("a.dcm", PLANE, "XRayAngiographicImage", "XA", ShutterShape="POLYGONAL", **outline)
+    shown = fe.enhance(fe.read("a.dcm"), "to-8-bits:value_range=-900,900").pixels > 0
+    same(shown, polygon2mask(PLANE.shape, np.array(vertices) - 1))
