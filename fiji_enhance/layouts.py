@@ -179,6 +179,7 @@ def note_ignored_facts(image: Any, needs_spacing: bool) -> None:
     facts = {
         "units": image.rescale or image.intensity.plane_rescales,
         "padding": image.intensity.padding,
+        "shutter": image.intensity.shutter is not None,
         "voxel size": needs_spacing and image.spacing,
     }
     if ignored := listed([name for name, fact in facts.items() if fact]):

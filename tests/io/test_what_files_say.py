@@ -294,3 +294,9 @@ def test_a_concave_shutter_hides_what_scikit_image_finds_outside_it(cli):
     write_dicom("a.dcm", PLANE, "XRayAngiographicImage", "XA", ShutterShape="POLYGONAL", **outline)
     shown = fe.enhance(fe.read("a.dcm"), "to-8-bits:value_range=-900,900").pixels > 0
     same(shown, polygon2mask(PLANE.shape, np.array(vertices) - 1))
+
+
+def test_a_plain_function_says_that_it_ignores_a_shutter(cli):
+    write_shuttered("CIRCULAR")
+    with pytest.warns(UserWarning, match="ignores this image's shutter"):
+        fe.he(fe.read("a.dcm"))
