@@ -206,6 +206,8 @@ class PlaneStream:
             result[landed] = np.where(pixels[landed] > high, high + 1, low - 1)
         if padded is not None:
             result[padded] = pixels[padded]
+        if operator.result == "difference" and image.intensity.shutter is not None:
+            result[..., image.intensity.shutter] = 0  # old values would outshine the differences
         return result
 
 

@@ -300,3 +300,9 @@ def test_a_plain_function_says_that_it_ignores_a_shutter(cli):
     write_shuttered("CIRCULAR")
     with pytest.warns(UserWarning, match="ignores this image's shutter"):
         fe.he(fe.read("a.dcm"))
+
+
+def test_a_top_hat_finds_nothing_behind_a_shutter(cli):
+    pixels, is_open = write_shuttered("CIRCULAR")
+    result = fe.enhance(fe.read("a.dcm"), "white-top-hat").pixels
+    same(result, np.where(is_open, fe.morphology.white_top_hat(pixels), np.uint16(0)))
