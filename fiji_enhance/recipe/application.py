@@ -17,7 +17,7 @@ from fiji_enhance.recipe.step import Step
 from fiji_enhance.recipe.streaming import PlaneStream
 
 # A step that learns from its input reads it twice or more. Up to this size, it is computed once.
-_MOST_PIXELS_HELD = 2**24
+MOST_PIXELS_HELD = 2**24
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ def apply_steps(steps: Sequence[Step], image: Image, context: Context) -> Applie
     volume_steps = max(sum(step.is_3d for step in steps), 1)
     for index, step in enumerate(steps):
         reads_twice = step.operator.span or "auto" in map(step.options.get, ("noise", "limit"))
-        if index > 0 and reads_twice and math.prod(image.shape) <= _MOST_PIXELS_HELD:
+        if index > 0 and reads_twice and math.prod(image.shape) <= MOST_PIXELS_HELD:
             image = image.loaded()
         prepared = prepare_step(step, image, context, context.surveyed.get(index), volume_steps)
         image = prepared.result

@@ -91,7 +91,7 @@ def test_a_step_in_a_chain_gives_what_it_gives_alone(images, text, name):
 def test_a_long_chain_streams_and_gives_the_same(images, monkeypatch):
     recipe = fe.Recipe("mmce:scales=2+he+white-top-hat")
     held = recipe(images["ct"]).pixels
-    monkeypatch.setattr(application, "_MOST_PIXELS_HELD", 0)
+    monkeypatch.setattr(application, "MOST_PIXELS_HELD", 0)
     lazy = recipe.apply(images["ct"]).image
     same(next(lazy.planes()), held[0])
     assert "pixels" not in vars(lazy)
