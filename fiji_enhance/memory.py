@@ -21,7 +21,11 @@ _SHARE_OF_WORKER = 0.5
 _NEXT_TO_NOTHING = 64e6
 _CONTROL_GROUPS = Path("/sys/fs/cgroup")
 _OWN_GROUPS = Path("/proc/self/cgroup")
+# Up to so many pixels, planning would cost more time than it is worth.
+_FEW_PIXELS = 2**22
 _sharers: ContextVar[int] = ContextVar("sharers", default=1)
+# The bytes that callers keep while the current work runs, summed over all who share the budget.
+_held: ContextVar[float] = ContextVar("held", default=0)
 
 
 class NeedsToRunAlone(BaseException):
@@ -30,17 +34,32 @@ class NeedsToRunAlone(BaseException):
 
 @contextmanager
 def shared_by(jobs: int) -> Iterator[None]:
-    """The caller is one of so many, and must catch `NeedsToRunAlone`."""
-    token = _sharers.set(jobs)
+    """Give the work inside an equal share of the budget. The caller catches `NeedsToRunAlone`."""
+    token = _sharers.set(_sharers.get() * jobs)
     try:
         yield
     finally:
         _sharers.reset(token)
 
 
+@contextmanager
+def holding(size: float) -> Iterator[None]:
+    """Take `size` bytes, which the caller keeps meanwhile, off the budget of the work inside."""
+    token = _held.set(_held.get() + size * _sharers.get())
+    try:
+        yield
+    finally:
+        _held.reset(token)
+
+
 def require_to_be_alone() -> None:
     if _sharers.get() > 1:
         raise NeedsToRunAlone
+
+
+def is_worth_planning(pixels: int) -> bool:
+    """Tell whether a job on so many pixels should add up its memory before it starts."""
+    return pixels > _FEW_PIXELS or bool(os.environ.get(VARIABLE))
 
 
 def fits(size: float) -> bool:
@@ -50,21 +69,36 @@ def fits(size: float) -> bool:
 
 
 def budget() -> float:
-    """The bytes that the caller's work may allocate."""
+    """Return the bytes that the caller's work may allocate."""
     if (given := _setting()) is not None:
-        return _less_the_program(given) / _sharers.get()
+        return (_less_the_program(given) - _held.get()) / _sharers.get()
+    # What callers hold is no longer free, so it is not taken off again.
     return min(_SHARE_OF_FREE * _free_and_total()[0], _share_of_dask_worker()) / _sharers.get()
 
 
 def require(size: float, remedy: str) -> None:
-    """Refuse work whose least `size` exceeds the setting, or all that the machine has."""
-    if (given := _setting()) is None:
-        require_of_machine(size, "This work needs at least", remedy)
-    elif size > _less_the_program(given):
+    """Refuse work that needs `size` more bytes than can be had, and name what would be enough.
+
+    Work that exceeds only its share of the budget raises `NeedsToRunAlone`.
+    """
+    if not fits(size):
+        require_to_be_alone()
+    in_all = size + _held.get() / _sharers.get()
+    if (given := _setting()) is not None and in_all > _less_the_program(given):
         raise InputError(
-            f"This work needs about {_in_words(size + min(_PROGRAM_ITSELF, size))} of memory even "
-            f"in slabs, and {VARIABLE} allows {_in_words(given)}. Raise that, or {remedy}."
+            f"This work needs about {_in_words(in_all + min(_PROGRAM_ITSELF, in_all))} of memory, "
+            f"and {VARIABLE} allows {_in_words(given)}. Raise that, or {remedy}."
         )
+    if size <= _NEXT_TO_NOTHING:
+        return
+    for free, limit in _process_limits():
+        if size > free:
+            raise InputError(
+                f"This work needs about {_in_words(limit - free + size + _PROGRAM_ITSELF)} of "
+                f"memory, and this process is limited to {_in_words(limit)}. Raise that limit "
+                f"(ulimit, or the job's memory on a cluster), or {remedy}."
+            )
+    require_of_machine(in_all + _PROGRAM_ITSELF, "This work needs about", remedy)
 
 
 def require_of_machine(size: float, subject: str, remedy: str) -> None:
@@ -99,14 +133,20 @@ def _free_and_total() -> tuple[float, float]:
     import psutil
 
     machine = psutil.virtual_memory()
-    pairs = [(machine.available, machine.total), *_containers()]
-    if sys.platform == "linux":  # a cluster's scheduler may set these in place of a container
+    pairs = [(machine.available, machine.total), *_containers(), *_process_limits()]
+    return min(free for free, _ in pairs), min(total for _, total in pairs)
+
+
+def _process_limits() -> Iterator[tuple[float, float]]:
+    """Yield what is free under each ulimit, and that limit. A cluster's scheduler may set one."""
+    if sys.platform == "linux":
+        import psutil
+
         process = psutil.Process()
         used = process.memory_info()
         for kind, size in ((psutil.RLIMIT_AS, used.vms), (psutil.RLIMIT_DATA, used.data)):
             if (limit := process.rlimit(kind)[0]) > 0:
-                pairs.append((limit - size, limit))
-    return min(free for free, _ in pairs), min(total for _, total in pairs)
+                yield limit - size, limit
 
 
 def _containers() -> Iterator[tuple[float, float]]:

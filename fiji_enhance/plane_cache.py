@@ -56,6 +56,8 @@ class Store:
             for cache in self._caches:
                 if _same(cache.plane, plane) and _same(cache.outside, outside):
                     return cache
+            if plane.nbytes > self._most_bytes:
+                return PlaneCache()
             cache = PlaneCache(self, plane.copy(), None if outside is None else outside.copy())
             self._caches.append(cache)
             if self.make_room(cache, _bytes_in((plane, outside))):

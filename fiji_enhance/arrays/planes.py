@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+import fiji_enhance.memory as memory
 from fiji_enhance.arrays.checks import overflow_refused
 from fiji_enhance.arrays.color import join_colors, split_colors, value_of, without_negatives
 from fiji_enhance.arrays.cutting import Workload
@@ -22,6 +23,17 @@ from fiji_enhance.plane_cache import cached_in
 Gray = tuple[np.ndarray, np.ndarray | None]
 """Pixels, and which of them are outside, if any is. Those hold 0."""
 Index = tuple[Any, ...]
+UNDECLARED = Needs(0, 0, 200, can_be_cut=False)
+"""What is assumed of an operator that declares no needs, such as one on a reference backend."""
+POINTWISE = Needs(0, 0, 8)
+"""The needs of `unchanged`."""
+
+
+def unchanged(
+    plane: np.ndarray, outside: np.ndarray | None, slab: Slab | None = None
+) -> np.ndarray:
+    """Return the plane, for a caller who wants only the colour handling or the clipping."""
+    return plane
 
 
 def map_planes(
@@ -41,6 +53,7 @@ def map_planes(
     A companion is laid out as ``stack.values``, with one sample or with as many.
 
     If it declares its `needs`, what would not fit is cut, and it then gets the keyword `slab`.
+    What can neither fit nor be cut is refused.
     """
     needs = needs and _with_our_own(needs, stack, color)
     given_slab = None
@@ -97,7 +110,9 @@ def map_planes(
             np.copyto(result[place], before[own], where=outside[own])
 
     def enhance_in_slabs(index: Index, workload: Workload) -> None:
-        if len(cuts := workload.cuts()) == 1:
+        if not workload.needs.can_be_cut:
+            memory.require(workload.whole_bytes, workload.remedy)
+        if not workload.needs.can_be_cut or len(cuts := workload.cuts()) == 1:
             enhance_part(index, index)
             return
 
@@ -109,16 +124,19 @@ def map_planes(
     dimensions = 3 if stack.volume else 2
     indices = list(itertools.product(*map(range, stack.gray_shape[:-dimensions])))
     layers, *layer = stack.gray_shape[-dimensions:]
-    workload = None if needs is None else Workload(needs, layers, math.prod(layer))
-    if workload is None and stack.volume:
+    workload = Workload(needs or UNDECLARED, layers, math.prod(layer))
+    if needs is None and stack.volume:
         check_pixel_count(layers * math.prod(layer), "The volume", MAX_AT_ONCE)
-    if given_slab is not None:
-        enhance_part((), (), given_slab)
-    elif workload is None or workload.fits_whole(at_once=min(len(indices), core_count())):
-        parallel_map(lambda index: enhance_part(index, index), indices)
-    else:
-        for index in indices:
-            enhance_in_slabs(index, workload)
+    # Which pixels are NaN is kept for the whole stack. A masked array's mask is the caller's.
+    marks = 0 if stack.outside is None or stack.outside is stack.mask else stack.outside.size
+    with memory.holding(marks) if marks else nullcontext():
+        if given_slab is not None:
+            enhance_part((), (), given_slab)
+        elif workload.fits_whole(at_once=min(len(indices), core_count())):
+            parallel_map(lambda index: enhance_part(index, index), indices)
+        else:
+            for index in indices:
+                enhance_in_slabs(index, workload)
     return target.to_array(result)
 
 

@@ -50,6 +50,8 @@ class Needs:
     """Of the answers, which are kept for every seam until the end."""
     per_seam_pixel_joined: float = 0
     """While the answers to one question are found. No slab is in memory then."""
+    can_be_cut: bool = True
+    """False for an operator that takes the whole or nothing. Only `per_pixel` counts then."""
 
 
 @dataclass(frozen=True)

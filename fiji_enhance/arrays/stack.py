@@ -12,6 +12,7 @@ import fiji_enhance.memory as memory
 from fiji_enhance.arrays.checks import as_array
 from fiji_enhance.arrays.color import value_of
 from fiji_enhance.arrays.slabs import Piece
+from fiji_enhance.arrays.threads import bands
 from fiji_enhance.errors import InputError
 from fiji_enhance.limits import MAX_VOXELS, check_pixel_count
 
@@ -76,6 +77,18 @@ class Stack:
         """The values that are not outside, without alpha and in no particular shape."""
         colors = self.values[..., :3]
         return colors if self.outside is None else colors[~self.outside[..., :3]]
+
+    def inside_extremes(self) -> np.ndarray:
+        """Return values with the least and largest of `inside_values`, without copying them all."""
+        colors = self.values[..., :3]
+        if self.outside is None:
+            return colors
+        ends: list[np.generic] = []
+        for plane in np.ndindex(colors.shape[:-3]):
+            for rows in bands(colors.shape[-3], colors.shape[-2]):
+                if (inside := colors[plane][rows][~self.outside[plane][rows, :, :3]]).size:
+                    ends += inside.min(), inside.max()
+        return np.array(ends, colors.dtype)
 
     def brightness(self) -> tuple[np.ndarray, np.ndarray | None]:
         """V of each pixel, and whether it is outside."""
@@ -175,11 +188,11 @@ def _scan(values: np.ndarray, mask: np.ndarray | None, name: str) -> tuple[np.nd
     inside = values if mask is None else values[~mask]
     if inside.size and np.isnan(low := inside.min()):
         outside = np.isnan(values) if mask is None else np.isnan(values) | mask
-        inside = values[~outside]
-        low = inside.min(initial=np.inf)
-    if inside.size == 0:
+        low = np.fmin.reduce(inside, None)  # this skips NaN without a copy
+    if inside.size == 0 or np.isnan(low):
         return outside, False
-    low, high = low.item(), inside.max().item()
+    high = inside.max() if outside is mask else np.fmax.reduce(inside, None)
+    low, high = low.item(), high.item()
     if math.isinf(low) or math.isinf(high):
         raise InputError(
             f"{name} has {np.count_nonzero(np.isinf(inside)):,} infinite pixels. Make them NaN, "

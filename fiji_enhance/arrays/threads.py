@@ -14,6 +14,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+import fiji_enhance.memory as memory
 from fiji_enhance.errors import InputError
 
 T = TypeVar("T")
@@ -80,10 +81,31 @@ def parallel_map(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
     return results
 
 
+def map_within_budget(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
+    """Map jobs side by side, each with a share of the memory. Those that need more take turns."""
+    if len(items) == 1:
+        return [function(items[0])]
+
+    def beside_others(item: T) -> list[R]:
+        try:
+            with memory.shared_by(min(len(items), core_count())):
+                return [function(item)]
+        except memory.NeedsToRunAlone:
+            return []
+
+    done = parallel_map(beside_others, items)
+    return [found[0] if found else function(item) for item, found in zip(items, done, strict=True)]
+
+
 def bands(layers: int, pixels_each: int = 1, thinnest: int = 1) -> list[slice]:
     """Rows or slices in even bands that fit a core's cache. The number of cores has no say."""
     count = min(round(layers * pixels_each / BAND_PIXELS), layers // thinnest)
     return evenly(layers, max(count, 1))
+
+
+def bytes_for_bands(pixels: int) -> int:
+    """Return the memory that the cores take for their bands, with a few float64 copies each."""
+    return 40 * min(pixels, core_count() * BAND_PIXELS)
 
 
 def shares(layers: int, pixels_each: int = 1) -> list[slice]:

@@ -5,8 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
-import fiji_enhance.memory as memory
-from fiji_enhance.arrays import core_count, parallel_map
+from fiji_enhance.arrays.threads import map_within_budget
 from fiji_enhance.errors import FijiEnhanceError, SetupError
 from fiji_enhance.stopping import stop_if_asked
 
@@ -36,17 +35,9 @@ def execute(
                 progress(outcome)
         return outcome
 
-    def beside_others(job: Callable[[], T]) -> Outcome[T] | None:
-        try:
-            with memory.shared_by(min(len(jobs), core_count())):
-                return report(_attempt(job))
-        except memory.NeedsToRunAlone:
-            return None
-
     if scheduler is not None:
         return _on_cluster(jobs, scheduler, report)
-    outcomes = parallel_map(beside_others, jobs)
-    return [outcome or report(_attempt(job)) for job, outcome in zip(jobs, outcomes, strict=True)]
+    return map_within_budget(lambda job: report(_attempt(job)), jobs)
 
 
 def _attempt(job: Callable[[], T]) -> Outcome[T]:

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fiji_enhance.arrays import Stack, map_planes, windows
+from fiji_enhance.arrays.planes import POINTWISE, unchanged
 from fiji_enhance.parameters import checked
 from fiji_enhance.parameters.kinds import ValueInterval
 from fiji_enhance.parameters.shared import ChannelAxis
@@ -21,7 +22,7 @@ def window(
 ) -> np.ndarray:
     """Clip the values to a window, which later steps then take for the image's own."""
     stack = Stack.of(image, channel_axis)
-    return map_planes(lambda plane, _: plane, stack, color="channels", value_range=value_range)
+    return map_planes(unchanged, stack, color="channels", value_range=value_range, needs=POINTWISE)
 
 
 @checked

@@ -121,18 +121,21 @@ def map_counted(
     color: str,
     channel_axis: ChannelAxis,
     volume: bool,
+    *,
     windowed: bool = False,
     totals: Callable[[np.dtype], int] = lambda dtype: 1,
+    extra_bytes: int = 0,
 ) -> np.ndarray:
     """Learn a curve for each grey plane or volume of `image`, and apply it.
 
     With `windowed`, the image is first reduced to 8 bits, with `value_range` as the window.
     `totals` is how many the learner asks for at most. A slab must come with a range.
+    `extra_bytes` is the memory for each pixel that the method takes beyond a histogram's.
     """
     stack = Stack.of(image, channel_axis, volume)
     stack = in_8_bits(stack, value_range) if windowed else stack
     span = None if windowed else value_range
-    levels = Levels.of(stack.inside_values(), span)
+    levels = Levels.of(stack.values if span else stack.inside_extremes(), span)
     counted = None if mask is None else stack.chosen_by(mask)
     is_brightness = color == "value" and stack.values.shape[-1] > 1 and span is None
     if is_brightness and levels.low < 0 < levels.high:
@@ -166,7 +169,9 @@ def map_counted(
 
     masks = [] if counted is None else [counted[..., np.newaxis]]
     dtype = working_dtype(stack.values.dtype)
-    needs = Needs(0, totals(dtype), 4 + 2 * dtype.itemsize) if volume else None
+    # Wider numbers find their levels by way of float64.
+    per_pixel = extra_bytes + (4 + 2 * dtype.itemsize if dtype.itemsize <= 2 else 32)
+    needs = Needs(0, totals(dtype), per_pixel, can_be_cut=volume)
     return map_planes(enhance, stack, *masks, color=color, value_range=span, needs=needs)
 
 

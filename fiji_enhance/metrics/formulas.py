@@ -1,5 +1,6 @@
 """The metrics. Colour is measured on V. A stack is measured as a whole, neighbours in-plane."""
 
+import itertools
 import math
 from functools import partial, reduce
 from typing import Annotated
@@ -7,11 +8,12 @@ from typing import Annotated
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fiji_enhance.arrays import Levels, Stack, eight_neighbours, parallel_map
+from fiji_enhance.arrays import Levels, Stack, bands, eight_neighbours, parallel_map
 from fiji_enhance.arrays.levels import note_fractions
 from fiji_enhance.arrays.rounding import working_dtype
 from fiji_enhance.errors import InputError
 from fiji_enhance.metrics import terms
+from fiji_enhance.metrics.costs import require_room
 from fiji_enhance.metrics.subject import Measured, measured
 from fiji_enhance.metrics.undefined import require
 from fiji_enhance.notes import note
@@ -33,12 +35,14 @@ _NEGATIVE = "it is a ratio of values, and some are negative"
 _FLAT = "the original is flat"
 
 
-def _one(image: ArrayLike, channel_axis: ChannelAxis) -> Measured:
-    return measured(channel_axis, image=image)[0]
+def _one(metric: str, image: ArrayLike, channel_axis: ChannelAxis) -> Measured:
+    return measured(metric, channel_axis, image=image)[0]
 
 
-def _pair(original: ArrayLike, enhanced: ArrayLike, channel_axis: ChannelAxis) -> list[Measured]:
-    return measured(channel_axis, original=original, enhanced=enhanced)
+def _pair(
+    metric: str, original: ArrayLike, enhanced: ArrayLike, channel_axis: ChannelAxis
+) -> list[Measured]:
+    return measured(metric, channel_axis, original=original, enhanced=enhanced)
 
 
 def _peak(original: Measured, data_range: float | None) -> float:
@@ -80,13 +84,13 @@ def _blur_index(image: Measured) -> float:
 @checked
 def sd(image: ArrayLike, *, channel_axis: ChannelAxis = "auto") -> float:
     """Standard deviation: the global contrast."""
-    return math.sqrt(_one(image, channel_axis).variance)
+    return math.sqrt(_one("sd", image, channel_axis).variance)
 
 
 @checked
 def entropy(image: ArrayLike, *, channel_axis: ChannelAxis = "auto") -> float:
     """Shannon entropy of the histogram, in bits: how much detail the grey levels carry."""
-    values = _one(image, channel_axis).values
+    values = _one("entropy", image, channel_axis).values
     levels = Levels.of(values)
     counts = levels.histogram(levels.index(values.astype(working_dtype(values.dtype), copy=False)))
     shares = counts[counts > 0] / values.size
@@ -96,7 +100,7 @@ def entropy(image: ArrayLike, *, channel_axis: ChannelAxis = "auto") -> float:
 @checked
 def mse(original: ArrayLike, enhanced: ArrayLike, *, channel_axis: ChannelAxis = "auto") -> float:
     """Mean squared difference from the original."""
-    return _mse(*_pair(original, enhanced, channel_axis))
+    return _mse(*_pair("mse", original, enhanced, channel_axis))
 
 
 @checked
@@ -108,14 +112,14 @@ def psnr(
     channel_axis: ChannelAxis = "auto",
 ) -> float:
     """Peak signal-to-noise ratio, in dB: how little the image was distorted."""
-    before, after = _pair(original, enhanced, channel_axis)
+    before, after = _pair("psnr", original, enhanced, channel_axis)
     return _psnr(before, after, data_range)
 
 
 @checked
 def ambe(original: ArrayLike, enhanced: ArrayLike, *, channel_axis: ChannelAxis = "auto") -> float:
     """Absolute mean brightness error: how far the mean moved."""
-    before, after = _pair(original, enhanced, channel_axis)
+    before, after = _pair("ambe", original, enhanced, channel_axis)
     return float(abs(np.subtract(before.mean, after.mean)))
 
 
@@ -128,7 +132,7 @@ def ssim(
     channel_axis: ChannelAxis = "auto",
 ) -> float:
     """Structural similarity to the original, in 7 × 7 windows: 1 if nothing changed."""
-    before, after = _pair(original, enhanced, channel_axis)
+    before, after = _pair("ssim", original, enhanced, channel_axis)
     require(min(before.gray.shape[1:]) >= 7, "the image is smaller than 7 x 7 pixels")
     maps = _similarity(before, after, _peak(before, data_range))
     if before.outside is None:
@@ -153,7 +157,7 @@ def _similarity(before: Measured, after: Measured, peak: float) -> np.ndarray:
 @checked
 def blur_index(image: ArrayLike, *, channel_axis: ChannelAxis = "auto") -> float:
     """Linear blur index λ: lower when fewer pixels are mid-grey."""
-    return _blur_index(_one(image, channel_axis))
+    return _blur_index(_one("blur_index", image, channel_axis))
 
 
 @checked
@@ -165,7 +169,7 @@ def pl(
     channel_axis: ChannelAxis = "auto",
 ) -> float:
     """PSNR over the blur index: clear and little distorted."""
-    before, after = _pair(original, enhanced, channel_axis)
+    before, after = _pair("pl", original, enhanced, channel_axis)
     ratio = _psnr(before, after, data_range)
     blur = _blur_index(after)
     require(blur, "the blur index is 0")
@@ -175,7 +179,7 @@ def pl(
 @checked
 def rec(original: ArrayLike, enhanced: ArrayLike, *, channel_axis: ChannelAxis = "auto") -> float:
     """Relative enhancement in contrast, the ratio of log variances: above 1 if contrast rose."""
-    before, after = _pair(original, enhanced, channel_axis)
+    before, after = _pair("rec", original, enhanced, channel_axis)
     require(before.span, _FLAT)
     require(after.span, "the enhanced image is flat")
     require(before.variance != 1, "the original's variance is 1, whose logarithm is 0")
@@ -194,30 +198,45 @@ def _local_contrast(image: Measured) -> np.ndarray:
 @checked
 def cir(original: ArrayLike, enhanced: ArrayLike, *, channel_axis: ChannelAxis = "auto") -> float:
     """Contrast improvement ratio: how much each pixel's contrast with its neighbours changed."""
-    before, after = _pair(original, enhanced, channel_axis)
+    before, after = _pair("cir", original, enhanced, channel_axis)
     require(before.span, _FLAT)
     old, new = _local_contrast(before), _local_contrast(after)
     require(old.any(), _FLAT)
-    change = _squared_differences(old, new).sum()
+    change = np.square(np.subtract(old, new, out=new), out=new).sum()
     return float(change / np.square(old, out=old).sum())
 
 
 @checked
 def ehi(image: ArrayLike, *, channel_axis: ChannelAxis = "auto") -> float:
     """Edge enhancement index, the mean squared Sobel gradient: how sharp the edges are."""
-    one = _one(image, channel_axis)
+    one = _one("ehi", image, channel_axis)
     if one.is_short_integer and one.outside is None:
         return float(terms.around(terms.squared_sobel, 1, "edge", one.gray).mean())
-    nw, n, ne, w, e, sw, s, se = eight_neighbours(one.wide, one.outside)
+    if one.outside is None:
+        return float(np.mean(_squared_gradient(one.wide, None)))
+    # In bands, as each of the eight neighbours is a copy where there are outside pixels.
+    squares, (count, height, width) = np.empty(one.gray.shape), one.gray.shape
+    for z, rows in itertools.product(range(count), bands(height, 4 * width)):
+        first = max(rows.start - 1, 0)
+        around, own = np.s_[z, first : rows.stop + 1], slice(rows.start - first, rows.stop - first)
+        wide = one.gray[around].astype(np.float64)
+        squares[z, rows] = _squared_gradient(wide, one.outside[around], own)
+    return float(np.mean(one.inside(squares)))
+
+
+def _squared_gradient(
+    planes: np.ndarray, outside: np.ndarray | None, rows: slice = slice(None)
+) -> np.ndarray:
+    nw, n, ne, w, e, sw, s, se = (each[..., rows, :] for each in eight_neighbours(planes, outside))
     gx = (ne - nw) + 2 * (e - w) + (se - sw)
     gy = (sw - nw) + 2 * (s - n) + (se - ne)
-    return float(np.mean(one.inside(gx**2 + gy**2)))
+    return np.asarray(gx**2 + gy**2)
 
 
 @checked
 def eme(image: ArrayLike, *, block: Block = 8, channel_axis: ChannelAxis = "auto") -> float:
     """Measure of enhancement, the mean of 20·ln(max/min) over blocks: the local contrast."""
-    one = _one(image, channel_axis)
+    one = _one("eme", image, channel_axis)
     require(one.extremes[0] >= 0, _NEGATIVE)
 
     def extreme(pick: np.ufunc) -> np.ndarray:
@@ -246,7 +265,9 @@ def _steps_from_centres(image: Measured) -> np.float64:
 @checked
 def iem(original: ArrayLike, enhanced: ArrayLike, *, channel_axis: ChannelAxis = "auto") -> float:
     """Image enhancement metric, on 3 × 3 blocks: above 1 if neighbours differ more than before."""
-    before, after = parallel_map(_steps_from_centres, _pair(original, enhanced, channel_axis))
+    before, after = parallel_map(
+        _steps_from_centres, _pair("iem", original, enhanced, channel_axis)
+    )
     require(before, "every 3 x 3 block of the original is flat")
     return float(after / before)
 
@@ -269,6 +290,7 @@ def cnr(
     10.0
     """
     stack = Stack.of(image, channel_axis)
+    require_room(["cnr"], [stack])
     gray, outside = stack.brightness()
     masks = {
         name: stack.chosen_by(mask, name)

@@ -8,9 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from fiji_enhance.arrays import overflow_refused
+import fiji_enhance.memory as memory
+from fiji_enhance.arrays import Stack, overflow_refused
 from fiji_enhance.errors import InputError
 from fiji_enhance.metrics import formulas
+from fiji_enhance.metrics.costs import require_room
 from fiji_enhance.metrics.subject import sharing_work
 from fiji_enhance.metrics.undefined import Undefined
 
@@ -75,6 +77,10 @@ def measure(
     original: np.ndarray, enhanced: np.ndarray, names: Iterable[str] = METRICS, **options: Any
 ) -> tuple[dict[str, float], str]:
     """The values by name, and a note on those that are not finite."""
+    names = list(names)
+    if memory.is_worth_planning(np.size(enhanced)):
+        axis = options.get("channel_axis", "auto")
+        require_room(names, [Stack.of(each, axis) for each in (original, enhanced)])
     with sharing_work():
         results = {name: METRICS[name].measure(original, enhanced, **options) for name in names}
     values = {name: value for name, (value, _) in results.items()}

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from fiji_enhance.arrays import Stack, check_same_shape
 from fiji_enhance.arrays.lookup import above, look_up
 from fiji_enhance.arrays.stack import ChannelAxis
+from fiji_enhance.metrics.costs import require_room
 from fiji_enhance.metrics.terms import pointwise
 from fiji_enhance.metrics.undefined import require
 
@@ -93,7 +94,10 @@ class Measured:
 
 @contextmanager
 def sharing_work() -> Iterator[None]:
-    """Let metrics share what they compute. Meanwhile the images must stay alive and unchanged."""
+    """Let metrics share what they compute. Meanwhile the images must stay alive and unchanged.
+
+    The caller checks that the memory is enough for all of those metrics.
+    """
     token = _shared.set({})
     try:
         yield
@@ -101,10 +105,13 @@ def sharing_work() -> Iterator[None]:
         _shared.reset(token)
 
 
-def measured(channel_axis: ChannelAxis, **images: ArrayLike) -> list[Measured]:
-    """A pixel that is outside in one of the images is so in all."""
+def measured(metric: str, channel_axis: ChannelAxis, **images: ArrayLike) -> list[Measured]:
+    """Prepare the images for a metric, or refuse them if it would not fit the memory.
+
+    A pixel that is outside in one of the images is so in all.
+    """
     if (known := _shared.get()) is None:
-        return _measured(channel_axis, images)
+        return _measured([metric], channel_axis, images)
 
     def reused(image: ArrayLike, found: Measured) -> Measured:
         """A complete image is the same alone as in a pair, so one `Measured` serves both."""
@@ -114,14 +121,16 @@ def measured(channel_axis: ChannelAxis, **images: ArrayLike) -> list[Measured]:
 
     key = (channel_axis, *map(id, images.values()))
     if key not in known:
-        known[key] = list(map(reused, images.values(), _measured(channel_axis, images)))
+        known[key] = list(map(reused, images.values(), _measured([], channel_axis, images)))
     return known[key]
 
 
-def _measured(channel_axis: ChannelAxis, images: dict[str, ArrayLike]) -> list[Measured]:
-    parts = {
-        name: Stack.of(each, channel_axis, name=name).brightness() for name, each in images.items()
-    }
+def _measured(
+    metrics: list[str], channel_axis: ChannelAxis, images: dict[str, ArrayLike]
+) -> list[Measured]:
+    stacks = {name: Stack.of(each, channel_axis, name=name) for name, each in images.items()}
+    require_room(metrics, list(stacks.values()))
+    parts = {name: stack.brightness() for name, stack in stacks.items()}
     check_same_shape(**{name: gray for name, (gray, _) in parts.items()})
     grays = [gray.reshape(-1, *gray.shape[-2:]) for gray, _ in parts.values()]
     lacking = [each.reshape(grays[0].shape) for _, each in parts.values() if each is not None]

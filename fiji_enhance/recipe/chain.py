@@ -7,8 +7,8 @@ from typing import Any, TypeVar, cast
 
 from numpy.typing import ArrayLike
 
-from fiji_enhance.arrays import parallel_map
 from fiji_enhance.arrays.stack import stacked
+from fiji_enhance.arrays.threads import map_within_budget
 from fiji_enhance.errors import InputError
 from fiji_enhance.image import Image
 from fiji_enhance.image.history import LOST_RESCALE
@@ -18,8 +18,9 @@ from fiji_enhance.notes import note
 from fiji_enhance.parameters.kinds import Pixels, Reference
 from fiji_enhance.parameters.shared import CHANNEL_AXIS
 from fiji_enhance.paths import user_path
-from fiji_enhance.recipe.application import Applied, Context, apply_steps
+from fiji_enhance.recipe.application import Applied, Context
 from fiji_enhance.recipe.batches import Batch, array_in, layout_of, samples_of
+from fiji_enhance.recipe.footprint import apply_within_budget
 from fiji_enhance.recipe.step import Step
 
 T = TypeVar("T")
@@ -143,7 +144,7 @@ class Recipe:
         return Recipe.from_steps([*self.steps[:index], step, *self.steps[index + 1 :]])
 
     def apply(self, image: Image, context: Context | None = None) -> Applied:
-        return apply_steps(self.steps, image, context or Context())
+        return apply_within_budget(self.steps, image, context or Context())
 
     def check(self, files: Iterable[str]) -> None:
         """Before a batch, so that a mistake is named once. `files` names its second images."""
@@ -173,7 +174,7 @@ class Recipe:
             from fiji_enhance.recipe.chunked import apply_lazily
 
             return batch.as_given(apply_lazily(recipe.steps, batch, second_images))
-        results = parallel_map(
+        results = map_within_budget(
             lambda sample: recipe.apply(sample[0], Context(sample[1])).image.pixels,
             list(samples_of(batch, second_images)),
         )

@@ -26,12 +26,10 @@ from fiji_enhance.arrays.slabs import (
     joined,
 )
 from fiji_enhance.image import Image
-from fiji_enhance.image.values import Extremes
-from fiji_enhance.methods.noise import Texture
-from fiji_enhance.notes import collected_notes
 from fiji_enhance.recipe.application import Context, Prepared, prepare_step
 from fiji_enhance.recipe.batches import Batch, count_samples
-from fiji_enhance.recipe.resolving import Findings, Surveyed, may_need_survey
+from fiji_enhance.recipe.footprint import rehearse
+from fiji_enhance.recipe.resolving import Findings, may_need_survey
 from fiji_enhance.recipe.step import Step
 from fiji_enhance.recipe.streaming import PlaneStream
 from fiji_enhance.recipe.task_graph import Key, TaskGraph
@@ -157,14 +155,9 @@ class _Chain:
 
     def _rehearse(self, step: Step) -> Prepared:
         """With made-up findings, which refuses mistakes now, and tells the halo and the dtype."""
-        facts, count = self.image.facts, self.image.facts.channel_count
-        made_up = Surveyed(Extremes((0, 1), [(0, 1)] * count), [[Texture(1, 0, 1)]] * count)
-        seconds = {name: each.facts for name, each in self._second_images.items()}
-        if "guide" in seconds:
-            seconds["guide"] = Image.of(np.eye(2, dtype=seconds["guide"].dtype))
         step.check()
-        with collected_notes():
-            return prepare_step(step, facts, Context(seconds), made_up)
+        seconds = {name: each.facts for name, each in self._second_images.items()}
+        return rehearse(step, self.image.facts, seconds)
 
     def _cutting_for(self, step: Step, stream: PlaneStream) -> _Cutting:
         """Blocks have about as many pixels as the caller's chunks, if the memory allows."""

@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -12,7 +12,8 @@ import numpy as np
 import fiji_enhance.memory as memory
 from fiji_enhance.arrays import limits_of, to_8_bits, value_planes
 from fiji_enhance.arrays.cutting import Workload
-from fiji_enhance.arrays.slabs import Cut, Passes, Piece, Slab, even_cuts
+from fiji_enhance.arrays.planes import POINTWISE, UNDECLARED
+from fiji_enhance.arrays.slabs import Cut, Needs, Passes, Piece, Slab, even_cuts
 from fiji_enhance.arrays.stack import stacked
 from fiji_enhance.catalog import Operator
 from fiji_enhance.image import Image
@@ -67,7 +68,29 @@ class PlaneStream:
 
     @cached_property
     def workload(self) -> Workload | None:
-        """Of one channel's volume, as the operator says when it is shown two voxels."""
+        """Of one channel's volume, or None if the operator cannot work in slabs."""
+        return None if self._needs is None else self._volume_with(self._needs)
+
+    @property
+    def pixels_at_a_time(self) -> int:
+        """How many pixels the planes have that are read and enhanced together."""
+        return min(self._few, self.image.plane_count) * self._area
+
+    def least_memory(self) -> tuple[float, str]:
+        """Return the fewest bytes that the operator can work in, and how a user can lower them."""
+        is_reference = self.arguments[0].get("backend", "native") != "native"
+        needs = self._needs or (UNDECLARED if is_reference else POINTWISE)
+        if not self.arguments[0].get("volume"):
+            plane = Workload(needs, *self.image.plane_shape[:2])
+            return plane.least_bytes, plane.remedy
+        volume = self._volume_with(needs)
+        if self.operator.counts_pixels:
+            return replace(volume, layers=min(self._few, self._depth)).whole_bytes, volume.remedy
+        return self.volume_steps * volume.least_bytes, volume.remedy
+
+    @cached_property
+    def _needs(self) -> Needs | None:
+        """What the operator declares when it is shown two voxels."""
         image, operator = self.image, self.operator
         voxels = np.zeros((2, 1, 1, *image.plane_shape[2:]), image.dtype)
         second = {} if operator.counts_pixels or self.mask is None else {"mask": voxels}
@@ -78,7 +101,9 @@ class PlaneStream:
             if piece.needs is None:
                 return None
             declared.append(piece.needs)
-        needs = max(declared, key=lambda each: each.per_pixel + each.per_own_pixel)
+        return max(declared, key=lambda each: each.per_pixel + each.per_own_pixel)
+
+    def _volume_with(self, needs: Needs) -> Workload:
         workload = Workload(needs, self._depth, self._area)
         return workload.holding(_COPIES_OF_A_SLAB * self._bytes_a_pixel * self._channels)
 

@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from fiji_enhance.arrays import gray_of, round_and_clip
+import fiji_enhance.memory as memory
+from fiji_enhance.arrays import bands, gray_of, round_and_clip
 from fiji_enhance.batch.pairing import Partner, check_fits
 from fiji_enhance.errors import InputError
 from fiji_enhance.image import Image, values
@@ -19,6 +20,7 @@ from fiji_enhance.notes import collected_notes, note
 from fiji_enhance.recipe import Recipe, Step
 from fiji_enhance.recipe.application import Context
 from fiji_enhance.recipe.resolving import auto_limits, textures_by_channel
+from fiji_enhance.study.allowance import bytes_for_probes, for_study
 from fiji_enhance.study.design import ORIGINAL, Design, Function
 from fiji_enhance.study.pictures import Example
 from fiji_enhance.study.probes import PROBES, Probes
@@ -66,11 +68,15 @@ class Measure:
 
     def __call__(self) -> Measured:
         with blamed_on(Path(str(self)), "measured"):
-            return self._measure()
+            opened = self.subject.open() if isinstance(self.subject, Source) else self.subject
+            guide = None if self.guide is None else self.guide.open()
+            footprint = for_study(opened, self.design, guide)
+            memory.require(footprint.total, footprint.remedy)
+            with memory.holding(footprint.held):
+                return self._measure(opened)
 
-    def _measure(self) -> Measured:
+    def _measure(self, opened: Image) -> Measured:
         design = self.design
-        opened = self.subject.open() if isinstance(self.subject, Source) else self.subject
         own = values.on_one_scale(opened).loaded()
         image = self._as_gray(own)
         context = Context({} if self.guide is None else {"guide": self.guide.open().loaded()})
@@ -107,7 +113,8 @@ class Measure:
                 # The recipe is in numbers, so that what is added cannot change its rules.
                 method = Recipe(recipe) if recipe else design.entrants[label]
                 again = None if isinstance(method, Path) else partial(rerun, label, method)
-                planes = together(planes, probes.score(probed, brightness(result), again))
+                with memory.holding(bytes_for_probes(own, design)):
+                    planes = together(planes, probes.score(probed, brightness(result), again))
             samples = {f"{self.name}:{number + 1}": each for number, each in planes.items()}
             if not design.per_slice or image.plane_count == 1:
                 samples = {self.name: mean_of(list(planes.values()))}
@@ -225,14 +232,17 @@ def _contrast_on(scale: Scale, image: Image, design: Design) -> float:
 def _with_levels_added(image: Image, added: np.ndarray, scale: Scale) -> Image:
     """To each of red, green and blue, so that the brightness changes by as much."""
     pixels = image.pixels.copy()
-    samples = np.ma.getdata(pixels).reshape(*added.shape, -1)[..., :3]
-    step = np.rint(added) * ((scale.high - scale.low) / scale.top)
-    wide = samples + step[..., np.newaxis].astype(np.float64)
-    changed = round_and_clip(wide, image.dtype.newbyteorder("="), image.intensity.limits)
-    is_changed = added[..., np.newaxis] != 0
-    if (outside := values.outside_of(image)) is not None:
-        is_changed = is_changed & ~outside.reshape(*added.shape, -1)[..., :3]
-    np.copyto(samples, changed, where=is_changed)
+    samples = np.ma.getdata(pixels).reshape(added.size, -1)[:, :3]
+    outside, levels = values.outside_of(image), added.reshape(-1, 1)
+    outside = None if outside is None else outside.reshape(added.size, -1)[:, :3]
+    for band in bands(added.size, samples.shape[1]):  # as float64 of it all would be large
+        step = np.rint(levels[band]) * ((scale.high - scale.low) / scale.top)
+        wide = samples[band] + step.astype(np.float64)
+        changed = round_and_clip(wide, image.dtype.newbyteorder("="), image.intensity.limits)
+        is_changed = levels[band] != 0
+        if outside is not None:
+            is_changed = is_changed & ~outside[band]
+        np.copyto(samples[band], changed, where=is_changed)
     return image.with_pixels(pixels)
 
 

@@ -101,11 +101,12 @@ class Probes:
         found: list[dict[str, tuple[float, str]]] = [{} for _ in after]
         makers = {"detail_gain": self._discs, "halo": self._edge}
         for name in names:
-            added = response = None
+            added = response = trial = None  # so that the last probe's arrays are freed
             if name in makers and rerun is not None and any(map(len, self._tissue)):
                 changed, result = map(np.ma.getdata, rerun(makers[name]()))
-                added = changed.astype(np.int32) - self._before
-                response = result.astype(np.int32) - after
+                added = np.subtract(changed, self._before, dtype=np.int32)
+                response = np.subtract(result, after, dtype=np.int32)
+                del changed, result
             for number, tissue in enumerate(self._tissue):
                 trial = Trial(tissue, after[number])
                 if added is not None and response is not None:

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from fiji_enhance.arrays import round_and_clip
+from fiji_enhance.arrays import in_bands, round_and_clip
 from fiji_enhance.arrays.levels import MAX_LEVELS
 from fiji_enhance.errors import InputError
 from fiji_enhance.image import Image, Range, Rescale, values
@@ -62,10 +62,13 @@ class Scale:
             same, room = pixels.dtype.type, np.iinfo(pixels.dtype)
             if room.min <= low and high <= room.max:  # then a difference that wraps casts back
                 return (pixels.clip(same(low), same(high)) - same(low)).astype(dtype, copy=False)
+
+        def fill(part: np.ndarray, out: np.ndarray) -> None:
+            scaled = (part.astype(np.float64) - low) * self.top / (high - low)
+            out[:] = round_and_clip(np.fmax(scaled, 0), dtype, (0, self.top))
+
         levels = np.empty(pixels.shape, dtype)
-        for index in np.ndindex(pixels.shape[:-3]):
-            scaled = (pixels[index].astype(np.float64) - low) * self.top / (high - low)
-            levels[index] = round_and_clip(np.fmax(scaled, 0), dtype, (0, self.top))
+        in_bands(fill, pixels.reshape(-1), levels.reshape(-1))
         return levels
 
     def put(self, image: Image) -> Image:

@@ -8,18 +8,21 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+import fiji_enhance.memory as memory
 from fiji_enhance.arrays import Stack, map_planes
+from fiji_enhance.arrays.planes import POINTWISE, unchanged
 from fiji_enhance.errors import InputError
 from fiji_enhance.image import Image, values
 from fiji_enhance.metrics.registry import METRICS, metric_name
 from fiji_enhance.notes import collected_notes, note
 from fiji_enhance.parameters import macro_options
 from fiji_enhance.parameters.kinds import Real
-from fiji_enhance.plane_cache import Store, cached_in
+from fiji_enhance.plane_cache import MOST_BYTES, Store, cached_in
 from fiji_enhance.recipe import Recipe, Step
 from fiji_enhance.recipe.application import Context
 from fiji_enhance.recipe.chain import APPLY_RECIPE, to_compare
 from fiji_enhance.recipe.resolving import amounts_in_pixels, in_pixels
+from fiji_enhance.study.allowance import for_tuning
 from fiji_enhance.study.scale import Scale, range_of
 from fiji_enhance.study.scoring import (
     NEXT_TO_NOTHING,
@@ -143,6 +146,12 @@ def search(
     grid = {name: tried for name, tried in usual.grid.items() if name not in step.options}
     if not grid:
         raise InputError(f"Nothing is left to tune: leave out {' or '.join(usual.grid)}.")
+    largest = step.with_options(**{name: max(tried) for name, tried in grid.items()})
+    footprint = for_tuning(image, recipe.with_step(place, largest), context.second_images, [wanted])
+    memory.require(footprint.total, footprint.remedy)
+    # Half of what is to spare keeps work from one attempt for the next.
+    spare = (memory.budget() - footprint.total) / 2 if footprint.total else MOST_BYTES
+    kept = int(min(max(spare, 0), MOST_BYTES))
     image = values.on_one_scale(image).loaded()
     scale = _scale_for(recipe, image)
     before = brightness(_original(recipe, scale.put(image)))
@@ -163,7 +172,8 @@ def search(
         found = Tuned(parameters, wanted, scores[wanted], scores["psnr"], tried, call, tuple(notes))
         return found, why
 
-    with cached_in(Store()):  # in turn, so that each finds what the last has kept
+    # In turn, so that each finds what the last has kept.
+    with memory.holding(footprint.held + kept), cached_in(Store(kept)):
         attempts = [attempt(point) for point in product(*grid.values())]
     defined = [tried for tried, _ in attempts if not np.isnan([tried.value, tried.psnr]).any()]
     if not defined:
@@ -194,7 +204,7 @@ def _original(recipe: Recipe, levels: Image) -> Image:
     if not any(step.options.get("color") == "gray" for step in recipe.steps):
         return levels
     stack = Stack.of(levels.pixels, levels.channel_axis)
-    return levels.with_pixels(map_planes(lambda plane, _: plane, stack, color="gray"))
+    return levels.with_pixels(map_planes(unchanged, stack, color="gray", needs=POINTWISE))
 
 
 def _call(recipe: Recipe, in_numbers: tuple[Step, ...], image: Image, context: Context) -> str:

@@ -1,13 +1,17 @@
 """Enhancement guided by an image of another modality, such as CT by MRI."""
 
+import math
 from functools import cache, partial
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+import fiji_enhance.memory as memory
 from fiji_enhance.arrays import Stack
+from fiji_enhance.arrays.stack import sample_axis
 from fiji_enhance.errors import InputError
+from fiji_enhance.layouts import shape_of
 from fiji_enhance.methods.collapse import warns_of_collapse
 from fiji_enhance.methods.counting import (
     Counted,
@@ -52,6 +56,7 @@ GuideWindow = Annotated[
 ]
 
 _SET_WINDOWS = "set the windows of both images (value_range, guide_range), or try anchor=matched"
+_BYTES_FOR_PAIRS = 20
 _DEFAULT_ETA = {"input": 1e-7, "matched": 1e-4}
 
 
@@ -84,7 +89,7 @@ def match_histogram_2d(
     array([ 10,  10, 200, 200], dtype=uint8)
     """
     learn = _matcher(guide, guide_range, anchor, eta)
-    return map_counted(learn, image, mask, value_range, color, channel_axis, volume, windowed=True)
+    return _map_guided(guide, learn, image, mask, value_range, color, channel_axis, volume)
 
 
 @checked
@@ -125,7 +130,18 @@ def cmge(
 
         return curve
 
-    return map_counted(learn, image, mask, value_range, color, channel_axis, volume, windowed=True)
+    return _map_guided(guide, learn, image, mask, value_range, color, channel_axis, volume)
+
+
+def bytes_for_guide(shape: tuple[int, ...]) -> int:
+    """Return the memory for counting the pairs of a guide: 8 bits of it, and a plane's pairs."""
+    gray = shape if sample_axis(shape, "auto") is None else shape[:-1]
+    return 2 * math.prod(shape) + _BYTES_FOR_PAIRS * math.prod(gray[-2:])
+
+
+def _map_guided(guide: ArrayLike, *arguments: Any) -> np.ndarray:
+    with memory.holding(bytes_for_guide(shape_of(guide))):
+        return map_counted(*arguments, windowed=True, extra_bytes=_BYTES_FOR_PAIRS)  # type: ignore[misc]
 
 
 def _matcher(

@@ -315,6 +315,5 @@ def pso_unsharp(
     array([ 90,  90,  89, 121, 120, 120], dtype=uint8)
     """
     learn = partial(swarm.sharpen, max_gain=max_gain, seed=seed)
-    return map_counted(
-        learn, image, mask, value_range, color, channel_axis, volume, totals=lambda _: swarm.TOTALS
-    )
+    shared = image, mask, value_range, color, channel_axis, volume
+    return map_counted(learn, *shared, totals=lambda _: swarm.TOTALS, extra_bytes=swarm.BYTES)

@@ -1,0 +1,132 @@
+"""Add up the memory of a recipe from an image's header, and keep the work within the budget."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+import fiji_enhance.memory as memory
+from fiji_enhance.arrays.cutting import CROP
+from fiji_enhance.arrays.threads import bytes_for_bands
+from fiji_enhance.image import Image
+from fiji_enhance.image.values import Extremes
+from fiji_enhance.methods.guided.matching import bytes_for_guide
+from fiji_enhance.methods.noise import Texture
+from fiji_enhance.notes import collected_notes
+from fiji_enhance.recipe.application import (
+    MOST_PIXELS_HELD,
+    Applied,
+    Context,
+    Prepared,
+    apply_steps,
+    prepare_step,
+)
+from fiji_enhance.recipe.resolving import Surveyed
+from fiji_enhance.recipe.step import Step
+
+# Decoding a plane, finding its extremes and encoding it each make so many passing copies.
+_COPIES_IN_PASSING = 2
+# Changing a plane's units goes through float64.
+_BYTES_TO_RESCALE = 32
+
+
+@dataclass(frozen=True)
+class Footprint:
+    """The least memory for a job, in bytes."""
+
+    held: float = 0
+    """What stays in memory throughout, such as the planes on their way from step to step."""
+    work: float = 0
+    """What the most demanding stage takes beside that, if it is cut as finely as it can be."""
+    remedy: str = CROP
+
+    @property
+    def total(self) -> float:
+        return self.held + self.work
+
+
+def apply_within_budget(steps: Sequence[Step], image: Image, context: Context) -> Applied:
+    """Apply the steps, or refuse them before a pixel is read if they cannot fit the memory."""
+    is_3d = any(step.is_3d for step in steps)
+    if not memory.is_worth_planning(math.prod(image.shape if is_3d else image.plane_shape)):
+        return apply_steps(steps, image, context)
+    footprint = footprint_of(steps, image, context.second_images, is_loaded(image))
+    memory.require(footprint.total, footprint.remedy)
+    with memory.holding(footprint.held):
+        applied = apply_steps(steps, image, context)
+
+    def planes() -> Iterator[np.ndarray]:
+        waiting = applied.image.planes()
+        while True:
+            with memory.holding(footprint.held):  # not across the yield, where others work
+                plane = next(waiting, None)
+            if plane is None:
+                return
+            yield plane
+
+    return replace(applied, image=replace(applied.image, planes=planes))
+
+
+def footprint_of(
+    steps: Sequence[Step], image: Image, second_images: Mapping[str, Image], is_in_memory: bool
+) -> Footprint:
+    """Return what the steps need. An image that `is_in_memory` is counted by whoever holds it."""
+    held, stages = 0.0, [(0.0, CROP)]
+    volume_steps = max(sum(step.is_3d for step in steps), 1)
+    for index, step in enumerate(steps):
+        prepared = rehearse(step, image, second_images, volume_steps)
+        stream, source = prepared.stream, prepared.stream.image
+        work, remedy = stream.least_memory()
+        stages.append((work, remedy))
+        is_rescaled = image.intensity.plane_rescales is not None
+        pixels = math.prod(image.plane_shape[:2]) if step.is_3d else stream.pixels_at_a_time
+        samples = pixels * math.prod(image.plane_shape[2:])
+        if not step.is_3d:  # slabs count their own copies
+            is_read = (index == 0 and not is_in_memory) or is_rescaled
+            moving = [prepared.result, source if is_read else None, stream.mask]
+            # In a stack, the last planes are still there while the next are read and stacked.
+            copies = 1 if image.plane_count == 1 else 3
+            held += copies * pixels * sum(_bytes_a_pixel(each) for each in moving if each)
+        # Which pixels are padding, outside or selected takes a few booleans for each.
+        marks = 3 if source.intensity.padding or stream.mask else int(source.dtype.kind == "f")
+        held += marks * samples
+        passing = samples * _COPIES_IN_PASSING * source.dtype.itemsize + bytes_for_bands(samples)
+        if is_rescaled or (stream.mask and not step.operator.counts_pixels and image.rescale):
+            passing += samples * _BYTES_TO_RESCALE
+        stages.append((passing, CROP))
+        if source.dtype.kind == "f":  # the operator marks NaN once more
+            stages.append((work + samples, remedy))
+        if "guide" in step.operator.parameters:
+            guide = second_images["guide"]
+            held += (1 if is_loaded(guide) else 2) * bytes_of(guide)
+            stages.append((work + bytes_for_guide(guide.shape), CROP))
+        if index > 0 and math.prod(image.shape) <= MOST_PIXELS_HELD:
+            held += bytes_of(image)
+        image = prepared.result
+    return Footprint(held, *max(stages))
+
+
+def rehearse(
+    step: Step, image: Image, second_images: Mapping[str, Image], volume_steps: int = 1
+) -> Prepared:
+    """Prepare a step with made-up findings, which tells its needs and its dtype unread."""
+    count = image.channel_count
+    made_up = Surveyed(Extremes((0, 1), [(0, 1)] * count), [[Texture(1, 0, 1)]] * count)
+    seconds = dict(second_images)
+    if "guide" in seconds:
+        seconds["guide"] = Image.of(np.eye(2, dtype=seconds["guide"].dtype))
+    with collected_notes():
+        return prepare_step(step, image, Context(seconds), made_up, volume_steps)
+
+
+def is_loaded(image: Image) -> bool:
+    return "pixels" in vars(image)
+
+
+def bytes_of(image: Image) -> int:
+    return math.prod(image.shape) * image.dtype.itemsize
+
+
+def _bytes_a_pixel(image: Image) -> int:
+    return image.dtype.itemsize * math.prod(image.plane_shape[2:])

@@ -1,0 +1,104 @@
+"""Add up the memory for measuring one image in a study or a tuning, from its header alone.
+
+Both hold the whole image, its levels and a result. The figures are upper bounds, which
+``python -m benchmarks --only memory`` checks.
+"""
+
+import math
+from collections.abc import Collection, Iterable, Mapping
+
+import numpy as np
+
+import fiji_enhance.memory as memory
+from fiji_enhance.arrays.threads import bytes_for_bands
+from fiji_enhance.image import Image, values
+from fiji_enhance.metrics.costs import bytes_to_measure
+from fiji_enhance.metrics.registry import METRICS
+from fiji_enhance.recipe import Recipe, Step
+from fiji_enhance.recipe.footprint import Footprint, bytes_of, footprint_of, is_loaded
+from fiji_enhance.study.design import Design
+
+_LEVEL = np.dtype(np.uint16)
+# A plane on its way to a picture, or a colour on its way to grey, passes through float64.
+_BYTES_IN_FLOAT64 = 26
+# The result of a function or of another tool may be float64, and is then rescaled.
+_BYTES_FROM_ELSEWHERE = 36
+# What the probes add is float32, and the change and the response are int32.
+_BYTES_FOR_PROBES = 16
+
+
+def for_tuning(
+    image: Image, recipe: Recipe, second_images: Mapping[str, Image], metrics: Collection[str]
+) -> Footprint:
+    """Return what a tuning needs. `recipe` has the most demanding parameters of its grid."""
+    if not memory.is_worth_planning(math.prod(image.shape)):
+        return Footprint()
+    steps = [Step("to_8_bits"), *recipe.steps] if recipe.gives_8_bits else recipe.steps
+    stages = [_of_steps(steps, image, second_images), _of_metrics(image, metrics, False)]
+    if image.channel_axis is not None:
+        stages.append((_BYTES_IN_FLOAT64 * _area(image), Footprint.remedy))
+    return Footprint(_held(image, False), *max(stages))
+
+
+def for_study(image: Image, design: Design, guide: Image | None) -> Footprint:
+    if not memory.is_worth_planning(math.prod(image.shape)):
+        return Footprint()
+    has_mask, probing = design.mask is not None, bytes_for_probes(image, design)
+    pixels = image.plane_count * _area(image)
+    stages = [
+        _of_metrics(image, [name for name in design.metrics if name in METRICS], has_mask),
+        (_BYTES_IN_FLOAT64 * (pixels if design.gray else _area(image)), Footprint.remedy),
+    ]
+    # A study may put a step before each recipe, to bring the image onto its scale.
+    first = [Step("window")] if design.window or design.step_to_8_bits else []
+    seconds = {} if guide is None else {"guide": guide}
+    for recipe in [*design.recipes.values(), *(point.recipe for point in design.sweep_points)]:
+        size, remedy = _of_steps([*first, *recipe.steps], image, seconds)
+        stages.append((probing + size, remedy))
+    if len(design.recipes) < len(design.entrants):
+        size = probing + _BYTES_FROM_ELSEWHERE * math.prod(image.shape)
+        stages.append((size, Footprint.remedy))
+    return Footprint(_held(image, has_mask), *max(stages))
+
+
+def bytes_for_probes(image: Image, design: Design) -> float:
+    """Return what the probes hold while they run a method again, on a changed copy."""
+    if all(name in METRICS for name in design.metrics):
+        return 0
+    copies = bytes_of(values.on_one_scale(image)) + 2 * _LEVEL.itemsize * math.prod(image.shape)
+    return copies + _BYTES_FOR_PROBES * image.plane_count * _area(image)
+
+
+def _held(image: Image, has_mask: bool) -> float:
+    """Count the image, one result, the levels of both and of the last result, and the masks."""
+    own = values.on_one_scale(image)
+    samples, pixels = math.prod(image.shape), image.plane_count * _area(image)
+    size = (1 if is_loaded(own) else 2) * bytes_of(own) + 3 * _LEVEL.itemsize * samples + pixels
+    if image.channel_axis is not None:  # the brightness of the original and of a result
+        size += 2 * _LEVEL.itemsize * pixels
+    return size + (3 * samples if has_mask or _may_have_outside(image) else 0)
+
+
+def _of_steps(
+    steps: Iterable[Step], image: Image, second_images: Mapping[str, Image]
+) -> tuple[float, str]:
+    footprint = footprint_of(list(steps), values.on_one_scale(image), second_images, True)
+    # Putting its result on the scale copies it twice.
+    leveling = 2 * bytes_of(values.on_one_scale(image)) + bytes_for_bands(math.prod(image.shape))
+    return max(footprint.total, leveling), footprint.remedy
+
+
+def _of_metrics(image: Image, metrics: Collection[str], has_mask: bool) -> tuple[float, str]:
+    has_outside = has_mask or _may_have_outside(image)
+    size = bytes_to_measure({*metrics, "psnr"}, _area(image), [_LEVEL] * 2, has_outside)
+    return size, Footprint.remedy
+
+
+def _may_have_outside(image: Image) -> bool:
+    is_masked = is_loaded(image) and isinstance(image.pixels, np.ma.MaskedArray)
+    is_float = values.on_one_scale(image).dtype.kind == "f"
+    return is_masked or is_float or image.intensity.padding is not None
+
+
+def _area(image: Image) -> int:
+    return math.prod(image.plane_shape[:2])
