@@ -3,6 +3,7 @@
 No library is imported here. If a caller has one of its objects, it is loaded already.
 """
 
+import re
 import sys
 from dataclasses import dataclass
 from typing import Any
@@ -25,7 +26,9 @@ _NAMES = {
     "S": ("s", "rgb", "rgba", "samples", "color", "colour"),
 }
 _LETTERS = {name: letter for letter, names in _NAMES.items() for name in names}
-_COLOR_LABELS = (["r", "g", "b"], ["r", "g", "b", "a"])
+_COLOR_INITIALS = {
+    word: name[0] for name in ("red", "green", "blue", "alpha") for word in (name, name[0])
+}
 _PIL_MODES_AS_THEY_ARE = ("1", "L", "LA", "I", "F", "RGB", "RGBA")
 
 
@@ -146,9 +149,15 @@ def named_layout(image: Any) -> Layout | None:
     if is_a(image, "PIL.Image", "Image"):
         shape = shape_of(image)
         return Layout("YXS"[: len(shape)], shape)
-    if is_a(image, "xarray", "DataArray") and image.ndim > 2 and (axes := _axes_of_dims(image)):
+    if is_a(image, "xarray", "DataArray") and image.ndim > 1 and (axes := _axes_of_dims(image)):
         return Layout.typed(axes, image.shape)
     return None
+
+
+def axes_by_mask(image: Any, mask: Any) -> str | None:
+    """Return the axes of a plain plane, if a mask of the same shape names them."""
+    named = None if mask is None or named_layout(image) else named_layout(mask)
+    return named.axes if named and named.axes == "XY" and named.shape == shape_of(image) else None
 
 
 def note_guessed_axes(array: Any, is_volume: bool = False) -> None:
@@ -192,16 +201,26 @@ def _has_even_alpha(array: Any) -> bool:
 def _axes_of_dims(image: Any) -> str:
     """Empty if none of the names is known."""
     letters = [_LETTERS.get(str(name).lower(), "?") for name in image.dims]
+    if image.ndim == 2:  # any other plane, such as (z, x), is taken as it lies
+        return {"YX": "YX", "Y?": "YX", "?X": "YX", "XY": "XY", "X?": "XY", "?Y": "XY"}.get(
+            "".join(letters), ""
+        )
+    has_names = False
     for place, (name, size) in enumerate(image.sizes.items()):
+        labels = list(image[name].values) if name in image.coords and size <= 4 else []
+        has_names = _are_channel_names(labels)
         if letters[place] == "S" and size > 4:
             letters[place] = "B"  # the samples of a data set
-        elif name in image.coords and size <= 4:
-            initials = [str(label)[:1].lower() for label in image[name].values]
-            letters[place] = "S" if initials in _COLOR_LABELS else letters[place]
+        elif _colors_in(labels) in ("rgb", "rgba"):
+            letters[place] = "S"
+        elif letters[place] == "S" and has_names and not str(name).lower().startswith("rgb"):
+            letters[place] = "C"
+    if has_names and letters[-1] == "?" and isinstance(labels[0], str | bytes):
+        letters[-1] = "C"
     if set(letters) == {"?"}:
         return ""
-    # As for any array, and as pyimagej gives RGB.
-    if letters[-1] in "C?" and image.shape[-1] == 3 and "S" not in letters:
+    # As for any array, and as pyimagej gives RGB, unless that axis has labels of another kind.
+    if letters[-1] in "C?" and image.shape[-1] == 3 and "S" not in letters and not has_names:
         letters[-1] = "S"
     for missing in (letter for letter in "XYZ" if letter not in letters):
         # A name of the user's own after X is a kind of channel.
@@ -209,3 +228,16 @@ def _axes_of_dims(image: Any) -> str:
         if unknown := [place for place in range(end) if letters[place] == "?"]:
             letters[unknown[-1]] = missing
     return "".join(letters).replace("?", "C")
+
+
+def _colors_in(labels: list[Any]) -> str:
+    """Return a letter for each label whose first word is a colour, and ? for each other."""
+    texts = (each.decode() if isinstance(each, bytes) else str(each) for each in labels)
+    words = (re.split("[^a-z]", text.lower())[0] for text in texts)
+    return "".join(_COLOR_INITIALS.get(word, "?") for word in words)
+
+
+def _are_channel_names(labels: list[Any]) -> bool:
+    """Tell stains and wavelengths from colours, and from labels that merely count."""
+    counts = (list(range(first, first + len(labels))) for first in (0, 1))
+    return "?" in _colors_in(labels) and labels not in counts

@@ -70,6 +70,48 @@ def test_colours_are_known_by_name_label_or_place():
         fe.he(first)
 
 
+@pytest.mark.parametrize(
+    ("dim", "labels"),
+    [
+        ("c", ["RFP", "GFP", "BF"]),
+        ("color", ["DAPI", "GFP", "Cy5"]),
+        ("stain", ["rhodamine", "giemsa", "bodipy"]),
+        ("channel", [405, 488, 561]),
+    ],
+)
+@pytest.mark.parametrize("order", [(0, 1, 2), (2, 0, 1)], ids=["last", "first"])
+def test_three_named_channels_are_no_colours(dim, labels, order):
+    array = xarray.DataArray(RGB, {dim: labels}, dims=("y", "x", dim))
+    array = array.transpose(*(array.dims[place] for place in order))
+    expected = by_channel(fe.he, RGB).transpose(order)
+    same(fe.he(array), expected)
+    same(fe.Recipe("he")(array).values, expected)
+
+
+@pytest.mark.parametrize("labels", [[0, 1, 2], [1, 2, 3], list("BGR"), ["Red 1", "Green", "blue"]])
+def test_labels_that_count_or_name_colours_leave_them_colours(labels):
+    same(fe.he(xarray.DataArray(RGB, {"ch": labels}, dims=("row", "col", "ch"))), fe.he(RGB))
+
+
+def test_a_plane_follows_its_dims(tmp_path):
+    square = GRAY[:, :30]
+    chosen = np.tri(30, dtype=bool)
+    plane, mask = (xarray.DataArray(each, dims=("y", "x")) for each in (square, chosen))
+    expected = fe.clahe(square, tiles=(1, 3), mask=chosen)
+    recipe = fe.Recipe("clahe:tiles=1,3")
+    for beside in (mask, mask.T, chosen.T):
+        same(fe.clahe(plane.T, tiles=(1, 3), mask=beside), expected.T)
+        same(recipe(plane.T, mask=beside).values, expected.T)
+    same(fe.he(RGB[:, :30], mask=mask.T), fe.he(RGB[:, :30], mask=chosen))
+    # A plain plane lies as its mask does.
+    same(fe.clahe(square.T, tiles=(1, 3), mask=mask.T), expected.T)
+    same(recipe(square.T, mask=mask.T), expected.T)
+    assert fe.metrics.mse(plane, plane.T) == 0
+    fe.write(tmp_path / "plane.tif", plane.T)
+    same(fe.read(tmp_path / "plane.tif").pixels, square)
+    same(fe.he(xarray.DataArray(square, dims=("z", "x"))), fe.he(square))
+
+
 def test_four_modalities_last():
     four = textured((30, 40, 4), "int16")
     expected = by_channel(fe.mmce, four)

@@ -15,6 +15,7 @@ from fiji_enhance.metrics import formulas
 from fiji_enhance.metrics.costs import require_room
 from fiji_enhance.metrics.subject import sharing_work
 from fiji_enhance.metrics.undefined import Undefined
+from fiji_enhance.parameters.spelling import as_key
 
 
 @dataclass(frozen=True)
@@ -67,7 +68,7 @@ METRICS = {
 
 
 def metric_name(text: str, known: Collection[str] = METRICS) -> str:
-    name = text.strip().lower().replace("-", "_")
+    name = as_key(text)
     if name not in known:
         raise InputError(f"There is no metric {text!r}. The metrics are {', '.join(known)}.")
     return name

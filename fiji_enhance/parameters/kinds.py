@@ -2,7 +2,6 @@
 
 import math
 import numbers
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -10,8 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from fiji_enhance.errors import InputError
-
-_DECIMAL = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+from fiji_enhance.parameters.spelling import is_ambiguous, read_lone_number, read_number, tidied
 
 
 def _is_number(value: Any) -> bool:
@@ -21,14 +19,6 @@ def _is_number(value: Any) -> bool:
         return math.isfinite(value)
     except OverflowError:
         return False
-
-
-def _read_number(text: str) -> float | str:
-    """The number in `text`, or `text` itself, which the check then names in its error."""
-    if not _DECIMAL.fullmatch(text.strip()):
-        return text
-    number = float(text)
-    return int(number) if number.is_integer() and abs(number) < 2**53 else number
 
 
 def _write_number(number: float) -> str:
@@ -68,17 +58,24 @@ class Kind:
         raise NotImplementedError
 
     def _read(self, text: str) -> Any:
-        return _read_number(text)
+        return read_lone_number(text)
+
+    def _advice(self, value: Any) -> str:
+        """Return a sentence that says what to give in place of a refused value, if there is one."""
+        if not isinstance(value, str) or not is_ambiguous(value):
+            return ""
+        whole, fraction = value.replace(",", ""), _write_number(float(value.replace(",", ".")))
+        return f" Its comma is ambiguous: write {whole} or {fraction}."
 
     def check(self, name: str, value: Any) -> Any:
         accepted = self._accept(value)
         if accepted is None:
-            raise InputError(f"{name} must be {self.allowed}, not {value!r}.")
+            raise InputError(f"{name} must be {self.allowed}, not {value!r}.{self._advice(value)}")
         return accepted
 
     def parse(self, name: str, text: str) -> Any:
         """Read a value as it is typed in a macro, a dialog or a command line."""
-        return self.check(name, self._read(text))
+        return self.check(name, self._read(tidied(text)))
 
     def format(self, value: Any) -> str:
         """The text that `parse` reads back as `value`."""
@@ -112,7 +109,7 @@ class IntegerByAxis(Integer):
         return numbers if len(numbers) in (2, 3) and None not in numbers else None
 
     def _read(self, text: str) -> Any:
-        parts = tuple(map(_read_number, text.split(",")))
+        parts = tuple(map(read_number, text.split(",")))
         return parts if len(parts) > 1 else parts[0]
 
     def format(self, value: Any) -> str:
@@ -133,6 +130,17 @@ class Real(Kind):
 
 
 @dataclass(frozen=True)
+class ClipLimit(Real):
+    """CLAHE's limit as MATLAB counts it. OpenCV counts in multiples of a bin's mean count."""
+
+    def _advice(self, value: Any) -> str:
+        if not _is_number(value) or value <= self.high:
+            return super()._advice(value)
+        ours = min((value - 1) / 255, 1)
+        return f" For OpenCV's clipLimit={value:g}, give clip={ours:.3g} (with bins=256)."
+
+
+@dataclass(frozen=True)
 class RealOrAuto(Real):
     @property
     def allowed(self) -> str:
@@ -142,7 +150,7 @@ class RealOrAuto(Real):
         return value if isinstance(value, str) and value == "auto" else super()._accept(value)
 
     def _read(self, text: str) -> Any:
-        return "auto" if text.strip().lower() == "auto" else _read_number(text)
+        return "auto" if text.strip().lower() == "auto" else read_lone_number(text)
 
     def format(self, value: Any) -> str:
         return value if isinstance(value, str) else _write_number(value)
@@ -185,7 +193,7 @@ class Choice(Kind):
 
     def _read(self, text: str) -> Any:
         by_text = {str(option): option for option in self.options}
-        return by_text.get(text.strip().lower(), _read_number(text))
+        return by_text.get(text.strip().lower(), read_number(text))
 
     def format(self, value: Any) -> str:
         return str(value)
@@ -216,8 +224,8 @@ class Text(Kind):
     def _accept(self, value: Any) -> str | None:
         return value if isinstance(value, str) else None
 
-    def _read(self, text: str) -> Any:
-        return text
+    def parse(self, name: str, text: str) -> Any:
+        return self.check(name, text)
 
     def format(self, value: Any) -> str:
         return str(value)
@@ -249,6 +257,9 @@ class _Numbers(Kind):
     def _fits(self, values: tuple[float, ...]) -> bool:
         raise NotImplementedError
 
+    def _advice(self, value: Any) -> str:
+        return ""  # a comma parts the numbers here, so it is never ambiguous
+
     def _accept(self, value: Any) -> tuple[float, ...] | None:
         items = value.tolist() if isinstance(value, np.ndarray) else value
         if not isinstance(items, tuple | list) or not all(map(_is_number, items)):
@@ -257,7 +268,7 @@ class _Numbers(Kind):
         return values if self._fits(values) else None
 
     def _read(self, text: str) -> Any:
-        values = tuple(map(_read_number, text.split(",")))
+        values = tuple(map(read_number, text.split(",")))
         return values if all(map(_is_number, values)) else text
 
     def format(self, value: Any) -> str:

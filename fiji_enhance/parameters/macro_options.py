@@ -5,6 +5,7 @@ import re
 from collections.abc import Mapping
 
 from fiji_enhance.errors import InputError
+from fiji_enhance.parameters.spelling import as_key
 
 _KEY = re.compile(r"([^\s=]*)(=?)")
 _QUOTED = re.compile(r"'((?:[^']|'')*)'(?!\S)")
@@ -16,9 +17,10 @@ def parse(options: str, variables: Mapping[str, str] | None = None) -> dict[str,
     """The text of each key, or None for a key that stands alone.
 
     A value is bare, [in brackets], or 'in quotes' with '' for a quote. ``&name`` is the macro
-    variable of that name.
+    variable of that name. Keys may be in any case.
     """
     parsed: dict[str, str | None] = {}
+    options = options.removeprefix("\ufeff")
     position = _skip(_SPACE, options, 0)
     while position < len(options):
         start, position = position, _skip(_KEY, options, position)
@@ -32,6 +34,7 @@ def parse(options: str, variables: Mapping[str, str] | None = None) -> dict[str,
             value, position = _read_value(key, options, position, variables or {})
         elif key.startswith("&"):
             key, value = key[1:], _variable(key, variables or {})
+        key = as_key(key) or key
         if key in parsed:
             raise InputError(f"The option {key} is given twice.")
         parsed[key] = value

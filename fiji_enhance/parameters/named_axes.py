@@ -24,6 +24,9 @@ def in_standard_order(
     layout = next(filter(None, map(layouts.named_layout, given.values())), None)
     if layout is None or layouts.shape_of(given[images[0]]) != layout.shape:
         layouts.note_guessed_axes(given.get(images[0]), is_volume)
+        for name, image in given.items():  # a plane of (x, y) beside a plain array of (..., y, x)
+            if layout and (own := layouts.named_layout(image)) and own.axes == "XY":
+                arguments[name] = _standard(image, own)
         return None
     layout = layouts.named_layout(given[images[0]]) or layout
     if is_volume and len(layout.axes) > 2 and not {"Z", "T"} & set(layout.axes):

@@ -11,8 +11,9 @@ import numpy as np
 
 from fiji_enhance.errors import InputError
 from fiji_enhance.layouts import note_ignored_facts
-from fiji_enhance.parameters.kinds import Axis, Kind, PerChannel, Pixels, Reference
+from fiji_enhance.parameters.kinds import Axis, Kind, PerChannel, Pixels, Reference, Text
 from fiji_enhance.parameters.named_axes import in_standard_order
+from fiji_enhance.parameters.spelling import tidied
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -41,7 +42,7 @@ class Parameter:
 
     def parse(self, text: str) -> Any:
         """Where the default is None, an empty text and the kind's word stand for it."""
-        word = text.strip().lower()
+        word = (text.strip() if isinstance(self.kind, Text) else tidied(text)).lower()
         if self.kind.is_rule(word):
             return word
         if self.kind.rules and "/" in text and not any(rule in word for rule in self.kind.rules):

@@ -13,10 +13,11 @@ from fiji_enhance.errors import InputError
 from fiji_enhance.image import Image
 from fiji_enhance.image.history import LOST_RESCALE
 from fiji_enhance.io.discovery import single_source
-from fiji_enhance.layouts import Layout, in_kind_of, is_lazy
+from fiji_enhance.layouts import Layout, axes_by_mask, in_kind_of, is_lazy
 from fiji_enhance.notes import note
 from fiji_enhance.parameters.kinds import Pixels, Reference
 from fiji_enhance.parameters.shared import CHANNEL_AXIS
+from fiji_enhance.parameters.spelling import tidied
 from fiji_enhance.paths import user_path
 from fiji_enhance.recipe.application import Applied, Context
 from fiji_enhance.recipe.batches import Batch, array_in, layout_of, samples_of
@@ -55,7 +56,7 @@ class Recipe:
             raise InputError(
                 f'A recipe is a text such as "gr-mmce:scales=5+clahe", not {type(text).__name__}.'
             )
-        parts = _BETWEEN_STEPS.split(str(text))
+        parts = _BETWEEN_STEPS.split(tidied(str(text)).removesuffix("+"))
         if not all(part.strip() for part in parts):
             raise InputError(
                 f"The recipe {text!r} lacks a method. Write it as in gr-mmce:scales=5+clahe."
@@ -190,7 +191,10 @@ class Recipe:
         else:
             axis = CHANNEL_AXIS.check(options.pop("channel_axis", "auto"))
             is_volume = bool(options.get("volume")) or any(step.is_3d for step in self.steps)
-            layout = layout_of(image, options.pop("axes", None), axis, is_volume=is_volume)
+            axes = options.pop("axes", None)
+            if axes is None and axis == "auto":
+                axes = axes_by_mask(image, options.get("mask"))
+            layout = layout_of(image, axes, axis, is_volume=is_volume)
             subject = Batch.of(image, layout)
         recipe, second_images = self, {}
         for name, value in options.items():
@@ -224,7 +228,7 @@ class Recipe:
 
 def parse_recipes(methods: str | Iterable[str | Recipe]) -> list[Recipe]:
     """To compare, as in ``mgrth,gr-mmce:scales=4+clahe,he``."""
-    texts = _BETWEEN_RECIPES.split(methods) if isinstance(methods, str) else methods
+    texts = _BETWEEN_RECIPES.split(tidied(methods)) if isinstance(methods, str) else methods
     recipes = [to_compare(text) for text in texts if str(text).strip()]
     labels = list(map(str, recipes))
     if not labels:

@@ -8,6 +8,7 @@ from fiji_enhance.catalog import Operator, find
 from fiji_enhance.errors import InputError
 from fiji_enhance.morphology.elements import connects_diagonals
 from fiji_enhance.parameters.kinds import PerChannel
+from fiji_enhance.parameters.spelling import as_key
 
 
 @dataclass(frozen=True)
@@ -20,9 +21,9 @@ class Step:
     def parse(cls, text: str) -> "Step":
         name, *settings = (part.strip() for part in text.split(":"))
         operator, texts = find(name), {}
-        for setting in settings:
+        for setting in filter(None, settings):
             key, has_value, value = setting.partition("=")
-            key = key.strip().replace("-", "_")
+            key = as_key(key)
             if key in texts:
                 raise InputError(f"{operator.command_name} is given {key} twice.")
             texts[key] = value if has_value else "true"

@@ -1,7 +1,6 @@
 """Sweeps: the recipes of a study again, over the values of their options."""
 
 import math
-import re
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import product
 from typing import NamedTuple
@@ -9,6 +8,7 @@ from typing import NamedTuple
 from fiji_enhance.errors import InputError
 from fiji_enhance.parameters import Parameter
 from fiji_enhance.parameters.kinds import Integer, Real
+from fiji_enhance.parameters.spelling import as_key, read_lone_number, tidied
 from fiji_enhance.recipe import Recipe, Step
 
 _MOST_SWEEP_POINTS = 1000
@@ -27,10 +27,11 @@ def parse_sweep(texts: Iterable[str]) -> Sweep:
     """From ``scales=2:20``, ``weight=0.1:0.5:0.1`` or ``weight=0.25,0.5``."""
     sweep: dict[str, list[float]] = {}
     for text in texts:
-        name, _, values = (part.strip() for part in text.partition("="))
-        name = name.replace("-", "_")
+        name, _, values = tidied(text).partition("=")
+        name = as_key(name)
         try:
-            numbers = [float(number) for number in re.split(":" if ":" in values else ",", values)]
+            parts = values.split(":" if ":" in values else ",")
+            numbers = [float(read_lone_number(part)) for part in parts]
             if ":" in values:
                 first, last, step = numbers if len(numbers) > 2 else [*numbers, 1]
                 count = min(math.floor((last - first) / step + 1e-9) + 1, _MOST_SWEEP_POINTS + 1)

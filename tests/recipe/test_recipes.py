@@ -55,7 +55,7 @@ def test_a_recipe_is_its_text(text):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("he+", "lacks a method"),
+        ("+", "lacks a method"),
         ("he++clahe", "lacks a method"),
         ("he+calhe", "calhe"),
         ("he+clahe:tile=3", "clahe has no option 'tile'"),

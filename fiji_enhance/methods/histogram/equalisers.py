@@ -17,6 +17,7 @@ from fiji_enhance.methods.histogram import adaptive, percentiles, swarm, transfe
 from fiji_enhance.methods.histogram.transfer import by_table
 from fiji_enhance.parameters import checked
 from fiji_enhance.parameters.kinds import (
+    ClipLimit,
     Flag,
     Integer,
     IntegerByAxis,
@@ -47,7 +48,7 @@ Gamma = Annotated[float, Real("Contrast limit: 0 changes little, 1 equalises ful
 Tiles = Annotated[
     int | tuple[int, ...], IntegerByAxis("Tiles along each side, or along y,x or z,y,x.", 1, 128)
 ]
-Clip = Annotated[float, Real("Contrast limit: 0 changes little, 1 equalises each tile.", 0, 1)]
+Clip = Annotated[float, ClipLimit("Contrast limit: 0 changes little, 1 equalises each tile.", 0, 1)]
 Saturate = Annotated[float, Real("Per cent of the pixels that saturate, both ends in all.", 0, 99)]
 InRange = Annotated[
     bool, Flag("Take the percentiles among the pixels within value_range, and not among all.")
