@@ -10,7 +10,7 @@ from fiji_enhance.errors import InputError
 from fiji_enhance.image import Image
 from fiji_enhance.image.history import History
 from fiji_enhance.parameters import Parameter, macro_options
-from fiji_enhance.parameters.kinds import Flag, Original, Pixels, Real, Reference, Region, Text
+from fiji_enhance.parameters.kinds import Flag, Original, Pixels, Reference, Region, Text
 
 STACK = Parameter("stack", Flag("Process every plane, not only those on the screen."), False)
 NEW = Parameter("new", Flag("Put the result into a new image, and leave this one."), False)
@@ -64,12 +64,12 @@ class Command:
         return {}
 
     def as_macro_texts(self, typed: Mapping[str, str]) -> dict[str, str | None]:
-        """From a dialog, where one number may have a decimal comma, and a field may be empty."""
+        """From a dialog, where a field may be empty."""
         texts: dict[str, str | None] = {}
         for key, text in typed.items():
             kind = self.parameters[key].kind if key in self.parameters else None
             if text.strip() or not isinstance(kind, Text):
-                texts[key] = text.replace(",", ".") if isinstance(kind, Real) else text
+                texts[key] = text
         return texts
 
     def values(self, texts: Mapping[str, str | None]) -> dict[str, Any]:
