@@ -80,7 +80,11 @@ def app_for(recipe: "Recipe") -> typer.Typer:
     vars(command)["__signature__"] = inspect.Signature(parameters)
     command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-    settings = {"help_option_names": ["-h", "--help"], "max_content_width": 100}
+    settings = {
+        "help_option_names": ["-h", "--help"],
+        "max_content_width": 100,
+        "token_normalize_func": str.lower,
+    }
     summary = " Then: ".join(step.operator.summary for step in recipe.steps)
     app.command(help=summary, context_settings=settings)(command)
     return app

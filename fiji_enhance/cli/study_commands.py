@@ -141,16 +141,21 @@ def tune(
         str | None, typer.Option(metavar="NAME", help="What to optimise. Default: by method.")
     ] = None,
     min_psnr: Annotated[
-        float | None, typer.Option(metavar="DB", help="The floor on PSNR. Default: by method.")
+        str | None, typer.Option(metavar="DB", help="The floor on PSNR. Default: by method.")
     ] = None,
 ) -> None:
     """Find a method's best parameters for one image."""
-    from fiji_enhance.io import read
-    from fiji_enhance.notes import collected_notes
+    from fiji_enhance.io.discovery import single_source
+    from fiji_enhance.notes import collected_notes, note
+    from fiji_enhance.paths import user_path
     from fiji_enhance.study import tuning
 
+    floor = None if min_psnr is None else tuning.FLOOR.parse("min_psnr", min_psnr)
     with collected_notes() as notes:
-        found = tuning.tune(read(image), method, metric=metric, min_psnr=min_psnr)
+        # Unread, so that its pixels count against the memory budget.
+        unread = single_source(user_path(image)).open()
+        note(unread.provenance.notes)
+        found = tuning.tune(unread, method, metric=metric, min_psnr=floor)
     warn_of(Note=[f"{each}." for each in notes])
     command = shlex.join(["fiji-enhance", "run", str(found.recipe), str(image), "-o", "enhanced"])
     say(f"{found.summary}.\n\nPython:  {found.call}\nMacro:   {found.macro}\nCommand: {command}")

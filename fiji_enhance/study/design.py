@@ -14,6 +14,7 @@ from fiji_enhance.errors import InputError
 from fiji_enhance.image import Image, Range
 from fiji_enhance.metrics.registry import metric_name
 from fiji_enhance.parameters.shared import RESULT_RANGE, WINDOW
+from fiji_enhance.parameters.spelling import tidied
 from fiji_enhance.paths import user_path
 from fiji_enhance.recipe import Recipe, Step
 from fiji_enhance.recipe.batches import as_image
@@ -80,7 +81,7 @@ class Design:
         for label in result_ranges or {}:
             if isinstance(entrants.get(label), Recipe | None):
                 raise InputError(f"A result range is given for {label}, which names no results.")
-        names = metrics.split(",") if isinstance(metrics, str) else metrics
+        names = tidied(metrics).split(",") if isinstance(metrics, str) else metrics
         names = names or (paper.metrics if paper else list(STUDY_METRICS))
         guides = _second_image(guide, "guide")
         steps = [step for recipe in recipes for step in recipe.steps]

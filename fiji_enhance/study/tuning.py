@@ -59,7 +59,7 @@ _SEARCHES = {
 }
 # The most that a method's paper found free of artefacts.
 _CLEAN_UP_TO = {"mgrth": {"scales": 4, "weight": 0.25}, "plhe": {"ratio": 0.11}}
-_FLOOR = Real("", 0, 200)
+FLOOR = Real("", 0, 200)
 
 
 @dataclass(frozen=True)
@@ -142,7 +142,7 @@ def search(
     place = tunable[-1]
     step, usual = recipe.steps[place], _SEARCHES[recipe.steps[place].method]
     wanted = metric_name(usual.metric if metric is None else metric)
-    floor = _FLOOR.check("min_psnr", usual.min_psnr if min_psnr is None else min_psnr)
+    floor = FLOOR.check("min_psnr", usual.min_psnr if min_psnr is None else min_psnr)
     grid = {name: tried for name, tried in usual.grid.items() if name not in step.options}
     if not grid:
         raise InputError(f"Nothing is left to tune: leave out {' or '.join(usual.grid)}.")
