@@ -1,7 +1,11 @@
-"""Whether the estimates by which work is cut into slabs hold, on noise with outside pixels."""
+"""Whether the estimates by which work is cut or refused hold, on noise with outside pixels."""
 
 import itertools
+import os
+import re
 import tracemalloc
+from collections.abc import Callable
+from functools import partial
 from unittest.mock import patch
 
 import numpy as np
@@ -9,6 +13,8 @@ import numpy as np
 import fiji_enhance as fe
 from benchmarks.timing import print_table
 from fiji_enhance.arrays.cutting import Workload
+from fiji_enhance.memory import VARIABLE
+from fiji_enhance.metrics.registry import METRICS
 from fiji_enhance.notes import collected_notes
 from fiji_enhance.recipe import Step
 
@@ -21,6 +27,9 @@ _STEPS = (
     "mmalcer",
     "mmce:scales=2",
     "mmce:scales=2:noise=5",
+    "clahe",
+    "stretch",
+    "pso-unsharp",
     "unsharp-mask:sigma=1:noise=5",
     "opening",
     "white-top-hat",
@@ -41,6 +50,53 @@ def run() -> None:
             row[f"{kind}, {np.dtype(dtype)}"] = "{:.0f} of {:.0f}".format(*_per_pixel(step, pixels))
         rows.append(row)
     print_table("Bytes a pixel beside the result: allocated, of those estimated", rows)
+    _whole_jobs(random)
+
+
+def _whole_jobs(random: np.random.Generator) -> None:
+    noise = random.uniform(1, 255, (2048, 2048, 3))
+    gray = (noise[..., 0] * 100).astype("u2")
+    holes = random.random(gray.shape) < 0.0001
+    images = {
+        "uint16": gray,
+        "uint16, masked": np.ma.MaskedArray(gray, holes),
+        "float64, NaN": np.where(holes, np.nan, noise[..., 0]),
+        "RGB": noise.astype("u1"),
+    }
+    jobs: dict[str, Callable[[np.ndarray], object]] = {
+        **{name: partial(_measure, name) for name in METRICS},
+        "tune stretch": lambda image: fe.tune(image, "stretch"),
+        "tune gr-mmce": lambda image: fe.tune(image, "gr-mmce:noise=5"),
+        "compare": lambda image: fe.compare(image, "gr-mmce,clahe"),
+    }
+    rows = [
+        {"Job": name} | {kind: _of_named(job, image) for kind, image in images.items()}
+        for name, job in jobs.items()
+    ]
+    print_table("Bytes a pixel: allocated, of the budget that a refusal names", rows)
+
+
+def _measure(name: str, image: np.ndarray) -> None:
+    getattr(fe.metrics, name)(*([image, image[::-1]] if METRICS[name].compares else [image]))
+
+
+def _of_named(job: Callable[[np.ndarray], object], image: np.ndarray) -> str:
+    with collected_notes(), patch("fiji_enhance.memory._PROGRAM_ITSELF", 0):
+        job(image[:100, :100])  # which compiles
+        named = 0.0
+        with patch.dict(os.environ, {VARIABLE: "1kB"}):
+            try:
+                job(image)
+            except fe.InputError as refusal:
+                number, unit = re.findall(r"about (\S+) ([MG])B", str(refusal))[0]
+                named = float(number) * (1e9 if unit == "G" else 1e6)
+        with patch.dict(os.environ, {VARIABLE: f"{named / 1e6}MB"}):
+            tracemalloc.start()
+            job(image)
+            peak = tracemalloc.get_traced_memory()[1]
+            tracemalloc.stop()
+    pixels = image.shape[0] * image.shape[1]
+    return f"{peak / pixels:.0f} of {named / pixels:.0f}"
 
 
 def _per_pixel(step: Step, pixels: np.ndarray) -> tuple[float, float]:

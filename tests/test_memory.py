@@ -1,6 +1,10 @@
 """The budget: where it comes from, and what happens to work that exceeds it."""
 
+import contextlib
 import re
+import sys
+import tracemalloc
+from dataclasses import replace
 
 import numpy as np
 import psutil
@@ -8,6 +12,8 @@ import pytest
 
 import fiji_enhance as fe
 import fiji_enhance.memory as memory
+from fiji_enhance.arrays import threads
+from fiji_enhance.metrics.registry import METRICS
 from fiji_enhance.status import status_sent_to
 from tests.images import same, textured
 
@@ -94,3 +100,132 @@ def test_volumes_that_do_not_fit_side_by_side_take_turns(cli, monkeypatch):
     assert status == 0, output
     for name in "ab":
         same(fe.read(f"out/{name}.nii").pixels, whole)
+
+
+SIDE = 420
+PLANE = textured((SIDE, SIDE), "uint16")
+CHOSEN = np.tri(SIDE, dtype=bool)
+KINDS = {
+    "16 bits": PLANE,
+    "masked": np.ma.MaskedArray(PLANE, ~CHOSEN),
+    "NaN": np.where(CHOSEN, PLANE * np.float32(1.1), np.float32("nan")),
+    "colour": textured((SIDE, SIDE, 3)),
+}
+
+
+@pytest.fixture
+def held_to_its_budget(monkeypatch):
+    """Checks that work is refused, and that the named budget holds it and changes no result."""
+    # So that a small image has many bands, as a large one has.
+    monkeypatch.setattr(threads, "BAND_PIXELS", 2**13)
+    monkeypatch.setenv("FIJI_ENHANCE_THREADS", "2")
+    monkeypatch.setattr(memory, "_PROGRAM_ITSELF", 0)
+
+    def check(work):
+        monkeypatch.delenv("FIJI_ENHANCE_MEMORY", raising=False)
+        expected = work()
+        monkeypatch.setenv("FIJI_ENHANCE_MEMORY", "10kB")
+        with pytest.raises(fe.InputError, match="FIJI_ENHANCE_MEMORY allows") as refusal:
+            work()
+        named = re.search(r"about (\S+) MB", str(refusal.value))[1]
+        monkeypatch.setenv("FIJI_ENHANCE_MEMORY", f"{named}MB")
+        tracemalloc.start()
+        try:
+            result, peak = work(), tracemalloc.get_traced_memory()[1]
+        finally:
+            tracemalloc.stop()
+        assert peak - getattr(result, "nbytes", 0) <= float(named) * 1e6
+        np.testing.assert_equal(result, expected)
+
+    return check
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("name", [*METRICS, "cnr"])
+def test_a_metric_keeps_to_the_budget(held_to_its_budget, name, kind):
+    images = [KINDS[kind], KINDS[kind][::-1].copy()]
+    if name == "cnr":
+        images[1:] = CHOSEN.T & ~CHOSEN, CHOSEN
+    elif not METRICS[name].compares:
+        del images[1]
+    held_to_its_budget(lambda: getattr(fe.metrics, name)(*images))
+
+
+def test_edges_beside_outside_pixels_are_the_same_in_any_bands(monkeypatch):
+    holes = np.where(PLANE[:60] % 7 == 0, np.nan, PLANE[:60] * 1.1)
+    monkeypatch.setattr(threads, "BAND_PIXELS", 2**30)
+    whole = fe.metrics.ehi(holes)
+    monkeypatch.setattr(threads, "BAND_PIXELS", 1)
+    assert fe.metrics.ehi(holes) == whole
+
+
+@pytest.mark.parametrize("kind", ["masked", "NaN", "colour"])
+@pytest.mark.parametrize("name", ["clahe", "pso_unsharp", "cmge"])
+def test_a_plane_that_cannot_be_cut_keeps_to_the_budget(held_to_its_budget, name, kind):
+    guide = [PLANE] if name == "cmge" else []
+    held_to_its_budget(lambda: getattr(fe, name)(KINDS[kind], *guide))
+
+
+@pytest.mark.parametrize(
+    ("kind", "recipe"),
+    [("16 bits", "top-hat-contrast"), ("NaN", "window+he+opening"), ("colour", "mmce:scales=2+he")],
+)
+def test_a_run_counts_the_planes_of_its_files(held_to_its_budget, cli, kind, recipe):
+    fe.write("in.tif", KINDS[kind])
+
+    def run():
+        status, output = cli("run", recipe, "in.tif", "-o", "out.tif", "--overwrite")
+        if status:
+            raise fe.InputError(" ".join(output.split()))
+        return fe.read("out.tif").pixels
+
+    held_to_its_budget(run)
+
+
+@pytest.mark.parametrize("kind", ["16 bits", "NaN", "colour"])
+def test_a_tuning_keeps_to_the_budget(held_to_its_budget, kind):
+    held_to_its_budget(lambda: fe.tune(KINDS[kind], "stretch").summary)
+
+
+@pytest.mark.parametrize(
+    ("images", "options"),
+    [
+        ([PLANE, PLANE.T], {"methods": "he,clahe"}),
+        ([KINDS["NaN"]], {"methods": [np.sqrt, "he"], "metrics": "sd"}),
+        ([KINDS["colour"]], {"methods": "he", "mask": CHOSEN, "window": (10, 180)}),
+        ([PLANE.reshape(36, 70, 70)], {"methods": "mmce:scales=1:volume", "metrics": "halo"}),
+    ],
+    ids=["side by side", "a function", "colour", "a volume"],
+)
+def test_a_study_keeps_to_the_budget(held_to_its_budget, images, options):
+    held_to_its_budget(lambda: fe.compare(images, **options).metrics)
+
+
+def unreadable(side):
+    def planes():
+        raise AssertionError("A pixel was read.")
+
+    return replace(fe.Image.of(PLANE), shape=(side, side), planes=planes)
+
+
+@pytest.mark.parametrize(
+    "job",
+    [fe.Recipe("he+mgrth"), lambda a: fe.tune(a, "stretch"), lambda a: fe.compare(a, "he")],
+    ids=["recipe", "tune", "compare"],
+)
+def test_a_refusal_comes_before_a_pixel_is_read(monkeypatch, job):
+    monkeypatch.setenv("FIJI_ENHANCE_MEMORY", "500MB")
+    with pytest.raises(fe.InputError, match=r"needs about \S+ GB .* allows 500 MB"):
+        job(unreadable(12_000))
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="Only Linux enforces such a limit.")
+def test_a_limit_on_the_process_refuses_beforehand(monkeypatch):
+    monkeypatch.delenv("FIJI_ENHANCE_MEMORY", raising=False)
+    process = psutil.Process()
+    with contextlib.ExitStack() as undo:
+        before = process.rlimit(psutil.RLIMIT_AS)
+        undo.callback(process.rlimit, psutil.RLIMIT_AS, before)
+        process.rlimit(psutil.RLIMIT_AS, (process.memory_info().vms + 2 * 10**9, before[1]))
+        with pytest.raises(fe.InputError, match=r"needs about \S+ GB .* process is limited to"):
+            fe.Recipe("top-hat-contrast")(unreadable(30_000))

@@ -170,8 +170,8 @@ def map_counted(
     masks = [] if counted is None else [counted[..., np.newaxis]]
     dtype = working_dtype(stack.values.dtype)
     # Wider numbers find their levels by way of float64.
-    per_pixel = extra_bytes + (4 + 2 * dtype.itemsize if dtype.itemsize <= 2 else 32)
-    needs = Needs(0, totals(dtype), per_pixel, can_be_cut=volume)
+    own = 32 if dtype.itemsize > 2 else 4 + 2 * dtype.itemsize if volume else 3
+    needs = Needs(0, totals(dtype), own + extra_bytes, can_be_cut=volume)
     return map_planes(enhance, stack, *masks, color=color, value_range=span, needs=needs)
 
 

@@ -91,7 +91,9 @@ def footprint_of(
         # Which pixels are padding, outside or selected takes a few booleans for each.
         marks = 3 if source.intensity.padding or stream.mask else int(source.dtype.kind == "f")
         held += marks * samples
-        passing = samples * _COPIES_IN_PASSING * source.dtype.itemsize + bytes_for_bands(samples)
+        passing = samples * _COPIES_IN_PASSING * source.dtype.itemsize
+        if step.operator.gives_8_bits:
+            passing += bytes_for_bands(samples)
         if is_rescaled or (stream.mask and not step.operator.counts_pixels and image.rescale):
             passing += samples * _BYTES_TO_RESCALE
         stages.append((passing, CROP))
