@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fiji_enhance.arrays import Stack, extremes, limits_of, round_and_clip
+from fiji_enhance.arrays import Stack, bands, extremes, limits_of, round_and_clip
 from fiji_enhance.image.facts import IDENTITY, Range
 from fiji_enhance.image.facts import pixel_range as pixel_range
 from fiji_enhance.image.facts import real_range as real_range
@@ -113,8 +113,10 @@ def on_scale_of(image: Image, other: Image, dtype: np.dtype | None = None) -> Im
 
     def planes() -> Iterator[np.ndarray]:
         for plane in image.planes():
-            real = offset + slope * plane.astype(np.float64)
-            moved = round_and_clip((real - target[0]) / target[1], dtype)
+            moved = np.empty_like(plane, dtype)
+            for rows in bands(len(plane), plane[0].size):  # as float64 of it all would be large
+                real = offset + slope * plane[rows].astype(np.float64)
+                moved[rows] = round_and_clip((real - target[0]) / target[1], dtype)
             padded = is_padding(plane, image.intensity.padding)
             yield moved if padded is None else np.where(padded, plane, moved)
 
