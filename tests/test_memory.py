@@ -168,7 +168,13 @@ def test_a_plane_that_cannot_be_cut_keeps_to_the_budget(held_to_its_budget, name
 
 @pytest.mark.parametrize(
     ("kind", "recipe"),
-    [("16 bits", "top-hat-contrast"), ("NaN", "window+he+opening"), ("colour", "mmce:scales=2+he")],
+    [
+        ("16 bits", "top-hat-contrast"),
+        ("NaN", "window+he+opening"),
+        ("colour", "mmce:scales=2+he"),
+        ("colour", "to-8-bits:value_range=5,100"),
+        ("colour", "he:color=gray"),
+    ],
 )
 def test_a_run_counts_the_planes_of_its_files(held_to_its_budget, cli, kind, recipe):
     fe.write("in.tif", KINDS[kind])
@@ -192,10 +198,11 @@ def test_a_tuning_keeps_to_the_budget(held_to_its_budget, kind):
     [
         ([PLANE, PLANE.T], {"methods": "he,clahe"}),
         ([KINDS["NaN"]], {"methods": [np.sqrt, "he"], "metrics": "sd"}),
-        ([KINDS["colour"]], {"methods": "he", "mask": CHOSEN, "window": (10, 180)}),
+        ([KINDS["colour"]], {"methods": "he", "metrics": "sd"}),
+        ([PLANE], {"methods": "he", "mask": CHOSEN, "window": (1000, 3000)}),
         ([PLANE.reshape(36, 70, 70)], {"methods": "mmce:scales=1:volume", "metrics": "halo"}),
     ],
-    ids=["side by side", "a function", "colour", "a volume"],
+    ids=["side by side", "a function", "colour", "a mask", "a volume"],
 )
 def test_a_study_keeps_to_the_budget(held_to_its_budget, images, options):
     held_to_its_budget(lambda: fe.compare(images, **options).metrics)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from fiji_enhance.arrays.rounding import limits_of, round_and_clip, working_dtype
+from fiji_enhance.arrays.threads import bands
 from fiji_enhance.errors import InputError
 from fiji_enhance.notes import note
 
@@ -14,6 +15,15 @@ def value_of(rgb: np.ndarray) -> np.ndarray:
 
 def gray_of(rgb: np.ndarray) -> np.ndarray:
     """round((R + G + B) / 3), as ImageJ converts."""
+    if len(bands(rgb[..., 0].size)) > 1 and not isinstance(rgb, np.ma.MaskedArray):
+        # In bands, as float64 of it all would be large.
+        flat = rgb.reshape(-1, rgb.shape[-1])
+        parts = [_mean_of(flat[band]) for band in bands(len(flat))]
+        return np.concatenate(parts).reshape(rgb.shape[:-1])
+    return _mean_of(rgb)
+
+
+def _mean_of(rgb: np.ndarray) -> np.ndarray:
     total = rgb[..., 0].astype(np.float64) + rgb[..., 1] + rgb[..., 2]
     return round_and_clip(total / 3, rgb.dtype.newbyteorder("="))
 

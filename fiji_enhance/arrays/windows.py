@@ -32,7 +32,8 @@ def stretched_to_8_bits(stack: Stack, window: tuple[float, float] | None) -> Sta
     if stack.values.dtype != np.uint8 or window is None:
         return in_8_bits(stack, window)
     result = stack.values.copy()
-    result[..., :3] = _scaled(result[..., :3], *window)
+    for index in np.ndindex(result.shape[:-3]):
+        result[index][..., :3] = _scaled(result[index][..., :3], *window)
     return replace(stack, values=result)
 
 

@@ -19,7 +19,7 @@ from fiji_enhance.recipe.footprint import Footprint, bytes_of, footprint_of, is_
 from fiji_enhance.study.design import Design
 
 _LEVEL = np.dtype(np.uint16)
-# A plane on its way to a picture, or a colour on its way to grey, passes through float64.
+# Making grey from colour, or finding the middle of a mask, takes a few 64-bit numbers a pixel.
 _BYTES_IN_FLOAT64 = 26
 # The result of a function or of another tool may be float64, and is then rescaled.
 _BYTES_FROM_ELSEWHERE = 36

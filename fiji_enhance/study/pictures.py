@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 import PIL.Image
 
-from fiji_enhance.arrays import round_and_clip
+from fiji_enhance.arrays import bands, round_and_clip
 from fiji_enhance.image import Image
 from fiji_enhance.image.display import picture
 from fiji_enhance.study.scale import Scale
@@ -61,7 +61,9 @@ class Example:
 
     def add(self, label: str, levels: Image) -> None:
         plane = np.ma.filled(levels.pixels.reshape(-1, *levels.plane_shape)[self.plane], 0)
-        shown = round_and_clip(plane * (255 / self.scale.top), np.uint8)
+        shown = np.empty(plane.shape, np.uint8)
+        for rows in bands(len(plane), plane[0].size):  # as float64 of it all would be large
+            shown[rows] = round_and_clip(plane[rows] * (255 / self.scale.top), np.uint8)
         self.pictures[label] = shown[self.crop].copy()
         self.overviews[label] = _reduced(shown)
 

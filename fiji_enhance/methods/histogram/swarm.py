@@ -13,7 +13,7 @@ _INERTIA, _ATTRACTION = 0.7298, 1.49618  # Clerc and Kennedy's constriction valu
 _MOST_SAMPLES = 2**16
 TOTALS = 3
 """The histogram, how many pixels each slice has to draw from, and the draw."""
-BYTES = 96
+BYTES = 104
 """The memory for each pixel: its neighbours and terms, in float64."""
 
 
