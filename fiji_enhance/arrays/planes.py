@@ -55,7 +55,9 @@ def map_planes(
     If it declares its `needs`, what would not fit is cut, and it then gets the keyword `slab`.
     What can neither fit nor be cut is refused.
     """
-    needs = needs and _with_our_own(needs, stack, color)
+    is_plain = stack.piece is None and not (needs or UNDECLARED).can_be_cut
+    is_small = is_plain and not memory.is_worth_planning(stack.values.size)
+    needs = None if needs is None or is_small else _with_our_own(needs, stack, color)
     given_slab = None
     if stack.piece is not None and needs is not None:
         stack.piece.needs = needs
@@ -132,7 +134,7 @@ def map_planes(
     with memory.holding(marks) if marks else nullcontext():
         if given_slab is not None:
             enhance_part((), (), given_slab)
-        elif workload.fits_whole(at_once=min(len(indices), core_count())):
+        elif is_small or workload.fits_whole(at_once=min(len(indices), core_count())):
             parallel_map(lambda index: enhance_part(index, index), indices)
         else:
             for index in indices:

@@ -74,6 +74,7 @@ def footprint_of(
     """Return what the steps need. An image that `is_in_memory` is counted by whoever holds it."""
     held, stages = 0.0, [(0.0, CROP)]
     volume_steps = max(sum(step.is_3d for step in steps), 1)
+    image = replace(image, planes=lambda: iter(()))  # so that no step can read it here
     for index, step in enumerate(steps):
         prepared = rehearse(step, image, second_images, volume_steps)
         stream, source = prepared.stream, prepared.stream.image
