@@ -17,7 +17,7 @@ def in_8_bits(stack: Stack, window: tuple[float, float] | None = None) -> Stack:
     if values.dtype == np.uint8:
         return stack
     result = np.zeros(values.shape, np.uint8)
-    window = window or extremes([stack.inside_values()])
+    window = window or extremes([stack.inside_extremes()])
     opaque = 1 if values.dtype.kind == "f" else limits_of(values.dtype, None)[1]
     with overflow_refused():
         for index in np.ndindex(values.shape[:-3]):
@@ -32,7 +32,8 @@ def stretched_to_8_bits(stack: Stack, window: tuple[float, float] | None) -> Sta
     if stack.values.dtype != np.uint8 or window is None:
         return in_8_bits(stack, window)
     result = stack.values.copy()
-    result[..., :3] = _scaled(result[..., :3], *window)
+    for index in np.ndindex(result.shape[:-3]):
+        result[index][..., :3] = _scaled(result[index][..., :3], *window)
     return replace(stack, values=result)
 
 

@@ -8,11 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from fiji_enhance.arrays import overflow_refused
+import fiji_enhance.memory as memory
+from fiji_enhance.arrays import Stack, overflow_refused
 from fiji_enhance.errors import InputError
 from fiji_enhance.metrics import formulas
+from fiji_enhance.metrics.costs import require_room
 from fiji_enhance.metrics.subject import sharing_work
 from fiji_enhance.metrics.undefined import Undefined
+from fiji_enhance.parameters.spelling import as_key
 
 
 @dataclass(frozen=True)
@@ -65,7 +68,7 @@ METRICS = {
 
 
 def metric_name(text: str, known: Collection[str] = METRICS) -> str:
-    name = text.strip().lower().replace("-", "_")
+    name = as_key(text)
     if name not in known:
         raise InputError(f"There is no metric {text!r}. The metrics are {', '.join(known)}.")
     return name
@@ -75,6 +78,10 @@ def measure(
     original: np.ndarray, enhanced: np.ndarray, names: Iterable[str] = METRICS, **options: Any
 ) -> tuple[dict[str, float], str]:
     """The values by name, and a note on those that are not finite."""
+    names = list(names)
+    if memory.is_worth_planning(np.size(enhanced)):
+        axis = options.get("channel_axis", "auto")
+        require_room(names, [Stack.of(each, axis) for each in (original, enhanced)])
     with sharing_work():
         results = {name: METRICS[name].measure(original, enhanced, **options) for name in names}
     values = {name: value for name, (value, _) in results.items()}

@@ -17,6 +17,7 @@ from fiji_enhance.methods.histogram import adaptive, percentiles, swarm, transfe
 from fiji_enhance.methods.histogram.transfer import by_table
 from fiji_enhance.parameters import checked
 from fiji_enhance.parameters.kinds import (
+    ClipLimit,
     Flag,
     Integer,
     IntegerByAxis,
@@ -47,7 +48,7 @@ Gamma = Annotated[float, Real("Contrast limit: 0 changes little, 1 equalises ful
 Tiles = Annotated[
     int | tuple[int, ...], IntegerByAxis("Tiles along each side, or along y,x or z,y,x.", 1, 128)
 ]
-Clip = Annotated[float, Real("Contrast limit: 0 changes little, 1 equalises each tile.", 0, 1)]
+Clip = Annotated[float, ClipLimit("Contrast limit: 0 changes little, 1 equalises each tile.", 0, 1)]
 Saturate = Annotated[float, Real("Per cent of the pixels that saturate, both ends in all.", 0, 99)]
 InRange = Annotated[
     bool, Flag("Take the percentiles among the pixels within value_range, and not among all.")
@@ -315,6 +316,5 @@ def pso_unsharp(
     array([ 90,  90,  89, 121, 120, 120], dtype=uint8)
     """
     learn = partial(swarm.sharpen, max_gain=max_gain, seed=seed)
-    return map_counted(
-        learn, image, mask, value_range, color, channel_axis, volume, totals=lambda _: swarm.TOTALS
-    )
+    shared = image, mask, value_range, color, channel_axis, volume
+    return map_counted(learn, *shared, totals=lambda _: swarm.TOTALS, extra_bytes=swarm.BYTES)
