@@ -1,0 +1,49 @@
+"""Read and write a TIFF in which higher stored values are darker."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from fiji_enhance.image import Image
+from fiji_enhance.io import inversion
+
+
+def is_shown_inverted(
+    white_is_zero: bool, palette: np.ndarray | None, imagej: Mapping[str, Any]
+) -> bool:
+    """Tell whether Fiji shows every channel of a file through an inverting LUT."""
+    luts = imagej.get("LUTs", ())
+    if imagej.get("channels", 1) > 1 and np.shape(luts) == (imagej["channels"], 3, 256):
+        is_in_color = imagej.get("mode") != "grayscale"
+        return is_in_color and all(inversion.is_inverting(lut.T) for lut in luts)
+    return white_is_zero if palette is None else inversion.is_inverting(palette)
+
+
+def with_scale_as_seen(image: Image) -> Image:
+    """Fit the file's rescale and windows to pixels that were inverted as they were read."""
+    # A float cannot tell apart the values near the top of 64 bits.
+    if image.channel_axis is not None or (image.dtype.kind != "f" and image.dtype.itemsize == 8):
+        return replace(image, rescale=None).with_windows([None])
+    seen = inversion.with_mirrored_scale(image.with_intensity(limits=None))
+    if image.rescale is None and inversion.has_new_units(image.provenance.history.steps):
+        return replace(seen, rescale=None)
+    return seen
+
+
+def for_writing(image: Image, holds_rescale: bool) -> Image:
+    """Return the stored values of an image that was read from such a TIFF. Others stay."""
+    if not is_written_inverted(image):
+        return image
+    stored = inversion.as_stored(image.with_intensity(limits=None))  # TIFF mirrors the whole type
+    is_plain_difference = image.rescale is None and image.intensity.meaning == "difference"
+    # Where no rescale can say that new values count from black, the record does.
+    if image.rescale is None and not (is_plain_difference and holds_rescale):
+        return replace(stored, rescale=None)
+    return stored
+
+
+def is_written_inverted(image: Image) -> bool:
+    is_gray = image.channel_axis is None
+    return bool(image.format == "tiff" and is_gray and image.metadata.get("inverted"))
