@@ -104,8 +104,9 @@ def write_files(image: Image, target: Target) -> list[str]:
         notes += image.provenance.caveats
         if image.geometry.no_volume:
             notes.append(f"it forms no volume: {image.geometry.no_volume}")
-        if image.format == "dicom" and image.rescale and image.rescale[1] < 0:
-            # MONOCHROME1 is inverted on reading, and its negative slope would undo that.
+        may_be_inverted = image.format == "dicom" or image.metadata.get("inverted")
+        if may_be_inverted and image.rescale and image.rescale[1] < 0:
+            # It was inverted on reading, and its negative slope would undo that.
             image = replace(image, rescale=None).with_windows(image.shown_windows)
             notes.append("its values are inverted, so that higher is brighter, as it is shown")
     return [*notes, *module.write(image, target)]

@@ -9,7 +9,7 @@ import tifffile
 from fiji_enhance.image import MILLIMETRES, Geometry, Provenance, valid_spacing
 from fiji_enhance.image.geometry import NO_DEPTH, unit_named
 from fiji_enhance.image.history import IN_FIJI, History, is_record
-from fiji_enhance.io.tiff import vendors
+from fiji_enhance.io.tiff import slice_headers, vendors
 
 _RESOLUTION_UNITS = {2: "inch", 3: "cm", 4: "mm", 5: "µm"}
 _SECONDS = {"sec": 1.0, "s": 1.0, "ms": 1e-3, "msec": 1e-3, "min": 60.0, "h": 3600.0}
@@ -84,7 +84,8 @@ def read_fields(
     fields["unit"] = unit if spacing else None
     # Fiji keeps the Info and the properties when it saves, and drops the Software tag.
     imagej = metadata.get("imagej", {})
-    history = History.found_in(imagej.get("Properties", {}).get(IN_FIJI) or imagej.get("Info"))
+    info = imagej.get("Info") or slice_headers.first_of(imagej.get("Labels", ""))
+    history = History.found_in(imagej.get("Properties", {}).get(IN_FIJI) or info)
     fields["provenance"] = Provenance(
         history=history if history.done else History.found_in(first.software),
         caveats=(NO_DEPTH,) if has_z and spacing and not depth else (),

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import tifffile
@@ -12,7 +12,7 @@ from fiji_enhance.errors import InputError
 from fiji_enhance.image import Image
 from fiji_enhance.io import appearance
 from fiji_enhance.io.source import Source
-from fiji_enhance.io.tiff import calibration
+from fiji_enhance.io.tiff import calibration, polarity
 from fiji_enhance.io.tiff.contents import GRAY, Layout
 
 
@@ -48,17 +48,14 @@ def open_image(source: Source) -> Image:
         source.format,
         **fields,
     ).with_provenance(notes=layout.notes)
-    if image.metadata.get("inverted"):
-        # The rescale and the windows describe stored values, and do not fit inverted ones.
-        return replace(image, rescale=None, window=None)
     if len(ranges) == 2 * image.channel_count:
         pairs = zip(ranges[::2], ranges[1::2], strict=True)
-        return image.with_windows([(low, high) if low < high else None for low, high in pairs])
-    return image
+        image = image.with_windows([(low, high) if low < high else None for low, high in pairs])
+    return polarity.with_scale_as_seen(image) if image.metadata.get("inverted") else image
 
 
 def _appearance(
-    page: tifffile.TiffPage, colored: bool, from_imagej: bool, metadata: dict[str, object]
+    page: tifffile.TiffPage, colored: bool, from_imagej: bool, metadata: dict[str, Any]
 ) -> Callable[[np.ndarray], np.ndarray]:
     """How to turn a stored plane into what is seen. Notes in `metadata` how to go back."""
     photometric, samples = page.photometric, page.samplesperpixel
@@ -75,19 +72,20 @@ def _appearance(
     if photometric not in GRAY:
         name = getattr(photometric, "name", photometric)
         raise InputError(f"Its colour space is {name} with {samples} samples. Save it as RGB.")
-    invert = photometric == PHOTOMETRIC.MINISWHITE
+    palette = None
     if (colormap := page.colormap) is not None:
         palette = appearance.palette_in_8_bits(colormap.T)
         # A smooth table from ImageJ is a way to look at intensities, not a list of colours.
         smooth = abs(np.diff(palette.astype(int), axis=0)).mean() < 8
         if photometric == PHOTOMETRIC.PALETTE and not (from_imagej and smooth):
+            table = palette
             if appearance.is_gray(palette):
-                palette = palette[:, 0] if page.bitspersample <= 8 else colormap[0]
-            return lambda plane: palette[plane.astype(np.intp)]
-        if page.dtype == np.uint8 and (np.arange(256)[::-1] == palette.T).all():
-            invert = True  # ImageJ's inverting LUT
-        else:
+                table = palette[:, 0] if page.bitspersample <= 8 else colormap[0]
+            return lambda plane: table[plane.astype(np.intp)]
+        if not np.array_equal(palette.T, [np.arange(256)[::-1]] * 3):  # MINISWHITE says that much
             metadata["colormap"] = colormap
+    white_is_zero = photometric == PHOTOMETRIC.MINISWHITE
+    invert = polarity.is_shown_inverted(white_is_zero, palette, metadata.get("imagej", {}))
     metadata["inverted"] = invert
     metadata["gray"] = True
     bits = page.bitspersample

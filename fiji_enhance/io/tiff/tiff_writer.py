@@ -13,6 +13,7 @@ from fiji_enhance.image.history import IN_FIJI, is_record
 from fiji_enhance.io import appearance
 from fiji_enhance.io.formats import Target
 from fiji_enhance.io.losses import Field, loss_notes, tilt_notes, with_rescale_noted
+from fiji_enhance.io.tiff import polarity, slice_headers
 from fiji_enhance.io.tiff.calibration import imagej_shift
 
 _COUNTS = ("ImageJ", "images", "channels", "slices", "frames")
@@ -23,6 +24,7 @@ _IMAGEJ_TYPES = ("uint8", "uint16", "int16", "float32")
 
 def write(image: Image, target: Target) -> list[str]:
     dialect = _dialect(image, target.names[0].name)
+    image = polarity.for_writing(image, dialect == "imagej" and image.dtype.kind != "f")
     record = image.provenance.history.record()
     notes: list[str] = []
     if dialect != "imagej" or image.dtype.kind == "f":
@@ -36,12 +38,11 @@ def write(image: Image, target: Target) -> list[str]:
             planes = iter(image.pixels.reshape(-1, *image.plane_shape)[..., 2:].copy())
             shape = (*shape[:-1], 2)
             options["photometric"] = "minisblack"
-    elif image.metadata.get("inverted") and image.format == "tiff":
-        planes = map(appearance.inverted, planes)
-        options["photometric"] = "miniswhite"
     elif "colormap" in image.metadata and dialect == "imagej":
         options["colormap"] = image.metadata["colormap"]
         options["photometric"] = "palette" if image.dtype == np.uint8 else "minisblack"
+    elif polarity.is_written_inverted(image):
+        options["photometric"] = "miniswhite"
     # tifffile tells apart equal types with two names, such as Windows' int and long.
     planes = (plane.astype(image.dtype, copy=False).view(image.dtype) for plane in planes)
     tifffile.imwrite(target.files[0], planes, shape=shape, dtype=image.dtype, **options)
@@ -122,6 +123,8 @@ def _imagej(image: Image, record: str) -> dict[str, Any]:
     entries["Info"] = "\n".join([*earlier, record])
     if IN_FIJI in entries.get("Properties", {}):
         entries["Properties"] = {**entries["Properties"], IN_FIJI: record}
+    if "Labels" in entries:
+        entries["Labels"] = slice_headers.with_record(entries["Labels"], record)
     depth = _known_sizes(image, image.spacing).get("Z")
     for key, value in (
         ("unit", image.unit),
