@@ -26,7 +26,7 @@ def plugin(wheel: Path, pins: Mapping[str, Pins]) -> dict[str, bytes]:
         facts[f"{platform}.oldest"] = each.oldest_system
         bundle[f"{platform}.txt"] = (each.requirements + wheel_line(wheel)).encode()
     # The updater would rewrite a manifest for its checksum, and nothing needs one.
-    classes = {name: data for name, data in plugin_entries().items() if "META-INF" not in name}
+    classes = {name: data for name, data in plugin_entries().items() if "MANIFEST" not in name}
     carried = {f"fiji_enhance/bundle/{name}": data for name, data in bundle.items()}
     return {**classes, **carried, BUNDLE: as_properties(facts)}
 

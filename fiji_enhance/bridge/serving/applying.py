@@ -37,7 +37,10 @@ def context_for(recipe: Recipe, image: Image, request: Message) -> Context:
     second_images = {}
     for name, is_required in recipe.second_images.items():
         if imagej_pixels.has_planes(request, name):
-            second_images[name] = imagej_pixels.read_image(request, name, by_channel=False)
+            # A mask that only chooses pixels does so by its values, whatever LUT shows them.
+            chooses = name == "mask" and not is_required
+            read = imagej_pixels.read_stored if chooses else imagej_pixels.read_image
+            second_images[name] = read(request, name, by_channel=False)
         elif is_required:
             raise InputError(f"{recipe} needs a {name}: add {name}=[title].")
     sent = imagej_pixels.channels_sent(request)

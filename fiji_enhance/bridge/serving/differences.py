@@ -16,10 +16,16 @@ _ANATOMY = 0.3
 
 
 def signed_picture(
-    before: np.ndarray, before_window: Range | None, after: np.ndarray, after_window: Range | None
+    before: np.ndarray,
+    before_window: Range | None,
+    after: np.ndarray,
+    after_window: Range | None,
+    is_inverted: bool,
 ) -> np.ndarray:
     """Of one plane as it is displayed, over a dim copy of the original."""
     old, new = _greys(before, before_window), _greys(after, after_window)
+    if is_inverted:
+        old, new = 255 - old, 255 - new
     share = np.clip((new - old) / _FULL, -1, 1)
     color = np.where(share > 0, _BRIGHTER, _DARKER)
     return np.asarray(abs(share) * color + (1 - abs(share)) * _ANATOMY * old).astype(np.uint8)

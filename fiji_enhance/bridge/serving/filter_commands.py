@@ -35,6 +35,10 @@ _NO_MEASUREMENTS = (
     "with only a part processed, the calibration stays for the rest. The new pixels are on another "
     "scale, and their calibrated values mean nothing"
 )
+_COUNTS_DOWN = (
+    "with only a part processed, the calibration stays for the rest. Under the inverting LUT, the "
+    "differences count down from {:g}"
+)
 _WITH_AUTO_BUTTON = ("gr_mmce", "mgrth", "plhe")
 
 
@@ -86,14 +90,30 @@ class Filter(Command):
             if selection is not None:
                 before = applying.starting_point(recipe, image, request)
                 result = applying.within(selection, before, result)
-        elif not replaces_all:
-            is_calibrated = image.rescale or "image.curve" in request
-            if result.intensity.meaning == "arbitrary" and is_calibrated:
-                note([_NO_MEASUREMENTS])
-            result = applying.within(selection, image, imagej_pixels.painted_into(image, result))
-        elif recipe.changes_units:
+            return imagej_pixels.as_stored(result, request)
+        if not replaces_all:
+            return _as_part_of(image, result, selection, request)
+        result = imagej_pixels.as_stored(result, request)
+        if recipe.changes_units:
             imagej_pixels.add_calibration(reply, result)
         return result
+
+
+def _as_part_of(
+    image: Image, result: Image, selection: np.ndarray | None, request: Message
+) -> Image:
+    """Return the stored values of a result that must keep the calibration of `image`."""
+    stored, is_inverted = (
+        imagej_pixels.as_stored(image, request),
+        imagej_pixels.is_inverted(request),
+    )
+    if result.intensity.meaning == "arbitrary" and (stored.rescale or "image.curve" in request):
+        note([_NO_MEASUREMENTS])
+    if result.intensity.meaning == "difference" and is_inverted:
+        offset, slope = image.rescale or (0, 1)
+        note([_COUNTS_DOWN.format(offset)] if slope < 0 else [])
+    painted = imagej_pixels.painted_into(image, result, is_inverted)
+    return imagej_pixels.as_stored(applying.within(selection, image, painted), request)
 
 
 @dataclass(frozen=True)

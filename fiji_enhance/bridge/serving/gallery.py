@@ -13,7 +13,7 @@ from fiji_enhance.arrays import bands, parallel_map
 from fiji_enhance.bridge.serving import applying, forms, wording
 from fiji_enhance.bridge.serving.command import Command, Situation
 from fiji_enhance.bridge.serving.filter_commands import APPLY
-from fiji_enhance.bridge.serving.imagej_pixels import read_selection
+from fiji_enhance.bridge.serving.imagej_pixels import as_stored, read_selection
 from fiji_enhance.bridge.serving.protocol import Message
 from fiji_enhance.bridge.serving.suggestions import suggested
 from fiji_enhance.catalog import find
@@ -83,7 +83,7 @@ def _pictures(tile: _Tile, image: Image, request: Message) -> Message:
             result = applying.within(selection, image, enhanced).loaded()
         if COLLAPSED in " ".join(notes):
             return Message().add("unsuited", "It would lose much of this image's detail.")
-    planes = picture(result).pixels
+    planes = as_stored(picture(result), request).pixels
     colors = partial(_as_on_screen, planes, request)
     height, width = image.plane_shape[:2]
     detail = colors(*_detail((height, width), selection))

@@ -16,6 +16,7 @@ from fiji_enhance.bridge.serving.protocol import Message
 from fiji_enhance.errors import InputError
 from fiji_enhance.image import Image, Intensity, Range, values
 from fiji_enhance.image.display import own_windows
+from fiji_enhance.io import inversion
 
 # By bit depth. ImageJ stores signed 16-bit pixels shifted by 32768, and RGB as B, G, R, A.
 _STORED_AS = {"8": "u1", "16": "<u2", "-16": "<u2", "24": "4u1", "32": "<f4"}
@@ -25,7 +26,33 @@ _PIXELS_A_CALL = 2**21
 
 
 def read_image(message: Message, role: str, by_channel: bool = True) -> Image:
-    """Its first axis is always that of the planes that were sent.
+    """Return the planes of `read_stored` as they are seen, so that higher is brighter."""
+    image = read_stored(message, role, by_channel)
+    if not is_inverted(message, role):
+        return image
+    seen = inversion.mirrored(image)
+    return seen if is_fetched(message, role) else seen.loaded()
+
+
+def is_inverted(message: Message, role: str = "image") -> bool:
+    """Tell whether an inverting LUT shows the image. Plugins before protocol 4 never say so."""
+    return f"{role}.inverted" in message
+
+
+def as_stored(result: Image, request: Message) -> Image:
+    """Return a result as ImageJ must hold it, under the LUT of the request's image."""
+    return inversion.as_stored(result) if is_inverted(request) else result
+
+
+def black_of(request: Message) -> float:
+    """Return the stored value that is seen as 0 under the inverting LUT of the request's image."""
+    depth = request.text("image.type")
+    no_pixels = Image((1, 1), _dtype_of(depth), "YX", lambda: iter(()))
+    return inversion.black_of(no_pixels.with_intensity(limits=_limits(request, "image")))
+
+
+def read_stored(message: Message, role: str, by_channel: bool = True) -> Image:
+    """Return the planes that were sent, along the first axis, with the values that ImageJ holds.
 
     If they are of several channels, each counts as a channel, and so keeps its own window.
     """
@@ -45,7 +72,7 @@ def read_image(message: Message, role: str, by_channel: bool = True) -> Image:
     facts: dict[str, Any] = {
         "spacing": message.numbers(f"{role}.spacing"),
         "rescale": None if rescale == (0, 1) else rescale,
-        "intensity": Intensity(limits=limits_under(message, role), padding=padding),
+        "intensity": Intensity(limits=_limits(message, role), padding=padding),
     }
     if not is_fetched(message, role):
         pixels = _decoded(message, role, message.fields[f"{role}.plane"])
@@ -53,8 +80,20 @@ def read_image(message: Message, role: str, by_channel: bool = True) -> Image:
     planes = partial(_fetched_planes, message, role, message.texts(f"{role}.checksum"))
     count = len(message.texts(f"{role}.checksum"))
     shape = (count, *map(int, message.texts(f"{role}.size")), *([3] if depth == "24" else []))
-    dtype = np.dtype(np.int16) if shift else np.dtype(_STORED_AS[depth]).base
-    return Image(shape, dtype, axes, planes, **facts).with_windows(windows)
+    return Image(shape, _dtype_of(depth), axes, planes, **facts).with_windows(windows)
+
+
+def _dtype_of(depth: str) -> np.dtype:
+    return np.dtype(np.int16) if depth == "-16" else np.dtype(_STORED_AS[depth]).base
+
+
+def _limits(message: Message, role: str) -> Range | None:
+    """Return the values that the image can hold, where its type has more."""
+    if f"{role}.stored_bits" not in message:
+        return limits_under(message, role)
+    count = 2 ** int(message.text(f"{role}.stored_bits"))
+    lowest = -count // 2 if message.text(f"{role}.type") == "-16" else 0
+    return lowest, lowest + count - 1
 
 
 def has_planes(message: Message, role: str) -> bool:
@@ -181,14 +220,15 @@ def shown_beside(image: Image, result: Image) -> Image:
     return replace(image, planes=planes)
 
 
-def painted_into(image: Image, result: Image) -> Image:
+def painted_into(image: Image, result: Image, is_inverted: bool) -> Image:
     """`result` as pixels that can stand beside those of `image`, under its calibration.
 
-    Differences keep their real values, and 8 bits look the same in the display range.
+    Differences keep their real values, unless an inverting LUT would then show them dark. 8 bits
+    look the same in the display range.
     """
     if result.dtype != image.dtype:
         return shown_beside(image, result)
-    if result.intensity.meaning != "difference":
+    if result.intensity.meaning != "difference" or is_inverted:
         return result
     if not values.can_hold(image, 0):
         raise InputError(

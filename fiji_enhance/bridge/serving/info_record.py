@@ -1,14 +1,18 @@
 """The history that Fiji keeps in an image's info. The twin of InfoRecord.java."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 from fiji_enhance.bridge.serving import imagej_pixels
 from fiji_enhance.bridge.serving.protocol import Message
 from fiji_enhance.image.history import History, remark
+from fiji_enhance.io.inversion import has_new_units
+from fiji_enhance.parameters.kinds import PerChannel
 from fiji_enhance.recipe import Recipe, Step
 from fiji_enhance.recipe.step import joined
 
 _ONLY = "only "
+_UNCALIBRATED = ((), (0, 1), (-32768, 1))
 
 
 def history_in(request: Message) -> History:
@@ -35,10 +39,41 @@ def record(recipe: Recipe, request: Message) -> Message:
     by_channel = [
         Recipe(text) for text in request.pairs("applied.channel", "applied.recipe").values()
     ]
-    for index, chosen in enumerate(recipe.steps):
-        done = joined([each.steps[index] for each in by_channel]).without_defaults()
-        history = history.with_step(str(done), str(chosen.without_defaults()))
+    applied = [joined(list(each)) for each in zip(*(r.steps for r in by_channel), strict=True)]
+    done = _as_continuation(applied, history.steps, request)
+    chosen = _as_continuation(recipe.steps, history.chosen, request)
+    for numbers, rules in zip(done, chosen, strict=True):
+        history = history.with_step(str(numbers.without_defaults()), str(rules.without_defaults()))
     for name in recipe.second_images:
         if f"{name}.title" in request:
             history = history.with_remark(f"{name} {request.text(f'{name}.title')}")
     return Message().add("record", (history.with_remark(part) if part else history).record())
+
+
+def _as_continuation(steps: Sequence[Step], earlier: Sequence[str], request: Message) -> list[Step]:
+    """Return the steps with the ranges that they need when they follow `earlier` in one recipe.
+
+    After a step that gives new values, a recipe counts those up from black. Under an inverting LUT
+    and without a calibration, Fiji counts them down.
+    """
+    is_uncalibrated = request.numbers("image.calibration") in _UNCALIBRATED
+    mirrors = imagej_pixels.is_inverted(request) and is_uncalibrated and has_new_units(earlier)
+    continued = []
+    for step in steps:
+        mirrors = mirrors and step.operator.result != "difference"  # whose range is of differences
+        if mirrors:
+            continued.append(_with_mirrored_range(step, imagej_pixels.black_of(request)))
+        else:
+            continued.append(step)
+        mirrors = mirrors and step.operator.result == "same"
+    return continued
+
+
+def _with_mirrored_range(step: Step, black: float) -> Step:
+    def mirror(ends: object) -> object:
+        if isinstance(ends, PerChannel):
+            return PerChannel(map(mirror, ends))
+        return (black - ends[1], black - ends[0]) if isinstance(ends, tuple) else ends
+
+    given = step.options.get("value_range")
+    return step if given is None else step.with_options(value_range=mirror(given))

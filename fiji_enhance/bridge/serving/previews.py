@@ -5,6 +5,7 @@ One dialog's store is held at a time, and the plugin sends its planes again when
 
 import math
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,8 @@ from fiji_enhance.bridge.serving.filter_commands import Filter
 from fiji_enhance.bridge.serving.imagej_pixels import (
     add_planes,
     has_planes,
-    read_image,
+    is_inverted,
+    read_stored,
     some_planes,
     windows_after,
 )
@@ -92,9 +94,10 @@ class Previews:
         if "differences" not in request:
             return reply
         fields |= batch.pixels
-        image = read_image(request, "image")
+        image = read_stored(request, "image")
         windows = [image.windows[image.channel_of(place)] for place in places]
         new_windows = windows_after(reply, result, windows, image.dtype)
         before = some_planes(image, places).pixels[:, y : y + height : step, x : x + width : step]
-        pictures = list(map(signed_picture, before, windows, seen, new_windows))
+        draw = partial(signed_picture, is_inverted=is_inverted(request))
+        pictures = list(map(draw, before, windows, seen, new_windows))
         return add_planes(Message().add("note", LEGEND, *batch.notes), np.stack(pictures))

@@ -11,7 +11,7 @@ from typing import IO, Self
 
 from fiji_enhance.errors import FijiEnhanceError, InputError
 
-SERVED_PROTOCOLS = ("1", "2", "3")
+SERVED_PROTOCOLS = ("1", "2", "3", "4")
 _MAGIC = b"FENH"
 _PIECE = 2**24
 

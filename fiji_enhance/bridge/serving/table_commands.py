@@ -12,11 +12,13 @@ from fiji_enhance.bridge.serving.applying import apply, starting_point, within
 from fiji_enhance.bridge.serving.command import STACK, Command, Details, Situation, by_name
 from fiji_enhance.bridge.serving.imagej_pixels import (
     add_planes,
+    as_stored,
     has_planes,
     plane_labels,
     plane_places,
     read_image,
     read_selection,
+    read_stored,
     shown_beside,
 )
 from fiji_enhance.bridge.serving.offers import checkboxes
@@ -79,12 +81,14 @@ def _metrics_row(
     )
 
 
-def _comparable(original: Image, enhanced: Image) -> Image:
+def _comparable(original: Image, enhanced: Image, is_calibrated: bool) -> Image:
     """`original` on the scale of `enhanced`."""
     if enhanced.dtype == np.uint8 != original.dtype:  # as CMGE's result is
         return Recipe("to-8-bits")(original)
-    if enhanced.rescale is None and enhanced.dtype == original.dtype:
-        return original  # a new scale spans the stored values of the old
+    falls = [each.rescale is not None and each.rescale[1] < 0 for each in (original, enhanced)]
+    # A new scale spans the stored values of the old, and no scale may swap dark and bright.
+    if (not is_calibrated or falls[0] != falls[1]) and enhanced.dtype == original.dtype:
+        return original
     return on_scale_of(original, enhanced, np.dtype(np.float64))
 
 
@@ -102,7 +106,8 @@ def _planes_with_originals(
                 f"original is {sizes[0]} pixels, and must be {sizes[1]} like the enhanced image."
             )
         outside = outside_of(original)
-        originals = measurable(_comparable(original, image), outside)
+        is_calibrated = as_stored(image, request).rescale is not None
+        originals = measurable(_comparable(original, image, is_calibrated), outside)
         if outside is not None and outside.shape == image.shape:
             planes = np.ma.MaskedArray(planes, outside)
     return zip(_names(request), originals, planes, strict=True)
@@ -155,12 +160,12 @@ class Compare(Command):
     def run(self, values: dict[str, Any], request: Message) -> Message:
         image, names = read_image(request, "image"), _names(request)
         selection, outside = read_selection(request, image), outside_of(image)
-        results, painted = [("original", image, image)], [image.pixels]
+        results, painted = [("original", image, image)], [image]
         for recipe in parse_recipes(values["methods"]):
             before = starting_point(recipe, image, request)
             after = apply(recipe, image, request).image.loaded()
             results.append((str(recipe), before, within(selection, before, after)))
-            painted.append(within(selection, image, shown_beside(image, after)).pixels)
+            painted.append(within(selection, image, shown_beside(image, after)))
 
         reply = table(
             _metrics_row({**name, "Label": f"{name['Label']} {method}"}, old, new, selection)
@@ -171,7 +176,8 @@ class Compare(Command):
         )
         reply.add("result.name", "comparison")
         reply.add_all("result.label", (method for method, *_ in results for _ in names))
-        return add_planes(reply, np.concatenate(painted))
+        stored = [as_stored(each, request).pixels for each in painted]
+        return add_planes(reply, np.concatenate(stored))
 
 
 @dataclass(frozen=True)
@@ -183,7 +189,7 @@ class Validate(Command):
         from fiji_enhance.validation.cases import Sample
 
         morpholibj_route().load_for_running_fiji()
-        image = read_image(request, "image")
+        image = read_stored(request, "image")  # as MorphoLibJ's own commands take it
         if values["volume"]:
             image.volume_axis()
             title = request.text("image.title")

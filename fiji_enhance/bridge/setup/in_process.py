@@ -69,6 +69,8 @@ def add_commands() -> None:
     ij.setProperty(
         "fiji_enhance.handler", jpype.JProxy("java.util.function.Consumer", inst=_Server())
     )
+    # Once it is loaded, the plugin adds the records of PNG and JPEG files to Show Info.
+    jpype.JClass("java.lang.Class").forName("fiji_enhance.Command", True, ij.getClassLoader())
     commands = menus.getCommands()
     for entry in entries():
         if not commands.containsKey(entry.label) and ij.getInstance() is not None:

@@ -5,6 +5,7 @@
 
 import hashlib
 import io
+import json
 import subprocess
 import tempfile
 import zipfile
@@ -15,6 +16,12 @@ from fiji_enhance.jvm.hosts import SYSTEM_IMAGEJ, find_host
 
 _JAVA = Path(__file__).parents[1] / "java"
 JAR = _JAVA / "Fiji_Enhance.jar"
+# Fiji starts the classes that this index names. Plain ImageJ ignores it.
+_SCIJAVA_INDEX = "META-INF/json/org.scijava.plugin.Plugin"
+_OPENER = {
+    "class": "fiji_enhance.FijiStart",
+    "values": {"type": "net.imagej.legacy.plugin.LegacyOpener"},
+}
 
 
 def source_hash() -> str:
@@ -47,9 +54,11 @@ def build() -> None:
         subprocess.run(["javac", *options, *paths], check=True)
         classes = {
             path.relative_to(folder).as_posix(): path.read_bytes()
-            for path in sorted(Path(folder).rglob("*.class"))
+            for path in sorted(Path(folder).glob("fiji_enhance/**/*.class"))
         }
-    JAR.write_bytes(pack({"META-INF/MANIFEST.MF": manifest.encode(), **classes}))
+    index = json.dumps(_OPENER, separators=(",", ":"))  # SciJava's reader takes no spaces
+    about = {"META-INF/MANIFEST.MF": manifest.encode(), _SCIJAVA_INDEX: index.encode()}
+    JAR.write_bytes(pack({**about, **classes}))
 
 
 def _sources() -> list[Path]:

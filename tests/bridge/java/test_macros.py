@@ -136,7 +136,7 @@ def test_an_inverting_lut_stays(imagej):
         'run("Invert LUT"); run("Gray Erosion...", "radius=2"); print("= " + is("Inverting LUT"));'
     )
     assert imagej.run(imagej.opening(GRAY) + line).printed == ["1"]
-    same(255 - imagej.current().pixels, fe.morphology.erosion(GRAY, 2))
+    same(imagej.current().pixels, fe.morphology.erosion(255 - GRAY, 2))
 
 
 def test_only_the_selection_changes_and_histograms_count_only_it(imagej):

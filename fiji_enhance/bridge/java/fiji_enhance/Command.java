@@ -4,6 +4,7 @@ import fiji_enhance.common.Failure;
 import fiji_enhance.common.Message;
 import fiji_enhance.dialogs.CommandDialog;
 import fiji_enhance.dialogs.Gallery;
+import fiji_enhance.images.FileRecords;
 import fiji_enhance.images.InfoRecord;
 import fiji_enhance.images.Job;
 import fiji_enhance.images.Output;
@@ -27,6 +28,10 @@ import java.util.regex.Pattern;
 /** Every command of the menu. Its argument is the name under which Python knows it. */
 public final class Command implements PlugIn {
     private static final Pattern VARIABLE = Pattern.compile("&(\\w+)");
+
+    static {
+        FileRecords.watch();
+    }
 
     @Override
     public void run(String command) {

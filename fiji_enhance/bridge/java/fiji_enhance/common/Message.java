@@ -15,7 +15,7 @@ import java.util.function.Supplier;
 
 /** A request or a reply: keys, each with a list of values. The twin of protocol.py. */
 public final class Message {
-    private static final int PROTOCOL = 3;
+    private static final int PROTOCOL = 4;
     private static final int MAGIC = 0x46454E48; // "FENH"
 
     private final Map<String, List<byte[]>> fields = new LinkedHashMap<>();

@@ -14,9 +14,14 @@ public final class PixelBytes {
         if (size > Integer.MAX_VALUE - 8) throw new Failure("One plane must be under 2 GB. Crop the image.");
         ByteBuffer bytes = ByteBuffer.allocate((int) size).order(ByteOrder.LITTLE_ENDIAN);
         if (pixels instanceof short[]) bytes.asShortBuffer().put((short[]) pixels);
-        else if (pixels instanceof int[]) bytes.asIntBuffer().put((int[]) pixels);
+        else if (pixels instanceof int[]) putOpaque((int[]) pixels, bytes);
         else bytes.asFloatBuffer().put((float[]) pixels);
         return bytes.array();
+    }
+
+    /** ImageJ ignores the alpha of RGB, and sets it at will. Checksums must not depend on it. */
+    private static void putOpaque(int[] colors, ByteBuffer bytes) {
+        for (int color : colors) bytes.putInt(color | 0xFF000000);
     }
 
     public static Object decode(byte[] plane, int bits) {

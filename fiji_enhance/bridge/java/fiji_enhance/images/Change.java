@@ -7,6 +7,8 @@ import ij.ImageListener;
 import ij.ImagePlus;
 import ij.Undo;
 import ij.WindowManager;
+import ij.gui.Overlay;
+import ij.plugin.frame.ContrastAdjuster;
 import java.lang.reflect.Field;
 import java.util.Arrays;
 import java.util.HashMap;
@@ -39,6 +41,9 @@ public final class Change {
     private final Map<Integer, Long> checksums = new HashMap<>();
     private Look otherLook;
     private InfoRecord otherRecord;
+    private ToolCopies otherCopies;
+    /** How many outlines the overlay had when we last changed the image. */
+    private int outlines;
     private boolean changesCalibration;
     private boolean changesRanges;
     private boolean undone;
@@ -62,22 +67,27 @@ public final class Change {
         LAST.set(null);
         Change change = new Change(job);
         boolean undoable = canBeUndone(image, job.scope);
+        change.otherCopies = ToolCopies.takeFrom(image);
         if (undoable) change.swapPlanes();
         else job.results.forEach((index, pixels) -> Planes.write(image, index, pixels));
         change.changesCalibration = job.remarks.has("result.calibration");
         Look.recalibrate(image, job.remarks);
         change.changesRanges = Look.fit(image, job.position, job.displayRanges);
         InfoRecord.write(image, job.record);
+        change.otherCopies.renew(image);
         change.finish();
         if (undoable) LAST.set(change);
     }
 
     private static void undoLast() {
         Change change = LAST.get();
-        if (change == null || change.image != WindowManager.getCurrentImage() || imageJHasALaterChange()) return;
+        if (change == null || change.image != WindowManager.getCurrentImage() || change.imageJHasALaterChange()) return;
         if (!change.image.lockSilently()) return;
         try {
-            if (!change.isAsLeft()) return;
+            if (!change.isAsLeft()) {
+                IJ.showStatus("Cannot undo " + change.name + ", as its pixels have changed since");
+                return;
+            }
             change.takeBack();
             // As with ImageJ's filters, a second Undo does it again, but not in a macro.
             if (Failure.isInMacro()) LAST.compareAndSet(change, null);
@@ -86,14 +96,26 @@ public final class Change {
         }
     }
 
-    private static boolean imageJHasALaterChange() {
+    private boolean imageJHasALaterChange() {
         try {
-            Field kind = Undo.class.getDeclaredField("whatToUndo"); // it has no getter
-            kind.setAccessible(true);
-            return kind.getInt(null) != Undo.NOTHING;
+            int kind = stateOfUndo("whatToUndo");
+            if (kind == Undo.NOTHING || stateOfUndo("imageID") != image.getID()) return false;
+            // ImageJ would go on to remove the outlines that were there before our run.
+            return kind != Undo.OVERLAY_ADDITION || countOutlines() > outlines;
         } catch (ReflectiveOperationException unknown) {
             return true;
         }
+    }
+
+    private static int stateOfUndo(String name) throws ReflectiveOperationException {
+        Field field = Undo.class.getDeclaredField(name); // it has no getter
+        field.setAccessible(true);
+        return field.getInt(null);
+    }
+
+    private int countOutlines() {
+        Overlay overlay = image.getOverlay();
+        return overlay == null ? 0 : overlay.size();
     }
 
     private boolean isAsLeft() {
@@ -103,7 +125,10 @@ public final class Change {
 
     private void takeBack() {
         Look look = new Look(image);
+        ToolCopies copies = ToolCopies.takeFrom(image);
         swapPlanes();
+        otherCopies.restore(image, copies);
+        otherCopies = copies;
         if (changesCalibration) otherLook.restoreCalibration(image);
         if (changesRanges) otherLook.restoreRanges(image);
         otherLook = look;
@@ -125,10 +150,12 @@ public final class Change {
     }
 
     private void finish() {
-        Undo.setup(Undo.NOTHING, image);
-        image.getProcessor().setSnapshotPixels(null); // an earlier filter's, which ImageJ would swap in
         image.changes = true;
+        outlines = countOutlines();
         Look.redraw(image);
+        ToolCopies.dropSnapshot(image);
+        ContrastAdjuster.update(); // or its sliders would bring back the old display range
+        Undo.setup(Undo.NOTHING, image);
     }
 
     private static final class ForgetWhenClosed implements ImageListener {

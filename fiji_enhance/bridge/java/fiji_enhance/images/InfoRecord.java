@@ -2,48 +2,93 @@ package fiji_enhance.images;
 
 import fiji_enhance.common.Message;
 import ij.ImagePlus;
+import ij.ImageStack;
 import java.util.regex.Matcher;
 import java.util.regex.Pattern;
 
-/** The line of an image's info that says what was done to it. The twin of info_record.py. */
+/**
+ * The line of an image's info that says what was done to it. The twin of info_record.py.
+ *
+ * <p>If a slice's label has several lines, as a DICOM header does, Show Info gives that in place of the
+ * info. So the line goes into those headers too.
+ */
 public final class InfoRecord {
     private static final Pattern ANYWHERE = Pattern.compile("Fiji Enhance \\d.*");
     private static final Pattern OWN_LINE = Pattern.compile("(?m)^Fiji Enhance \\d\\S*: .*\\n?");
-    private static final String PROPERTY = "Fiji_Enhance";
+    /** Release 0.3 kept the record of a DICOM series there, and saved TIFFs still have it. */
+    private static final String OLD_PROPERTY = "Fiji_Enhance";
 
     private final String info;
-    private final String property;
+    private final String oldProperty;
+    /** The record's line in each slice's header, or "". */
+    private final String[] inHeaders;
 
     /** As it is now, for Undo. */
     InfoRecord(ImagePlus image) {
         info = image.getInfoProperty();
-        property = image.getProp(PROPERTY);
+        oldProperty = image.getProp(OLD_PROPERTY);
+        ImageStack stack = image.getStack();
+        inHeaders = new String[stack.getSize()];
+        for (int i = 0; i < inHeaders.length; i++) {
+            Matcher line = OWN_LINE.matcher(String.valueOf(stack.getSliceLabel(i + 1)));
+            inHeaders[i] = line.find() ? line.group() : "";
+        }
     }
 
     void restore(ImagePlus image) {
         image.setProperty("Info", info);
-        image.setProp(PROPERTY, property);
+        image.setProp(OLD_PROPERTY, oldProperty);
+        for (int i = 0; i < inHeaders.length; i++) writeIntoHeader(image.getStack(), i + 1, inHeaders[i]);
     }
 
     /** Those that came with a file too, as in a DICOM header. The last counts. */
     public static void describe(Message request, ImagePlus image) {
-        String texts = headerOfSlice(image) + "\n" + image.getInfoProperty() + "\n" + image.getProp(PROPERTY);
-        for (Matcher line = ANYWHERE.matcher(texts); line.find(); ) request.add("record", line.group());
+        FileRecords.addTo(image);
+        for (Matcher line = ANYWHERE.matcher(textsOf(image)); line.find(); ) request.add("record", line.group());
+    }
+
+    static boolean isIn(ImagePlus image) {
+        return ANYWHERE.matcher(textsOf(image)).find();
+    }
+
+    static boolean isRecord(String text) {
+        return OWN_LINE.matcher(text).matches();
+    }
+
+    /** Returns a slice's label without the record, or null if it has no label. */
+    static String labelOf(ImagePlus image, int index) {
+        String label = image.getStack().getSliceLabel(index);
+        return label == null ? null : OWN_LINE.matcher(label).replaceAll("").trim();
     }
 
     /** A record includes all before it, so it replaces them. */
     static void write(ImagePlus image, String record) {
-        // In a DICOM series, each slice's header stands in for the info. Show Info lists properties too.
-        boolean hasHeaders = headerOfSlice(image) != null;
-        image.setProp(PROPERTY, hasHeaders ? record : null);
-        String info = image.getInfoProperty();
-        if (hasHeaders && info == null) return;
-        String rest = info == null ? "" : OWN_LINE.matcher(info).replaceAll("");
-        image.setProperty("Info", rest + (rest.isEmpty() || rest.endsWith("\n") ? "" : "\n") + record + "\n");
+        ImageStack stack = image.getStack(); // first, as it may make a lone plane's header from the info
+        for (int index = 1; index <= stack.getSize(); index++) writeIntoHeader(stack, index, record + "\n");
+        image.setProp(OLD_PROPERTY, null);
+        // Macros get a slice's header from getMetadata("Info"), as long as the image has no info.
+        if (image.getInfoProperty() == null && headerOfSlice(image) != null) return;
+        image.setProperty("Info", withLine(image.getInfoProperty(), record + "\n"));
     }
 
+    private static void writeIntoHeader(ImageStack stack, int index, String line) {
+        String label = stack.getSliceLabel(index);
+        if (label != null && label.contains("\n")) stack.setSliceLabel(withLine(label, line), index);
+    }
+
+    private static String withLine(String text, String line) {
+        String rest = text == null ? "" : OWN_LINE.matcher(text).replaceAll("");
+        return rest + (rest.isEmpty() || rest.endsWith("\n") ? "" : "\n") + line;
+    }
+
+    private static String textsOf(ImagePlus image) {
+        return headerOfSlice(image) + "\n" + image.getInfoProperty() + "\n" + image.getProp(OLD_PROPERTY);
+    }
+
+    /** A lone plane's header is left out if it has an info, of which it may be an old copy. */
     private static String headerOfSlice(ImagePlus image) {
-        String label = image.getStackSize() > 1 ? image.getStack().getSliceLabel(image.getCurrentSlice()) : null;
+        if (image.getStackSize() == 1 && image.getInfoProperty() != null) return null;
+        String label = image.getStack().getSliceLabel(image.getCurrentSlice());
         return label != null && label.contains("\n") ? label : null;
     }
 }

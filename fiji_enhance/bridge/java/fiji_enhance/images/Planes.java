@@ -138,6 +138,9 @@ public final class Planes {
         double[] terms = linear ? calibration.getCoefficients() : new double[0];
         // isSigned16Bit() misses a CT whose intercept has been added to the shift of -32768.
         boolean signed = bits == 16 && linear && terms[0] / terms[1] < -16384;
+        // The differences in an unsigned image under an inverting LUT count down from 65535.
+        if (signed && terms[1] < 0 && terms[0] / terms[1] < -49152) signed = false;
+        Polarity.describe(message, role, image, signed);
         message.add(role + ".type", signed ? -bits : bits);
         for (double term : terms) message.add(role + ".calibration", term);
         if (calibration.calibrated() && !linear) message.add(role + ".curve", true);

@@ -86,10 +86,10 @@ public final class SecondImage {
 
     /** Duplicate keeps a slice's label or, for DICOM, puts it after the title. It must fit one plane only. */
     private int byLabel(int index) {
-        String own = subject.getStack().getSliceLabel(index);
+        String own = InfoRecord.labelOf(subject, index);
         int found = NONE;
         for (int candidate = 1; own != null && candidate <= image.getStackSize(); candidate++) {
-            String label = image.getStack().getSliceLabel(candidate);
+            String label = InfoRecord.labelOf(image, candidate);
             if (label == null || label.isEmpty()) continue;
             if (!own.equals(label) && !own.endsWith("\n" + label) && !label.endsWith("\n" + own)) continue;
             if (found != NONE) return NONE;

@@ -1,0 +1,52 @@
+package fiji_enhance.images;
+
+import ij.ImagePlus;
+import ij.gui.Roi;
+import ij.process.ColorProcessor;
+import ij.process.ImageProcessor;
+
+/**
+ * The copies of an image's pixels that ImageJ's tools keep, and would write back over a result.
+ *
+ * <p>Undo, a paste that can still be dragged, and Brightness/Contrast on RGB all start from the processor's
+ * snapshot. Color Threshold keeps its copy in a property.
+ */
+final class ToolCopies {
+    private static final String OF_COLOR_THRESHOLD = "OriginalImage";
+
+    /** Null if Color Threshold has never seen the image. */
+    private final Object unthresholded;
+
+    private ToolCopies(Object unthresholded) {
+        this.unthresholded = unthresholded;
+    }
+
+    /** Makes what the tools have done to the pixels final. Call it before the pixels are replaced. */
+    static ToolCopies takeFrom(ImagePlus image) {
+        Roi roi = image.getRoi();
+        if (roi != null) roi.endPaste();
+        dropSnapshot(image);
+        ImageProcessor plane = image.getProcessor();
+        // RGB has its display range in its pixels. Brightness/Contrast takes a new snapshot only at 0 to 255.
+        if (plane instanceof ColorProcessor && (plane.getMin() != 0 || plane.getMax() != 255)) plane.setMinAndMax(0, 255);
+        return new ToolCopies(image.getProperty(OF_COLOR_THRESHOLD));
+    }
+
+    static void dropSnapshot(ImagePlus image) {
+        ImageProcessor plane = image.getProcessor();
+        if (plane instanceof ColorProcessor) ((ColorProcessor) plane).caSnapshot(false); // or it refuses
+        plane.setSnapshotPixels(null);
+    }
+
+    /** Gives Color Threshold the present pixels, if it had a copy. */
+    void renew(ImagePlus image) {
+        if (unthresholded == null) return;
+        image.setProperty(OF_COLOR_THRESHOLD, new ImagePlus(image.getTitle(), image.getProcessor().duplicate()));
+    }
+
+    /** Gives Color Threshold the copy that it had with these pixels, in place of that of `later`. */
+    void restore(ImagePlus image, ToolCopies later) {
+        if (unthresholded == null) later.renew(image);
+        else image.setProperty(OF_COLOR_THRESHOLD, unthresholded);
+    }
+}
