@@ -108,6 +108,8 @@ def close_everything():
             if isinstance(window, java("java.awt.Dialog")) and window.isVisible():
                 window.dispose()
 
+    if contrast := java("ij.WindowManager").getWindow("B&C"):
+        on_event_thread(contrast.close)  # merely disposed of, it would never open again
     # From another thread, AWT waits for ever if a dialog is just closing itself.
     on_event_thread(close_dialogs)
     for title in ("Recorder", "Results", "Log", "ROI Manager"):

@@ -1,34 +1,58 @@
-"""Random sequences of what a user does, in real ImageJ, against a simple model."""
+"""Random sequences of what a user does, in real ImageJ, against a simple model.
+
+Fiji's own commands are mixed in. The model takes the pixels of a type change from ImageJ.
+"""
 
 import itertools
 import os
 import random
 from dataclasses import dataclass, replace
 
+import jpype
 import numpy as np
 
 import fiji_enhance as fe
-from tests.bridge import screen
+from fiji_enhance.arrays import round_and_clip
+from tests.bridge import fijis_tools, screen
 from tests.bridge.screen import Dialog, java, on_event_thread, start_command
 from tests.bridge.stage import playing
-from tests.images import textured
+from tests.images import same, textured
 
 HEIGHT, WIDTH, OFFSET = 24, 30, -100
 COMMANDS = ("GR-MMCE", "White Top-Hat", "HE")
-OVERLAY = ([(2, 3, 6, 5), (10, 9, 8, 8)], True)
+OUTLINES = ((2, 3, 6, 5), (10, 9, 8, 8))
+DTYPES = {8: np.uint8, 16: np.uint16, 24: np.uint32, 32: np.float32}
+KINDS = ("stack", "composite", "RGB", "RGB stack")
 STEPS = {"scroll": 4, "select": 2, "open": 4, "preview": 1, "cancel": 1, "run": 4, "undo": 4,
-         "duplicate": 1, "close": 1}  # fmt: skip
+         "duplicate": 1, "close": 1, "contrast": 4, "threshold": 2, "outline": 1, "convert": 1,
+         "invert_lut": 1}  # fmt: skip
 
 
 @dataclass(frozen=True)
 class Content:
     planes: np.ndarray
-    """Slices, channels, y, x."""
-    offset: int
-    """Of the calibration."""
+    """Slices, channels, y, x and, for RGB, the colours."""
+    line: tuple[float, float]
+    """The calibration's offset and slope."""
+
+    @classmethod
+    def of(cls, image):
+        stack, calibration = image.getStack(), image.getCalibration()
+        planes = np.array([stack.getPixels(n + 1) for n in range(stack.getSize())])
+        planes = planes.astype(DTYPES[image.getBitDepth()])
+        planes = planes.reshape(image.getNSlices(), image.getNChannels(), HEIGHT, WIDTH)
+        if image.getBitDepth() == 24:
+            planes = np.stack([planes >> 16, planes >> 8, planes], axis=-1).astype(np.uint8)
+        offset = calibration.getCValue(0.0)
+        return cls(planes, (offset, calibration.getCValue(1.0) - offset))
+
+    @property
+    def is_rgb(self):
+        return self.planes.ndim == 5
 
     def equals(self, other):
-        return np.array_equal(self.planes, other.planes) and self.offset == other.offset
+        is_like = self.planes.dtype == other.planes.dtype and self.line == other.line
+        return is_like and np.array_equal(self.planes, other.planes)
 
 
 @dataclass(eq=False)
@@ -36,79 +60,121 @@ class Open:
     image: object
     content: Content
     slice: int = 0
+    outlines: tuple = OUTLINES
     selection: np.ndarray | None = None
 
-    def actual(self):
-        stack, calibration = self.image.getStack(), self.image.getCalibration()
-        planes = [np.array(stack.getPixels(n + 1)).view(np.uint16) for n in range(stack.getSize())]
-        shape = (self.image.getNSlices(), self.image.getNChannels(), HEIGHT, WIDTH)
-        assert calibration.getCValue(1.0) - calibration.getCValue(0.0) == 1
-        return Content(np.reshape(planes, shape), calibration.getCValue(0.0))
+    @property
+    def is_inverted(self):
+        return not self.image.isComposite() and self.image.getProcessor().isInvertedLut()
+
+    def actual_outlines(self):
+        overlay = self.image.getOverlay()
+        boxes = [roi.getBounds() for roi in overlay.toArray()] if overlay else []
+        return tuple((box.x, box.y, box.width, box.height) for box in boxes)
 
     def check(self):
-        actual, overlay = self.actual(), self.image.getOverlay()
+        actual = Content.of(self.image)
         assert actual.planes.shape == self.content.planes.shape
-        wrong = np.argwhere((actual.planes != self.content.planes).any(axis=(2, 3))) + 1
+        differs = (actual.planes != self.content.planes).reshape(*actual.planes.shape[:2], -1)
+        wrong = np.argwhere(differs.any(axis=2)) + 1
         assert not wrong.size, f"Wrong pixels in (slice, channel) {wrong.tolist()}"
-        assert actual.offset == self.content.offset
+        assert actual.line == self.content.line
         assert self.image.getCalibration().pixelWidth == 0.5
         assert self.image.getZ() == self.slice + 1
-        boxes = [roi.getBounds() for roi in overlay.toArray()] if overlay else []
-        labels = bool(overlay) and overlay.getDrawLabels()
-        assert ([(r.x, r.y, r.width, r.height) for r in boxes], labels) == OVERLAY
+        assert self.actual_outlines() == self.outlines
+        assert self.image.getOverlay().getDrawLabels()
 
 
-def enhanced(command, before, slices, selection, new):
+@dataclass(frozen=True)
+class Run:
+    """The last of our runs, which Undo takes back."""
+
+    own: Open
+    before: Content
+    after: Content
+    outlines: tuple
+
+
+def enhanced(command, before, slices, selection, new, is_inverted):
     """What the manual says: the calibration follows the method only if no old pixel stays."""
+
+    def mirrored(planes):
+        return planes if not is_inverted else -planes if planes.dtype.kind == "f" else ~planes
+
     old = before.planes[slices]
+    seen, colors = mirrored(old), {"channel_axis": -1 if before.is_rgb else None}
     replaces_all = selection is None and (new or old.shape == before.planes.shape)
-    offset = before.offset
+    offset, slope = line = before.line
     if command == "GR-MMCE":
-        result = fe.gr_mmce(old, scales=2, channel_axis=None)
+        result = fe.gr_mmce(seen, scales=2, **colors)
     elif command == "HE":
-        result = fe.he(old, mask=selection, channel_axis=None)
+        result = fe.he(seen, mask=selection, **colors)
+        line = (0, 1) if replaces_all else line
     else:
-        result = fe.morphology.white_top_hat(old, 2, channel_axis=None)
-        result += np.uint16(0 if replaces_all else -offset)
-    if replaces_all and command != "GR-MMCE":
-        offset = 0
-    result = result if selection is None else np.where(selection, result, old)
+        result = fe.morphology.white_top_hat(seen, 2, **colors)
+        if replaces_all:
+            line = (mirrored(np.zeros(1, old.dtype)).item(), -1 if is_inverted else 1)
+        elif not is_inverted and line != (0, 1):
+            result = round_and_clip((result - float(offset)) / slope, old.dtype)
+    result = mirrored(result)
+    if selection is not None:
+        result = np.where(selection[..., np.newaxis] if before.is_rgb else selection, result, old)
     if new:
-        return Content(result, offset)
+        return Content(result, line)
     planes = before.planes.copy()
     planes[slices] = result
-    return Content(planes, offset)
+    return Content(planes, line)
+
+
+def shown(kind, seed=0):
+    slices, channels = 1 if kind == "RGB" else 3, 2 if kind == "composite" else 1
+    if "RGB" in kind:
+        stack = java("ij.ImageStack")(WIDTH, HEIGHT)
+        for colors in textured((slices, HEIGHT, WIDTH, 3), seed=seed):
+            packed = (colors @ [2**16, 2**8, 1]).astype(np.int32).ravel()
+            plane = java("ij.process.ColorProcessor")(WIDTH, HEIGHT, jpype.JInt[:](packed))
+            stack.addSlice(plane)
+    else:
+        stack = screen.to_java(textured((slices * channels, HEIGHT, WIDTH), "uint16", seed))
+    image = java("ij.ImagePlus")(kind, stack)
+    image.setDimensions(channels, slices, 1)
+    if channels > 1:
+        image = java("ij.CompositeImage")(image, java("ij.IJ").COMPOSITE)
+        image.setOpenAsHyperStack(True)
+    calibration, overlay = image.getCalibration(), java("ij.gui.Overlay")()
+    calibration.pixelWidth = 0.5
+    if "RGB" not in kind:
+        calibration.setFunction(calibration.STRAIGHT_LINE, [float(OFFSET), 1.0], "HU")
+    for box in OUTLINES:
+        overlay.add(java("ij.gui.Roi")(*box))
+    overlay.drawLabels(True)
+    image.setOverlay(overlay)
+    image.show()
+    return image
+
+
+def run_on(image, label, options=""):
+    java("ij.IJ").run(image, label, options)
 
 
 class User:
     def __init__(self, seed):
         self.random, self.numbers = random.Random(seed), itertools.count()
         self.images, self.dialogs, self.log, self.ignored_undos = [], [], [], []
-        self.undoable = None
+        self.last_run = None
+        self.unconverted = None
+        """The image that ImageJ has converted since that run, and its content before."""
         self.focus = None
-        for channels in (1, 2):
-            self.add_image(channels, seed)
+        for kind in KINDS[seed % 2], KINDS[2 + (seed + seed // 2) % 2]:
+            self.add_image(kind, seed)
 
-    def add_image(self, channels, seed):
-        planes = textured((3, channels, HEIGHT, WIDTH), "uint16", seed)
-        image = java("ij.ImagePlus")("", screen.to_java(planes.reshape(-1, HEIGHT, WIDTH)))
-        image.setDimensions(channels, 3, 1)
-        if channels > 1:
-            image = java("ij.CompositeImage")(image, java("ij.IJ").COMPOSITE)
-            image.setOpenAsHyperStack(True)
-        calibration, overlay = image.getCalibration(), java("ij.gui.Overlay")()
-        calibration.pixelWidth = 0.5
-        calibration.setFunction(calibration.STRAIGHT_LINE, [float(OFFSET), 1.0], "HU")
-        for box in OVERLAY[0]:
-            overlay.add(java("ij.gui.Roi")(*box))
-        overlay.drawLabels(True)
-        image.setOverlay(overlay)
-        image.show()
-        self.adopt(image, Content(planes, OFFSET), 0)
+    def add_image(self, kind, seed):
+        image = shown(kind, seed)
+        self.adopt(image, Content.of(image), 0, OUTLINES)
 
-    def adopt(self, image, content, slice):
+    def adopt(self, image, content, slice, outlines):
         image.setTitle(f"image {next(self.numbers):03}")
-        self.images.append(Open(image, content, slice))
+        self.images.append(Open(image, content, slice, outlines))
 
     def newest_image(self):
         return java("ij.WindowManager").getImage(min(java("ij.WindowManager").getIDList()))
@@ -181,28 +247,84 @@ class User:
         dialog.press("OK")
         thread.join()
         slices = slice(None) if everything else slice(own.slice, own.slice + 1)
-        result = enhanced(command, own.content, slices, own.selection, new)
+        result = enhanced(command, own.content, slices, own.selection, new, own.is_inverted)
         if new:
-            self.adopt(self.newest_image(), result, own.slice if everything else 0)
+            self.adopt(self.newest_image(), result, own.slice if everything else 0, own.outlines)
         else:
-            self.undoable, own.content, self.focus = (own, own.content), result, own
+            self.last_run, self.unconverted = Run(own, own.content, result, own.outlines), None
+            own.content, self.focus = result, own
 
     def undo(self, own):
         """It may do nothing, which is noted. It may never do anything else."""
         start_command("Undo", own.image).join()
-        if self.undoable is None or self.undoable[0] is not own:
-            return
-        if own.actual().equals(own.content) and not own.content.equals(self.undoable[1]):
-            self.ignored_undos.append(len(self.log))
-        else:
-            self.undoable, own.content = (own, own.content), self.undoable[1]
+        run, actual = self.last_run, Content.of(own.image)
+        is_ours = run is not None and run.own is own
+        if own.actual_outlines() == own.outlines[:-1] and len(own.outlines) > len(OUTLINES):
+            assert not is_ours or len(own.outlines) > len(run.outlines), self.log
+            own.outlines = own.outlines[:-1]
+        elif self.unconverted and self.unconverted[0] is own and not actual.equals(own.content):
+            same(actual.planes, self.unconverted[1].planes)
+            own.content, self.unconverted = actual, None
+        elif is_ours and own.content.equals(run.after):
+            if actual.equals(own.content) and not actual.equals(run.before):
+                self.ignored_undos.append(len(self.log))
+            else:
+                self.last_run = Run(own, run.after, run.before, own.outlines)
+                own.content = run.before
 
     def duplicate(self, own):
         if len(self.images) < 4:
-            copy = own.image.duplicate()
-            copy.show()
+            own.image.deleteRoi()  # or only the selection is copied
+            own.selection = None
+            run_on(own.image, "Duplicate...", "title=copy duplicate")
+            copy = self.newest_image()
             copy.setPosition(1, 1, 1)
-            self.adopt(copy, replace(own.content), 0)
+            self.adopt(copy, replace(own.content), 0, own.outlines)
+
+    def contrast(self, own):
+        """Move Minimum a step up and down, which must leave every pixel as it was."""
+        fijis_tools.open_contrast(own.image)
+        fijis_tools.set_minimum(own.image, 1, 0)
+        if self.random.random() < 0.3:
+            fijis_tools.close_contrast()
+
+    def threshold(self, own):
+        if own.content.is_rgb:
+            if len(own.content.planes) == 1:  # in a stack, it mixes up the slices by itself
+                fijis_tools.press_original_in_color_threshold(own.image)
+        elif self.random.random() < 0.7:
+            java("ij.IJ").setAutoThreshold(own.image, "Default dark")
+        else:
+            java("ij.IJ").resetThreshold(own.image)
+
+    def outline(self, own):
+        box = (self.random.randrange(20), self.random.randrange(15), 5, 4)
+        own.image.setRoi(*box)
+        run_on(own.image, "Add Selection...")
+        own.image.deleteRoi()
+        own.image.getOverlay().get(len(own.outlines)).setPosition(0)  # on every slice
+        own.outlines, own.selection = (*own.outlines, box), None
+
+    def convert(self, own):
+        kinds = [f"{bits}-bit" for bits in (8, 16, 32) if bits != own.image.getBitDepth()]
+        if own.content.is_rgb:
+            if own.image.getProperty("OriginalImage") is not None:
+                return  # Color Threshold would bring back what was before the conversion
+            kinds = ["8-bit"]
+        elif not own.image.isComposite():
+            kinds.append("RGB Color")
+        kind = self.random.choice(kinds)
+        self.log[-1] += f" to {kind}"
+        java("ij.IJ").resetThreshold(own.image)  # RGB Color would keep its red
+        run_on(own.image, kind)
+        own.image.setPosition(1, own.slice + 1, 1)
+        self.unconverted = (own, own.content) if own.image.getStackSize() == 1 else None
+        own.content = Content.of(own.image)
+
+    def invert_lut(self, own):
+        if not own.content.is_rgb and not own.image.isComposite():
+            java("ij.IJ").resetThreshold(own.image)
+            run_on(own.image, "Invert LUT")
 
     def close(self, own):
         own.image.changes = False
@@ -212,7 +334,7 @@ class User:
             thread.join()
         self.dialogs = [each for each in self.dialogs if each[0] is not own]
         if len(self.images) < 2:
-            self.add_image(self.random.choice([1, 2]), self.random.randrange(100))
+            self.add_image(self.random.choice(KINDS), self.random.randrange(100))
 
 
 def every_plane_equals_the_model_after_each_step():
@@ -225,4 +347,76 @@ def every_plane_equals_the_model_after_each_step():
         screen.wait_for(screen.is_idle, "the dialogs to close")
 
 
-test_on_screen = playing([every_plane_equals_the_model_after_each_step])
+def contrast_keeps_an_rgb_result_and_its_undoing():
+    for kind, minimum, stays_open in itertools.product(KINDS[2:], (0, 40), (True, False)):
+        image = shown(kind)
+        fijis_tools.open_contrast(image)
+        fijis_tools.set_minimum(image, minimum)
+        if not stays_open:
+            fijis_tools.close_contrast()
+        before = Content.of(image).planes
+        run_on(image, "MGRTH...", "stack")
+        result = fe.mgrth(before, channel_axis=-1)
+        for expected in (result, before, result):
+            if not stays_open:
+                fijis_tools.open_contrast(image)
+            fijis_tools.set_minimum(image, 1, 0)
+            same(Content.of(image).planes, expected)
+            start_command("Undo", image).join()
+        screen.close_everything()
+
+
+def color_threshold_keeps_a_result_and_has_its_original_again_after_undo():
+    image = shown("RGB")
+    original = Content.of(image).planes
+    fijis_tools.press_original_in_color_threshold(image)
+    image.getProcessor().set(3, 3, 0xFF0000)  # as it marks a pixel
+    result = fe.mgrth(Content.of(image).planes, channel_axis=-1)
+    run_on(image, "MGRTH...", "slice")
+    for expected in (result, original):
+        fijis_tools.press_original_in_color_threshold(image)
+        same(Content.of(image).planes, expected)
+        start_command("Undo", image).join()
+
+
+def a_paste_ends_with_a_run_and_cannot_be_dragged_over_the_result():
+    image = shown("RGB")
+    image.setRoi(0, 0, 8, 8)
+    image.copy()
+    image.setRoi(10, 10, 8, 8)
+    image.paste()
+    run_on(image, "MGRTH...", "slice")
+    result = Content.of(image).planes
+    image.getRoi().nudge(java("java.awt.event.KeyEvent").VK_LEFT)
+    image.deleteRoi()
+    same(Content.of(image).planes, result)
+
+
+def undo_reaches_a_run_behind_later_outlines_and_other_images_or_says_why_not():
+    image, other = shown("stack"), shown("RGB")
+    before = Content.of(image).planes
+    run_on(image, "MGRTH...", "slice")
+    image.setRoi(1, 1, 4, 4)
+    run_on(image, "Add Selection...")
+    for _ in range(2):
+        start_command("Undo", image).join()
+    same(Content.of(image).planes, before)
+    assert image.getOverlay().size() == len(OUTLINES)
+    run_on(image, "MGRTH...", "slice")
+    run_on(other, "Smooth")
+    start_command("Undo", image).join()
+    same(Content.of(image).planes, before)
+    image.getProcessor().set(0, 0, 7)
+    start_command("Undo", image).join()
+    assert "its pixels have changed since" in screen.status_line()
+
+
+test_on_screen = playing(
+    [
+        every_plane_equals_the_model_after_each_step,
+        contrast_keeps_an_rgb_result_and_its_undoing,
+        color_threshold_keeps_a_result_and_has_its_original_again_after_undo,
+        a_paste_ends_with_a_run_and_cannot_be_dragged_over_the_result,
+        undo_reaches_a_run_behind_later_outlines_and_other_images_or_says_why_not,
+    ]
+)
