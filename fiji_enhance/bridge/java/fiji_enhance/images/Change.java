@@ -8,7 +8,6 @@ import ij.ImagePlus;
 import ij.Undo;
 import ij.WindowManager;
 import ij.gui.Overlay;
-import ij.plugin.frame.ContrastAdjuster;
 import java.lang.reflect.Field;
 import java.util.Arrays;
 import java.util.HashMap;
@@ -154,7 +153,6 @@ public final class Change {
         outlines = countOutlines();
         Look.redraw(image);
         ToolCopies.dropSnapshot(image);
-        ContrastAdjuster.update(); // or its sliders would bring back the old display range
         Undo.setup(Undo.NOTHING, image);
     }
 
