@@ -2,7 +2,7 @@
 
 import contextlib
 
-from tests.bridge.screen import java, on_event_thread
+from tests.bridge.screen import java
 
 
 def _accessible(member):
@@ -26,7 +26,6 @@ def open_contrast(image):
         if java("ij.WindowManager").getWindow("B&C") is None:
             java("ij.IJ").run("Brightness/Contrast...")
         java("ij.plugin.frame.ContrastAdjuster").update()
-    on_event_thread(lambda: None)
 
 
 def set_minimum(image, *positions):
@@ -41,7 +40,7 @@ def set_minimum(image, *positions):
 
 def close_contrast():
     if window := java("ij.WindowManager").getWindow("B&C"):
-        on_event_thread(window.close)
+        window.close()
 
 
 def press_original_in_color_threshold(image):

@@ -7,6 +7,7 @@ import itertools
 import os
 import random
 from dataclasses import dataclass, replace
+from functools import partial
 
 import jpype
 import numpy as np
@@ -22,6 +23,7 @@ HEIGHT, WIDTH, OFFSET = 24, 30, -100
 COMMANDS = ("GR-MMCE", "White Top-Hat", "HE")
 OUTLINES = ((2, 3, 6, 5), (10, 9, 8, 8))
 DTYPES = {8: np.uint8, 16: np.uint16, 24: np.uint32, 32: np.float32}
+FIJIS_OWN = ("scroll", "select", "duplicate", "contrast", "threshold", "outline", "convert")
 KINDS = ("stack", "composite", "RGB", "RGB stack")
 STEPS = {"scroll": 4, "select": 2, "open": 4, "preview": 1, "cancel": 1, "run": 4, "undo": 4,
          "duplicate": 1, "close": 1, "contrast": 4, "threshold": 2, "outline": 1, "convert": 1,
@@ -184,7 +186,12 @@ class User:
             self.focus = self.random.choice(self.images)
         (name,) = self.random.choices(list(STEPS), list(STEPS.values()))
         self.log.append(f"{name} {self.focus.image.getTitle()}")
-        getattr(self, name)(self.focus)
+        act = partial(getattr(self, name), self.focus)
+        # When Brightness/Contrast gets the focus, it removes the selection for a moment.
+        if name in FIJIS_OWN:
+            on_event_thread(act)
+        else:
+            act()
         on_event_thread(lambda: None)
         # On the event thread, as ImageJ switches labels off for the length of a painting.
         problems = []
@@ -258,14 +265,17 @@ class User:
         """It may do nothing, which is noted. It may never do anything else."""
         start_command("Undo", own.image).join()
         run, actual = self.last_run, Content.of(own.image)
-        is_ours = run is not None and run.own is own
-        if own.actual_outlines() == own.outlines[:-1] and len(own.outlines) > len(OUTLINES):
+        is_ours = run is not None and run.own is own and own.content.equals(run.after)
+        if own.actual_outlines() == own.outlines[:-1]:
             assert not is_ours or len(own.outlines) > len(run.outlines), self.log
-            own.outlines = own.outlines[:-1]
+            if len(own.outlines) > len(OUTLINES):
+                own.outlines = own.outlines[:-1]
+            else:  # ImageJ's Undo goes on to older outlines, which the model keeps
+                own.image.getOverlay().add(java("ij.gui.Roi")(*own.outlines[-1]))
         elif self.unconverted and self.unconverted[0] is own and not actual.equals(own.content):
             same(actual.planes, self.unconverted[1].planes)
             own.content, self.unconverted = actual, None
-        elif is_ours and own.content.equals(run.after):
+        elif is_ours:
             if actual.equals(own.content) and not actual.equals(run.before):
                 self.ignored_undos.append(len(self.log))
             else:
@@ -353,7 +363,7 @@ def contrast_keeps_an_rgb_result_and_its_undoing():
         fijis_tools.open_contrast(image)
         fijis_tools.set_minimum(image, minimum)
         if not stays_open:
-            fijis_tools.close_contrast()
+            on_event_thread(fijis_tools.close_contrast)
         before = Content.of(image).planes
         run_on(image, "MGRTH...", "stack")
         result = fe.mgrth(before, channel_axis=-1)
