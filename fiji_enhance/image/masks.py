@@ -67,12 +67,6 @@ def as_selection(mask: Image) -> Image:
 def _background_of(mask: Image) -> np.ndarray:
     """Return the value or the colour that the mask's background has in `mask.pixels`."""
     shown = np.array(mask.intensity.stored_zero, mask.dtype)
-    if mask.rescale is not None:
-        # DICOM's inverted greys and nibabel's scaled masks keep their 0 in the rescale.
-        offset, slope = mask.rescale
-        zero = np.rint(-offset / slope) if mask.dtype.kind != "f" else -offset / slope
-        if any((plane == zero).any() for plane in mask.planes()):
-            return np.array(zero, mask.dtype)
     if shown.ravel()[:3].any():
         note(
             [
@@ -80,6 +74,12 @@ def _background_of(mask: Image) -> np.ndarray:
                 "that are not stored as 0 are taken as selected"
             ]
         )
+    if mask.rescale is not None:
+        # DICOM's inverted greys and nibabel's scaled masks keep their 0 in the rescale.
+        offset, slope = mask.rescale
+        zero = np.rint(-offset / slope) if mask.dtype.kind != "f" else -offset / slope
+        if any((plane == zero).any() for plane in mask.planes()):
+            return np.array(zero, mask.dtype)
     return shown
 
 
