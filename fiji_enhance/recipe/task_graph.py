@@ -84,7 +84,10 @@ class TaskGraph:
 
 
 def _renamed(key: Any, suffix: str) -> Key:
-    return (f"{key[0]}-{suffix}", *key[1:]) if isinstance(key, tuple) else f"{key}-{suffix}"
+    """Return a new key of a fixed length. Dask cuts long names, and may then confuse them."""
+    name, *index = key if isinstance(key, tuple) else (key,)
+    new = f"again-{uuid.uuid5(uuid.NAMESPACE_OID, f'{name} {suffix}').hex}"
+    return (new, *index) if isinstance(key, tuple) else new
 
 
 def _reduced(join: Callable[[Any, Any], Any], *results: Any) -> Any:

@@ -1,5 +1,7 @@
 """A TIFF in which higher values are darker keeps its window and its calibration."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 import tifffile
@@ -40,3 +42,12 @@ def test_another_format_gets_the_picture_without_a_rescale_that_would_invert_it(
     output = fe.read(tmp_path / "b.nii")
     assert output.rescale is None
     same(output.pixels.squeeze(), fe.morphology.erosion(~PLANE, 1))
+
+
+@pytest.mark.parametrize("name", ["uint8", "uint16", "float32"])
+def test_the_record_that_release_0_3_wrote_still_gives_its_pixels(name):
+    folder = Path(__file__).parents[1] / "data" / "inverted-0.3"
+    with pytest.warns(UserWarning, match="converted from an older release"):
+        recipe = fe.Recipe.of(folder / f"{name}-out.tif")
+    again = recipe(fe.read(folder / f"{name}.tif"))
+    same(again.pixels, fe.read(folder / f"{name}-out.tif").pixels)

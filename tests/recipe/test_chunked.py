@@ -72,6 +72,13 @@ def test_rules_and_chains_follow_the_whole_array(text, axes):
     same(result.compute(), fe.Recipe(text)(pixels, **options))
 
 
+def test_no_name_in_the_graph_is_so_long_that_dask_cuts_it():
+    """Dask tells cut names apart by four digits alone, so two tasks can become one."""
+    lazy = da.from_array(textured((11, 20, 17), "int16"), (6, -1, -1))
+    result = fe.Recipe("gr-mmce:scales=2:noise=auto+he+mgrth:volume+stretch:volume")(lazy)
+    assert max(len(key[0]) for key in result.__dask_graph__()) < 80
+
+
 def counting_reads(reads):
     def read(block_id=None):
         reads[block_id[0]] += 1

@@ -1,12 +1,15 @@
 """Read and write a TIFF in which higher stored values are darker."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from fiji_enhance.catalog import find
 from fiji_enhance.image import Image
+from fiji_enhance.image.history import History
 from fiji_enhance.io import inversion
 
 
@@ -30,6 +33,37 @@ def with_scale_as_seen(image: Image) -> Image:
     if image.rescale is None and inversion.has_new_units(image.provenance.history.steps):
         return replace(seen, rescale=None)
     return seen
+
+
+def with_old_record_migrated(image: Image, software: str) -> Image:
+    """Mirror the ranges that releases up to 0.3 recorded, as they counted up from black."""
+    history = image.provenance.history
+    if not re.match(r"Fiji Enhance 0\.[123]\.", software) or image.channel_axis is not None:
+        return image
+    black = inversion.black_of(image.with_intensity(limits=None))
+
+    def mirror_range(match: re.Match[str]) -> str:
+        ends = (black - float(match[2]), black - float(match[1]))
+        return ",".join(repr(end).removesuffix(".0") for end in ends)
+
+    def mirror_option(match: re.Match[str]) -> str:
+        return re.sub(r"(-?[\d.][^,/]*),([^,/]+)", mirror_range, match[0])
+
+    done: list[str] = []
+    for entry in history.done:
+        is_in_stored_units = not inversion.has_new_units(History(tuple(done)).steps)
+        if entry in history.steps and is_in_stored_units and not _is_top_hat(entry):
+            entry = re.sub(r"(?<=:value_range=)[^:]+", mirror_option, entry)
+        done.append(entry)
+    if tuple(done) == history.done:
+        return image
+    migrated = replace(history, done=tuple(done))
+    remark = "ranges converted from an older release, for an original without a calibration"
+    return image.with_provenance(history=migrated.with_remark(remark))
+
+
+def _is_top_hat(step: str) -> bool:
+    return find(step.partition(":")[0]).result == "difference"
 
 
 def for_writing(image: Image, holds_rescale: bool) -> Image:

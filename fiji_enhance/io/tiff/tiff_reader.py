@@ -57,7 +57,9 @@ def open_image(source: Source) -> Image:
     if len(ranges) == 2 * image.channel_count:
         pairs = zip(ranges[::2], ranges[1::2], strict=True)
         image = image.with_windows([(low, high) if low < high else None for low, high in pairs])
-    return polarity.with_scale_as_seen(image) if image.metadata.get("inverted") else image
+    if not image.metadata.get("inverted"):
+        return image
+    return polarity.with_scale_as_seen(polarity.with_old_record_migrated(image, page.software))
 
 
 def _has_display_colours(metadata: dict[str, Any]) -> bool:

@@ -247,7 +247,7 @@ def test_validation_uses_the_hosts_morpholibj_or_says_how_to_get_it(imagej):
         ("GR-MMCE...", "scale=3", "no option 'scale'"),
         ("GR-MMCE...", "shape=disc", "shape must be one of disk, square, diamond, not 'disc'"),
         ("GR-MMCE...", "scales=seven", "scales must be a whole number from 1 to 100, not 'seven'"),
-        ("MGRTH...", "weight=0,25", "weight must be a number from 0 to 100, not '0,25'"),
+        ("MGRTH...", "weight=0;25", "weight must be a number from 0 to 100, not '0;25'"),
         ("GR-MMCE...", "scales=&nothing", "&nothing names no variable"),
         (
             "GR-MMCE...",

@@ -11,6 +11,8 @@ from tests.dicom import write_series
 from tests.images import same, textured
 
 FIRST = "gr-mmce:scales=2:weight=0.5+mmce:scales=2:weight=0.25+unsharp-mask:sigma=1.5"
+# Fiji does not know a DICOM image's stored bits, so the record says that they were lost.
+LOST_BITS = "+[saving changed its bits]"
 INFO = 'print("= " + replace(getImageInfo(), "\\n", "|"));'
 
 
@@ -42,7 +44,8 @@ def test_an_output_shows_its_steps_and_a_run_adds_to_them(imagej, cli, tmp_path,
     further = 'run("Select None");' + INFO + 'run("Gray Erosion...", "radius=2 stack");' + INFO
     opened, continued = imagej.run(opening + further).printed
     assert FIRST in opened
-    assert f"{FIRST}+erosion:radius=2 (record" in continued
+    between = "" if kind == "png" else LOST_BITS
+    assert f"{FIRST}{between}+erosion:radius=2 (record" in continued
     assert "characters>" not in continued
     result = imagej.current()
     assert str(fe.Recipe.of(result)) == f"{FIRST}+erosion:radius=2"
@@ -69,12 +72,14 @@ def test_one_slice_of_a_series_and_a_series_saved_as_tiff_show_all_steps(imagej,
     *_, opening = made(cli, tmp_path, "series")
     opening += 'run("Gray Erosion...", "radius=2 stack");'
     alone = 'run("Delete Slice"); run("HE...", "slice");'
-    assert f"{FIRST}+erosion:radius=2+he:" in imagej.run(opening + alone + INFO).printed[0]
+    assert (
+        f"{FIRST}{LOST_BITS}+erosion:radius=2+he:" in imagej.run(opening + alone + INFO).printed[0]
+    )
     saved, output = tmp_path / "saved.tif", tmp_path / "output.tif"
     imagej.run(opening + f'saveAs("Tiff", {literal(saved)});')
     assert cli("run", "closing:radius=2", saved, "-o", output)[0] == 0
     (info,) = imagej.run(f"open({literal(output)});" + INFO).printed
-    assert f"{FIRST}+erosion:radius=2+closing:radius=2 (record" in info
+    assert f"{FIRST}{LOST_BITS}+erosion:radius=2+closing:radius=2 (record" in info
 
 
 @pytest.mark.parametrize("kind", ["dicom", "series"])

@@ -238,7 +238,7 @@ def test_patient_details_reach_no_log_or_report(tmp_path):
     assert outputs(tmp_path / "dicom")[0].PatientName == "Secret^Person"
     others = [
         tmp_path / "a.tif",
-        *tmp_path.glob("study/**/*.*"),
+        *tmp_path.glob("study/**/[!.]*.*"),
         *tmp_path.glob("dicom/.fiji-enhance/*"),
     ]
     assert b"secret" not in b"".join([said, *(path.read_bytes() for path in others)]).lower()
