@@ -42,7 +42,7 @@ jar: $(BIN)/pytest
 # At a release: what it adds must stay.
 record: $(BIN)/pytest
 	$(BIN)/python -m tests.test_interface
-	$(BIN)/python -m tests.catalog.test_released_pixels
+	$(BIN)/python -m tests.operators.test_released_pixels
 
 lock: $(BIN)/pytest
 	$(BIN)/python -m release.lock

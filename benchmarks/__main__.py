@@ -23,9 +23,10 @@ from benchmarks import (
     processors,
     slider,
 )
+from fiji_enhance._runtime.threads import core_count
 from fiji_enhance._version import versions_of
-from fiji_enhance.arrays import core_count, to_8_bits, value_of, value_planes
-from fiji_enhance.batch.inputs import find_inputs
+from fiji_enhance.arrays import to_8_bits, value_of, value_planes
+from fiji_enhance.folders.inputs import find_inputs
 from fiji_enhance.io import read
 
 _PARTS = (

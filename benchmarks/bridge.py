@@ -14,7 +14,7 @@ import psutil
 import fiji_enhance as fe
 from benchmarks.timing import print_table
 from fiji_enhance.bridge.setup import installer
-from fiji_enhance.bridge.setup.virtual_screen import has_display
+from fiji_enhance.bridge.setup.session import has_display
 from fiji_enhance.jvm.hosts import Host, find_host
 from fiji_enhance.jvm.java import find_java
 

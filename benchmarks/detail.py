@@ -9,7 +9,7 @@ import numpy as np
 import fiji_enhance as fe
 from benchmarks.lesions import widest_soft_tissue
 from benchmarks.timing import in_turns, print_table
-from fiji_enhance.notes import collected_notes
+from fiji_enhance._runtime.messages import collected_notes
 
 _CT_WINDOW = (-160, 240)
 _SHARPENERS = ("gr-mmce", "mmce", "dual-top-hat", "top-hat-contrast", "unsharp-mask")

@@ -8,7 +8,7 @@ from skimage import data
 
 import fiji_enhance as fe
 from benchmarks.timing import in_turns, print_table, warm_time
-from fiji_enhance.validation.samples import spiral
+from fiji_enhance.validation.cases import spiral
 
 
 def run(planes: dict[str, np.ndarray]) -> None:

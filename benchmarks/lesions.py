@@ -7,8 +7,8 @@ from scipy import ndimage
 
 import fiji_enhance as fe
 from benchmarks.timing import print_table
+from fiji_enhance._runtime.messages import collected_notes
 from fiji_enhance.image import Image, values
-from fiji_enhance.notes import collected_notes
 
 _WINDOW = (-160, 240)
 _RADII_MM = (5, 10)
@@ -61,7 +61,7 @@ def run(volumes: dict[str, Image], guide: Image | None) -> None:
 def widest_soft_tissue(volume: Image) -> Iterator[tuple[np.ndarray, np.ndarray, float]]:
     """For a few slices: the plane, each pixel's distance from the middle of its liver, and how far
     that reaches. Lengths are in mm."""
-    size = (volume.spacing_in_mm() or volume.spacing)[-1]  # NIfTI often leaves the unit unsaid
+    size = (volume._spacing_in_mm() or volume.spacing)[-1]  # NIfTI often leaves the unit unsaid
     planes = values.in_real_values(volume).pixels.astype(np.float64)
     smooth = ndimage.gaussian_filter(planes, (0, 2 / size, 2 / size))
     room = np.array([ndimage.distance_transform_edt((each > 30) & (each < 140)) for each in smooth])

@@ -12,10 +12,10 @@ import numpy as np
 
 import fiji_enhance as fe
 from benchmarks.timing import print_table
-from fiji_enhance.arrays.cutting import Workload
-from fiji_enhance.memory import VARIABLE
+from fiji_enhance._runtime.memory import VARIABLE
+from fiji_enhance._runtime.messages import collected_notes
+from fiji_enhance.arrays.slabs import Workload
 from fiji_enhance.metrics.registry import METRICS
-from fiji_enhance.notes import collected_notes
 from fiji_enhance.recipe import Step
 
 _STEPS = (
@@ -81,7 +81,7 @@ def _measure(name: str, image: np.ndarray) -> None:
 
 
 def _of_named(job: Callable[[np.ndarray], object], image: np.ndarray) -> str:
-    with collected_notes(), patch("fiji_enhance.memory._PROGRAM_ITSELF", 0):
+    with collected_notes(), patch("fiji_enhance._runtime.memory._PROGRAM_ITSELF", 0):
         job(image[:100, :100])  # which compiles
         named = 0.0
         with patch.dict(os.environ, {VARIABLE: "1kB"}):

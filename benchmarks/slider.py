@@ -13,8 +13,8 @@ import numpy as np
 
 import fiji_enhance as fe
 from benchmarks.timing import print_table
+from fiji_enhance._runtime.plane_cache import Store, cached_in
 from fiji_enhance.bridge.setup import installer
-from fiji_enhance.plane_cache import Store, cached_in
 from tests.bridge import hosts, screen
 from tests.bridge.stage import on_stage
 

@@ -6,7 +6,7 @@ from typing import Any
 import typer
 
 import fiji_enhance as fe
-from fiji_enhance.bridge.serving.filter_commands import Method
+from fiji_enhance.bridge.serving.filter_commands import OperatorCommand
 from fiji_enhance.bridge.serving.menu import COMMANDS
 from fiji_enhance.catalog import OPERATORS, WINDOW_STEPS
 from fiji_enhance.cli.app import app
@@ -66,7 +66,7 @@ def page() -> str:
     rows = [
         (f"`{c.label}`", c.summary, _defaults(dict(c.parameters)))
         for c in COMMANDS.values()
-        if not isinstance(c, Method)
+        if not isinstance(c, OperatorCommand)
     ]
     parts += ["## Other Fiji commands\n", _table("Fiji | What it does | Options", rows)]
 

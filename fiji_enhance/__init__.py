@@ -8,8 +8,8 @@ import concurrent.futures.thread  # noqa: F401
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from fiji_enhance._runtime.system import make_findable as _make_runtime_findable
 from fiji_enhance._version import __version__ as __version__
-from fiji_enhance.windows_runtime import make_findable as _make_runtime_findable
 
 if TYPE_CHECKING:  # for editors
     from fiji_enhance import metrics as metrics

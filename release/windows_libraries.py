@@ -27,7 +27,7 @@ def missing_in_environment(packages: Path) -> list[str]:
         name = file.relative_to(packages)
         if file.suffix.lower() not in (".dll", ".pyd") or _NEVER_LOADED.match(name.as_posix()):
             continue
-        # Beside it; where its own package adds; and where fiji_enhance.windows_runtime adds.
+        # Beside it; where its own package adds; and where fiji_enhance._runtime.system adds.
         folders = [file.parent, packages / f"{name.parts[0]}.libs", packages]
         supplied = {each.stem.lower() for folder in folders for each in folder.glob("*.dll")}
         problems += [

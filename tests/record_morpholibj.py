@@ -6,8 +6,7 @@ from collections import defaultdict
 from pathlib import Path
 
 from fiji_enhance.jvm import local
-from fiji_enhance.validation.cases import cases_for
-from fiji_enhance.validation.samples import built_in
+from fiji_enhance.validation.cases import built_in, cases_for
 
 RECORD = Path(__file__).parent / "data" / "morpholibj-hashes.json"
 

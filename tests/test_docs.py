@@ -82,7 +82,7 @@ def test_examples_run(page, tmp_path, monkeypatch):
 WITH_EXAMPLES = {
     "morphology",
     "metrics.formulas",
-    "recipe.enhancing",
+    "recipe.chain",
     "study.comparison",
     "study.tuning",
 } | {operator.function.__module__.removeprefix("fiji_enhance.") for operator in OPERATORS}

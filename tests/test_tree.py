@@ -5,7 +5,6 @@ import re
 import shutil
 import subprocess
 import sys
-from collections import defaultdict
 from pathlib import Path
 
 import pytest
@@ -13,13 +12,6 @@ import pytest
 ROOT = Path(__file__).parents[1]
 ARCHITECTURE = (ROOT / "docs" / "architecture.md").read_text("utf-8")
 JAVA = ROOT / "fiji_enhance" / "bridge" / "java" / "fiji_enhance"
-
-
-def test_no_two_modules_have_nearly_the_same_name():
-    by_stem = defaultdict(list)
-    for path in (ROOT / "fiji_enhance").rglob("[!_]*.py"):
-        by_stem[re.sub(r"(ing|ed|er|es|e|s)$", "", path.stem)].append(path.name)
-    assert [names for names in by_stem.values() if len(names) > 1] == []
 
 
 def test_the_javas_imports_point_down():

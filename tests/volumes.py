@@ -6,8 +6,9 @@ import numpy as np
 from hypothesis import strategies as st
 
 import fiji_enhance as fe
-from fiji_enhance.catalog import OPERATORS, Operator
-from fiji_enhance.validation.samples import spiral
+from fiji_enhance.catalog import OPERATORS
+from fiji_enhance.operators.operator import Operator
+from fiji_enhance.validation.cases import spiral
 from tests.images import textured
 
 GUIDE = textured((15, 18), seed=1)

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from fiji_enhance._runtime.messages import note
+from fiji_enhance._runtime.threads import bands
 from fiji_enhance.arrays.rounding import limits_of, round_and_clip, working_dtype
-from fiji_enhance.arrays.threads import bands
 from fiji_enhance.errors import InputError
-from fiji_enhance.notes import note
 
 
 def value_of(rgb: np.ndarray) -> np.ndarray:
@@ -68,7 +68,7 @@ def _scaled_to_value(
     rgb: np.ndarray, new: np.ndarray, value_range: tuple[float, float] | None
 ) -> np.ndarray:
     """`rgb` with its hues kept and `new` as its V."""
-    from fiji_enhance.arrays.hue import keep_hue  # here, so that reading a file needs no numba
+    from fiji_enhance.arrays.kernels import keep_hue  # here, so that reading a file needs no numba
 
     if rgb.dtype.kind != "u" and rgb.min() < 0:  # floats have been through `without_negatives`
         raise InputError(

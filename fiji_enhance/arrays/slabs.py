@@ -6,19 +6,63 @@ survey there is no answer yet, so it leaves a report and stops. The reports of a
 and give the answers, and the next pass gets one question further. The last pass gives the pixels.
 """
 
+import io
+import pickle
+import tempfile
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any, Protocol, Self, TypeVar
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import IO, Any, Protocol, Self, TypeVar
 
 import numpy as np
 
-from fiji_enhance.arrays.scratch import Scratch
-from fiji_enhance.arrays.threads import evenly, parallel_map
-from fiji_enhance.status import show_status
-from fiji_enhance.stopping import stop_if_asked
+import fiji_enhance._runtime.memory as memory
+from fiji_enhance._runtime.limits import MAX_AT_ONCE
+from fiji_enhance._runtime.messages import show_status, stop_if_asked
+from fiji_enhance._runtime.threads import evenly, parallel_map
+from fiji_enhance.errors import InputError
 
 T = TypeVar("T")
 R = TypeVar("R")
+_REMEDY = "lower radius or scales, or crop the image"
+CROP = "crop or downsample the image"
+_COUNTS_TRIED = 400
+# The edges across a slab's seams take about as much as the trees of so many layers.
+_LAYERS_FOR_SEAMS = 5
+
+
+class Scratch:
+    """The file is made when it is first needed, and vanishes even if the process is killed."""
+
+    def __init__(self) -> None:
+        self._file: IO[bytes] | None = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._file is not None:
+            self._file.close()
+
+    def keep(self, item: T) -> Callable[[], T]:
+        """Returns what reads it back. One thread at a time may use them."""
+        try:
+            self._file = self._file or tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
+            place = self._file.seek(0, io.SEEK_END)
+            left = memoryview(pickle.dumps(item, protocol=5))
+            while left:
+                left = left[self._file.write(left) :]
+        except OSError as error:
+            raise InputError(
+                f"Work in slabs needs room in the temporary folder: {error.strerror}. "
+                "Free some, or name another folder in TMPDIR."
+            ) from None
+        return partial(_read, self._file, place)
+
+
+def _read(file: IO[bytes], place: int) -> Any:
+    file.seek(place)
+    return pickle.load(file)
 
 
 class Report(Protocol):
@@ -37,7 +81,7 @@ Answers = Mapping[Hashable, Any]
 
 
 @dataclass(frozen=True)
-class Needs:
+class Costs:
     """What an operator needs to work in slabs. Sizes are in bytes, and hold for noise."""
 
     reach: int
@@ -105,7 +149,7 @@ class Piece:
 
     pixels: np.ndarray
     slab: Slab | None = None
-    needs: Needs | None = None
+    needs: Costs | None = None
 
 
 def joined(earlier: Reports, later: Reports) -> Reports:
@@ -168,3 +212,64 @@ def finished(result: R, slab: Slab) -> R:
     if slab.reports:
         raise RuntimeError("An operator has declared fewer surveys than it needs.")
     return result
+
+
+@dataclass(frozen=True)
+class Workload:
+    needs: Costs
+    layers: int
+    area: int
+    """The pixels of one layer."""
+
+    def holding(self, per_pixel: float) -> "Workload":
+        """For a caller that keeps so many bytes of its own for each pixel of a slab."""
+        needs = replace(self.needs, per_pixel=self.needs.per_pixel + per_pixel)
+        return replace(self, needs=needs)
+
+    @property
+    def whole_bytes(self) -> float:
+        return self.layers * self.area * (self.needs.per_pixel + self.needs.per_own_pixel)
+
+    @property
+    def least_bytes(self) -> float:
+        """The memory that it takes when it is cut in the most frugal way."""
+        return self.fewest_slabs(0)[1]
+
+    @property
+    def remedy(self) -> str:
+        return _REMEDY if self.needs.reach else CROP
+
+    def fits_whole(self, at_once: int = 1) -> bool:
+        is_indexable = self.layers * self.area <= MAX_AT_ONCE or not self.needs.can_be_cut
+        return is_indexable and memory.fits(at_once * self.whole_bytes)
+
+    def cuts(self, at_once: int = 1) -> list[Cut]:
+        """As few as fit, if `at_once` such workloads share the memory. Refuses what cannot fit."""
+        if self.fits_whole(at_once):
+            return even_cuts(self.layers, 1, self.needs.reach)
+        memory.require_to_be_alone()
+        count, size = self.fewest_slabs(memory.budget() / at_once)
+        memory.require(at_once * size, self.remedy)
+        return even_cuts(self.layers, count, self.needs.reach)
+
+    def fewest_slabs(self, room: float) -> tuple[int, float]:
+        """How many fit into `room`, or else take the least, and the bytes that they take."""
+        needs = self.needs
+        if not needs.can_be_cut:
+            return 1, self.whole_bytes
+        counts = np.unique(np.geomspace(1, self.layers, _COUNTS_TRIED).round().astype(np.int64))
+        own = np.ceil(self.layers / counts)
+        with_halo = np.minimum(own + 2 * needs.reach, self.layers)
+        seams = counts - 1
+        trees = (own + _LAYERS_FOR_SEAMS * np.sign(seams)) * needs.per_own_pixel
+        slab = with_halo * needs.per_pixel + trees
+        at_its_most = np.maximum(slab, seams * needs.per_seam_pixel_joined)
+        sizes = self.area * (at_its_most + seams * needs.per_seam_pixel)
+        sizes[with_halo * self.area > MAX_AT_ONCE] = np.inf
+        if np.isinf(sizes).all():
+            raise InputError(
+                f"Even its thinnest slab has {int(with_halo[-1]) * self.area:,} pixels, and the "
+                f"limit is {MAX_AT_ONCE:,}: {_REMEDY}."
+            )
+        best = np.argmax(sizes <= room) if sizes.min() <= room else sizes.argmin()
+        return int(counts[best]), float(sizes[best])

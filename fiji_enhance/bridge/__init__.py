@@ -12,8 +12,8 @@ def start(fiji: str | os.PathLike[str] | None = None, *, headless: bool = True) 
     `fiji` is its folder: by default FIJI_HOME, else the usual places. Nothing is downloaded. A
     process can start only one, so a second call returns the same gateway.
     """
+    from fiji_enhance._runtime.system import user_path
     from fiji_enhance.bridge.setup import session
-    from fiji_enhance.paths import user_path
 
     return session.gateway(None if fiji is None else user_path(fiji), headless)
 

@@ -11,15 +11,11 @@ from typing import Annotated
 import typer
 
 from fiji_enhance._version import __version__
-from fiji_enhance.cli import (
-    demo,
-    fiji_commands,
-    list_command,
-    run_command,
-    study_commands,
-    validate_command,
-)
-from fiji_enhance.cli.progress import warn
+from fiji_enhance.cli import fiji_commands, report_commands, run_command
+from fiji_enhance.cli.fiji_commands import demo
+from fiji_enhance.cli.report_commands import validate
+from fiji_enhance.cli.run_command import list_images
+from fiji_enhance.cli.terminal import warn
 from fiji_enhance.errors import FijiEnhanceError
 
 app = typer.Typer(
@@ -31,18 +27,18 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 
-app.command()(demo.demo)
+app.command()(demo)
 app.command(context_settings=run_command.PASS_EVERYTHING_ON, add_help_option=False)(run_command.run)
-app.command("list")(list_command.list_images)
+app.command("list")(list_images)
 for _command in (
-    study_commands.compare,
-    study_commands.tune,
+    report_commands.compare,
+    report_commands.tune,
     fiji_commands.install,
     fiji_commands.uninstall,
     fiji_commands.doctor,
     fiji_commands.launch,
     fiji_commands.macro,
-    validate_command.validate,
+    validate,
 ):
     app.command()(_command)
 

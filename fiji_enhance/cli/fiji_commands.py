@@ -1,5 +1,6 @@
 """The commands that start Fiji, or put the plugin into it."""
 
+import itertools
 import os
 import sys
 from pathlib import Path
@@ -7,10 +8,9 @@ from typing import Annotated
 
 import typer
 
-from fiji_enhance.cli.options import Download, Fiji
-from fiji_enhance.cli.progress import warn, warn_of
+from fiji_enhance._runtime.messages import collected_notes
+from fiji_enhance.cli.terminal import Download, Fiji, warn, warn_of
 from fiji_enhance.errors import FijiEnhanceError
-from fiji_enhance.notes import collected_notes
 
 
 def install(fiji: Fiji = None) -> None:
@@ -89,3 +89,25 @@ def _exit_at_once(status: int) -> None:
     """ImageJ's windows and threads do not take well to Python's orderly shutdown."""
     sys.stdout.flush()
     os._exit(status)
+
+
+def demo() -> None:
+    """Enhance a sample, and save it before and after. Costs no Java."""
+    import numpy as np
+    from skimage import data
+
+    from fiji_enhance.io import write
+    from fiji_enhance.methods import gr_mmce
+
+    before = data.retina()[400:1000, 100:800, 1]  # green shows the vessels best
+    gap = np.full((len(before), 8), 255, np.uint8)
+    path, numbers = Path("fiji-enhance-demo.png"), itertools.count(2)
+    while path.exists():
+        path = Path(f"fiji-enhance-demo-{next(numbers)}.png")
+    after = gr_mmce(before, scales=12)
+    write(path, np.hstack([before, gap, after]), description="gr-mmce scales=12")
+    typer.echo(
+        f"Wrote {path}: a retina before (left) and after GR-MMCE (right).\n\n"
+        "Next, enhance your own images:  fiji-enhance run gr-mmce IMAGES -o enhanced\n"
+        "or add the commands to Fiji:    fiji-enhance install"
+    )

@@ -6,10 +6,18 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from fiji_enhance.cli.options import Exclude, Inputs, Overwrite, Scheduler, Sequence
-from fiji_enhance.cli.progress import progress_bar, warn_of
+from fiji_enhance._runtime.system import user_path
+from fiji_enhance.cli.terminal import (
+    Exclude,
+    Inputs,
+    Overwrite,
+    Scheduler,
+    Sequence,
+    progress_bar,
+    say,
+    warn_of,
+)
 from fiji_enhance.errors import InputError
-from fiji_enhance.paths import user_path
 
 if TYPE_CHECKING:
     from fiji_enhance.recipe import Recipe
@@ -129,16 +137,16 @@ def _enhance(
     scheduler: Scheduler = None,
     **given: str | bool | None,
 ) -> None:
-    from fiji_enhance.batch.pipeline import run_batch
+    from fiji_enhance.folders.pipeline import run_batch
     from fiji_enhance.io.formats import format_named
     from fiji_enhance.parameters.shared import WINDOW
 
     texts = {name: str(value) for name, value in given.items() if value not in (None, False)}
-    files = {name: texts.pop(name) for name in recipe.second_images if name in texts}
+    files = {name: texts.pop(name) for name in recipe._second_images if name in texts}
     first = recipe.steps[0]
     if twice := texts.keys() & first.options.keys():
         raise InputError(f"{twice.pop()} is given twice: in {recipe}, and as a flag.")
-    recipe = recipe.with_step(0, first.with_options(**first.operator.parse_options(texts)))
+    recipe = recipe._with_step(0, first.with_options(**first.operator.parse_options(texts)))
     finished = run_batch(
         recipe,
         inputs,
@@ -156,3 +164,22 @@ def _enhance(
     warn_of(Failed=finished.unread, Skipped=finished.skipped, Note=finished.notes)
     typer.echo(finished.summary(output))
     raise typer.Exit(1 if finished.unread or finished.failed else 0)
+
+
+def list_images(inputs: Inputs, sequence: Sequence = False, exclude: Exclude = None) -> None:
+    """Show the images that run would find, and why it splits or skips."""
+    from fiji_enhance.folders.inputs import find_inputs
+    from fiji_enhance.folders.listing import Listing
+    from fiji_enhance.io.spreadsheets import format_table
+
+    found = find_inputs(inputs, None, sequence, exclude or ())
+    listing = Listing.of(found)
+    if listing.rows:
+        say(format_table(listing.rows, text_columns=3))
+    for note in listing.notes:
+        say(f"Note: {note}")
+    for line in found.skipped:
+        say(f"Skipped: {line}")
+    warn_of(Failed=listing.problems)
+    say(found.summary)
+    raise typer.Exit(1 if listing.problems else 0)

@@ -84,5 +84,5 @@ def _turned(other: Image, turn: np.ndarray) -> Image:
     pixels = pixels.transpose(order)
     if pixels.shape[axes.index("Z")] == 1:
         pixels, axes = pixels.squeeze(axes.index("Z")), axes.replace("Z", "")
-    turned = replace(other, shape=pixels.shape, axes=axes, spacing=None).with_pixels(pixels.copy())
-    return turned.with_geometry(affine=np.asarray(other.geometry.affine) @ old_from_new)
+    turned = replace(other, shape=pixels.shape, axes=axes, spacing=None)._with_pixels(pixels.copy())
+    return turned._with_geometry(affine=np.asarray(other.geometry.affine) @ old_from_new)

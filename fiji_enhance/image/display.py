@@ -1,18 +1,23 @@
 """An image as the 8 bits of a picture."""
 
+import io
+import itertools
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+import PIL.Image
 
 from fiji_enhance.arrays import Stack, round_and_clip
-from fiji_enhance.arrays.windows import stretched_to_8_bits
+from fiji_enhance.arrays.levels import stretched_to_8_bits
 from fiji_enhance.image import values
 from fiji_enhance.image.facts import Range
 from fiji_enhance.image.model import Image
+from fiji_enhance.image.values import on_one_scale
 
 _SATURATED_PER_CENT = 0.2
 _MOST_SAMPLES = 2**20
+_LARGEST = (1024, 640)
 
 
 def fitting_window(image: Image, channel: int) -> Range | None:
@@ -24,7 +29,7 @@ def fitting_window(image: Image, channel: int) -> Range | None:
         [
             each.ravel()[::step].astype(np.float64)
             for index, each in enumerate(values.inside_values(image))
-            if image.channel_of(index) == channel
+            if image._channel_of(index) == channel
         ]
     )
     for share in (_SATURATED_PER_CENT, 0) if samples.size else ():
@@ -45,7 +50,7 @@ def own_windows(image: Image) -> list[Range | None]:
 def picture(image: Image, windows: list[Range | None] | None = None) -> Image:
     """`windows` are in pixel values. By default: the image's curve, or its `own_windows`."""
     image = values.on_one_scale(image)
-    image = image.loaded() if image.plane_count == 1 else image
+    image = image._loaded() if image.plane_count == 1 else image
     curve = image.intensity.curve if windows is None else None
     shown_in = windows or ([] if curve else own_windows(image))
 
@@ -55,11 +60,30 @@ def picture(image: Image, windows: list[Range | None] | None = None) -> Image:
                 shown = round_and_clip(255 * curve(plane), np.uint8)
             else:
                 stack = Stack.of(plane, image.channel_axis)
-                shown = stretched_to_8_bits(stack, shown_in[image.channel_of(index)]).to_array()
+                shown = stretched_to_8_bits(stack, shown_in[image._channel_of(index)]).to_array()
             if (hidden := values.is_hidden(plane, image)) is not None:
                 shown = np.where(hidden, np.uint8(0), shown)
             yield shown
 
     # As it is seen, and no longer in its format's dialect of grey.
     metadata = {key: value for key, value in image.metadata.items() if key != "inverted"}
-    return replace(image.as_8_bits(planes), metadata=metadata)
+    return replace(image._as_8_bits(planes), metadata=metadata)
+
+
+def thumbnail_png(image: Image) -> bytes:
+    image = on_one_scale(image)
+    leading = image.axes[: image.axes.index("Y")]
+    numbers = np.arange(image.plane_count).reshape(image.shape[: len(leading)])
+    middle = [
+        slice(None) if axis == "C" else size // 2
+        for axis, size in zip(leading, numbers.shape, strict=True)
+    ]
+    wanted = set(np.ravel(numbers[tuple(middle)]).tolist())
+    read = itertools.islice(image.planes(), max(wanted) + 1)
+    planes = [plane for number, plane in enumerate(read) if number in wanted]
+    shape, axes = (len(planes), *image.plane_shape), "C" + image.axes[len(leading) :]
+    shown = picture(replace(image, shape=shape, axes=axes, planes=planes.__iter__))
+    thumbnail = PIL.Image.fromarray(np.hstack([np.ma.filled(each, 0) for each in shown.planes()]))
+    thumbnail.thumbnail(_LARGEST)
+    thumbnail.save(png := io.BytesIO(), "png")
+    return png.getvalue()

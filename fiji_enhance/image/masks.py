@@ -9,11 +9,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from fiji_enhance._runtime.messages import note
 from fiji_enhance.arrays import value_of, value_planes
 from fiji_enhance.image import values
 from fiji_enhance.image.facts import Intensity
 from fiji_enhance.image.model import Image
-from fiji_enhance.notes import note
 
 # A JPEG whose brightest pixel is darker than this cannot be told from its compression errors.
 _LEAST_JPEG_WHITE = 32
@@ -29,7 +29,7 @@ def as_selection(mask: Image) -> Image:
     if not mask.format:
         return mask
     mask = values.on_one_scale(mask)
-    mask = mask.loaded() if mask.plane_count == 1 else mask
+    mask = mask._loaded() if mask.plane_count == 1 else mask
     background = _background_of(mask)
     threshold = _jpeg_threshold(mask) if mask.format == "jpeg" else None
 
@@ -52,7 +52,7 @@ def as_selection(mask: Image) -> Image:
         window=None,
         intensity=Intensity(),
     )
-    selection = selection.loaded() if mask.plane_count == 1 else selection
+    selection = selection._loaded() if mask.plane_count == 1 else selection
     if threshold is None and _looks_blurred(mask):
         note(
             [

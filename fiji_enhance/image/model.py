@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
+from fiji_enhance._runtime.limits import check_pixel_count
 from fiji_enhance.arrays import as_array
 from fiji_enhance.arrays.stack import ChannelAxis, sample_axis
 from fiji_enhance.errors import InputError
@@ -22,7 +23,6 @@ from fiji_enhance.image.facts import (
     pixel_range,
 )
 from fiji_enhance.image.geometry import MILLIMETRES, axes_for
-from fiji_enhance.limits import check_pixel_count
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -64,7 +64,7 @@ class Image:
 
     def _repr_png_(self) -> bytes:
         """For Jupyter."""
-        from fiji_enhance.image.thumbnail import thumbnail_png  # it needs this module
+        from fiji_enhance.image.display import thumbnail_png  # it needs this module
 
         return thumbnail_png(self)
 
@@ -75,7 +75,7 @@ class Image:
         return as_selection(self)
 
     @classmethod
-    def of(
+    def _from_array(
         cls, pixels: ArrayLike, channel_axis: ChannelAxis = "auto", name: str = "image"
     ) -> "Image":
         """An array as the methods see it: its last axis before y is z."""
@@ -88,12 +88,14 @@ class Image:
         volume_axes = 4 if colored else 3
         if array.ndim > volume_axes:
             array = array.reshape(-1, *array.shape[-volume_axes:])
-        return cls.holding(array, axes_for(array.shape, colored))
+        return cls._holding(array, axes_for(array.shape, colored))
 
     @classmethod
-    def holding(cls, pixels: np.ndarray, axes: str, **fields: Any) -> "Image":
+    def _holding(cls, pixels: np.ndarray, axes: str, **fields: Any) -> "Image":
         """For pixels that are in memory already."""
-        return cls(pixels.shape, pixels.dtype, axes, lambda: iter(()), **fields).with_pixels(pixels)
+        return cls(pixels.shape, pixels.dtype, axes, lambda: iter(()), **fields)._with_pixels(
+            pixels
+        )
 
     @cached_property
     def pixels(self) -> np.ndarray:
@@ -135,42 +137,42 @@ class Image:
             return self.windows
         return [real and pixel_range(real, self.rescale) for real in implied]
 
-    def channel_of(self, plane: int) -> int:
+    def _channel_of(self, plane: int) -> int:
         if "C" not in self.axes:
             return 0
         planes_in_a_row = math.prod(self.shape[self.axes.index("C") + 1 : self.axes.index("Y")])
         return plane // planes_in_a_row % self.channel_count
 
-    def with_windows(self, windows: Sequence[Range | None]) -> "Image":
+    def _with_windows(self, windows: Sequence[Range | None]) -> "Image":
         """One for each channel, or one for all."""
         differing = tuple(windows) if len(set(windows)) > 1 else None
         image = replace(self, window=windows[0])
-        return image.with_intensity(channel_windows=differing, shown_in=None, curve=None)
+        return image._with_intensity(channel_windows=differing, shown_in=None, curve=None)
 
-    def with_pixels(self, pixels: np.ndarray) -> "Image":
+    def _with_pixels(self, pixels: np.ndarray) -> "Image":
         planes = pixels.reshape(-1, *self.plane_shape)
         image = replace(self, dtype=pixels.dtype, planes=planes.__iter__)
         vars(image)["pixels"] = pixels
         return image
 
-    def loaded(self) -> "Image":
+    def _loaded(self) -> "Image":
         """This image, no longer tied to its files."""
-        return self.with_pixels(self.pixels)
+        return self._with_pixels(self.pixels)
 
-    def with_geometry(self, **changes: Any) -> "Image":
+    def _with_geometry(self, **changes: Any) -> "Image":
         return replace(self, geometry=replace(self.geometry, **changes))
 
-    def with_intensity(self, **changes: Any) -> "Image":
+    def _with_intensity(self, **changes: Any) -> "Image":
         return replace(self, intensity=replace(self.intensity, **changes))
 
-    def with_provenance(self, **changes: Any) -> "Image":
+    def _with_provenance(self, **changes: Any) -> "Image":
         return replace(self, provenance=replace(self.provenance, **changes))
 
     def with_note(self, clause: str) -> "Image":
         """Add a note on what was left out or assumed in reading the image."""
-        return self.with_provenance(notes=(*self.provenance.notes, clause))
+        return self._with_provenance(notes=(*self.provenance.notes, clause))
 
-    def as_differences(self) -> "Image":
+    def _as_differences(self) -> "Image":
         """After a top-hat: steps keep their size, but there is no offset and no window."""
 
         def without_offset(rescale: Rescale) -> Rescale:
@@ -179,24 +181,24 @@ class Image:
         rescale = self.rescale and without_offset(self.rescale)
         rescales = self.intensity.plane_rescales
         meaning: Meaning = "arbitrary" if self.intensity.meaning == "arbitrary" else "difference"
-        image = replace(self, rescale=None if rescale == (0, 1) else rescale).with_windows([None])
-        return image.with_intensity(
+        image = replace(self, rescale=None if rescale == (0, 1) else rescale)._with_windows([None])
+        return image._with_intensity(
             meaning=meaning,
             plane_rescales=rescales and tuple(map(without_offset, rescales)),
         )
 
-    def without_units(self) -> "Image":
+    def _without_units(self) -> "Image":
         """After a step that gave a new scale."""
-        image = replace(self, rescale=None).with_windows([None])
-        return image.with_intensity(meaning="arbitrary", plane_rescales=None)
+        image = replace(self, rescale=None)._with_windows([None])
+        return image._with_intensity(meaning="arbitrary", plane_rescales=None)
 
-    def as_8_bits(self, planes: Callable[[], Iterator[np.ndarray]]) -> "Image":
+    def _as_8_bits(self, planes: Callable[[], Iterator[np.ndarray]]) -> "Image":
         """With these planes of 256 greys in place of its own."""
-        image = replace(self.without_units(), dtype=np.dtype(np.uint8), planes=planes)
-        image = image.with_windows([(0, 255)])
-        return image.with_intensity(padding=None, shutter=None, limits=None, stated_limits=None)
+        image = replace(self._without_units(), dtype=np.dtype(np.uint8), planes=planes)
+        image = image._with_windows([(0, 255)])
+        return image._with_intensity(padding=None, shutter=None, limits=None, stated_limits=None)
 
-    def volume_axis(self, or_time: bool = False) -> int:
+    def _volume_axis(self, or_time: bool = False) -> int:
         """The axis along which planes belong together: Z or, if allowed and there is none, T."""
         sizes = dict(zip(self.axes, self.shape, strict=True))
         has_time = sizes.get("T", 1) > 1
@@ -219,27 +221,27 @@ class Image:
             )
         return self.axes.index(axis)
 
-    def with_z_last(self) -> np.ndarray:
+    def _with_z_last(self) -> np.ndarray:
         """The pixels as an operator takes a volume."""
-        return self.pixels.swapaxes(self.volume_axis(), self.axes.index("Y") - 1)
+        return self.pixels.swapaxes(self._volume_axis(), self.axes.index("Y") - 1)
 
-    def planes_in_order(self, axes: str) -> Iterator[np.ndarray]:
+    def _planes_in_order(self, axes: str) -> Iterator[np.ndarray]:
         """With the leading axes sorted as in `axes`. Only another order needs them all at once."""
         order = [self.axes.index(axis) for axis in f"{axes}YXS" if axis in self.axes]
         if order == sorted(order):
             return self.planes()
         return iter(self.pixels.transpose(order).reshape(-1, *self.plane_shape))
 
-    def in_order_of(self, other: "Image") -> "Image":
+    def _in_order_of(self, other: "Image") -> "Image":
         """If it has the same axes before Y as `other`, in the same order."""
         own, wanted = (each.axes[: each.axes.index("Y")] for each in (self, other))
         if own == wanted or sorted(own) != sorted(wanted):
             return self
         shape = (*(self.shape[own.index(axis)] for axis in wanted), *self.plane_shape)
         axes = wanted + self.axes[len(own) :]
-        return replace(self, shape=shape, axes=axes, planes=lambda: self.planes_in_order(wanted))
+        return replace(self, shape=shape, axes=axes, planes=lambda: self._planes_in_order(wanted))
 
-    def spacing_in_mm(self) -> tuple[float, ...] | None:
+    def _spacing_in_mm(self) -> tuple[float, ...] | None:
         if self.spacing is None or self.unit not in MILLIMETRES:
             return None
         return tuple(size * MILLIMETRES[self.unit] for size in self.spacing)

@@ -20,7 +20,7 @@ def with_facts_recorded(image: Image) -> Image:
     history = image.provenance.history
     if history.saved_from or not history.steps:
         return image
-    return image.with_provenance(history=replace(history, saved_from=tuple(_facts(image).items())))
+    return image._with_provenance(history=replace(history, saved_from=tuple(_facts(image).items())))
 
 
 def with_changes_remarked(image: Image) -> Image:
@@ -35,7 +35,7 @@ def with_changes_remarked(image: Image) -> Image:
     else:
         changed = [name for name in before | now if before.get(name) != now.get(name)]
         history = history.with_changes(changed)
-    return image.with_provenance(history=history)
+    return image._with_provenance(history=history)
 
 
 def _facts(image: Image) -> dict[str, str]:

@@ -6,12 +6,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fiji_enhance.arrays import Stack, bands, extremes, limits_of, round_and_clip
+from fiji_enhance._runtime.messages import note
+from fiji_enhance._runtime.threads import bands
+from fiji_enhance.arrays import Stack, extremes, limits_of, round_and_clip
 from fiji_enhance.image.facts import IDENTITY, Range
 from fiji_enhance.image.facts import pixel_range as pixel_range
 from fiji_enhance.image.facts import real_range as real_range
 from fiji_enhance.image.model import Image
-from fiji_enhance.notes import note
 
 
 def is_padding(pixels: np.ndarray, padding: Range | None) -> np.ndarray | None:
@@ -30,9 +31,9 @@ def with_checked_limits(image: Image) -> Image:
     """Take the limits that the header states, unless pixels lie beyond them and would be cut."""
     if (stated := image.intensity.stated_limits) is None:
         return image
-    image = image.with_intensity(stated_limits=None)
+    image = image._with_intensity(stated_limits=None)
     if all(stated[0] <= plane.min() and plane.max() <= stated[1] for plane in image.planes()):
-        return image.with_intensity(limits=stated)
+        return image._with_intensity(limits=stated)
     note(["its values exceed the significant bits that its header states, so those are ignored"])
     return image
 
@@ -97,7 +98,7 @@ def ends_by_channel(image: Image) -> list[list[float]]:
     ends: list[list[float]] = [[] for _ in range(image.channel_count)]
     for index, inside in enumerate(inside_values(image)):
         if inside.size:
-            ends[image.channel_of(index)] += inside.min().item(), inside.max().item()
+            ends[image._channel_of(index)] += inside.min().item(), inside.max().item()
     return ends
 
 
@@ -123,7 +124,9 @@ def on_one_scale(image: Image) -> Image:
         ends = [end for each in rescales for end in real_range(stored, each)]
         limits = min(ends), max(ends)
     real = replace(image, dtype=dtype, planes=planes, rescale=(0.0, -1.0) if is_negated else None)
-    return real.with_intensity(plane_rescales=None, padding=None, limits=limits, stated_limits=None)
+    return real._with_intensity(
+        plane_rescales=None, padding=None, limits=limits, stated_limits=None
+    )
 
 
 def on_scale_of(image: Image, other: Image, dtype: np.dtype | None = None) -> Image:
@@ -143,7 +146,7 @@ def on_scale_of(image: Image, other: Image, dtype: np.dtype | None = None) -> Im
             yield moved if padded is None else np.where(padded, plane, moved)
 
     moved = replace(image, dtype=dtype, planes=planes, rescale=other.rescale)
-    return moved.with_windows([None]).with_intensity(limits=None, stated_limits=None)
+    return moved._with_windows([None])._with_intensity(limits=None, stated_limits=None)
 
 
 def can_hold(image: Image, real: float) -> bool:
@@ -184,5 +187,5 @@ def in_real_values(image: Image) -> Image:
             if np.iinfo(each).min <= low and high <= np.iinfo(each).max
         )
         dtype = np.dtype(next(fitting, np.float64))
-    plain = image.with_intensity(padding=None)
+    plain = image._with_intensity(padding=None)
     return on_scale_of(plain, replace(plain, rescale=None), dtype)

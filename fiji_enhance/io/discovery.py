@@ -12,7 +12,7 @@ from fiji_enhance.io.source import Source
 
 
 @dataclass
-class Findings:
+class SortedFiles:
     sources: list[Source] = field(default_factory=list)
     strays: dict[Path, str] = field(default_factory=dict)
     """Files that are no images and do not claim to be, each with the reason."""
@@ -24,9 +24,9 @@ def sort_files(
     named: Iterable[Path] = (),
     as_sequence: bool = False,
     with_rois: bool = False,
-) -> Findings:
+) -> SortedFiles:
     """Sort into images, strays and problems. A `named` file that is no image is a problem."""
-    found = Findings()
+    found = SortedFiles()
     dicom_files = []
     for path in dict.fromkeys(map(_header_of, files)):
         try:
@@ -70,7 +70,7 @@ def _header_of(path: Path) -> Path:
     return header if path.suffix.lower() == ".img" and header.is_file() else path
 
 
-def _sort_strays(found: Findings, named: set[Path]) -> None:
+def _sort_strays(found: SortedFiles, named: set[Path]) -> None:
     """Drop strays that hold an image's pixels, and report those that were meant to be images."""
     data_files = {path for source in found.sources for path in source.data_files}
     for path, reason in list(found.strays.items()):

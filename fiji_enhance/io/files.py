@@ -8,7 +8,10 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fiji_enhance._runtime.messages import note
+from fiji_enhance._runtime.system import user_path
 from fiji_enhance.arrays import Stack, as_array
+from fiji_enhance.arrays.axes import named_layout
 from fiji_enhance.errors import InputError
 from fiji_enhance.image import Image, axes_for
 from fiji_enhance.image.saving import with_facts_recorded
@@ -18,10 +21,7 @@ from fiji_enhance.io.atomic import staged
 from fiji_enhance.io.discovery import single_source
 from fiji_enhance.io.formats import Target
 from fiji_enhance.io.problems import blamed_on
-from fiji_enhance.layouts import named_layout
-from fiji_enhance.notes import note
 from fiji_enhance.parameters.kinds import Integer
-from fiji_enhance.paths import user_path
 
 _PART = Integer("", 1, 10**6)
 
@@ -38,7 +38,7 @@ def read(path: str | os.PathLike[str], *, sequence: bool = False, part: int | No
     image = source.open()
     note(image.provenance.notes, source)
     with blamed_on(source.place):
-        return image.loaded()
+        return image._loaded()
 
 
 def write(
@@ -72,12 +72,12 @@ def write(
     history = image.provenance.history
     has_own_history = isinstance(pixels, Image) and pixels.provenance.history == history
     if description.strip():
-        image = image.with_provenance(history=history.with_remark(description))
+        image = image._with_provenance(history=history.with_remark(description))
     elif history.done and not has_own_history:
-        image = image.with_provenance(history=history.with_remark("perhaps other changes"))
+        image = image._with_provenance(history=history.with_remark("perhaps other changes"))
     image = with_facts_recorded(image)
     if not keeps_units or (like is not None and image.dtype == np.uint8 and like.dtype != np.uint8):
-        image = image.without_units()
+        image = image._without_units()
     if format := formats.format_by_suffix(target):
         targets = formats.files_for(format, target)
     elif image.format == "dicom":
@@ -111,7 +111,7 @@ def write_files(image: Image, target: Target) -> list[str]:
         may_be_inverted = image.format == "dicom" or image.metadata.get("inverted")
         if may_be_inverted and image.rescale and image.rescale[1] < 0:
             # It was inverted on reading, and its negative slope would undo that.
-            image = replace(image, rescale=None).with_windows(image.shown_windows)
+            image = replace(image, rescale=None)._with_windows(image.shown_windows)
             notes.append("its values are inverted, so that higher is brighter, as it is shown")
     return [*notes, *module.write(image, target)]
 
@@ -136,11 +136,11 @@ def _to_image(pixels: ArrayLike | Image, like: Image | None) -> Image:
         axes = axes_for(array.shape, stack.values.shape[-1] > 1)
         if layout and "B" not in layout.axes and len(set(layout.axes)) == array.ndim:
             axes = layout.standard_axes
-        like = Image.holding(array, axes)
+        like = Image._holding(array, axes)
     if array.shape != like.shape:
         raise InputError(
             f"pixels has shape {array.shape}, and must have that of like, {like.shape}."
         )
     if like.format != "dicom" and like.intensity.limits:  # these pixels may not keep to them
-        like = like.with_intensity(limits=None, stated_limits=like.intensity.limits)
-    return like.with_pixels(array)
+        like = like._with_intensity(limits=None, stated_limits=like.intensity.limits)
+    return like._with_pixels(array)

@@ -39,8 +39,8 @@ def with_mirrored_scale(image: Image) -> Image:
     offset, slope = image.rescale or IDENTITY
     rescale = (offset + slope * black, -slope)
     windows = [mirror(window) for window in image.windows]
-    image = replace(image, rescale=None if rescale == IDENTITY else rescale).with_windows(windows)
-    return image.with_intensity(padding=mirror(image.intensity.padding))
+    image = replace(image, rescale=None if rescale == IDENTITY else rescale)._with_windows(windows)
+    return image._with_intensity(padding=mirror(image.intensity.padding))
 
 
 def mirrored(image: Image) -> Image:

@@ -8,17 +8,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fiji_enhance._runtime.limits import check_pixel_count
 from fiji_enhance.errors import InputError
 from fiji_enhance.image import Geometry, Image, Provenance, valid_spacing
 from fiji_enhance.image.geometry import affine_of, steps_and_origin
 from fiji_enhance.image.history import History, completed, shortened
 from fiji_enhance.image.values import in_real_values
-from fiji_enhance.io import labels
 from fiji_enhance.io.atomic import under_their_names
 from fiji_enhance.io.formats import Target, metaimage_data_file
 from fiji_enhance.io.losses import Field, loss_notes
-from fiji_enhance.io.source import Source
-from fiji_enhance.limits import check_pixel_count
+from fiji_enhance.io.source import Source, by_name
 
 _RECORD_KEY = "FijiEnhance"
 _PART_KEY = "FijiEnhancePart"
@@ -61,7 +60,7 @@ def _for_itk(path: Path) -> str:
 def find(path: Path, format: str) -> list[Source]:
     named = [] if format == "mha" else [path.parent / str(metaimage_data_file(path))]
     data_files = tuple(filter(Path.is_file, named))
-    return [Source((path,), format, data_files=data_files, no_picture=labels.by_name(path))]
+    return [Source((path,), format, data_files=data_files, no_picture=by_name(path))]
 
 
 def open_image(source: Source) -> Image:
@@ -105,7 +104,7 @@ def open_image(source: Source) -> Image:
     extras = ["header's own keys"] if keys else []
     if dimensions == 2 and (any(header.origin) or header.direction != (1, 0, 0, 1)):
         extras.append("origin and directions")
-    return Image.holding(
+    return Image._holding(
         pixels,
         "".join(kept),
         format=source.format,
@@ -181,7 +180,7 @@ def _new_header(image: Image) -> Header:
     steps, origin = np.eye(dimensions), np.zeros(dimensions)
     if image.geometry.affine is not None:
         steps[:3, :3], origin[:3] = steps_and_origin(image.geometry.affine)
-    elif spacing := image.spacing_in_mm() or image.spacing:
+    elif spacing := image._spacing_in_mm() or image.spacing:
         steps[: len(spacing), : len(spacing)] = np.diag(spacing[::-1])
     if dimensions == 4:
         steps[3, 3] = image.geometry.time_step or 1

@@ -16,10 +16,9 @@ from fiji_enhance.image import MILLIMETRES, Geometry, Image, Provenance, valid_s
 from fiji_enhance.image.geometry import affine_of
 from fiji_enhance.image.history import History, is_record
 from fiji_enhance.image.values import real_range
-from fiji_enhance.io import labels
 from fiji_enhance.io.formats import GZIP, Target
 from fiji_enhance.io.losses import Field, loss_notes, tilt_notes
-from fiji_enhance.io.source import Source
+from fiji_enhance.io.source import LABEL_MAP, Source, by_name
 
 try:
     from isal.igzip import GzipFile  # compresses four times as fast
@@ -41,9 +40,7 @@ def _open(path: Path) -> Any:
 def find(path: Path, format: str) -> list[Source]:
     header = _read_header(path)
     is_label = isinstance(header, nibabel.Nifti1Header) and header["intent_code"] in _LABEL_INTENTS
-    source = Source(
-        (path,), format, no_picture=labels.LABEL_MAP if is_label else labels.by_name(path)
-    )
+    source = Source((path,), format, no_picture=LABEL_MAP if is_label else by_name(path))
     if format != "nifti-pair":
         return [source]
     beside = (path.with_suffix(suffix) for suffix in (".img", ".IMG", ".img.gz"))
@@ -100,7 +97,7 @@ def open_image(source: Source) -> Image:
     image = Image(shape, native, axes, planes, source.format, spacing, rescale=rescale, **fields)
     low, high = float(header["cal_min"]), float(header["cal_max"])
     if low < high and not samples:
-        return image.with_intensity(shown_in=((low, high),) * image.channel_count)
+        return image._with_intensity(shown_in=((low, high),) * image.channel_count)
     return image
 
 
@@ -182,7 +179,7 @@ def write(image: Image, target: Target) -> list[str]:
             streams = [files.enter_context(GzipFile("", "wb", 1, streams[0], 0))]
         header.write_to(streams[0])
         streams[-1].write(bytes(header.get_data_offset() - streams[-1].tell()))
-        for plane in image.planes_in_order("CTZ"):
+        for plane in image._planes_in_order("CTZ"):
             streams[-1].write(plane.astype(image.dtype.newbyteorder(header.endianness)).tobytes())
     return notes
 
@@ -195,7 +192,7 @@ def _new_header(image: Image, has_qform: bool) -> Any:
         shape.pop()
     header = nibabel.Nifti2Header() if max(shape) > 32767 else nibabel.Nifti1Header()
     header.set_data_shape(shape)
-    in_mm = image.spacing_in_mm()
+    in_mm = image._spacing_in_mm()
     steps = list(reversed(in_mm or image.spacing or (1, 1)))
     if len(steps) == 2:
         steps.append(1)

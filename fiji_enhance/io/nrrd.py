@@ -10,16 +10,15 @@ from urllib.parse import quote, unquote_to_bytes
 import nrrd
 import numpy as np
 
+from fiji_enhance._runtime.limits import check_pixel_count
 from fiji_enhance.errors import InputError
 from fiji_enhance.image import MILLIMETRES, Geometry, Image, Provenance, valid_spacing
 from fiji_enhance.image.geometry import affine_of, steps_and_origin, unit_named
 from fiji_enhance.image.history import History
 from fiji_enhance.image.values import in_real_values
-from fiji_enhance.io import labels
 from fiji_enhance.io.formats import Target
 from fiji_enhance.io.losses import Field, loss_notes
-from fiji_enhance.io.source import Source
-from fiji_enhance.limits import check_pixel_count
+from fiji_enhance.io.source import LABEL_MAP, Source, by_name
 
 _TO_RAS = {
     "ras": (1, 1, 1), "right-anterior-superior": (1, 1, 1),
@@ -43,7 +42,7 @@ _PLAIN = string.punctuation.replace("%", "") + " "
 def find(path: Path, format: str) -> list[Source]:
     header, _ = _read_header(path)
     name = header.get("data file") or header.get("datafile")
-    no_picture = labels.LABEL_MAP if "Segment0_ID" in header else labels.by_name(path)
+    no_picture = LABEL_MAP if "Segment0_ID" in header else by_name(path)
     data_files = (path.parent / name,) if name else ()
     return [Source((path,), format, data_files=data_files, no_picture=no_picture)]
 
@@ -83,7 +82,7 @@ def open_image(source: Source) -> Image:
         extras.append("header's own keys")
     history = History.found_in(header.get(_RECORD_KEY))
     fields["provenance"] = Provenance(history=history, extras=tuple(extras))
-    return Image.holding(pixels, kept, format=source.format, metadata={"nrrd": header}, **fields)
+    return Image._holding(pixels, kept, format=source.format, metadata={"nrrd": header}, **fields)
 
 
 def _axes(header: dict[str, Any]) -> str:
@@ -199,7 +198,7 @@ def _new_header(image: Image) -> tuple[dict[str, Any], str]:
         if "T" in axes and step:
             header["space units"] = ["mm", "mm", "mm", "s"]
     elif image.spacing or step:
-        in_mm = image.spacing_in_mm()
+        in_mm = image._spacing_in_mm()
         sizes = dict(zip("XYZ", (in_mm or image.spacing or ())[::-1], strict=False))
         units = dict.fromkeys(sizes, "mm" if in_mm else image.unit or "")
         if step:

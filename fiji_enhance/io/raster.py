@@ -149,7 +149,7 @@ def write(image: Image, target: Target) -> list[str]:
         notes.append(
             "most viewers show these 16 bits nearly black: for a figure, add --window auto"
         )
-    in_mm = image.spacing_in_mm()
+    in_mm = image._spacing_in_mm()
     aspect = _aspect_to_write(image) if format == "png" else None
     holds: list[Field] = ["pixel size"] if in_mm or aspect else []
     holds += [] if format == "bmp" else ["profile"]

@@ -9,11 +9,11 @@ from PIL.GifImagePlugin import GifImageFile
 from PIL.PpmImagePlugin import PpmImageFile
 from PIL.WebPImagePlugin import WebPImageFile
 
+from fiji_enhance._runtime.limits import check_pixel_count
 from fiji_enhance.errors import InputError
 from fiji_enhance.image import Image
 from fiji_enhance.io import appearance
 from fiji_enhance.io.source import Source
-from fiji_enhance.limits import check_pixel_count
 
 _READERS: dict[str, Any] = {"gif": GifImageFile, "webp": WebPImageFile, "pgm": PpmImageFile}
 
@@ -41,7 +41,7 @@ def open_image(source: Source) -> Image:
     if len(frames) == 1:
         shape, axes = shape[1:], axes[1:]
     image = Image(shape, frames.dtype, axes, frames.__iter__, source.format)
-    return image.with_intensity(stored_zero=appearance.first_color(palette, "S" not in axes))
+    return image._with_intensity(stored_zero=appearance.first_color(palette, "S" not in axes))
 
 
 def _frames(file: Any) -> np.ndarray:

@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from fiji_enhance._runtime.messages import note
 from fiji_enhance.errors import InputError
 from fiji_enhance.image import Image
-from fiji_enhance.notes import note
 
 if TYPE_CHECKING:
     from roifile import ImagejRoi
@@ -51,7 +51,7 @@ def read_as_mask(path: Path, image: Image) -> Image:
         return selected.view(np.uint8)
 
     if is_same_everywhere:
-        return Image.holding(plane(0), "YX", format="roi")
+        return Image._holding(plane(0), "YX", format="roi")
 
     def planes() -> Iterator[np.ndarray]:
         return map(plane, range(image.plane_count))

@@ -7,13 +7,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from fiji_enhance._runtime.messages import listed
 from fiji_enhance.errors import InputError
 from fiji_enhance.image import Image, Rescale
 from fiji_enhance.image.geometry import NO_DEPTH
 from fiji_enhance.image.history import OTHER_RECORDS
 from fiji_enhance.io.problems import FileProblem
 from fiji_enhance.io.source import Source
-from fiji_enhance.phrases import listed
 
 _NUMBER = re.compile(r"[0-9]+")
 _SAME_SIZE = 0.02
@@ -46,7 +46,7 @@ def _joined(group: list[Source]) -> Source:
 
 def _lies_on_another_grid(image: Image, first: Image) -> bool:
     """Single planes follow one another in place, and volumes in time."""
-    sizes = [each.spacing_in_mm() or each.spacing for each in (image, first)]
+    sizes = [each._spacing_in_mm() or each.spacing for each in (image, first)]
     if sizes[0] and sizes[1] and not np.allclose(sizes[0], sizes[1], rtol=_SAME_SIZE, atol=0):
         return True
     one, other = image.geometry.affine, first.geometry.affine
@@ -105,19 +105,19 @@ def open_image(source: Source) -> Image:
         planes=planes,
         format="sequence",
         metadata={},
-    ).with_windows([None])
-    stack = stack.with_intensity(**differing)
+    )._with_windows([None])
+    stack = stack._with_intensity(**differing)
     if lost := [name for name in ("padding", "shutter") if name in differing]:
         stack = stack.with_note(f"its files differ in their {listed(lost)}, so every pixel counts")
     if len(histories) > 1:
-        stack = stack.with_provenance(history=first.provenance.history.with_remark(OTHER_RECORDS))
+        stack = stack._with_provenance(history=first.provenance.history.with_remark(OTHER_RECORDS))
     if len(set(np.diff(varying[0]))) > 1:
         gaps = "its numbers have gaps, so files may be missing"
         stack = stack.with_note(gaps)
     if axis == "Z":
         spacing = (first.spacing[-1], *first.spacing) if first.spacing else None
-        stack = replace(stack, spacing=spacing).with_geometry(affine=None)
-        stack = stack.with_provenance(caveats=(NO_DEPTH,) if spacing else ())
+        stack = replace(stack, spacing=spacing)._with_geometry(affine=None)
+        stack = stack._with_provenance(caveats=(NO_DEPTH,) if spacing else ())
     if len(set(rescales)) > 1:
-        return replace(stack, rescale=None).with_intensity(plane_rescales=tuple(rescales))
+        return replace(stack, rescale=None)._with_intensity(plane_rescales=tuple(rescales))
     return stack

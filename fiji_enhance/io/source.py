@@ -1,5 +1,6 @@
 """Where one image is: in a file, a part of one, or several files."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -12,6 +13,9 @@ from fiji_enhance.image import Image
 from fiji_enhance.image.saving import with_changes_remarked
 from fiji_enhance.io import formats
 from fiji_enhance.io.problems import blamed_on
+
+LABEL_MAP = "a label map"
+_LABEL_NAMES = re.compile(r"(.*[_.-])?(d?seg|labels?|segmentation)(\.nii)?\.\w+", re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,4 +70,9 @@ class Source:
 
         notes = (*self.notes, *image.provenance.notes)
         opened = replace(with_changes_remarked(image), planes=planes)
-        return opened.with_provenance(paths=self.files, notes=notes)
+        return opened._with_provenance(paths=self.files, notes=notes)
+
+
+def by_name(path: Path) -> str:
+    """As BIDS, 3D Slicer and challenges call them. Only for the formats of volumes."""
+    return f"{LABEL_MAP} by its name" if _LABEL_NAMES.fullmatch(path.name) else ""

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+from fiji_enhance._runtime.system import user_path
 from fiji_enhance.errors import SetupError
-from fiji_enhance.paths import user_path
 
 SYSTEM_IMAGEJ = Path("/usr/share/java/ij.jar")
 _GET_FIJI = (

@@ -11,8 +11,7 @@ import scyjava
 
 from fiji_enhance.errors import SetupError
 from fiji_enhance.jvm.hosts import GET_MORPHOLIBJ, find_host, find_morpholibj
-from fiji_enhance.jvm.java import find_java
-from fiji_enhance.jvm.start import HEADLESS, start_downloading, start_offline
+from fiji_enhance.jvm.java import HEADLESS, find_java, start_downloading, start_offline
 
 _JAVA_TYPES = {
     "uint8": (jpype.JByte, "i1"),

@@ -5,8 +5,9 @@ from typing import Annotated
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fiji_enhance.arrays import Stack, map_planes, windows
-from fiji_enhance.arrays.planes import POINTWISE, unchanged
+from fiji_enhance.arrays import Stack
+from fiji_enhance.arrays.levels import stretched_to_8_bits
+from fiji_enhance.operators.plan import POINTWISE, map_planes, unchanged
 from fiji_enhance.parameters import checked
 from fiji_enhance.parameters.kinds import ValueInterval
 from fiji_enhance.parameters.shared import ChannelAxis
@@ -30,4 +31,4 @@ def to_8_bits(
     image: ArrayLike, *, value_range: Window = None, channel_axis: ChannelAxis = "auto"
 ) -> np.ndarray:
     """Turn a window into the 256 greys of a picture."""
-    return windows.stretched_to_8_bits(Stack.of(image, channel_axis), value_range).to_array()
+    return stretched_to_8_bits(Stack.of(image, channel_axis), value_range).to_array()

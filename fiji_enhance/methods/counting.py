@@ -13,13 +13,14 @@ from typing import Annotated, Any, TypeVar, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fiji_enhance.arrays import Levels, Stack, in_8_bits, map_planes, parallel_map
+from fiji_enhance._runtime.threads import parallel_map
+from fiji_enhance.arrays import Levels, Stack, in_8_bits
 from fiji_enhance.arrays.levels import note_fractions
 from fiji_enhance.arrays.rounding import working_dtype
-from fiji_enhance.arrays.scratch import Scratch
-from fiji_enhance.arrays.slabs import Needs, Slab
+from fiji_enhance.arrays.slabs import Costs, Scratch, Slab
 from fiji_enhance.arrays.stack import ChannelAxis
 from fiji_enhance.errors import InputError
+from fiji_enhance.operators.plan import map_planes
 from fiji_enhance.parameters.kinds import Flag, Selection
 
 T = TypeVar("T")
@@ -103,9 +104,9 @@ class Slices:
         return cast(T, answer)
 
 
-Curve = Callable[[Slice, int], np.ndarray]
+Transfer = Callable[[Slice, int], np.ndarray]
 """From a slice and its z to the new pixels."""
-Learn = Callable[[Slices], Curve]
+Learn = Callable[[Slices], Transfer]
 
 
 def unchanged(each: Slice, z: int) -> np.ndarray:
@@ -145,14 +146,14 @@ def map_counted(
     if counted is not None and stack.piece is None and not counted.any():
         raise InputError("mask is false everywhere, and must select at least one pixel.")
 
-    def learned(slices: Slices) -> Curve:
+    def learned(slices: Slices) -> Transfer:
         if levels.count == 1:
             return unchanged
         if (slab := slices.slab) is None:
             return learn(slices)
         if slab.channel not in slab.kept:
             slab.kept[slab.channel] = learn(slices)
-        return cast(Curve, slab.kept[slab.channel])
+        return cast(Transfer, slab.kept[slab.channel])
 
     def enhance(
         pixels: np.ndarray, outside: np.ndarray | None, *where: np.ndarray, slab: Slab | None = None
@@ -171,7 +172,7 @@ def map_counted(
     dtype = working_dtype(stack.values.dtype)
     # Wider numbers find their levels by way of float64.
     own = 32 if dtype.itemsize > 2 else 4 + 2 * dtype.itemsize if volume else 3
-    needs = Needs(0, totals(dtype), own + extra_bytes, can_be_cut=volume)
+    needs = Costs(0, totals(dtype), own + extra_bytes, can_be_cut=volume)
     return map_planes(enhance, stack, *masks, color=color, value_range=span, needs=needs)
 
 

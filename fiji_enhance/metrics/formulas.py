@@ -8,15 +8,14 @@ from typing import Annotated
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fiji_enhance.arrays import Levels, Stack, bands, eight_neighbours, parallel_map
+from fiji_enhance._runtime.messages import note
+from fiji_enhance._runtime.threads import bands, parallel_map
+from fiji_enhance.arrays import Levels, Stack, eight_neighbours
 from fiji_enhance.arrays.levels import note_fractions
 from fiji_enhance.arrays.rounding import working_dtype
 from fiji_enhance.errors import InputError
 from fiji_enhance.metrics import terms
-from fiji_enhance.metrics.costs import require_room
-from fiji_enhance.metrics.subject import Measured, measured
-from fiji_enhance.metrics.undefined import require
-from fiji_enhance.notes import note
+from fiji_enhance.metrics.subject import MetricInput, measured, require, require_room
 from fiji_enhance.parameters import checked
 from fiji_enhance.parameters.kinds import Integer, Real, Selection
 from fiji_enhance.parameters.shared import ChannelAxis
@@ -35,17 +34,17 @@ _NEGATIVE = "it is a ratio of values, and some are negative"
 _FLAT = "the original is flat"
 
 
-def _one(metric: str, image: ArrayLike, channel_axis: ChannelAxis) -> Measured:
+def _one(metric: str, image: ArrayLike, channel_axis: ChannelAxis) -> MetricInput:
     return measured(metric, channel_axis, image=image)[0]
 
 
 def _pair(
     metric: str, original: ArrayLike, enhanced: ArrayLike, channel_axis: ChannelAxis
-) -> list[Measured]:
+) -> list[MetricInput]:
     return measured(metric, channel_axis, original=original, enhanced=enhanced)
 
 
-def _peak(original: Measured, data_range: float | None) -> float:
+def _peak(original: MetricInput, data_range: float | None) -> float:
     if data_range is None:
         note_fractions(original.gray.dtype, original.extremes, "data_range=1")
     peak = data_range or (255 if original.gray.dtype == np.uint8 else original.span)
@@ -57,19 +56,19 @@ def _squared_differences(before: np.ndarray, after: np.ndarray) -> np.ndarray:
     return terms.pointwise(lambda old, new: (old - new) ** 2, before, after)
 
 
-def _mse(before: Measured, after: Measured) -> float:
+def _mse(before: MetricInput, after: MetricInput) -> float:
     if before.is_short_integer and after.is_short_integer:
         return terms.squared_error(before.values, after.values) / before.values.size
     return float(_squared_differences(before.values, after.values).mean())
 
 
-def _psnr(before: Measured, after: Measured, data_range: float | None) -> float:
+def _psnr(before: MetricInput, after: MetricInput, data_range: float | None) -> float:
     if (error := _mse(before, after)) == 0:
         return math.inf
     return 20 * math.log10(_peak(before, data_range)) - 10 * math.log10(error)
 
 
-def _blur_index(image: Measured) -> float:
+def _blur_index(image: MetricInput) -> float:
     low, high = image.extremes
     require(low >= 0, _NEGATIVE)
     require(high > 0, "the image is all 0")
@@ -144,7 +143,7 @@ def ssim(
     return float(maps[whole].mean())
 
 
-def _similarity(before: Measured, after: Measured, peak: float) -> np.ndarray:
+def _similarity(before: MetricInput, after: MetricInput, peak: float) -> np.ndarray:
     if before.is_short_integer and after.is_short_integer:
         formula = partial(terms.similarity, float(peak))
         return terms.around(formula, 3, "symmetric", before.gray, after.gray)
@@ -188,7 +187,7 @@ def rec(original: ArrayLike, enhanced: ArrayLike, *, channel_axis: ChannelAxis =
     return float(np.log(after.variance) / np.log(before.variance))
 
 
-def _local_contrast(image: Measured) -> np.ndarray:
+def _local_contrast(image: MetricInput) -> np.ndarray:
     require(image.extremes[0] >= 0, _NEGATIVE)
     np.multiply(image.extremes[1], 8)  # numpy would not notice an overflow in the kernel
     inside = np.broadcast_to(True, image.gray.shape) if image.outside is None else ~image.outside
@@ -249,7 +248,7 @@ def eme(image: ArrayLike, *, block: Block = 8, channel_axis: ChannelAxis = "auto
     return float(20 * np.log(high[low > 0] / low[low > 0]).sum() / low.size)
 
 
-def _steps_from_centres(image: Measured) -> np.float64:
+def _steps_from_centres(image: MetricInput) -> np.float64:
     """The sum, over 3 × 3 blocks, of how far each pixel lies from its block's centre."""
     if not image.is_short_integer:
         blocks = image.in_blocks(3, lambda cut: cut.swapaxes(2, 3)).astype(np.float64)

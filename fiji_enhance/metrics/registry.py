@@ -8,13 +8,11 @@ from typing import Any
 
 import numpy as np
 
-import fiji_enhance.memory as memory
+import fiji_enhance._runtime.memory as memory
 from fiji_enhance.arrays import Stack, overflow_refused
 from fiji_enhance.errors import InputError
 from fiji_enhance.metrics import formulas
-from fiji_enhance.metrics.costs import require_room
-from fiji_enhance.metrics.subject import sharing_work
-from fiji_enhance.metrics.undefined import Undefined
+from fiji_enhance.metrics.subject import Undefined, require_room, sharing_work
 from fiji_enhance.parameters.spelling import as_key
 
 

@@ -1,27 +1,72 @@
 """What a metric looks at: the brightness of the pixels that are inside."""
 
-from collections.abc import Callable, Iterator
+import functools
+import math
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, ParamSpec
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fiji_enhance.arrays import Stack, check_same_shape
-from fiji_enhance.arrays.lookup import above, look_up
+import fiji_enhance._runtime.memory as memory
+from fiji_enhance._runtime.threads import bytes_for_bands
+from fiji_enhance.arrays import Stack, check_same_shape, overflow_refused
+from fiji_enhance.arrays.kernels import above, look_up
+from fiji_enhance.arrays.slabs import CROP
 from fiji_enhance.arrays.stack import ChannelAxis
-from fiji_enhance.metrics.costs import require_room
 from fiji_enhance.metrics.terms import pointwise
-from fiji_enhance.metrics.undefined import require
 
-_shared: ContextVar["dict[Any, list[Measured]] | None"] = ContextVar("shared", default=None)
+P = ParamSpec("P")
+_shared: ContextVar["dict[Any, list[MetricInput]] | None"] = ContextVar("shared", default=None)
+# Bytes for each pixel: of whole numbers of up to 16 bits, of those if some pixels are outside, and
+# of all other numbers.
+_BYTES = {
+    "sd":         (10, 10, 16),
+    "entropy":    ( 4,  4, 32),
+    "mse":        ( 0,  0,  8),
+    "psnr":       ( 0,  0,  8),
+    "ambe":       ( 0,  0, 24),
+    "ssim":       ( 8, 18, 132),
+    "blur_index": (10, 10,  8),
+    "pl":         (10, 10,  8),
+    "rec":        (10, 10, 24),
+    "cir":        (16, 25, 25),
+    "ehi":        ( 8, 16, 48),
+    "eme":        (12, 12, 14),
+    "iem":        ( 4,  6, 34),
+    "cnr":        (22, 22, 28),
+}  # fmt: skip
+_KEPT_IN_FLOAT64 = 16
+
+
+class Undefined(Exception):
+    """The message is the reason."""
+
+
+def require(condition: object, reason: str) -> None:
+    if not condition:
+        raise Undefined(reason)
+
+
+def nan_if_undefined(formula: Callable[P, float]) -> Callable[P, float]:
+    @functools.wraps(formula)
+    def metric(*args: P.args, **kwargs: P.kwargs) -> float:
+        try:
+            with overflow_refused():
+                return formula(*args, **kwargs)
+        except Undefined:
+            return math.nan
+
+    metric.__module__ = "fiji_enhance.metrics"  # where pickle finds it
+    return metric
 
 
 @dataclass(frozen=True)
-class Measured:
+class MetricInput:
     gray: np.ndarray
     """Of shape (planes, y, x), cropped to what is inside. Outside pixels hold 0."""
     outside: np.ndarray | None
@@ -105,7 +150,7 @@ def sharing_work() -> Iterator[None]:
         _shared.reset(token)
 
 
-def measured(metric: str, channel_axis: ChannelAxis, **images: ArrayLike) -> list[Measured]:
+def measured(metric: str, channel_axis: ChannelAxis, **images: ArrayLike) -> list[MetricInput]:
     """Prepare the images for a metric, or refuse them if it would not fit the memory.
 
     A pixel that is outside in one of the images is so in all.
@@ -113,8 +158,8 @@ def measured(metric: str, channel_axis: ChannelAxis, **images: ArrayLike) -> lis
     if (known := _shared.get()) is None:
         return _measured([metric], channel_axis, images)
 
-    def reused(image: ArrayLike, found: Measured) -> Measured:
-        """A complete image is the same alone as in a pair, so one `Measured` serves both."""
+    def reused(image: ArrayLike, found: MetricInput) -> MetricInput:
+        """A complete image is the same alone as in a pair, so one `MetricInput` serves both."""
         if not found.is_complete:
             return found
         return known.setdefault((channel_axis, id(image)), [found])[0]
@@ -127,7 +172,7 @@ def measured(metric: str, channel_axis: ChannelAxis, **images: ArrayLike) -> lis
 
 def _measured(
     metrics: list[str], channel_axis: ChannelAxis, images: dict[str, ArrayLike]
-) -> list[Measured]:
+) -> list[MetricInput]:
     stacks = {name: Stack.of(each, channel_axis, name=name) for name, each in images.items()}
     require_room(metrics, list(stacks.values()))
     parts = {name: stack.brightness() for name, stack in stacks.items()}
@@ -135,10 +180,41 @@ def _measured(
     grays = [gray.reshape(-1, *gray.shape[-2:]) for gray, _ in parts.values()]
     lacking = [each.reshape(grays[0].shape) for _, each in parts.values() if each is not None]
     if not lacking:
-        return [Measured(gray, None, is_complete=True) for gray in grays]
+        return [MetricInput(gray, None, is_complete=True) for gray in grays]
     outside = lacking[0] | lacking[-1]
     require(not outside.all(), "every pixel is outside the image")
     rows, columns = (np.flatnonzero(~outside.all(axis=(0, other))) for other in (2, 1))
     box: Any = np.s_[:, rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1]
     left = outside[box] if outside[box].any() else None
-    return [Measured(np.where(outside[box], gray.dtype.type(0), gray[box]), left) for gray in grays]
+    return [
+        MetricInput(np.where(outside[box], gray.dtype.type(0), gray[box]), left) for gray in grays
+    ]
+
+
+def bytes_to_measure(
+    metrics: Collection[str], pixels: int, dtypes: Sequence[np.dtype], has_outside: bool
+) -> float:
+    """Return the most memory that these metrics take, one after another, on grey images."""
+    is_short = all(each.kind in "ui" and each.itemsize <= 2 and each.isnative for each in dtypes)
+    column = int(has_outside) if is_short else 2
+    per_pixel = max((_BYTES[name][column] for name in metrics), default=0)
+    sizes = [each.itemsize for each in dtypes]
+    if len(metrics) > 1:  # they keep what they share, and the last image also on its own
+        per_pixel += 0 if is_short else _KEPT_IN_FLOAT64
+        sizes += sizes[-1:] if has_outside else []
+    # An image is copied if it is not contiguous, and twice to leave out what is outside.
+    per_pixel += 2 * (sum(sizes) + len(sizes)) if has_outside else sum(sizes)
+    return pixels * per_pixel + bytes_for_bands(pixels)
+
+
+def require_room(metrics: Collection[str], stacks: Sequence[Stack]) -> None:
+    """Refuse to measure these images if the memory is not enough."""
+    pixels = math.prod(stacks[0].gray_shape)
+    if not metrics or not memory.is_worth_planning(pixels):
+        return
+    has_outside = any(each.outside is not None for each in stacks)
+    size = bytes_to_measure(metrics, pixels, [each.values.dtype for each in stacks], has_outside)
+    # Colour adds its brightness, and marks what is outside in each of its samples.
+    colored = [each.values for each in stacks if each.values.shape[-1] > 1]
+    size += sum(pixels * each.itemsize + has_outside * each.size for each in colored)
+    memory.require(size, CROP)

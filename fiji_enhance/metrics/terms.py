@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from fiji_enhance.arrays import bands, in_bands, parallel_map, read_only
-from fiji_enhance.compiler import inlined, kernel
+from fiji_enhance._runtime.compiler import inlined, kernel
+from fiji_enhance._runtime.threads import bands, in_bands, parallel_map, read_only
 
 SSIM_WINDOW = 7
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from fiji_enhance._runtime.limits import MAX_RADIUS_3D
 from fiji_enhance.errors import InputError
-from fiji_enhance.limits import MAX_RADIUS_3D
 
 # Keeps a voxel that lies exactly on the surface inside, whatever rounding did to its spacing.
 _ON_THE_SURFACE = 1 + 1e-9

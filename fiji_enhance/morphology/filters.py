@@ -7,12 +7,13 @@ from typing import Annotated, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fiji_enhance.arrays import Stack, as_array, check_same_dtype, check_same_shape, map_planes
-from fiji_enhance.arrays.slabs import Needs, Slab
+from fiji_enhance.arrays import Stack, as_array, check_same_dtype, check_same_shape
+from fiji_enhance.arrays.slabs import Costs, Slab
 from fiji_enhance.morphology import sizes
 from fiji_enhance.morphology.backends import primitives
 from fiji_enhance.morphology.definitions import Steps
 from fiji_enhance.morphology.elements import connects_diagonals, element_for
+from fiji_enhance.operators.plan import map_planes
 from fiji_enhance.parameters import checked
 from fiji_enhance.parameters.kinds import Pixels
 from fiji_enhance.parameters.shared import (
@@ -133,14 +134,14 @@ def geodesic_filter(step: Step, doc: str) -> Filter:
 
 def _needs(
     step: Step, stack: Stack, backend: str, reach: int, tree_has_diagonals: bool | None = None
-) -> Needs | None:
+) -> Costs | None:
     """`tree_has_diagonals` is None for a step that does not reconstruct."""
     if backend != "native":
         return None
     key = sizes.key_bytes(stack.values.dtype)
     images = 5 * key + (4 * sizes.WIDE if "top_hat" in step.__name__ else 0)
     if tree_has_diagonals is None:
-        return Needs(reach, 0, images)
+        return Costs(reach, 0, images)
     tree = (key, 1, stack.volume, tree_has_diagonals)
     seams = sizes.answer_bytes(*tree), sizes.trunk_bytes(*tree)
-    return Needs(reach, 1, images, sizes.tree_bytes(*tree), *seams)
+    return Costs(reach, 1, images, sizes.tree_bytes(*tree), *seams)

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal
 
-from fiji_enhance.limits import MAX_RADIUS
+from fiji_enhance._runtime.limits import MAX_RADIUS
 from fiji_enhance.parameters.kinds import (
     Axis,
     Choice,

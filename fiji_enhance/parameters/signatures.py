@@ -9,10 +9,9 @@ from typing import Any, ParamSpec, TypeVar, cast
 
 import numpy as np
 
+from fiji_enhance.arrays.axes import in_standard_order, note_ignored_facts
 from fiji_enhance.errors import InputError
-from fiji_enhance.layouts import note_ignored_facts
 from fiji_enhance.parameters.kinds import Axis, Kind, PerChannel, Pixels, Reference, Text
-from fiji_enhance.parameters.named_axes import in_standard_order
 from fiji_enhance.parameters.spelling import tidied
 
 P = ParamSpec("P")

@@ -1,7 +1,6 @@
 """What is done to an image. Python, files, Fiji, tuning and studies all come through here."""
 
-from fiji_enhance.recipe.chain import Recipe
-from fiji_enhance.recipe.enhancing import enhance
+from fiji_enhance.recipe.chain import Recipe, enhance
 from fiji_enhance.recipe.step import Step
 
 __all__ = ["Recipe", "Step", "enhance"]

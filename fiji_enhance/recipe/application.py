@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from fiji_enhance._runtime.messages import note
 from fiji_enhance.arrays import round_and_clip, value_planes
 from fiji_enhance.errors import InputError
 from fiji_enhance.image import Image, Range, values
 from fiji_enhance.image.alignment import mask_onto
-from fiji_enhance.notes import note
-from fiji_enhance.recipe.resolving import Surveyed, amounts_in_pixels, in_numbers, in_pixels
+from fiji_enhance.recipe.resolving import StackStatistics, amounts_in_pixels, in_numbers, in_pixels
 from fiji_enhance.recipe.step import Step
 from fiji_enhance.recipe.streaming import PlaneStream
 
@@ -28,7 +28,7 @@ class Context:
     """The guide and the mask. Each step takes those that it has a parameter for."""
     selection: np.ndarray | None = None
     """The pixels of each plane that a histogram counts. Other methods see the whole plane."""
-    surveyed: Mapping[int, Surveyed] = field(default_factory=dict)
+    surveyed: Mapping[int, StackStatistics] = field(default_factory=dict)
     """By step, if the image is only a part of a stack."""
 
 
@@ -41,7 +41,7 @@ class Applied:
 
 
 @dataclass(frozen=True)
-class Prepared:
+class ResolvedStep:
     """One step that has met its image."""
 
     numbers: Step
@@ -55,16 +55,20 @@ def apply_steps(steps: Sequence[Step], image: Image, context: Context) -> Applie
     for index, step in enumerate(steps):
         reads_twice = step.operator.span or "auto" in map(step.options.get, ("noise", "limit"))
         if index > 0 and reads_twice and math.prod(image.shape) <= MOST_PIXELS_HELD:
-            image = image.loaded()
-        prepared = prepare_step(step, image, context, context.surveyed.get(index), volume_steps)
+            image = image._loaded()
+        prepared = resolve_step(step, image, context, context.surveyed.get(index), volume_steps)
         image = prepared.result
         resolved.append(prepared.numbers)
     return Applied(image, tuple(resolved))
 
 
-def prepare_step(
-    step: Step, image: Image, context: Context, surveyed: Surveyed | None, volume_steps: int = 1
-) -> Prepared:
+def resolve_step(
+    step: Step,
+    image: Image,
+    context: Context,
+    surveyed: StackStatistics | None,
+    volume_steps: int = 1,
+) -> ResolvedStep:
     """It reads the image only for rules that were not `surveyed`."""
     second_images = _second_images_for(step, image, context)
     has_several_scales = image.intensity.plane_rescales is not None
@@ -81,8 +85,8 @@ def prepare_step(
     arguments = _arguments(numbers, image, second_images)
     stream = PlaneStream(step.operator, arguments, image, mask, volume_steps)
     note(image.provenance.caveats if step.is_3d else ())
-    result = _result_of(stream).with_provenance(history=history, is_new=True)
-    return Prepared(numbers, stream, result)
+    result = _result_of(stream)._with_provenance(history=history, is_new=True)
+    return ResolvedStep(numbers, stream, result)
 
 
 def comparable_for(step: Step, image: Image, second_images: Mapping[str, Image]) -> Image:
@@ -105,7 +109,7 @@ def _second_images_for(step: Step, image: Image, context: Context) -> dict[str, 
     if "mask" in found:
         found["mask"] = mask_onto(found["mask"], image)
     if "guide" in found:
-        found["guide"] = found["guide"].loaded()
+        found["guide"] = found["guide"]._loaded()
     if context.selection is not None and operator.counts_pixels:
         found["mask"] = _selected(found.get("mask"), context.selection)
     return found
@@ -113,10 +117,10 @@ def _second_images_for(step: Step, image: Image, context: Context) -> dict[str, 
 
 def _selected(mask: Image | None, selection: np.ndarray) -> Image:
     if mask is None:
-        return Image.of(selection)
+        return Image._from_array(selection)
     if mask.plane_shape[:2] != selection.shape:
         return mask  # it is refused later, with the shapes
-    return Image.of((value_planes(mask.pixels, mask.channel_axis) != 0) & selection, None)
+    return Image._from_array((value_planes(mask.pixels, mask.channel_axis) != 0) & selection, None)
 
 
 def _arguments(
@@ -134,12 +138,12 @@ def _result_of(stream: PlaneStream) -> Image:
     operator, result = stream.operator, replace(stream.image, planes=stream.planes)
     spans: list[Range | None] = [each.get("value_range") for each in stream.arguments]
     if operator.gives_8_bits:
-        return result.as_8_bits(result.planes)
+        return result._as_8_bits(result.planes)
     if operator.result == "difference":
-        return result.as_differences()
+        return result._as_differences()
     if operator.result == "new":
-        return result.without_units().with_windows(spans)
-    return result.with_windows(spans) if operator.span == "window" and any(spans) else result
+        return result._without_units()._with_windows(spans)
+    return result._with_windows(spans) if operator.span == "window" and any(spans) else result
 
 
 def _shared_arguments(
@@ -147,7 +151,7 @@ def _shared_arguments(
 ) -> dict[str, Any]:
     arguments: dict[str, Any] = {"channel_axis": image.channel_axis}
     if step.is_3d:
-        image.volume_axis(or_time=step.operator.counts_pixels)
+        image._volume_axis(or_time=step.operator.counts_pixels)
     if guide := second_images.get("guide"):
         arguments["guide"] = value_planes(guide.pixels, guide.channel_axis)[..., np.newaxis]
         real = step.for_channels([0], image.channel_count).options.get("guide_range")
@@ -174,7 +178,7 @@ def _mask_for(step: Step, image: Image, second_images: Mapping[str, Image]) -> I
             f"The mask has shape {mask.shape}, and must have the image's, {image.shape}, "
             "or that of one of its planes."
         )
-    mask = mask.in_order_of(image)
+    mask = mask._in_order_of(image)
     # Unless both have units, nothing says that their pixels differ in meaning.
     if counts or not (_has_units(mask) and _has_units(image)):
         return mask

@@ -6,13 +6,12 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, Self
 
-import fiji_enhance.layouts as layouts
+import fiji_enhance.arrays.axes as layouts
 from fiji_enhance.arrays import as_array
-from fiji_enhance.arrays.checks import check_pixels
-from fiji_enhance.arrays.stack import ChannelAxis, sample_axis
+from fiji_enhance.arrays.axes import Layout
+from fiji_enhance.arrays.stack import ChannelAxis, check_pixels, sample_axis
 from fiji_enhance.errors import InputError
 from fiji_enhance.image import Image
-from fiji_enhance.layouts import Layout
 
 
 @dataclass(frozen=True)
@@ -37,7 +36,7 @@ class Batch:
 
     def image(self, sample: int) -> Image:
         """A lone sample serves for all."""
-        return Image.holding(as_array(self.pixels[sample % len(self)]), self.axes)
+        return Image._holding(as_array(self.pixels[sample % len(self)]), self.axes)
 
     def as_given(self, pixels: Any) -> Any:
         """From the shape of `pixels` to the caller's."""

@@ -2,26 +2,29 @@
 
 import os
 import re
-from collections.abc import Iterable, Mapping
-from typing import Any, TypeVar, cast
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, TypeVar, cast, overload
 
+import numpy as np
 from numpy.typing import ArrayLike
 
+from fiji_enhance._runtime.system import user_path
+from fiji_enhance._runtime.threads import map_within_budget
+from fiji_enhance.arrays import as_array
+from fiji_enhance.arrays.axes import Layout, axes_by_mask, in_kind_of, is_lazy
 from fiji_enhance.arrays.stack import stacked
-from fiji_enhance.arrays.threads import map_within_budget
+from fiji_enhance.catalog import OPERATORS
 from fiji_enhance.errors import InputError
 from fiji_enhance.image import Image
 from fiji_enhance.image.masks import as_selection
 from fiji_enhance.io.discovery import single_source
-from fiji_enhance.layouts import Layout, axes_by_mask, in_kind_of, is_lazy
 from fiji_enhance.parameters.kinds import Pixels, Reference, Selection
 from fiji_enhance.parameters.shared import CHANNEL_AXIS
 from fiji_enhance.parameters.spelling import tidied
-from fiji_enhance.paths import user_path
 from fiji_enhance.recipe.application import Applied, Context
 from fiji_enhance.recipe.batches import Batch, array_in, layout_of, samples_of
 from fiji_enhance.recipe.footprint import apply_within_budget
-from fiji_enhance.recipe.repeating import steps_to_repeat
+from fiji_enhance.recipe.replay import steps_to_repeat
 from fiji_enhance.recipe.step import Step
 
 T = TypeVar("T")
@@ -67,10 +70,10 @@ class Recipe:
             name, history = "The image", output.provenance.history
         else:
             name, history = str(output), single_source(user_path(output)).open().provenance.history
-        return cls.from_steps(steps_to_repeat(history, name))
+        return cls._from_steps(steps_to_repeat(history, name))
 
     @classmethod
-    def from_steps(cls, steps: Iterable[Step]) -> "Recipe":
+    def _from_steps(cls, steps: Iterable[Step]) -> "Recipe":
         recipe = cls.__new__(cls)
         recipe.steps = tuple(steps)
         return recipe
@@ -86,10 +89,10 @@ class Recipe:
         return Recipe, (str(self),)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Recipe) and self.essential_text == other.essential_text
+        return isinstance(other, Recipe) and self._essential_text == other._essential_text
 
     def __hash__(self) -> int:
-        return hash(self.essential_text)
+        return hash(self._essential_text)
 
     def __call__(self, image: T, **keywords: Any) -> T:
         """It gives the kind that it gets: an `Image`, a numpy, Dask or xarray array, or a tensor.
@@ -98,26 +101,24 @@ class Recipe:
         images that have nothing to do with one another, colours, y and x.
         """
         if isinstance(image, Image):
-            recipe, _, context = self.for_call(image, keywords)
-            return cast(T, recipe.apply(image, context).image.loaded())
-        return cast(T, in_kind_of(image, self.on_array(image, keywords)))
-
-    # The rest is internal.
+            recipe, _, context = self._for_call(image, keywords)
+            return cast(T, recipe._apply(image, context).image._loaded())
+        return cast(T, in_kind_of(image, self._on_array(image, keywords)))
 
     @property
-    def essential_text(self) -> str:
+    def _essential_text(self) -> str:
         return "+".join(str(step.without_defaults()) for step in self.steps)
 
     @property
-    def gives_8_bits(self) -> bool:
+    def _gives_8_bits(self) -> bool:
         return any(step.operator.gives_8_bits for step in self.steps)
 
     @property
-    def changes_units(self) -> bool:
+    def _changes_units(self) -> bool:
         return any(step.operator.result != "same" for step in self.steps)
 
     @property
-    def second_images(self) -> dict[str, bool]:
+    def _second_images(self) -> dict[str, bool]:
         """Those that its steps take, each with whether a step cannot do without it."""
         taken: dict[str, bool] = {}
         for step in self.steps:
@@ -127,18 +128,18 @@ class Recipe:
         return taken
 
     @property
-    def takes_selection(self) -> bool:
+    def _takes_selection(self) -> bool:
         """Whether its mask only chooses pixels. A reconstruction's mask is a picture instead."""
         masks = (step.operator.parameters.get("mask") for step in self.steps)
         return all(isinstance(mask.kind, Selection) for mask in masks if mask is not None)
 
-    def with_step(self, index: int, step: Step) -> "Recipe":
-        return Recipe.from_steps([*self.steps[:index], step, *self.steps[index + 1 :]])
+    def _with_step(self, index: int, step: Step) -> "Recipe":
+        return Recipe._from_steps([*self.steps[:index], step, *self.steps[index + 1 :]])
 
-    def apply(self, image: Image, context: Context | None = None) -> Applied:
+    def _apply(self, image: Image, context: Context | None = None) -> Applied:
         return apply_within_budget(self.steps, image, context or Context())
 
-    def check(self, files: Iterable[str]) -> None:
+    def _check(self, files: Iterable[str]) -> None:
         """Before a batch, so that a mistake is named once. `files` names its second images."""
         for step in self.steps:
             step.check()
@@ -148,7 +149,7 @@ class Recipe:
                         f"{step.operator.command_name} needs --{name} FILE. {parameter.kind.help}"
                     )
 
-    def for_call(
+    def _for_call(
         self, image: Image | ArrayLike, keywords: Mapping[str, Any]
     ) -> tuple["Recipe", Image, Context]:
         """From a Python caller's arguments, in which images may be arrays, for one image."""
@@ -158,7 +159,7 @@ class Recipe:
         first, seconds = next(samples_of(subject, second_images))
         return recipe, first, Context(seconds)
 
-    def on_array(self, image: Any, keywords: Mapping[str, Any]) -> Any:
+    def _on_array(self, image: Any, keywords: Mapping[str, Any]) -> Any:
         """A numpy array or, for one of Dask, another."""
         recipe, batch, second_images = self._parts_of_call(image, keywords)
         assert isinstance(batch, Batch)
@@ -167,7 +168,7 @@ class Recipe:
 
             return batch.as_given(apply_lazily(recipe.steps, batch, second_images))
         results = map_within_budget(
-            lambda sample: recipe.apply(sample[0], Context(sample[1])).image.pixels,
+            lambda sample: recipe._apply(sample[0], Context(sample[1])).image.pixels,
             list(samples_of(batch, second_images)),
         )
         return batch.as_given(stacked(results))
@@ -189,7 +190,7 @@ class Recipe:
             subject = Batch.of(image, layout)
         recipe, second_images = self, {}
         for name, value in options.items():
-            if name not in self.second_images:
+            if name not in self._second_images:
                 recipe = recipe._with_option(name, value)
             elif value is not None:
                 second_images[name] = self._second_image(name, value, layout)
@@ -197,7 +198,7 @@ class Recipe:
 
     def _second_image(self, name: str, given: Any, beside: Layout) -> Batch | Image:
         if isinstance(given, Image):
-            return as_selection(given) if name == "mask" and self.takes_selection else given
+            return as_selection(given) if name == "mask" and self._takes_selection else given
         takers = (step.operator.parameters.get(name) for step in self.steps)
         if isinstance(next(parameter.kind for parameter in takers if parameter), Reference):
             return Batch.of(given, layout_of(given, name=name), name)
@@ -214,7 +215,7 @@ class Recipe:
         step = self.steps[0]
         option = step.operator.option(name)
         checked = value if option.kind.is_rule(value) else option.check(value)
-        return self.with_step(0, step.with_options(**{name: checked}))
+        return self._with_step(0, step.with_options(**{name: checked}))
 
 
 def parse_recipes(methods: str | Iterable[str | Recipe]) -> list[Recipe]:
@@ -231,6 +232,31 @@ def parse_recipes(methods: str | Iterable[str | Recipe]) -> list[Recipe]:
 
 def to_compare(text: str | Recipe) -> Recipe:
     recipe = Recipe(text)
-    if recipe.second_images.get("mask"):
+    if recipe._second_images.get("mask"):
         raise InputError(f"{recipe} needs a mask image, so it cannot be compared or tuned.")
     return recipe
+
+
+_Method = str | Recipe | Callable[..., np.ndarray]
+
+
+@overload
+def enhance(image: Image, method: _Method, **options: Any) -> Image: ...
+@overload
+def enhance(image: ArrayLike, method: _Method, **options: Any) -> np.ndarray: ...
+def enhance(image: Image | ArrayLike, method: _Method, **options: Any) -> Image | np.ndarray:
+    """Apply a method or a recipe, minding an `Image`'s units, padding, stored bits and spacing.
+
+    `method` is a text, a `Recipe`, or one of our functions. Ranges are in real units, such as
+    Hounsfield's. `guide` and `mask` are images or arrays. The result knows its own units and
+    geometry, so `write` needs nothing else. An array of any kind gives a numpy array.
+
+    Examples
+    --------
+    >>> enhance(np.uint8([[10, 10, 50, 10, 10]]), "white-top-hat", radius=1)
+    array([[ 0,  0, 40,  0,  0]], dtype=uint8)
+    """
+    text: Any = next((each.name for each in OPERATORS if each.function is method), method)
+    if isinstance(image, Image):
+        return Recipe(text)(image, **options)
+    return as_array(Recipe(text)._on_array(image, options))

@@ -13,8 +13,8 @@ from typing import Any
 import dask.array as da
 import numpy as np
 
-import fiji_enhance.memory as memory
-from fiji_enhance.arrays import core_count
+import fiji_enhance._runtime.memory as memory
+from fiji_enhance._runtime.threads import core_count
 from fiji_enhance.arrays.slabs import (
     Answers,
     Cut,
@@ -26,10 +26,10 @@ from fiji_enhance.arrays.slabs import (
     joined,
 )
 from fiji_enhance.image import Image
-from fiji_enhance.recipe.application import Context, Prepared, prepare_step
+from fiji_enhance.recipe.application import Context, ResolvedStep, resolve_step
 from fiji_enhance.recipe.batches import Batch, count_samples
 from fiji_enhance.recipe.footprint import rehearse
-from fiji_enhance.recipe.resolving import Findings, may_need_survey
+from fiji_enhance.recipe.resolving import PartialStatistics, steps_needing_statistics
 from fiji_enhance.recipe.step import Step
 from fiji_enhance.recipe.streaming import PlaneStream
 from fiji_enhance.recipe.task_graph import Key, TaskGraph
@@ -90,12 +90,12 @@ class _Cutting:
         """For each run of blocks along `axis`: its channel, and their places among all blocks."""
         counts = list(self.facts.shape[: self.facts.axes.index("Y")])
         if self.axis is None:
-            return [(self.facts.channel_of(plane), [plane]) for plane in range(math.prod(counts))]
+            return [(self.facts._channel_of(plane), [plane]) for plane in range(math.prod(counts))]
         planes = np.arange(math.prod(counts)).reshape(counts).take(0, self.axis).ravel()
         counts[self.axis] = len(self.cuts)
         places = np.moveaxis(np.arange(math.prod(counts)).reshape(counts), self.axis, -1)
         runs = places.reshape(-1, len(self.cuts)).tolist()
-        return list(zip(map(self.facts.channel_of, planes.tolist()), runs, strict=True))
+        return list(zip(map(self.facts._channel_of, planes.tolist()), runs, strict=True))
 
 
 class _Chain:
@@ -117,7 +117,7 @@ class _Chain:
         masks = self._mask_blocks(rehearsal.stream, cutting) or [None] * len(blocks)
 
         found = None
-        if may_need_survey((step,), has_window=False):
+        if steps_needing_statistics((step,), has_window=False):
             found = self._findings(step, cutting)
             blocks = graph.blocks_again(blocks, after=found)
         prepared = self._prepared(step, found)
@@ -153,7 +153,7 @@ class _Chain:
         self.image = _Lazy(graph.array(ordered, cutting.own(self.image.array), facts.dtype), facts)
         self._true_facts = graph.add("facts", _facts_after, prepared, lasts=True)
 
-    def _rehearse(self, step: Step) -> Prepared:
+    def _rehearse(self, step: Step) -> ResolvedStep:
         """With made-up findings, which refuses mistakes now, and tells the halo and the dtype."""
         step.check()
         seconds = {name: each.facts for name, each in self._second_images.items()}
@@ -165,7 +165,7 @@ class _Chain:
         along = [axis for axis, letter in enumerate(facts.axes) if letter in "TZ"]
         if not along and not step.is_3d:
             return _Cutting(facts, None, even_cuts(1, 1, 0))
-        axis = facts.volume_axis(step.operator.counts_pixels) if step.is_3d else along[-1]
+        axis = facts._volume_axis(step.operator.counts_pixels) if step.is_3d else along[-1]
         depth, reach = facts.shape[axis], 0
         count = math.ceil(
             depth / max(math.prod(array.chunksize) // math.prod(facts.plane_shape), 1)
@@ -187,7 +187,10 @@ class _Chain:
             for at in places
         ]
         return graph.add(
-            "found", _same, graph.folded("findings", Findings.together_with, parts), lasts=True
+            "found",
+            _same,
+            graph.folded("findings", PartialStatistics.together_with, parts),
+            lasts=True,
         )
 
     def _prepared(self, step: Step, found: Key | None) -> Key:
@@ -213,26 +216,26 @@ class _Chain:
 # The tasks.
 
 
-def _look(step: Step, channel: int, facts: Image, block: np.ndarray) -> Findings:
+def _look(step: Step, channel: int, facts: Image, block: np.ndarray) -> PartialStatistics:
     planes = block.reshape(-1, *facts.plane_shape)
-    part = Image.holding(planes, "Z" + facts.axes[facts.axes.index("Y") :])
-    return Findings.of(step, part, [channel])
+    part = Image._holding(planes, "Z" + facts.axes[facts.axes.index("Y") :])
+    return PartialStatistics.of(step, part, [channel])
 
 
 def _prepare(
     step: Step,
     second_images: dict[str, Image],
     facts: Image,
-    found: Findings | None,
+    found: PartialStatistics | None,
     guide: np.ndarray | None,
-) -> Prepared:
+) -> ResolvedStep:
     if guide is not None:
-        second_images = {**second_images, "guide": second_images["guide"].with_pixels(guide)}
+        second_images = {**second_images, "guide": second_images["guide"]._with_pixels(guide)}
     surveyed = None if found is None else found.for_channels(range(facts.channel_count))
-    return prepare_step(step, facts, Context(second_images), surveyed)
+    return resolve_step(step, facts, Context(second_images), surveyed)
 
 
-def _facts_after(prepared: Prepared) -> Image:
+def _facts_after(prepared: ResolvedStep) -> Image:
     return replace(prepared.result, planes=_unread)
 
 
@@ -242,7 +245,11 @@ def _slab(cut: Cut, number: int, answers: Sequence[Answers]) -> tuple[Cut, Answe
 
 
 def _on_block(
-    channel: int, prepared: Prepared, block: np.ndarray, mask: np.ndarray | None, slab: Slab | None
+    channel: int,
+    prepared: ResolvedStep,
+    block: np.ndarray,
+    mask: np.ndarray | None,
+    slab: Slab | None,
 ) -> np.ndarray:
     stream = prepared.stream
     if mask is not None and stream.mask is not None:
@@ -252,7 +259,7 @@ def _on_block(
 
 
 def _survey(
-    channel: int, prepared: Prepared, block: np.ndarray, mask: Any, known: tuple[Cut, Answers]
+    channel: int, prepared: ResolvedStep, block: np.ndarray, mask: Any, known: tuple[Cut, Answers]
 ) -> Reports:
     _on_block(channel, prepared, block, mask, slab := Slab(*known))
     return slab.reports
@@ -260,7 +267,7 @@ def _survey(
 
 def _enhance(
     channel: int,
-    prepared: Prepared,
+    prepared: ResolvedStep,
     block: np.ndarray,
     mask: Any,
     known: tuple[Cut, Answers] | None,

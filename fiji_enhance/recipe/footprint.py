@@ -6,23 +6,23 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-import fiji_enhance.memory as memory
-from fiji_enhance.arrays.cutting import CROP
-from fiji_enhance.arrays.threads import bytes_for_bands
+import fiji_enhance._runtime.memory as memory
+from fiji_enhance._runtime.messages import collected_notes
+from fiji_enhance._runtime.threads import bytes_for_bands
+from fiji_enhance.arrays.slabs import CROP
 from fiji_enhance.image import Image
 from fiji_enhance.image.values import Extremes
 from fiji_enhance.methods.guided.matching import bytes_for_guide
-from fiji_enhance.methods.noise import Texture
-from fiji_enhance.notes import collected_notes
+from fiji_enhance.operators.noise import Texture
 from fiji_enhance.recipe.application import (
     MOST_PIXELS_HELD,
     Applied,
     Context,
-    Prepared,
+    ResolvedStep,
     apply_steps,
-    prepare_step,
+    resolve_step,
 )
-from fiji_enhance.recipe.resolving import Surveyed
+from fiji_enhance.recipe.resolving import StackStatistics
 from fiji_enhance.recipe.step import Step
 
 # Decoding a plane, finding its extremes and encoding it each make so many passing copies.
@@ -113,15 +113,15 @@ def footprint_of(
 
 def rehearse(
     step: Step, image: Image, second_images: Mapping[str, Image], volume_steps: int = 1
-) -> Prepared:
+) -> ResolvedStep:
     """Prepare a step with made-up findings, which tells its needs and its dtype unread."""
     count = image.channel_count
-    made_up = Surveyed(Extremes((0, 1), [(0, 1)] * count), [[Texture(1, 0, 1)]] * count)
+    made_up = StackStatistics(Extremes((0, 1), [(0, 1)] * count), [[Texture(1, 0, 1)]] * count)
     seconds = dict(second_images)
     if "guide" in seconds:
-        seconds["guide"] = Image.of(np.eye(2, dtype=seconds["guide"].dtype))
+        seconds["guide"] = Image._from_array(np.eye(2, dtype=seconds["guide"].dtype))
     with collected_notes():
-        return prepare_step(step, image, Context(seconds), made_up, volume_steps)
+        return resolve_step(step, image, Context(seconds), made_up, volume_steps)
 
 
 def is_loaded(image: Image) -> bool:

@@ -12,11 +12,12 @@ from typing import TypeVar
 
 import numpy as np
 
+from fiji_enhance._runtime.messages import note
 from fiji_enhance.arrays import Stack
 from fiji_enhance.arrays.levels import note_fractions
 from fiji_enhance.image import Image, Range, values
 from fiji_enhance.image.values import Extremes
-from fiji_enhance.methods.noise import (
+from fiji_enhance.operators.noise import (
     Texture,
     limit_among,
     limit_for,
@@ -24,7 +25,6 @@ from fiji_enhance.methods.noise import (
     textures_of,
     three_digits,
 )
-from fiji_enhance.notes import note
 from fiji_enhance.parameters.kinds import OWN_WINDOW, Amount, PerChannel
 from fiji_enhance.recipe.step import Step
 
@@ -33,7 +33,7 @@ _NO_WINDOW = "it has no window for {}, so its whole range of values is used"
 
 
 @dataclass(frozen=True)
-class Surveyed:
+class StackStatistics:
     """What is known of a whole stack, if an image is only a part of it."""
 
     extremes: Extremes | None = None
@@ -42,30 +42,30 @@ class Surveyed:
 
 
 @dataclass(frozen=True)
-class Findings:
+class PartialStatistics:
     """What a step's rules need of some planes of a stack, by channel."""
 
     ends: Mapping[int, list[float]]
     textures: Mapping[int, list[Texture]]
 
     @classmethod
-    def of(cls, step: Step, image: Image, channels: Sequence[int]) -> "Findings":
+    def of(cls, step: Step, image: Image, channels: Sequence[int]) -> "PartialStatistics":
         """`channels` says which of the stack's each of the image's is."""
         if reads_textures(step):
             return cls({}, _gathered(zip(channels, textures_by_channel(step, image), strict=True)))
         return cls(_gathered(zip(channels, values.ends_by_channel(image), strict=True)), {})
 
-    def together_with(self, other: "Findings") -> "Findings":
+    def together_with(self, other: "PartialStatistics") -> "PartialStatistics":
         ends = _gathered([*self.ends.items(), *other.ends.items()])
-        return Findings(
+        return PartialStatistics(
             {channel: each and [min(each), max(each)] for channel, each in ends.items()},
             _gathered([*self.textures.items(), *other.textures.items()]),
         )
 
-    def for_channels(self, channels: Sequence[int]) -> Surveyed:
+    def for_channels(self, channels: Sequence[int]) -> StackStatistics:
         every = [end for each in self.ends.values() for end in each]
         ends = [self.ends.get(channel, []) for channel in channels]
-        return Surveyed(
+        return StackStatistics(
             Extremes.among(ends, every) if self.ends else None,
             [self.textures.get(channel, []) for channel in channels] if self.textures else None,
         )
@@ -84,9 +84,12 @@ def reads_textures(step: Step) -> bool:
 
 
 def in_numbers(
-    step: Step, image: Image, second_images: Mapping[str, Image], whole: Surveyed | None = None
+    step: Step,
+    image: Image,
+    second_images: Mapping[str, Image],
+    whole: StackStatistics | None = None,
 ) -> Step:
-    whole = whole or Surveyed()
+    whole = whole or StackStatistics()
     step = step.for_channels(list(range(image.channel_count)), image.channel_count)
     options = step.operator.options
     found: dict[str, object] = {}
@@ -107,7 +110,7 @@ def in_numbers(
     return step.with_options(**found).without_defaults()
 
 
-def may_need_survey(steps: tuple[Step, ...], has_window: bool) -> list[int]:
+def steps_needing_statistics(steps: tuple[Step, ...], has_window: bool) -> list[int]:
     """Which of them read the whole image. `has_window` says whether its every channel has one."""
     needing = []
     for index, step in enumerate(steps):
@@ -134,7 +137,7 @@ def textures_by_channel(step: Step, image: Image) -> list[list[Texture]]:
         if (hidden := values.is_hidden(plane, image)) is not None:
             plane = np.ma.MaskedArray(plane, hidden)
         stack = Stack.of(plane, image.channel_axis)
-        found[image.channel_of(index)] += textures_of(stack, step.options.get("color", "value"))
+        found[image._channel_of(index)] += textures_of(stack, step.options.get("color", "value"))
     return found
 
 
@@ -173,7 +176,7 @@ def _wants_window(step: Step, given: object) -> bool:
 
 
 def _scale_of(step: Step, image: Image) -> Image:
-    return image.as_differences() if step.operator.result == "difference" else image
+    return image._as_differences() if step.operator.result == "difference" else image
 
 
 def _range_for(step: Step, option: str, image: Image, extremes: Callable[[], Extremes]) -> object:

@@ -4,9 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from fiji_enhance.catalog import Operator, find
+from fiji_enhance.catalog import find
 from fiji_enhance.errors import InputError
 from fiji_enhance.morphology.elements import connects_diagonals
+from fiji_enhance.operators.operator import Operator
 from fiji_enhance.parameters.kinds import PerChannel
 from fiji_enhance.parameters.spelling import as_key
 

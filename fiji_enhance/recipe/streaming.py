@@ -9,18 +9,16 @@ from typing import Any
 
 import numpy as np
 
-import fiji_enhance.memory as memory
+import fiji_enhance._runtime.memory as memory
+from fiji_enhance._runtime.limits import MAX_AT_ONCE, MAX_VOXELS, check_pixel_count
+from fiji_enhance._runtime.messages import collected_notes, note, stop_if_asked
 from fiji_enhance.arrays import limits_of, to_8_bits, value_planes
-from fiji_enhance.arrays.cutting import Workload
-from fiji_enhance.arrays.planes import POINTWISE, UNDECLARED
-from fiji_enhance.arrays.slabs import Cut, Needs, Passes, Piece, Slab, even_cuts
+from fiji_enhance.arrays.slabs import Costs, Cut, Passes, Piece, Slab, Workload, even_cuts
 from fiji_enhance.arrays.stack import stacked
-from fiji_enhance.catalog import Operator
 from fiji_enhance.image import Image
 from fiji_enhance.image.values import is_hidden
-from fiji_enhance.limits import MAX_AT_ONCE, MAX_VOXELS, check_pixel_count
-from fiji_enhance.notes import collected_notes, note
-from fiji_enhance.stopping import stop_if_asked
+from fiji_enhance.operators.operator import Operator
+from fiji_enhance.operators.plan import POINTWISE, UNDECLARED
 
 # Enough for several cores, and the same for a stack of any length.
 _PIXELS_AT_A_TIME = 2**21
@@ -49,7 +47,7 @@ class PlaneStream:
         if not self.arguments[0].get("volume"):
             few = 1 if self._channels_differ() else self._few
             for number, group in enumerate(_groups(self._masked_planes, few)):
-                yield from self.enhance(group, channel=image.channel_of(number * few))
+                yield from self.enhance(group, channel=image._channel_of(number * few))
             return
         count = self._depth * self._channels
         if count == image.plane_count:
@@ -89,7 +87,7 @@ class PlaneStream:
         return self.volume_steps * volume.least_bytes, volume.remedy
 
     @cached_property
-    def _needs(self) -> Needs | None:
+    def _needs(self) -> Costs | None:
         """What the operator declares when it is shown two voxels."""
         image, operator = self.image, self.operator
         voxels = np.zeros((2, 1, 1, *image.plane_shape[2:]), image.dtype)
@@ -103,7 +101,7 @@ class PlaneStream:
             declared.append(piece.needs)
         return max(declared, key=lambda each: each.per_pixel + each.per_own_pixel)
 
-    def _volume_with(self, needs: Needs) -> Workload:
+    def _volume_with(self, needs: Costs) -> Workload:
         workload = Workload(needs, self._depth, self._area)
         return workload.holding(_COPIES_OF_A_SLAB * self._bytes_a_pixel * self._channels)
 
@@ -146,7 +144,7 @@ class PlaneStream:
 
     @property
     def _volume_axis(self) -> int:
-        return self.image.volume_axis(or_time=self.operator.counts_pixels)
+        return self.image._volume_axis(or_time=self.operator.counts_pixels)
 
     def _channels_differ(self) -> bool:
         first, *others = self.arguments
@@ -165,7 +163,7 @@ class PlaneStream:
                 planes = itertools.islice(read(), offset, None, channels)
                 return _slabs(_noting_if_empty(planes) if self._counts_in_mask else planes, cuts)
 
-            enhance = partial(self.enhance, channel=self.image.channel_of(first + offset))
+            enhance = partial(self.enhance, channel=self.image._channel_of(first + offset))
             results: Iterable[np.ndarray] = map(enhance, slabs())
             if self.workload and (len(cuts) > 1 or self.operator.counts_pixels):
                 passes = Passes(cuts, self.workload.needs.surveys)

@@ -9,11 +9,11 @@ from collections.abc import Collection, Iterable, Mapping
 
 import numpy as np
 
-import fiji_enhance.memory as memory
-from fiji_enhance.arrays.threads import bytes_for_bands
+import fiji_enhance._runtime.memory as memory
+from fiji_enhance._runtime.threads import bytes_for_bands
 from fiji_enhance.image import Image, values
-from fiji_enhance.metrics.costs import bytes_to_measure
 from fiji_enhance.metrics.registry import METRICS
+from fiji_enhance.metrics.subject import bytes_to_measure
 from fiji_enhance.recipe import Recipe, Step
 from fiji_enhance.recipe.footprint import Footprint, bytes_of, footprint_of, is_loaded
 from fiji_enhance.study.design import Design
@@ -33,7 +33,7 @@ def for_tuning(
     """Return what a tuning needs. `recipe` has the most demanding parameters of its grid."""
     if not memory.is_worth_planning(math.prod(image.shape)):
         return Footprint()
-    steps = [Step("to_8_bits"), *recipe.steps] if recipe.gives_8_bits else recipe.steps
+    steps = [Step("to_8_bits"), *recipe.steps] if recipe._gives_8_bits else recipe.steps
     stages = [_of_steps(steps, image, second_images), _of_metrics(image, metrics, False)]
     if image.channel_axis is not None:
         stages.append((_BYTES_IN_FLOAT64 * _area(image), Footprint.remedy))

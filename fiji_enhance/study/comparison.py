@@ -9,24 +9,23 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from fiji_enhance.batch.executors import execute
-from fiji_enhance.batch.inputs import Input, Inputs, find_inputs, without_outer_folders
-from fiji_enhance.batch.output_folders import report_folder
-from fiji_enhance.batch.pairing import Partner, find_partners, without_partners
-from fiji_enhance.batch.pipeline import Watch
+from fiji_enhance._runtime.messages import note
+from fiji_enhance._runtime.system import user_path
+from fiji_enhance.arrays.axes import is_array
 from fiji_enhance.errors import InputError
+from fiji_enhance.folders.executors import execute
+from fiji_enhance.folders.inputs import Input, Inputs, find_inputs, without_outer_folders
+from fiji_enhance.folders.output_folders import report_folder
+from fiji_enhance.folders.pairing import Partner, find_partners, without_partners
+from fiji_enhance.folders.pipeline import Watch
 from fiji_enhance.image import Image, Range
 from fiji_enhance.io.problems import blamed_on
 from fiji_enhance.io.source import Source
 from fiji_enhance.io.spreadsheets import write_csv
-from fiji_enhance.layouts import is_array
-from fiji_enhance.notes import note
-from fiji_enhance.paths import user_path
 from fiji_enhance.recipe.batches import as_image
 from fiji_enhance.study import summaries
-from fiji_enhance.study.design import Design, Methods, PathText, Subject
-from fiji_enhance.study.grids import Sweep
-from fiji_enhance.study.measuring import Measure, Measured
+from fiji_enhance.study.design import Design, Methods, PathText, Subject, Sweep
+from fiji_enhance.study.measuring import ImageMeasurements, Measure
 from fiji_enhance.study.summaries import Comparison
 
 _FILES = ("metrics.csv", "summary.csv", "wilcoxon.csv", "sweep.csv", "report.html", "manuscript")
@@ -195,7 +194,9 @@ def _partners(
     return find_partners(given, images, what) if isinstance(given, Path) else [given] * len(images)
 
 
-def _save(design: Design, comparison: Comparison, measured: list[Measured], folder: Path) -> None:
+def _save(
+    design: Design, comparison: Comparison, measured: list[ImageMeasurements], folder: Path
+) -> None:
     from fiji_enhance.study.report import write_report  # here, as matplotlib is slow to load
 
     write_csv(folder / "metrics.csv", comparison.metrics)

@@ -1,28 +1,33 @@
 """What a study compares, and how. All of it is checked before any work."""
 
+import math
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fiji_enhance.batch.pairing import Partner
+from fiji_enhance._runtime.system import user_path
 from fiji_enhance.errors import InputError
+from fiji_enhance.folders.pairing import Partner
 from fiji_enhance.image import Image, Range
 from fiji_enhance.metrics.registry import metric_name
+from fiji_enhance.parameters import Parameter
+from fiji_enhance.parameters.kinds import Integer, Real
 from fiji_enhance.parameters.shared import RESULT_RANGE, WINDOW
-from fiji_enhance.parameters.spelling import tidied
-from fiji_enhance.paths import user_path
+from fiji_enhance.parameters.spelling import as_key, read_lone_number, tidied
 from fiji_enhance.recipe import Recipe, Step
 from fiji_enhance.recipe.batches import as_image
 from fiji_enhance.recipe.chain import parse_recipes, to_compare
-from fiji_enhance.study.grids import Point, Sweep, swept
 from fiji_enhance.study.presets import Preset, preset_named
 from fiji_enhance.study.probes import STUDY_METRICS
 
+_MOST_SWEEP_POINTS = 1000
+Sweep = Mapping[str, Sequence[float]]
 ORIGINAL = "original"
 PathText = str | os.PathLike[str]
 Subject = PathText | ArrayLike | Image
@@ -31,6 +36,79 @@ Method = str | Recipe | Function
 Methods = Method | Sequence[Method] | Mapping[str, Method]
 Entrant = Recipe | Function | Path
 """A recipe of our methods, the user's function, or a folder of another tool's results."""
+
+
+class Point(NamedTuple):
+    recipe: Recipe
+    curve: str
+    """The recipe without the first swept option, along which the curve runs."""
+    options: Mapping[str, object]
+    """Those of the step that is swept."""
+
+
+def parse_sweep(texts: Iterable[str]) -> Sweep:
+    """From ``scales=2:20``, ``weight=0.1:0.5:0.1`` or ``weight=0.25,0.5``."""
+    sweep: dict[str, list[float]] = {}
+    for text in texts:
+        name, _, values = tidied(text).partition("=")
+        name = as_key(name)
+        try:
+            parts = values.split(":" if ":" in values else ",")
+            numbers = [float(read_lone_number(part)) for part in parts]
+            if ":" in values:
+                first, last, step = numbers if len(numbers) > 2 else [*numbers, 1]
+                count = min(math.floor((last - first) / step + 1e-9) + 1, _MOST_SWEEP_POINTS + 1)
+                numbers = [round(first + index * step, 12) for index in range(count)]
+        except (ValueError, ArithmeticError):
+            numbers = []
+        if not numbers or name in sweep:
+            raise InputError(
+                "sweep must be NAME=FIRST:LAST, NAME=FIRST:LAST:STEP or NAME=A,B,C, "
+                f"once for each name, not {text!r}."
+            )
+        sweep[name] = numbers
+    return sweep
+
+
+def swept(recipes: Sequence[Recipe], sweep: Sweep) -> list[Point]:
+    """Every combination, in each recipe's last step that has the first swept option."""
+    if not sweep:
+        return []
+    first, takers = next(iter(sweep)), []
+    for recipe in recipes:
+        options = [_sweepable(step, recipes) for step in recipe.steps]
+        if places := [place for place, known in enumerate(options) if first in known]:
+            takers.append((recipe, places[-1], options[places[-1]]))
+    for name, values in sweep.items():
+        kinds = [known[name].kind for *_, known in takers if name in known]
+        if not len(values) or not any(isinstance(kind, Integer | Real) for kind in kinds):
+            raise InputError(
+                f"sweep of {name} needs values, and a method with a number of that name"
+                + ("." if name == first else f" and with {first}.")
+            )
+    if math.prod(map(len, sweep.values())) > _MOST_SWEEP_POINTS:
+        raise InputError(f"The sweep has more than {_MOST_SWEEP_POINTS} points. Use larger steps.")
+    points = {}
+    for recipe, place, known in takers:
+        own = {
+            name: map(known[name].check, values) for name, values in sweep.items() if name in known
+        }
+        for values in product(*own.values()):
+            step = recipe.steps[place].with_options(**dict(zip(own, values, strict=True)))
+            changed, curve = (
+                recipe._with_step(place, each) for each in (step, step.without(first))
+            )
+            points[str(changed)] = Point(changed, str(curve), step.options)
+    return list(points.values())
+
+
+def _sweepable(step: Step, recipes: Sequence[Recipe]) -> dict[str, Parameter]:
+    """Beside a method whose paper has a weight, as MGRTH's does, ``weight`` means only that one."""
+    known = dict(step.operator.options)
+    others = (each.operator.options for recipe in recipes for each in recipe.steps)
+    if "noise" in known and any("weight" in each and "noise" not in each for each in others):
+        known.pop("weight", None)
+    return known
 
 
 @dataclass(frozen=True)
@@ -77,7 +155,7 @@ class Design:
         entrants = _by_label([*folders, *([] if methods is None else _labelled(methods))])
         recipes = [each for each in entrants.values() if isinstance(each, Recipe)]
         for recipe in recipes:
-            recipe.check([] if guide is None else ["guide"])
+            recipe._check([] if guide is None else ["guide"])
         for label in result_ranges or {}:
             if isinstance(entrants.get(label), Recipe | None):
                 raise InputError(f"A result range is given for {label}, which names no results.")
@@ -119,7 +197,7 @@ class Design:
 
     @property
     def takes_guide(self) -> bool:
-        return any("guide" in recipe.second_images for recipe in self.recipes.values())
+        return any("guide" in recipe._second_images for recipe in self.recipes.values())
 
 
 def _second_image(given: Subject | None, name: str) -> Partner | Path | None:

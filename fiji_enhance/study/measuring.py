@@ -8,15 +8,16 @@ from typing import Any
 
 import numpy as np
 
-import fiji_enhance.memory as memory
-from fiji_enhance.arrays import bands, gray_of, round_and_clip
-from fiji_enhance.batch.pairing import Partner, check_fits
+import fiji_enhance._runtime.memory as memory
+from fiji_enhance._runtime.messages import collected_notes, note
+from fiji_enhance._runtime.threads import bands
+from fiji_enhance.arrays import gray_of, round_and_clip
 from fiji_enhance.errors import InputError
+from fiji_enhance.folders.pairing import Partner, check_fits
 from fiji_enhance.image import Image, values
 from fiji_enhance.io.problems import blamed_on
 from fiji_enhance.io.source import Source
 from fiji_enhance.metrics.registry import METRICS
-from fiji_enhance.notes import collected_notes, note
 from fiji_enhance.recipe import Recipe, Step
 from fiji_enhance.recipe.application import Context
 from fiji_enhance.recipe.resolving import auto_limits, textures_by_channel
@@ -24,8 +25,7 @@ from fiji_enhance.study.allowance import bytes_for_probes, for_study
 from fiji_enhance.study.design import ORIGINAL, Design, Function
 from fiji_enhance.study.pictures import Example
 from fiji_enhance.study.probes import PROBES, Probes
-from fiji_enhance.study.readings import levels_of
-from fiji_enhance.study.scale import Scale, range_of
+from fiji_enhance.study.scale import Scale, levels_of, range_of
 from fiji_enhance.study.scoring import (
     NEXT_TO_NOTHING,
     brightness,
@@ -41,7 +41,7 @@ _ONE_FUNCTION_AT_A_TIME = threading.Lock()
 
 
 @dataclass
-class Measured:
+class ImageMeasurements:
     name: str
     scale: Scale
     was_colored: bool
@@ -66,7 +66,7 @@ class Measure:
     def __str__(self) -> str:
         return str(self.subject) if isinstance(self.subject, Source) else self.name
 
-    def __call__(self) -> Measured:
+    def __call__(self) -> ImageMeasurements:
         with blamed_on(Path(str(self)), "measured"):
             opened = self.subject.open() if isinstance(self.subject, Source) else self.subject
             guide = None if self.guide is None else self.guide.open()
@@ -75,17 +75,19 @@ class Measure:
             with memory.holding(footprint.held):
                 return self._measure(opened)
 
-    def _measure(self, opened: Image) -> Measured:
+    def _measure(self, opened: Image) -> ImageMeasurements:
         design = self.design
-        own = values.on_one_scale(opened).loaded()
+        own = values.on_one_scale(opened)._loaded()
         image = self._as_gray(own)
-        context = Context({} if self.guide is None else {"guide": self.guide.open().loaded()})
+        context = Context({} if self.guide is None else {"guide": self.guide.open()._loaded()})
         scale = self._scale_for(image)
         start = scale.put(image)
         with collected_notes() as about_mask:
             region = self._region_in(image)
         before = _within(region, brightness(start))
-        measured = Measured(self.name, scale, opened.channel_axis is not None, image.plane_count)
+        measured = ImageMeasurements(
+            self.name, scale, opened.channel_axis is not None, image.plane_count
+        )
         if self.is_example:
             guide = context.second_images.get("guide")
             measured.example = Example.of(self.name, before, scale, region, guide)
@@ -100,7 +102,7 @@ class Measure:
             changed_start = scale.put(self._as_gray(changed))
             with collected_notes():  # those of the first run stand for all
                 if isinstance(method, Recipe):
-                    result = self._on_scale(method.apply(changed, context).image, scale)
+                    result = self._on_scale(method._apply(changed, context).image, scale)
                 else:
                     gray = self._as_gray(changed)
                     result = self._from_elsewhere(label, method, gray, changed_start, scale)
@@ -155,7 +157,7 @@ class Measure:
         if not self.design.gray or image.channel_axis is None:
             return image
         gray = gray_of(image.pixels)
-        return replace(image, shape=gray.shape, axes=image.axes[:-1]).with_pixels(gray)
+        return replace(image, shape=gray.shape, axes=image.axes[:-1])._with_pixels(gray)
 
     def _scale_for(self, image: Image) -> Scale:
         window, step = self.design.window, self.design.step_to_8_bits
@@ -176,16 +178,16 @@ class Measure:
     ) -> tuple[Image, str]:
         """The result in levels, and the recipe in numbers that gives it from the image as it is."""
         if self.design.gray and image.channel_axis is not None:
-            recipe = Recipe.from_steps(
+            recipe = Recipe._from_steps(
                 step.with_options(color="gray") if "color" in step.operator.options else step
                 for step in recipe.steps
             )
         fitted = scale.fitted(recipe, image, clips_first=self.design.window is not None)
-        applied = fitted.apply(image, context)
-        return self._on_scale(applied.image, scale), str(Recipe.from_steps(applied.steps))
+        applied = fitted._apply(image, context)
+        return self._on_scale(applied.image, scale), str(Recipe._from_steps(applied.steps))
 
     def _on_scale(self, result: Image, scale: Scale) -> Image:
-        return scale.put_result(self._as_gray(result.loaded()))
+        return scale.put_result(self._as_gray(result._loaded()))
 
     def _from_elsewhere(
         self, label: str, entrant: Function | Path, image: Image, start: Image, scale: Scale
@@ -194,14 +196,14 @@ class Measure:
             result = self.results[label].result_for(image)
         else:
             result = self._called(label, entrant, image, scale)
-        result = self._as_gray(result.loaded())
+        result = self._as_gray(result._loaded())
         if (
             result.dtype.kind == "f"
             and (np.isnan(brightness(result)) & ~np.ma.getmaskarray(brightness(start))).any()
         ):
             raise InputError(f"The result of {label} has NaN where the image has values.")
         levels = levels_of(result, image, scale, self.design.result_ranges.get(label))
-        return Image.of(levels, result.channel_axis)
+        return Image._from_array(levels, result.channel_axis)
 
     def _called(self, label: str, function: Function, image: Image, scale: Scale) -> Image:
         """It gets a copy of the image's own pixels, clipped to the window if there is one."""
@@ -214,7 +216,7 @@ class Measure:
         except Exception as error:
             raise InputError(f"{label} raised {error!r}.") from error
         what = f"The result of {label}"
-        result = Image.of(
+        result = Image._from_array(
             returned, image.channel_axis if np.ndim(returned) == pixels.ndim else None, what
         )
         check_fits(result, image, what)
@@ -244,7 +246,7 @@ def _with_levels_added(image: Image, added: np.ndarray, scale: Scale) -> Image:
         if outside is not None:
             is_changed = is_changed & ~outside[band]
         np.copyto(samples[band], changed, where=is_changed)
-    return image.with_pixels(pixels)
+    return image._with_pixels(pixels)
 
 
 def _within(region: np.ndarray | None, planes: np.ndarray) -> np.ndarray:

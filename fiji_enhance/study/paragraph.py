@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator, Sequence
 
-from fiji_enhance.phrases import count, listed
+from fiji_enhance._runtime.messages import count, listed
 from fiji_enhance.recipe import Step
 from fiji_enhance.study.design import ORIGINAL, Design
-from fiji_enhance.study.measuring import Measured
+from fiji_enhance.study.measuring import ImageMeasurements
 from fiji_enhance.study.probes import STUDY_METRICS
 from fiji_enhance.study.summaries import Comparison, cautions_by_method, general_cautions
 
@@ -17,7 +17,7 @@ def citations(design: Design) -> list[str]:
 
 
 def sentences(
-    design: Design, comparison: Comparison, measured: Sequence[Measured]
+    design: Design, comparison: Comparison, measured: Sequence[ImageMeasurements]
 ) -> Iterator[str]:
     was = "was" if len(measured) == 1 else "were"
     methods = [_described(design, label) for label in design.entrants]
@@ -67,7 +67,7 @@ def sentences(
 def _exact_recipes(design: Design, comparison: Comparison) -> Iterator[str]:
     """Where the scale has added to what the user named."""
     used = {row["method"]: row["recipe"] for row in comparison.summary}
-    if all(used[label] == recipe.essential_text for label, recipe in design.recipes.items()):
+    if all(used[label] == recipe._essential_text for label, recipe in design.recipes.items()):
         return
     if all(used[label] for label in design.recipes):
         yield f"The exact recipes were {listed([used[label] for label in design.recipes])}."

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fiji_enhance.methods.noise import BLOCK, measure_blocks, tissue_blocks
 from fiji_enhance.metrics.registry import METRICS, Metric
-from fiji_enhance.metrics.undefined import Undefined
+from fiji_enhance.metrics.subject import Undefined
+from fiji_enhance.operators.noise import BLOCK, measure_blocks, tissue_blocks
 from fiji_enhance.study.scoring import Scores
 
 _DISC_RADIUS, _DISCS_APART, _MOST_DISCS = 4, 24, 40

@@ -15,11 +15,11 @@ from matplotlib.figure import Figure
 from fiji_enhance._version import versions_of
 from fiji_enhance.io.atomic import write_text
 from fiji_enhance.io.spreadsheets import format_number
-from fiji_enhance.methods.collapse import COLLAPSED
+from fiji_enhance.operators.collapse import COLLAPSED
 from fiji_enhance.study import charts, paragraph
 from fiji_enhance.study.design import Design
 from fiji_enhance.study.manuscript import mean_and_sd, write_manuscript_files
-from fiji_enhance.study.measuring import Measured
+from fiji_enhance.study.measuring import ImageMeasurements
 from fiji_enhance.study.pictures import PICTURE_SIDE, Example
 from fiji_enhance.study.probes import STUDY_METRICS
 from fiji_enhance.study.summaries import (
@@ -33,7 +33,7 @@ _MOST_PROBLEMS, _MOST_SCALES = 50, 6
 
 
 def write_report(
-    folder: Path, design: Design, comparison: Comparison, measured: Sequence[Measured]
+    folder: Path, design: Design, comparison: Comparison, measured: Sequence[ImageMeasurements]
 ) -> None:
     examples = [image.example for image in measured if image.example is not None]
     with matplotlib.rc_context(charts.STYLE):
@@ -88,7 +88,7 @@ def write_report(
     write_text(folder / "report.html", page)
 
 
-def _cautions(design: Design, measured: Sequence[Measured]) -> dict[str, list[str]]:
+def _cautions(design: Design, measured: Sequence[ImageMeasurements]) -> dict[str, list[str]]:
     cautions = {
         label: [f"{share}: {clause}" if share else clause for share, clause in own]
         for label, own in cautions_by_method(measured).items()
@@ -125,7 +125,7 @@ def _figure_url(figure: Figure, as_pixels: bool) -> str:
     return _data_url(buffer.getvalue(), "png" if as_pixels else "svg+xml")
 
 
-def _collapsed(design: Design, measured: Sequence[Measured]) -> set[str]:
+def _collapsed(design: Design, measured: Sequence[ImageMeasurements]) -> set[str]:
     """The methods that ruined most images. Ruin wins many a metric."""
     counts = Counter(
         label

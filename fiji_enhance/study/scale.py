@@ -6,16 +6,20 @@ from typing import Self
 
 import numpy as np
 
-from fiji_enhance.arrays import in_bands, round_and_clip
+from fiji_enhance._runtime.messages import collected_notes, note
+from fiji_enhance._runtime.threads import in_bands
+from fiji_enhance.arrays import round_and_clip
 from fiji_enhance.arrays.levels import MAX_LEVELS
 from fiji_enhance.errors import InputError
 from fiji_enhance.image import Image, Range, Rescale, values
-from fiji_enhance.notes import collected_notes
 from fiji_enhance.parameters.kinds import PerChannel
 from fiji_enhance.recipe import Recipe, Step
 from fiji_enhance.recipe.resolving import in_numbers, in_pixels
 
 _TOP_OF_FLOATS = 4095
+_OVERRULE = "result_ranges, or --result-range, can overrule that"
+# A method may overshoot, but one that leaves this many times the scale is on another.
+_FAR = 4
 
 
 @dataclass(frozen=True)
@@ -76,24 +80,24 @@ class Scale:
         image = without_alpha(image)
         levels, outside = self.levels(np.ma.getdata(image.pixels)), values.outside_of(image)
         masked = levels if outside is None else np.ma.MaskedArray(levels, outside)
-        return Image.holding(masked, image.axes)
+        return Image._holding(masked, image.axes)
 
     def put_result(self, result: Image) -> Image:
         """What a recipe from `fitted` gave, in levels."""
-        result = without_alpha(result.loaded())
+        result = without_alpha(result._loaded())
         pixels = np.ma.getdata(result.pixels)
         if not self.in_8_bits:
             is_difference = result.intensity.meaning == "difference"
             pixels = self.levels(pixels, (0, self.high - self.low) if is_difference else None)
-        return Image.holding(pixels, result.axes)
+        return Image._holding(pixels, result.axes)
 
     def fitted(self, recipe: Recipe, image: Image, clips_first: bool = False) -> Recipe:
         """With this scale for the ranges that it leaves open, so that its results lie on it."""
         if image.dtype == np.uint8 and (self.low, self.high) == (0, 255):
             return recipe
         ends = {"value_range": values.shortest_real_range((self.low, self.high), image)}
-        if self.in_8_bits and (image.dtype == np.uint8 or not recipe.gives_8_bits):
-            return Recipe.from_steps([Step("to_8_bits", ends), *recipe.steps])
+        if self.in_8_bits and (image.dtype == np.uint8 or not recipe._gives_8_bits):
+            return Recipe._from_steps([Step("to_8_bits", ends), *recipe.steps])
         steps = [Step("window", ends)] if clips_first and not self.in_8_bits else []
         in_own_units = True
         for step in recipe.steps:
@@ -102,7 +106,7 @@ class Scale:
             takes_it = is_open and in_own_units and operator.result != "difference"
             steps.append(step.with_options(**ends) if takes_it else step)
             in_own_units = in_own_units and operator.result == "same"
-        return Recipe.from_steps(steps)
+        return Recipe._from_steps(steps)
 
 
 def range_of(step: Step, image: Image) -> Range | None:
@@ -117,7 +121,7 @@ def range_of(step: Step, image: Image) -> Range | None:
 def without_alpha(image: Image) -> Image:
     if image.plane_shape[2:] != (4,):
         return image
-    return replace(image, shape=(*image.shape[:-1], 3)).with_pixels(image.pixels[..., :3])
+    return replace(image, shape=(*image.shape[:-1], 3))._with_pixels(image.pixels[..., :3])
 
 
 def is_fractions(image: Image) -> bool:
@@ -128,3 +132,45 @@ def is_fractions(image: Image) -> bool:
 
 def _any_value(image: Image) -> float:
     return next((part.flat[0].item() for part in values.inside_values(image) if part.size), 0)
+
+
+def levels_of(result: Image, original: Image, scale: Scale, given: Range | None) -> np.ndarray:
+    """`given` are the result's values that span the scale, if the user has said so."""
+    result = without_alpha(values.on_one_scale(result))._loaded()
+    pixels = np.ma.getdata(result.pixels)
+    if given is not None:
+        return scale.levels(pixels, values.pixel_range(given, result.rescale))
+    if guessed := _range_of_its_own(result, original, scale):
+        note([f"its {guessed[0]:g} to {guessed[1]:g} are taken to span the scale ({_OVERRULE})"])
+        return scale.levels(pixels, guessed)
+    unpadded = result._with_intensity(padding=None)
+    real = np.ma.getdata(values.on_scale_of(unpadded, original, np.dtype(np.float64)).pixels)
+    if result.rescale or not original.rescale:
+        if result.dtype != original.dtype:
+            note([f"its {result.dtype.name} values are taken to be the original's ({_OVERRULE})"])
+        return scale.levels(real)
+    # Other tools drop the rescale, and some apply it first.
+    middle = np.nanmean(np.ma.getdata(original.pixels))
+    is_real = abs(np.nanmean(real) - middle) < abs(np.nanmean(pixels) - middle)
+    note([f"its pixels are taken for {'real' if is_real else 'stored'} values ({_OVERRULE})"])
+    return scale.levels(real if is_real else pixels)
+
+
+def _range_of_its_own(result: Image, original: Image, scale: Scale) -> Range | None:
+    """The range that tools give to a pixel type, if the result lies there and not on the scale."""
+    if result.dtype == np.uint8:
+        return None if original.dtype == np.uint8 else (0, 255)
+    if is_fractions(result):
+        return None if is_fractions(original) else (0, 1)
+    ends = values.whole_range(result)
+    if ends is None or result.rescale:
+        return None
+    own = values.whole_range(original) or (scale.low, scale.high)
+    largest = max(map(abs, ends))
+    stored_and_real = (*own, scale.low, scale.high, *values.real_range(own, original.rescale))
+    expected = max(map(abs, stored_and_real))
+    if result.dtype.kind == "f" and largest <= _FAR < expected / _FAR:
+        return (0, 1)
+    if largest > _FAR * expected:
+        return (0, 255) if largest <= _FAR * 255 else (0, 65535)
+    return None

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from html import escape
 
 from fiji_enhance.study.design import ORIGINAL, Design
-from fiji_enhance.study.measuring import Measured, Row
+from fiji_enhance.study.measuring import ImageMeasurements, Row
 from fiji_enhance.study.probes import STUDY_METRICS
 from fiji_enhance.study.statistics import Difference, SignedRanks, difference, holm, signed_ranks
 
@@ -74,7 +74,7 @@ class Comparison:
 
 
 def comparison_of(
-    measured: Sequence[Measured], design: Design, problems: list[str], skipped: list[str]
+    measured: Sequence[ImageMeasurements], design: Design, problems: list[str], skipped: list[str]
 ) -> Comparison:
     rows = [row for image in measured for row in image.rows]
     return Comparison(
@@ -88,7 +88,7 @@ def comparison_of(
     )
 
 
-def cautions_by_method(measured: Sequence[Measured]) -> dict[str, list[tuple[str, str]]]:
+def cautions_by_method(measured: Sequence[ImageMeasurements]) -> dict[str, list[tuple[str, str]]]:
     """Each note of each method, after the share of the images that it is about."""
     counts = Counter(
         (label, clause)
@@ -103,7 +103,7 @@ def cautions_by_method(measured: Sequence[Measured]) -> dict[str, list[tuple[str
     return cautions
 
 
-def _notes(measured: Sequence[Measured], design: Design) -> list[str]:
+def _notes(measured: Sequence[ImageMeasurements], design: Design) -> list[str]:
     of_methods = [
         f"{label}, {share}: {clause}" if share else f"{label}: {clause}"
         for label, cautions in cautions_by_method(measured).items()
@@ -112,7 +112,7 @@ def _notes(measured: Sequence[Measured], design: Design) -> list[str]:
     return of_methods + general_cautions(measured, design)
 
 
-def general_cautions(measured: Sequence[Measured], design: Design) -> list[str]:
+def general_cautions(measured: Sequence[ImageMeasurements], design: Design) -> list[str]:
     notes = []
     if len({str(image.scale) for image in measured}) > 1:
         notes.append(

@@ -8,16 +8,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-import fiji_enhance.memory as memory
-from fiji_enhance.arrays import Stack, limits_of, map_planes
-from fiji_enhance.arrays.planes import POINTWISE, unchanged
+import fiji_enhance._runtime.memory as memory
+from fiji_enhance._runtime.messages import collected_notes, note
+from fiji_enhance._runtime.plane_cache import MOST_BYTES, Store, cached_in
+from fiji_enhance.arrays import Stack, limits_of
 from fiji_enhance.errors import InputError
 from fiji_enhance.image import Image, values
 from fiji_enhance.metrics.registry import METRICS, metric_name
-from fiji_enhance.notes import collected_notes, note
+from fiji_enhance.operators.plan import POINTWISE, map_planes, unchanged
 from fiji_enhance.parameters import macro_options
 from fiji_enhance.parameters.kinds import Real
-from fiji_enhance.plane_cache import MOST_BYTES, Store, cached_in
 from fiji_enhance.recipe import Recipe, Step
 from fiji_enhance.recipe.application import Context
 from fiji_enhance.recipe.chain import APPLY_RECIPE, to_compare
@@ -118,7 +118,7 @@ def tune(
     >>> tune(data.coins(), "gr-mmce", min_psnr=30).call
     'fe.gr_mmce(image, scales=1)'
     """
-    recipe, subject, context = to_compare(method).for_call(image, fixed)
+    recipe, subject, context = to_compare(method)._for_call(image, fixed)
     found = search(recipe, subject, context, metric, min_psnr)
     note(found.notes)
     if "axes" in fixed:
@@ -147,13 +147,15 @@ def search(
     if not grid:
         raise InputError(f"Nothing is left to tune: leave out {' or '.join(usual.grid)}.")
     largest = step.with_options(**{name: max(tried) for name, tried in grid.items()})
-    footprint = for_tuning(image, recipe.with_step(place, largest), context.second_images, [wanted])
+    footprint = for_tuning(
+        image, recipe._with_step(place, largest), context.second_images, [wanted]
+    )
     memory.require(footprint.total, footprint.remedy)
     # Half of what is to spare keeps work from one attempt for the next.
     spare = (memory.budget() - footprint.total) / 2 if footprint.total else MOST_BYTES
     kept = int(min(max(spare, 0), MOST_BYTES))
-    given = values.with_checked_limits(image.loaded()).loaded()
-    image = values.on_one_scale(given).loaded()
+    given = values.with_checked_limits(image._loaded())._loaded()
+    image = values.on_one_scale(given)._loaded()
     scale = _scale_for(recipe, image)
     before = brightness(_original(recipe, scale.put(image)))
     if np.ma.getmask(before).all():
@@ -161,10 +163,10 @@ def search(
 
     def attempt(point: tuple[float, ...]) -> tuple[Tuned, str]:
         parameters = dict(zip(grid, point, strict=True))
-        tried = recipe.with_step(place, Step(step.method, {**parameters, **step.options}))
+        tried = recipe._with_step(place, Step(step.method, {**parameters, **step.options}))
         tried = scale.fitted(tried, image)
         with collected_notes() as notes:
-            applied = tried.apply(given, context)
+            applied = tried._apply(given, context)
             after = brightness(scale.put_result(values.on_one_scale(applied.image)))
             planes = score_planes(before, after, {wanted, "psnr"}, scale.top)
         scores, why = mean_of(list(planes.values()))
@@ -197,7 +199,7 @@ def _scale_for(recipe: Recipe, image: Image) -> Scale:
     first = recipe.steps[0]
     has_range = first.options.get("value_range") or first.operator.span == "window"
     window = range_of(first, image) if has_range and image.dtype != np.uint8 else None
-    return Scale.of(image, window, recipe.gives_8_bits)
+    return Scale.of(image, window, recipe._gives_8_bits)
 
 
 def _original(recipe: Recipe, levels: Image) -> Image:
@@ -205,7 +207,7 @@ def _original(recipe: Recipe, levels: Image) -> Image:
     if not any(step.options.get("color") == "gray" for step in recipe.steps):
         return levels
     stack = Stack.of(levels.pixels, levels.channel_axis)
-    return levels.with_pixels(map_planes(unchanged, stack, color="gray", needs=POINTWISE))
+    return levels._with_pixels(map_planes(unchanged, stack, color="gray", needs=POINTWISE))
 
 
 def _call(recipe: Recipe, in_numbers: tuple[Step, ...], image: Image, context: Context) -> str:

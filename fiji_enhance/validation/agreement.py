@@ -1,20 +1,32 @@
 """Run each case on our kernels and on a reference, and compare with no tolerance."""
 
+import json
 import time
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from fiji_enhance._version import versions_of
 from fiji_enhance.arrays import value_planes
+from fiji_enhance.io import write
+from fiji_enhance.io.atomic import write_text
+from fiji_enhance.io.problems import blamed_on
+from fiji_enhance.io.spreadsheets import format_table, write_csv
+from fiji_enhance.jvm import morpholibj_route, remote
 from fiji_enhance.validation.cases import Case, Sample, cases_for
 
 REFERENCES = {"morpholibj": "MorphoLibJ", "skimage": "scikit-image"}
+FILES = ("validation.txt", "validation.csv", "validation.json")
+_COLUMNS = ("image", "case", "differing_pixels", "largest_difference", "python_ms", "reference_ms")
+_FORMAT = 1
 
 
 @dataclass(frozen=True)
-class Outcome:
+class CaseResult:
     image: str
     case: str
     differing_pixels: int
@@ -29,7 +41,7 @@ class Outcome:
         return self.differing_pixels == 0
 
 
-def validate(samples: Iterable[Sample], reference: str) -> Iterator[Outcome]:
+def validate(samples: Iterable[Sample], reference: str) -> Iterator[CaseResult]:
     for sample in samples:
         for case in cases_for(sample):
             ours, python_ms = _timed(case, sample, "native")
@@ -43,7 +55,7 @@ def validate(samples: Iterable[Sample], reference: str) -> Iterator[Outcome]:
             worst = np.unravel_index(np.argmax(counts), np.shape(counts))
             # A colour has no one sign.
             shown = (difference if difference.shape == size.shape else size)[worst]
-            yield Outcome(
+            yield CaseResult(
                 image=sample.name,
                 case=str(case),
                 differing_pixels=int(np.sum(counts)),
@@ -54,7 +66,7 @@ def validate(samples: Iterable[Sample], reference: str) -> Iterator[Outcome]:
             )
 
 
-def verdict(outcomes: Sequence[Outcome], reference: str) -> str:
+def verdict(outcomes: Sequence[CaseResult], reference: str) -> str:
     failed = [outcome for outcome in outcomes if not outcome.agrees]
     if not failed:
         return f"All {len(outcomes):,} cases agree with {REFERENCES[reference]}: no pixel differs."
@@ -64,7 +76,7 @@ def verdict(outcomes: Sequence[Outcome], reference: str) -> str:
     )
 
 
-def by_operator(outcomes: Sequence[Outcome]) -> list[dict[str, object]]:
+def by_operator(outcomes: Sequence[CaseResult]) -> list[dict[str, object]]:
     groups = defaultdict(list)
     for outcome in outcomes:
         groups[outcome.case.partition(" ")[0]].append(outcome)
@@ -85,3 +97,49 @@ def _timed(case: Case, sample: Sample, backend: str) -> tuple[np.ndarray, float]
     start = time.perf_counter()
     result = case.run(sample, backend)
     return result, round(1000 * (time.perf_counter() - start), 2)
+
+
+def versions(reference: str) -> dict[str, str]:
+    packages = ["numpy", "numba", "scikit-image"]
+    if remote.plugin is None:  # a plugin's worker reaches Java without it
+        packages.append("scyjava")
+    found = versions_of(*packages)
+    if reference == "morpholibj":
+        found |= morpholibj_route().versions()
+    return found
+
+
+def save(
+    folder: Path, outcomes: Sequence[CaseResult], reference: str, unread: Sequence[str]
+) -> None:
+    rows: list[dict[str, Any]] = []
+    with blamed_on(folder, "written"):
+        for stale in folder.glob("differences/case-[0-9]*.tif"):
+            stale.unlink()
+        for number, outcome in enumerate(outcomes, start=1):
+            picture = ""
+            if outcome.difference is not None:
+                picture = f"differences/case-{number:05}.tif"
+                write(folder / picture, outcome.difference, description=outcome.case)
+            rows.append(
+                {key: getattr(outcome, key) for key in _COLUMNS} | {"difference_image": picture}
+            )
+
+        used = versions(reference)
+        version_line = ", ".join(f"{name} {version}" for name, version in used.items())
+        heading = [
+            verdict(outcomes, reference),
+            *(f"Not validated: {problem}" for problem in unread),
+            version_line,
+        ]
+        whole = {
+            "format": _FORMAT,
+            "reference": reference,
+            "all_agree": not unread and all(outcome.agrees for outcome in outcomes),
+            "versions": used,
+            "not_validated": unread,
+            "cases": rows,
+        }
+        write_text(folder / FILES[0], "\n".join([*heading, "", format_table(rows, 2), ""]))
+        write_csv(folder / FILES[1], [row | {"versions": version_line} for row in rows])
+        write_text(folder / FILES[2], json.dumps(whole, indent=1))

@@ -1,5 +1,7 @@
 """What is compared on an image: each operator over radii, shapes and connectivities."""
 
+import hashlib
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import product
@@ -7,7 +9,10 @@ from typing import Any, Literal
 
 import numpy as np
 
-from fiji_enhance.catalog import OPERATORS, Operator
+from fiji_enhance.catalog import OPERATORS
+from fiji_enhance.folders.inputs import Input
+from fiji_enhance.image.values import on_one_scale
+from fiji_enhance.operators.operator import Operator
 
 _SHAPES = ("disk", "square", "diamond")
 _CURVE = {"weight": 1.5, "noise": 2, "limit": 40}
@@ -86,3 +91,80 @@ def _settings(
         turns = range(max(map(len, choices.values()), default=1))
         combinations = [tuple(v[turn % len(v)] for v in choices.values()) for turn in turns]
     return (dict(zip(choices, values, strict=True)) for values in combinations)
+
+
+def built_in() -> Iterator[Sample]:
+    from skimage import data
+
+    for name, shape, spacing in (
+        ("point", (33, 33), None),
+        ("point 3-D", (15, 15, 15), None),
+        ("point 3-D uneven", (15, 15, 15), (2.0, 1.0, 1.0)),
+    ):
+        point = np.zeros(shape, np.uint8)
+        point[tuple(size // 2 for size in shape)] = 255
+        yield Sample(name, point, point.ndim == 3, spacing, is_point=True)
+
+    planes = {
+        "retina": data.microaneurysms()[20:68, 30:90] / 255,
+        "spiral": spiral(41) * (0.5 + _noise(41, 41) / 2),
+        "plateaus": np.floor(_noise(9, 11) * 4).repeat(4, 0).repeat(5, 1) / 3,
+        "border objects": _border_objects(),
+        "noise": _noise(31, 37),
+        "one row": _noise(1, 40),
+        "one column": _noise(20, 1),
+    }
+    for name, fractions in planes.items():
+        yield from _in_three_depths(name, fractions)
+    yield Sample("noise int16", ((_noise(24, 20) - 0.5) * 65535).astype(np.int16), thorough=True)
+    yield Sample("noise RGB", (_noise(24, 20, 3) * 255).astype(np.uint8), thorough=True)
+
+    blocks = np.floor(_noise(4, 5, 6) * 5).repeat(2, 0).repeat(3, 1).repeat(3, 2) / 5
+    volume = blocks + _noise(8, 15, 18) / 5
+    yield from _in_three_depths("volume", volume)
+    yield Sample(
+        "volume uneven", (volume * 4095).astype(np.uint16), True, (2.0, 0.8, 0.8), thorough=True
+    )
+
+
+def from_file(found: Input, volume: bool) -> Sample:
+    image = on_one_scale(found.source.open())
+    pixels = image._with_z_last() if volume else image.pixels
+    return Sample(found.name.as_posix(), pixels, volume, image.spacing, image.channel_axis)
+
+
+def spiral(size: int) -> np.ndarray:
+    """A path one pixel wide: the worst case for algorithms that scan until nothing changes."""
+    path = np.zeros((size, size))
+    for low in range(0, (size + 1) // 2, 2):
+        high = size - 1 - low
+        path[low, max(low - 2, 0) : high + 1] = path[low : high + 1, high] = 1
+        path[high, low : high + 1] = path[low + 2 : high + 1, low] = 1
+    return path
+
+
+def _border_objects() -> np.ndarray:
+    plane = np.full((32, 36), 0.5)
+    plane[:3, :3] = 1
+    plane[-2:, -5:] = 0
+    plane[0, 12:30] = 0.9
+    plane[10:20, -1] = 0.1
+    plane[12:22, :4] = 0.2
+    plane[-1, 0] = 0.8
+    plane[-6:, 14:19] = 0.7
+    return plane
+
+
+def _noise(*shape: int) -> np.ndarray:
+    """From 0 to 1, and the same in every numpy, so that recorded hashes stay true."""
+    stream = hashlib.shake_128(str(shape).encode()).digest(2 * math.prod(shape))
+    return np.frombuffer(stream, "<u2").reshape(shape) / 65535
+
+
+def _in_three_depths(name: str, fractions: np.ndarray) -> Iterator[Sample]:
+    for pixels in (
+        (fractions * 255).astype(np.uint8),
+        (fractions * 65535).astype(np.uint16),
+        (fractions * 3.7 - 2.9).astype(np.float32),  # mostly negative
+    ):
+        yield Sample(f"{name} {pixels.dtype}", pixels, fractions.ndim == 3, thorough=True)

@@ -11,14 +11,14 @@ from skimage.metrics import structural_similarity
 from skimage.morphology import reconstruction
 
 import fiji_enhance as fe
-from fiji_enhance.arrays import threads
+from fiji_enhance._runtime import threads
+from fiji_enhance._runtime.plane_cache import Store, cached_in
 from fiji_enhance.catalog import OPERATORS
 from fiji_enhance.methods.multiscale import fused
 from fiji_enhance.metrics.registry import measure
 from fiji_enhance.morphology.kernels import max_tree, sweeping
 from fiji_enhance.morphology.kernels.keys import Keys
-from fiji_enhance.plane_cache import Store, cached_in
-from fiji_enhance.validation.samples import spiral
+from fiji_enhance.validation.cases import spiral
 from tests.images import same, textured
 
 

@@ -7,9 +7,8 @@ import jpype
 import numpy as np
 
 from fiji_enhance.bridge.setup.in_process import add_commands
-from fiji_enhance.jvm.java import find_java
+from fiji_enhance.jvm.java import find_java, start_offline
 from fiji_enhance.jvm.local import from_java, to_java
-from fiji_enhance.jvm.start import start_offline
 
 java = jpype.JClass
 SIGN = 0xFFD54F

@@ -8,8 +8,8 @@ from scipy import ndimage
 from skimage import data
 
 import fiji_enhance as fe
+from fiji_enhance._runtime.plane_cache import Store, cached_in
 from fiji_enhance.methods.multiscale import fused
-from fiji_enhance.plane_cache import Store, cached_in
 from tests import literal
 from tests.images import awkward, same, textured
 from tests.recipes import CHANNELS, CT, real_values, write_channels, write_ct
@@ -91,7 +91,7 @@ def test_the_unsharp_mask_of_integers_is_rounded_only_once():
 
 
 def resolved(image, text="gr-mmce:scales=1:noise=auto:limit=auto"):
-    image = image if isinstance(image, fe.Image) else fe.Image.of(image)
+    image = image if isinstance(image, fe.Image) else fe.Image._from_array(image)
     return fe.Recipe.of(fe.Recipe(text)(image)).steps[0].options
 
 
@@ -129,7 +129,7 @@ def test_auto_is_one_value_for_a_stack_and_is_recorded():
 def test_the_values_are_real_ones_and_each_channels_own(tmp_path):
     ct = fe.read(write_ct(tmp_path / "ct"))
     assert resolved(ct)["limit"] == 40
-    halves = fe.Image.holding(2 * CT, "ZYX", rescale=(0, 0.5))
+    halves = fe.Image._holding(2 * CT, "ZYX", rescale=(0, 0.5))
     result = fe.Recipe("mmce:noise=3:limit=20")(halves)
     same(real_values(result), fe.mmce(2 * CT, noise=6, limit=40) / 2)
     numbers = resolved(fe.read(write_channels(tmp_path / "a.tif")))
@@ -138,8 +138,8 @@ def test_the_values_are_real_ones_and_each_channels_own(tmp_path):
 
 
 def test_padding_is_no_part_of_the_automatic_values():
-    padded = fe.Image.of(np.pad(CT[0], 8, constant_values=-3000))
-    assert resolved(padded.with_intensity(padding=(-3000, -3000))) == resolved(CT[0])
+    padded = fe.Image._from_array(np.pad(CT[0], 8, constant_values=-3000))
+    assert resolved(padded._with_intensity(padding=(-3000, -3000))) == resolved(CT[0])
 
 
 def test_where_no_noise_can_be_measured_a_note_says_so():

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 import fiji_enhance as fe
 from fiji_enhance.morphology.elements import Element
-from fiji_enhance.validation.samples import spiral
+from fiji_enhance.validation.cases import spiral
 from tests import literal
 from tests.images import DTYPES, awkward, same
 

@@ -88,7 +88,7 @@ def test_the_swarm_finds_one_setting_for_all_slices():
 )
 def test_a_volume_in_pieces_gives_the_same_pixels(operator, pixels, axes, options, monkeypatch):
     monkeypatch.setattr(streaming, "_PIXELS_AT_A_TIME", 3 * 12 * 14)
-    image = fe.Image(pixels.shape, pixels.dtype, axes, lambda: iter(())).with_pixels(pixels)
+    image = fe.Image(pixels.shape, pixels.dtype, axes, lambda: iter(()))._with_pixels(pixels)
     mask = np.ones(pixels.shape[: axes.index("X") + 1], bool)
     mask.reshape(-1, 12, 14)[:6] = False
     turn = (lambda array: array.swapaxes(1, 2)) if "C" in axes else np.asarray

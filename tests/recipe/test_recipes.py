@@ -92,7 +92,7 @@ def test_a_long_chain_streams_and_gives_the_same(images, monkeypatch):
     recipe = fe.Recipe("mmce:scales=2+he+white-top-hat")
     held = recipe(images["ct"]).pixels
     monkeypatch.setattr(application, "MOST_PIXELS_HELD", 0)
-    lazy = recipe.apply(images["ct"]).image
+    lazy = recipe._apply(images["ct"]).image
     same(next(lazy.planes()), held[0])
     assert "pixels" not in vars(lazy)
     same(lazy.pixels, held)

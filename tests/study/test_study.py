@@ -12,7 +12,7 @@ from skimage import data
 
 import fiji_enhance as fe
 from fiji_enhance.recipe.chain import parse_recipes
-from fiji_enhance.study.grids import parse_sweep
+from fiji_enhance.study.design import parse_sweep
 from fiji_enhance.study.presets import PRESETS
 from tests.bridge.hosts import need
 from tests.dicom import write_series

@@ -1,6 +1,7 @@
 """What every Fiji command has: parameters, which it checks, and a plan for the plugin."""
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -16,10 +17,11 @@ STACK = Parameter("stack", Flag("Process every plane, not only those on the scre
 NEW = Parameter("new", Flag("Put the result into a new image, and leave this one."), False)
 NO_IMAGE = "(none)"
 Details = Mapping[str, Mapping[str, Sequence[object]]]
+Row = Mapping[str, str | float | None]
 
 
 @dataclass(frozen=True)
-class Situation:
+class DialogContext:
     """What is known as a dialog opens."""
 
     image: Image | None = None
@@ -59,7 +61,7 @@ class Command:
         """Those that depend on the options too."""
         return {**self.facts, "volume": values.get("volume", False)}
 
-    def details(self, situation: Situation) -> Details:
+    def details(self, situation: DialogContext) -> Details:
         """By key, what its field has beyond what the parameter says. See `forms`."""
         return {}
 
@@ -132,3 +134,21 @@ class Command:
 
 def by_name(*parameters: Parameter) -> dict[str, Parameter]:
     return {parameter.name: parameter for parameter in parameters}
+
+
+def table(rows: Iterable[Row]) -> Message:
+    reply = Message()
+    for row in rows:
+        if "column" not in reply:
+            reply.add_all("column", row)
+        reply.add_all("cell", map(_cell, row.values()))
+    return reply
+
+
+def _cell(value: str | float | None) -> str:
+    """Text after an apostrophe, or a number as Java reads it after a hash."""
+    if isinstance(value, str):
+        return "'" + " ".join(value.split())  # a tab or a line break would split the table
+    if value is None or math.isnan(value):
+        return "#NaN"
+    return "#" + repr(float(value)).replace("inf", "Infinity")

@@ -8,28 +8,28 @@ from typing import Any, Self
 
 import numpy as np
 
-from fiji_enhance.bridge.serving import applying, imagej_pixels, info_record
+from fiji_enhance._runtime.messages import note
+from fiji_enhance.bridge.serving import imagej_pixels, info_record, recipe_requests
 from fiji_enhance.bridge.serving.command import (
     NEW,
     NO_IMAGE,
     STACK,
     Command,
     Details,
-    Situation,
+    DialogContext,
     by_name,
 )
-from fiji_enhance.bridge.serving.offers import recipe_choice
 from fiji_enhance.bridge.serving.protocol import Message
-from fiji_enhance.bridge.serving.suggestions import automatic_amounts, suggested
-from fiji_enhance.catalog import Operator, find
+from fiji_enhance.bridge.serving.suggestions import automatic_amounts, recipe_choice, suggested
+from fiji_enhance.catalog import find
 from fiji_enhance.errors import InputError
 from fiji_enhance.image import Image
-from fiji_enhance.notes import note
+from fiji_enhance.operators.operator import Operator
 from fiji_enhance.parameters import Parameter
 from fiji_enhance.parameters.kinds import Axis, Pixels, Reference, Selection, Text
 from fiji_enhance.recipe import Recipe, Step
 from fiji_enhance.recipe.chain import APPLY_RECIPE
-from fiji_enhance.recipe.resolving import may_need_survey
+from fiji_enhance.recipe.resolving import steps_needing_statistics
 
 _NO_MEASUREMENTS = (
     "with only a part processed, the calibration stays for the rest. The new pixels are on another "
@@ -43,7 +43,7 @@ _WITH_AUTO_BUTTON = ("gr_mmce", "mgrth", "plhe")
 
 
 @dataclass(frozen=True)
-class Filter(Command):
+class FilterCommand(Command):
     def recipe(self, values: Mapping[str, Any]) -> Recipe:
         raise NotImplementedError
 
@@ -51,16 +51,16 @@ class Filter(Command):
         recipe = self.recipe(values)
         return {
             **self.facts,
-            "output": "image" if recipe.gives_8_bits else "filter",
+            "output": "image" if recipe._gives_8_bits else "filter",
             "volume": any(step.is_3d for step in recipe.steps),
-            "survey": 0 in may_need_survey(recipe.steps, True),  # for protocols 1 and 2
+            "survey": 0 in steps_needing_statistics(recipe.steps, True),  # for protocols 1 and 2
         }
 
     def run(self, values: dict[str, Any], request: Message) -> Message:
         reply = Message()
         result = self.result(values, request, reply)
         if not imagej_pixels.is_fetched(request, "image"):
-            return self.add_result(values, reply, result.loaded())
+            return self.add_result(values, reply, result._loaded())
         planes, few = result.planes(), imagej_pixels.planes_at_a_time(request, "image")
         while group := list(itertools.islice(planes, few)):
             part = replace(result, shape=(len(group), *result.plane_shape), planes=group.__iter__)
@@ -72,8 +72,8 @@ class Filter(Command):
     ) -> Message:
         """With only the pixels that are `seen`, if those are given."""
         recipe = self.recipe(values)
-        sets_window = recipe.changes_units or any(step.operator.span for step in recipe.steps)
-        if sets_window and not recipe.gives_8_bits:
+        sets_window = recipe._changes_units or any(step.operator.span for step in recipe.steps)
+        if sets_window and not recipe._gives_8_bits:
             imagej_pixels.add_display_ranges(reply, result)
         return imagej_pixels.add_planes(reply, result.pixels if seen is None else seen)
 
@@ -81,20 +81,20 @@ class Filter(Command):
         """As ImageJ will hold it, not yet computed. Its calibration and numbers go into `reply`."""
         recipe, image = self.recipe(values), imagej_pixels.read_image(request, "image")
         selection = imagej_pixels.read_selection(request, image)
-        applied = applying.apply(recipe, image, request)
+        applied = recipe_requests.apply(recipe, image, request)
         result = applied.image
         info_record.add_applied(reply, applied.steps, request)
         # ImageJ has one calibration for an image, which stays if any of its pixels do.
         replaces_all = request.texts("replaces_all") == ["true"] and selection is None
-        if recipe.gives_8_bits and request.texts("preview") != ["true"]:
+        if recipe._gives_8_bits and request.texts("preview") != ["true"]:
             if selection is not None:
-                before = applying.starting_point(recipe, image, request)
-                result = applying.within(selection, before, result)
+                before = recipe_requests.starting_point(recipe, image, request)
+                result = recipe_requests.within(selection, before, result)
             return imagej_pixels.as_stored(result, request)
         if not replaces_all:
             return _as_part_of(image, result, selection, request)
         result = imagej_pixels.as_stored(result, request)
-        if recipe.changes_units:
+        if recipe._changes_units:
             imagej_pixels.add_calibration(reply, result)
         return result
 
@@ -113,11 +113,11 @@ def _as_part_of(
         offset, slope = image.rescale or (0, 1)
         note([_COUNTS_DOWN.format(offset)] if slope < 0 else [])
     painted = imagej_pixels.painted_into(image, result, is_inverted)
-    return imagej_pixels.as_stored(applying.within(selection, image, painted), request)
+    return imagej_pixels.as_stored(recipe_requests.within(selection, image, painted), request)
 
 
 @dataclass(frozen=True)
-class Method(Filter):
+class OperatorCommand(FilterCommand):
     @classmethod
     def of(cls, operator: Operator) -> Self:
         parameters = {
@@ -143,9 +143,9 @@ class Method(Filter):
 
     def recipe(self, values: Mapping[str, Any]) -> Recipe:
         options = {name: values[name] for name in find(self.name).options}
-        return Recipe.from_steps([Step(self.name, options).without_defaults()])
+        return Recipe._from_steps([Step(self.name, options).without_defaults()])
 
-    def details(self, situation: Situation) -> Details:
+    def details(self, situation: DialogContext) -> Details:
         """What is suggested is never folded away."""
         step = suggested(self.name, situation)
         details: dict[str, dict[str, list[object]]] = {
@@ -159,9 +159,9 @@ class Method(Filter):
         from fiji_enhance.study.tuning import search, searched_parameters
 
         image = imagej_pixels.read_image(request, "image")
-        recipe = applying.for_planes(self.recipe(values), request)
-        recipe = recipe.with_step(0, recipe.steps[0].without(*searched_parameters(self.name)))
-        found = search(recipe, image, applying.context_for(recipe, image, request))
+        recipe = recipe_requests.for_planes(self.recipe(values), request)
+        recipe = recipe._with_step(0, recipe.steps[0].without(*searched_parameters(self.name)))
+        found = search(recipe, image, recipe_requests.context_for(recipe, image, request))
         reply = Message().add("status", found.summary).add_all("note", found.notes)
         for key, value in found.parameters.items():
             reply.add("key", key).add(f"{key}.value", self.parameters[key].format(value))
@@ -169,17 +169,17 @@ class Method(Filter):
 
 
 @dataclass(frozen=True)
-class ApplyRecipe(Filter):
+class ApplyRecipe(FilterCommand):
     def recipe(self, values: Mapping[str, Any]) -> Recipe:
         recipe = Recipe(values["recipe"])
         for name in ("guide", "mask"):
-            if values[name] is None and recipe.second_images.get(name):
+            if values[name] is None and recipe._second_images.get(name):
                 raise InputError(f"{recipe} needs a {name}. Choose one, or add {name}=[title].")
-            if values[name] is not None and name not in recipe.second_images:
+            if values[name] is not None and name not in recipe._second_images:
                 raise InputError(f"No step of {recipe} takes a {name}. Leave it out.")
         return recipe
 
-    def details(self, situation: Situation) -> Details:
+    def details(self, situation: DialogContext) -> Details:
         none: dict[str, list[object]] = {"initial": [NO_IMAGE], "rare": [True]}
         return {
             "recipe": recipe_choice(situation, for_same_image=True),

@@ -2,34 +2,86 @@
 
 import inspect
 import re
-from collections.abc import Iterator, Mapping
+import secrets
+import threading
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import Future, wait
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from fiji_enhance.batch.inputs import find_inputs
-from fiji_enhance.batch.pipeline import run_batch
-from fiji_enhance.bridge.serving import offers
-from fiji_enhance.bridge.serving.background import BackgroundTask
-from fiji_enhance.bridge.serving.command import Command, Details, Situation, by_name
+from fiji_enhance._runtime.messages import Stopped, count, status_sent_to, stoppable_by
+from fiji_enhance._runtime.system import user_path
+from fiji_enhance.bridge.serving.command import Command, Details, DialogContext, by_name, table
 from fiji_enhance.bridge.serving.protocol import Message
-from fiji_enhance.bridge.serving.results_rows import table
+from fiji_enhance.bridge.serving.suggestions import checkboxes, recipe_choice
 from fiji_enhance.errors import InputError
+from fiji_enhance.folders.inputs import find_inputs
+from fiji_enhance.folders.pipeline import run_batch
 from fiji_enhance.io.formats import format_named
 from fiji_enhance.parameters import Parameter
 from fiji_enhance.parameters.kinds import Flag, Place, Text
 from fiji_enhance.parameters.shared import RESULT_RANGE, WINDOW
-from fiji_enhance.paths import user_path
-from fiji_enhance.phrases import count
 from fiji_enhance.recipe import Recipe
 
+_POLL_SECONDS = 0.15
 _REQUIRED = inspect.Parameter.empty
 _PAIRED = "One for all, or a folder whose images are paired by name."
 _FORMATS = {
     "": "The format of each image", "tiff": "TIFF", "png": "PNG", "nifti-gz": "NIfTI",
     "nrrd": "NRRD", "jpeg": "JPEG",
 }  # fmt: skip
+
+
+class BackgroundTask:
+    def __init__(self, work: Callable[["BackgroundTask"], Message], if_stopped: str) -> None:
+        self.name = secrets.token_hex(8)
+        self._done = self._total = 0
+        self._if_stopped = if_stopped
+        self._held_up_by = ""
+        self._unlogged: list[str] = []
+        self._stop = threading.Event()
+        self._reply = Future[Message]()
+        threading.Thread(target=self._run, args=[work], daemon=True).start()
+
+    def poll(self, stop: bool) -> Message:
+        """Each reply but the last names the task, under the key "errand"."""
+        if stop:
+            self._stop.set()
+        is_done = wait([self._reply], _POLL_SECONDS).done
+        lines = [self._unlogged.pop(0) for _ in range(len(self._unlogged))]
+        if is_done:
+            return self._reply.result().add_all("log_now", lines)
+        status = f"{self._done} of {self._total} images" if self._total else "looking for images"
+        status = "; ".join(filter(None, [status, self._held_up_by, "Esc stops"]))
+        reply = Message().add("errand", self.name).add("status", status).add_all("log_now", lines)
+        return reply.add("progress", self._done / max(self._total, 1))
+
+    def log(self, line: str) -> None:
+        """Into ImageJ's Log, with the next reply."""
+        self._unlogged.append(line)
+
+    def _run(self, work: Callable[["BackgroundTask"], Message]) -> None:
+        try:
+            with stoppable_by(self._stop), status_sent_to(self._hear):
+                self._reply.set_result(work(self))
+        except Stopped:
+            said = f"Stopped after {self._done} of {self._total} images. {self._if_stopped}"
+            self._reply.set_result(Message().add("stopped", True).add("log", said))
+        except Exception as error:
+            self._reply.set_exception(error)
+
+    def _hear(self, clause: str) -> None:
+        self._held_up_by = clause
+
+    @contextmanager
+    def watch(self, total: int) -> Iterator[Callable[[Any], None]]:
+        def advance(outcome: Any) -> None:
+            self._done += 1
+
+        self._total = total
+        yield advance
 
 
 @dataclass(frozen=True)
@@ -48,9 +100,9 @@ class FolderCommand(Command):
 
 @dataclass(frozen=True)
 class EnhanceFolder(FolderCommand):
-    def details(self, situation: Situation) -> Details:
+    def details(self, situation: DialogContext) -> Details:
         return {
-            "method": offers.recipe_choice(situation, for_same_image=False),
+            "method": recipe_choice(situation, for_same_image=False),
             "format": {"offer": list(_FORMATS), "words": list(_FORMATS.values())},
             "resume": {"initial": [True]},
         }
@@ -78,14 +130,14 @@ class EnhanceFolder(FolderCommand):
 
 @dataclass(frozen=True)
 class CompareFolder(FolderCommand):
-    def details(self, situation: Situation) -> Details:
+    def details(self, situation: DialogContext) -> Details:
         from fiji_enhance.study.presets import PRESETS
 
         papers = {"": "None: use the methods above"} | {
             name: f"The {name} paper's methods and metrics" for name in PRESETS
         }
         return {
-            "methods": offers.checkboxes(("gr-mmce", "clahe", "he"), Situation()),
+            "methods": checkboxes(("gr-mmce", "clahe", "he"), DialogContext()),
             "preset": {"offer": list(papers), "words": list(papers.values())},
         }
 

@@ -7,10 +7,9 @@ import html
 from collections.abc import Mapping, Sequence
 
 from fiji_enhance.bridge.serving import wording
-from fiji_enhance.bridge.serving.command import NO_IMAGE, Command, Situation
-from fiji_enhance.bridge.serving.imagej_pixels import channel_count, read_image
+from fiji_enhance.bridge.serving.command import NO_IMAGE, Command, DialogContext
+from fiji_enhance.bridge.serving.imagej_pixels import channel_count, limits_under, read_image
 from fiji_enhance.bridge.serving.info_record import history_in
-from fiji_enhance.bridge.serving.palettes import limits_under
 from fiji_enhance.bridge.serving.protocol import Message
 from fiji_enhance.errors import InputError
 from fiji_enhance.parameters import Parameter
@@ -31,10 +30,12 @@ _ONLY_IN_MACROS = ("backend", "spacing")
 _NOT_REMEMBERED = ("stack", "volume", "overwrite")
 
 
-def situation_for(request: Message, is_for_folder: bool = False, last_used: str = "") -> Situation:
+def dialog_context_for(
+    request: Message, is_for_folder: bool = False, last_used: str = ""
+) -> DialogContext:
     history = history_in(request)
     if is_for_folder:
-        return Situation(None, 1, True, history, last_used)
+        return DialogContext(None, 1, True, history, last_used)
     if "image.type" not in request:
         raise InputError("There is no image. Open one first.")
     limits_under(request, "image")
@@ -42,7 +43,7 @@ def situation_for(request: Message, is_for_folder: bool = False, last_used: str 
     image = read_image(request, "image") if "image.plane" in request else None
     has_channels = _count(request, "planes") > _count(request, "slices") * _count(request, "frames")
     lacks_windows = has_channels and not request.is_at_least(3)
-    return Situation(image, channel_count(request), False, history, last_used, lacks_windows)
+    return DialogContext(image, channel_count(request), False, history, last_used, lacks_windows)
 
 
 def describe(command: Command, request: Message, last_used: str) -> Message:
@@ -52,7 +53,7 @@ def describe(command: Command, request: Message, last_used: str) -> Message:
     form.add("summary", wording.PLAIN.get(command.name, ("", command.summary))[1])
     form.add("help", _help(command)).add("auto", command.facts.get("auto", False))
     form.add("preview", command.facts["output"] != "report")
-    own_details = command.details(situation_for(request, imageless, last_used))
+    own_details = command.details(dialog_context_for(request, imageless, last_used))
     shown = [each for each in command.parameters.values() if _applies(each.name, command, request)]
     for parameter in sorted(shown, key=lambda each: isinstance(each.kind, Flag)):
         key, own = parameter.name, own_details.get(parameter.name, {})

@@ -9,9 +9,10 @@ import imagecodecs
 import numpy as np
 import PIL.Image
 
-from fiji_enhance.arrays import bands, parallel_map
-from fiji_enhance.bridge.serving import applying, forms, wording
-from fiji_enhance.bridge.serving.command import Command, Situation
+from fiji_enhance._runtime.messages import collected_notes
+from fiji_enhance._runtime.threads import bands, parallel_map
+from fiji_enhance.bridge.serving import forms, recipe_requests, wording
+from fiji_enhance.bridge.serving.command import Command, DialogContext
 from fiji_enhance.bridge.serving.filter_commands import APPLY
 from fiji_enhance.bridge.serving.imagej_pixels import as_stored, read_selection
 from fiji_enhance.bridge.serving.protocol import Message
@@ -20,8 +21,7 @@ from fiji_enhance.catalog import find
 from fiji_enhance.errors import InputError
 from fiji_enhance.image import Image
 from fiji_enhance.image.display import picture
-from fiji_enhance.methods.collapse import COLLAPSED
-from fiji_enhance.notes import collected_notes
+from fiji_enhance.operators.collapse import COLLAPSED
 from fiji_enhance.recipe import Recipe
 
 _SIDE = 216
@@ -48,7 +48,7 @@ class Gallery(Command):
 
     def tiles(self, request: Message) -> Message:
         """Plugins before protocol 3 get the pictures with it, and later ones ask for each."""
-        situation = forms.situation_for(request)
+        situation = forms.dialog_context_for(request)
         assert situation.image is not None  # a plugin that has this command sends the plane
         form = Message().add("name", self.title).add("summary", self.summary).add("side", _SIDE)
         area = situation.image.plane_shape[:2]
@@ -69,7 +69,7 @@ class Gallery(Command):
         return form
 
     def picture(self, request: Message) -> Message:
-        situation = forms.situation_for(request)
+        situation = forms.dialog_context_for(request)
         assert situation.image is not None
         tile = _tiles_for(situation, with_chains=True)[int(request.text("number"))]
         return _pictures(tile, situation.image, request)
@@ -79,8 +79,8 @@ def _pictures(tile: _Tile, image: Image, request: Message) -> Message:
     result, selection = image, read_selection(request, image)
     if tile.recipe is not None:
         with collected_notes() as notes:
-            enhanced = applying.apply(tile.recipe, image, request).image
-            result = applying.within(selection, image, enhanced).loaded()
+            enhanced = recipe_requests.apply(tile.recipe, image, request).image
+            result = recipe_requests.within(selection, image, enhanced)._loaded()
         if COLLAPSED in " ".join(notes):
             return Message().add("unsuited", "It would lose much of this image's detail.")
     planes = as_stored(picture(result), request).pixels
@@ -95,16 +95,16 @@ def _pictures(tile: _Tile, image: Image, request: Message) -> Message:
     )
 
 
-def _tiles_for(situation: Situation, with_chains: bool) -> list[_Tile]:
+def _tiles_for(situation: DialogContext, with_chains: bool) -> list[_Tile]:
     has_color = situation.image is not None and situation.image.channel_axis is not None
     tiles = [_Tile(None, "Your image", "As it is now.")]
     for method in _FOR_COLOR if has_color else _FOR_GREY:
         name, sentence = wording.PLAIN[method]
-        recipe = Recipe.from_steps([suggested(method, situation)])
+        recipe = Recipe._from_steps([suggested(method, situation)])
         tiles.append(_Tile(recipe, f"{name} ({find(method).title})", sentence))
     if with_chains and not has_color:
         sharpen = suggested("mmce", situation).with_options(weight=0.5)
-        chain = Recipe.from_steps([suggested("stretch", situation), sharpen])
+        chain = Recipe._from_steps([suggested("stretch", situation), sharpen])
         tiles.append(_Tile(chain, *wording.STRETCHED_AND_SHARPER))
     return tiles
 

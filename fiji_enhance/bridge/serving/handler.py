@@ -5,12 +5,12 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+from fiji_enhance._runtime.messages import collected_notes, status_sent_to
 from fiji_enhance._version import __version__
-from fiji_enhance.bridge.serving import applying, info_record
-from fiji_enhance.bridge.serving.background import BackgroundTask
+from fiji_enhance.bridge.serving import info_record, recipe_requests
 from fiji_enhance.bridge.serving.command import Command
-from fiji_enhance.bridge.serving.filter_commands import Filter, Method
-from fiji_enhance.bridge.serving.folder_commands import FolderCommand
+from fiji_enhance.bridge.serving.filter_commands import FilterCommand, OperatorCommand
+from fiji_enhance.bridge.serving.folder_commands import BackgroundTask, FolderCommand
 from fiji_enhance.bridge.serving.forms import describe, labels_of
 from fiji_enhance.bridge.serving.gallery import Gallery
 from fiji_enhance.bridge.serving.macros import read_macro, shipped_macros
@@ -19,17 +19,15 @@ from fiji_enhance.bridge.serving.previews import Previews
 from fiji_enhance.bridge.serving.protocol import SERVED_PROTOCOLS, Message, ProtocolError
 from fiji_enhance.bridge.serving.wording import with_labels
 from fiji_enhance.errors import FijiEnhanceError, SetupError
-from fiji_enhance.notes import collected_notes
 from fiji_enhance.parameters import macro_options
-from fiji_enhance.status import status_sent_to
 
 _INSTALL_AGAIN = (
     f"The plugin in Fiji is of another version than Fiji Enhance {__version__} in Python. "
     'Run "fiji-enhance install" again, then restart Fiji.'
 )
 _ABOUT_A_RECIPE = {
-    "plan_survey": applying.plan_survey,
-    "survey": applying.survey,
+    "plan_survey": recipe_requests.plan_survey,
+    "survey": recipe_requests.survey,
     "record": info_record.record,
 }
 _previews = Previews()
@@ -104,11 +102,11 @@ def _dispatch(request: Message) -> Message:
         return command.prepare(texts)
     if action == "run":
         return _run(command, values, request)
-    if action == "preview" and isinstance(command, Filter):
+    if action == "preview" and isinstance(command, FilterCommand):
         return _previews.answer(command, values, request)
-    if action in _ABOUT_A_RECIPE and isinstance(command, Filter):
+    if action in _ABOUT_A_RECIPE and isinstance(command, FilterCommand):
         return _ABOUT_A_RECIPE[action](command.recipe(values), request)
-    if action == "tune" and isinstance(command, Method):
+    if action == "tune" and isinstance(command, OperatorCommand):
         return command.tune(values, request)
     if action == "start" and isinstance(command, FolderCommand):
         task = BackgroundTask(partial(command.work, values), str(command.facts["if_lost"]))
@@ -120,7 +118,7 @@ def _dispatch(request: Message) -> Message:
 def _run(command: Command, values: dict[str, Any], request: Message) -> Message:
     with collected_notes() as notes:
         reply = command.run(values, request)
-    if isinstance(command, Filter):
+    if isinstance(command, FilterCommand):
         _last_used[:] = [str(command.recipe(values))]
     subject = f'Fiji Enhance, {command.title} on "{request.text("image.title")}"'
     return reply.add_all("log", (f"{subject}: {each}." for each in notes))

@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 
 from fiji_enhance.arrays import Stack, round_and_clip
-from fiji_enhance.bridge.serving.palettes import limits_under
 from fiji_enhance.bridge.serving.protocol import Message
 from fiji_enhance.errors import InputError
 from fiji_enhance.image import Image, Intensity, Range, values
@@ -23,6 +22,9 @@ _STORED_AS = {"8": "u1", "16": "<u2", "-16": "<u2", "24": "4u1", "32": "<f4"}
 _DEPTH_OF = {"uint8": "8", "uint16": "16", "int16": "-16", "float32": "32"}
 _SHIFT = 32768
 _PIXELS_A_CALL = 2**21
+_MOST_UNUSED_COLORS = 16
+_MOST_MEAN_STEP = 5
+_MOST_MEDIAN_BEND = 2
 
 
 def read_image(message: Message, role: str, by_channel: bool = True) -> Image:
@@ -31,7 +33,7 @@ def read_image(message: Message, role: str, by_channel: bool = True) -> Image:
     if not is_inverted(message, role):
         return image
     seen = inversion.mirrored(image)
-    return seen if is_fetched(message, role) else seen.loaded()
+    return seen if is_fetched(message, role) else seen._loaded()
 
 
 def is_inverted(message: Message, role: str = "image") -> bool:
@@ -48,7 +50,7 @@ def black_of(request: Message) -> float:
     """Return the stored value that is seen as 0 under the inverting LUT of the request's image."""
     depth = request.text("image.type")
     no_pixels = Image((1, 1), _dtype_of(depth), "YX", lambda: iter(()))
-    return inversion.black_of(no_pixels.with_intensity(limits=_limits(request, "image")))
+    return inversion.black_of(no_pixels._with_intensity(limits=_limits(request, "image")))
 
 
 def read_stored(message: Message, role: str, by_channel: bool = True) -> Image:
@@ -76,11 +78,11 @@ def read_stored(message: Message, role: str, by_channel: bool = True) -> Image:
     }
     if not is_fetched(message, role):
         pixels = _decoded(message, role, message.fields[f"{role}.plane"])
-        return Image.holding(pixels, axes, **facts).with_windows(windows)
+        return Image._holding(pixels, axes, **facts)._with_windows(windows)
     planes = partial(_fetched_planes, message, role, message.texts(f"{role}.checksum"))
     count = len(message.texts(f"{role}.checksum"))
     shape = (count, *map(int, message.texts(f"{role}.size")), *([3] if depth == "24" else []))
-    return Image(shape, _dtype_of(depth), axes, planes, **facts).with_windows(windows)
+    return Image(shape, _dtype_of(depth), axes, planes, **facts)._with_windows(windows)
 
 
 def _dtype_of(depth: str) -> np.dtype:
@@ -139,8 +141,8 @@ def some_planes(image: Image, places: Sequence[int]) -> Image:
     """Of one that `read_image` gave, each with its window. `places` rise."""
     wanted = itertools.islice(enumerate(image.planes()), places[-1] + 1)
     pixels = np.stack([plane for place, plane in wanted if place in places])
-    windows = [image.windows[image.channel_of(place)] for place in places]
-    return replace(image, shape=pixels.shape).with_pixels(pixels).with_windows(windows)
+    windows = [image.windows[image._channel_of(place)] for place in places]
+    return replace(image, shape=pixels.shape)._with_pixels(pixels)._with_windows(windows)
 
 
 def channel_windows(message: Message, role: str) -> list[Range | None]:
@@ -210,7 +212,7 @@ def shown_beside(image: Image, result: Image) -> Image:
 
     def planes() -> Iterator[np.ndarray]:
         for index, plane in enumerate(result.planes()):
-            channel = image.channel_of(index)
+            channel = image._channel_of(index)
             own, (low, high) = result_windows[channel], image.windows[channel] or (0, 255)
             if own is not None and own != (low, high):
                 slope = (high - low) / (own[1] - own[0])
@@ -252,7 +254,7 @@ def add_display_ranges(reply: Message, image: Image) -> Message:
     if image.dtype == np.uint8 and not all(image.windows):
         return reply  # 8 bits keep their display range
     for index, plane in enumerate(image.planes()):
-        if (ends := image.windows[image.channel_of(index)]) is None:
+        if (ends := image.windows[image._channel_of(index)]) is None:
             inside = values.inside_of(plane, image)
             ends = (inside.min().item(), inside.max().item()) if inside.size else (0, 0)
         reply.add_all("result.display", (end + _shift(image) for end in ends))
@@ -277,3 +279,25 @@ def add_calibration(reply: Message, image: Image) -> Message:
 
 def _shift(image: Image) -> int:
     return _SHIFT if image.dtype == np.int16 else 0
+
+
+def limits_under(message: Message, role: str) -> Range | None:
+    """The grey levels of an image with fewer than 8 bits. Refuses one with a palette."""
+    if f"{role}.lut" not in message:
+        return None
+    colors = np.frombuffer(message.fields[f"{role}.lut"][0], np.uint8).reshape(3, -1).T.astype(int)
+    ramp = np.linspace(0, 255, len(colors))[:, np.newaxis]
+    if any((abs(colors - grays) <= 1).all() for grays in (ramp, ramp[::-1])):
+        return (0, len(colors) - 1) if len(colors) < 256 else None
+    if (
+        len(colors) == 256
+        and colors[-_MOST_UNUSED_COLORS:].any()
+        and abs(np.diff(colors, axis=0)).mean() < _MOST_MEAN_STEP
+        and np.median(abs(np.diff(colors, 2, axis=0)).max(axis=1)) <= _MOST_MEDIAN_BEND
+    ):
+        return None
+    raise InputError(
+        f'The pixels of "{message.text(f"{role}.title")}" are indices into a palette, not '
+        "intensities. Convert it first, with Image > Type > RGB Color. If they are intensities "
+        "after all, choose a LUT under Image > Lookup Tables."
+    )

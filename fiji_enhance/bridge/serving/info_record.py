@@ -24,7 +24,7 @@ def add_applied(reply: Message, steps: tuple[Step, ...], request: Message) -> Me
     channels = imagej_pixels.channels_sent(request)
     for channel in dict.fromkeys(channels):
         own = (step.for_channels([channels.index(channel)], len(channels)) for step in steps)
-        reply.add("applied.channel", channel).add("applied.recipe", Recipe.from_steps(own))
+        reply.add("applied.channel", channel).add("applied.recipe", Recipe._from_steps(own))
     return reply
 
 
@@ -44,7 +44,7 @@ def record(recipe: Recipe, request: Message) -> Message:
     chosen = _as_continuation(recipe.steps, history.chosen, request)
     for numbers, rules in zip(done, chosen, strict=True):
         history = history.with_step(str(numbers.without_defaults()), str(rules.without_defaults()))
-    for name in recipe.second_images:
+    for name in recipe._second_images:
         if f"{name}.title" in request:
             history = history.with_remark(f"{name} {request.text(f'{name}.title')}")
     return Message().add("record", (history.with_remark(part) if part else history).record())

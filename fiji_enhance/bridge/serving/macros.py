@@ -5,8 +5,8 @@ import locale
 import re
 from pathlib import Path
 
+from fiji_enhance._runtime.messages import note
 from fiji_enhance.errors import InputError
-from fiji_enhance.notes import note
 
 _IN_WHEEL = Path(__file__).parents[1] / "macros"
 _IN_CHECKOUT = Path(__file__).parents[3] / "macros"

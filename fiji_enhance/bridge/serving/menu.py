@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from fiji_enhance.bridge.serving.command import Command
-from fiji_enhance.bridge.serving.filter_commands import APPLY, Method
+from fiji_enhance.bridge.serving.filter_commands import APPLY, OperatorCommand
 from fiji_enhance.bridge.serving.folder_commands import COMPARE_FOLDER, ENHANCE_FOLDER
 from fiji_enhance.bridge.serving.gallery import GALLERY
 from fiji_enhance.bridge.serving.macros import shipped_macros
@@ -12,7 +12,7 @@ from fiji_enhance.catalog import OPERATORS
 
 _OTHERS = (GALLERY, APPLY, ENHANCE_FOLDER, COMPARE_FOLDER, *REPORTS)
 COMMANDS: dict[str, Command] = {
-    command.name: command for command in (*map(Method.of, OPERATORS), *_OTHERS)
+    command.name: command for command in (*map(OperatorCommand.of, OPERATORS), *_OTHERS)
 }
 _TOP = ("Plugins", "Fiji Enhance")
 _SUBMENUS = {

@@ -10,9 +10,12 @@ from typing import Any
 
 import numpy as np
 
-import fiji_enhance.memory as memory
-from fiji_enhance.bridge.serving.differences import LEGEND, signed_picture
-from fiji_enhance.bridge.serving.filter_commands import Filter
+import fiji_enhance._runtime.memory as memory
+from fiji_enhance._runtime.messages import collected_notes
+from fiji_enhance._runtime.plane_cache import MOST_BYTES, Store, cached_in
+from fiji_enhance.arrays import Stack
+from fiji_enhance.arrays.levels import stretched_to_8_bits
+from fiji_enhance.bridge.serving.filter_commands import FilterCommand
 from fiji_enhance.bridge.serving.imagej_pixels import (
     add_planes,
     has_planes,
@@ -22,13 +25,18 @@ from fiji_enhance.bridge.serving.imagej_pixels import (
     windows_after,
 )
 from fiji_enhance.bridge.serving.protocol import Message
-from fiji_enhance.image import Image
-from fiji_enhance.notes import collected_notes
-from fiji_enhance.plane_cache import MOST_BYTES, Store, cached_in
+from fiji_enhance.image import Image, Range
 from fiji_enhance.recipe.resolving import takes_window
 
 _PIXELS = ("plane", "checksum", "inside", "selection")
 _ONLY_ABOUT_THE_VIEW = ("view", "shown", "differences")
+LEGEND = (
+    "orange is brighter than before, and blue darker. Full colour is a change by a quarter of the "
+    "display range"
+)
+_FULL = 64
+_BRIGHTER, _DARKER = np.array([[255, 150, 0], [0, 150, 255]], np.float32)
+_ANATOMY = 0.3
 
 
 @dataclass
@@ -56,7 +64,7 @@ class Previews:
         if name == self.name:
             self.name, self.batches, self.store = "", {}, Store()
 
-    def answer(self, command: Filter, values: dict[str, Any], request: Message) -> Message:
+    def answer(self, command: FilterCommand, values: dict[str, Any], request: Message) -> Message:
         if request.text("preview") != self.name:
             self.release(self.name)
             self.name = request.text("preview")
@@ -83,7 +91,7 @@ class Previews:
                 result = command.result(values, request, Message())
                 if places and not memory.fits(math.prod(result.shape) * result.dtype.itemsize * 4):
                     result, batch.only = some_planes(result, places), places
-                batch.asked, batch.result, batch.notes = asked, result.loaded(), notes
+                batch.asked, batch.result, batch.notes = asked, result._loaded(), notes
         if not places:
             return Message().add_all("note", batch.notes)
         result = batch.result
@@ -95,9 +103,32 @@ class Previews:
             return reply
         fields |= batch.pixels
         image = read_stored(request, "image")
-        windows = [image.windows[image.channel_of(place)] for place in places]
+        windows = [image.windows[image._channel_of(place)] for place in places]
         new_windows = windows_after(reply, result, windows, image.dtype)
         before = some_planes(image, places).pixels[:, y : y + height : step, x : x + width : step]
         draw = partial(signed_picture, is_inverted=is_inverted(request))
         pictures = list(map(draw, before, windows, seen, new_windows))
         return add_planes(Message().add("note", LEGEND, *batch.notes), np.stack(pictures))
+
+
+def signed_picture(
+    before: np.ndarray,
+    before_window: Range | None,
+    after: np.ndarray,
+    after_window: Range | None,
+    is_inverted: bool,
+) -> np.ndarray:
+    """Of one plane as it is displayed, over a dim copy of the original."""
+    old, new = _greys(before, before_window), _greys(after, after_window)
+    if is_inverted:
+        old, new = 255 - old, 255 - new
+    share = np.clip((new - old) / _FULL, -1, 1)
+    color = np.where(share > 0, _BRIGHTER, _DARKER)
+    return np.asarray(abs(share) * color + (1 - abs(share)) * _ANATOMY * old).astype(np.uint8)
+
+
+def _greys(plane: np.ndarray, window: Range | None) -> np.ndarray:
+    """With a last axis of length 1."""
+    stack = Stack.of(plane, -1 if plane.ndim == 3 else None)
+    greys = stretched_to_8_bits(stack, window).values
+    return np.asarray(greys.max(axis=-1, keepdims=True), np.float32)

@@ -1,12 +1,15 @@
 """The values that a dialog opens on. A macro never depends on them, as its line holds them."""
 
 import math
+from collections.abc import Iterable, Sequence
 from typing import Any
 
-from fiji_enhance.bridge.serving.command import Situation
-from fiji_enhance.catalog import find
+from fiji_enhance._runtime.messages import collected_notes
+from fiji_enhance.bridge.serving.command import DialogContext
+from fiji_enhance.bridge.serving.wording import PLAIN
+from fiji_enhance.catalog import OPERATORS, find
 from fiji_enhance.image import values
-from fiji_enhance.notes import collected_notes
+from fiji_enhance.operators.operator import Operator
 from fiji_enhance.parameters.kinds import OWN_WINDOW, PerChannel
 from fiji_enhance.recipe import Step
 from fiji_enhance.recipe.resolving import in_numbers
@@ -35,7 +38,7 @@ _BETTER = {
 _NARROW_WINDOW = 0.8
 
 
-def suggested(method: str, situation: Situation) -> Step:
+def suggested(method: str, situation: DialogContext) -> Step:
     """With only what differs from the defaults."""
     operator, image = find(method), situation.image
     options: dict[str, Any] = {
@@ -56,7 +59,7 @@ def suggested(method: str, situation: Situation) -> Step:
     return Step(operator.name, options)
 
 
-def automatic_amounts(step: Step, situation: Situation) -> dict[str, float]:
+def automatic_amounts(step: Step, situation: DialogContext) -> dict[str, float]:
     """What ``auto`` comes to for the noise and the limit, in the channel where it is largest."""
     if situation.image is None or "noise" not in step.options:
         return {}
@@ -70,7 +73,7 @@ def automatic_amounts(step: Step, situation: Situation) -> dict[str, float]:
     return found
 
 
-def _works_in_window(situation: Situation) -> bool:
+def _works_in_window(situation: DialogContext) -> bool:
     """Under a CT's window, or in one of several channels, the levels seen are a part of all."""
     image = situation.image
     if image is None:
@@ -82,3 +85,44 @@ def _works_in_window(situation: Situation) -> bool:
     low, high = values.whole_range(image) or image.window
     seen = min(high, image.window[1]) - max(low, image.window[0])
     return 0 < seen < _NARROW_WINDOW * (high - low)
+
+
+def offered(operators: Iterable[Operator], situation: DialogContext) -> dict[str, str]:
+    """The words for each, by its text with the suggested options. The plainest come first."""
+    order, offers = list(PLAIN), {}
+    for operator in sorted(
+        operators, key=lambda o: order.index(o.name) if o.name in order else len(order)
+    ):
+        title = operator.title
+        words = f"{PLAIN[operator.name][0]} ({title})" if operator.name in PLAIN else title
+        offers[str(suggested(operator.name, situation))] = words
+    return offers
+
+
+def checkboxes(ticked: Sequence[str], situation: DialogContext) -> dict[str, Sequence[object]]:
+    """For the methods proper, which are those that the package itself exports."""
+    offers = offered((o for o in OPERATORS if ".methods." in o.function.__module__), situation)
+    initial = [text for text in offers if text.partition(":")[0] in ticked]
+    return {"check": list(offers), "words": list(offers.values()), "initial": [", ".join(initial)]}
+
+
+def recipe_choice(situation: DialogContext, for_same_image: bool) -> dict[str, Sequence[object]]:
+    """A line to edit, and a list to fill it from. What the user has chosen before comes first."""
+    before = {}
+    if (chosen := situation.history.chosen) and not for_same_image:
+        before["+".join(chosen)] = "As on the current image"
+        # A file's own window need not be the one that the user set on the screen.
+        in_numbers = situation.history.steps[-len(chosen) :]
+        before.setdefault("+".join(in_numbers), "The same numbers for all")
+    if situation.last_used:
+        before.setdefault(situation.last_used, "As last used")
+    offers = {text: f"{words}: {text}" for text, words in before.items()}
+    for text, words in offered(OPERATORS, situation).items():
+        offers.setdefault(text, words)
+    return {
+        "offer": list(offers),
+        "words": list(offers.values()),
+        "initial": list(offers)[:1],
+        "editable": [True],
+        "forgets": [True],
+    }

@@ -8,8 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from fiji_enhance.bridge.serving.applying import apply, starting_point, within
-from fiji_enhance.bridge.serving.command import STACK, Command, Details, Situation, by_name
+from fiji_enhance.bridge.serving.command import (
+    STACK,
+    Command,
+    Details,
+    DialogContext,
+    Row,
+    by_name,
+    table,
+)
 from fiji_enhance.bridge.serving.imagej_pixels import (
     add_planes,
     as_stored,
@@ -21,15 +28,15 @@ from fiji_enhance.bridge.serving.imagej_pixels import (
     read_stored,
     shown_beside,
 )
-from fiji_enhance.bridge.serving.offers import checkboxes
 from fiji_enhance.bridge.serving.protocol import Message
-from fiji_enhance.bridge.serving.results_rows import Row, table
+from fiji_enhance.bridge.serving.recipe_requests import apply, starting_point, within
+from fiji_enhance.bridge.serving.suggestions import checkboxes
 from fiji_enhance.errors import InputError
 from fiji_enhance.image import Image
 from fiji_enhance.image.values import measurable, on_scale_of, outside_of
 from fiji_enhance.metrics import formulas
 from fiji_enhance.metrics.registry import METRICS, measure
-from fiji_enhance.metrics.undefined import Undefined
+from fiji_enhance.metrics.subject import Undefined
 from fiji_enhance.parameters import Parameter, parameters_of
 from fiji_enhance.parameters.kinds import Flag, Original, Reference, Region, Text
 from fiji_enhance.recipe.chain import Recipe, parse_recipes
@@ -148,7 +155,7 @@ class ContrastToNoise(Command):
 
 @dataclass(frozen=True)
 class Compare(Command):
-    def details(self, situation: Situation) -> Details:
+    def details(self, situation: DialogContext) -> Details:
         ticked = self.parameters["methods"].default.split(",")
         return {"methods": checkboxes(ticked, situation)}
 
@@ -163,7 +170,7 @@ class Compare(Command):
         results, painted = [("original", image, image)], [image]
         for recipe in parse_recipes(values["methods"]):
             before = starting_point(recipe, image, request)
-            after = apply(recipe, image, request).image.loaded()
+            after = apply(recipe, image, request).image._loaded()
             results.append((str(recipe), before, within(selection, before, after)))
             painted.append(within(selection, image, shown_beside(image, after)))
 
@@ -184,14 +191,13 @@ class Compare(Command):
 class Validate(Command):
     def run(self, values: dict[str, Any], request: Message) -> Message:
         from fiji_enhance.jvm import morpholibj_route
-        from fiji_enhance.validation import evidence
-        from fiji_enhance.validation.agreement import validate, verdict
+        from fiji_enhance.validation.agreement import validate, verdict, versions
         from fiji_enhance.validation.cases import Sample
 
         morpholibj_route().load_for_running_fiji()
         image = read_stored(request, "image")  # as MorphoLibJ's own commands take it
         if values["volume"]:
-            image.volume_axis()
+            image._volume_axis()
             title = request.text("image.title")
             samples = [Sample(title, image.pixels, True, image.spacing, image.channel_axis)]
         else:
@@ -216,7 +222,7 @@ class Validate(Command):
             )
             add_planes(reply, np.stack([plane for _, plane in pictures]))
         agree = all(outcome.agrees for outcome in outcomes)
-        reply.add("log", ", ".join(map(" ".join, evidence.versions("morpholibj").items())))
+        reply.add("log", ", ".join(map(" ".join, versions("morpholibj").items())))
         return reply.add("log" if agree else "failure", verdict(outcomes, "morpholibj"))
 
 

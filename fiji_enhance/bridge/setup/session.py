@@ -2,6 +2,8 @@
 
 import contextlib
 import os
+import shutil
+import subprocess
 import sys
 import time
 from collections.abc import Callable
@@ -14,11 +16,9 @@ import scyjava
 
 from fiji_enhance.bridge.setup.in_process import add_commands
 from fiji_enhance.bridge.setup.jar import JAR
-from fiji_enhance.bridge.setup.virtual_screen import ensure_display, has_display
 from fiji_enhance.errors import SetupError
 from fiji_enhance.jvm.hosts import Host, find_host
-from fiji_enhance.jvm.java import find_java
-from fiji_enhance.jvm.start import HEADLESS, start_downloading, start_offline
+from fiji_enhance.jvm.java import HEADLESS, find_java, start_downloading, start_offline
 
 _gateways: dict[Path, Any] = {}
 
@@ -155,3 +155,28 @@ def _show(host: Host | None) -> None:
     else:
         _gateway().ui().showUI()
     add_commands()
+
+
+def has_display() -> bool:
+    return sys.platform in ("win32", "darwin") or bool(os.environ.get("DISPLAY"))
+
+
+def ensure_display() -> None:
+    if has_display():
+        return
+    if shutil.which("Xvfb") is None:
+        raise SetupError(
+            "Plain ImageJ needs a display even for a macro. Install Xvfb (apt install xvfb), "
+            "or use Fiji, which needs none."
+        )
+    # Xvfb picks a free number and reports it, and ends when its last client has gone.
+    server = subprocess.Popen(
+        ["Xvfb", "-displayfd", "1", "-terminate", "-nolisten", "tcp"],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.DEVNULL,
+        stdin=subprocess.DEVNULL,
+    )
+    number = server.stdout.readline().strip() if server.stdout else b""
+    if not number:
+        raise SetupError("Xvfb did not start, and plain ImageJ needs a display. Set DISPLAY.")
+    os.environ["DISPLAY"] = f":{number.decode()}"

@@ -16,11 +16,11 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from fiji_enhance.arrays.threads import BAND_PIXELS
+from fiji_enhance._runtime.messages import collected_notes
+from fiji_enhance._runtime.threads import BAND_PIXELS
 from fiji_enhance.catalog import OPERATORS
 from fiji_enhance.methods import gr_mmce, mmce, unsharp_mask
 from fiji_enhance.metrics.registry import measure
-from fiji_enhance.notes import collected_notes
 
 
 def warm_kernels() -> None:

@@ -2,8 +2,8 @@
 
 import warnings
 
-from fiji_enhance.io.dicom.dicom_reader import open_image
-from fiji_enhance.io.dicom.dicom_writer import write
+from fiji_enhance.io.dicom.reader import open_image
+from fiji_enhance.io.dicom.writer import write
 
 __all__ = ["open_image", "write"]
 

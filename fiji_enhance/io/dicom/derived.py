@@ -9,7 +9,7 @@ from pydicom.multival import MultiValue
 from pydicom.valuerep import DSfloat
 
 from fiji_enhance.image.history import History
-from fiji_enhance.io.dicom.description import record_in, set_record
+from fiji_enhance.io.dicom.headers import record_in, set_record
 
 _ABOUT_THE_OLD_PIXELS = (
     "IconImageSequence", "SmallestImagePixelValue", "LargestImagePixelValue",

@@ -9,8 +9,8 @@ from pydicom import Dataset
 
 from fiji_enhance.errors import InputError
 from fiji_enhance.io.dicom import headers, places, viewing
-from fiji_enhance.io.dicom.description import record_in
-from fiji_enhance.io.dicom.shutters import Shutter, shutter_of
+from fiji_enhance.io.dicom.headers import record_in
+from fiji_enhance.io.dicom.viewing import Shutter, shutter_of
 
 SERIES_NAMES = (
     "SeriesInstanceUID", "Rows", "Columns", "BitsAllocated", "BitsStored", "PixelRepresentation",

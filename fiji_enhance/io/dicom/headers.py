@@ -1,5 +1,6 @@
 """What one DICOM file says, without its pixels."""
 
+import contextlib
 import functools
 import gzip
 import io
@@ -14,10 +15,13 @@ from pydicom.multival import MultiValue
 from pydicom.tag import BaseTag, Tag
 
 from fiji_enhance.errors import InputError
+from fiji_enhance.image.history import completed, shortened
 from fiji_enhance.io.formats import GZIP
 
 PIXEL_KEYWORDS = ("PixelData", "FloatPixelData", "DoubleFloatPixelData")
 _UNDEFINED_LENGTH = 0xFFFFFFFF
+_LONGEST_DESCRIPTION = 1024
+_GROUP, _CREATOR, _ELEMENT = 0x0009, "Fiji Enhance", 0x01
 
 
 def read_header(path: Path) -> Dataset:
@@ -195,3 +199,27 @@ def stored_padding(dataset: Dataset) -> tuple[int, int] | None:
     # Some files give a negative value the unsigned VR.
     ends = [end - 65536 if limits[0] < 0 and end > 32767 else end for end in ends]
     return min(ends), max(ends)
+
+
+def record_in(dataset: Dataset) -> str:
+    """Return the whole Derivation Description, or an empty text."""
+    description = str(value_of(dataset, "DerivationDescription") or "")
+    if not description.startswith(_CREATOR):
+        return description
+    try:
+        whole = dataset.private_block(_GROUP, _CREATOR)[_ELEMENT].value
+    except KeyError:
+        return description
+    # With implicit VRs, nothing says that a private element is text.
+    text = whole.decode("latin-1") if isinstance(whole, bytes) else str(whole)
+    return completed(description, text.rstrip())
+
+
+def set_record(dataset: Dataset, record: str) -> None:
+    """Replace any earlier record."""
+    if len(record_in(dataset)) > _LONGEST_DESCRIPTION:
+        with contextlib.suppress(KeyError):
+            del dataset.private_block(_GROUP, _CREATOR)[_ELEMENT]
+    dataset.DerivationDescription = shortened(record, _LONGEST_DESCRIPTION)
+    if len(record) > _LONGEST_DESCRIPTION:
+        dataset.private_block(_GROUP, _CREATOR, create=True).add_new(_ELEMENT, "UT", record)

@@ -4,24 +4,25 @@ Frames form a stack if they have one orientation and pixel size, and lie on one 
 have several passes. Among files, each is an image. Within a file, they become the axes C and T.
 """
 
+from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fiji_enhance.io.dicom import reasons
+from fiji_enhance._runtime.messages import first_few
 from fiji_enhance.io.dicom.acquisitions import Acquisitions, Frames, split
-from fiji_enhance.io.dicom.frames import NO_PICTURES, Frame
+from fiji_enhance.io.dicom.frames import KIND_NAMES, NO_PICTURES, SERIES_NAMES, TIME_NAMES, Frame
 from fiji_enhance.io.source import Source
-from fiji_enhance.phrases import first_few
 
 _SAME_DIRECTION = 0.01
 _SAME_MILLIMETRE = 1e-3
 _GUESSED = "slices are missing, and only their order tells its passes apart, so those may be mixed"
+_MOST_REASONS = 2
 
 
 @dataclass(frozen=True)
-class Layout:
+class FrameOrder:
     frames: tuple[Frame, ...]
     """In the order of the image's planes."""
     sizes: dict[str, int]
@@ -52,7 +53,7 @@ def sources_of(files: list[Frames]) -> list[Source]:
             sources.append(Source(paths, "dicom", _along_z(frames), notes=notes))
     return [
         replace(source, no_picture=NO_PICTURES.get(source.layout.frames[0].modality, ""))
-        for source in reasons.with_reasons(sources)
+        for source in with_reasons(sources)
     ]
 
 
@@ -82,14 +83,14 @@ def _one_file(frames: Frames) -> Source:
         return replace(whole, layout=layouts[0])
     parts = [replace(whole, layout=each, number=n) for n, each in enumerate(layouts, start=1)]
     together = replace(_along_z(frames), no_volume=f"its frames are {len(layouts)} separate images")
-    return replace(whole, layout=together, parts=tuple(reasons.as_one_split(parts)))
+    return replace(whole, layout=together, parts=tuple(as_one_split(parts)))
 
 
-def _along_z(frames: Frames) -> Layout:
-    return Layout(tuple(frames), {"Z": len(frames)})
+def _along_z(frames: Frames) -> FrameOrder:
+    return FrameOrder(tuple(frames), {"Z": len(frames)})
 
 
-def _layouts(stack: Frames) -> list[Layout]:
+def _layouts(stack: Frames) -> list[FrameOrder]:
     """One layout with T, Z and C if the passes make a full grid, and else one for each pass."""
     found = Acquisitions.of(stack)
     by_kind, passes = found.by_kind, found.passes
@@ -108,7 +109,7 @@ def _layouts(stack: Frames) -> list[Layout]:
         by_kind = [[each] for each in passes]
         times = 1
     frames = (of_kind[t][z] for t in range(times) for z in range(depth) for of_kind in by_kind)
-    return [Layout(tuple(frames), {"T": times, "Z": depth, "C": len(by_kind)})]
+    return [FrameOrder(tuple(frames), {"T": times, "Z": depth, "C": len(by_kind)})]
 
 
 def _stacks(frames: Frames) -> list[Frames]:
@@ -154,3 +155,66 @@ def _clusters(frames: Frames, place: Callable[[Frame], object], slack: float) ->
         return len(firsts) - 1
 
     return split(frames, nearest)
+
+
+def with_reasons(sources: list[Source]) -> list[Source]:
+    """Pictures without a place, such as radiographs, are expected to stand alone."""
+    placed = [source for source in sources if source.layout.frames[0].position is not None]
+    sizes = Counter(frame.series[0] for source in placed for frame in source.layout.frames)
+    families, folders = defaultdict(list), defaultdict(set)
+    for source in placed:
+        first = source.layout.frames[0]
+        # Some programs give each slice a series UID of its own.
+        is_alone = sizes[first.series[0]] == 1 and first.series_number
+        series = (first.series_number, first.series[1:]) if is_alone else first.series[0]
+        families[first.path.parent, series].append(source)
+        folders[first.series[0]].add(first.path.parent)
+    noted: dict[Source, Source] = {}
+    for family in families.values():
+        for old, new in zip(family, as_one_split(family), strict=True):
+            if (count := len(folders[old.layout.frames[0].series[0]])) > 1:
+                clause = f"its series is split, as its files lie in {count} folders"
+                new = replace(new, notes=(*new.notes, clause))
+            noted[old] = new
+    return [noted.get(source, source) for source in sources]
+
+
+def as_one_split(family: list[Source]) -> list[Source]:
+    if len(family) == 1:
+        return family
+    stacks = [source.layout.frames for source in family]
+    clause = f"its series is split into {len(family)} images, {_why(stacks)}"
+    if len(sizes := set(map(len, stacks))) > 1:
+        clause += f"; they have {min(sizes)} to {max(sizes)} slices"
+    return [replace(source, notes=(*source.notes, clause)) for source in family]
+
+
+def _why(stacks: list[tuple[Frame, ...]]) -> str:
+    """By the traits that are even within each image, and differ between them."""
+    values: dict[str, list[set[Hashable]]] = defaultdict(list)
+    for frames in stacks:
+        traits = list(map(_traits, frames))
+        for name in traits[0]:
+            values[name].append({each[name] for each in traits})
+    differing = [
+        name
+        for name, sets in values.items()
+        if all(len(each) == 1 for each in sets) and len(set().union(*sets)) > 1
+    ]
+    if differing:
+        return f"which differ in their {' and '.join(differing[:_MOST_REASONS])}"
+    if any(frames[0].index or frames[-1].index for frames in stacks):
+        return "as they are separate stacks of frames"
+    return "as its positions repeat"
+
+
+def _traits(frame: Frame) -> dict[str, Hashable]:
+    traits: dict[str, Hashable] = dict(zip(SERIES_NAMES, frame.series, strict=True))
+    traits["pixel size"] = frame.pixel_size
+    traits["orientation"] = traits["place in the plane"] = None
+    if frame.orientation is not None:
+        traits["orientation"] = tuple(np.round(frame.orientation, 2).ravel())
+        traits["place in the plane"] = tuple(np.round(frame.orientation[:2] @ frame.position))
+    traits |= zip(KIND_NAMES, frame.kind, strict=True)
+    traits |= zip(TIME_NAMES, frame.time, strict=True)
+    return traits

@@ -1,6 +1,6 @@
 """How a viewer shows a DICOM image: through its Modality LUT, and its window or VOI LUT."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 from pydicom import Dataset
@@ -15,6 +15,21 @@ Shares = Callable[[np.ndarray], np.ndarray]
 _GROUP = "FrameVOILUTSequence"
 _FULL = 2**16 - 1
 _HALF_A_GREY = 0.5 / 255
+Shutter = tuple[tuple[str, tuple[float, ...]], ...]
+"""Shapes with their numbers, in rows and columns from 1. A pixel shows if it is within all."""
+_SHUTTER_GROUP = "FrameDisplayShutterSequence"
+_NUMBERS = {
+    "RECTANGULAR": (
+        "ShutterUpperHorizontalEdge",
+        "ShutterLowerHorizontalEdge",
+        "ShutterLeftVerticalEdge",
+        "ShutterRightVerticalEdge",
+    ),
+    "CIRCULAR": ("CenterOfCircularShutter", "RadiusOfCircularShutter"),
+    "POLYGONAL": ("VerticesOfThePolygonalShutter",),
+}
+_NOT_APPLIED = "its shutter is not applied, as {}, so the pixels behind it count"
+_DIFFERENT = "its frames have different shutters, so only what all of them hide is left out"
 
 
 def real_window(dataset: Dataset, frame: int) -> Range | None:
@@ -36,15 +51,15 @@ def with_display(
 ) -> Image:
     """`windows` are each plane's. A channel's covers those of its slices."""
     by_channel = [
-        _covering([each for plane, each in enumerate(windows) if image.channel_of(plane) == own])
+        _covering([each for plane, each in enumerate(windows) if image._channel_of(plane) == own])
         for own in range(image.channel_count)
     ]
     modality = headers.lookup_table(dataset, "ModalityLUTSequence")
     is_linear = modality is None and _function(dataset, frame) != "SIGMOID"
     if image.intensity.plane_rescales is not None:
-        return image.with_intensity(shown_in=tuple(by_channel))
+        return image._with_intensity(shown_in=tuple(by_channel))
     if is_linear and any(by_channel):
-        return image.with_windows(
+        return image._with_windows(
             [each and pixel_range(each, image.rescale) for each in by_channel]
         )
     if (shares := _shares(dataset, frame, _covering(by_channel))) is None:
@@ -62,7 +77,7 @@ def with_display(
         return 1 - share if headers.is_shown_inverted(dataset) else share
 
     span = _span_of(curve, image)
-    return image.with_intensity(curve=curve, shown_in=(span,) * image.channel_count)
+    return image._with_intensity(curve=curve, shown_in=(span,) * image.channel_count)
 
 
 def _function(dataset: Dataset, frame: int) -> str:
@@ -126,3 +141,66 @@ def _span_of(curve: Shares, image: Image) -> Range | None:
         return None
     ends = levels[max(not_black[0] - 1, 0)], levels[min(not_white[-1] + 1, len(levels) - 1)]
     return real_range((float(ends[0]), float(ends[1])), image.rescale)
+
+
+def shutter_of(dataset: Dataset, frame: int) -> Shutter:
+    """Read a frame's shutter, which is empty if it has none."""
+
+    def numbers(shape: str) -> tuple[float, ...]:
+        keywords = _NUMBERS.get(shape, ())
+        return tuple(
+            n for key in keywords for n in headers.numbers(dataset, key, _SHUTTER_GROUP, frame)
+        )
+
+    shapes = headers.value_of(dataset, "ShutterShape", _SHUTTER_GROUP, frame) or []
+    names = map(str.upper, [shapes] if isinstance(shapes, str) else shapes)
+    return tuple((name, numbers(name)) for name in names)
+
+
+def with_shutter(image: Image, shutters: Iterable[Shutter]) -> Image:
+    """Mark the pixels that the shutters of all frames hide, or note why that cannot be done."""
+    distinct = set(shutters)
+    if distinct == {()}:
+        return image
+    if image.channel_axis is not None:
+        return image.with_note(_NOT_APPLIED.format("the image is in colour"))
+    hidden = np.ones(image.plane_shape, bool)
+    for shutter in distinct:
+        shown = np.ones(image.plane_shape, bool)
+        for shape, numbers in shutter:
+            shown &= _inside(shape, numbers, *image.plane_shape)
+        if not shown.any():
+            return image.with_note(_NOT_APPLIED.format("it is a bitmap or has no valid outline"))
+        hidden &= ~shown
+    if len(distinct) > 1:
+        image = image.with_note(_DIFFERENT)
+    return image._with_intensity(shutter=hidden) if hidden.any() else image
+
+
+def _inside(shape: str, numbers: tuple[float, ...], height: int, width: int) -> np.ndarray:
+    """Select the pixels within a shape or on its edge. An unknown or damaged shape holds none."""
+    rows, columns = np.arange(1, height + 1)[:, np.newaxis], np.arange(1, width + 1)
+    if shape == "RECTANGULAR" and len(numbers) == 4:
+        top, bottom, left, right = numbers
+        return ((top <= rows) & (rows <= bottom)) & ((left <= columns) & (columns <= right))
+    if shape == "CIRCULAR" and len(numbers) == 3 and numbers[2] > 0:
+        row, column, radius = numbers
+        return np.asarray((columns - column) ** 2 <= radius**2 - (rows - row) ** 2)
+    if shape == "POLYGONAL" and len(numbers) >= 6 and len(numbers) % 2 == 0:
+        return _in_polygon(np.reshape(numbers, (-1, 2)), rows, columns)
+    return np.zeros((height, width), bool)
+
+
+def _in_polygon(vertices: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """Select the pixels that lie on an edge, or have an odd number of edges to their left."""
+    inside, on_edge = np.zeros((2, rows.size, columns.size), bool)
+    for start, end in zip(vertices, np.roll(vertices, 1, axis=0), strict=True):
+        (top, top_x), (bottom, bottom_x) = sorted([tuple(start), tuple(end)])
+        met = np.flatnonzero((top <= rows) & (rows <= bottom))
+        if top == bottom:
+            on_edge[met] |= (top_x <= columns) & (columns <= bottom_x)
+            continue
+        crossings = top_x + (rows[met] - top) * (bottom_x - top_x) / (bottom - top)
+        on_edge[met] |= columns == crossings
+        inside[met] ^= (columns > crossings) & (rows[met] < bottom)
+    return np.asarray(inside | on_edge)

@@ -3,8 +3,8 @@
 import logging
 
 from fiji_enhance.io.tiff.contents import find
-from fiji_enhance.io.tiff.tiff_reader import open_image
-from fiji_enhance.io.tiff.tiff_writer import write
+from fiji_enhance.io.tiff.reader import open_image
+from fiji_enhance.io.tiff.writer import write
 
 __all__ = ["find", "open_image", "write"]
 

@@ -1,5 +1,6 @@
 """Spacing, time step, rescale and window from each dialect: plain, ImageJ, OME and vendors'."""
 
+from collections.abc import Sequence
 from typing import Any
 from xml.etree import ElementTree
 
@@ -9,7 +10,7 @@ import tifffile
 from fiji_enhance.image import MILLIMETRES, Geometry, Intensity, Provenance, valid_spacing
 from fiji_enhance.image.geometry import NO_DEPTH, unit_named
 from fiji_enhance.image.history import IN_FIJI, History, is_record
-from fiji_enhance.io.tiff import ome, slice_headers, vendors
+from fiji_enhance.io.tiff import ome, vendors
 
 _RESOLUTION_UNITS = {2: "inch", 3: "cm", 4: "mm", 5: "µm"}
 _SECONDS = {"sec": 1.0, "s": 1.0, "ms": 1e-3, "msec": 1e-3, "min": 60.0, "h": 3600.0}
@@ -87,7 +88,7 @@ def read_fields(
     fields["unit"] = unit if spacing else None
     # Fiji keeps the Info and the properties when it saves, and drops the Software tag.
     imagej = metadata.get("imagej", {})
-    info = imagej.get("Info") or slice_headers.first_of(imagej.get("Labels", ""))
+    info = imagej.get("Info") or first_of(imagej.get("Labels", ""))
     history = History.found_in(imagej.get("Properties", {}).get(IN_FIJI) or info)
     fields["provenance"] = Provenance(
         history=history if history.done else History.found_in(first.software),
@@ -118,3 +119,17 @@ def _ratio(unit: str | None, other: str | None) -> float:
 def _ome_size(pixels: ElementTree.Element, axis: str, unit: str | None) -> float:
     own_unit = unit_named(pixels.get(f"PhysicalSize{axis}Unit", "µm"))
     return float(pixels.get(f"PhysicalSize{axis}", 0)) * _ratio(own_unit, unit)
+
+
+def first_of(labels: str | Sequence[str]) -> str:
+    return labels if isinstance(labels, str) else next(iter(labels), "")
+
+
+def with_record(labels: str | Sequence[str], record: str) -> list[str]:
+    """Put `record` into each label of several lines, which Show Info gives in place of the info."""
+
+    def updated(label: str) -> str:
+        earlier = [line for line in label.removesuffix("\n").split("\n") if not is_record(line)]
+        return "\n".join([*earlier, record, ""]) if "\n" in label else label
+
+    return [updated(label) for label in ([labels] if isinstance(labels, str) else labels)]

@@ -9,10 +9,10 @@ import numpy as np
 import tifffile
 from tifffile import PHOTOMETRIC, PLANARCONFIG
 
+from fiji_enhance._runtime.limits import check_pixel_count
 from fiji_enhance.errors import InputError
 from fiji_enhance.image import axes_for
 from fiji_enhance.io.source import Source
-from fiji_enhance.limits import check_pixel_count
 
 GRAY = (PHOTOMETRIC.MINISBLACK, PHOTOMETRIC.MINISWHITE, PHOTOMETRIC.PALETTE)
 _CUT_SHORT = "It is cut short or damaged: some of its planes are missing."
@@ -24,7 +24,7 @@ _THUMBNAIL_SHARE = 1 / 16
 
 
 @dataclass(frozen=True)
-class Layout:
+class SeriesPart:
     options: dict[str, Any]
     """For ``tifffile.TiffFile``."""
     series: int
@@ -65,7 +65,7 @@ def _describes_its_pages(tiff: tifffile.TiffFile) -> bool:
     return described >= sum(not page.aspage().is_reduced for page in tiff.pages)
 
 
-def _layouts(tiff: tifffile.TiffFile, options: dict[str, Any]) -> list[Layout]:
+def _layouts(tiff: tifffile.TiffFile, options: dict[str, Any]) -> list[SeriesPart]:
     here = {index: each for index, each in enumerate(tiff.series) if _is_here(each, tiff)}
     images = {index: each for index, each in here.items() if not each.keyframe.is_reduced} or here
     if not images:
@@ -87,7 +87,7 @@ def _layouts(tiff: tifffile.TiffFile, options: dict[str, Any]) -> list[Layout]:
         apart = [place for place, axis in enumerate(axes) if axis == "."]
         for position in product(*(range(series.shape[place]) for place in apart)):
             fixed = dict(zip(apart, position, strict=True))
-            layouts.append(Layout(options, index, axes, fixed, notes + assumed))
+            layouts.append(SeriesPart(options, index, axes, fixed, notes + assumed))
     return layouts
 
 
@@ -111,7 +111,7 @@ def _is_thumbnail(series: tifffile.TiffPageSeries, largest: tifffile.TiffPage) -
 
 
 def _axes(tiff: tifffile.TiffFile, series: tifffile.TiffPageSeries) -> tuple[str, tuple[str, ...]]:
-    """The series' axes as `Layout.axes` spells them, and notes on what was assumed."""
+    """The series' axes as `SeriesPart.axes` spells them, and notes on what was assumed."""
     page = series.keyframe
     axes = series.axes
     notes = []

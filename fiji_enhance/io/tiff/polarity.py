@@ -28,8 +28,8 @@ def with_scale_as_seen(image: Image) -> Image:
     """Fit the file's rescale and windows to pixels that were inverted as they were read."""
     # A float cannot tell apart the values near the top of 64 bits.
     if image.channel_axis is not None or (image.dtype.kind != "f" and image.dtype.itemsize == 8):
-        return replace(image, rescale=None).with_windows([None])
-    seen = inversion.with_mirrored_scale(image.with_intensity(limits=None))
+        return replace(image, rescale=None)._with_windows([None])
+    seen = inversion.with_mirrored_scale(image._with_intensity(limits=None))
     if image.rescale is None and inversion.has_new_units(image.provenance.history.steps):
         return replace(seen, rescale=None)
     return seen
@@ -40,7 +40,7 @@ def with_old_record_migrated(image: Image, software: str) -> Image:
     history = image.provenance.history
     if not re.match(r"Fiji Enhance 0\.[123]\.", software) or image.channel_axis is not None:
         return image
-    black = inversion.black_of(image.with_intensity(limits=None))
+    black = inversion.black_of(image._with_intensity(limits=None))
 
     def mirror_range(match: re.Match[str]) -> str:
         ends = (black - float(match[2]), black - float(match[1]))
@@ -59,7 +59,7 @@ def with_old_record_migrated(image: Image, software: str) -> Image:
         return image
     migrated = replace(history, done=tuple(done))
     remark = "ranges converted from an older release, for an original without a calibration"
-    return image.with_provenance(history=migrated.with_remark(remark))
+    return image._with_provenance(history=migrated.with_remark(remark))
 
 
 def _is_top_hat(step: str) -> bool:
@@ -70,7 +70,7 @@ def for_writing(image: Image, holds_rescale: bool) -> Image:
     """Return the stored values of an image that was read from such a TIFF. Others stay."""
     if not is_written_inverted(image):
         return image
-    stored = inversion.as_stored(image.with_intensity(limits=None))  # TIFF mirrors the whole type
+    stored = inversion.as_stored(image._with_intensity(limits=None))  # TIFF mirrors the whole type
     is_plain_difference = image.rescale is None and image.intensity.meaning == "difference"
     # Where no rescale can say that new values count from black, the record does.
     if image.rescale is None and not (is_plain_difference and holds_rescale):

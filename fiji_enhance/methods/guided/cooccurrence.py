@@ -4,9 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fiji_enhance.arrays import Stack, eight_neighbours, in_8_bits, parallel_map
-from fiji_enhance.compiler import inlined, kernel
-from fiji_enhance.methods.counting import Curve, Slices, unchanged
+from fiji_enhance._runtime.compiler import inlined, kernel
+from fiji_enhance._runtime.threads import parallel_map
+from fiji_enhance.arrays import Stack, eight_neighbours, in_8_bits
+from fiji_enhance.methods.counting import Slices, Transfer, unchanged
 
 
 def target_of(guide: Stack, window: tuple[float, float] | None) -> np.ndarray:
@@ -20,7 +21,9 @@ def target_of(guide: Stack, window: tuple[float, float] | None) -> np.ndarray:
     return _cumulative(counts)
 
 
-def match(slices: Slices, target_once: Callable[[], np.ndarray], anchor: str, eta: float) -> Curve:
+def match(
+    slices: Slices, target_once: Callable[[], np.ndarray], anchor: str, eta: float
+) -> Transfer:
     """The curve that gives the pairs of `slices` the cumulative fractions of the target."""
 
     def count() -> np.ndarray:

@@ -7,23 +7,23 @@ from typing import Annotated, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-import fiji_enhance.memory as memory
+import fiji_enhance._runtime.memory as memory
 from fiji_enhance.arrays import Stack
+from fiji_enhance.arrays.axes import shape_of
 from fiji_enhance.arrays.stack import sample_axis
 from fiji_enhance.errors import InputError
-from fiji_enhance.layouts import shape_of
-from fiji_enhance.methods.collapse import warns_of_collapse
 from fiji_enhance.methods.counting import (
     Counted,
-    Curve,
     Learn,
     Slice,
     Slices,
     Together,
+    Transfer,
     map_counted,
 )
 from fiji_enhance.methods.guided import cooccurrence
 from fiji_enhance.methods.multiscale.top_hats import top_hat_contrast
+from fiji_enhance.operators.collapse import warns_of_collapse
 from fiji_enhance.parameters import checked
 from fiji_enhance.parameters.kinds import Choice, Real, Reference, ValueInterval
 from fiji_enhance.parameters.shared import Backend, ChannelAxis, Color
@@ -120,7 +120,7 @@ def cmge(
     """
     match = _matcher(guide, guide_range, anchor, eta)
 
-    def learn(slices: Slices) -> Curve:
+    def learn(slices: Slices) -> Transfer:
         matched = match(slices)
 
         def curve(each: Slice, z: int) -> np.ndarray:

@@ -6,12 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from fiji_enhance.arrays import bands, parallel_map, read_only
+from fiji_enhance._runtime.compiler import inlined, kernel
+from fiji_enhance._runtime.threads import bands, evenly, parallel_map, read_only
 from fiji_enhance.arrays.rounding import working_dtype
-from fiji_enhance.arrays.threads import evenly
-from fiji_enhance.compiler import inlined, kernel
 from fiji_enhance.errors import InputError
-from fiji_enhance.methods.counting import Curve, Slice, Slices, unchanged
+from fiji_enhance.methods.counting import Slice, Slices, Transfer, unchanged
 from fiji_enhance.methods.histogram.transfer import bin_edges
 
 _MOST_COUNTERS = 2**27
@@ -20,7 +19,7 @@ _TABLE_ENTRIES = 2**12
 _ALL_CHOSEN = read_only(np.empty((0, 0), bool))
 
 
-def equalise_tiles(slices: Slices, tiles: tuple[int, ...], clip: float, bins: int) -> Curve:
+def equalise_tiles(slices: Slices, tiles: tuple[int, ...], clip: float, bins: int) -> Transfer:
     """`tiles` are along y and x or, for boxes, along z, y and x."""
     levels = slices.levels
     layers, rows, columns = (1, *tiles)[-3:]

@@ -11,10 +11,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fiji_enhance.errors import InputError
-from fiji_enhance.methods.collapse import warns_of_collapse
 from fiji_enhance.methods.counting import Counted, Together, map_counted
 from fiji_enhance.methods.histogram import adaptive, percentiles, swarm, transfer
 from fiji_enhance.methods.histogram.transfer import by_table
+from fiji_enhance.operators.collapse import warns_of_collapse
 from fiji_enhance.parameters import checked
 from fiji_enhance.parameters.kinds import (
     ClipLimit,

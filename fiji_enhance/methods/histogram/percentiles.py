@@ -6,13 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from fiji_enhance.arrays.lookup import count, look_up
+from fiji_enhance.arrays.kernels import count, look_up
 from fiji_enhance.arrays.rounding import working_dtype
-from fiji_enhance.methods.counting import Curve, Slice, Slices, unchanged
+from fiji_enhance.methods.counting import Slice, Slices, Transfer, unchanged
 from fiji_enhance.morphology.kernels.keys import Keys
 
 
-def stretch_between_percentiles(slices: Slices, saturate: float, in_range: bool) -> Curve:
+def stretch_between_percentiles(slices: Slices, saturate: float, in_range: bool) -> Transfer:
     levels = slices.levels
     counted = replace(slices, here=[*map(_within_levels, slices)]) if in_range else slices
     ends = percentiles(counted, [saturate / 2, 100 - saturate / 2])

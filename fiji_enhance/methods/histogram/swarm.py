@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from fiji_enhance.arrays import eight_neighbours
-from fiji_enhance.methods.counting import Curve, Slice, Slices, unchanged
+from fiji_enhance.methods.counting import Slice, Slices, Transfer, unchanged
 from fiji_enhance.methods.histogram.transfer import flat_ends, histogram_of
 
 _PARTICLES, _ITERATIONS = 12, 15
@@ -17,7 +17,7 @@ BYTES = 104
 """The memory for each pixel: its neighbours and terms, in float64."""
 
 
-def sharpen(slices: Slices, max_gain: float, seed: int) -> Curve:
+def sharpen(slices: Slices, max_gain: float, seed: int) -> Transfer:
     random = np.random.default_rng(seed)
     levels = slices.levels
     dark, bright = flat_ends(histogram_of(slices))

@@ -7,10 +7,10 @@ from typing import Literal
 
 import numpy as np
 
-from fiji_enhance.arrays import bands, parallel_map
-from fiji_enhance.arrays.lookup import look_up
-from fiji_enhance.compiler import inlined, kernel
-from fiji_enhance.methods.counting import Curve, Learn, Slices, unchanged
+from fiji_enhance._runtime.compiler import inlined, kernel
+from fiji_enhance._runtime.threads import bands, parallel_map
+from fiji_enhance.arrays.kernels import look_up
+from fiji_enhance.methods.counting import Learn, Slices, Transfer, unchanged
 
 GAMMAS = 2.0 ** (np.arange(-48, 49) / 16)
 _UNCUT_BINS = 0.8
@@ -30,7 +30,7 @@ def histogram_of(slices: Slices) -> np.ndarray:
 
 
 def by_table(transfer: Callable[[np.ndarray], np.ndarray]) -> Learn:
-    def learn(slices: Slices) -> Curve:
+    def learn(slices: Slices) -> Transfer:
         if np.count_nonzero(h := histogram_of(slices)) == 0:
             return unchanged
         table = slices.levels.value(transfer(h))

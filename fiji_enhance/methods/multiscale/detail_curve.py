@@ -15,13 +15,13 @@ from typing import Annotated, Any, Literal, NamedTuple, Self
 
 import numpy as np
 
-from fiji_enhance.arrays import Stack, bands, in_bands, limits_of, parallel_map
+from fiji_enhance._runtime.compiler import inlined, kernel
+from fiji_enhance._runtime.plane_cache import cache_for
+from fiji_enhance._runtime.threads import bands, in_bands, parallel_map, read_only
+from fiji_enhance.arrays import Stack, limits_of
 from fiji_enhance.arrays.rounding import working_dtype
-from fiji_enhance.arrays.threads import read_only
-from fiji_enhance.compiler import inlined, kernel
-from fiji_enhance.methods.noise import limit_among, limit_for, noise_among, textures_of
+from fiji_enhance.operators.noise import limit_among, limit_for, noise_among, textures_of
 from fiji_enhance.parameters.kinds import Amount, Bound
-from fiji_enhance.plane_cache import cache_for
 
 Noise = Annotated[
     float | Literal["auto"],
@@ -53,7 +53,7 @@ Detail = Callable[[np.ndarray, np.ndarray | None, DetailSink], np.ndarray]
 
 
 @dataclass(frozen=True)
-class Curve:
+class DetailCurve:
     weight: float
     noise: float
     limit: float
@@ -70,7 +70,7 @@ class Curve:
 
     @property
     def is_the_papers(self) -> bool:
-        return self == Curve(1, 0, math.inf)
+        return self == DetailCurve(1, 0, math.inf)
 
     def halo(self, volume: bool) -> int:
         """The rows that the smoothing reaches. It stays within a volume's slices."""

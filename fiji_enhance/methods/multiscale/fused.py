@@ -5,6 +5,7 @@ scales or on the weight goes into the plane's cache, which previews and tuning k
 of a slab, a method goes as far as it can, and returns its input.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -12,12 +13,26 @@ from typing import TypeVar
 
 import numpy as np
 
-from fiji_enhance.arrays import bands, in_bands, parallel_map
-from fiji_enhance.arrays.slabs import Slab
-from fiji_enhance.methods.multiscale.detail_curve import DetailSink
+from fiji_enhance._runtime.plane_cache import PlaneCache, cache_for
+from fiji_enhance._runtime.threads import bands, in_bands, parallel_map
+from fiji_enhance.arrays import Stack
+from fiji_enhance.arrays.slabs import Costs, Slab
+from fiji_enhance.methods.multiscale.detail_curve import DetailCurve, DetailSink, smoothed_dtype
 from fiji_enhance.morphology.elements import Element
-from fiji_enhance.morphology.kernels import accumulation, all_scales
-from fiji_enhance.morphology.kernels.accumulation import Summary
+from fiji_enhance.morphology.kernels import all_scales
+from fiji_enhance.morphology.kernels.all_scales import (
+    RULES,
+    Summary,
+    add_and_subtract,
+    add_scale,
+    add_weighted,
+    empty_summary,
+    net_gain,
+    room_for_result,
+    subtract,
+    sum_dtype,
+    top_hat_dtype,
+)
 from fiji_enhance.morphology.kernels.erosion import Opener
 from fiji_enhance.morphology.kernels.keys import Keys
 from fiji_enhance.morphology.kernels.max_tree import (
@@ -28,7 +43,14 @@ from fiji_enhance.morphology.kernels.max_tree import (
     reconstruct,
 )
 from fiji_enhance.morphology.kernels.sweeping import reconstruct_nearby
-from fiji_enhance.plane_cache import PlaneCache, cache_for
+from fiji_enhance.morphology.sizes import (
+    WIDE,
+    answer_bytes,
+    key_bytes,
+    top_hat_bytes,
+    tree_bytes,
+    trunk_bytes,
+)
 
 Elements = tuple[Element, ...]
 T = TypeVar("T")
@@ -65,19 +87,19 @@ class Fused:
     def dual_top_hat(
         self, f: np.ndarray, inner: Elements, outer: Elements, residues: str
     ) -> np.ndarray:
-        rule = accumulation.RULES.index(residues)
+        rule = RULES.index(residues)
         finish, result = self._ending(f)
 
         def side(dark: bool) -> Summary:
             keys = Keys.of(f, dark, self.outside)
             keys.raise_outside()
-            summary = accumulation.empty_summary(f, residues)
+            summary = empty_summary(f, residues)
             previous = np.empty_like(summary.main)
             opener = Opener(keys)
             for scale, (first, second) in enumerate(zip(inner, outer, strict=True)):
                 opened = opener.open(first, second)
                 in_bands(
-                    partial(accumulation.add_scale, scale, rule),
+                    partial(add_scale, scale, rule),
                     keys.flat,
                     opened.flat,
                     *summary,
@@ -94,7 +116,7 @@ class Fused:
 
     def mgrth(self, f: np.ndarray, elements: Elements, weight: float) -> np.ndarray:
         cache = cache_for(f, self.outside)
-        wide = accumulation.sum_dtype(f.dtype)
+        wide = sum_dtype(f.dtype)
 
         own = self._own_pixels(f)
         size = own.stop - own.start
@@ -102,7 +124,7 @@ class Fused:
         def side(dark: bool) -> np.ndarray | None:
             if (opened := self._opened(f, dark, elements, cache)) is None:
                 return None
-            rebuild = self._rebuilder(opened, dark, accumulation.top_hat_dtype(f.dtype))
+            rebuild = self._rebuilder(opened, dark, top_hat_dtype(f.dtype))
 
             def plus(before: np.ndarray, scale: int) -> np.ndarray:
                 in_place = scale > 0 and cache.store is None
@@ -121,8 +143,8 @@ class Fused:
         white, black = [side(False), side(True)] if takes_turns else _bright_and_dark(side)
         if white is None or black is None:
             return f
-        result = accumulation.room_for_result(f)
-        add = partial(accumulation.add_weighted, weight=weight)
+        result = room_for_result(f)
+        add = partial(add_weighted, weight=weight)
         in_bands(add, f.reshape(-1)[own], white, black, result[own])
         return result.reshape(f.shape)
 
@@ -134,11 +156,11 @@ class Fused:
     def _ending(self, f: np.ndarray) -> tuple[Callable[..., None], np.ndarray]:
         """How the two sides' summaries are combined, and room for what that gives."""
         if (sink := self.sink) is None:
-            return accumulation.add_and_subtract, accumulation.room_for_result(f)
+            return add_and_subtract, room_for_result(f)
 
         def detail(_: np.ndarray, bright: Summary, dark: Summary, out: np.ndarray) -> None:
             gain = np.empty(out.size, sink.dtype)
-            accumulation.net_gain(*bright, *dark, gain)
+            net_gain(*bright, *dark, gain)
             sink.take(out, gain)
 
         return detail, sink.out
@@ -155,9 +177,9 @@ class Fused:
             def top_hats(band: Band, peaks: np.ndarray) -> None:
                 here, opening = keys.flat[band.pixels], plain.flat[band.pixels]
                 # Top-hats are never negative, so even the bits of floats are in their order.
-                accumulation.subtract(here, opening, mask.flat[band.pixels].view(dtype))
+                subtract(here, opening, mask.flat[band.pixels].view(dtype))
                 fill_basins(opening, here, band.labels, peaks[scale % 8 :: 8].copy())
-                accumulation.subtract(here, opening, marker.flat[band.pixels].view(dtype))
+                subtract(here, opening, marker.flat[band.pixels].view(dtype))
 
             plain = opener.open(element, element)
             opened.tree.each_band(top_hats, opened.peaks[scale // 8])
@@ -188,7 +210,7 @@ class Fused:
 
             def summarised(side: _Opened) -> Summary:
                 band = side.tree.bands[number]
-                summary = accumulation.empty_summary(pixels, rule)
+                summary = empty_summary(pixels, rule)
                 peaks = [side.tree.part_of(each, number) for each in side.peaks]
                 all_scales.summarise(side.keys, band, peaks, len(elements), rule, summary)
                 return summary
@@ -225,3 +247,46 @@ class Fused:
 
 def _bright_and_dark(side: Callable[[bool], T]) -> list[T]:
     return parallel_map(side, (False, True))
+
+
+def of_one_tree(
+    stack: Stack, elements: Elements, diagonals: bool, curve: DetailCurve | None = None
+) -> Costs:
+    """For `gr_mmce`, and without a `curve` for `mmalcer`, whose sums and result are wide."""
+    dtype, halo, around = _under(curve, stack)
+    key, floods = key_bytes(dtype), math.ceil(len(elements) / 8)
+    summaries = 4 * top_hat_bytes(dtype) if curve else 7 * WIDE
+    trees = 2 * tree_bytes(key, 2 * 8 * floods if floods > 1 else 8, stack.volume, diagonals)
+    flood = (key, 8, stack.volume, diagonals)
+    seams = 2 * floods * answer_bytes(*flood), trunk_bytes(*flood)
+    return Costs(elements[-1].halo + halo, 1, around + 2 * key, trees + summaries, *seams)
+
+
+def of_mgrth(stack: Stack, elements: Elements, diagonals: bool) -> Costs:
+    """One side at a time has the image's tree, and that of one top-hat."""
+    dtype, kind = stack.values.dtype, (stack.volume, diagonals)
+    key, top_hat, floods = key_bytes(dtype), top_hat_bytes(dtype), math.ceil(len(elements) / 8)
+    images = 4 * key + 2 * top_hat
+    sums = 2 * min(max(2 * top_hat, 4), WIDE)
+    trees = tree_bytes(key, 8 * floods, *kind) + tree_bytes(top_hat, 1, *kind)
+    answers = floods * answer_bytes(key, 8, *kind) + len(elements) * answer_bytes(top_hat, 1, *kind)
+    seams = 2 * answers, max(trunk_bytes(key, 8, *kind), trunk_bytes(top_hat, 1, *kind))
+    return Costs(2 * elements[-1].halo, 2, images, sums + trees, *seams)
+
+
+def of_classic(stack: Stack, inner: Elements, outer: Elements, curve: DetailCurve) -> Costs:
+    dtype, halo, around = _under(curve, stack)
+    sides = 2 * (4 * key_bytes(dtype) + 3 * top_hat_bytes(dtype))
+    return Costs(inner[-1].halo + outer[-1].halo + halo, 0, around + sides)
+
+
+def _under(curve: DetailCurve | None, stack: Stack) -> tuple[np.dtype, int, int]:
+    """The dtype that a method gets, and the halo and the bytes that the curve adds."""
+    dtype = stack.values.dtype
+    result = 2 * WIDE if dtype.kind == "f" else 0
+    if curve is None or curve.is_the_papers:
+        return dtype, 0, result
+    if curve.noise == 0:
+        return dtype, 0, result + WIDE
+    smoothed = smoothed_dtype(dtype)
+    return smoothed, curve.halo(stack.volume), result + WIDE + smoothed.itemsize

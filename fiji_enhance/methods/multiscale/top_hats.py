@@ -16,17 +16,17 @@ from typing import Annotated
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fiji_enhance.arrays import Stack, map_planes
+from fiji_enhance._runtime.limits import MAX_RADIUS, MAX_SCALES
+from fiji_enhance.arrays import Stack
 from fiji_enhance.arrays.slabs import Slab
-from fiji_enhance.limits import MAX_RADIUS, MAX_SCALES
-from fiji_enhance.methods.collapse import warns_of_collapse
-from fiji_enhance.methods.multiscale import demands
-from fiji_enhance.methods.multiscale.detail_curve import Curve, DetailSink, Limit, Noise
-from fiji_enhance.methods.multiscale.fused import Fused
+from fiji_enhance.methods.multiscale.detail_curve import DetailCurve, DetailSink, Limit, Noise
+from fiji_enhance.methods.multiscale.fused import Fused, of_classic, of_mgrth, of_one_tree
 from fiji_enhance.methods.multiscale.stepwise import Stepwise
 from fiji_enhance.morphology.backends import primitives
 from fiji_enhance.morphology.definitions import Steps
 from fiji_enhance.morphology.elements import connects_diagonals, element_for
+from fiji_enhance.operators.collapse import warns_of_collapse
+from fiji_enhance.operators.plan import map_planes
 from fiji_enhance.parameters import checked
 from fiji_enhance.parameters.kinds import Choice, Integer, Real
 from fiji_enhance.parameters.shared import (
@@ -59,7 +59,7 @@ Residues = Annotated[
 
 
 def _enhancer(
-    curve: Curve | None, backend: str, diagonals: bool, method: str, *arguments: Hashable
+    curve: DetailCurve | None, backend: str, diagonals: bool, method: str, *arguments: Hashable
 ) -> Callable[..., np.ndarray]:
     """One of the engines' methods for `map_planes`, through the detail curve if there is one."""
 
@@ -114,10 +114,10 @@ def gr_mmce(
     """
     elements = element_for(shape, radius, volume, spacing).growing(scales)
     stack = Stack.of(image, channel_axis, volume)
-    curve = Curve.of(stack, color, weight, noise, limit)
+    curve = DetailCurve.of(stack, color, weight, noise, limit)
     diagonals = connects_diagonals(connectivity, volume)
     enhance = _enhancer(curve, backend, diagonals, "gr_mmce", elements, residues)
-    needs = demands.of_one_tree(stack, elements, diagonals, curve) if backend == "native" else None
+    needs = of_one_tree(stack, elements, diagonals, curve) if backend == "native" else None
     return map_planes(enhance, stack, color=color, value_range=value_range, needs=needs)
 
 
@@ -154,7 +154,7 @@ def mgrth(
     diagonals = connects_diagonals(connectivity, volume)
     stack = Stack.of(image, channel_axis, volume)
     enhance = _enhancer(None, backend, diagonals, "mgrth", elements, weight)
-    needs = demands.of_mgrth(stack, elements, diagonals) if backend == "native" else None
+    needs = of_mgrth(stack, elements, diagonals) if backend == "native" else None
     return map_planes(enhance, stack, color=color, value_range=value_range, needs=needs)
 
 
@@ -190,7 +190,7 @@ def mmalcer(
     diagonals = connects_diagonals(connectivity, volume)
     stack = Stack.of(image, channel_axis, volume)
     enhance = _enhancer(None, backend, diagonals, "mmalcer", elements, weight)
-    needs = demands.of_one_tree(stack, elements, diagonals) if backend == "native" else None
+    needs = of_one_tree(stack, elements, diagonals) if backend == "native" else None
     return map_planes(enhance, stack, color=color, value_range=value_range, needs=needs)
 
 
@@ -226,9 +226,9 @@ def mmce(
     """
     elements = element_for(shape, radius, volume, spacing).growing(scales)
     stack = Stack.of(image, channel_axis, volume)
-    curve = Curve.of(stack, color, weight, noise, limit)
+    curve = DetailCurve.of(stack, color, weight, noise, limit)
     enhance = _enhancer(curve, backend, True, "dual_top_hat", elements, elements, residues)
-    needs = demands.of_classic(stack, elements, elements, curve) if backend == "native" else None
+    needs = of_classic(stack, elements, elements, curve) if backend == "native" else None
     return map_planes(enhance, stack, color=color, value_range=value_range, needs=needs)
 
 
@@ -267,9 +267,9 @@ def dual_top_hat(
     inner = element_for(shape, radius, volume, spacing).growing(scales)
     outer = element_for(shape, outer_radius, volume, spacing).growing(scales)
     stack = Stack.of(image, channel_axis, volume)
-    curve = Curve.of(stack, color, weight, noise, limit)
+    curve = DetailCurve.of(stack, color, weight, noise, limit)
     enhance = _enhancer(curve, backend, True, "dual_top_hat", inner, outer, residues)
-    needs = demands.of_classic(stack, inner, outer, curve) if backend == "native" else None
+    needs = of_classic(stack, inner, outer, curve) if backend == "native" else None
     return map_planes(enhance, stack, color=color, value_range=value_range, needs=needs)
 
 

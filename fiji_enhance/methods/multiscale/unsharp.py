@@ -6,12 +6,13 @@ from typing import Annotated
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fiji_enhance.arrays import Stack, map_planes
-from fiji_enhance.arrays.slabs import Needs, Slab
-from fiji_enhance.methods.collapse import warns_of_collapse
-from fiji_enhance.methods.multiscale.detail_curve import Curve, DetailSink, Limit, Noise
+from fiji_enhance.arrays import Stack
+from fiji_enhance.arrays.slabs import Costs, Slab
+from fiji_enhance.methods.multiscale.detail_curve import DetailCurve, DetailSink, Limit, Noise
 from fiji_enhance.morphology.elements import check_spacing
 from fiji_enhance.morphology.sizes import WIDE
+from fiji_enhance.operators.collapse import warns_of_collapse
+from fiji_enhance.operators.plan import map_planes
 from fiji_enhance.parameters import checked
 from fiji_enhance.parameters.kinds import Real
 from fiji_enhance.parameters.shared import ChannelAxis, Color, Spacing, ValueRange, Volume
@@ -50,7 +51,7 @@ def unsharp_mask(
 
     check_spacing(spacing, volume)
     stack = Stack.of(image, channel_axis, volume)
-    curve = Curve.of(stack, color, 1, noise, limit)
+    curve = DetailCurve.of(stack, color, 1, noise, limit)
     sigmas = tuple(sigma * min(spacing) / size for size in spacing) if spacing else sigma
 
     def detail_of(s: np.ndarray, outside: np.ndarray | None, sink: DetailSink) -> np.ndarray:
@@ -69,5 +70,5 @@ def unsharp_mask(
         return curve.apply(f, outside, detail_of, key, whole_numbers=False)
 
     reach = math.ceil(_SIGMAS * np.ravel(sigmas)[0]) + curve.halo(volume)
-    needs = Needs(reach, 0, 10 * WIDE)
+    needs = Costs(reach, 0, 10 * WIDE)
     return map_planes(enhance, stack, color=color, value_range=value_range, needs=needs)

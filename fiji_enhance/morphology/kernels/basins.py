@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fiji_enhance.compiler import inlined, kernel
+from fiji_enhance._runtime.compiler import inlined, kernel
 from fiji_enhance.morphology.kernels.keys import SLACK
 from fiji_enhance.morphology.kernels.vectors import (
     load_32,

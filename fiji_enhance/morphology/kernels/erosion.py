@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fiji_enhance.arrays import parallel_map, read_only, shares
-from fiji_enhance.compiler import inlined, kernel
+from fiji_enhance._runtime.compiler import inlined, kernel
+from fiji_enhance._runtime.threads import parallel_map, read_only, shares
 from fiji_enhance.morphology.elements import Element
 from fiji_enhance.morphology.kernels.keys import SLACK, Keys, bits_to_flip
 from fiji_enhance.morphology.kernels.vectors import BLOCK_BYTES, lane_min, load_block, store
@@ -22,7 +22,7 @@ _WINDOW = 5
 _ROWS_WORTH_A_PASS = 20
 
 
-class Plan(NamedTuple):
+class RowPlan(NamedTuple):
     rows: np.ndarray
     """The (dz, dy) of the largest cross-section, nearest first."""
     section_ends: np.ndarray
@@ -38,7 +38,7 @@ class Plan(NamedTuple):
 
 
 @functools.lru_cache(maxsize=256)
-def plan_for(elements: tuple[Element, ...], zyx: tuple[int, ...]) -> Plan:
+def plan_for(elements: tuple[Element, ...], zyx: tuple[int, ...]) -> RowPlan:
     """`elements` share their shape and steps, and grow."""
     largest = elements[-1]
     is_planar = len(largest.steps) == 2
@@ -67,11 +67,11 @@ def plan_for(elements: tuple[Element, ...], zyx: tuple[int, ...]) -> Plan:
         used[:, : 2 * x + 1 - window : window] = used[:, -window] = True
     tap_ends = np.cumsum([0, *np.count_nonzero(used, axis=1)])
     inside = rows.T[: section_ends[-1]].copy()
-    return Plan(inside, section_ends, taps[used], tap_ends, x, stride, window)
+    return RowPlan(inside, section_ends, taps[used], tap_ends, x, stride, window)
 
 
 @functools.lru_cache(maxsize=256)
-def _passes_for(element: Element, zyx: tuple[int, ...]) -> tuple[Plan, ...]:
+def _passes_for(element: Element, zyx: tuple[int, ...]) -> tuple[RowPlan, ...]:
     """A tall box is a few rows that lie far apart, each the minimum of the few rows near it."""
     plan = plan_for((element,), zyx)
     if element.shape != "square" or len(plan.rows) < _ROWS_WORTH_A_PASS:
@@ -82,7 +82,7 @@ def _passes_for(element: Element, zyx: tuple[int, ...]) -> tuple[Plan, ...]:
         near.append(range(-reach, reach + 1))
         far.append([*range(reach - half, half - reach, 2 * reach + 1), half - reach])
 
-    def over(rows: list[Any], along_x: Plan) -> Plan:
+    def over(rows: list[Any], along_x: RowPlan) -> RowPlan:
         pairs = np.array(list(itertools.product(*rows)))
         return along_x._replace(rows=pairs, section_ends=np.array([len(pairs)]))
 
@@ -106,7 +106,7 @@ def _erode_into(
 ) -> None:
     depth, height, width = zyx = eroded.zyx
 
-    def run(plan: Plan, source: np.ndarray, flips: tuple[int, int], target: Keys) -> np.ndarray:
+    def run(plan: RowPlan, source: np.ndarray, flips: tuple[int, int], target: Keys) -> np.ndarray:
         parallel_map(
             lambda rows: _erode(source, zyx, plan, *flips, rows.start, rows.stop, target.flat),
             shares(depth * height, width),
@@ -144,7 +144,7 @@ class Opener:
 def _erode(
     keys: np.ndarray,
     zyx: Any,
-    plan: Plan,
+    plan: RowPlan,
     flip_in: int,
     flip_out: int,
     first: int,
@@ -165,7 +165,7 @@ def _erode(
 
 
 @kernel
-def buffers_for(plan: Plan, keys: np.ndarray) -> Any:
+def buffers_for(plan: RowPlan, keys: np.ndarray) -> Any:
     """The margins stay at the highest key, so pixels outside the image never win."""
     sections = np.full(plan.section_ends.size * plan.stride, np.iinfo(keys.dtype).max, keys.dtype)
     return sections, np.empty(len(plan.rows), np.intp)
@@ -177,7 +177,7 @@ def fill_sections(
     flip: int,
     zyx: Any,
     row: int,
-    plan: Plan,
+    plan: RowPlan,
     starts: np.ndarray,
     sections: np.ndarray,
 ) -> None:
@@ -215,7 +215,13 @@ def fill_sections(
 
 @inlined
 def erode_row(
-    sections: np.ndarray, plan: Plan, element: int, width: int, flip: int, out: np.ndarray, at: int
+    sections: np.ndarray,
+    plan: RowPlan,
+    element: int,
+    width: int,
+    flip: int,
+    out: np.ndarray,
+    at: int,
 ) -> None:
     """Writes up to a block past the row's end."""
     taps = plan.taps

@@ -12,8 +12,8 @@ from numba import types
 from numba.extending import overload
 from numpy.typing import DTypeLike
 
-from fiji_enhance.arrays import in_bands
-from fiji_enhance.compiler import kernel
+from fiji_enhance._runtime.compiler import kernel
+from fiji_enhance._runtime.threads import in_bands
 from fiji_enhance.morphology.kernels.vectors import BLOCK_BYTES
 
 # Vectors start one pixel before a row and run on past its end.

@@ -15,10 +15,9 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from fiji_enhance.arrays import bands, parallel_map
+from fiji_enhance._runtime.compiler import kernel
+from fiji_enhance._runtime.threads import bands, evenly, parallel_map
 from fiji_enhance.arrays.slabs import Slab
-from fiji_enhance.arrays.threads import evenly
-from fiji_enhance.compiler import kernel
 from fiji_enhance.errors import InputError
 from fiji_enhance.morphology.kernels.basins import find_basins
 from fiji_enhance.morphology.kernels.keys import Keys

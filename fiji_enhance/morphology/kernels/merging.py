@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fiji_enhance.compiler import inlined, kernel
+from fiji_enhance._runtime.compiler import inlined, kernel
 from fiji_enhance.morphology.kernels.vectors import lane_max, lane_min, load_8, store
 
 _MOST_DIGIT_BITS = 12

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fiji_enhance.arrays.scratch import Scratch
-from fiji_enhance.compiler import kernel
+from fiji_enhance._runtime.compiler import kernel
+from fiji_enhance.arrays.slabs import Scratch
 from fiji_enhance.errors import InputError
 from fiji_enhance.morphology.kernels.merging import Merges, carry, merge
 

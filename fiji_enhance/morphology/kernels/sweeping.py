@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from fiji_enhance.arrays import bands, parallel_map
-from fiji_enhance.compiler import borrowing_kernel, inlined
+from fiji_enhance._runtime.compiler import borrowing_kernel, inlined
+from fiji_enhance._runtime.threads import bands, parallel_map
 from fiji_enhance.morphology.kernels import max_tree
 from fiji_enhance.morphology.kernels.keys import Keys
 from fiji_enhance.morphology.kernels.vectors import (

@@ -118,7 +118,7 @@ def test_register_adds_the_commands_to_the_users_own_gateway(tmp_path):
 import fiji_enhance as fe, imagej
 from fiji_enhance.jvm.hosts import find_host
 from fiji_enhance.jvm.java import find_java
-from fiji_enhance.jvm.start import start_offline
+from fiji_enhance.jvm.java import start_offline
 start_offline(find_java(), find_host({str(host.root)!r}).jars(), "-Djava.awt.headless=true")
 ij = imagej.init()
 fe.register(ij)

@@ -11,7 +11,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 import fiji_enhance as fe
-from fiji_enhance.batch.inputs import find_inputs
+from fiji_enhance.folders.inputs import find_inputs
 from tests.bridge.hosts import need
 from tests.dicom import lookup_table, write_dicom
 from tests.images import same

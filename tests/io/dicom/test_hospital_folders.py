@@ -14,7 +14,7 @@ import tifffile
 from pydicom.encaps import encapsulate
 
 import fiji_enhance as fe
-from fiji_enhance.batch.inputs import find_inputs
+from fiji_enhance.folders.inputs import find_inputs
 from tests.dicom import SAMPLES, item, lookup_table, placed, write_dicom
 from tests.images import same, textured
 

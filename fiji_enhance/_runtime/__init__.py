@@ -1,0 +1,1 @@
+"""What every other package relies on: memory, limits, threads, compiling and messages."""

@@ -1,0 +1,126 @@
+"""Compiled kernels on disk, safe under many processes and across upgrades.
+
+numba keeps one index for all pixel types of a function, and updates it without a lock. It also
+notices only changes to the function's own file. So here each pixel type and processor gets an index
+of its own, named after every source that the kernel's module imports. Whoever writes a file of that
+name writes the same code, and the order no longer matters.
+
+This leans on numba's internals, which tests/test_kernel_cache.py pins down. If they change, or a
+file cannot be read or written, the kernel is compiled again.
+"""
+
+import ast
+import contextlib
+import functools
+import hashlib
+from pathlib import Path
+from typing import Any
+
+import llvmlite
+import numba
+import numpy as np
+
+_PACKAGE = Path(__file__).parents[1]
+_VERSIONS = (numba.__version__, llvmlite.__version__, np.__version__)
+
+
+def cache_on_disk(dispatcher: Any) -> None:
+    """Beside the source or, if that is read-only, in the user's cache folder."""
+    with contextlib.suppress(Exception):
+        dispatcher._cache = _ForgivingCache(dispatcher.py_func)
+
+
+class _ForgivingCache:
+    """What a dispatcher asks of its cache. A failure is only a miss."""
+
+    def __init__(self, function: Any) -> None:
+        from numba.core.caching import FunctionCache, IndexDataCacheFile
+
+        self._cache = FunctionCache(function)
+        if not isinstance(self._cache._cache_file, IndexDataCacheFile):
+            raise TypeError("numba stores its cache in another way")
+        self.cache_path = self._cache.cache_path
+        self._cache._cache_file = _IndexForEachKey(Path(self.cache_path), function)
+
+    def load_overload(self, *arguments: Any) -> Any:
+        with contextlib.suppress(Exception):
+            return self._cache.load_overload(*arguments)
+        return None
+
+    def save_overload(self, *arguments: Any) -> None:
+        with contextlib.suppress(Exception):
+            self._cache.save_overload(*arguments)
+
+
+class _IndexForEachKey:
+    """A key holds the argument types and the processor."""
+
+    def __init__(self, folder: Path, function: Any) -> None:
+        self._folder = folder
+        self._kernel = f"{function.__module__.rpartition('.')[2]}.{function.__name__}"
+        # Now, because the files may be upgraded under a process that goes on with the old code.
+        self._sources = _digest_of_sources(function.__module__)
+        self._prefix = f"{self._kernel}-{self._sources[:10]}-"
+
+    def load(self, key: Any) -> Any:
+        return self._index(key).load(key)
+
+    def save(self, key: Any, code: Any) -> None:
+        index = self._index(key)
+        index.flush()  # it may be damaged, and `save` would read it
+        index.save(key, code)
+        for file in self._folder.glob(f"{self._kernel}-*.nb[ic]"):
+            if not file.name.startswith(self._prefix):
+                file.unlink(missing_ok=True)  # of other sources
+
+    def _index(self, key: Any) -> Any:
+        from numba.core.caching import IndexDataCacheFile
+
+        # Short, as Windows limits the length of a path.
+        name = self._prefix + _digest(repr((key, _VERSIONS)).encode())[:16]
+        return IndexDataCacheFile(str(self._folder), name, self._sources)
+
+
+@functools.cache
+def _digest_of_sources(module: str) -> str:
+    """Of `module`, and of all in this package that it imports, however indirectly."""
+    digests: dict[str, str] = {}
+    waiting = [module]
+    while waiting:
+        name = waiting.pop()
+        if name not in digests and (source := _read(name)) is not None:
+            digests[name], imported = source
+            waiting += imported
+    if module not in digests:
+        raise FileNotFoundError(f"{module} has no source")
+    return _digest(repr(sorted(digests.items())).encode())
+
+
+@functools.cache
+def _read(module: str) -> tuple[str, list[str]] | None:
+    """Its digest and what it imports, or None if it is no module of this package."""
+    top, *parts = module.split(".")
+    if top != _PACKAGE.name:
+        return None
+    place = _PACKAGE.joinpath(*parts)
+    file = place / "__init__.py" if place.is_dir() else place.with_suffix(".py")
+    if not file.is_file():
+        return None
+    source = file.read_bytes()
+    return _digest(source), _imports_in(ast.parse(source).body)
+
+
+def _imports_in(statements: list[ast.stmt]) -> list[str]:
+    """Only those at the top level: a kernel can use no other."""
+    names = []
+    for statement in statements:
+        if isinstance(statement, ast.Import):
+            names += [alias.name for alias in statement.names]
+        elif isinstance(statement, ast.ImportFrom) and statement.module:
+            names.append(statement.module)
+            names += [f"{statement.module}.{alias.name}" for alias in statement.names]
+    return names
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()

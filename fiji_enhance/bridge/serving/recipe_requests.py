@@ -1,0 +1,126 @@
+"""A recipe meets the planes of one request, which may be only a part of what the user chose.
+
+What a step takes from a whole stack is gathered first, in a survey of all its batches. The plugin
+returns the survey's last reply with each request, and does not read it.
+"""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from fiji_enhance._runtime.messages import collected_notes
+from fiji_enhance.bridge.serving import imagej_pixels
+from fiji_enhance.bridge.serving.protocol import Message
+from fiji_enhance.errors import InputError
+from fiji_enhance.image import Image
+from fiji_enhance.operators.noise import Texture
+from fiji_enhance.recipe import Recipe, Step
+from fiji_enhance.recipe.application import Applied, Context
+from fiji_enhance.recipe.resolving import (
+    PartialStatistics,
+    reads_textures,
+    steps_needing_statistics,
+)
+
+_SURVEYED, _TEXTURES = "extremes", ".textures"
+
+
+def apply(recipe: Recipe, image: Image, request: Message) -> Applied:
+    return for_planes(recipe, request)._apply(image, context_for(recipe, image, request))
+
+
+def for_planes(recipe: Recipe, request: Message) -> Recipe:
+    """With the values of those channels that were sent."""
+    channels, count = imagej_pixels.channels_sent(request), imagej_pixels.channel_count(request)
+    return Recipe._from_steps(step.for_channels(channels, count) for step in recipe.steps)
+
+
+def context_for(recipe: Recipe, image: Image, request: Message) -> Context:
+    second_images = {}
+    for name, is_required in recipe._second_images.items():
+        if imagej_pixels.has_planes(request, name):
+            # A mask that only chooses pixels does so by its values, whatever LUT shows them.
+            chooses = name == "mask" and not is_required
+            read = imagej_pixels.read_stored if chooses else imagej_pixels.read_image
+            second_images[name] = read(request, name, by_channel=False)
+        elif is_required:
+            raise InputError(f"{recipe} needs a {name}: add {name}=[title].")
+    sent = imagej_pixels.channels_sent(request)
+    surveyed = {
+        index: _findings_in(request, index).for_channels(sent) for index in range(len(recipe.steps))
+    }
+    return Context(second_images, imagej_pixels.read_selection(request, image), surveyed)
+
+
+def starting_point(recipe: Recipe, image: Image, request: Message) -> Image:
+    """What the result may stand beside: the image or, if that is to be 8 bits, its picture."""
+    if not recipe._gives_8_bits or image.dtype == np.uint8:
+        return image
+    window = {"value_range": recipe.steps[0].options.get("value_range")}
+    with collected_notes():  # the recipe's own say the same
+        return apply(Recipe._from_steps([Step("to_8_bits", window)]), image, request).image
+
+
+def plan_survey(recipe: Recipe, request: Message) -> Message:
+    """The steps to survey. While this reply and the pixels stay the same, so does the survey."""
+    windows = imagej_pixels.channel_windows(request, "image")
+    steps = steps_needing_statistics(recipe.steps, has_window=all(windows))
+    reply = Message().add_all("surveyed_step", steps)
+    reply.add_all("of", (_what_is_surveyed(recipe.steps[index]) for index in steps))
+    if steps and steps[-1] > 0:
+        reply.add("after", Recipe._from_steps(recipe.steps[: steps[-1]]), windows)
+    return reply
+
+
+def survey(recipe: Recipe, request: Message) -> Message:
+    """What was surveyed before, and what one step needs of these planes as it gets them."""
+    index = int(max(request.numbers("surveyed_step"), default=0))
+    image = imagej_pixels.read_image(request, "image")
+    if index > 0:
+        with collected_notes():  # they are said in the run
+            image = apply(Recipe._from_steps(recipe.steps[:index]), image, request).image
+    found = PartialStatistics.of(recipe.steps[index], image, imagej_pixels.channels_sent(request))
+    found = _findings_in(request, index).together_with(found)
+    reply = Message()
+    reply.fields = {key: each for key, each in request.fields.items() if key.startswith(_SURVEYED)}
+    numbers = {_key(index, channel): ends for channel, ends in found.ends.items()}
+    for channel, textures in found.textures.items():
+        numbers[_key(index, channel) + _TEXTURES] = [*itertools.chain(*textures)]
+    for key, each in numbers.items():
+        reply.fields.pop(key, None)
+        reply.add_all(key, each)
+    return reply
+
+
+def within(selection: np.ndarray | None, before: Image, after: Image) -> Image:
+    """`after` in the selection, and `before` around it."""
+    if selection is None:
+        return after
+
+    def planes() -> Iterator[np.ndarray]:
+        for old, new in zip(before.planes(), after.planes(), strict=True):
+            plane = new.copy()
+            plane[~selection] = old[~selection]
+            yield plane
+
+    return replace(after, planes=planes)
+
+
+def _key(step: int, channel: int) -> str:
+    return _SURVEYED if step == channel == 0 else f"{_SURVEYED}.{step}.{channel}"
+
+
+def _what_is_surveyed(step: Step) -> str:
+    return f"textures of {step.options.get('color')}" if reads_textures(step) else "ends"
+
+
+def _findings_in(request: Message, step: int) -> PartialStatistics:
+    ends, textures = {}, {}
+    for channel in range(imagej_pixels.channel_count(request)):
+        if numbers := request.numbers(_key(step, channel)):
+            ends[channel] = list(numbers)
+        if numbers := request.numbers(_key(step, channel) + _TEXTURES):
+            textures[channel] = [Texture(*numbers[at : at + 3]) for at in range(0, len(numbers), 3)]
+    return PartialStatistics(ends, textures)

@@ -1,0 +1,236 @@
+"""``compare`` and ``tune``."""
+
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from fiji_enhance.cli.terminal import (
+    Download,
+    Exclude,
+    Fiji,
+    Inputs,
+    Overwrite,
+    ReportFolder,
+    Scheduler,
+    progress_bar,
+    say,
+    warn,
+    warn_of,
+)
+from fiji_enhance.errors import InputError
+
+
+def compare(
+    inputs: Inputs,
+    output: ReportFolder,
+    methods: Annotated[
+        str | None,
+        typer.Option(
+            metavar="A,B",
+            help="As in mgrth,gr-mmce:scales=4+clahe,he. The first is tested against the others.",
+        ),
+    ] = None,
+    preset: Annotated[
+        str | None,
+        typer.Option(
+            metavar="PAPER",
+            help="A paper's methods and metrics: gr-mmce, mgrth (or dermoscopy), dual-top-hat, "
+            "plhe, cmge.",
+        ),
+    ] = None,
+    metrics: Annotated[
+        str | None,
+        typer.Option(metavar="A,B", help="As in sd,psnr. Default: the preset's, else all."),
+    ] = None,
+    sweep: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME=VALUES",
+            help="As in scales=2:20 or weight=0.25,0.5. "
+            "May be repeated; curves run along the first.",
+        ),
+    ] = None,
+    guide: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE_OR_FOLDER",
+            help="The guide for cmge: one for all, or a folder paired by name.",
+        ),
+    ] = None,
+    results: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME=FOLDER",
+            help="Another tool's results, paired by name. May be repeated; they come first.",
+        ),
+    ] = None,
+    result_range: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME=LOW,HIGH",
+            help="The values of those results that span the scale. Default: a guess, with a note.",
+        ),
+    ] = None,
+    window: Annotated[
+        str | None,
+        typer.Option(metavar="LOW,HIGH", help="The range to work and measure in, in real units."),
+    ] = None,
+    mask: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE_OR_FOLDER", help="Measure only where this is above 0."),
+    ] = None,
+    per_slice: Annotated[
+        bool, typer.Option("--per-slice", help="Make each slice a sample, and not each image.")
+    ] = False,
+    exclude: Exclude = None,
+    scheduler: Scheduler = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Measure several methods on your images, and write a report."""
+    from fiji_enhance.io.spreadsheets import format_table
+    from fiji_enhance.parameters.shared import RESULT_RANGE, WINDOW
+    from fiji_enhance.study.comparison import run_study
+    from fiji_enhance.study.design import Design, parse_sweep
+    from fiji_enhance.study.summaries import beside_the_paper
+
+    folders = _by_name(results or [], "--results must be NAME=FOLDER")
+    ranges = _by_name(result_range or [], "--result-range must be NAME=LOW,HIGH")
+    design = Design.of(
+        methods,
+        preset=preset,
+        metrics=metrics,
+        sweep=parse_sweep(sweep or []),
+        guide=guide,
+        results=folders,
+        result_ranges={name: RESULT_RANGE.parse(text) for name, text in ranges.items()},
+        window=WINDOW.parse(window or ""),
+        mask=mask,
+        per_slice=per_slice,
+    )
+    comparison = run_study(
+        design,
+        inputs,
+        output,
+        scheduler,
+        overwrite,
+        lambda n: progress_bar(n, "compare", quiet=True),
+        exclude or (),
+    )
+    say(format_table(beside_the_paper(comparison.summary, design)))
+    if design.preset:
+        say(
+            f"\nThe paper's figures are from {design.preset.table}. {design.preset.remark}".rstrip()
+        )
+    say(f"\nOpen {output / 'report.html'}")
+    warn_of(
+        Failed=comparison.problems,
+        Skipped=comparison.skipped,
+        Note=[f"{each}." for each in comparison.notes],
+    )
+    raise typer.Exit(1 if comparison.problems else 0)
+
+
+def _by_name(texts: list[str], form: str) -> dict[str, str]:
+    named = {name: value for name, _, value in (each.partition("=") for each in texts)}
+    if len(named) < len(texts) or not all([*named, *named.values()]):
+        raise InputError(f"{form}, once for each name.")
+    return named
+
+
+def tune(
+    method: Annotated[
+        str,
+        typer.Argument(
+            metavar="METHOD", help="As in mgrth, or mgrth:weight=0.25 to fix a parameter."
+        ),
+    ],
+    image: Annotated[Path, typer.Argument(metavar="INPUT", help="A file, or a DICOM series.")],
+    metric: Annotated[
+        str | None, typer.Option(metavar="NAME", help="What to optimise. Default: by method.")
+    ] = None,
+    min_psnr: Annotated[
+        str | None, typer.Option(metavar="DB", help="The floor on PSNR. Default: by method.")
+    ] = None,
+) -> None:
+    """Find a method's best parameters for one image."""
+    from fiji_enhance._runtime.messages import collected_notes, note
+    from fiji_enhance._runtime.system import user_path
+    from fiji_enhance.io.discovery import single_source
+    from fiji_enhance.study import tuning
+
+    floor = None if min_psnr is None else tuning.FLOOR.parse("min_psnr", min_psnr)
+    with collected_notes() as notes:
+        # Unread, so that its pixels count against the memory budget.
+        unread = single_source(user_path(image)).open()
+        note(unread.provenance.notes)
+        found = tuning.tune(unread, method, metric=metric, min_psnr=floor)
+    warn_of(Note=[f"{each}." for each in notes])
+    command = shlex.join(["fiji-enhance", "run", str(found.recipe), str(image), "-o", "enhanced"])
+    say(f"{found.summary}.\n\nPython:  {found.call}\nMacro:   {found.macro}\nCommand: {command}")
+
+
+def validate(
+    output: ReportFolder,
+    inputs: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="INPUT", help="Your images. Default: a built-in set of hard cases."),
+    ] = None,
+    volume: Annotated[
+        bool, typer.Option("--volume", help="Check the 3-D operators on your stacks.")
+    ] = False,
+    reference: Annotated[
+        str, typer.Option(metavar="NAME", help="morpholibj, or skimage, which needs no Java.")
+    ] = "morpholibj",
+    fiji: Fiji = None,
+    morpholibj: Annotated[
+        Path | None, typer.Option(metavar="JAR", help="Default: MORPHOLIBJ_JAR, else Fiji's own.")
+    ] = None,
+    download: Download = False,
+    overwrite: Overwrite = False,
+) -> None:
+    """Check that every operator gives the pixels of MorphoLibJ."""
+    from fiji_enhance.folders.inputs import find_inputs, without_outer_folders
+    from fiji_enhance.folders.output_folders import report_folder
+    from fiji_enhance.io.problems import FileProblem, blamed_on
+    from fiji_enhance.io.spreadsheets import format_table
+    from fiji_enhance.parameters.kinds import Choice
+    from fiji_enhance.validation import agreement
+    from fiji_enhance.validation.agreement import FILES, save
+    from fiji_enhance.validation.cases import built_in, from_file
+
+    reference = Choice("", tuple(agreement.REFERENCES)).parse("reference", reference)
+    if reference == "morpholibj":
+        from fiji_enhance.jvm.local import load
+
+        load(morpholibj, fiji, download)
+    found = find_inputs(inputs, output) if inputs else None
+    outcomes: list[agreement.CaseResult] = []
+    unread = list(found.problems) if found else []
+    samples = [] if found else list(built_in())
+    with report_folder(output, FILES, overwrite):
+        with progress_bar(len(found.images if found else samples), "validate") as advance:
+            for sample in samples:
+                outcomes += agreement.validate([sample], reference)
+                advance(None)
+            for each in found.images if found else []:
+                try:
+                    with blamed_on(each.source.place, "validated"):
+                        outcomes += agreement.validate([from_file(each, volume)], reference)
+                except FileProblem as problem:
+                    unread.append(str(problem))
+                advance(None)
+        for problem_text in unread:
+            warn(f"Failed: {problem_text}")
+        if not outcomes:
+            raise InputError("Nothing could be validated.")
+        save(
+            output,
+            outcomes,
+            reference,
+            [without_outer_folders(each, inputs or []) for each in unread],
+        )
+    say(format_table(agreement.by_operator(outcomes)))
+    say(f"\n{agreement.verdict(outcomes, reference)}\nEach case is in {output / FILES[0]}")
+    raise typer.Exit(0 if not unread and all(outcome.agrees for outcome in outcomes) else 1)

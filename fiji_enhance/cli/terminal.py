@@ -1,0 +1,74 @@
+"""A progress bar on a terminal, and each problem as it happens."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+Fiji = Annotated[
+    Path | None,
+    typer.Option(
+        metavar="DIR", help="Fiji's or ImageJ's folder. Default: FIJI_HOME, else the usual places."
+    ),
+]
+Download = Annotated[
+    bool, typer.Option("--download", help="Fetch a pinned Fiji with MorphoLibJ, and use that.")
+]
+Inputs = Annotated[list[str], typer.Argument(metavar="INPUT", help="Files, folders or patterns.")]
+ReportFolder = Annotated[
+    Path, typer.Option("--output", "-o", metavar="DIR", help="The folder for the results.")
+]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace outputs that exist.")]
+Scheduler = Annotated[
+    str | None,
+    typer.Option(
+        metavar="ADDRESS", help="Run on this Dask cluster, whose workers see the same paths."
+    ),
+]
+Sequence = Annotated[
+    bool, typer.Option("--sequence", help="Take the numbered files of a folder as one stack.")
+]
+Exclude = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="PATTERN", help='Leave out files or folders, as in "*_mask.*". May be repeated.'
+    ),
+]
+
+
+def say(text: str, to_errors: bool = False) -> None:
+    """File names may hold anything, so nothing in `text` may steer the terminal."""
+    printable = "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
+    typer.echo(printable, err=to_errors)
+
+
+def warn(text: str) -> None:
+    say(text, to_errors=True)
+
+
+def warn_of(**lines_by_label: list[str]) -> None:
+    for label, lines in lines_by_label.items():
+        for line in lines:
+            warn(f"{label}: {line}")
+
+
+@contextmanager
+def progress_bar(total: int, title: str, quiet: bool = False) -> Iterator[Callable[[Any], None]]:
+    """Yields what to call with each outcome. With `quiet`, the caller reports the problems."""
+    from rich.console import Console
+    from rich.progress import MofNCompleteColumn, Progress
+
+    console = Console(stderr=True)
+    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
+    bar = Progress(*columns, console=console, transient=True)
+    with bar if console.is_terminal else nullcontext():
+        task = bar.add_task(title, total=total)
+
+        def advance(outcome: Any) -> None:
+            if not quiet and (problem := getattr(outcome, "problem", "")):
+                warn(f"Failed: {problem}")
+            bar.advance(task)
+
+        yield advance

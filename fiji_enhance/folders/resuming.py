@@ -1,0 +1,206 @@
+"""Decide which images of a run are done already, and refuse a run that would lose earlier work."""
+
+import os
+from collections import defaultdict
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fiji_enhance._runtime.messages import collected_notes, first_few, note
+from fiji_enhance._runtime.threads import parallel_map
+from fiji_enhance.errors import InputError
+from fiji_enhance.folders.inputs import digest_of
+from fiji_enhance.folders.output_folders import RECORDS
+from fiji_enhance.folders.records import Record, new_salt, origin_of, record_path
+from fiji_enhance.folders.tasks import Task
+from fiji_enhance.io import formats
+from fiji_enhance.io.discovery import sort_files
+from fiji_enhance.io.problems import blamed_on
+
+RecordsByOutput = dict[Path, list[Record]]
+
+
+@dataclass(frozen=True)
+class _State:
+    """What an earlier run has left of one task."""
+
+    task: Task
+    existing: list[Path]
+    foreign: list[Path]
+    """The existing outputs that no record describes as they are."""
+    record: Record | None
+    changes: list[str]
+    """How the parameters differ from the record's."""
+    inputs: dict[str, Any]
+    """The task's inputs, described as the record describes its own."""
+
+    @property
+    def has_new_input(self) -> bool:
+        return self.record is not None and self.inputs != self.record.fields["inputs"]
+
+    @property
+    def has_a_recorded_file(self) -> bool:
+        recorded = self.record.fields["inputs"] if self.record else {}
+        return any(self.inputs.get(name) == known for name, known in recorded.items())
+
+    @property
+    def is_done(self) -> bool:
+        if self.record is None or self.foreign or self.changes or self.has_new_input:
+            return False
+        # The releases that wrote the older records misread some masks.
+        is_trusted = self.record.knows_contents or "mask" not in self.record.fields["settings"]
+        return is_trusted and len(self.existing) == len(self.task.outputs)
+
+
+def still_to_do(
+    tasks: list[Task], folder: Path | None, overwrite: bool, resume: bool
+) -> list[Task]:
+    """Return the tasks that are not done, or raise if anything would be replaced without leave.
+
+    A task that continues a run takes over its salt, so that a DICOM series stays one.
+    """
+    records = _records_in(folder, tasks, resume) if folder and (resume or overwrite) else {}
+    states = parallel_map(lambda task: _state_of(task, records if resume else {}), tasks)
+    if not overwrite:
+        for state in states:
+            _refuse_to_replace(state, resume)
+        _refuse_other_inputs(states)
+    planned = {output for task in tasks for output in task.outputs}
+    for task in tasks:
+        _refuse_stale_slices(task, records, planned)
+    if resume and folder and (others := sorted(filter(Path.exists, records.keys() - planned))):
+        names = first_few([path.relative_to(folder).as_posix() for path in others])
+        note([f"it also holds results of inputs that are no part of this run: {names}"])
+    salts = {
+        new_salt(state.task.settings): state.record.salt
+        for state in states
+        if state.record is not None and not state.changes
+    }
+    return [
+        replace(
+            state.task,
+            salt=salts.get(new_salt(state.task.settings), "") if salts else "",
+            may_replace=overwrite or bool(state.existing),
+        )
+        for state in states
+        if not state.is_done
+    ]
+
+
+def _records_in(folder: Path, tasks: list[Task], resume: bool) -> RecordsByOutput:
+    # An older record does not say in which subfolder its outputs lie, but is named after one.
+    paths = {output for task in tasks for output in task.outputs}
+    for subfolder in filter(Path.is_dir, {path.parent for path in paths}):
+        paths.update(subfolder.iterdir())
+    subfolders = {record_path(folder, [path]): path.parent for path in paths}
+    records = defaultdict(list)
+    for path in sorted((folder / RECORDS).glob("*.json")):
+        try:
+            record = Record.load(path)
+        except InputError:
+            if resume:
+                raise
+            continue  # a newer release wrote it, and this run starts again
+        if record is None:
+            continue
+        subfolder = folder / record.fields.get("folder", subfolders.get(path, ""))
+        if record.knows_contents or path in subfolders:
+            for name in record.fields["outputs"]:
+                records[subfolder / name].append(record)
+    return dict(records)
+
+
+def _state_of(task: Task, records: RecordsByOutput) -> _State:
+    existing = list(filter(os.path.lexists, task.outputs))
+    written_by: dict[Record, list[Path]] = defaultdict(list)
+    for output in existing:
+        if output in records and output.is_file():
+            with blamed_on(output):
+                digest = digest_of(output)
+            for record in records[output]:
+                if record.fields["outputs"][output.name] == digest:
+                    written_by[record].append(output)
+    if not written_by:
+        return _State(task, existing, existing, None, [], {})
+    # A series that has gained a first slice has an outdated record too.
+    record = max(written_by, key=lambda each: (len(written_by[each]), each.knows_contents))
+    foreign = sorted(set(existing) - set(written_by[record]))
+    with blamed_on(task.source.place):
+        inputs = record.inputs_now(task.source.files)
+        return _State(task, existing, foreign, record, record.changes(task.settings), inputs)
+
+
+def _refuse_to_replace(state: _State, resume: bool) -> None:
+    if state.foreign:
+        if state.task.record is None:
+            remedy = "exists. Add --overwrite to replace it."
+        elif resume:
+            remedy = "exists, and no run has recorded it as it is. Add --overwrite to replace it."
+        else:
+            remedy = "exists. Add --overwrite to replace it, or --resume to continue a run."
+        raise InputError(f"{state.foreign[0]} {remedy}")
+    if state.changes:
+        raise InputError(
+            f"{state.existing[0]} was made with other parameters: {', '.join(state.changes)}. "
+            "Use the same ones, another -o, or --overwrite."
+        )
+
+
+def _refuse_other_inputs(states: list[_State]) -> None:
+    """Tell inputs that were edited, which are done again, from others that have their names."""
+    changed = [(each, each.record) for each in states if each.has_new_input and each.record]
+    if not changed:
+        return
+    first, record = changed[0]
+    if any(state.has_a_recorded_file for state in states):
+        is_same_set = True
+    elif record.knows_contents:
+        is_same_set = len(changed) == 1 and len(first.task.source.paths) == 1
+    else:
+        is_same_set = _gives_its_outputs(first.task)  # copying a folder changes its files' times
+    for state, record in changed:
+        has_moved = record.knows_contents and record.fields["origin"] != origin_of(
+            state.task.source
+        )
+        if has_moved or not is_same_set:
+            raise InputError(
+                f"{state.existing[0]} was made from another image than {state.task}. Each set of "
+                "inputs needs an output folder of its own, so choose another -o. If the earlier "
+                "results are no longer needed, add --overwrite."
+            )
+
+
+def _gives_its_outputs(task: Task) -> bool:
+    """Compute the task again, and say whether its existing outputs hold those pixels."""
+    with collected_notes():
+        written = sort_files(filter(Path.exists, task.outputs)).sources
+        if len(written) != 1:
+            return False
+        before, (_, now) = written[0].open(), task.enhanced()
+        pairs = zip(before.planes(), now.planes(), strict=True)
+        return before.shape == now.shape and all(
+            np.array_equal(old, new, equal_nan=True) for old, new in pairs
+        )
+
+
+def _refuse_stale_slices(task: Task, records: RecordsByOutput, planned: set[Path]) -> None:
+    """Refuse to write a series beside an older slice of it whose input is gone."""
+    if task.format != "dicom":
+        return
+    earlier = {record for output in task.outputs for record in records.get(output, [])}
+    input_folder, output_folder = task.source.paths[0].parent, task.outputs[0].parent
+    stale = sorted(
+        output
+        for record in earlier
+        for name in record.fields["inputs"]
+        if (output := output_folder / formats.unzipped(Path(name)).name) not in planned
+        and output.exists()
+        and not (input_folder / name).exists()
+    )
+    if stale:
+        raise InputError(
+            f"{task} no longer has the slices that {first_few(list(map(str, stale)))} came from, "
+            "and those would pass for a part of its result. Delete them, or choose another -o."
+        )

@@ -1,0 +1,163 @@
+"""Enhance one image of a batch, and write it."""
+
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+
+from fiji_enhance._runtime.messages import collected_notes, note
+from fiji_enhance.errors import InputError
+from fiji_enhance.folders.inputs import digest_of
+from fiji_enhance.folders.records import (
+    PictureWindow,
+    Record,
+    Settings,
+    digests_of,
+    new_salt,
+    origin_of,
+    sizes_and_times,
+)
+from fiji_enhance.image import Image, values
+from fiji_enhance.image.display import own_windows, picture
+from fiji_enhance.io.atomic import staged
+from fiji_enhance.io.files import write_files
+from fiji_enhance.io.formats import Target
+from fiji_enhance.io.problems import FileProblem, blamed_on
+from fiji_enhance.io.source import Source
+from fiji_enhance.operators.collapse import COLLAPSED
+from fiji_enhance.parameters.kinds import PerChannel
+from fiji_enhance.recipe import Recipe, Step
+
+_OTHER_RANGE = "a range or window does not suit it. Try value_range=window"
+
+
+@dataclass(frozen=True)
+class Task:
+    source: Source
+    outputs: tuple[Path, ...]
+    format: str
+    settings: Settings
+    record: Path | None
+    salt: str = ""
+    """From which DICOM's new UIDs follow, if it continues an earlier run."""
+    may_replace: bool = False
+    """Whether its outputs may take the place of files that exist."""
+    inputs_as_found: list[dict[str, list[int]]] = field(default_factory=list)
+    """The sizes and times of all that it reads, from when the run was planned."""
+
+    def __str__(self) -> str:
+        return str(self.source)
+
+    def __call__(self) -> list[str]:
+        """Write the outputs, and return notes for the user."""
+        with collected_notes() as notes:
+            self._write(notes)
+        return notes
+
+    def inputs_now(self) -> list[dict[str, list[int]]]:
+        with blamed_on(self.source.place):
+            partners = (each.files for each in self.settings.second_images.values())
+            return list(map(sizes_and_times, [self.source.files, *partners]))
+
+    def enhanced(self) -> tuple[Image, Image]:
+        """Return the input and its result, whose planes are not computed yet."""
+        settings = self.settings
+        with blamed_on(self.source.place, "enhanced"):
+            image = self.source.open()
+            result = settings.recipe._apply(image, settings.context_for(image)).image
+            if settings.window is not None:
+                result = _picture(result, image, settings.recipe, settings.window)
+        return image, result
+
+    def _write(self, notes: list[str]) -> None:
+        settings, place = self.settings, self.source.place
+        # Taken first, so that an input which is replaced meanwhile never counts as done.
+        with blamed_on(place):
+            inputs = digests_of(self.source.files) if self.record else {}
+        image, result = self.enhanced()
+        salt = self.salt or new_salt(settings)
+        watched = _Watched(result, place)
+        with blamed_on(self.outputs[0], "written"), staged(self.outputs) as files:
+            note(result.provenance.notes)
+            target = Target(self.format, self.outputs, tuple(files), salt)
+            note(write_files(replace(result, planes=watched.planes), target))
+            watched.refuse_if_blank(image, settings.recipe, notes)
+            contents = dict(zip(self.outputs, files, strict=True))
+            self._refuse_if_files_changed(contents)
+            # Before the outputs appear, so that none of ours ever exists without its record.
+            if self.record is not None:
+                origin = origin_of(self.source)
+                Record.of(settings, salt, origin, inputs, contents, self.record).save(self.record)
+
+    def _refuse_if_files_changed(self, contents: dict[Path, Path]) -> None:
+        if self.inputs_now() != self.inputs_as_found:
+            raise FileProblem(
+                f"{self}: It, or its guide or mask, changed during the run, so its result is not "
+                "written. Run it again, or add --resume."
+            )
+        for output, staged_file in () if self.may_replace else contents.items():
+            # A cluster repeats the job of a lost worker, which may have written the same bytes.
+            if os.path.lexists(output) and digest_of(output) != digest_of(staged_file):
+                raise InputError("Something else has written it during the run, and it is kept.")
+
+
+def _picture(result: Image, image: Image, recipe: Recipe, window: PictureWindow) -> Image:
+    result, image = values.on_one_scale(result), values.on_one_scale(image)
+    if window is None or window == "auto":
+        if result.intensity.curve is not None:
+            history = result.provenance.history.with_remark("8 bits through its VOI LUT")
+            return picture(result)._with_provenance(history=history)
+        # In the same units, the input fits better than a result with its overshoot.
+        windows = own_windows(result if recipe._changes_units or any(result.windows) else image)
+    elif recipe._gives_8_bits:
+        windows = [window] * result.channel_count
+    else:
+        is_difference = any(step.operator.result == "difference" for step in recipe.steps)
+        scale = image._as_differences() if is_difference else image
+        windows = [values.pixel_range(window, scale.rescale)] * result.channel_count
+    ranges = [each and values.shortest_real_range(each, result) for each in windows]
+    step = Step("to_8_bits", {"value_range": PerChannel.of(ranges)}).without_defaults()
+    history = result.provenance.history.with_step(str(step), str(step))
+    return picture(result, windows)._with_provenance(history=history)
+
+
+class _Watched:
+    """A result's planes on their way to the file, and which of its channels hold only one value."""
+
+    def __init__(self, result: Image, place: Path) -> None:
+        self._result, self._place = result, place
+        self._only_values: dict[int, float | None] = dict.fromkeys(range(result.channel_count))
+
+    def planes(self) -> Iterator[np.ndarray]:
+        with blamed_on(self._place, "enhanced"):
+            for index, plane in enumerate(self._result.planes()):
+                channel = self._result._channel_of(index)
+                if channel in self._only_values:
+                    self._look_at(values.inside_of(plane, self._result), channel)
+                yield plane
+
+    def refuse_if_blank(self, original: Image, recipe: Recipe, notes: list[str]) -> None:
+        """A plain erosion or top-hat may rightly leave nothing, and an enhancement may not."""
+        if not self._only_values or all(s.operator.family == "morphology" for s in recipe.steps):
+            return
+        with blamed_on(self._place, "enhanced"):
+            before = values.Extremes.of(original).of_channels
+            for channel in self._only_values:
+                if before[channel] is not None:
+                    where = f" in channel {channel + 1}" if len(before) > 1 else ""
+                    why = next((each for each in notes if COLLAPSED in each), _OTHER_RANGE)
+                    raise InputError(
+                        f"Every pixel of its result{where} has the same value, so it is not "
+                        f"written: {why}."
+                    )
+
+    def _look_at(self, inside: np.ndarray, channel: int) -> None:
+        if inside.size == 0:
+            return
+        low, high = inside.min().item(), inside.max().item()
+        if low == high and self._only_values[channel] in (None, low):
+            self._only_values[channel] = low
+        else:
+            del self._only_values[channel]

@@ -1,0 +1,157 @@
+"""The frames of one DICOM file, or of the files of a series, as an image of stored values."""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from pydicom import Dataset, uid
+from pydicom.pixels import apply_color_lut, iter_pixels
+
+from fiji_enhance.image import Geometry, Image, Intensity
+from fiji_enhance.image.geometry import NO_DEPTH, affine_of
+from fiji_enhance.image.history import OTHER_RECORDS, History
+from fiji_enhance.io import appearance
+from fiji_enhance.io.dicom import headers, places
+from fiji_enhance.io.dicom.codecs import plugin_for
+from fiji_enhance.io.dicom.places import with_timing
+from fiji_enhance.io.dicom.series import FrameOrder
+from fiji_enhance.io.dicom.viewing import with_display, with_shutter
+from fiji_enhance.io.problems import blamed_on
+from fiji_enhance.io.source import Source
+
+
+def open_image(source: Source) -> Image:
+    layout: FrameOrder = source.layout
+    frames = layout.frames
+    first = headers.read_header(frames[0].path)
+    palette = headers.has_palette(first)
+    colored = palette or first.get("SamplesPerPixel", 1) == 3
+    dtype = np.dtype(np.uint8) if palette else headers.stored_dtype(first)
+    sizes = {axis: size for axis, size in layout.sizes.items() if size > 1}
+
+    def planes() -> Iterator[np.ndarray]:
+        for path, in_file in itertools.groupby(frames, lambda frame: frame.path):
+            with blamed_on(path):
+                decoded = _decoded(path, [frame.index for frame in in_file])
+                yield from (plane.astype(dtype, copy=False) for plane in decoded)
+
+    sizes |= {"Y": first.Rows, "X": first.Columns}
+    if colored:
+        sizes["S"] = 3
+    image = Image(
+        tuple(sizes.values()),
+        dtype,
+        "".join(sizes),
+        planes,
+        source.format,
+        metadata={"dicom": first, "dicom_frames": frames},
+        geometry=Geometry(no_volume=layout.no_volume),
+        intensity=Intensity(limits=None if palette else headers.stored_limits(first)),
+    )
+    history = History.found_in(frames[0].record)
+    if len({frame.record for frame in frames}) > 1:
+        history = history.with_remark(OTHER_RECORDS)
+    image = image._with_provenance(history=history)
+    image = _placed(image, first, layout)
+    image = with_timing(image, first, [frame.index for frame in frames])
+    image = with_shutter(image, (frame.shutter for frame in frames))
+    rescales = tuple(frame.rescale for frame in frames)
+    if len(set(rescales)) > 1:
+        image = image._with_intensity(plane_rescales=rescales)
+    elif not colored and rescales[0] != (0, 1):
+        image = replace(image, rescale=rescales[0])
+    if not colored:
+        image = with_display(image, first, frames[0].index, [frame.window for frame in frames])
+    if not colored and (padding := headers.stored_padding(first)):
+        base, sign = headers.inversion(first, frames[0].index)
+        image = image._with_intensity(padding=tuple(sorted(base + sign * end for end in padding)))
+    if "ModalityLUTSequence" in first:
+        image = _with_caveat(image, "its values need its Modality LUT, which only DICOM can hold")
+    if len(frames) > 1 and frames[0].position is None and places.place_of(first, 0):
+        unplaced = "only its first frame has a position, so it has no place in the patient"
+        image = _with_caveat(image, unplaced)
+    return image
+
+
+def _with_caveat(image: Image, caveat: str) -> Image:
+    return image._with_provenance(caveats=(*image.provenance.caveats, caveat))
+
+
+def _decoded(path: Path, indices: list[int]) -> Iterator[np.ndarray]:
+    dataset = headers.read_header(path)
+    syntax = dataset.file_meta.TransferSyntaxUID
+    count = headers.frame_count(dataset)
+    # Given a path, pydicom holds one frame at a time, but it needs a file in the standard form.
+    standard = dataset.preamble is not None and syntax != uid.DeflatedExplicitVRLittleEndian
+    streams = standard and count > 1 and dataset.BitsAllocated > 1 and not headers.is_zipped(path)
+    palette = _palette(dataset) if headers.has_palette(dataset) else None
+    frames = iter_pixels(
+        path if streams else dataset,
+        indices=None if indices == list(range(count)) else indices,
+        decoding_plugin=plugin_for(syntax),
+    )
+    for index, frame in zip(indices, frames, strict=False):
+        if palette is not None:
+            yield palette[frame]
+        elif headers.inversion(dataset, index)[1] < 0:
+            yield appearance.inverted(
+                frame.astype(headers.stored_dtype(dataset)), headers.stored_limits(dataset)
+            )
+        else:
+            yield frame
+
+
+def _palette(dataset: Dataset) -> np.ndarray:
+    indices = np.arange(2**dataset.BitsAllocated).astype(headers.stored_dtype(dataset))
+    return appearance.palette_in_8_bits(apply_color_lut(indices, dataset)[:, :3])
+
+
+def _with_aspect(image: Image, dataset: Dataset, has_depth: bool) -> Image:
+    """Give an image without a pixel size the shape of its pixels, as a spacing without a unit."""
+    ratio = headers.numbers(dataset, "PixelAspectRatio")
+    if len(ratio) != 2 or min(ratio) <= 0 or ratio[0] == ratio[1]:
+        return image
+    if has_depth:  # which is in millimetres, and so fits no such spacing
+        return image._with_provenance(extras=(*image.provenance.extras, "pixels' aspect ratio"))
+    if "Z" in image.axes:
+        return _with_caveat(replace(image, spacing=(1.0, ratio[0] / ratio[1], 1.0)), NO_DEPTH)
+    return replace(image, spacing=(ratio[0] / ratio[1], 1.0))
+
+
+def _placed(image: Image, dataset: Dataset, layout: FrameOrder) -> Image:
+    """With its spacing and its affine, as far as the headers give them."""
+    first = layout.frames[0]
+    slice_count = layout.sizes["Z"]
+    slices = layout.frames[:: layout.sizes.get("C", 1)][:slice_count]
+    thickness = abs(places.slice_step(dataset))
+    is_even = True
+    has_positions = slice_count > 1 and first.depth is not None and not layout.no_volume
+    if has_positions:
+        gaps = abs(np.diff([frame.depth or 0 for frame in slices]))
+        thickness = round(float(np.median(gaps)), 6)
+        is_even = np.ptp(gaps) <= 0.01 * thickness
+        if not is_even:
+            apart = f"its slices are {gaps.min():g} to {gaps.max():g} mm apart"
+            image = _with_caveat(image, f"{apart}, and {thickness:g} mm is used for all")
+    elif slice_count > 1 and not thickness:
+        image = image._with_geometry(no_volume=layout.no_volume or "its frames have no positions")
+    if (size := first.pixel_size) is None:
+        return _with_aspect(image, dataset, has_depth=slice_count > 1 and thickness > 0)
+    if factor := places.magnification(dataset, first.index):
+        in_patient = f"in the patient a pixel is about {size[1] / factor:.3g} mm wide"
+        image = _with_caveat(image, f"its pixel size is that at the detector, and {in_patient}")
+    spacing = (thickness or size[1], *size) if slice_count > 1 else size
+    image = replace(image, unit="mm", spacing=spacing)
+    if slice_count > 1 and not thickness:
+        image = _with_caveat(image, NO_DEPTH)
+    if first.orientation is None or first.position is None or image.geometry.no_volume:
+        return image
+    step = first.orientation[2] * (thickness or size[1])
+    if has_positions:
+        run = np.asarray(slices[-1].position) - first.position
+        length = abs(run @ first.orientation[2])
+        step = run / (slice_count - 1) if is_even else run * thickness / length
+    steps = np.array([first.orientation[0] * size[1], first.orientation[1] * size[0], step])
+    return image._with_geometry(affine=affine_of(steps, first.position))

@@ -1,0 +1,177 @@
+"""How noisy the tissue of an image is, and how far its values reach without outliers.
+
+The noise is what a 9 × 9 mean leaves over in the quieter blocks of 8 × 8 pixels. A stack has the
+median of its planes, so they may be measured in any order and in any pieces.
+"""
+
+import functools
+import math
+import statistics
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from fiji_enhance._runtime.compiler import kernel
+from fiji_enhance._runtime.messages import note
+from fiji_enhance._runtime.threads import read_only
+from fiji_enhance.arrays import Stack
+from fiji_enhance.arrays.color import split_colors
+from fiji_enhance.arrays.rounding import working_dtype
+
+BLOCK, _MARGIN = 8, 4
+_PATCH = BLOCK + 2 * _MARGIN
+# A block for every so many pixels, within bounds, costs a small share of a method's time.
+_PIXELS_A_BLOCK, _FEWEST_BLOCKS, _MOST_BLOCKS = 1024, 256, 1024
+_MOST_SAMPLES = 2**12
+_OUTLIERS = 0.005
+_LEAST_TISSUE = 0.1
+# In white noise, the first quartile of the blocks lies this far below the true SD.
+_QUARTILE_OF_WHITE_NOISE = 0.93
+_SHARE_OF_WINDOW = 0.1
+
+
+class Texture(NamedTuple):
+    """Of one plane. The noise is 0 where it cannot be measured."""
+
+    noise: float
+    low: float
+    high: float
+
+
+def textures_of(stack: Stack, color: str) -> list[Texture]:
+    """For each grey plane that a method would enhance, if it has pixels inside."""
+    found = []
+    for index in np.ndindex(stack.gray_shape[:-2]):
+        outside = None
+        if stack.outside is not None:
+            outside = np.asarray(stack.outside[index][..., :3].any(axis=-1))
+        if outside is None or not outside.all():
+            found += [_texture(gray, outside) for gray in split_colors(stack.values[index], color)]
+    return found
+
+
+def noise_among(textures: Iterable[Texture]) -> float:
+    measured = [each.noise for each in textures if each.noise > 0]
+    if not measured:
+        note(["its noise cannot be measured, as it is too small or too flat, so none is assumed"])
+    return three_digits(statistics.median(measured)) if measured else 0.0
+
+
+def limit_among(textures: Iterable[Texture]) -> float | None:
+    """For an image without a window. None if it is flat."""
+    ends = [end for each in textures for end in (each.low, each.high)]
+    return limit_for((min(ends), max(ends))) if ends else None
+
+
+def limit_for(window: tuple[float, float]) -> float | None:
+    return three_digits(_SHARE_OF_WINDOW * window[1] - _SHARE_OF_WINDOW * window[0]) or None
+
+
+def tissue_blocks(
+    plane: np.ndarray, outside: np.ndarray | None, fewest: int = _FEWEST_BLOCKS
+) -> tuple[np.ndarray, np.ndarray]:
+    """The top left corners of blocks of tissue, and their SDs, with the quietest first.
+
+    Tissue is the brighter of two classes, unless that is only a few spots on a background.
+    """
+    corners = _corners(plane.shape, outside, fewest)
+    means, spreads = measure_blocks(plane, corners)
+    chosen = spreads > 0
+    if chosen.any():
+        bright = chosen & (means > _otsus_threshold(means[chosen]))
+        chosen = bright if bright.sum() >= _LEAST_TISSUE * chosen.sum() else chosen
+    order = np.argsort(spreads[chosen], kind="stable")
+    return corners[chosen][order], spreads[chosen][order]
+
+
+def measure_blocks(plane: np.ndarray, corners: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The mean of each block, and its SD about the 9 × 9 mean."""
+    means, spreads = np.empty((2, len(corners)))
+    _measure(read_only(np.asarray(plane, working_dtype(plane.dtype))), corners, means, spreads)
+    return means, spreads
+
+
+def _texture(plane: np.ndarray, outside: np.ndarray | None) -> Texture:
+    _, spreads = tissue_blocks(plane, outside)
+    noise = spreads[len(spreads) // 4] / _QUARTILE_OF_WHITE_NOISE if len(spreads) else 0.0
+    inside = plane.reshape(-1) if outside is None else plane[~outside]
+    samples = inside[:: max(1, inside.size // _MOST_SAMPLES) | 1]
+    # numpy sorts 32 bits in SIMD lanes, and narrower numbers far more slowly.
+    samples = np.sort(samples.astype(np.promote_types(samples.dtype, np.float32)))
+    cut = int(_OUTLIERS * samples.size)
+    low, high = float(samples[cut]), float(samples[-1 - cut])
+    if low == high:
+        low, high = float(inside.min()), float(inside.max())
+    return Texture(float(noise), low, high)
+
+
+def _corners(shape: tuple[int, ...], outside: np.ndarray | None, fewest: int) -> np.ndarray:
+    """Of an even grid of blocks that lie wholly inside, with their margins."""
+    first, ends = [0, 0], list(shape)
+    if outside is not None:  # so that a frame of NaN makes no difference
+        for axis in (0, 1):
+            used = np.flatnonzero(~outside.all(axis=1 - axis))
+            first[axis], ends[axis] = used[0], used[-1] + 1
+    patches = _grid(tuple(first), tuple(ends), fewest)
+    if outside is not None and len(patches):
+        views = np.lib.stride_tricks.sliding_window_view(outside, (_PATCH, _PATCH))
+        patches = patches[~views[patches[:, 0], patches[:, 1]].any(axis=(1, 2))]
+    return patches + _MARGIN
+
+
+@functools.lru_cache(maxsize=8)
+def _grid(first: tuple[int, ...], ends: tuple[int, ...], fewest: int) -> np.ndarray:
+    area = (ends[0] - first[0]) * (ends[1] - first[1])
+    count = max(min(area // _PIXELS_A_BLOCK, _MOST_BLOCKS), fewest)
+    step = max(BLOCK, math.ceil(math.sqrt(area / count)))
+    ys, xs = (np.arange(a, b - _PATCH + 1, step) for a, b in zip(first, ends, strict=True))
+    return np.stack([np.repeat(ys, len(xs)), np.tile(xs, len(ys))], axis=1).astype(np.int64)
+
+
+def _otsus_threshold(values: np.ndarray) -> float:
+    """The last value of the lower class, where the variance between the two is largest."""
+    ordered = np.sort(values)
+    if ordered[0] == ordered[-1]:
+        return -math.inf
+    fractions = (ordered - ordered[0]) / (ordered[-1] - ordered[0])
+    counts = np.arange(1, len(ordered))
+    excess = np.cumsum(fractions - fractions.mean())[:-1]
+    return float(ordered[np.argmax(excess**2 / (counts * (len(ordered) - counts)))])
+
+
+def three_digits(number: float) -> float:
+    """An estimate has no more, and a record stays short."""
+    return float(f"{number:.3g}")
+
+
+@kernel
+def _measure(plane: np.ndarray, corners: np.ndarray, means: np.ndarray, sds: np.ndarray) -> None:
+    side = 2 * _MARGIN + 1
+    totals = np.zeros((_PATCH + 1, _PATCH + 1))  # of all pixels above and to the left
+    for number in range(len(corners)):
+        top, left = corners[number, 0] - _MARGIN, corners[number, 1] - _MARGIN
+        # Relative to one pixel, so that a flat block gives exactly 0, whatever its offset.
+        origin = np.float64(plane[top + _MARGIN, left + _MARGIN])
+        for y in range(_PATCH):
+            row, along = plane[top + y, left:], 0.0
+            for x in range(_PATCH):
+                along += row[x] - origin
+                totals[y + 1, x + 1] = totals[y, x + 1] + along
+        total = residues = squares = 0.0
+        varies = False
+        for y in range(BLOCK):
+            row = plane[top + _MARGIN + y, left + _MARGIN :]
+            for x in range(BLOCK):
+                below = totals[y + side, x + side] - totals[y + side, x]
+                around = below - (totals[y, x + side] - totals[y, x])
+                pixel = row[x] - origin
+                residue = pixel - around * (1 / side**2)
+                total += pixel
+                residues += residue
+                squares += residue * residue
+                varies |= pixel != 0
+        count = BLOCK * BLOCK
+        means[number] = origin + total / count
+        variance = max(squares / count - (residues / count) ** 2, 0.0)
+        sds[number] = np.sqrt(variance) if varies else 0.0
