@@ -14,7 +14,6 @@ import fiji_enhance as fe
 from benchmarks.timing import print_table
 from fiji_enhance._runtime.memory import VARIABLE
 from fiji_enhance._runtime.messages import collected_notes
-from fiji_enhance.arrays.slabs import Workload
 from fiji_enhance.metrics.registry import METRICS
 from fiji_enhance.recipe import Step
 
@@ -100,13 +99,13 @@ def _of_named(job: Callable[[np.ndarray], object], image: np.ndarray) -> str:
 
 
 def _per_pixel(step: Step, pixels: np.ndarray) -> tuple[float, float]:
-    function = getattr(fe, step.method, None) or getattr(fe.morphology, step.method)
+    function = step.operator.function
+    numbers = {name: 1 if value == "auto" else value for name, value in step.options.items()}
+    costs = step.operator.plan(**numbers).costs_for(pixels.dtype, 1)
     with collected_notes():
-        with patch.object(Workload, "fits_whole", autospec=True, return_value=True) as asked:
-            function(pixels, **step.options)  # which also compiles
-        needs = asked.call_args.args[0].needs
+        function(pixels, **step.options)  # to compile it
         tracemalloc.start()
         function(pixels, **step.options)
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
-    return (peak - pixels.nbytes) / pixels.size, needs.per_pixel + needs.per_own_pixel
+    return (peak - pixels.nbytes) / pixels.size, costs.per_pixel + costs.per_own_pixel

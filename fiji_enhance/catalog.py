@@ -1,4 +1,4 @@
-"""Every operator, in the order of Fiji's menu."""
+"""The list of all operators, from which the menu, the command line and the reference follow."""
 
 import difflib
 from collections.abc import Callable
@@ -7,74 +7,48 @@ from typing import Any
 from fiji_enhance import methods, morphology
 from fiji_enhance.errors import InputError
 from fiji_enhance.methods import clipping
-from fiji_enhance.operators import citations
-from fiji_enhance.operators.operator import Operator, Result
+from fiji_enhance.operators.operator import Operator, operator_of
 from fiji_enhance.parameters.spelling import as_key
 
-_HISTOGRAM = (
-    (methods.plhe, "PLHE...", citations.PLHE),
-    (methods.he, "HE...", citations.HE),
-    (methods.bbhe, "BBHE...", citations.BBHE),
-    (methods.dsihe, "DSIHE...", citations.DSIHE),
-    (methods.mmbebhe, "MMBEBHE...", citations.MMBEBHE),
-    (methods.qhelc, "QHELC...", citations.QHELC),
-    (methods.clahe, "Tiled CLAHE...", citations.CLAHE),
-    (methods.stretch, "Percentile Stretch...", citations.HE),
-    (methods.optimal_gamma, "Optimal Gamma...", citations.OPTIMAL_GAMMA),
-    (methods.pso_unsharp, "PSO Unsharp...", citations.PSO_UNSHARP),
+# In the order of Fiji's menu.
+_FUNCTIONS: tuple[Callable[..., Any], ...] = (
+    methods.gr_mmce,
+    methods.mgrth,
+    methods.mmce,
+    methods.mmalcer,
+    methods.dual_top_hat,
+    methods.top_hat_contrast,
+    methods.unsharp_mask,
+    methods.plhe,
+    methods.he,
+    methods.bbhe,
+    methods.dsihe,
+    methods.mmbebhe,
+    methods.qhelc,
+    methods.clahe,
+    methods.stretch,
+    methods.optimal_gamma,
+    methods.pso_unsharp,
+    methods.cmge,
+    methods.match_histogram_2d,
+    morphology.erosion,
+    morphology.dilation,
+    morphology.opening,
+    morphology.closing,
+    morphology.white_top_hat,
+    morphology.black_top_hat,
+    morphology.opening_by_reconstruction,
+    morphology.closing_by_reconstruction,
+    morphology.white_top_hat_by_reconstruction,
+    morphology.black_top_hat_by_reconstruction,
+    morphology.geodesic_dilation,
+    morphology.geodesic_erosion,
+    morphology.reconstruct_by_dilation,
+    morphology.reconstruct_by_erosion,
 )
-_GUIDED = ((methods.cmge, "CMGE..."), (methods.match_histogram_2d, "Match 2-D Histogram..."))
-_MORPHOLOGY: tuple[tuple[Callable[..., Any], str, Result], ...] = (
-    (morphology.erosion, "Gray Erosion...", "same"),
-    (morphology.dilation, "Gray Dilation...", "same"),
-    (morphology.opening, "Gray Opening...", "same"),
-    (morphology.closing, "Gray Closing...", "same"),
-    (morphology.white_top_hat, "White Top-Hat...", "difference"),
-    (morphology.black_top_hat, "Black Top-Hat...", "difference"),
-    (morphology.opening_by_reconstruction, "Opening by Reconstruction...", "same"),
-    (morphology.closing_by_reconstruction, "Closing by Reconstruction...", "same"),
-    (
-        morphology.white_top_hat_by_reconstruction,
-        "White Top-Hat by Reconstruction...",
-        "difference",
-    ),
-    (
-        morphology.black_top_hat_by_reconstruction,
-        "Black Top-Hat by Reconstruction...",
-        "difference",
-    ),
-    (morphology.geodesic_dilation, "Geodesic Dilation...", "same"),
-    (morphology.geodesic_erosion, "Geodesic Erosion...", "same"),
-    (morphology.reconstruct_by_dilation, "Reconstruct by Dilation...", "same"),
-    (morphology.reconstruct_by_erosion, "Reconstruct by Erosion...", "same"),
-)
-
-# Steps of recipes only. They are no functions of the package, and ImageJ has its own commands.
-WINDOW_STEPS = (
-    Operator(clipping.window, "Window", "window", "", "same", "window"),
-    Operator(clipping.to_8_bits, "To 8 Bits", "window", "", "8 bits", "window"),
-)
-OPERATORS = (
-    Operator(methods.gr_mmce, "GR-MMCE...", "multiscale", citations.GR_MMCE),
-    Operator(methods.mgrth, "MGRTH...", "multiscale", citations.MGRTH),
-    Operator(methods.mmce, "MMCE...", "multiscale", citations.MMCE),
-    Operator(methods.mmalcer, "MMALCER...", "multiscale", citations.MMALCER),
-    Operator(methods.dual_top_hat, "Dual Top-Hat...", "multiscale", citations.DUAL_TOP_HAT),
-    Operator(methods.top_hat_contrast, "Top-Hat Contrast...", "multiscale", citations.SOILLE),
-    Operator(methods.unsharp_mask, "Plain Unsharp Mask...", "multiscale", citations.HE),
-    *(
-        Operator(function, label, "histogram", citation, "new", "extremes")
-        for function, label, citation in _HISTOGRAM
-    ),
-    *(
-        Operator(function, label, "guided", citations.CMGE, "8 bits", "window")
-        for function, label in _GUIDED
-    ),
-    *(
-        Operator(function, label, "morphology", citations.SOILLE, result)
-        for function, label, result in _MORPHOLOGY
-    ),
-)
+OPERATORS = tuple(map(operator_of, _FUNCTIONS))
+WINDOW_STEPS = (operator_of(clipping.window), operator_of(clipping.to_8_bits))
+"""Steps of recipes only. They are no functions of the package, and ImageJ has its own commands."""
 _BY_NAME = {operator.command_name: operator for operator in (*OPERATORS, *WINDOW_STEPS)}
 
 

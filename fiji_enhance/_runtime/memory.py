@@ -21,8 +21,6 @@ _SHARE_OF_WORKER = 0.5
 _NEXT_TO_NOTHING = 64e6
 _CONTROL_GROUPS = Path("/sys/fs/cgroup")
 _OWN_GROUPS = Path("/proc/self/cgroup")
-# Up to so many pixels, planning would cost more time than it is worth.
-_FEW_PIXELS = 2**22
 _sharers: ContextVar[int] = ContextVar("sharers", default=1)
 # The bytes that callers keep while the current work runs, summed over all who share the budget.
 _held: ContextVar[float] = ContextVar("held", default=0)
@@ -55,11 +53,6 @@ def holding(size: float) -> Iterator[None]:
 def require_to_be_alone() -> None:
     if _sharers.get() > 1:
         raise NeedsToRunAlone
-
-
-def is_worth_planning(pixels: int) -> bool:
-    """Tell whether a job on so many pixels should add up its memory before it starts."""
-    return pixels > _FEW_PIXELS or bool(os.environ.get(VARIABLE))
 
 
 def fits(size: float) -> bool:

@@ -15,7 +15,8 @@ import numpy as np
 
 T = TypeVar("T")
 MOST_BYTES = 2**29
-_store: ContextVar["Store | None"] = ContextVar("store", default=None)
+CURRENT_STORE: ContextVar["Store | None"] = ContextVar("store", default=None)
+"""The store of the preview or the search that is at work in this thread, if any."""
 
 
 @dataclass
@@ -83,16 +84,11 @@ class Store:
 
 @contextmanager
 def cached_in(store: Store | None) -> Iterator[None]:
-    token = _store.set(store)
+    token = CURRENT_STORE.set(store)
     try:
         yield
     finally:
-        _store.reset(token)
-
-
-def cache_for(plane: np.ndarray, outside: np.ndarray | None) -> PlaneCache:
-    store = _store.get()
-    return PlaneCache() if store is None else store.cache_for(plane, outside)
+        CURRENT_STORE.reset(token)
 
 
 def _same(one: np.ndarray | None, other: np.ndarray | None) -> bool:

@@ -3,15 +3,15 @@
 No library is imported here. If a caller has one of its objects, it is loaded already.
 """
 
+import itertools
 import re
 import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
-import fiji_enhance.arrays.axes as layouts
 from fiji_enhance._runtime.messages import listed, note
 from fiji_enhance.errors import InputError
 
@@ -30,7 +30,26 @@ _LETTERS = {name: letter for letter, names in _NAMES.items() for name in names}
 _COLOR_INITIALS = {
     word: name[0] for name in ("red", "green", "blue", "alpha") for word in (name, name[0])
 }
+ChannelAxis = int | Literal["auto"] | None
+_SAMPLES = (1, 3, 4)
+_LEADING_AXES = {0: "", 1: "Z", 2: "TZ", 3: "TZC"}
 _PIL_MODES_AS_THEY_ARE = ("1", "L", "LA", "I", "F", "RGB", "RGBA")
+
+
+class DescribedArray:
+    """An array that knows its axes and what its values mean. `Image` is the one kind."""
+
+    axes: str
+    shape: tuple[int, ...]
+    pixels: Any
+
+    def _as_selection(self) -> "DescribedArray":
+        """Read it as a mask, and return a grey array that is 0 where nothing is selected."""
+        raise NotImplementedError
+
+    def _facts_beyond_pixels(self, with_spacing: bool) -> list[str]:
+        """Name what it knows that a function of its bare pixels cannot mind."""
+        raise NotImplementedError
 
 
 @dataclass(frozen=True)
@@ -57,6 +76,16 @@ class Layout:
                 "grey or RGB, and perhaps alpha. Channels are C."
             )
         return cls(letters, shape)
+
+    @classmethod
+    def by_shape(cls, shape: tuple[int, ...], channel_axis: ChannelAxis) -> "Layout":
+        """Name the axes of a plain array: its colours, and from the end X, Y, Z and then T."""
+        color = sample_axis(shape, channel_axis)
+        gray_axes = itertools.chain("XYZ", itertools.repeat("T"))
+        backwards = [
+            "S" if place == color else next(gray_axes) for place in range(len(shape))[::-1]
+        ]
+        return cls("".join(reversed(backwards)), shape)
 
     @property
     def standard_axes(self) -> str:
@@ -86,6 +115,18 @@ class Layout:
                 return Layout("".join(self.axes[place] for place in kept), shape)
         return None
 
+    def as_batch(self, array: Any) -> tuple[Any, str]:
+        """Return `array` in the standard order with one leading axis B, and its other axes.
+
+        Axes of one letter are joined, and a lone grey sample is dropped.
+        """
+        array, sizes = self.to_standard(array), {"B": 1}
+        for letter, size in zip(self.standard_axes, array.shape, strict=True):
+            sizes[letter] = sizes.get(letter, 1) * size
+        if sizes.get("S") == 1:
+            del sizes["S"]
+        return array.reshape(tuple(sizes.values())), "".join(sizes)[1:]
+
     @property
     def _order(self) -> list[int]:
         """Without slices, time comes last, where a histogram can count it in their place."""
@@ -95,6 +136,30 @@ class Layout:
     @property
     def _is_gray_with_alpha(self) -> bool:
         return "S" in self.axes and self.shape[self.axes.index("S")] == 2
+
+
+def sample_axis(shape: tuple[int, ...], channel_axis: ChannelAxis) -> int | None:
+    """The axis that holds one grey channel, or R, G, B and perhaps alpha, if any does."""
+    if channel_axis is None:
+        return None
+    ndim = len(shape)
+    if channel_axis == "auto":
+        return ndim - 1 if ndim >= 3 and shape[-1] in _SAMPLES else None
+    if not (ndim >= 3 and -ndim <= channel_axis < ndim and shape[channel_axis] in _SAMPLES):
+        raise InputError(
+            f"channel_axis={channel_axis} must name an axis of length 3 or 4 (or 1) beside two "
+            f"more axes, but the shape is {shape}. Use None for an image without colour."
+        )
+    return channel_axis % ndim
+
+
+def axes_for(shape: tuple[int, ...], colored: bool) -> str:
+    """For arrays and files that do not name their axes."""
+    plane_axes = "YXS" if colored else "YX"
+    leading = len(shape) - len(plane_axes)
+    if leading not in _LEADING_AXES:
+        raise InputError(f"An image can have 3 axes before Y and X, and this has shape {shape}.")
+    return _LEADING_AXES[leading] + plane_axes
 
 
 def is_a(item: object, module: str, name: str) -> bool:
@@ -126,7 +191,7 @@ def pixels_in(image: Any) -> Any:
         if image.mode not in _PIL_MODES_AS_THEY_ARE and not image.mode.startswith("I;"):
             image = image.convert("RGBA" if image.has_transparency_data else "RGB")
         return np.asarray(image)
-    return image.pixels if is_a(image, "fiji_enhance.image", "Image") else image
+    return image.pixels if isinstance(image, DescribedArray) else image
 
 
 def in_kind_of(image: Any, result: Any) -> Any:
@@ -145,7 +210,7 @@ def named_layout(image: Any) -> Layout | None:
     """None if the object does not say what its axes are."""
     if isinstance(image, np.ndarray):
         return None
-    if is_a(image, "fiji_enhance.image", "Image"):
+    if isinstance(image, DescribedArray):
         return Layout(image.axes, image.shape)
     if is_a(image, "PIL.Image", "Image"):
         shape = shape_of(image)
@@ -153,6 +218,21 @@ def named_layout(image: Any) -> Layout | None:
     if is_a(image, "xarray", "DataArray") and image.ndim > 1 and (axes := _axes_of_dims(image)):
         return Layout.typed(axes, image.shape)
     return None
+
+
+def layout_of(
+    image: Any, axes: object = None, channel_axis: ChannelAxis = "auto", is_volume: bool = False
+) -> Layout:
+    """Return the layout that the caller states, or else the array's own, or else a guess."""
+    if axes is not None and channel_axis != "auto":
+        raise InputError("Give axes or channel_axis, and not both. In axes, the colours are S.")
+    if axes is not None:
+        return Layout.typed(axes, shape_of(image))
+    if channel_axis == "auto":
+        if named := named_layout(image):
+            return named
+        note_guessed_axes(pixels_in(image), is_volume)
+    return Layout.by_shape(shape_of(image), channel_axis)
 
 
 def axes_by_mask(image: Any, mask: Any) -> str | None:
@@ -184,15 +264,9 @@ def note_guessed_axes(array: Any, is_volume: bool = False) -> None:
 
 def note_ignored_facts(image: Any, needs_spacing: bool) -> None:
     """An operator takes only the stored values of an `Image`."""
-    if not is_a(image, "fiji_enhance.image", "Image"):
+    if not isinstance(image, DescribedArray):
         return
-    facts = {
-        "units": image.rescale or image.intensity.plane_rescales,
-        "padding": image.intensity.padding,
-        "shutter": image.intensity.shutter is not None,
-        "voxel size": needs_spacing and image.spacing,
-    }
-    if ignored := listed([name for name, fact in facts.items() if fact]):
+    if ignored := listed(image._facts_beyond_pixels(needs_spacing)):
         note([f"a plain function ignores this image's {ignored}: fiji_enhance.enhance does not"])
 
 
@@ -250,21 +324,21 @@ def in_standard_order(
 ) -> Callable[[np.ndarray], np.ndarray] | None:
     """Changes `arguments`. `images` lie pixel beside pixel, and `references` stand alone."""
     for name in references:
-        if layout := layouts.named_layout(arguments[name]):
+        if layout := named_layout(arguments[name]):
             array = _standard(arguments[name], layout)
             arguments[name] = array if "S" in layout.axes else array[..., np.newaxis]
     if arguments.get("channel_axis", "auto") != "auto":
         return None
     given = {name: arguments[name] for name in images if arguments.get(name) is not None}
     is_volume = arguments.get("volume", False)
-    layout = next(filter(None, map(layouts.named_layout, given.values())), None)
-    if layout is None or layouts.shape_of(given[images[0]]) != layout.shape:
-        layouts.note_guessed_axes(given.get(images[0]), is_volume)
+    layout = next(filter(None, map(named_layout, given.values())), None)
+    if layout is None or shape_of(given[images[0]]) != layout.shape:
+        note_guessed_axes(given.get(images[0]), is_volume)
         for name, image in given.items():  # a plane of (x, y) beside a plain array of (..., y, x)
-            if layout and (own := layouts.named_layout(image)) and own.axes == "XY":
+            if layout and (own := named_layout(image)) and own.axes == "XY":
                 arguments[name] = _standard(image, own)
         return None
-    layout = layouts.named_layout(given[images[0]]) or layout
+    layout = named_layout(given[images[0]]) or layout
     if is_volume and len(layout.axes) > 2 and not {"Z", "T"} & set(layout.axes):
         raise InputError(f"volume needs slices, and the image's axes are {layout.axes}.")
     for name, image in given.items():
@@ -274,6 +348,6 @@ def in_standard_order(
     return layout.from_standard
 
 
-def _standard(image: Any, layout: layouts.Layout) -> Any:
-    pixels = layouts.pixels_in(image)
-    return layout.to_standard(pixels if layouts.is_lazy(pixels) else np.asanyarray(pixels))
+def _standard(image: Any, layout: Layout) -> Any:
+    pixels = pixels_in(image)
+    return layout.to_standard(pixels if is_lazy(pixels) else np.asanyarray(pixels))

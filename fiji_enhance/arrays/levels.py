@@ -93,7 +93,7 @@ def in_8_bits(stack: Stack, window: tuple[float, float] | None = None) -> Stack:
     if values.dtype == np.uint8:
         return stack
     result = np.zeros(values.shape, np.uint8)
-    window = window or extremes([stack.inside_extremes()])
+    window = window or extremes([stack.inside_extremes])
     opaque = 1 if values.dtype.kind == "f" else limits_of(values.dtype, None)[1]
     with overflow_refused():
         for index in np.ndindex(values.shape[:-3]):

@@ -2,7 +2,8 @@
 
 A slab is some layers, with a halo of those around them. Where an operator needs more than the
 halo, such as a histogram or what a reconstruction carries across a seam, it asks its slab. In a
-survey there is no answer yet, so it leaves a report and stops. The reports of all slabs are joined
+survey there is no answer yet, so it leaves a report and raises `Unanswered`.
+ The reports of all slabs are joined
 and give the answers, and the next pass gets one question further. The last pass gives the pixels.
 """
 
@@ -54,7 +55,7 @@ class Scratch:
                 left = left[self._file.write(left) :]
         except OSError as error:
             raise InputError(
-                f"Work in slabs needs room in the temporary folder: {error.strerror}. "
+                f"Work in slabs costs room in the temporary folder: {error.strerror}. "
                 "Free some, or name another folder in TMPDIR."
             ) from None
         return partial(_read, self._file, place)
@@ -65,12 +66,16 @@ def _read(file: IO[bytes], place: int) -> Any:
     return pickle.load(file)
 
 
+class Unanswered(Exception):
+    """A slab has left its reports, and cannot go on before the other slabs have left theirs."""
+
+
 class Report(Protocol):
     def then(self, later: Self) -> Self:
         """Of these slabs and those that follow them."""
 
     def set_aside(self, scratch: Scratch) -> Self:
-        """With what only `answers` needs moved out of memory."""
+        """With what only `answers` costs moved out of memory."""
 
     def answers(self, slabs: int) -> Sequence[Any]:
         """For each slab, once this is the report of all."""
@@ -82,7 +87,7 @@ Answers = Mapping[Hashable, Any]
 
 @dataclass(frozen=True)
 class Costs:
-    """What an operator needs to work in slabs. Sizes are in bytes, and hold for noise."""
+    """What an operator costs to work in slabs. Sizes are in bytes, and hold for noise."""
 
     reach: int
     """The layers of the halo on each side."""
@@ -128,7 +133,7 @@ class Slab:
     kept: dict[Hashable, Any] = field(default_factory=dict)
     """What follows from answers that all slabs share, so that the next need not compute it."""
     reports: Reports = field(default_factory=dict)
-    """Once there is one, this pass's pixels mean nothing."""
+    """What the questions that have no answer yet have left for the other slabs."""
     channel: int = 0
     """Of R, G and B, where each is treated alone."""
 
@@ -138,18 +143,6 @@ class Slab:
         if key not in self.answers:
             self.reports[key] = report()
         return self.answers.get(key)
-
-
-@dataclass
-class Piece:
-    """A slab's pixels, which an operator takes in place of a volume. It returns the own layers.
-
-    Without a `slab`, the operator only says what it `needs`, or nothing if it cannot work in slabs.
-    """
-
-    pixels: np.ndarray
-    slab: Slab | None = None
-    needs: Costs | None = None
 
 
 def joined(earlier: Reports, later: Reports) -> Reports:
@@ -178,22 +171,26 @@ class Passes:
         self._answers: list[Answers] = [{} for _ in cuts]
         self._kept: dict[Hashable, Any] = {}
 
-    def results(self, read: Callable[[], Iterable[T]], work: Callable[[T, Slab], R]) -> Iterator[R]:
-        """`read` gives what `work` takes, for each cut."""
+    def results(
+        self,
+        read: Callable[[], Iterable[T]],
+        survey: Callable[[T, Slab], Reports],
+        enhance: Callable[[T, Slab], R],
+    ) -> Iterator[R]:
+        """Yield each slab's result. Every pass calls `read`, which gives the input of each slab."""
         while self._surveyed < self._surveys:
             with Scratch() as scratch:
-                self._answers = answered(self._answers, self._survey(read, work, scratch))
+                self._answers = answered(self._answers, self._survey_all(read(), survey, scratch))
             self._surveyed += 1
         for slab, pixels in zip(self._slabs(), read(), strict=True):
-            yield finished(work(pixels, slab), slab)
+            yield enhance(pixels, slab)
 
-    def _survey(
-        self, read: Callable[[], Iterable[T]], work: Callable[[T, Slab], object], scratch: Scratch
+    def _survey_all(
+        self, inputs: Iterable[T], survey: Callable[[T, Slab], Reports], scratch: Scratch
     ) -> Reports:
         reports: Reports = {}
-        for slab, pixels in zip(self._slabs(), read(), strict=True):
-            work(pixels, slab)
-            both = joined(reports, slab.reports)
+        for slab, pixels in zip(self._slabs(), inputs, strict=True):
+            both = joined(reports, survey(pixels, slab))
             reports = {key: report.set_aside(scratch) for key, report in both.items()}
         return reports
 
@@ -208,27 +205,21 @@ class Passes:
             yield Slab(cut, answers, self._kept)
 
 
-def finished(result: R, slab: Slab) -> R:
-    if slab.reports:
-        raise RuntimeError("An operator has declared fewer surveys than it needs.")
-    return result
-
-
 @dataclass(frozen=True)
 class Workload:
-    needs: Costs
+    costs: Costs
     layers: int
     area: int
     """The pixels of one layer."""
 
     def holding(self, per_pixel: float) -> "Workload":
         """For a caller that keeps so many bytes of its own for each pixel of a slab."""
-        needs = replace(self.needs, per_pixel=self.needs.per_pixel + per_pixel)
-        return replace(self, needs=needs)
+        costs = replace(self.costs, per_pixel=self.costs.per_pixel + per_pixel)
+        return replace(self, costs=costs)
 
     @property
     def whole_bytes(self) -> float:
-        return self.layers * self.area * (self.needs.per_pixel + self.needs.per_own_pixel)
+        return self.layers * self.area * (self.costs.per_pixel + self.costs.per_own_pixel)
 
     @property
     def least_bytes(self) -> float:
@@ -237,34 +228,34 @@ class Workload:
 
     @property
     def remedy(self) -> str:
-        return _REMEDY if self.needs.reach else CROP
+        return _REMEDY if self.costs.reach else CROP
 
     def fits_whole(self, at_once: int = 1) -> bool:
-        is_indexable = self.layers * self.area <= MAX_AT_ONCE or not self.needs.can_be_cut
+        is_indexable = self.layers * self.area <= MAX_AT_ONCE or not self.costs.can_be_cut
         return is_indexable and memory.fits(at_once * self.whole_bytes)
 
     def cuts(self, at_once: int = 1) -> list[Cut]:
         """As few as fit, if `at_once` such workloads share the memory. Refuses what cannot fit."""
         if self.fits_whole(at_once):
-            return even_cuts(self.layers, 1, self.needs.reach)
+            return even_cuts(self.layers, 1, self.costs.reach)
         memory.require_to_be_alone()
         count, size = self.fewest_slabs(memory.budget() / at_once)
         memory.require(at_once * size, self.remedy)
-        return even_cuts(self.layers, count, self.needs.reach)
+        return even_cuts(self.layers, count, self.costs.reach)
 
     def fewest_slabs(self, room: float) -> tuple[int, float]:
         """How many fit into `room`, or else take the least, and the bytes that they take."""
-        needs = self.needs
-        if not needs.can_be_cut:
+        costs = self.costs
+        if not costs.can_be_cut:
             return 1, self.whole_bytes
         counts = np.unique(np.geomspace(1, self.layers, _COUNTS_TRIED).round().astype(np.int64))
         own = np.ceil(self.layers / counts)
-        with_halo = np.minimum(own + 2 * needs.reach, self.layers)
+        with_halo = np.minimum(own + 2 * costs.reach, self.layers)
         seams = counts - 1
-        trees = (own + _LAYERS_FOR_SEAMS * np.sign(seams)) * needs.per_own_pixel
-        slab = with_halo * needs.per_pixel + trees
-        at_its_most = np.maximum(slab, seams * needs.per_seam_pixel_joined)
-        sizes = self.area * (at_its_most + seams * needs.per_seam_pixel)
+        trees = (own + _LAYERS_FOR_SEAMS * np.sign(seams)) * costs.per_own_pixel
+        slab = with_halo * costs.per_pixel + trees
+        at_its_most = np.maximum(slab, seams * costs.per_seam_pixel_joined)
+        sizes = self.area * (at_its_most + seams * costs.per_seam_pixel)
         sizes[with_halo * self.area > MAX_AT_ONCE] = np.inf
         if np.isinf(sizes).all():
             raise InputError(

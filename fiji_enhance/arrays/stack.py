@@ -1,10 +1,12 @@
 """Whatever array a caller passes, in the one layout that operators and metrics work on."""
 
 import math
+import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from typing import Any, Literal, Self
+from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,25 +14,26 @@ from numpy.typing import ArrayLike
 import fiji_enhance._runtime.memory as memory
 from fiji_enhance._runtime.limits import MAX_VOXELS, check_pixel_count
 from fiji_enhance._runtime.threads import bands
-from fiji_enhance.arrays.axes import is_lazy, pixels_in
+from fiji_enhance.arrays.axes import ChannelAxis, is_lazy, pixels_in, sample_axis
 from fiji_enhance.arrays.color import value_of
-from fiji_enhance.arrays.slabs import Piece
 from fiji_enhance.errors import InputError
 
-ChannelAxis = int | Literal["auto"] | None
-_SAMPLES = (1, 3, 4)
 # Below this, no method's sums can overflow.
 _HUGE = 1e300
+# Up to so many pixels, adding up the memory would cost more time than it is worth.
+_FEW_PIXELS = 2**22
 _NOT_AS_AN_ARRAY = "give a recipe a Dask array, or use fiji-enhance run"
 
 
-def as_array(image: ArrayLike | Piece, name: str = "image") -> np.ndarray:
+def is_worth_planning(pixels: int) -> bool:
+    """Tell whether a job on so many pixels should add up its memory before it starts."""
+    return pixels > _FEW_PIXELS or bool(os.environ.get(memory.VARIABLE))
+
+
+def as_array(image: ArrayLike, name: str = "image") -> np.ndarray:
     """`image` uncopied and unread, with its mask, or an error that calls it `name`."""
-    if isinstance(image, Piece):
-        return image.pixels
     try:
-        pixels = pixels_in(image)
-        array = pixels if isinstance(pixels, np.ma.MaskedArray) else _as_numpy(pixels)
+        array = image if type(image) is np.ndarray else _as_numpy(pixels_in(image))
     except ValueError:
         raise InputError(f"{name} must be an array of pixels, with rows of one length.") from None
     if array.ndim == 0 and array.dtype.kind not in "buif":
@@ -46,7 +49,7 @@ def _as_numpy(pixels: Any) -> np.ndarray:
     if is_lazy(pixels):
         memory.require_of_machine(pixels.nbytes, "Computed, it takes", "give it to a recipe")
         return np.asanyarray(pixels.compute())  # with its mask
-    return np.asarray(pixels)
+    return pixels if isinstance(pixels, np.ma.MaskedArray) else np.asarray(pixels)
 
 
 def check_pixels(array: Any, name: str) -> None:
@@ -99,20 +102,21 @@ class Stack:
     """Of a masked array, in the shape of `values`."""
     is_huge: bool
     """Whether the values are so large that a method's sums could overflow."""
-    piece: Piece | None = None
-    """If it is only a slab of a volume."""
+    marker: np.ndarray | None = None
+    """The image that a geodesic operator grows under `values`, in the same layout."""
 
     @classmethod
     def of(
         cls,
-        image: ArrayLike | Piece,
+        image: ArrayLike,
         channel_axis: ChannelAxis = "auto",
         volume: bool = False,
         name: str = "image",
     ) -> Self:
         """Check `image` and view it as a stack. One too large is refused before a pixel is read."""
         array = as_array(image, name)
-        axis = sample_axis(array.shape, channel_axis)
+        is_plane = array.ndim == 2 and channel_axis in ("auto", None)
+        axis = None if is_plane else sample_axis(array.shape, channel_axis)
         dimensions = 3 if volume else 2
         if volume and array.shape[2:] == (1,) and channel_axis == "auto":
             axis = None  # a volume one pixel wide
@@ -122,15 +126,15 @@ class Stack:
                 f"volume needs a stack, but the image of shape {array.shape} is a single "
                 + ("plane." if axis is None else "plane (channel_axis=None makes it a stack).")
             )
-        pixels = math.prod(values.shape[-1 - dimensions : -1])
-        check_pixel_count(values.shape[-3] * values.shape[-2])
-        check_pixel_count(pixels, "The volume", MAX_VOXELS)
-        memory.require_of_machine(array.nbytes, f"As an array, {name} takes", _NOT_AS_AN_ARRAY)
+        if is_worth_planning(array.size):
+            check_pixel_count(values.shape[-3] * values.shape[-2])
+            voxels = math.prod(values.shape[-1 - dimensions : -1])
+            check_pixel_count(voxels, "The volume", MAX_VOXELS)
+            memory.require_of_machine(array.nbytes, f"As an array, {name} takes", _NOT_AS_AN_ARRAY)
         masked = isinstance(array, np.ma.MaskedArray)
         mask = _samples_last(np.ma.getmaskarray(array), axis) if masked else None
         outside, is_huge = _scan(values, mask if mask is not None and mask.any() else None, name)
-        piece = image if isinstance(image, Piece) else None
-        return cls(values, outside, axis, volume, mask, is_huge, piece)
+        return cls(values, outside, axis, volume, mask, is_huge)
 
     @property
     def gray_shape(self) -> tuple[int, ...]:
@@ -141,17 +145,18 @@ class Stack:
         colors = self.values[..., :3]
         return colors if self.outside is None else colors[~self.outside[..., :3]]
 
+    @cached_property
     def inside_extremes(self) -> np.ndarray:
-        """Return values with the least and largest of `inside_values`, without copying them all."""
+        """The least and the largest of `inside_values`, or no value if all are outside."""
         colors = self.values[..., :3]
         if self.outside is None:
-            return colors
-        ends: list[np.generic] = []
+            return np.array([colors.min(), colors.max()], colors.dtype)
+        ends: list[Any] = []
         for plane in np.ndindex(colors.shape[:-3]):
-            for rows in bands(colors.shape[-3], colors.shape[-2]):
+            for rows in bands(colors.shape[-3], colors.shape[-2]):  # to copy little at a time
                 if (inside := colors[plane][rows][~self.outside[plane][rows, :, :3]]).size:
                     ends += inside.min(), inside.max()
-        return np.array(ends, colors.dtype)
+        return np.array([min(ends), max(ends)] if ends else [], colors.dtype)
 
     def brightness(self) -> tuple[np.ndarray, np.ndarray | None]:
         """V of each pixel, and whether it is outside."""
@@ -208,21 +213,6 @@ class Stack:
 
     def _laid_out(self, values: np.ndarray) -> np.ndarray:
         return values[..., 0] if self.axis is None else np.moveaxis(values, -1, self.axis)
-
-
-def sample_axis(shape: tuple[int, ...], channel_axis: ChannelAxis) -> int | None:
-    """The axis that holds one grey channel, or R, G, B and perhaps alpha, if any does."""
-    if channel_axis is None:
-        return None
-    ndim = len(shape)
-    if channel_axis == "auto":
-        return ndim - 1 if ndim >= 3 and shape[-1] in _SAMPLES else None
-    if not (ndim >= 3 and -ndim <= channel_axis < ndim and shape[channel_axis] in _SAMPLES):
-        raise InputError(
-            f"channel_axis={channel_axis} must name an axis of length 3 or 4 (or 1) beside two "
-            f"more axes, but the shape is {shape}. Use None for an image without colour."
-        )
-    return channel_axis % ndim
 
 
 def value_planes(image: np.ndarray, channel_axis: ChannelAxis) -> np.ndarray:

@@ -92,7 +92,7 @@ def _exit_at_once(status: int) -> None:
 
 
 def demo() -> None:
-    """Enhance a sample, and save it before and after. Costs no Java."""
+    """Enhance a sample, and save it before and after. Needs no Java."""
     import numpy as np
     from skimage import data
 

@@ -1,7 +1,7 @@
 """The one image type: planes, what their values mean, and where they lie."""
 
 from fiji_enhance.image.facts import Geometry, Intensity, Meaning, Provenance, Range, Rescale
-from fiji_enhance.image.geometry import MILLIMETRES, axes_for, valid_spacing
+from fiji_enhance.image.geometry import MILLIMETRES, valid_spacing
 from fiji_enhance.image.model import Image
 
 __all__ = [
@@ -13,6 +13,5 @@ __all__ = [
     "Provenance",
     "Range",
     "Rescale",
-    "axes_for",
     "valid_spacing",
 ]

@@ -5,8 +5,6 @@ import re
 
 import numpy as np
 
-from fiji_enhance.errors import InputError
-
 MILLIMETRES = {
     "m": 1e3,
     "cm": 10.0,
@@ -26,19 +24,9 @@ _UNIT_NAMES = {
     "\u212b": "Å",
     "angstrom": "Å",
 }
-_LEADING_AXES = {0: "", 1: "Z", 2: "TZ", 3: "TZC"}
 LPS = (-1, -1, 1)
 _LEAST_TILT = 0.05  # more than DICOM's rounded decimals make
 NO_DEPTH = "it does not say how far apart its slices are, so voxels are taken for cubes"
-
-
-def axes_for(shape: tuple[int, ...], colored: bool) -> str:
-    """For arrays and files that do not name their axes."""
-    plane_axes = "YXS" if colored else "YX"
-    leading = len(shape) - len(plane_axes)
-    if leading not in _LEADING_AXES:
-        raise InputError(f"An image can have 3 axes before Y and X, and this has shape {shape}.")
-    return _LEADING_AXES[leading] + plane_axes
 
 
 def unit_named(name: str) -> str:

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from fiji_enhance._runtime.limits import check_pixel_count
 from fiji_enhance.arrays import as_array
-from fiji_enhance.arrays.stack import ChannelAxis, sample_axis
+from fiji_enhance.arrays.axes import ChannelAxis, DescribedArray, Layout
 from fiji_enhance.errors import InputError
 from fiji_enhance.image.facts import (
     Geometry,
@@ -22,11 +22,11 @@ from fiji_enhance.image.facts import (
     Rescale,
     pixel_range,
 )
-from fiji_enhance.image.geometry import MILLIMETRES, axes_for
+from fiji_enhance.image.geometry import MILLIMETRES
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Image:
+class Image(DescribedArray):
     """What `read` and `enhance` return. Higher values are brighter, and colour is RGB or RGBA.
 
     Public are `pixels`, `axes`, `spacing`, `unit`, `rescale`, `window`, `format` and `metadata`.
@@ -74,21 +74,23 @@ class Image:
 
         return as_selection(self)
 
+    def _facts_beyond_pixels(self, with_spacing: bool) -> list[str]:
+        facts = {
+            "units": self.rescale or self.intensity.plane_rescales,
+            "padding": self.intensity.padding,
+            "shutter": self.intensity.shutter is not None,
+            "voxel size": with_spacing and self.spacing,
+        }
+        return [name for name, fact in facts.items() if fact]
+
     @classmethod
     def _from_array(
         cls, pixels: ArrayLike, channel_axis: ChannelAxis = "auto", name: str = "image"
     ) -> "Image":
         """An array as the methods see it: its last axis before y is z."""
         array = as_array(pixels, name)
-        colored = False
-        if (axis := sample_axis(array.shape, channel_axis)) is not None:
-            colored = array.shape[axis] > 1
-            array = np.moveaxis(array, axis, -1)
-            array = array if colored else array[..., 0]
-        volume_axes = 4 if colored else 3
-        if array.ndim > volume_axes:
-            array = array.reshape(-1, *array.shape[-volume_axes:])
-        return cls._holding(array, axes_for(array.shape, colored))
+        batch, axes = Layout.by_shape(array.shape, channel_axis).as_batch(array)
+        return cls._holding(batch[0], axes)
 
     @classmethod
     def _holding(cls, pixels: np.ndarray, axes: str, **fields: Any) -> "Image":

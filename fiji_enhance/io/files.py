@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 from fiji_enhance._runtime.messages import note
 from fiji_enhance._runtime.system import user_path
 from fiji_enhance.arrays import Stack, as_array
-from fiji_enhance.arrays.axes import named_layout
+from fiji_enhance.arrays.axes import axes_for, named_layout
 from fiji_enhance.errors import InputError
-from fiji_enhance.image import Image, axes_for
+from fiji_enhance.image import Image
 from fiji_enhance.image.saving import with_facts_recorded
 from fiji_enhance.image.values import on_one_scale, with_checked_limits
 from fiji_enhance.io import formats

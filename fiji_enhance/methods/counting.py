@@ -17,10 +17,9 @@ from fiji_enhance._runtime.threads import parallel_map
 from fiji_enhance.arrays import Levels, Stack, in_8_bits
 from fiji_enhance.arrays.levels import note_fractions
 from fiji_enhance.arrays.rounding import working_dtype
-from fiji_enhance.arrays.slabs import Costs, Scratch, Slab
-from fiji_enhance.arrays.stack import ChannelAxis
-from fiji_enhance.errors import InputError
-from fiji_enhance.operators.plan import map_planes
+from fiji_enhance.arrays.slabs import Costs, Scratch, Slab, Unanswered
+from fiji_enhance.operators.plan import Plan, Plane
+from fiji_enhance.parameters import Look
 from fiji_enhance.parameters.kinds import Flag, Selection
 
 T = TypeVar("T")
@@ -29,7 +28,9 @@ Counted = Annotated[
     Selection("Count only the pixels where this is true. All pixels are still mapped."),
 ]
 Together = Annotated[
-    bool, Flag("Count the slices of a stack together, so that none is mapped on its own.")
+    bool,
+    Flag("Count the slices of a stack together, so that none is mapped on its own."),
+    Look("3-D volume"),
 ]
 
 
@@ -69,10 +70,6 @@ class _Total:
         return [self.value] * slabs
 
 
-class _Surveying(Exception):
-    """A learner has asked for a total that this pass has yet to find."""
-
-
 @dataclass(frozen=True)
 class Slices:
     """The slices that one curve is learned from, or those of them that are in one slab."""
@@ -100,7 +97,7 @@ class Slices:
             return of_those_here()
         answer = self.slab.ask(next(self.questions), lambda: _Total(of_those_here()))
         if answer is None:
-            raise _Surveying
+            raise Unanswered
         return cast(T, answer)
 
 
@@ -114,77 +111,80 @@ def unchanged(each: Slice, z: int) -> np.ndarray:
     return each.pixels
 
 
-def map_counted(
+def counting_plan(
     learn: Learn,
-    image: ArrayLike,
     mask: ArrayLike | None,
     value_range: tuple[float, float] | None,
     color: str,
-    channel_axis: ChannelAxis,
     volume: bool,
+    if_collapsed: str,
     *,
     windowed: bool = False,
     totals: Callable[[np.dtype], int] = lambda dtype: 1,
     extra_bytes: int = 0,
-) -> np.ndarray:
-    """Learn a curve for each grey plane or volume of `image`, and apply it.
+) -> Plan:
+    """Return a plan that learns a transfer from each grey plane or volume, and applies it.
 
     With `windowed`, the image is first reduced to 8 bits, with `value_range` as the window.
-    `totals` is how many the learner asks for at most. A slab must come with a range.
-    `extra_bytes` is the memory for each pixel that the method takes beyond a histogram's.
+    `totals` says how many totals the learner asks for at most, and `extra_bytes` how much memory
+    it takes for each pixel beyond a histogram's. To run in slabs, the plan needs a range, as a
+    slab does not know the extremes of the whole.
     """
-    stack = Stack.of(image, channel_axis, volume)
-    stack = in_8_bits(stack, value_range) if windowed else stack
     span = None if windowed else value_range
-    levels = Levels.of(stack.values if span else stack.inside_extremes(), span)
-    counted = None if mask is None else stack.chosen_by(mask)
-    is_brightness = color == "value" and stack.values.shape[-1] > 1 and span is None
-    if is_brightness and levels.low < 0 < levels.high:
-        levels = Levels.of(stack.values, (0, levels.high))  # brightness has no values below 0
-    if span is None and stack.piece is None:
-        note_fractions(stack.values.dtype, (levels.low, levels.high), "value_range=(0, 1)")
-    if counted is not None and stack.piece is None and not counted.any():
-        raise InputError("mask is false everywhere, and must select at least one pixel.")
 
-    def learned(slices: Slices) -> Transfer:
-        if levels.count == 1:
-            return unchanged
-        if (slab := slices.slab) is None:
-            return learn(slices)
-        if slab.channel not in slab.kept:
-            slab.kept[slab.channel] = learn(slices)
-        return cast(Transfer, slab.kept[slab.channel])
+    def prepare(stack: Stack) -> Stack:
+        if windowed:
+            return in_8_bits(stack, value_range)
+        if span is None and stack.values.dtype.kind == "f":
+            levels = _levels_of(stack, span, color)
+            note_fractions(levels.dtype, (levels.low, levels.high), "value_range=(0, 1)")
+        return stack
 
-    def enhance(
-        pixels: np.ndarray, outside: np.ndarray | None, *where: np.ndarray, slab: Slab | None = None
-    ) -> np.ndarray:
-        chosen = where[0].view(bool) if where else None
-        slices = Slices(_slices(pixels, outside, chosen, levels), levels, slab)
-        try:
-            curve = learned(slices)
-        except _Surveying:
-            return pixels
-        here = slices.here
-        after = parallel_map(lambda z: curve(here[z], slices.first + z), range(len(here)))
+    def enhance(plane: Plane) -> np.ndarray:
+        levels = _levels_of(plane.stack, span, color)
+        slices = Slices(_slices_of(plane, levels), levels, plane.slab)
+        transfer, here = _learned(learn, slices), slices.here
+        after = parallel_map(lambda z: transfer(here[z], slices.first + z), range(len(here)))
         return np.stack(after) if volume else after[0]
 
-    masks = [] if counted is None else [counted[..., np.newaxis]]
-    dtype = working_dtype(stack.values.dtype)
-    # Wider numbers find their levels by way of float64.
-    own = 32 if dtype.itemsize > 2 else 4 + 2 * dtype.itemsize if volume else 3
-    needs = Costs(0, totals(dtype), own + extra_bytes, can_be_cut=volume)
-    return map_planes(enhance, stack, *masks, color=color, value_range=span, needs=needs)
+    def costs(dtype: np.dtype) -> Costs:
+        dtype = working_dtype(dtype)
+        narrow = 4 + 2 * dtype.itemsize if volume else 3
+        own = narrow if dtype.itemsize <= 2 else 32  # wider numbers go by way of float64
+        return Costs(0, totals(dtype), own + extra_bytes, can_be_cut=volume)
+
+    return Plan(enhance, value_range, color, costs, if_collapsed, mask, prepare, windowed)
 
 
-def _slices(
-    pixels: np.ndarray, outside: np.ndarray | None, counted: np.ndarray | None, levels: Levels
-) -> list[Slice]:
+def _levels_of(stack: Stack, span: tuple[float, float] | None, color: str) -> Levels:
+    """Return the grey levels that all slices share: `span`, all of 8 bits, or their extremes."""
+    if span is not None or stack.values.dtype in (np.uint8, np.bool_):
+        return Levels.of(stack.values, span)
+    levels = Levels.of(stack.inside_extremes)
+    if color == "value" and stack.values.shape[-1] > 1 and levels.low < 0 < levels.high:
+        return Levels.of(stack.values, (0, levels.high))  # brightness has no values below 0
+    return levels
+
+
+def _learned(learn: Learn, slices: Slices) -> Transfer:
+    """Return the transfer for these slices. All slabs of a volume share one, learned once."""
+    if slices.levels.count == 1:
+        return unchanged
+    if (slab := slices.slab) is None:
+        return learn(slices)
+    if slab.channel not in slab.kept:
+        slab.kept[slab.channel] = learn(slices)
+    return cast(Transfer, slab.kept[slab.channel])
+
+
+def _slices_of(plane: Plane, levels: Levels) -> list[Slice]:
+    counted, outside = plane.selection, plane.outside
     if outside is not None:
         counted = ~outside if counted is None else counted & ~outside
-    places: Iterable[Any] = itertools.product(*map(range, pixels.shape[:-2]))
+    places: Iterable[Any] = itertools.product(*map(range, plane.pixels.shape[:-2]))
     return [
         Slice(
-            pixels[z],
+            plane.pixels[z],
             None if counted is None else counted[z],
             None if outside is None else outside[z],
             levels,

@@ -16,7 +16,7 @@ from fiji_enhance.arrays.rounding import working_dtype
 from fiji_enhance.errors import InputError
 from fiji_enhance.metrics import terms
 from fiji_enhance.metrics.subject import MetricInput, measured, require, require_room
-from fiji_enhance.parameters import checked
+from fiji_enhance.parameters import Look, checked
 from fiji_enhance.parameters.kinds import Integer, Real, Selection
 from fiji_enhance.parameters.shared import ChannelAxis
 
@@ -27,8 +27,13 @@ DataRange = Annotated[
         1e-30,
         1e30,
     ),
+    Look("Peak for PSNR", rare=True),
 ]
-Block = Annotated[int, Integer("Side of EME's blocks, in pixels.", 2, 4096)]
+Block = Annotated[
+    int,
+    Integer("Side of EME's blocks, in pixels.", 2, 4096),
+    Look("Blocks for EME", "pixels", rare=True),
+]
 
 _NEGATIVE = "it is a ratio of values, and some are negative"
 _FLAT = "the original is flat"

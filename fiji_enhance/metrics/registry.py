@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-import fiji_enhance._runtime.memory as memory
 from fiji_enhance.arrays import Stack, overflow_refused
+from fiji_enhance.arrays.stack import is_worth_planning
 from fiji_enhance.errors import InputError
 from fiji_enhance.metrics import formulas
 from fiji_enhance.metrics.subject import Undefined, require_room, sharing_work
@@ -77,7 +77,7 @@ def measure(
 ) -> tuple[dict[str, float], str]:
     """The values by name, and a note on those that are not finite."""
     names = list(names)
-    if memory.is_worth_planning(np.size(enhanced)):
+    if is_worth_planning(np.size(enhanced)):
         axis = options.get("channel_axis", "auto")
         require_room(names, [Stack.of(each, axis) for each in (original, enhanced)])
     with sharing_work():

@@ -17,7 +17,7 @@ from fiji_enhance._runtime.threads import bytes_for_bands
 from fiji_enhance.arrays import Stack, check_same_shape, overflow_refused
 from fiji_enhance.arrays.kernels import above, look_up
 from fiji_enhance.arrays.slabs import CROP
-from fiji_enhance.arrays.stack import ChannelAxis
+from fiji_enhance.arrays.stack import ChannelAxis, is_worth_planning
 from fiji_enhance.metrics.terms import pointwise
 
 P = ParamSpec("P")
@@ -210,7 +210,7 @@ def bytes_to_measure(
 def require_room(metrics: Collection[str], stacks: Sequence[Stack]) -> None:
     """Refuse to measure these images if the memory is not enough."""
     pixels = math.prod(stacks[0].gray_shape)
-    if not metrics or not memory.is_worth_planning(pixels):
+    if not metrics or not is_worth_planning(pixels):
         return
     has_outside = any(each.outside is not None for each in stacks)
     size = bytes_to_measure(metrics, pixels, [each.values.dtype for each in stacks], has_outside)

@@ -28,45 +28,65 @@ __all__ = [
     "white_top_hat_by_reconstruction",
 ]
 
-erosion = _make.element_filter(_Steps.erosion, "The lowest value under the element: ε(f).")
-dilation = _make.element_filter(_Steps.dilation, "The highest value under the element: δ(f).")
+erosion = _make.element_filter(
+    _Steps.erosion, "Gray Erosion...", "The lowest value under the element: ε(f)."
+)
+dilation = _make.element_filter(
+    _Steps.dilation, "Gray Dilation...", "The highest value under the element: δ(f)."
+)
 opening = _make.element_filter(
-    _Steps.opening, "Remove bright details smaller than the element: δ(ε f)."
+    _Steps.opening, "Gray Opening...", "Remove bright details smaller than the element: δ(ε f)."
 )
 closing = _make.element_filter(
-    _Steps.closing, "Remove dark details smaller than the element: ε(δ f)."
+    _Steps.closing, "Gray Closing...", "Remove dark details smaller than the element: ε(δ f)."
 )
 white_top_hat = _make.element_filter(
-    _Steps.white_top_hat, "The bright details that an opening removes: f − δ(ε f)."
+    _Steps.white_top_hat,
+    "White Top-Hat...",
+    "The bright details that an opening removes: f − δ(ε f).",
 )
 black_top_hat = _make.element_filter(
-    _Steps.black_top_hat, "The dark details that a closing removes: ε(δ f) − f."
+    _Steps.black_top_hat, "Black Top-Hat...", "The dark details that a closing removes: ε(δ f) − f."
 )
 
 opening_by_reconstruction = _make.reconstruction_filter(
     _Steps.opening_by_reconstruction,
+    "Opening by Reconstruction...",
     "Remove small bright objects and keep the outline of all others: R(ε f, f).",
 )
 closing_by_reconstruction = _make.reconstruction_filter(
     _Steps.closing_by_reconstruction,
+    "Closing by Reconstruction...",
     "Remove small dark objects and keep the outline of all others: R*(δ f, f).",
 )
 white_top_hat_by_reconstruction = _make.reconstruction_filter(
-    _Steps.white_top_hat_by_reconstruction, "The small bright objects alone: f − R(ε f, f)."
+    _Steps.white_top_hat_by_reconstruction,
+    "White Top-Hat by Reconstruction...",
+    "The small bright objects alone: f − R(ε f, f).",
 )
 black_top_hat_by_reconstruction = _make.reconstruction_filter(
-    _Steps.black_top_hat_by_reconstruction, "The small dark objects alone: R*(δ f, f) − f."
+    _Steps.black_top_hat_by_reconstruction,
+    "Black Top-Hat by Reconstruction...",
+    "The small dark objects alone: R*(δ f, f) − f.",
 )
 
 geodesic_dilation = _make.geodesic_filter(
-    _Steps.geodesic_dilation, "Dilate the marker by one pixel, staying under the mask."
+    _Steps.geodesic_dilation,
+    "Geodesic Dilation...",
+    "Dilate the marker by one pixel, staying under the mask.",
 )
 geodesic_erosion = _make.geodesic_filter(
-    _Steps.geodesic_erosion, "Erode the marker by one pixel, staying over the mask."
+    _Steps.geodesic_erosion,
+    "Geodesic Erosion...",
+    "Erode the marker by one pixel, staying over the mask.",
 )
 reconstruct_by_dilation = _make.geodesic_filter(
-    _Steps.reconstruct_by_dilation, "Dilate the marker under the mask until nothing changes."
+    _Steps.reconstruct_by_dilation,
+    "Reconstruct by Dilation...",
+    "Dilate the marker under the mask until nothing changes.",
 )
 reconstruct_by_erosion = _make.geodesic_filter(
-    _Steps.reconstruct_by_erosion, "Erode the marker over the mask until nothing changes."
+    _Steps.reconstruct_by_erosion,
+    "Reconstruct by Erosion...",
+    "Erode the marker over the mask until nothing changes.",
 )

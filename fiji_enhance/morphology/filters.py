@@ -8,13 +8,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fiji_enhance.arrays import Stack, as_array, check_same_dtype, check_same_shape
-from fiji_enhance.arrays.slabs import Costs, Slab
+from fiji_enhance.arrays.slabs import Costs
 from fiji_enhance.morphology import sizes
 from fiji_enhance.morphology.backends import primitives
 from fiji_enhance.morphology.definitions import Steps
 from fiji_enhance.morphology.elements import connects_diagonals, element_for
-from fiji_enhance.operators.plan import map_planes
-from fiji_enhance.parameters import checked
+from fiji_enhance.operators import citations
+from fiji_enhance.operators.operator import operator
+from fiji_enhance.operators.plan import Plan, Plane
+from fiji_enhance.parameters import Look
 from fiji_enhance.parameters.kinds import Pixels
 from fiji_enhance.parameters.shared import (
     Backend,
@@ -28,21 +30,33 @@ from fiji_enhance.parameters.shared import (
     Volume,
 )
 
-Step = Callable[[Steps, np.ndarray, Any], np.ndarray]
+Definition = Callable[[Steps, np.ndarray, Any], np.ndarray]
 Filter = Callable[..., np.ndarray]
-Mask = Annotated[ArrayLike, Pixels("The image that limits the marker.")]
+Mask = Annotated[ArrayLike, Pixels("The image that limits the marker."), Look("Mask image")]
 
 
-def _publish(function: Filter, step: Step, doc: str) -> Filter:
-    function.__name__ = function.__qualname__ = step.__name__
-    function.__module__ = "fiji_enhance.morphology"
-    function.__doc__ = doc
-    return checked(function)
+_RETURNS = """
+
+Returns
+-------
+numpy.ndarray
+    The result, in the shape and the dtype of the input.
+"""
 
 
-def element_filter(step: Step, doc: str) -> Filter:
-    def apply(
-        image: ArrayLike,
+def _publish(plan: Callable[..., Plan], step: Definition, label: str, doc: str) -> Filter:
+    """Declare an operator that is named after `step`, and return its public function."""
+    plan.__name__ = plan.__qualname__ = step.__name__
+    plan.__module__, plan.__doc__ = "fiji_enhance.morphology", doc + _RETURNS
+    subject = "marker" if "mask" in plan.__annotations__ else "image"
+    result = "difference" if _is_top_hat(step) else "same"
+    return operator(label, "morphology", citations.SOILLE, subject, result=result)(plan)
+
+
+def element_filter(step: Definition, label: str, doc: str) -> Filter:
+    """Return the public function for a filter that only erodes and dilates."""
+
+    def plan(
         radius: Radius = 1,
         *,
         shape: Shape = "disk",
@@ -52,25 +66,23 @@ def element_filter(step: Step, doc: str) -> Filter:
         volume: Volume = False,
         spacing: Spacing = None,
         backend: Backend = "native",
-    ) -> np.ndarray:
+    ) -> Plan:
         element = element_for(shape, radius, volume, spacing)
-        stack = Stack.of(image, channel_axis, volume)
         # Erosion and dilation are one step, and the others two.
-        reach = element.halo * (1 if step in (Steps.erosion, Steps.dilation) else 2)
-        return map_planes(
-            lambda f, outside, slab=None: step(Steps(primitives(backend, outside)), f, element),
-            stack,
-            color=color,
-            value_range=value_range,
-            needs=_needs(step, stack, backend, reach),
-        )
+        halo = element.halo * (1 if step in (Steps.erosion, Steps.dilation) else 2)
 
-    return _publish(apply, step, doc)
+        def enhance(plane: Plane) -> np.ndarray:
+            return step(Steps(primitives(backend, plane.outside)), plane.pixels, element)
+
+        return Plan(enhance, value_range, color, _costs(step, backend, volume, halo))
+
+    return _publish(plan, step, label, doc)
 
 
-def reconstruction_filter(step: Step, doc: str) -> Filter:
-    def apply(
-        image: ArrayLike,
+def reconstruction_filter(step: Definition, label: str, doc: str) -> Filter:
+    """Return the public function for a filter that erodes or dilates, and then reconstructs."""
+
+    def plan(
         radius: Radius = 1,
         *,
         shape: Shape = "disk",
@@ -81,25 +93,24 @@ def reconstruction_filter(step: Step, doc: str) -> Filter:
         volume: Volume = False,
         spacing: Spacing = None,
         backend: Backend = "native",
-    ) -> np.ndarray:
+    ) -> Plan:
         element = element_for(shape, radius, volume, spacing)
         diagonals = connects_diagonals(connectivity, volume)
-        stack = Stack.of(image, channel_axis, volume)
 
-        def rebuild(
-            f: np.ndarray, outside: np.ndarray | None, slab: Slab | None = None
-        ) -> np.ndarray:
-            return step(Steps(primitives(backend, outside, slab), diagonals), f, element)
+        def enhance(plane: Plane) -> np.ndarray:
+            steps = Steps(primitives(backend, plane.outside, plane.slab), diagonals)
+            return step(steps, plane.pixels, element)
 
-        needs = _needs(step, stack, backend, element.halo, diagonals)
-        return map_planes(rebuild, stack, color=color, value_range=value_range, needs=needs)
+        costs = _costs(step, backend, volume, element.halo, diagonals)
+        return Plan(enhance, value_range, color, costs)
 
-    return _publish(apply, step, doc)
+    return _publish(plan, step, label, doc)
 
 
-def geodesic_filter(step: Step, doc: str) -> Filter:
-    def apply(
-        marker: ArrayLike,
+def geodesic_filter(step: Definition, label: str, doc: str) -> Filter:
+    """Return the public function for a filter that grows a marker under or over a mask."""
+
+    def plan(
         mask: Mask,
         *,
         connectivity: Connectivity = 8,
@@ -107,41 +118,45 @@ def geodesic_filter(step: Step, doc: str) -> Filter:
         channel_axis: ChannelAxis = "auto",
         volume: Volume = False,
         backend: Backend = "native",
-    ) -> np.ndarray:
-        pair = {"marker": as_array(marker, "marker"), "mask": as_array(mask, "mask")}
-        check_same_shape(**pair)
-        check_same_dtype(**pair)
+    ) -> Plan:
         diagonals = connects_diagonals(connectivity, volume)
-        seeds = Stack.of(marker, channel_axis, volume, "marker")
-        limits = Stack.of(mask, channel_axis, volume, "mask").also_outside_of(seeds)
 
-        def grow(
-            limit: np.ndarray,
-            outside: np.ndarray | None,
-            seed: np.ndarray,
-            slab: Slab | None = None,
-        ) -> np.ndarray:
-            return step(Steps(primitives(backend, outside, slab), diagonals), seed, limit)
+        def under_mask(marker: Stack) -> Stack:
+            """Work on the mask, because its hues are the ones that color="value" keeps."""
+            pair = {"marker": marker.to_array(), "mask": as_array(mask, "mask")}
+            check_same_shape(**pair)
+            check_same_dtype(**pair)
+            limits = Stack.of(pair["mask"], channel_axis, volume, "mask").also_outside_of(marker)
+            return replace(limits, marker=marker.values)
+
+        def enhance(plane: Plane) -> np.ndarray:
+            assert plane.marker is not None
+            steps = Steps(primitives(backend, plane.outside, plane.slab), diagonals)
+            return step(steps, plane.marker, plane.pixels)
 
         is_one_step = step in (Steps.geodesic_dilation, Steps.geodesic_erosion)
-        needs = _needs(step, seeds, backend, 1, None if is_one_step else diagonals)
-        # The mask goes first, because its hues are the ones that color="value" keeps.
-        limits = replace(limits, piece=seeds.piece)
-        return map_planes(grow, limits, seeds.values, color=color, needs=needs)
+        costs = _costs(step, backend, volume, 1, None if is_one_step else diagonals)
+        return Plan(enhance, None, color, costs, prepare=under_mask)
 
-    return _publish(apply, step, doc)
+    return _publish(plan, step, label, doc)
 
 
-def _needs(
-    step: Step, stack: Stack, backend: str, reach: int, tree_has_diagonals: bool | None = None
-) -> Costs | None:
-    """`tree_has_diagonals` is None for a step that does not reconstruct."""
-    if backend != "native":
-        return None
-    key = sizes.key_bytes(stack.values.dtype)
-    images = 5 * key + (4 * sizes.WIDE if "top_hat" in step.__name__ else 0)
-    if tree_has_diagonals is None:
-        return Costs(reach, 0, images)
-    tree = (key, 1, stack.volume, tree_has_diagonals)
-    seams = sizes.answer_bytes(*tree), sizes.trunk_bytes(*tree)
-    return Costs(reach, 1, images, sizes.tree_bytes(*tree), *seams)
+def _is_top_hat(step: Definition) -> bool:
+    return "top_hat" in step.__name__
+
+
+def _costs(
+    step: Definition, backend: str, volume: bool, halo: int, diagonals: bool | None = None
+) -> Callable[[np.dtype], Costs] | None:
+    """Return a plan's costs. `diagonals` is None for a step that does not reconstruct."""
+
+    def costs(dtype: np.dtype) -> Costs:
+        key = sizes.key_bytes(dtype)
+        images = 5 * key + (4 * sizes.WIDE if _is_top_hat(step) else 0)
+        if diagonals is None:
+            return Costs(halo, 0, images)
+        tree = (key, 1, volume, diagonals)
+        seams = sizes.answer_bytes(*tree), sizes.trunk_bytes(*tree)
+        return Costs(halo, 1, images, sizes.tree_bytes(*tree), *seams)
+
+    return costs if backend == "native" else None

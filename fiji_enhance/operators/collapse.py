@@ -2,18 +2,14 @@
 
 import functools
 import math
-from collections.abc import Callable
-from typing import Any, ParamSpec
+from typing import Any
 
 import numpy as np
 
 from fiji_enhance._runtime.compiler import inlined, kernel
-from fiji_enhance._runtime.messages import collected_notes, note
-from fiji_enhance.arrays import as_array, value_of
-from fiji_enhance.arrays.slabs import Piece
-from fiji_enhance.arrays.stack import sample_axis
+from fiji_enhance._runtime.messages import note
+from fiji_enhance.arrays import Stack, value_of
 
-P = ParamSpec("P")
 _SAMPLES = 2048
 _FEWEST_SAMPLES = 256
 _MOST_BITS_LOST = 2  # three quarters of the levels
@@ -21,65 +17,46 @@ _MOST_SATURATED = 0.3
 _LEAST_IN_RANGE = 0.02
 _MARGIN = 0.03
 COLLAPSED = "the result has collapsed"
-_OUT_OF_RANGE = "nearly all pixels lie beyond the range"
-_SYMPTOMS = ("", _OUT_OF_RANGE, "most grey levels are lost", "much of it is saturated")
+_SYMPTOMS = (
+    "",
+    "nearly all pixels lie beyond the range",
+    "most grey levels are lost",
+    "much of it is saturated",
+)
 _SOUND, _BEYOND_RANGE, _LEVELS_LOST, _SATURATED = range(len(_SYMPTOMS))
 _TOO_FEW = -1
 
 
-def warns_of_collapse(
+def note_if_collapsed(
+    before: Stack,
+    after: np.ndarray,
+    selection: np.ndarray | None,
+    value_range: tuple[float, float] | None,
     remedy: str,
-) -> Callable[[Callable[P, np.ndarray]], Callable[P, np.ndarray]]:
-    def decorate(method: Callable[P, np.ndarray]) -> Callable[P, np.ndarray]:
-        @functools.wraps(method)
-        def watched(*args: P.args, **options: P.kwargs) -> np.ndarray:
-            with collected_notes() as inner:
-                result = method(*args, **options)
-            note(clause for clause in inner if not clause.startswith(COLLAPSED))
-            image: Any = args[0]
-            if isinstance(image, Piece):
-                if image.slab is None or image.slab.reports:
-                    return result
-                image = image.pixels[image.slab.cut.own]
-            before = as_array(image)
-            given = dict(options)
-            if len(args) > 1 and before.dtype == np.uint8:
-                given.pop("value_range", None)  # a guided method takes 8 bits as they are
-            if symptom := _symptom(before, result, given):
-                advice = "widen value_range" if symptom == _OUT_OF_RANGE else remedy
-                note([f"{COLLAPSED}, as {symptom}: {advice}"])
-            return result
+) -> None:
+    """Leave a note if most of up to three sampled planes are ruined.
 
-        return watched
-
-    return decorate
-
-
-def _symptom(before: np.ndarray, after: np.ndarray, options: dict[str, Any]) -> str:
-    """The first symptom, if most of up to three sampled planes show one. Otherwise ""."""
-    axis = sample_axis(before.shape, options.get("channel_axis", "auto"))
-    if axis is not None:
-        before, after = np.moveaxis(before, axis, -1), np.moveaxis(after, axis, -1)
-    gray_shape = before.shape if axis is None else before.shape[:-1]
-    leading, area = gray_shape[:-2], gray_shape[-2:]
-    where = _sample_positions(*area)
+    `after` is laid out as ``before.values``. Only the pixels in `selection` are judged.
+    """
+    *leading, height, width = before.gray_shape
+    where = _sample_positions(height, width)
     if where.size < _FEWEST_SAMPLES:
-        return ""
-    count = math.prod(leading)
-    mask: Any = options.get("mask")
-    has_mask = mask is not None and np.shape(mask) in (area, (*leading, *area))
-    verdicts = []
-    low, high = map(float, options.get("value_range") or (-np.inf, np.inf))
+        return
+    count, verdicts = math.prod(leading), []
+    low, high = map(float, value_range or (-np.inf, np.inf))
     for number in {count // 4, count // 2, 3 * count // 4}:
         at: Any = np.unravel_index(number, leading) if leading else ()
-        old, new = _sampled(before[at], where), _sampled(after[at], where)
-        if has_mask:
-            chosen = np.asarray(mask)[at if np.ndim(mask) > 2 else ()]
-            old[_sampled(chosen, where) == 0] = np.nan
+        old, new = _sampled(before.values[at], where), _sampled(after[at], where)
+        if before.outside is not None:
+            old[_sampled(before.outside[at], where) != 0] = np.nan
+        if selection is not None:
+            old[_sampled(selection[at][..., np.newaxis], where) == 0] = np.nan
         if (verdict := _diagnose(old, new, low, high)) != _TOO_FEW:
             verdicts.append(verdict)
     collapsed = [verdict for verdict in verdicts if verdict != _SOUND]
-    return _SYMPTOMS[collapsed[0]] if 2 * len(collapsed) > len(verdicts) else ""
+    if 2 * len(collapsed) > len(verdicts):
+        advice = "widen value_range" if collapsed[0] == _BEYOND_RANGE else remedy
+        note([f"{COLLAPSED}, as {_SYMPTOMS[collapsed[0]]}: {advice}"])
 
 
 @functools.lru_cache(maxsize=8)
@@ -90,17 +67,12 @@ def _sample_positions(height: int, width: int) -> np.ndarray:
 
 
 def _sampled(plane: np.ndarray, where: np.ndarray) -> np.ndarray:
-    """The brightness at those positions, or NaN where it is masked."""
+    """Return the brightness of a plane of shape (y, x, samples) at those positions."""
     if plane.flags.c_contiguous:
-        pixels = plane.reshape(-1, *plane.shape[2:]).take(where, axis=0)
+        pixels = plane.reshape(-1, plane.shape[2]).take(where, axis=0)
     else:
         pixels = plane[np.divmod(where, plane.shape[1])]
-    values = pixels.astype(np.float64)
-    if isinstance(values, np.ma.MaskedArray):
-        values = values.filled(np.nan)
-    if values.ndim == 1:
-        return values
-    return value_of(values) if values.shape[1] > 1 else values[:, 0].copy()
+    return (value_of(pixels) if plane.shape[2] > 1 else pixels[:, 0]).astype(np.float64)
 
 
 @kernel

@@ -7,7 +7,7 @@ median of its planes, so they may be measured in any order and in any pieces.
 import functools
 import math
 import statistics
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +19,8 @@ from fiji_enhance.arrays import Stack
 from fiji_enhance.arrays.color import split_colors
 from fiji_enhance.arrays.rounding import working_dtype
 
+AMOUNTS = ("noise", "limit")
+"""The options whose "auto" is measured in the image."""
 BLOCK, _MARGIN = 8, 4
 _PATCH = BLOCK + 2 * _MARGIN
 # A block for every so many pixels, within bounds, costs a small share of a method's time.
@@ -66,6 +68,22 @@ def limit_among(textures: Iterable[Texture]) -> float | None:
 
 def limit_for(window: tuple[float, float]) -> float | None:
     return three_digits(_SHARE_OF_WINDOW * window[1] - _SHARE_OF_WINDOW * window[0]) or None
+
+
+def automatic_amount(
+    name: str,
+    dtype: np.dtype,
+    window: tuple[float, float] | None,
+    textures: Callable[[], list[Texture]],
+) -> float | None:
+    """Return what "auto" stands for in one of the `AMOUNTS`, for one channel, in stored values.
+
+    `textures` measures the channel, and is called only if that is needed.
+    """
+    if name == "noise":
+        return noise_among(textures())
+    window = window or ((0, 255) if dtype == np.uint8 else None)
+    return limit_for(window) if window else limit_among(textures())
 
 
 def tissue_blocks(

@@ -1,40 +1,84 @@
-"""One row of the catalog."""
+"""Declare an operator: one function from its options to a plan, with all that is special about it.
+
+The public function, the Fiji command, its dialog, the flags and the reference follow from that.
+"""
 
 import inspect
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Any, Literal
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+from typing import Any, Concatenate, Literal, NamedTuple, ParamSpec
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fiji_enhance.errors import InputError
+from fiji_enhance.operators.plan import Plan, enhance_array
 from fiji_enhance.parameters import Parameter, parameters_of
 from fiji_enhance.parameters.kinds import Axis, Pixels, Selection
+from fiji_enhance.parameters.signatures import checked_like
 
+P = ParamSpec("P")
 Family = Literal["multiscale", "histogram", "guided", "morphology", "window"]
 Result = Literal["same", "difference", "new", "8 bits"]
 
 
-@dataclass(frozen=True)
+class Tuning(NamedTuple):
+    """What `tune` and a dialog's Auto button search."""
+
+    grid: Mapping[str, Sequence[float]]
+    """The values to try, by option."""
+    metric: str = "sd"
+    min_psnr: float = 15
+    clean_up_to: Mapping[str, float] = {}
+    """The largest value of an option that the method's paper found free of artefacts."""
+
+
+class Pitch(NamedTuple):
+    """How a method is offered to someone who has read none of the papers."""
+
+    name: str
+    sentence: str
+    tile_for: tuple[str, ...] = ()
+    """The images in whose gallery it has a tile: "grey", "colour" or both."""
+
+
+@dataclass(frozen=True, eq=False)
 class Operator:
+    """An enhancement method or a filter, as every part of the product sees it."""
+
     function: Callable[..., np.ndarray]
+    """The public function, from an array to an array."""
+    plan: Callable[..., Plan]
+    """The function that was declared, from the options to a plan."""
     label: str
-    """The Fiji command, as in ``run("GR-MMCE...")``. Never changed once released."""
+    """The Fiji command, as in ``run("GR-MMCE...")``. It never changes once released."""
     family: Family
-    """Where the menu and the reference list it. It decides nothing else."""
+    """The group under which the menu and the reference list it."""
     citation: str
     result: Result = "same"
     """Whether its values are in the input's units, differences of those, on a new scale within
     the input's range, or from 0 to 255."""
     span: Literal["extremes", "window"] | None = None
     """What its range is if none is given: all that the input holds, or what is displayed."""
+    is_featured: bool = False
+    """Whether it is the subject of one of the five papers, and so stands at the top of the menu."""
+    pitch: Pitch | None = None
+    tuning: Tuning | None = None
+    grows: str = ""
+    """The option whose suggested value grows with the size of the image."""
+    if_large: Mapping[str, Any] = field(default_factory=dict)
+    """Further options to suggest for an image that is much larger than those in the papers."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Pickle it by the name of its public function, as a Dask cluster needs."""
+        return operator_of, (self.function,)
 
     @property
     def gives_8_bits(self) -> bool:
         return self.result == "8 bits"
 
-    @property
+    @cached_property
     def counts_pixels(self) -> bool:
         """Whether it maps by the statistics of the pixels that a selection or a mask chooses."""
         return any(isinstance(each.kind, Selection) for each in self.parameters.values())
@@ -58,7 +102,7 @@ class Operator:
     @cached_property
     def parameters(self) -> dict[str, Parameter]:
         """Every parameter after the first image, in the signature's order."""
-        return parameters_of(self.function)
+        return parameters_of(self.plan)
 
     @cached_property
     def options(self) -> dict[str, Parameter]:
@@ -70,6 +114,7 @@ class Operator:
         }
 
     def option(self, name: str) -> Parameter:
+        """Return the option of that name, or raise an error that lists all."""
         if name not in self.options:
             raise InputError(
                 f"{self.command_name} has no option {name!r}. "
@@ -79,3 +124,27 @@ class Operator:
 
     def parse_options(self, texts: Mapping[str, str]) -> dict[str, Any]:
         return {name: self.option(name).parse(text) for name, text in texts.items()}
+
+
+def operator(
+    label: str, family: Family, citation: str, subject: str = "image", **facts: Any
+) -> Callable[[Callable[P, Plan]], Callable[Concatenate[ArrayLike, P], np.ndarray]]:
+    """Turn a function from options to a `Plan` into a public function that enhances an array.
+
+    The public function takes the array first, under the name `subject`, and then those options. It
+    reads the array as `channel_axis` and `volume` say, so the plan need not mind the former.
+    `facts` are the further fields of `Operator`.
+    """
+
+    def declare(make_plan: Callable[P, Plan]) -> Any:
+        function = checked_like(make_plan, partial(enhance_array, make_plan, subject), subject)
+        vars(function)["operator"] = Operator(function, make_plan, label, family, citation, **facts)
+        return function
+
+    return declare
+
+
+def operator_of(function: Callable[..., np.ndarray]) -> Operator:
+    """Return the declaration behind a public function."""
+    declared: Operator = vars(function)["operator"]
+    return declared

@@ -1,187 +1,282 @@
-"""Apply a function of one grey plane to a stack with slices, colour, alpha and outside pixels."""
+"""A plan says what an operator does to one grey plane. This module runs it on a whole stack.
+
+Running takes care of all that operators share: slices, colour, alpha, outside pixels, rounding,
+threads and the memory budget. `Plan.run` enhances a stack that is in memory. Recipes and Dask
+graphs run the same plan slab by slab, with `Plan.survey` and `Plan.run_on_slab`.
+"""
 
 import itertools
 import math
-from collections.abc import Callable
-from contextlib import nullcontext
-from dataclasses import replace
-from typing import Any
+from collections.abc import Callable, Hashable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
+from typing import Any, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 import fiji_enhance._runtime.memory as memory
 from fiji_enhance._runtime.limits import MAX_AT_ONCE, check_pixel_count
-from fiji_enhance._runtime.plane_cache import cached_in
+from fiji_enhance._runtime.plane_cache import CURRENT_STORE, PlaneCache, Store
 from fiji_enhance._runtime.threads import core_count, parallel_map
 from fiji_enhance.arrays.color import join_colors, split_colors, value_of, without_negatives
 from fiji_enhance.arrays.rounding import round_and_clip, working_dtype
-from fiji_enhance.arrays.slabs import Costs, Cut, Passes, Slab, Workload
-from fiji_enhance.arrays.stack import Stack, overflow_refused
+from fiji_enhance.arrays.slabs import Costs, Cut, Passes, Reports, Slab, Unanswered, Workload
+from fiji_enhance.arrays.stack import Stack, is_worth_planning, overflow_refused
+from fiji_enhance.errors import InputError
+from fiji_enhance.operators.collapse import note_if_collapsed
+from fiji_enhance.operators.noise import AMOUNTS, automatic_amount, textures_of
 
-Gray = tuple[np.ndarray, np.ndarray | None]
-"""Pixels, and which of them are outside, if any is. Those hold 0."""
+T = TypeVar("T")
 Index = tuple[Any, ...]
-UNDECLARED = Costs(0, 0, 200, can_be_cut=False)
-"""What is assumed of an operator that declares no needs, such as one on a reference backend."""
-POINTWISE = Costs(0, 0, 8)
-"""The needs of `unchanged`."""
+UNKNOWN_COSTS = Costs(0, 0, 200, can_be_cut=False)
+"""What is assumed of a plan that states no costs, such as one on a reference backend."""
 
 
-def unchanged(
-    plane: np.ndarray, outside: np.ndarray | None, slab: Slab | None = None
-) -> np.ndarray:
-    """Return the plane, for a caller who wants only the colour handling or the clipping."""
-    return plane
+@dataclass(frozen=True)
+class Plane:
+    """One grey plane to enhance, or one grey volume if the operator works in 3-D."""
+
+    pixels: np.ndarray
+    """The values, contiguous and in a dtype that the kernels know. They must not be changed."""
+    outside: np.ndarray | None
+    """The pixels that are NaN or masked, if there are any. They hold 0."""
+    stack: Stack
+    """The stack that it was taken from."""
+    selection: np.ndarray | None = None
+    """The pixels that a histogram counts, if not all."""
+    marker: np.ndarray | None = None
+    """The same plane of the stack's marker, if it has one."""
+    slab: Slab | None = None
+    """Where it lies, if it is only a slab of a larger plane or volume."""
+    store: Store | None = None
+    """Where a preview keeps work from one call for the next."""
+
+    def keep(self, key: Hashable, make: Callable[[], T]) -> T:
+        """Return ``make()``, or what it gave for equal pixels and this key in an earlier call."""
+        return make() if self.store is None else self._cache.get(key, make)
+
+    @property
+    def keeps_work(self) -> bool:
+        """Whether what `keep` returns may be shared with later calls."""
+        return self.store is not None and self._cache.store is not None
+
+    @cached_property
+    def _cache(self) -> PlaneCache:
+        assert self.store is not None
+        return self.store.cache_for(self.pixels, self.outside)
 
 
-def map_planes(
-    enhance: Callable[..., np.ndarray],
-    stack: Stack,
-    *companions: np.ndarray,
-    color: str = "value",
-    value_range: tuple[float, float] | None = None,
-    needs: Costs | None = None,
-) -> np.ndarray:
-    """Call ``enhance(plane, outside, *companion_planes)`` for each grey plane, on all cores.
+@dataclass(frozen=True)
+class Plan:
+    """All that is needed to run an operator with certain options, on any image."""
 
-    `enhance` gets contiguous arrays in a dtype that the kernels know (3-D ones for a volume), and
-    leaves them unchanged. Its result, of any dtype, is rounded and clipped to the stack's, and
-    outside pixels get their own values back.
+    enhance: Callable[[Plane], np.ndarray]
+    """Returns a plane's new pixels, in any dtype. In a survey it may raise `Unanswered`."""
+    value_range: tuple[float, float] | None = None
+    """The range to which the result is clipped. If it `gives_8_bits`, the input's window."""
+    color: str = "value"
+    costs: Callable[[np.dtype], Costs] | None = None
+    """Returns the halo, the surveys and the memory for a pixel type. Without it, nothing is cut."""
+    if_collapsed: str = ""
+    """The advice for a user whose image it has ruined. Without any, the result is not checked."""
+    selection: ArrayLike | None = None
+    """The mask of the pixels that a histogram counts."""
+    prepare: Callable[[Stack], Stack] | None = None
+    """Returns the stack to work on, in place of the one that was given."""
+    gives_8_bits: bool = False
+    held_bytes: float = 0
+    """The memory that it takes whatever the size of the image."""
 
-    A companion is laid out as ``stack.values``, with one sample or with as many.
-
-    If it declares its `needs`, what would not fit is cut, and it then gets the keyword `slab`.
-    What can neither fit nor be cut is refused.
-    """
-    is_plain = stack.piece is None and not (needs or UNDECLARED).can_be_cut
-    is_small = is_plain and not memory.is_worth_planning(stack.values.size)
-    needs = None if needs is None or is_small else _with_our_own(needs, stack, color)
-    given_slab = None
-    if stack.piece is not None and needs is not None:
-        stack.piece.needs = needs
-        if (given_slab := stack.piece.slab) is None:
-            return stack.to_array()
-    target = stack if given_slab is None else stack.layers(given_slab.cut.own)
-    result = target.empty_like()
-    dtype = stack.values.dtype.newbyteorder("=")
-
-    def enhance_gray(gray: Gray, beside: list[np.ndarray], slab: Slab | None) -> np.ndarray:
-        plane, outside = gray
-        if slab is None:
-            wide = enhance(plane, outside, *beside)
+    def run(self, stack: Stack) -> np.ndarray:
+        """Enhance a stack and return the result. What does not fit the memory is cut or refused."""
+        job = _Job(self, stack)
+        if job.selection is not None and not job.selection.any():
+            raise InputError("mask is false everywhere, and must select at least one pixel.")
+        dimensions = 3 if stack.volume else 2
+        indices = list(itertools.product(*map(range, stack.gray_shape[:-dimensions])))
+        if is_worth_planning(stack.values.size):
+            job.enhance_within_budget(indices)
         else:
-            own = slab.cut.own
-            wide = enhance(plane, outside, *beside, slab=slab)[own]
-            plane, outside = plane[own], None if outside is None else outside[own]
-        if outside is not None:
-            wide = np.where(outside, plane, wide)
-        if stack.is_huge and not np.isfinite(wide).all():
-            raise FloatingPointError  # in a kernel, where numpy does not notice it
-        return round_and_clip(wide, dtype, value_range)
+            parallel_map(job.enhance, indices)
+        return job.finish()
 
-    def can_hand_over(plane: np.ndarray) -> bool:
-        """A lone grey plane needs no copy, unless it is the caller's."""
-        return (
-            (result.size, result.shape[-1]) == (plane.size, 1)
-            and plane.dtype == result.dtype
-            and plane.flags.carray
-            and not any(np.may_share_memory(plane, each) for each in (stack.values, *companions))
+    def survey(self, stack: Stack, slab: Slab) -> Reports:
+        """Return what the other slabs need to know of this one. `stack` includes its halo."""
+        return _Job(self, stack, slab).survey((), slab)
+
+    def run_on_slab(self, stack: Stack, slab: Slab) -> np.ndarray:
+        """Enhance a slab whose surveys are done, and return it without its halo."""
+        job = _Job(self, stack, slab)
+        job.enhance((), (), slab)
+        return job.finish()
+
+    def costs_for(self, dtype: np.dtype, samples: int) -> Costs:
+        """Return its costs with the copies that running it makes, as if pixels were outside."""
+        dtype = np.dtype(np.uint8) if self.gives_8_bits else dtype
+        own = UNKNOWN_COSTS if self.costs is None else self.costs(dtype)
+        size = working_dtype(dtype).itemsize
+        grays = min(samples, 3) if self.color == "channels" else 1
+        copies = samples * (size + 1) + 2 * grays * size
+        return replace(
+            own,
+            per_pixel=own.per_pixel + (copies if samples == 1 else 2 * copies),
+            per_seam_pixel=own.per_seam_pixel * grays,
         )
 
-    def enhance_part(source: Index, place: Index, slab: Slab | None = None) -> None:
-        nonlocal result
-        before = stack.values[source]
-        outside = _outside_at(stack, source, color)
-        own = slice(None) if slab is None else slab.cut.own
-        # What a preview keeps is known by the pixels, and a slab's work depends on others too.
-        with overflow_refused(), nullcontext() if slab is None else cached_in(None):
-            filled = without_negatives(_filled(before, outside), color)
-            grays = _grays(filled, outside, color)
-            beside = [_companion(each[source], outside, color, len(grays)) for each in companions]
-            after = [
-                enhance_gray(gray, others, slab and replace(slab, channel=channel))
-                for channel, (gray, *others) in enumerate(zip(grays, *beside, strict=True))
-            ]
-            if can_hand_over(after[0]):
-                result = after[0].reshape(result.shape)
-            else:
-                join_colors(after, filled[own], color, value_range, result[place])
-        if outside is not None:
-            np.copyto(result[place], before[own], where=outside[own])
 
-    def enhance_in_slabs(index: Index, workload: Workload) -> None:
-        if not workload.needs.can_be_cut:
-            memory.require(workload.whole_bytes, workload.remedy)
-        if not workload.needs.can_be_cut or len(cuts := workload.cuts()) == 1:
-            enhance_part(index, index)
-            return
+def pointwise_plan(value_range: tuple[float, float] | None, color: str) -> Plan:
+    """Return a plan that only treats the colours as `color` says, and clips."""
+    return Plan(lambda plane: plane.pixels, value_range, color, lambda dtype: Costs(0, 0, 8))
 
-        def work(cut: Cut, slab: Slab) -> None:
-            enhance_part((*index, cut.with_halo), (*index, slice(cut.start, cut.stop)), slab)
 
-        list(Passes(cuts, workload.needs.surveys).results(lambda: cuts, work))
+def enhance_array(
+    make_plan: Callable[..., Plan], name: str, image: ArrayLike, /, *second: Any, **given: Any
+) -> np.ndarray:
+    """Do the work of an operator's public function: read, resolve "auto", plan and run."""
+    options = (make_plan.__kwdefaults__ or {}) | given
+    stack = Stack.of(image, options["channel_axis"], options.get("volume", False), name)
+    if automatic := [key for key in AMOUNTS if options.get(key) == "auto"]:
+        textures = cache(lambda: textures_of(stack, options["color"]))
+        for key in automatic:
+            options[key] = automatic_amount(key, stack.values.dtype, None, textures)
+    return make_plan(*second, **options).run(stack)
 
-    dimensions = 3 if stack.volume else 2
-    indices = list(itertools.product(*map(range, stack.gray_shape[:-dimensions])))
-    layers, *layer = stack.gray_shape[-dimensions:]
-    workload = Workload(needs or UNDECLARED, layers, math.prod(layer))
-    if needs is None and stack.volume:
-        check_pixel_count(layers * math.prod(layer), "The volume", MAX_AT_ONCE)
-    # Which pixels are NaN is kept for the whole stack. A masked array's mask is the caller's.
-    marks = 0 if stack.outside is None or stack.outside is stack.mask else stack.outside.size
-    with memory.holding(marks) if marks else nullcontext():
-        if given_slab is not None:
-            enhance_part((), (), given_slab)
-        elif is_small or workload.fits_whole(at_once=min(len(indices), core_count())):
-            parallel_map(lambda index: enhance_part(index, index), indices)
-        else:
+
+class _Job:
+    """One plan at work on one stack, and the result so far."""
+
+    def __init__(self, plan: Plan, given: Stack, slab: Slab | None = None) -> None:
+        self.plan, self.given = plan, given
+        self.stack = given if plan.prepare is None else plan.prepare(given)
+        self.selection = None if plan.selection is None else given.chosen_by(plan.selection)
+        self.own = slice(None) if slab is None else slab.cut.own
+        self.target = self.stack if slab is None else self.stack.layers(self.own)
+        self.result = self.target.empty_like()
+        self.clip_range = None if plan.gives_8_bits else plan.value_range
+
+    def finish(self) -> np.ndarray:
+        """Warn if the image is ruined, and return the result with the caller's axes."""
+        if self.plan.if_collapsed:
+            takes_all = self.plan.gives_8_bits and self.given.values.dtype == np.uint8
+            note_if_collapsed(
+                self.given if self.target is self.stack else self.given.layers(self.own),
+                self.result,
+                None if self.selection is None else self.selection[self.own],
+                None if takes_all else self.plan.value_range,
+                self.plan.if_collapsed,
+            )
+        return self.target.to_array(self.result)
+
+    def enhance_within_budget(self, indices: list[Index]) -> None:
+        """Enhance the planes side by side if they fit, and else one by one, in slabs if need be."""
+        stack = self.stack
+        layers, *layer = stack.gray_shape[len(indices[0]) :]
+        costs = self.plan.costs_for(stack.values.dtype, stack.values.shape[-1])
+        workload = Workload(costs, layers, math.prod(layer))
+        if stack.volume and not costs.can_be_cut:
+            check_pixel_count(layers * workload.area, "The volume", MAX_AT_ONCE)
+        # Which pixels are NaN is kept for the whole stack. A masked array's mask is the caller's.
+        marks = 0 if stack.outside is None or stack.outside is stack.mask else stack.outside.size
+        with memory.holding(marks + self.plan.held_bytes):
+            if workload.fits_whole(at_once=min(len(indices), core_count())):
+                parallel_map(self.enhance, indices)
+                return
+            if not costs.can_be_cut:
+                memory.require(workload.whole_bytes, workload.remedy)
             for index in indices:
-                enhance_in_slabs(index, workload)
-    return target.to_array(result)
+                if costs.can_be_cut and len(cuts := workload.cuts()) > 1:
+                    self._enhance_in_slabs(index, cuts, costs.surveys)
+                else:
+                    self.enhance(index)
+
+    def _enhance_in_slabs(self, index: Index, cuts: list[Cut], surveys: int) -> None:
+        def survey(cut: Cut, slab: Slab) -> Reports:
+            return self.survey((*index, cut.with_halo), slab)
+
+        def enhance(cut: Cut, slab: Slab) -> None:
+            self.enhance((*index, cut.with_halo), (*index, slice(cut.start, cut.stop)), slab)
+
+        list(Passes(cuts, surveys).results(lambda: cuts, survey, enhance))
+
+    def survey(self, source: Index, slab: Slab) -> Reports:
+        """Let each grey plane of the pixels at `source` ask its questions, and return them."""
+        with overflow_refused():
+            for plane in self._gray_planes(source, slab)[0]:
+                with suppress(Unanswered):
+                    self.plan.enhance(plane)
+        return slab.reports
+
+    def enhance(self, source: Index, place: Index | None = None, slab: Slab | None = None) -> None:
+        """Enhance the pixels at `source`, and put them at `place`, by default the same."""
+        place = source if place is None else place
+        own = slice(None) if slab is None else slab.cut.own
+        with overflow_refused():
+            planes, samples, outside = self._gray_planes(source, slab)
+            grays = [self._narrowed(self.plan.enhance(plane)[own], plane, own) for plane in planes]
+            if self._can_adopt(grays[0]):
+                self.result = grays[0].reshape(self.result.shape)
+            else:
+                color = self.plan.color
+                join_colors(grays, samples[own], color, self.clip_range, self.result[place])
+        if outside is not None:
+            np.copyto(self.result[place], self.stack.values[source][own], where=outside[own])
+
+    def _gray_planes(
+        self, source: Index, slab: Slab | None
+    ) -> tuple[list[Plane], np.ndarray, np.ndarray | None]:
+        """Return the grey planes at `source`, the samples they came from, and what is outside."""
+        stack, color = self.stack, self.plan.color
+        outside = None if stack.outside is None else stack.outside[source]
+        if outside is not None and not outside.any():
+            outside = None
+        elif outside is not None and outside.shape[-1] > 1 and color != "channels":
+            outside = outside | value_of(outside)[..., np.newaxis]  # one colour takes all along
+        samples = _zeroed(stack.values[source], outside)
+        if samples.shape[-1] > 1:
+            samples = without_negatives(samples, color)
+        markers = stack.marker is not None and _grays(_zeroed(stack.marker[source], outside), color)
+        planes = [
+            Plane(
+                gray,
+                None if outside is None else np.ascontiguousarray(outside[..., channel]),
+                stack,
+                None if self.selection is None else np.ascontiguousarray(self.selection[source]),
+                markers[channel] if markers else None,
+                slab and replace(slab, channel=channel),
+                # Kept work is known by its pixels, and a slab's work depends on other slabs too.
+                CURRENT_STORE.get() if slab is None else None,
+            )
+            for channel, gray in enumerate(_grays(samples, color))
+        ]
+        return planes, samples, outside
+
+    def _narrowed(self, wide: np.ndarray, plane: Plane, own: slice) -> np.ndarray:
+        """Round and clip a plane's result to the stack's pixel type."""
+        dtype = self.stack.values.dtype.newbyteorder("=")
+        if plane.outside is not None:
+            wide = np.where(plane.outside[own], plane.pixels[own], wide)
+        if self.stack.is_huge and not np.isfinite(wide).all():
+            raise FloatingPointError  # it overflowed in a kernel, where numpy does not notice
+        is_final = wide.dtype == dtype and dtype.kind != "f" and self.clip_range is None
+        return wide if is_final else round_and_clip(wide, dtype, self.clip_range)
+
+    def _can_adopt(self, gray: np.ndarray) -> bool:
+        """Tell whether a lone grey plane can become the result. The caller's arrays never do."""
+        callers = (self.given.values, self.stack.values, self.stack.marker)
+        return (
+            (self.result.size, self.result.shape[-1]) == (gray.size, 1)
+            and gray.dtype == self.result.dtype
+            and gray.flags.carray
+            and not any(each is not None and np.may_share_memory(gray, each) for each in callers)
+        )
 
 
-def _with_our_own(needs: Costs, stack: Stack, color: str) -> Costs:
-    """Add the copies that `map_planes` makes. It counts on outside pixels, as any slab may."""
-    samples = stack.values.shape[-1]
-    size = working_dtype(stack.values.dtype).itemsize
-    grays = min(samples, 3) if color == "channels" else 1
-    copies = samples * (size + 1) + 2 * grays * size
-    return replace(
-        needs,
-        per_pixel=needs.per_pixel + (copies if samples == 1 else 2 * copies),
-        per_seam_pixel=needs.per_seam_pixel * grays,
-    )
-
-
-def _outside_at(stack: Stack, index: tuple[int, ...], color: str) -> np.ndarray | None:
-    """Unless channels are treated alone, a pixel that lacks one of R, G and B lacks all."""
-    if stack.outside is None or not (outside := stack.outside[index]).any():
-        return None
-    if outside.shape[-1] == 1 or color == "channels":
-        return outside
-    return outside | value_of(outside)[..., np.newaxis]
-
-
-def _filled(samples: np.ndarray, outside: np.ndarray | None) -> np.ndarray:
+def _zeroed(samples: np.ndarray, outside: np.ndarray | None) -> np.ndarray:
     return samples if outside is None else np.where(outside, samples.dtype.type(0), samples)
 
 
-def _grays(samples: np.ndarray, outside: np.ndarray | None, color: str) -> list[Gray]:
-    working = working_dtype(samples.dtype)
-    return [
-        (
-            np.ascontiguousarray(gray, working),
-            None if outside is None else np.ascontiguousarray(outside[..., channel]),
-        )
-        for channel, gray in enumerate(split_colors(samples, color))
-    ]
-
-
-def _companion(
-    samples: np.ndarray, outside: np.ndarray | None, color: str, count: int
-) -> list[np.ndarray]:
-    """A companion's grey planes, one for each of the image's `count`."""
-    if outside is not None and outside.shape == samples.shape:
-        samples = _filled(samples, outside)
-    grays = [gray for gray, _ in _grays(samples, None, color)]
-    return grays * (count // len(grays))
+def _grays(samples: np.ndarray, color: str) -> list[np.ndarray]:
+    grays = split_colors(samples, color) if samples.shape[-1] > 1 else [samples[..., 0]]
+    return [np.ascontiguousarray(gray, working_dtype(samples.dtype)) for gray in grays]

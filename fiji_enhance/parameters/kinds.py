@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from fiji_enhance.arrays.axes import DescribedArray
 from fiji_enhance.errors import InputError
 from fiji_enhance.parameters.spelling import is_ambiguous, read_lone_number, read_number, tidied
 
@@ -344,4 +345,4 @@ class Selection(Pixels):
 
     def _accept(self, value: Any) -> Any:
         """An image from a file knows which of its pixels it selects, whatever its colours."""
-        return value._as_selection() if hasattr(value, "_as_selection") else value
+        return value._as_selection() if isinstance(value, DescribedArray) else value

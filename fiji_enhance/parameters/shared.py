@@ -12,10 +12,13 @@ from fiji_enhance.parameters.kinds import (
     ValueInterval,
     VoxelSize,
 )
-from fiji_enhance.parameters.signatures import Parameter
+from fiji_enhance.parameters.signatures import Look, Parameter
 
+RANGE_LOOK = Look("Range of values", "low,high or window", rare=True)
 Radius = Annotated[
-    int, Integer("Radius of the (first) structuring element, in pixels.", 1, MAX_RADIUS)
+    int,
+    Integer("Radius of the (first) structuring element, in pixels.", 1, MAX_RADIUS),
+    Look("Radius", "pixels", (1, 50)),
 ]
 Shape = Annotated[
     str,
@@ -23,6 +26,7 @@ Shape = Annotated[
         "Shape of the structuring element. In 3-D: ball, cube, octahedron.",
         ("disk", "square", "diamond"),
     ),
+    Look("Shape", rare=True),
 ]
 Connectivity = Annotated[
     int,
@@ -30,10 +34,12 @@ Connectivity = Annotated[
         "Neighbours that connect a pixel: 8 (26 in 3-D) with diagonals, 4 (6) without.",
         (8, 4, 26, 6),
     ),
+    Look("Neighbours", rare=True, words={8: "8", 4: "4"}),
 ]
 ValueRange = Annotated[
     tuple[float, float] | None,
     ValueInterval("Clip the result to low,high. Default: the limits of the pixel type."),
+    RANGE_LOOK,
 ]
 Color = Annotated[
     str,
@@ -41,6 +47,15 @@ Color = Annotated[
         "For colour images: value keeps hue and saturation, channels treats R, G and B alone, "
         "gray averages them.",
         ("value", "channels", "gray"),
+    ),
+    Look(
+        "Colour",
+        rare=True,
+        words={
+            "value": "Keep the hues",
+            "channels": "Red, green and blue apart",
+            "gray": "Make grey",
+        },
     ),
 ]
 ChannelAxis = Annotated[
@@ -50,10 +65,13 @@ ChannelAxis = Annotated[
 CHANNEL_AXIS = Parameter("channel_axis", Axis(""), "auto")
 WINDOW = Parameter("window", Interval(""), None)
 RESULT_RANGE = Parameter("result_range", Interval(""), None)
-Volume = Annotated[bool, Flag("Treat the stack as one 3-D volume, not slice by slice.")]
+Volume = Annotated[
+    bool, Flag("Treat the stack as one 3-D volume, not slice by slice."), Look("3-D volume")
+]
 Spacing = Annotated[
     tuple[float, float, float] | None,
     VoxelSize("Voxel size z,y,x for volume. The radius then counts steps along the finest axis."),
+    Look(""),
 ]
 Backend = Annotated[
     str,
@@ -61,4 +79,5 @@ Backend = Annotated[
         "Who computes the morphology: our kernels, or the papers' literal steps in a reference.",
         ("native", "morpholibj", "skimage"),
     ),
+    Look(""),
 ]

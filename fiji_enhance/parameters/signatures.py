@@ -2,27 +2,65 @@
 
 import functools
 import inspect
+import re
 import textwrap
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any, ParamSpec, TypeVar, cast
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple, ParamSpec, TypeVar
 
 import numpy as np
 
 from fiji_enhance.arrays.axes import in_standard_order, note_ignored_facts
 from fiji_enhance.errors import InputError
-from fiji_enhance.parameters.kinds import Axis, Kind, PerChannel, Pixels, Reference, Text
+from fiji_enhance.parameters.kinds import (
+    Axis,
+    Integer,
+    Kind,
+    PerChannel,
+    Pixels,
+    Real,
+    Reference,
+    Text,
+)
 from fiji_enhance.parameters.spelling import tidied
 
 P = ParamSpec("P")
 R = TypeVar("R")
 
 
+class Look(NamedTuple):
+    """How a parameter appears in a dialog, to someone who has read none of the papers."""
+
+    label: str
+    """Empty for a parameter that only macros can set."""
+    unit: str = ""
+    slider: tuple[float, float] | None = None
+    """The useful range. More may be typed."""
+    steps: Literal["whole", "even", "log"] = "whole"
+    rare: bool = False
+    """Whether it is folded away under "More options"."""
+    suggested: Any = None
+    """The value on which the dialog opens, where that is better than the default."""
+    words: Mapping[Any, str] = {}
+    """The choices to offer, each with its wording. By default, all are offered as they are."""
+
+
 @dataclass(frozen=True)
 class Parameter:
+    """One option of an operator or a command."""
+
     name: str
     kind: Kind
     default: Any
+    declared_look: Look | None = field(default=None, compare=False)
+
+    @property
+    def look(self) -> Look:
+        """The look that was declared, or else its name, with a slider if it is a number."""
+        kind, label = self.kind, self.name.replace("_", " ").capitalize()
+        if self.declared_look or not isinstance(kind, Integer | Real):
+            return self.declared_look or Look(label)
+        return Look(label, "", (kind.low, kind.high), "even" if isinstance(kind, Real) else "whole")
 
     @property
     def required(self) -> bool:
@@ -62,22 +100,35 @@ class Parameter:
 
 
 def parameters_of(function: Callable[..., Any]) -> dict[str, Parameter]:
-    return {
-        name: Parameter(name, kind, declared.default)
-        for name, declared in inspect.signature(inspect.unwrap(function)).parameters.items()
-        for kind in getattr(declared.annotation, "__metadata__", ())
-        if isinstance(kind, Kind)
-    }
+    """Return the parameters that are annotated with a `Kind`. Of several looks, the last counts."""
+    parameters = {}
+    for name, declared in inspect.signature(inspect.unwrap(function)).parameters.items():
+        if metadata := getattr(declared.annotation, "__metadata__", ()):
+            kind, *looks = metadata
+            parameters[name] = Parameter(name, kind, declared.default, *looks[-1:])
+    return parameters
 
 
 def checked(function: Callable[P, R]) -> Callable[P, R]:
-    """Check and normalise each argument that is annotated with a `Kind`. `help` lists them.
+    """Check and normalise each argument that is annotated with a `Kind`, and list them in `help`.
 
     Images that name their axes reach the function as plain arrays, in the order that it knows.
     """
-    signature = inspect.signature(function)
-    parameters = parameters_of(function)
-    has_axes = "channel_axis" in parameters
+    return checked_like(function, function)
+
+
+def checked_like(
+    model: Callable[..., Any], call: Callable[..., R], subject: str | None = None
+) -> Callable[..., R]:
+    """Return a function with the name and signature of `model` that checks, and then calls `call`.
+
+    If there is a `subject`, the function first takes an image of that name, and passes it on.
+    """
+    declared = list(inspect.signature(model).parameters.values())
+    if subject is not None:
+        declared.insert(0, inspect.Parameter(subject, inspect.Parameter.POSITIONAL_OR_KEYWORD))
+    signature = inspect.Signature([each.replace(annotation=each.empty) for each in declared])
+    parameters = parameters_of(model)
     kinds = {name: each.kind for name, each in parameters.items()}
     references = [name for name, kind in kinds.items() if isinstance(kind, Reference)]
     images = [
@@ -85,48 +136,44 @@ def checked(function: Callable[P, R]) -> Callable[P, R]:
         for name in signature.parameters
         if name not in references and isinstance(kinds.get(name), Pixels | None)
     ]
-
-    declared = signature.parameters.values()
     positional = [each.name for each in declared if each.kind != each.KEYWORD_ONLY]
     known = set(signature.parameters)
-    needed = {each.name for each in declared if each.default is each.empty}
-    required = [name for name in positional if name in needed]
-    call: Callable[..., R] = function
+    required = [each.name for each in declared if each.default is each.empty]
 
-    @functools.wraps(function)
-    def check_then_call(*args: P.args, **kwargs: P.kwargs) -> R:
+    @functools.wraps(model, assigned=("__module__", "__name__", "__qualname__"))
+    def check_then_call(*args: Any, **kwargs: Any) -> Any:
         arguments = dict(zip(positional, args, strict=False), **kwargs)
         # `bind` would take a tenth of a small call's time, so it only words the mistakes.
-        if len(arguments) < len(args) + len(kwargs) or not needed <= arguments.keys() <= known:
+        if len(arguments) < len(args) + len(kwargs) or not {*required} <= arguments.keys() <= known:
             try:
                 signature.bind(*args, **kwargs)
             except TypeError as error:
                 raise TypeError(
-                    f"{function.__name__}(): {error}. It takes {', '.join(signature.parameters)}."
+                    f"{model.__name__}(): {error}. It takes {', '.join(signature.parameters)}."
                 ) from None
         for name in arguments.keys() & parameters.keys():
             arguments[name] = parameters[name].check(arguments[name])
-        if "volume" in parameters:  # a metric has none
-            is_3d = "spacing" in parameters and bool(arguments.get("volume"))
-            note_ignored_facts(arguments[images[0]], is_3d and arguments.get("spacing") is None)
-        restore = in_standard_order(arguments, images, references) if has_axes else None
+        restore = None
+        if not all(_is_plain_plane(arguments.get(name)) for name in (*images, *references)):
+            if subject is not None:
+                is_3d = "spacing" in parameters and bool(arguments.get("volume"))
+                note_ignored_facts(arguments[subject], is_3d and arguments.get("spacing") is None)
+            restore = in_standard_order(arguments, images, references)
         result = call(*[arguments.pop(name) for name in required], **arguments)
-        return cast(R, restore(result)) if restore and isinstance(result, np.ndarray) else result
+        return restore(result) if restore and isinstance(result, np.ndarray) else result
 
-    vars(check_then_call)["__signature__"] = _without_annotations(signature)
-    check_then_call.__doc__ = _with_parameters(
-        inspect.getdoc(function) or "", signature, parameters
-    )
+    vars(check_then_call)["__signature__"] = signature
+    check_then_call.__doc__ = _with_parameters(inspect.getdoc(model) or "", signature, parameters)
     return check_then_call
 
 
-def _without_annotations(signature: inspect.Signature) -> inspect.Signature:
-    plain = [each.replace(annotation=each.empty) for each in signature.parameters.values()]
-    return inspect.Signature(plain)
+def _is_plain_plane(image: object) -> bool:
+    """Tell whether an argument raises no question about its axes."""
+    return image is None or (isinstance(image, np.ndarray) and image.ndim == 2)
 
 
 def _with_parameters(doc: str, signature: inspect.Signature, declared: dict[str, Parameter]) -> str:
-    """In numpy's style, before the examples. What declares no kind is an image."""
+    """Add numpydoc's Parameters section to `doc`. What declares no kind is an image."""
     lines = ["Parameters", "----------"]
     for name in signature.parameters:
         if (parameter := declared.get(name)) is None:
@@ -137,5 +184,5 @@ def _with_parameters(doc: str, signature: inspect.Signature, declared: dict[str,
         lines += textwrap.wrap(
             parameter.kind.help, 88, initial_indent="    ", subsequent_indent="    "
         )
-    description, heading, examples = doc.partition("\n\nExamples\n")
-    return description + "\n\n" + "\n".join(lines) + heading + examples
+    description, *sections = re.split(r"\n\n(?=\w+\n-{3,}\n)", doc)
+    return "\n\n".join([description, "\n".join(lines), *sections])

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from fiji_enhance._runtime.system import user_path
 from fiji_enhance._runtime.threads import map_within_budget
 from fiji_enhance.arrays import as_array
-from fiji_enhance.arrays.axes import Layout, axes_by_mask, in_kind_of, is_lazy
+from fiji_enhance.arrays.axes import Layout, axes_by_mask, in_kind_of, is_lazy, layout_of
 from fiji_enhance.arrays.stack import stacked
 from fiji_enhance.catalog import OPERATORS
 from fiji_enhance.errors import InputError
@@ -22,7 +22,7 @@ from fiji_enhance.parameters.kinds import Pixels, Reference, Selection
 from fiji_enhance.parameters.shared import CHANNEL_AXIS
 from fiji_enhance.parameters.spelling import tidied
 from fiji_enhance.recipe.application import Applied, Context
-from fiji_enhance.recipe.batches import Batch, array_in, layout_of, samples_of
+from fiji_enhance.recipe.batches import Batch, samples_of
 from fiji_enhance.recipe.footprint import apply_within_budget
 from fiji_enhance.recipe.replay import steps_to_repeat
 from fiji_enhance.recipe.step import Step
@@ -186,8 +186,8 @@ class Recipe:
             axes = options.pop("axes", None)
             if axes is None and axis == "auto":
                 axes = axes_by_mask(image, options.get("mask"))
-            layout = layout_of(image, axes, axis, is_volume=is_volume)
-            subject = Batch.of(image, layout)
+            subject = Batch.of(image, lambda each: layout_of(each, axes, axis, is_volume))
+            layout = subject.layout
         recipe, second_images = self, {}
         for name, value in options.items():
             if name not in self._second_images:
@@ -201,10 +201,10 @@ class Recipe:
             return as_selection(given) if name == "mask" and self._takes_selection else given
         takers = (step.operator.parameters.get(name) for step in self.steps)
         if isinstance(next(parameter.kind for parameter in takers if parameter), Reference):
-            return Batch.of(given, layout_of(given, name=name), name)
-        array_in(given, name)  # so that it is named if it is none
-        layout = beside.of_second_image(given) or layout_of(given, None, None, name)
-        return Batch.of(given, layout, name)
+            return Batch.of(given, layout_of, name)
+        return Batch.of(
+            given, lambda each: beside.of_second_image(each) or layout_of(each, None, None), name
+        )
 
     def _with_option(self, name: str, value: Any) -> "Recipe":
         if len(self.steps) > 1:

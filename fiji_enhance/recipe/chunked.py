@@ -22,7 +22,6 @@ from fiji_enhance.arrays.slabs import (
     Slab,
     answered,
     even_cuts,
-    finished,
     joined,
 )
 from fiji_enhance.image import Image
@@ -31,7 +30,7 @@ from fiji_enhance.recipe.batches import Batch, count_samples
 from fiji_enhance.recipe.footprint import rehearse
 from fiji_enhance.recipe.resolving import PartialStatistics, steps_needing_statistics
 from fiji_enhance.recipe.step import Step
-from fiji_enhance.recipe.streaming import PlaneStream
+from fiji_enhance.recipe.streaming import Masked, PlaneStream
 from fiji_enhance.recipe.task_graph import Key, TaskGraph
 
 # Thinner, a slab would spend more on its halo than on itself.
@@ -136,7 +135,7 @@ class _Chain:
         if step.is_3d and (workload := rehearsal.stream.workload):
             nothing: list[Answers] = [{}] * len(cutting.cuts)
             known = [graph.add("start", partial(_same, nothing), lasts=True)] * len(volumes)
-            for _ in range(workload.needs.surveys):
+            for _ in range(workload.costs.surveys):
                 for volume, answers in enumerate(known):
                     reports = for_each_slab("survey", _survey, volume, answers)
                     total = graph.folded("join", joined, reports)
@@ -171,7 +170,7 @@ class _Chain:
             depth / max(math.prod(array.chunksize) // math.prod(facts.plane_shape), 1)
         )
         if step.is_3d and (workload := stream.workload) is not None:
-            reach = workload.needs.reach
+            reach = workload.costs.reach
             count = max(count, workload.fewest_slabs(memory.budget() / core_count())[0])
             count = max(min(count, depth // max(_LEAST_HALOS_THICK * reach, 1)), 1)
         elif step.is_3d:
@@ -244,39 +243,28 @@ def _slab(cut: Cut, number: int, answers: Sequence[Answers]) -> tuple[Cut, Answe
     return cut, answers[number]
 
 
-def _on_block(
-    channel: int,
-    prepared: ResolvedStep,
-    block: np.ndarray,
-    mask: np.ndarray | None,
-    slab: Slab | None,
-) -> np.ndarray:
-    stream = prepared.stream
+def _planes_in(stream: PlaneStream, block: np.ndarray, mask: np.ndarray | None) -> Masked:
     if mask is not None and stream.mask is not None:
         mask = stream.as_the_operators_mask(mask.reshape(-1, *stream.mask.plane_shape))
-    planes = block.reshape(-1, *stream.image.plane_shape)
-    return stream.enhance((planes, mask), slab, channel=channel)
+    return block.reshape(-1, *stream.image.plane_shape), mask
 
 
 def _survey(
-    channel: int, prepared: ResolvedStep, block: np.ndarray, mask: Any, known: tuple[Cut, Answers]
+    channel: int, step: ResolvedStep, block: np.ndarray, mask: Any, known: tuple[Cut, Answers]
 ) -> Reports:
-    _on_block(channel, prepared, block, mask, slab := Slab(*known))
-    return slab.reports
+    return step.stream.survey(_planes_in(step.stream, block, mask), Slab(*known), channel=channel)
 
 
 def _enhance(
     channel: int,
-    prepared: ResolvedStep,
+    step: ResolvedStep,
     block: np.ndarray,
     mask: Any,
     known: tuple[Cut, Answers] | None,
 ) -> np.ndarray:
-    slab = known and Slab(*known)
-    result = _on_block(channel, prepared, block, mask, slab)
-    if slab is not None:
-        finished(result, slab)
-    leading = block.shape[: prepared.stream.image.axes.index("Y")]
+    planes = _planes_in(step.stream, block, mask)
+    result = step.stream.enhance(planes, known and Slab(*known), channel=channel)
+    leading = block.shape[: step.stream.image.axes.index("Y")]
     return result.reshape(*(1 if size == 1 else -1 for size in leading), *result.shape[1:])
 
 

@@ -10,6 +10,7 @@ import fiji_enhance._runtime.memory as memory
 from fiji_enhance._runtime.messages import collected_notes
 from fiji_enhance._runtime.threads import bytes_for_bands
 from fiji_enhance.arrays.slabs import CROP
+from fiji_enhance.arrays.stack import is_worth_planning
 from fiji_enhance.image import Image
 from fiji_enhance.image.values import Extremes
 from fiji_enhance.methods.guided.matching import bytes_for_guide
@@ -49,7 +50,7 @@ class Footprint:
 def apply_within_budget(steps: Sequence[Step], image: Image, context: Context) -> Applied:
     """Apply the steps, or refuse them before a pixel is read if they cannot fit the memory."""
     is_3d = any(step.is_3d for step in steps)
-    if not memory.is_worth_planning(math.prod(image.shape if is_3d else image.plane_shape)):
+    if not is_worth_planning(math.prod(image.shape if is_3d else image.plane_shape)):
         return apply_steps(steps, image, context)
     footprint = footprint_of(steps, image, context.second_images, is_loaded(image))
     memory.require(footprint.total, footprint.remedy)

@@ -8,6 +8,7 @@ limit. The numbers are in real units. They are what is applied, measured and rec
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
+from itertools import starmap
 from typing import TypeVar
 
 import numpy as np
@@ -18,10 +19,9 @@ from fiji_enhance.arrays.levels import note_fractions
 from fiji_enhance.image import Image, Range, values
 from fiji_enhance.image.values import Extremes
 from fiji_enhance.operators.noise import (
+    AMOUNTS,
     Texture,
-    limit_among,
-    limit_for,
-    noise_among,
+    automatic_amount,
     textures_of,
     three_digits,
 )
@@ -101,10 +101,9 @@ def in_numbers(
         guide = second_images["guide"]
         found["guide_range"] = _range_for(step, "guide_range", guide, lambda: Extremes.of(guide))
     read_textures = cache(lambda: whole.textures or textures_by_channel(step, image))
-    if step.options.get("noise") == "auto":
-        found["noise"] = _real_amounts([noise_among(each) for each in read_textures()], image)
-    if step.options.get("limit") == "auto":
-        found["limit"] = _real_amounts(auto_limits(image, read_textures), image)
+    for name in AMOUNTS:
+        if step.options.get(name) == "auto":
+            found[name] = _real_amounts(automatic_amounts(name, image, read_textures), image)
     if step.is_3d and "spacing" in options:
         found["spacing"] = step.options.get("spacing") or image.spacing
     return step.with_options(**found).without_defaults()
@@ -141,13 +140,15 @@ def textures_by_channel(step: Step, image: Image) -> list[list[Texture]]:
     return found
 
 
-def auto_limits(image: Image, textures: Callable[[], list[list[Texture]]]) -> list[float | None]:
-    """For each channel, in stored values."""
-    default = (0, 255) if image.dtype == np.uint8 else None
-    return [
-        limit_for(window) if (window := own or default) else limit_among(textures()[channel])
-        for channel, own in enumerate(image.shown_windows)
-    ]
+def automatic_amounts(
+    name: str, image: Image, textures: Callable[[], list[list[Texture]]]
+) -> list[float | None]:
+    """Return what "auto" stands for in the noise or the limit of each channel, in stored values."""
+
+    def of_channel(channel: int, window: Range | None) -> float | None:
+        return automatic_amount(name, image.dtype, window, lambda: textures()[channel])
+
+    return list(starmap(of_channel, enumerate(image.shown_windows)))
 
 
 def amounts_in_pixels(step: Step, image: Image) -> dict[str, float]:

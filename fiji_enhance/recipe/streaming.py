@@ -11,14 +11,14 @@ import numpy as np
 
 import fiji_enhance._runtime.memory as memory
 from fiji_enhance._runtime.limits import MAX_AT_ONCE, MAX_VOXELS, check_pixel_count
-from fiji_enhance._runtime.messages import collected_notes, note, stop_if_asked
-from fiji_enhance.arrays import limits_of, to_8_bits, value_planes
-from fiji_enhance.arrays.slabs import Costs, Cut, Passes, Piece, Slab, Workload, even_cuts
+from fiji_enhance._runtime.messages import note, stop_if_asked
+from fiji_enhance.arrays import Stack, limits_of, to_8_bits, value_planes
+from fiji_enhance.arrays.slabs import Costs, Cut, Passes, Reports, Slab, Workload, even_cuts
 from fiji_enhance.arrays.stack import stacked
 from fiji_enhance.image import Image
 from fiji_enhance.image.values import is_hidden
 from fiji_enhance.operators.operator import Operator
-from fiji_enhance.operators.plan import POINTWISE, UNDECLARED
+from fiji_enhance.operators.plan import Plan
 
 # Enough for several cores, and the same for a stack of any length.
 _PIXELS_AT_A_TIME = 2**21
@@ -66,8 +66,8 @@ class PlaneStream:
 
     @cached_property
     def workload(self) -> Workload | None:
-        """Of one channel's volume, or None if the operator cannot work in slabs."""
-        return None if self._needs is None else self._volume_with(self._needs)
+        """The work on one channel's volume, or None if the operator cannot work in slabs."""
+        return self._volume if self._costs.can_be_cut else None
 
     @property
     def pixels_at_a_time(self) -> int:
@@ -76,33 +76,29 @@ class PlaneStream:
 
     def least_memory(self) -> tuple[float, str]:
         """Return the fewest bytes that the operator can work in, and how a user can lower them."""
-        is_reference = self.arguments[0].get("backend", "native") != "native"
-        needs = self._needs or (UNDECLARED if is_reference else POINTWISE)
         if not self.arguments[0].get("volume"):
-            plane = Workload(needs, *self.image.plane_shape[:2])
+            plane = Workload(self._costs, *self.image.plane_shape[:2])
             return plane.least_bytes, plane.remedy
-        volume = self._volume_with(needs)
+        volume = self._volume
         if self.operator.counts_pixels:
             return replace(volume, layers=min(self._few, self._depth)).whole_bytes, volume.remedy
         return self.volume_steps * volume.least_bytes, volume.remedy
 
-    @cached_property
-    def _needs(self) -> Costs | None:
-        """What the operator declares when it is shown two voxels."""
-        image, operator = self.image, self.operator
-        voxels = np.zeros((2, 1, 1, *image.plane_shape[2:]), image.dtype)
-        second = {} if operator.counts_pixels or self.mask is None else {"mask": voxels}
-        declared = []
-        for arguments in self.arguments:
-            with collected_notes():
-                operator.function(piece := Piece(voxels), **arguments, **second)
-            if piece.needs is None:
-                return None
-            declared.append(piece.needs)
-        return max(declared, key=lambda each: each.per_pixel + each.per_own_pixel)
+    def _plan(self, channel: int, mask: np.ndarray | None) -> Plan:
+        second = {"mask": mask} if "mask" in self.operator.parameters else {}
+        return self.operator.plan(**self.arguments[channel], **second)
 
-    def _volume_with(self, needs: Costs) -> Workload:
-        workload = Workload(needs, self._depth, self._area)
+    @cached_property
+    def _costs(self) -> Costs:
+        """The costs of the channel whose options make it take the most memory."""
+        dtype, samples = self.image.dtype, math.prod(self.image.plane_shape[2:])
+        plans = (self._plan(channel, None) for channel in range(len(self.arguments)))
+        costs = (plan.costs_for(dtype, samples) for plan in plans)
+        return max(costs, key=lambda each: each.per_pixel + each.per_own_pixel)
+
+    @property
+    def _volume(self) -> Workload:
+        workload = Workload(self._costs, self._depth, self._area)
         return workload.holding(_COPIES_OF_A_SLAB * self._bytes_a_pixel * self._channels)
 
     @cached_property
@@ -163,13 +159,14 @@ class PlaneStream:
                 planes = itertools.islice(read(), offset, None, channels)
                 return _slabs(_noting_if_empty(planes) if self._counts_in_mask else planes, cuts)
 
-            enhance = partial(self.enhance, channel=self.image._channel_of(first + offset))
+            channel = self.image._channel_of(first + offset)
+            enhance = partial(self.enhance, channel=channel)
             results: Iterable[np.ndarray] = map(enhance, slabs())
             if self.workload and (len(cuts) > 1 or self.operator.counts_pixels):
-                passes = Passes(cuts, self.workload.needs.surveys)
+                passes = Passes(cuts, self.workload.costs.surveys)
                 if first == 0:
                     passes = self._first_passes.setdefault(offset, passes)
-                results = passes.results(slabs, enhance)
+                results = passes.results(slabs, partial(self.survey, channel=channel), enhance)
             return itertools.chain.from_iterable(results)
 
         for planes in zip(*map(enhanced, range(channels)), strict=True):
@@ -197,21 +194,40 @@ class PlaneStream:
                 beside = ~padded if beside is None else beside & ~padded
             yield plane, beside
 
+    def survey(self, planes: Masked, slab: Slab, *, channel: int) -> Reports:
+        """Return what the other slabs need to know of these planes, which include their halo."""
+        pixels, mask = planes
+        if self._is_flat(channel):
+            return {}
+        return self._plan(channel, mask).survey(self._stack_of(pixels), slab)
+
     def enhance(self, planes: Masked, slab: Slab | None = None, *, channel: int) -> np.ndarray:
-        """Of a `slab`, it gives the own planes."""
+        """Enhance the planes, and return them without their halo."""
         stop_if_asked()
-        image, operator, (pixels, mask) = self.image, self.operator, planes
-        arguments = self.arguments[channel]
-        span = arguments.get("value_range")
+        pixels, mask = planes
         if self._counts_in_mask and mask is not None and not slab and not all(map(np.any, mask)):
             note([_NOTHING_COUNTED])
-        uncounted = operator.counts_pixels and mask is not None and not slab and not mask.any()
-        if uncounted or (operator.counts_pixels and span is None and not operator.gives_8_bits):
-            return to_8_bits(pixels, span, image.channel_axis) if operator.gives_8_bits else pixels
-        subject = pixels if slab is None else Piece(pixels, slab)
-        result = operator.function(subject, **arguments, **({} if mask is None else {"mask": mask}))
-        if slab is not None:
-            pixels = pixels[slab.cut.own]
+        counts = self.operator.counts_pixels and mask is not None and not slab
+        if self._is_flat(channel) or (counts and not np.any(mask)):
+            window = self.arguments[channel].get("value_range")
+            is_converted = self.operator.gives_8_bits
+            return to_8_bits(pixels, window, self.image.channel_axis) if is_converted else pixels
+        plan, stack = self._plan(channel, mask), self._stack_of(pixels)
+        if slab is None:
+            return self._within_the_files_limits(plan.run(stack), pixels)
+        return self._within_the_files_limits(plan.run_on_slab(stack, slab), pixels[slab.cut.own])
+
+    def _is_flat(self, channel: int) -> bool:
+        """Tell whether a histogram method has found no range, as all pixels are equal."""
+        has_range = self.arguments[channel].get("value_range") is not None
+        return self.operator.counts_pixels and not has_range and not self.operator.gives_8_bits
+
+    def _stack_of(self, pixels: np.ndarray) -> Stack:
+        return Stack.of(pixels, self.image.channel_axis, self.arguments[0].get("volume", False))
+
+    def _within_the_files_limits(self, result: np.ndarray, pixels: np.ndarray) -> np.ndarray:
+        """Keep a result within the stored bits, and give hidden pixels their values back."""
+        image, operator = self.image, self.operator
         padded = is_hidden(pixels, image)
         if operator.gives_8_bits:
             if padded is not None and not operator.counts_pixels:

@@ -9,8 +9,8 @@ from collections.abc import Collection, Iterable, Mapping
 
 import numpy as np
 
-import fiji_enhance._runtime.memory as memory
 from fiji_enhance._runtime.threads import bytes_for_bands
+from fiji_enhance.arrays.stack import is_worth_planning
 from fiji_enhance.image import Image, values
 from fiji_enhance.metrics.registry import METRICS
 from fiji_enhance.metrics.subject import bytes_to_measure
@@ -31,7 +31,7 @@ def for_tuning(
     image: Image, recipe: Recipe, second_images: Mapping[str, Image], metrics: Collection[str]
 ) -> Footprint:
     """Return what a tuning needs. `recipe` has the most demanding parameters of its grid."""
-    if not memory.is_worth_planning(math.prod(image.shape)):
+    if not is_worth_planning(math.prod(image.shape)):
         return Footprint()
     steps = [Step("to_8_bits"), *recipe.steps] if recipe._gives_8_bits else recipe.steps
     stages = [_of_steps(steps, image, second_images), _of_metrics(image, metrics, False)]
@@ -41,7 +41,7 @@ def for_tuning(
 
 
 def for_study(image: Image, design: Design, guide: Image | None) -> Footprint:
-    if not memory.is_worth_planning(math.prod(image.shape)):
+    if not is_worth_planning(math.prod(image.shape)):
         return Footprint()
     has_mask, probing = design.mask is not None, bytes_for_probes(image, design)
     pixels = image.plane_count * _area(image)

@@ -20,7 +20,7 @@ from fiji_enhance.io.source import Source
 from fiji_enhance.metrics.registry import METRICS
 from fiji_enhance.recipe import Recipe, Step
 from fiji_enhance.recipe.application import Context
-from fiji_enhance.recipe.resolving import auto_limits, textures_by_channel
+from fiji_enhance.recipe.resolving import automatic_amounts, textures_by_channel
 from fiji_enhance.study.allowance import bytes_for_probes, for_study
 from fiji_enhance.study.design import ORIGINAL, Design, Function
 from fiji_enhance.study.pictures import Example
@@ -227,7 +227,9 @@ def _contrast_on(scale: Scale, image: Image, design: Design) -> float:
     """Of the probes' discs, in levels: a tenth of the window, as for ``limit=auto``."""
     if design.window is not None or scale.top == 255:
         return max(scale.top / 10, 1)
-    limits = auto_limits(image, cache(lambda: textures_by_channel(Step("window"), image)))
+    limits = automatic_amounts(
+        "limit", image, cache(lambda: textures_by_channel(Step("window"), image))
+    )
     least = min(filter(None, limits), default=0)
     return max(least * scale.top / (scale.high - scale.low), 1)
 

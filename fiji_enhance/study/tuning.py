@@ -1,9 +1,8 @@
 """Search a method's parameters for the best value of one metric, under a floor on PSNR."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import product
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,10 +11,12 @@ import fiji_enhance._runtime.memory as memory
 from fiji_enhance._runtime.messages import collected_notes, note
 from fiji_enhance._runtime.plane_cache import MOST_BYTES, Store, cached_in
 from fiji_enhance.arrays import Stack, limits_of
+from fiji_enhance.catalog import OPERATORS
 from fiji_enhance.errors import InputError
 from fiji_enhance.image import Image, values
 from fiji_enhance.metrics.registry import METRICS, metric_name
-from fiji_enhance.operators.plan import POINTWISE, map_planes, unchanged
+from fiji_enhance.operators.operator import Tuning
+from fiji_enhance.operators.plan import pointwise_plan
 from fiji_enhance.parameters import macro_options
 from fiji_enhance.parameters.kinds import Real
 from fiji_enhance.recipe import Recipe, Step
@@ -32,33 +33,6 @@ from fiji_enhance.study.scoring import (
     score_planes,
 )
 
-
-class _Search(NamedTuple):
-    grid: dict[str, Sequence[float]]
-    metric: str = "sd"
-    min_psnr: float = 15
-
-
-_WEIGHTS = (0.1, 0.25, 0.5, 0.75, 1.0)
-_CLIPS = (0.001, 0.002, 0.005, 0.01, 0.02, 0.035, 0.05)
-_FRACTIONS = (0.0005, *_CLIPS, 0.075, 0.11, 0.15, 0.2, 0.3, 0.5)
-# The floors of the multiscale methods lie just under the PSNR that their papers report.
-_SEARCHES = {
-    "gr_mmce": _Search({"scales": range(1, 21)}, "sd", 29),
-    "mgrth": _Search({"scales": range(1, 9), "weight": _WEIGHTS}, "entropy", 28),
-    "mmalcer": _Search({"scales": range(1, 13), "weight": _WEIGHTS}, "entropy", 28),
-    "unsharp_mask": _Search({"sigma": (1, 2, 4, 8), "amount": (0.25, 0.5, 1, 1.5, 2)}, "sd", 24),
-    "mmce": _Search({"scales": range(1, 21)}, "sd", 24),
-    "dual_top_hat": _Search({"scales": range(1, 11), "outer_radius": (2, 4, 7, 10, 15)}, "sd", 16),
-    "top_hat_contrast": _Search({"radius": range(1, 21)}, "sd", 24),
-    "plhe": _Search({"ratio": _FRACTIONS}, "ehi", 15),
-    "qhelc": _Search({"gamma": _FRACTIONS}),
-    "clahe": _Search({"tiles": (2, 4, 8, 16), "clip": _CLIPS}, "entropy"),
-    "stretch": _Search({"saturate": (0, 0.1, 0.35, 1, 2, 5, 10)}),
-    "optimal_gamma": _Search({"weight": _WEIGHTS}),
-}
-# The most that a method's paper found free of artefacts.
-_CLEAN_UP_TO = {"mgrth": {"scales": 4, "weight": 0.25}, "plhe": {"ratio": 0.11}}
 FLOOR = Real("", 0, 200)
 
 
@@ -91,10 +65,6 @@ class Tuned:
     def summary(self) -> str:
         found = ", ".join(f"{name}={value:g}" for name, value in self.parameters.items())
         return f"{found}: {METRICS[self.metric].label} {self.value:.4g}, PSNR {self.psnr:.1f} dB"
-
-
-def searched_parameters(method: str) -> list[str]:
-    return list(_SEARCHES[method].grid)
 
 
 def tune(
@@ -135,12 +105,12 @@ def search(
     metric: str | None = None,
     min_psnr: float | None = None,
 ) -> Tuned:
-    tunable = [n for n, step in enumerate(recipe.steps) if step.method in _SEARCHES]
-    if not tunable:
-        names = ", ".join(name.replace("_", "-") for name in _SEARCHES)
+    tunings = [(n, s.operator.tuning) for n, s in enumerate(recipe.steps) if s.operator.tuning]
+    if not tunings:
+        names = ", ".join(each.command_name for each in OPERATORS if each.tuning)
         raise InputError(f"{recipe} has nothing to tune. These have: {names}.")
-    place = tunable[-1]
-    step, usual = recipe.steps[place], _SEARCHES[recipe.steps[place].method]
+    place, usual = tunings[-1]
+    step = recipe.steps[place]
     wanted = metric_name(usual.metric if metric is None else metric)
     floor = FLOOR.check("min_psnr", usual.min_psnr if min_psnr is None else min_psnr)
     grid = {name: tried for name, tried in usual.grid.items() if name not in step.options}
@@ -170,7 +140,7 @@ def search(
             after = brightness(scale.put_result(values.on_one_scale(applied.image)))
             planes = score_planes(before, after, {wanted, "psnr"}, scale.top)
         scores, why = mean_of(list(planes.values()))
-        notes += _cautions(step.method, parameters, scores["psnr"])
+        notes += _cautions(usual, parameters, scores["psnr"])
         call = _call(tried, applied.steps, given, context)
         found = Tuned(parameters, wanted, scores[wanted], scores["psnr"], tried, call, tuple(notes))
         return found, why
@@ -207,7 +177,7 @@ def _original(recipe: Recipe, levels: Image) -> Image:
     if not any(step.options.get("color") == "gray" for step in recipe.steps):
         return levels
     stack = Stack.of(levels.pixels, levels.channel_axis)
-    return levels._with_pixels(map_planes(unchanged, stack, color="gray", needs=POINTWISE))
+    return levels._with_pixels(pointwise_plan(None, "gray").run(stack))
 
 
 def _call(recipe: Recipe, in_numbers: tuple[Step, ...], image: Image, context: Context) -> str:
@@ -238,11 +208,11 @@ def _needs_more_than_pixels(step: Step, image: Image) -> bool:
     return low < intensity.limits[0] or high > intensity.limits[1]
 
 
-def _cautions(method: str, parameters: dict[str, float], psnr: float) -> list[str]:
+def _cautions(tuning: Tuning, parameters: dict[str, float], psnr: float) -> list[str]:
     cautions = [
         f"{name}={parameters[name]:g} lies beyond the {most:g} that its paper "
         "found free of artefacts"
-        for name, most in _CLEAN_UP_TO.get(method, {}).items()
+        for name, most in tuning.clean_up_to.items()
         if parameters.get(name, 0) > most
     ]
     if psnr > UNNOTICED_PSNR:

@@ -10,11 +10,21 @@ from fiji_enhance.bridge.serving.wording import NO_UNDO
 from fiji_enhance.errors import InputError
 from fiji_enhance.image import Image
 from fiji_enhance.image.history import History
-from fiji_enhance.parameters import Parameter, macro_options
+from fiji_enhance.parameters import Look, Parameter, macro_options
 from fiji_enhance.parameters.kinds import Flag, Original, Pixels, Reference, Region, Text
 
-STACK = Parameter("stack", Flag("Process every plane, not only those on the screen."), False)
-NEW = Parameter("new", Flag("Put the result into a new image, and leave this one."), False)
+STACK = Parameter(
+    "stack",
+    Flag("Process every plane, not only those on the screen."),
+    False,
+    Look("Process all {planes} images"),
+)
+NEW = Parameter(
+    "new",
+    Flag("Put the result into a new image, and leave this one."),
+    False,
+    Look("Put the result into a new image"),
+)
 NO_IMAGE = "(none)"
 Details = Mapping[str, Mapping[str, Sequence[object]]]
 Row = Mapping[str, str | float | None]
@@ -47,6 +57,8 @@ class Command:
     subject_key: str | None = None
     """A macro key that may name the image to work on, in place of the current one."""
     citation: str = ""
+    sentence: str = ""
+    """What its dialog says in place of the summary, in plainer words."""
     facts: Mapping[str, object] = field(default_factory=lambda: {"output": "report"})
     """How the plugin runs it: see docs/architecture.md."""
 

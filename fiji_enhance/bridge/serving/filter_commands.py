@@ -25,7 +25,7 @@ from fiji_enhance.catalog import find
 from fiji_enhance.errors import InputError
 from fiji_enhance.image import Image
 from fiji_enhance.operators.operator import Operator
-from fiji_enhance.parameters import Parameter
+from fiji_enhance.parameters import Look, Parameter
 from fiji_enhance.parameters.kinds import Axis, Pixels, Reference, Selection, Text
 from fiji_enhance.recipe import Recipe, Step
 from fiji_enhance.recipe.chain import APPLY_RECIPE
@@ -39,7 +39,6 @@ _COUNTS_DOWN = (
     "with only a part processed, the calibration stays for the rest. Under the inverting LUT, the "
     "differences count down from {:g}"
 )
-_WITH_AUTO_BUTTON = ("gr_mmce", "mgrth", "plhe")
 
 
 @dataclass(frozen=True)
@@ -134,10 +133,11 @@ class OperatorCommand(FilterCommand):
             {**parameters, "stack": STACK, "new": NEW},
             subject_key="marker" if has_marker else None,
             citation=operator.citation,
+            sentence=operator.pitch.sentence if operator.pitch else "",
             facts={
                 "output": "image" if operator.gives_8_bits else "filter",
                 "over_time": operator.counts_pixels,
-                "auto": operator.name in _WITH_AUTO_BUTTON,
+                "auto": operator.tuning is not None,
             },
         )
 
@@ -156,11 +156,12 @@ class OperatorCommand(FilterCommand):
         return details
 
     def tune(self, values: dict[str, Any], request: Message) -> Message:
-        from fiji_enhance.study.tuning import search, searched_parameters
+        from fiji_enhance.study.tuning import search
 
         image = imagej_pixels.read_image(request, "image")
         recipe = recipe_requests.for_planes(self.recipe(values), request)
-        recipe = recipe._with_step(0, recipe.steps[0].without(*searched_parameters(self.name)))
+        if tuning := find(self.name).tuning:
+            recipe = recipe._with_step(0, recipe.steps[0].without(*tuning.grid))
         found = search(recipe, image, recipe_requests.context_for(recipe, image, request))
         reply = Message().add("status", found.summary).add_all("note", found.notes)
         for key, value in found.parameters.items():
@@ -199,8 +200,13 @@ APPLY = ApplyRecipe(
             Text("Methods joined by +, each with its options after colons."),
             inspect.Parameter.empty,
         ),
-        Parameter("guide", Reference("The guide, if cmge is among the steps."), None),
-        Parameter("mask", Pixels("For the steps that take a mask."), None),
+        Parameter(
+            "guide",
+            Reference("The guide, if cmge is among the steps."),
+            None,
+            Look("Take contrast from"),
+        ),
+        Parameter("mask", Pixels("For the steps that take a mask."), None, Look("Mask image")),
         STACK,
         NEW,
     ),

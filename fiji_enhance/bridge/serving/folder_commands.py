@@ -20,7 +20,7 @@ from fiji_enhance.errors import InputError
 from fiji_enhance.folders.inputs import find_inputs
 from fiji_enhance.folders.pipeline import run_batch
 from fiji_enhance.io.formats import format_named
-from fiji_enhance.parameters import Parameter
+from fiji_enhance.parameters import Look, Parameter
 from fiji_enhance.parameters.kinds import Flag, Place, Text
 from fiji_enhance.parameters.shared import RESULT_RANGE, WINDOW
 from fiji_enhance.recipe import Recipe
@@ -226,12 +226,32 @@ def _left_out(problems: list[str]) -> str:
 
 def _folders(*own: Parameter) -> dict[str, Parameter]:
     return by_name(
-        Parameter("input", Place("The images, with those in its subfolders."), _REQUIRED),
-        Parameter("output", Place("Where the results go."), _REQUIRED),
+        Parameter(
+            "input",
+            Place("The images, with those in its subfolders."),
+            _REQUIRED,
+            Look("Folder with images"),
+        ),
+        Parameter("output", Place("Where the results go."), _REQUIRED, Look("Folder for results")),
         *own,
-        Parameter("guide", Place(f"The guide for CMGE. {_PAIRED}", "either"), None),
-        Parameter("exclude", Text("Files or folders to leave out, as in *_mask.*,scouts."), None),
-        Parameter("overwrite", Flag("Replace results that exist. Inputs never are."), False),
+        Parameter(
+            "guide",
+            Place(f"The guide for CMGE. {_PAIRED}", "either"),
+            None,
+            Look("Guide, for CMGE", rare=True),
+        ),
+        Parameter(
+            "exclude",
+            Text("Files or folders to leave out, as in *_mask.*,scouts."),
+            None,
+            Look("Leave out", "as in *_mask.*", rare=True),
+        ),
+        Parameter(
+            "overwrite",
+            Flag("Replace results that exist. Inputs never are."),
+            False,
+            Look("Replace results that exist", rare=True),
+        ),
     )
 
 
@@ -245,13 +265,33 @@ ENHANCE_FOLDER = EnhanceFolder(
     '"window" means each file\'s own window, and not the one on the screen.',
     _folders(
         Parameter("method", Text("A method or a recipe, as in gr-mmce:scales=5+clahe."), _REQUIRED),
-        Parameter("format", Text("As for fiji-enhance run. Default: that of each image."), None),
-        Parameter("resume", Flag("Skip what an earlier run has finished."), False),
         Parameter(
-            "window", Text("Write 8-bit pictures: in low,high of real units, or auto."), None
+            "format",
+            Text("As for fiji-enhance run. Default: that of each image."),
+            None,
+            Look("Save as"),
         ),
-        Parameter("sequence", Flag("Take the numbered files of a folder as one stack."), False),
-        Parameter("mask", Place(f"The method's mask. {_PAIRED}", "either"), None),
+        Parameter(
+            "resume",
+            Flag("Skip what an earlier run has finished."),
+            False,
+            Look("Skip images that an earlier run has finished"),
+        ),
+        Parameter(
+            "window",
+            Text("Write 8-bit pictures: in low,high of real units, or auto."),
+            None,
+            Look("8-bit picture in window", "low,high or auto", rare=True),
+        ),
+        Parameter(
+            "sequence",
+            Flag("Take the numbered files of a folder as one stack."),
+            False,
+            Look("Numbered files are one stack", rare=True),
+        ),
+        Parameter(
+            "mask", Place(f"The method's mask. {_PAIRED}", "either"), None, Look("Mask", rare=True)
+        ),
     ),
     facts={"output": "report", "imageless": True, "if_lost": _RESUME},
 )
@@ -264,15 +304,48 @@ COMPARE_FOLDER = CompareFolder(
         Parameter(
             "methods", Text("Methods between commas, each with its options after colons."), None
         ),
-        Parameter("preset", Text("A paper whose methods and metrics are the defaults."), None),
-        Parameter("metrics", Text("As in sd,psnr. Default: the preset's, else all."), None),
         Parameter(
-            "window", Text("The range low,high to work and measure in, in real units."), None
+            "preset",
+            Text("A paper whose methods and metrics are the defaults."),
+            None,
+            Look("Repeat a paper"),
         ),
-        Parameter("mask", Place(f"Measure only where this is above 0. {_PAIRED}", "either"), None),
-        Parameter("results", Place("Another tool's results, paired by name."), None),
-        Parameter("result_range", Text("Their values low,high that span the scale."), None),
-        Parameter("per_slice", Flag("Make each slice a sample, and not each image."), False),
+        Parameter(
+            "metrics",
+            Text("As in sd,psnr. Default: the preset's, else all."),
+            None,
+            Look("Metrics", rare=True),
+        ),
+        Parameter(
+            "window",
+            Text("The range low,high to work and measure in, in real units."),
+            None,
+            Look("Window", "low,high", rare=True),
+        ),
+        Parameter(
+            "mask",
+            Place(f"Measure only where this is above 0. {_PAIRED}", "either"),
+            None,
+            Look("Mask", rare=True),
+        ),
+        Parameter(
+            "results",
+            Place("Another tool's results, paired by name."),
+            None,
+            Look("Another tool's results", rare=True),
+        ),
+        Parameter(
+            "result_range",
+            Text("Their values low,high that span the scale."),
+            None,
+            Look("Their black and white", "low,high", rare=True),
+        ),
+        Parameter(
+            "per_slice",
+            Flag("Make each slice a sample, and not each image."),
+            False,
+            Look("Each slice is a sample", rare=True),
+        ),
     ),
     facts={"output": "report", "imageless": True, "if_lost": _NO_REPORT},
 )

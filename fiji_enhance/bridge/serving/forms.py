@@ -26,7 +26,6 @@ from fiji_enhance.parameters.kinds import (
 )
 
 Details = Mapping[str, Sequence[object]]
-_ONLY_IN_MACROS = ("backend", "spacing")
 _NOT_REMEMBERED = ("stack", "volume", "overwrite")
 
 
@@ -50,7 +49,7 @@ def describe(command: Command, request: Message, last_used: str) -> Message:
     """Without what makes no difference to this image."""
     imageless = bool(command.facts.get("imageless"))
     form = Message().add("name", command.title).add("imageless", imageless)
-    form.add("summary", wording.PLAIN.get(command.name, ("", command.summary))[1])
+    form.add("summary", command.sentence or command.summary)
     form.add("help", _help(command)).add("auto", command.facts.get("auto", False))
     form.add("preview", command.facts["output"] != "report")
     own_details = command.details(dialog_context_for(request, imageless, last_used))
@@ -85,26 +84,17 @@ def _applies(key: str, command: Command, request: Message) -> bool:
         return _count(request, "slices") > 1 or _runs_through_time(command, request)
     if key == "new":
         return command.facts["output"] == "filter" and request.is_at_least(2)
-    return key not in _ONLY_IN_MACROS
+    return bool(command.parameters[key].look.label)
 
 
 def labels_of(command: Command) -> dict[str, str]:
     """By key, for the options that a dialog shows."""
-    keys = (key for key in command.parameters if key not in _ONLY_IN_MACROS)
-    return {key: _plain_look(key, command).label.replace("{planes} ", "") for key in keys}
-
-
-def _plain_look(key: str, command: Command) -> wording.Look:
-    contexts = [command.name]
-    if command.facts.get("imageless"):
-        contexts.append("folder")
-    if "scales" in command.parameters:
-        contexts.append("scales")
-    return wording.look_of(key, *contexts)
+    labels = {key: each.look.label for key, each in command.parameters.items()}
+    return {key: label.replace("{planes} ", "") for key, label in labels.items() if label}
 
 
 def _look_of(parameter: Parameter, command: Command, request: Message) -> Details:
-    look = _plain_look(parameter.name, command)
+    look = parameter.look
     label = look.label.format(planes=_count(request, "planes"))
     if parameter.name == "volume" and command.facts.get("over_time"):
         planes = "time points" if _runs_through_time(command, request) else "slices"
@@ -136,9 +126,8 @@ def _input_for(parameter: Parameter, request: Message) -> Details:
     if isinstance(kind, Flag):
         return {"kind": ["flag"], **both}
     if isinstance(kind, Choice):
-        # In a volume, 8 and 4 stand for 26 and 6.
-        options = kind.options[:2] if parameter.name == "connectivity" else kind.options
-        words = [wording.CHOICES.get(str(option), option) for option in options]
+        offered = parameter.look.words or {option: str(option) for option in kind.options}
+        options, words = list(offered), list(offered.values())
         return {"kind": ["choice"], "choice": options, "offer": options, "words": words, **both}
     path = [kind.what] if isinstance(kind, Place) else []
     return {

@@ -11,13 +11,13 @@ import PIL.Image
 
 from fiji_enhance._runtime.messages import collected_notes
 from fiji_enhance._runtime.threads import bands, parallel_map
-from fiji_enhance.bridge.serving import forms, recipe_requests, wording
+from fiji_enhance.bridge.serving import forms, recipe_requests
 from fiji_enhance.bridge.serving.command import Command, DialogContext
 from fiji_enhance.bridge.serving.filter_commands import APPLY
 from fiji_enhance.bridge.serving.imagej_pixels import as_stored, read_selection
 from fiji_enhance.bridge.serving.protocol import Message
 from fiji_enhance.bridge.serving.suggestions import suggested
-from fiji_enhance.catalog import find
+from fiji_enhance.catalog import OPERATORS
 from fiji_enhance.errors import InputError
 from fiji_enhance.image import Image
 from fiji_enhance.image.display import picture
@@ -25,11 +25,7 @@ from fiji_enhance.operators.collapse import COLLAPSED
 from fiji_enhance.recipe import Recipe
 
 _SIDE = 216
-# The dual top-hat makes a lung look nodular, and plain equalisation washes out a CT.
-# MGRTH has no limit, and under a CT's window it turns the lung's vessels into white spots.
-_FOR_GREY = ("gr_mmce", "mmce", "plhe", "clahe", "qhelc", "stretch")
-# What fills the whole range turns a mole's brown into black and grey, which are findings.
-_FOR_COLOR = ("gr_mmce", "mmce", "mgrth", "clahe", "qhelc")
+_STRETCHED_AND_SHARPER = ("Brighter and sharper", "A plain stretch, and then gentle sharpening.")
 
 
 class _Tile(NamedTuple):
@@ -98,14 +94,14 @@ def _pictures(tile: _Tile, image: Image, request: Message) -> Message:
 def _tiles_for(situation: DialogContext, with_chains: bool) -> list[_Tile]:
     has_color = situation.image is not None and situation.image.channel_axis is not None
     tiles = [_Tile(None, "Your image", "As it is now.")]
-    for method in _FOR_COLOR if has_color else _FOR_GREY:
-        name, sentence = wording.PLAIN[method]
-        recipe = Recipe._from_steps([suggested(method, situation)])
-        tiles.append(_Tile(recipe, f"{name} ({find(method).title})", sentence))
+    for operator in OPERATORS:
+        if (pitch := operator.pitch) and ("colour" if has_color else "grey") in pitch.tile_for:
+            recipe = Recipe._from_steps([suggested(operator.name, situation)])
+            tiles.append(_Tile(recipe, f"{pitch.name} ({operator.title})", pitch.sentence))
     if with_chains and not has_color:
         sharpen = suggested("mmce", situation).with_options(weight=0.5)
         chain = Recipe._from_steps([suggested("stretch", situation), sharpen])
-        tiles.append(_Tile(chain, *wording.STRETCHED_AND_SHARPER))
+        tiles.append(_Tile(chain, *_STRETCHED_AND_SHARPER))
     return tiles
 
 

@@ -21,7 +21,6 @@ _SUBMENUS = {
     "guided": "Histogram",
     "morphology": "Morphology",
 }
-_PAPERS = ("gr_mmce", "mgrth", "dual_top_hat", "plhe", "cmge")
 
 
 class Entry(NamedTuple):
@@ -37,9 +36,7 @@ def entries() -> list[Entry]:
     def command(name: str, *submenu: str) -> Entry:
         return Entry((*_TOP, *submenu), COMMANDS[name].label, f'fiji_enhance.Command("{name}")')
 
-    in_submenus = [
-        command(o.name, _SUBMENUS[o.family]) for o in OPERATORS if o.name not in _PAPERS
-    ] + [
+    in_submenus = [command(o.name, _SUBMENUS[o.family]) for o in OPERATORS if not o.is_featured] + [
         Entry((*_TOP, "Macros"), name.replace("_", " "), f'fiji_enhance.ShippedMacro("{name}")')
         for name in shipped_macros()
     ]
@@ -47,7 +44,8 @@ def entries() -> list[Entry]:
     return [
         *(command(each.name) for each in first),
         *sorted(in_submenus, key=lambda entry: entry.path),
-        *map(command, [*_PAPERS, *(report.name for report in REPORTS)]),
+        *(command(each.name) for each in OPERATORS if each.is_featured),
+        *(command(each.name) for each in REPORTS),
         # Fiji's search knows only labels, and these are the words that people try.
         command(GALLERY.name)._replace(label="Sharpen or Raise Contrast by Eye..."),
         Entry(_TOP, "Set Up Fiji Enhance...", 'fiji_enhance.SetUp("")'),

@@ -2,11 +2,9 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from typing import Any
 
 from fiji_enhance._runtime.messages import collected_notes
 from fiji_enhance.bridge.serving.command import DialogContext
-from fiji_enhance.bridge.serving.wording import PLAIN
 from fiji_enhance.catalog import OPERATORS, find
 from fiji_enhance.image import values
 from fiji_enhance.operators.operator import Operator
@@ -17,41 +15,22 @@ from fiji_enhance.recipe.resolving import in_numbers
 _SIDE_IN_THE_PAPERS = 640
 # No detector gives more. Such a plane shows a wider field, and not larger details.
 _SIDE_OF_MOSAICS = 7000
-# What grows with the picture. Where details are summed, more scales would also add more.
-_GROWS = {
-    "gr_mmce": "scales",
-    "mmce": "scales",
-    "mgrth": "radius",
-    "mmalcer": "radius",
-    "top_hat_contrast": "radius",
-    "unsharp_mask": "sigma",
-}
-_BETTER = {
-    "ratio": "auto",
-    "anchor": "matched",
-    "noise": "auto",
-    "limit": "auto",
-    # With MATLAB's values, CLAHE darkens the middle of a liver, which looks like a lesion.
-    "tiles": 4,
-    "clip": 0.003,
-}
 _NARROW_WINDOW = 0.8
 
 
 def suggested(method: str, situation: DialogContext) -> Step:
     """With only what differs from the defaults."""
     operator, image = find(method), situation.image
-    options: dict[str, Any] = {
-        key: value for key, value in _BETTER.items() if key in operator.options
-    }
+    looks = {key: each.look for key, each in operator.options.items()}
+    options = {key: look.suggested for key, look in looks.items() if look.suggested is not None}
     if image is not None:
         side = math.sqrt(math.prod(image.plane_shape[:2]))
         enlargement = 1 if side > _SIDE_OF_MOSAICS else min(side / _SIDE_IN_THE_PAPERS, 4)
         # In a very small picture, a whole lobe of the liver would count as a detail.
-        if (key := _GROWS.get(operator.name)) and not 0.25 <= enlargement < 1.5:
+        if (key := operator.grows) and not 0.25 <= enlargement < 1.5:
             options[key] = max(round(operator.options[key].default * enlargement), 1)
-        if operator.name == "gr_mmce" and enlargement >= 1.5:
-            options["weight"] = 0.5  # at full strength, its large scales make a lung blotchy
+        if enlargement >= 1.5:
+            options |= operator.if_large
     if operator.span == "extremes" and _works_in_window(situation):
         options["value_range"] = OWN_WINDOW
         if "in_range" in operator.options:
@@ -89,19 +68,16 @@ def _works_in_window(situation: DialogContext) -> bool:
 
 def offered(operators: Iterable[Operator], situation: DialogContext) -> dict[str, str]:
     """The words for each, by its text with the suggested options. The plainest come first."""
-    order, offers = list(PLAIN), {}
-    for operator in sorted(
-        operators, key=lambda o: order.index(o.name) if o.name in order else len(order)
-    ):
-        title = operator.title
-        words = f"{PLAIN[operator.name][0]} ({title})" if operator.name in PLAIN else title
+    offers = {}
+    for operator in sorted(operators, key=lambda each: each.pitch is None):
+        words = f"{operator.pitch.name} ({operator.title})" if operator.pitch else operator.title
         offers[str(suggested(operator.name, situation))] = words
     return offers
 
 
 def checkboxes(ticked: Sequence[str], situation: DialogContext) -> dict[str, Sequence[object]]:
     """For the methods proper, which are those that the package itself exports."""
-    offers = offered((o for o in OPERATORS if ".methods." in o.function.__module__), situation)
+    offers = offered((o for o in OPERATORS if o.family != "morphology"), situation)
     initial = [text for text in offers if text.partition(":")[0] in ticked]
     return {"check": list(offers), "words": list(offers.values()), "initial": [", ".join(initial)]}
 

@@ -37,11 +37,13 @@ from fiji_enhance.image.values import measurable, on_scale_of, outside_of
 from fiji_enhance.metrics import formulas
 from fiji_enhance.metrics.registry import METRICS, measure
 from fiji_enhance.metrics.subject import Undefined
-from fiji_enhance.parameters import Parameter, parameters_of
+from fiji_enhance.parameters import Look, Parameter, parameters_of
 from fiji_enhance.parameters.kinds import Flag, Original, Reference, Region, Text
 from fiji_enhance.recipe.chain import Recipe, parse_recipes
 
-_ORIGINAL = Parameter("original", Original("The image before it was enhanced."), None)
+_ORIGINAL = Parameter(
+    "original", Original("The image before it was enhanced."), None, Look("Original image")
+)
 
 _COLUMN_FOR = {"channel": "Ch", "slice": "Slice", "frame": "Frame"}  # as in ImageJ's own rows
 _ASSUMED = "Nothing shows that this plane came from that plane of the original: check it"
@@ -244,8 +246,13 @@ REPORTS = (
         "Contrast-to-Noise Ratio...",
         "How well a lesion stands out from the tissue around it. Both are in the ROI Manager.",
         by_name(
-            Parameter("region", Region("The lesion."), inspect.Parameter.empty),
-            Parameter("background", Region("The tissue around it."), inspect.Parameter.empty),
+            Parameter("region", Region("The lesion."), inspect.Parameter.empty, Look("Lesion")),
+            Parameter(
+                "background",
+                Region("The tissue around it."),
+                inspect.Parameter.empty,
+                Look("Background"),
+            ),
             _ORIGINAL,
             STACK,
         ),
@@ -260,13 +267,22 @@ REPORTS = (
                 Text("Methods between commas, each with its options after colons: mgrth:scales=3."),
                 "gr-mmce,mgrth,mmce,plhe,clahe,he",
             ),
-            Parameter("guide", Reference("The guide, if cmge is among the methods."), None),
+            Parameter(
+                "guide",
+                Reference("The guide, if cmge is among the methods."),
+                None,
+                Look("Take contrast from"),
+            ),
         ),
     ),
     Validate(
         "validate",
         "Validate with MorphoLibJ...",
         "Check on the current plane that Python gives the pixels of this Fiji's MorphoLibJ.",
-        by_name(Parameter("volume", Flag("Check the 3-D operators on all slices."), False)),
+        by_name(
+            Parameter(
+                "volume", Flag("Check the 3-D operators on all slices."), False, Look("3-D volume")
+            )
+        ),
     ),
 )

@@ -10,8 +10,8 @@ import tifffile
 from tifffile import PHOTOMETRIC, PLANARCONFIG
 
 from fiji_enhance._runtime.limits import check_pixel_count
+from fiji_enhance.arrays.axes import axes_for
 from fiji_enhance.errors import InputError
-from fiji_enhance.image import axes_for
 from fiji_enhance.io.source import Source
 
 GRAY = (PHOTOMETRIC.MINISBLACK, PHOTOMETRIC.MINISWHITE, PHOTOMETRIC.PALETTE)

@@ -1,16 +1,19 @@
-"""Enhancement guided by an image of another modality, such as CT by MRI."""
+"""Enhancement guided by an image of another modality, such as CT by MRI.
+
+Each method here returns a plan. `operator` makes it the public function that its docstring
+describes, which takes the image first.
+"""
 
 import math
+from dataclasses import replace
 from functools import cache, partial
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-import fiji_enhance._runtime.memory as memory
 from fiji_enhance.arrays import Stack
-from fiji_enhance.arrays.axes import shape_of
-from fiji_enhance.arrays.stack import sample_axis
+from fiji_enhance.arrays.axes import sample_axis, shape_of
 from fiji_enhance.errors import InputError
 from fiji_enhance.methods.counting import (
     Counted,
@@ -19,18 +22,21 @@ from fiji_enhance.methods.counting import (
     Slices,
     Together,
     Transfer,
-    map_counted,
+    counting_plan,
 )
 from fiji_enhance.methods.guided import cooccurrence
 from fiji_enhance.methods.multiscale.top_hats import top_hat_contrast
-from fiji_enhance.operators.collapse import warns_of_collapse
-from fiji_enhance.parameters import checked
+from fiji_enhance.operators import citations
+from fiji_enhance.operators.operator import operator, operator_of
+from fiji_enhance.operators.plan import Plan
+from fiji_enhance.parameters import Look
 from fiji_enhance.parameters.kinds import Choice, Real, Reference, ValueInterval
-from fiji_enhance.parameters.shared import Backend, ChannelAxis, Color
+from fiji_enhance.parameters.shared import RANGE_LOOK, Backend, ChannelAxis, Color
 
 Guide = Annotated[
     ArrayLike,
     Reference("The image whose contrast is copied. Any size and type; all its slices count."),
+    Look("Take contrast from"),
 ]
 Anchor = Annotated[
     str,
@@ -39,20 +45,31 @@ Anchor = Annotated[
         "to the guide, which leaves no bright speckles.",
         ("input", "matched"),
     ),
+    Look(
+        "Stay close to",
+        suggested="matched",
+        words={
+            "input": "The image's own greys, as in the paper",
+            "matched": "The guide's greys: fewer speckles",
+        },
+    ),
 ]
 Eta = Annotated[
     float | None,
     Real("The anchor's pull. Default: 1e-7 for input, and 1e-4 for matched.", 0, 1),
+    Look("How close", rare=True),
 ]
 _WINDOW = (
     "that become 0 and 255, unless it has 8 bits. Default: the display range in Fiji, "
     "a DICOM file's window, else the minimum and maximum."
 )
 ImageWindow = Annotated[
-    tuple[float, float] | None, ValueInterval(f"The image's values low,high {_WINDOW}")
+    tuple[float, float] | None, ValueInterval(f"The image's values low,high {_WINDOW}"), RANGE_LOOK
 ]
 GuideWindow = Annotated[
-    tuple[float, float] | None, ValueInterval(f"The guide's values low,high {_WINDOW}")
+    tuple[float, float] | None,
+    ValueInterval(f"The guide's values low,high {_WINDOW}"),
+    Look("Range of the guide", "low,high or window", rare=True),
 ]
 
 _SET_WINDOWS = "set the windows of both images (value_range, guide_range), or try anchor=matched"
@@ -60,10 +77,8 @@ _BYTES_FOR_PAIRS = 20
 _DEFAULT_ETA = {"input": 1e-7, "matched": 1e-4}
 
 
-@checked
-@warns_of_collapse(_SET_WINDOWS)
+@operator("Match 2-D Histogram...", "guided", citations.CMGE, result="8 bits", span="window")
 def match_histogram_2d(
-    image: ArrayLike,
     guide: Guide,
     *,
     anchor: Anchor = "input",
@@ -74,13 +89,18 @@ def match_histogram_2d(
     color: Color = "value",
     channel_axis: ChannelAxis = "auto",
     volume: Together = False,
-) -> np.ndarray:
+) -> Plan:
     """Give the image the guide's distribution of neighbouring grey levels. The result has 8 bits.
 
     With C the cumulative fraction of (pixel, neighbour) pairs and p the anchor, a pair (c, d)
     votes for the a of the (a, b) that minimises
     ``|C_image(c, d) − C_guide(a, b)| + η·(|p(c) − a| + |p(d) − b|)``.
     Each pixel becomes the median of its 8 votes.
+
+    Returns
+    -------
+    numpy.ndarray
+        The enhanced image as uint8, in the shape of `image`.
 
     Examples
     --------
@@ -89,13 +109,11 @@ def match_histogram_2d(
     array([ 10,  10, 200, 200], dtype=uint8)
     """
     learn = _matcher(guide, guide_range, anchor, eta)
-    return _map_guided(guide, learn, image, mask, value_range, color, channel_axis, volume)
+    return _guided_plan(learn, guide, mask, value_range, color, volume)
 
 
-@checked
-@warns_of_collapse(_SET_WINDOWS)
+@operator("CMGE...", "guided", citations.CMGE, result="8 bits", span="window", is_featured=True)
 def cmge(
-    image: ArrayLike,
     guide: Guide,
     *,
     anchor: Anchor = "input",
@@ -107,10 +125,15 @@ def cmge(
     channel_axis: ChannelAxis = "auto",
     volume: Together = False,
     backend: Backend = "native",
-) -> np.ndarray:
+) -> Plan:
     """Enhance CT with the contrast of an MRI, without registration. The result has 8 bits.
 
     This is `match_histogram_2d`, then `top_hat_contrast` with the 9 × 9 disk in each plane.
+
+    Returns
+    -------
+    numpy.ndarray
+        The enhanced image as uint8, in the shape of `image`.
 
     Examples
     --------
@@ -119,18 +142,21 @@ def cmge(
     array([  0,   0, 255, 255], dtype=uint8)
     """
     match = _matcher(guide, guide_range, anchor, eta)
+    sharpen = replace(
+        operator_of(top_hat_contrast).plan(radius=4, backend=backend), if_collapsed=""
+    )
 
     def learn(slices: Slices) -> Transfer:
         matched = match(slices)
 
-        def curve(each: Slice, z: int) -> np.ndarray:
+        def transfer(each: Slice, z: int) -> np.ndarray:
             plane = matched(each, z)
             inside = plane if each.outside is None else np.ma.MaskedArray(plane, each.outside)
-            return np.asarray(top_hat_contrast(inside, radius=4, backend=backend))
+            return np.asarray(sharpen.run(Stack.of(inside)))
 
-        return curve
+        return transfer
 
-    return _map_guided(guide, learn, image, mask, value_range, color, channel_axis, volume)
+    return _guided_plan(learn, guide, mask, value_range, color, volume)
 
 
 def bytes_for_guide(shape: tuple[int, ...]) -> int:
@@ -139,9 +165,25 @@ def bytes_for_guide(shape: tuple[int, ...]) -> int:
     return 2 * math.prod(shape) + _BYTES_FOR_PAIRS * math.prod(gray[-2:])
 
 
-def _map_guided(guide: ArrayLike, *arguments: Any) -> np.ndarray:
-    with memory.holding(bytes_for_guide(shape_of(guide))):
-        return map_counted(*arguments, windowed=True, extra_bytes=_BYTES_FOR_PAIRS)  # type: ignore[misc]
+def _guided_plan(
+    learn: Learn,
+    guide: ArrayLike,
+    mask: ArrayLike | None,
+    window: tuple[float, float] | None,
+    color: str,
+    volume: bool,
+) -> Plan:
+    plan = counting_plan(
+        learn,
+        mask,
+        window,
+        color,
+        volume,
+        _SET_WINDOWS,
+        windowed=True,
+        extra_bytes=_BYTES_FOR_PAIRS,
+    )
+    return replace(plan, held_bytes=bytes_for_guide(shape_of(guide)))
 
 
 def _matcher(

@@ -2,20 +2,22 @@
 
 To "equalise [lo, hi]" is to map x to lo + (hi − lo)·c(x), with c the cumulative fraction of the
 pixels in that part.
+
+Each function here returns a plan. `operator` makes it the public function that its docstring
+describes, which takes the image first.
 """
 
 from functools import partial
-from typing import Annotated, Literal
-
-import numpy as np
-from numpy.typing import ArrayLike
+from typing import Annotated, Any, Literal
 
 from fiji_enhance.errors import InputError
-from fiji_enhance.methods.counting import Counted, Together, map_counted
+from fiji_enhance.methods.counting import Counted, Together, counting_plan
 from fiji_enhance.methods.histogram import adaptive, percentiles, swarm, transfer
 from fiji_enhance.methods.histogram.transfer import by_table
-from fiji_enhance.operators.collapse import warns_of_collapse
-from fiji_enhance.parameters import checked
+from fiji_enhance.operators import citations
+from fiji_enhance.operators.operator import Pitch, Tuning, operator
+from fiji_enhance.operators.plan import Plan
+from fiji_enhance.parameters import Look
 from fiji_enhance.parameters.kinds import (
     ClipLimit,
     Flag,
@@ -25,7 +27,7 @@ from fiji_enhance.parameters.kinds import (
     RealOrAuto,
     ValueInterval,
 )
-from fiji_enhance.parameters.shared import ChannelAxis, Color
+from fiji_enhance.parameters.shared import RANGE_LOOK, ChannelAxis, Color
 
 HistogramRange = Annotated[
     tuple[float, float] | None,
@@ -33,8 +35,13 @@ HistogramRange = Annotated[
         "The values low,high that the histogram and the result span. "
         "Default: 0,255 for 8 bits, else the input's minimum and maximum."
     ),
+    RANGE_LOOK,
 ]
-Bins = Annotated[int, Integer("Histogram bins for images with more levels than this.", 2, 4096)]
+Bins = Annotated[
+    int,
+    Integer("Histogram bins for images with more levels than this.", 2, 4096),
+    Look("Histogram bins", rare=True),
+]
 Ratio = Annotated[
     float | Literal["auto"],
     RealOrAuto(
@@ -43,34 +50,77 @@ Ratio = Annotated[
         0,
         1,
     ),
+    Look("Ignore levels rarer than", "× peak", (0.0001, 0.5), "log", suggested="auto"),
 ]
-Gamma = Annotated[float, Real("Contrast limit: 0 changes little, 1 equalises fully.", 0, 1)]
+Gamma = Annotated[
+    float,
+    Real("Contrast limit: 0 changes little, 1 equalises fully.", 0, 1),
+    Look("Strength", "", (0.0001, 1), "log"),
+]
+# The dialog opens on 4 tiles and 0.003, as MATLAB's values darken the middle of a liver.
 Tiles = Annotated[
-    int | tuple[int, ...], IntegerByAxis("Tiles along each side, or along y,x or z,y,x.", 1, 128)
+    int | tuple[int, ...],
+    IntegerByAxis("Tiles along each side, or along y,x or z,y,x.", 1, 128),
+    Look("Tiles", "a side", (1, 32), suggested=4),
 ]
-Clip = Annotated[float, ClipLimit("Contrast limit: 0 changes little, 1 equalises each tile.", 0, 1)]
-Saturate = Annotated[float, Real("Per cent of the pixels that saturate, both ends in all.", 0, 99)]
+Clip = Annotated[
+    float,
+    ClipLimit("Contrast limit: 0 changes little, 1 equalises each tile.", 0, 1),
+    Look("Strength", "", (0.001, 0.2), "log", suggested=0.003),
+]
+Saturate = Annotated[
+    float,
+    Real("Per cent of the pixels that saturate, both ends in all.", 0, 99),
+    Look("Saturated pixels", "%", (0, 10), "even"),
+]
 InRange = Annotated[
-    bool, Flag("Take the percentiles among the pixels within value_range, and not among all.")
+    bool,
+    Flag("Take the percentiles among the pixels within value_range, and not among all."),
+    Look("Count only the pixels in that range", rare=True),
 ]
-Blend = Annotated[float, Real("Share of the gamma-corrected image in the blend.", 0, 1)]
-MaxGain = Annotated[float, Real("The strongest sharpening that may be chosen.", 0, 100)]
-Seed = Annotated[int, Integer("The same seed gives the same result.", 0, 2**31 - 1)]
+Blend = Annotated[
+    float,
+    Real("Share of the gamma-corrected image in the blend.", 0, 1),
+    Look("Strength", "", (0, 1), "even"),
+]
+MaxGain = Annotated[
+    float,
+    Real("The strongest sharpening that may be chosen.", 0, 100),
+    Look("Most sharpening", "×", (0, 10), "even"),
+]
+Seed = Annotated[
+    int,
+    Integer("The same seed gives the same result.", 0, 2**31 - 1),
+    Look("Random seed", rare=True),
+]
+_CLIPS = (0.001, 0.002, 0.005, 0.01, 0.02, 0.035, 0.05)
+_FRACTIONS = (0.0005, *_CLIPS, 0.075, 0.11, 0.15, 0.2, 0.3, 0.5)
+# Each gives values on a new scale, which by default spans the extremes of its input.
+_NEW_SCALE: dict[str, Any] = {"result": "new", "span": "extremes"}
 _SELECT = "count only the tissue, with a selection or a mask, or try clahe"
 
 
-@checked
-@warns_of_collapse(_SELECT)
+@operator(
+    "HE...",
+    "histogram",
+    citations.HE,
+    pitch=Pitch("Equalised", "Gives every grey the same share. It is often too harsh."),
+    **_NEW_SCALE,
+)
 def he(
-    image: ArrayLike,
     *,
     mask: Counted = None,
     value_range: HistogramRange = None,
     color: Color = "value",
     channel_axis: ChannelAxis = "auto",
     volume: Together = False,
-) -> np.ndarray:
+) -> Plan:
     """Equalise the whole histogram.
+
+    Returns
+    -------
+    numpy.ndarray
+        The image on a new scale within `value_range`, in the shape and the dtype of `image`.
 
     Examples
     --------
@@ -79,13 +129,22 @@ def he(
     array([ 43, 128, 128, 170, 213, 255], dtype=uint8)
     """
     learn = by_table(transfer.equalise)
-    return map_counted(learn, image, mask, value_range, color, channel_axis, volume)
+    return counting_plan(learn, mask, value_range, color, volume, _SELECT)
 
 
-@checked
-@warns_of_collapse("use ratio=auto")
+@operator(
+    "PLHE...",
+    "histogram",
+    citations.PLHE,
+    is_featured=True,
+    # In colour, it would turn a mole's brown into black and grey, which are findings.
+    pitch=Pitch(
+        "Fuller greys", "Spreads the tissue's greys, and keeps a dark background dark.", ("grey",)
+    ),
+    tuning=Tuning({"ratio": _FRACTIONS}, "ehi", 15, {"ratio": 0.11}),
+    **_NEW_SCALE,
+)
 def plhe(
-    image: ArrayLike,
     *,
     ratio: Ratio = 0.035,
     bins: Bins = 256,
@@ -94,10 +153,15 @@ def plhe(
     color: Color = "value",
     channel_axis: ChannelAxis = "auto",
     volume: Together = False,
-) -> np.ndarray:
+) -> Plan:
     """Spread the common grey levels evenly, without washing out a dark background.
 
     A level is a step if h / max h ≥ `ratio`, and maps to (L − 1)·(steps so far) / (all steps).
+
+    Returns
+    -------
+    numpy.ndarray
+        The image on a new scale within `value_range`, in the shape and the dtype of `image`.
 
     Examples
     --------
@@ -108,21 +172,24 @@ def plhe(
     array([0, 2, 5, 7], dtype=uint8)
     """
     learn = by_table(partial(transfer.piecewise_linear, ratio=ratio, bins=bins))
-    return map_counted(learn, image, mask, value_range, color, channel_axis, volume)
+    return counting_plan(learn, mask, value_range, color, volume, "use ratio=auto")
 
 
-@checked
-@warns_of_collapse(_SELECT)
+@operator("BBHE...", "histogram", citations.BBHE, **_NEW_SCALE)
 def bbhe(
-    image: ArrayLike,
     *,
     mask: Counted = None,
     value_range: HistogramRange = None,
     color: Color = "value",
     channel_axis: ChannelAxis = "auto",
     volume: Together = False,
-) -> np.ndarray:
+) -> Plan:
     """Equalise below and above the mean apart, which keeps brightness better.
+
+    Returns
+    -------
+    numpy.ndarray
+        The image on a new scale within `value_range`, in the shape and the dtype of `image`.
 
     Examples
     --------
@@ -131,21 +198,24 @@ def bbhe(
     array([ 93,  99,  99, 102, 112, 120], dtype=uint8)
     """
     learn = by_table(transfer.split_at_mean)
-    return map_counted(learn, image, mask, value_range, color, channel_axis, volume)
+    return counting_plan(learn, mask, value_range, color, volume, _SELECT)
 
 
-@checked
-@warns_of_collapse(_SELECT)
+@operator("DSIHE...", "histogram", citations.DSIHE, **_NEW_SCALE)
 def dsihe(
-    image: ArrayLike,
     *,
     mask: Counted = None,
     value_range: HistogramRange = None,
     color: Color = "value",
     channel_axis: ChannelAxis = "auto",
     volume: Together = False,
-) -> np.ndarray:
+) -> Plan:
     """Equalise below and above the median apart.
+
+    Returns
+    -------
+    numpy.ndarray
+        The image on a new scale within `value_range`, in the shape and the dtype of `image`.
 
     Examples
     --------
@@ -154,21 +224,24 @@ def dsihe(
     array([ 94, 101, 101, 108, 114, 120], dtype=uint8)
     """
     learn = by_table(transfer.split_at_median)
-    return map_counted(learn, image, mask, value_range, color, channel_axis, volume)
+    return counting_plan(learn, mask, value_range, color, volume, _SELECT)
 
 
-@checked
-@warns_of_collapse(_SELECT)
+@operator("MMBEBHE...", "histogram", citations.MMBEBHE, **_NEW_SCALE)
 def mmbebhe(
-    image: ArrayLike,
     *,
     mask: Counted = None,
     value_range: HistogramRange = None,
     color: Color = "value",
     channel_axis: ChannelAxis = "auto",
     volume: Together = False,
-) -> np.ndarray:
+) -> Plan:
     """Equalise in two parts, split where the mean brightness changes least.
+
+    Returns
+    -------
+    numpy.ndarray
+        The image on a new scale within `value_range`, in the shape and the dtype of `image`.
 
     Examples
     --------
@@ -177,13 +250,20 @@ def mmbebhe(
     array([ 93,  98,  98, 101, 104, 120], dtype=uint8)
     """
     learn = by_table(transfer.split_for_brightness)
-    return map_counted(learn, image, mask, value_range, color, channel_axis, volume)
+    return counting_plan(learn, mask, value_range, color, volume, _SELECT)
 
 
-@checked
-@warns_of_collapse("lower gamma")
+@operator(
+    "QHELC...",
+    "histogram",
+    citations.QHELC,
+    pitch=Pitch(
+        "Gentle contrast", "Raises contrast a little, and keeps the brightness.", ("grey", "colour")
+    ),
+    tuning=Tuning({"gamma": _FRACTIONS}),
+    **_NEW_SCALE,
+)
 def qhelc(
-    image: ArrayLike,
     *,
     gamma: Gamma = 0.001,
     bins: Bins = 256,
@@ -192,8 +272,13 @@ def qhelc(
     color: Color = "value",
     channel_axis: ChannelAxis = "auto",
     volume: Together = False,
-) -> np.ndarray:
+) -> Plan:
     """Equalise gently in four parts, each with a limit on its contrast.
+
+    Returns
+    -------
+    numpy.ndarray
+        The image on a new scale within `value_range`, in the shape and the dtype of `image`.
 
     Examples
     --------
@@ -202,13 +287,22 @@ def qhelc(
     array([ 94, 101, 101, 102, 106, 120], dtype=uint8)
     """
     learn = by_table(partial(transfer.four_limited_parts, gamma=gamma, bins=bins))
-    return map_counted(learn, image, mask, value_range, color, channel_axis, volume)
+    return counting_plan(learn, mask, value_range, color, volume, "lower gamma")
 
 
-@checked
-@warns_of_collapse("lower clip")
+@operator(
+    "Tiled CLAHE...",
+    "histogram",
+    citations.CLAHE,
+    pitch=Pitch(
+        "Local contrast",
+        "Evens out bright and dark regions, so that both show detail.",
+        ("grey", "colour"),
+    ),
+    tuning=Tuning({"tiles": (2, 4, 8, 16), "clip": _CLIPS}, "entropy"),
+    **_NEW_SCALE,
+)
 def clahe(
-    image: ArrayLike,
     *,
     tiles: Tiles = 8,
     clip: Clip = 0.01,
@@ -218,10 +312,15 @@ def clahe(
     color: Color = "value",
     channel_axis: ChannelAxis = "auto",
     volume: Together = False,
-) -> np.ndarray:
+) -> Plan:
     """Equalise tile by tile with a limit on contrast, with MATLAB's defaults.
 
     With `volume`, the tiles are boxes, and are blended trilinearly.
+
+    Returns
+    -------
+    numpy.ndarray
+        The image on a new scale within `value_range`, in the shape and the dtype of `image`.
 
     Examples
     --------
@@ -234,13 +333,18 @@ def clahe(
     if len(counts) != len(axes.split(",")):
         raise InputError(f"tiles must be one number, or one each for {axes}, not {tiles}.")
     learn = partial(adaptive.equalise_tiles, tiles=counts, clip=clip, bins=bins)
-    return map_counted(learn, image, mask, value_range, color, channel_axis, volume)
+    return counting_plan(learn, mask, value_range, color, volume, "lower clip")
 
 
-@checked
-@warns_of_collapse("lower saturate")
+@operator(
+    "Percentile Stretch...",
+    "histogram",
+    citations.HE,
+    pitch=Pitch("Plain stretch", "Makes the darkest black and the brightest white.", ("grey",)),
+    tuning=Tuning({"saturate": (0, 0.1, 0.35, 1, 2, 5, 10)}),
+    **_NEW_SCALE,
+)
 def stretch(
-    image: ArrayLike,
     *,
     saturate: Saturate = 0.35,
     in_range: InRange = False,
@@ -249,8 +353,13 @@ def stretch(
     color: Color = "value",
     channel_axis: ChannelAxis = "auto",
     volume: Together = False,
-) -> np.ndarray:
+) -> Plan:
     """Stretch linearly between two percentiles.
+
+    Returns
+    -------
+    numpy.ndarray
+        The image on a new scale within `value_range`, in the shape and the dtype of `image`.
 
     Examples
     --------
@@ -259,15 +368,19 @@ def stretch(
     array([  0,  32,  32,  64, 128, 255], dtype=uint8)
     """
     learn = partial(percentiles.stretch_between_percentiles, saturate=saturate, in_range=in_range)
-    return map_counted(
-        learn, image, mask, value_range, color, channel_axis, volume, totals=percentiles.digits_of
+    return counting_plan(
+        learn, mask, value_range, color, volume, "lower saturate", totals=percentiles.digits_of
     )
 
 
-@checked
-@warns_of_collapse("lower weight")
+@operator(
+    "Optimal Gamma...",
+    "histogram",
+    citations.OPTIMAL_GAMMA,
+    tuning=Tuning({"weight": (0.1, 0.25, 0.5, 0.75, 1.0)}),
+    **_NEW_SCALE,
+)
 def optimal_gamma(
-    image: ArrayLike,
     *,
     weight: Blend = 0.5,
     mask: Counted = None,
@@ -275,11 +388,16 @@ def optimal_gamma(
     color: Color = "value",
     channel_axis: ChannelAxis = "auto",
     volume: Together = False,
-) -> np.ndarray:
+) -> Plan:
     """Apply the gamma that gives the most contrast, and keep the mean brightness.
 
     Our own formulation: the gamma from 1/8 to 8 with the largest variance is blended with the
     input, and an offset restores the mean. A flat background takes no part.
+
+    Returns
+    -------
+    numpy.ndarray
+        The image on a new scale within `value_range`, in the shape and the dtype of `image`.
 
     Examples
     --------
@@ -288,13 +406,11 @@ def optimal_gamma(
     array([ 0,  4, 20, 33, 44, 55], dtype=uint8)
     """
     learn = by_table(partial(transfer.gamma_keeping_mean, weight=weight))
-    return map_counted(learn, image, mask, value_range, color, channel_axis, volume)
+    return counting_plan(learn, mask, value_range, color, volume, "lower weight")
 
 
-@checked
-@warns_of_collapse("lower max_gain")
+@operator("PSO Unsharp...", "histogram", citations.PSO_UNSHARP, **_NEW_SCALE)
 def pso_unsharp(
-    image: ArrayLike,
     *,
     max_gain: MaxGain = 4.0,
     seed: Seed = 0,
@@ -303,11 +419,16 @@ def pso_unsharp(
     color: Color = "value",
     channel_axis: ChannelAxis = "auto",
     volume: Together = False,
-) -> np.ndarray:
+) -> Plan:
     """Sharpen with the 3 × 3 kernel and gain that a particle swarm finds best.
 
     Our own formulation: the swarm maximises entropy, less a penalty on over-range pixels.
     A flat background takes no part.
+
+    Returns
+    -------
+    numpy.ndarray
+        The image on a new scale within `value_range`, in the shape and the dtype of `image`.
 
     Examples
     --------
@@ -316,5 +437,13 @@ def pso_unsharp(
     array([ 90,  90,  89, 121, 120, 120], dtype=uint8)
     """
     learn = partial(swarm.sharpen, max_gain=max_gain, seed=seed)
-    shared = image, mask, value_range, color, channel_axis, volume
-    return map_counted(learn, *shared, totals=lambda _: swarm.TOTALS, extra_bytes=swarm.BYTES)
+    return counting_plan(
+        learn,
+        mask,
+        value_range,
+        color,
+        volume,
+        "lower max_gain",
+        totals=lambda _: swarm.TOTALS,
+        extra_bytes=swarm.BYTES,
+    )

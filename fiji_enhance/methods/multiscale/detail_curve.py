@@ -9,27 +9,29 @@ Integers of up to 16 bits are smoothed without loss, into 256ths.
 
 import math
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Annotated, Any, Literal, NamedTuple, Self
+from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
 
 from fiji_enhance._runtime.compiler import inlined, kernel
-from fiji_enhance._runtime.plane_cache import cache_for
 from fiji_enhance._runtime.threads import bands, in_bands, parallel_map, read_only
-from fiji_enhance.arrays import Stack, limits_of
+from fiji_enhance.arrays import limits_of
 from fiji_enhance.arrays.rounding import working_dtype
-from fiji_enhance.operators.noise import limit_among, limit_for, noise_among, textures_of
+from fiji_enhance.operators.plan import Plane
+from fiji_enhance.parameters import Look
 from fiji_enhance.parameters.kinds import Amount, Bound
 
 Noise = Annotated[
     float | Literal["auto"],
     Amount("The SD of the noise. Details up to this size are not enhanced. auto measures it."),
+    Look("Noise to leave alone", steps="even", suggested="auto"),
 ]
 Limit = Annotated[
     float | Literal["auto"] | None,
     Bound("No pixel changes by more than this. auto is a tenth of the window."),
+    Look("Largest change", steps="even", suggested="auto"),
 ]
 
 
@@ -48,69 +50,55 @@ class DetailSink(NamedTuple):
         return self.out
 
 
-Detail = Callable[[np.ndarray, np.ndarray | None, DetailSink], np.ndarray]
-"""From a plane and its outside pixels into the sink, whose `out` it returns."""
+Detail = Callable[[Plane, DetailSink], np.ndarray]
+"""Puts a plane's detail into the sink, and returns the sink's `out`."""
 
 
 @dataclass(frozen=True)
 class DetailCurve:
+    """The three numbers of the formula above. Any "auto" has been replaced by then."""
+
     weight: float
-    noise: float
-    limit: float
-
-    @classmethod
-    def of(cls, stack: Stack, color: str, weight: float, noise: Any, limit: Any) -> Self:
-        """With one value for the whole stack in place of each "auto"."""
-        if limit == "auto" and stack.values.dtype == np.uint8:
-            limit = limit_for((0, 255))
-        textures = textures_of(stack, color) if "auto" in (noise, limit) else []
-        noise = noise_among(textures) if noise == "auto" else noise
-        limit = limit_among(textures) if limit == "auto" else limit
-        return cls(weight, noise, math.inf if limit is None else limit)
-
-    @property
-    def is_the_papers(self) -> bool:
-        return self == DetailCurve(1, 0, math.inf)
+    noise: Any = 0
+    limit: Any = None
 
     def halo(self, volume: bool) -> int:
         """The rows that the smoothing reaches. It stays within a volume's slices."""
         return 2 if self.noise > 0 and not volume else 0
 
     def apply(
-        self,
-        f: np.ndarray,
-        outside: np.ndarray | None,
-        detail_of: Detail,
-        key: Hashable,
-        whole_numbers: bool = True,
+        self, plane: Plane, detail_of: Detail, key: Hashable, whole_numbers: bool = True
     ) -> np.ndarray:
-        """`key` names the method and its options, so that a preview can keep their detail.
+        """Return the plane with a method's detail added.
 
+        `key` names the method and its options, so that a preview can keep their detail.
         `whole_numbers` says that the detail of integers has no fractions.
         """
-        cache, smooths = cache_for(f, outside), self.noise > 0
+        f, smooths = plane.pixels, self.noise > 0
         is_narrow = f.dtype.kind != "f" and f.itemsize <= 2
-
         dtype = np.dtype(np.int32 if is_narrow and whole_numbers else np.float64)
         unit = 1 / 256 if smooths and is_narrow else 1.0
+        limit = math.inf if self.limit is None else self.limit
         low, high = (-math.inf, math.inf) if f.dtype.kind == "f" else limits_of(f.dtype, None)
-        numbers = map(float, (unit, self.weight, self.noise, self.limit, low, high))
+        numbers = map(float, (unit, self.weight, self.noise, limit, low, high))
         result = f.astype(np.float64 if f.dtype.kind == "f" else f.dtype)
         sink = DetailSink(
             dtype, result.reshape(-1), partial(_add_detail, f.dtype.kind != "f", *numbers)
         )
 
         def detail_into(sink: DetailSink) -> np.ndarray:
-            s = cache.get("smoothed", partial(_smoothed, f, outside)) if smooths else f
-            return detail_of(s, outside, sink)
+            if not smooths:
+                return detail_of(plane, sink)
+            s = plane.keep("smoothed", partial(_smoothed, f, plane.outside))
+            return detail_of(replace(plane, pixels=s), sink)
 
         def whole_detail() -> np.ndarray:
             return detail_into(DetailSink(dtype, np.empty(f.size, dtype), np.copyto))
 
-        if cache.store is None:
-            detail_into(sink)
+        if plane.keeps_work:
+            sink.take_all(plane.keep(("detail", smooths, key), whole_detail))
         else:
-            sink.take_all(cache.get(("detail", smooths, key), whole_detail))
+            detail_into(sink)
         return result
 
 

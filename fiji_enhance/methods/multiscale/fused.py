@@ -2,7 +2,8 @@
 
 The dark side of an image is the bright side of its inverse. What does not depend on the number of
 scales or on the weight goes into the plane's cache, which previews and tuning keep. In the survey
-of a slab, a method goes as far as it can, and returns its input.
+of a slab, a method asks all that it can of the other slabs, and then raises `Unanswered`. The
+functions at the end say what each method costs in halo, surveys and memory.
 """
 
 import math
@@ -13,10 +14,8 @@ from typing import TypeVar
 
 import numpy as np
 
-from fiji_enhance._runtime.plane_cache import PlaneCache, cache_for
 from fiji_enhance._runtime.threads import bands, in_bands, parallel_map
-from fiji_enhance.arrays import Stack
-from fiji_enhance.arrays.slabs import Costs, Slab
+from fiji_enhance.arrays.slabs import Costs, Unanswered
 from fiji_enhance.methods.multiscale.detail_curve import DetailCurve, DetailSink, smoothed_dtype
 from fiji_enhance.morphology.elements import Element
 from fiji_enhance.morphology.kernels import all_scales
@@ -51,6 +50,7 @@ from fiji_enhance.morphology.sizes import (
     tree_bytes,
     trunk_bytes,
 )
+from fiji_enhance.operators.plan import Plane
 
 Elements = tuple[Element, ...]
 T = TypeVar("T")
@@ -67,11 +67,12 @@ class _Opened:
 
 @dataclass(frozen=True)
 class Fused:
+    """The methods at work on one plane. Each takes that plane's pixels as `f`."""
+
+    plane: Plane
     diagonals: bool
-    outside: np.ndarray | None
     sink: DetailSink | None = None
     """If given, it gets what `gr_mmce` and `dual_top_hat` would add."""
-    slab: Slab | None = None
 
     def gr_mmce(self, f: np.ndarray, elements: Elements, residues: str) -> np.ndarray:
         return self._summarised(f, elements, residues, *self._ending(f))
@@ -91,7 +92,7 @@ class Fused:
         finish, result = self._ending(f)
 
         def side(dark: bool) -> Summary:
-            keys = Keys.of(f, dark, self.outside)
+            keys = Keys.of(f, dark, self.plane.outside)
             keys.raise_outside()
             summary = empty_summary(f, residues)
             previous = np.empty_like(summary.main)
@@ -115,43 +116,46 @@ class Fused:
         return result.reshape(f.shape)
 
     def mgrth(self, f: np.ndarray, elements: Elements, weight: float) -> np.ndarray:
-        cache = cache_for(f, self.outside)
         wide = sum_dtype(f.dtype)
 
         own = self._own_pixels(f)
         size = own.stop - own.start
 
         def side(dark: bool) -> np.ndarray | None:
-            if (opened := self._opened(f, dark, elements, cache)) is None:
+            if (opened := self._opened(f, dark, elements)) is None:
                 return None
             rebuild = self._rebuilder(opened, dark, top_hat_dtype(f.dtype))
 
             def plus(before: np.ndarray, scale: int) -> np.ndarray:
-                in_place = scale > 0 and cache.store is None
+                if (term := rebuild(scale, elements[scale])) is None:
+                    return before  # the later scales have questions too
+                in_place = scale > 0 and not self.plane.keeps_work
                 after = before if in_place else np.empty(size, wide)
-                in_bands(np.add, before, rebuild(scale, elements[scale])[own], after)
+                in_bands(np.add, before, term[own], after)
                 return after
 
             total = np.broadcast_to(wide.type(0), size)
             for scale in range(len(elements)):
                 key = ("mgrth", dark, self.diagonals, elements[: scale + 1])
-                total = cache.get(key, partial(plus, total, scale))
+                total = self.plane.keep(key, partial(plus, total, scale))
             return total
 
         # One side at a time halves the memory, where its bands keep the cores busy.
         takes_turns = len(bands(f.size)) > 2
         white, black = [side(False), side(True)] if takes_turns else _bright_and_dark(side)
-        if white is None or black is None:
-            return f
+        if white is None or black is None or (self.plane.slab and self.plane.slab.reports):
+            raise Unanswered
         result = room_for_result(f)
         add = partial(add_weighted, weight=weight)
         in_bands(add, f.reshape(-1)[own], white, black, result[own])
         return result.reshape(f.shape)
 
     def _own_pixels(self, f: np.ndarray) -> slice:
-        if self.slab is None:
+        if self.plane.slab is None:
             return slice(0, f.size)
-        return slice(self.slab.cut.own.start * f[0].size, self.slab.cut.own.stop * f[0].size)
+        return slice(
+            self.plane.slab.cut.own.start * f[0].size, self.plane.slab.cut.own.stop * f[0].size
+        )
 
     def _ending(self, f: np.ndarray) -> tuple[Callable[..., None], np.ndarray]:
         """How the two sides' summaries are combined, and room for what that gives."""
@@ -167,13 +171,15 @@ class Fused:
 
     def _rebuilder(
         self, opened: _Opened, dark: bool, dtype: np.dtype
-    ) -> Callable[[int, Element], np.ndarray]:
+    ) -> Callable[[int, Element], np.ndarray | None]:
         """A function that gives MGRTH's term R(RW, W) at one scale, always in the same memory."""
         keys = opened.keys
         opener = Opener(keys)
-        marker, mask = (Keys(keys.shape, f"u{dtype.itemsize}", self.outside) for _ in range(2))
+        marker, mask = (
+            Keys(keys.shape, f"u{dtype.itemsize}", self.plane.outside) for _ in range(2)
+        )
 
-        def rebuild(scale: int, element: Element) -> np.ndarray:
+        def rebuild(scale: int, element: Element) -> np.ndarray | None:
             def top_hats(band: Band, peaks: np.ndarray) -> None:
                 here, opening = keys.flat[band.pixels], plain.flat[band.pixels]
                 # Top-hats are never negative, so even the bits of floats are in their order.
@@ -183,10 +189,14 @@ class Fused:
 
             plain = opener.open(element, element)
             opened.tree.each_band(top_hats, opened.peaks[scale // 8])
-            if self.slab is None:
+            if self.plane.slab is None:
                 return reconstruct_nearby(marker, mask, self.diagonals).flat.view(dtype)
             name = ("top-hat", dark, scale)
-            return reconstruct(marker, mask, self.diagonals, self.slab, name).flat.view(dtype)
+            try:
+                rebuilt = reconstruct(marker, mask, self.diagonals, self.plane.slab, name)
+            except Unanswered:
+                return None
+            return rebuilt.flat.view(dtype)
 
         return rebuild
 
@@ -199,10 +209,9 @@ class Fused:
         result: np.ndarray,
     ) -> np.ndarray:
         """``combine(pixels, bright, dark, out)`` gets the summaries of one band at a time."""
-        cache = cache_for(f, self.outside)
-        both = _bright_and_dark(lambda dark: self._opened(f, dark, elements, cache))
+        both = _bright_and_dark(lambda dark: self._opened(f, dark, elements))
         if not (sides := [side for side in both if side is not None]):
-            return f
+            raise Unanswered
 
         def finish(number: int) -> None:
             here = sides[0].tree.bands[number].pixels
@@ -220,22 +229,20 @@ class Fused:
         parallel_map(finish, range(len(sides[0].tree.bands)))
         return result.reshape(f.shape)
 
-    def _opened(
-        self, f: np.ndarray, dark: bool, elements: Elements, cache: PlaneCache
-    ) -> _Opened | None:
+    def _opened(self, f: np.ndarray, dark: bool, elements: Elements) -> _Opened | None:
         def keys_and_tree() -> tuple[Keys, MaxTree]:
             """All that writes to the keys happens here, before the cache shares them."""
-            keys = Keys.of(f, dark, self.outside)
-            tree = build_tree(keys, self.diagonals, self.slab, ("image", dark))
+            keys = Keys.of(f, dark, self.plane.outside)
+            tree = build_tree(keys, self.diagonals, self.plane.slab, ("image", dark))
             keys.raise_outside()
             return keys, tree
 
-        keys, tree = cache.get(("tree", dark, self.diagonals), keys_and_tree)
-        if cache.store is not None:  # fill the last group of eight scales, for the next call
+        keys, tree = self.plane.keep(("tree", dark, self.diagonals), keys_and_tree)
+        if self.plane.keeps_work:  # fill the last group of eight scales, for the next call
             elements = elements[0].growing(-(-len(elements) // 8) * 8)
         groups = [elements[first : first + 8] for first in range(0, len(elements), 8)]
         peaks = [
-            cache.get(
+            self.plane.keep(
                 ("peaks", dark, self.diagonals, group),
                 partial(all_scales.peaks_of_eight, keys, tree, group),
             )
@@ -249,22 +256,23 @@ def _bright_and_dark(side: Callable[[bool], T]) -> list[T]:
     return parallel_map(side, (False, True))
 
 
-def of_one_tree(
-    stack: Stack, elements: Elements, diagonals: bool, curve: DetailCurve | None = None
+def costs_of_one_tree(
+    elements: Elements, diagonals: bool, curve: DetailCurve | None, sums: bool, dtype: np.dtype
 ) -> Costs:
-    """For `gr_mmce`, and without a `curve` for `mmalcer`, whose sums and result are wide."""
-    dtype, halo, around = _under(curve, stack)
+    """Return the costs of `gr_mmce` or, if it `sums` its top-hats, of `mmalcer`."""
+    volume = len(elements[0].steps) == 3
+    dtype, halo, around = _with_curve(curve, dtype, volume)
     key, floods = key_bytes(dtype), math.ceil(len(elements) / 8)
-    summaries = 4 * top_hat_bytes(dtype) if curve else 7 * WIDE
-    trees = 2 * tree_bytes(key, 2 * 8 * floods if floods > 1 else 8, stack.volume, diagonals)
-    flood = (key, 8, stack.volume, diagonals)
+    summaries = 7 * WIDE if sums else 4 * top_hat_bytes(dtype)
+    trees = 2 * tree_bytes(key, 2 * 8 * floods if floods > 1 else 8, volume, diagonals)
+    flood = (key, 8, volume, diagonals)
     seams = 2 * floods * answer_bytes(*flood), trunk_bytes(*flood)
     return Costs(elements[-1].halo + halo, 1, around + 2 * key, trees + summaries, *seams)
 
 
-def of_mgrth(stack: Stack, elements: Elements, diagonals: bool) -> Costs:
-    """One side at a time has the image's tree, and that of one top-hat."""
-    dtype, kind = stack.values.dtype, (stack.volume, diagonals)
+def costs_of_mgrth(elements: Elements, diagonals: bool, dtype: np.dtype) -> Costs:
+    """Return the costs of `mgrth`. One side at a time holds two trees: image and top-hat."""
+    kind = len(elements[0].steps) == 3, diagonals
     key, top_hat, floods = key_bytes(dtype), top_hat_bytes(dtype), math.ceil(len(elements) / 8)
     images = 4 * key + 2 * top_hat
     sums = 2 * min(max(2 * top_hat, 4), WIDE)
@@ -274,19 +282,23 @@ def of_mgrth(stack: Stack, elements: Elements, diagonals: bool) -> Costs:
     return Costs(2 * elements[-1].halo, 2, images, sums + trees, *seams)
 
 
-def of_classic(stack: Stack, inner: Elements, outer: Elements, curve: DetailCurve) -> Costs:
-    dtype, halo, around = _under(curve, stack)
+def costs_of_classic(
+    inner: Elements, outer: Elements, curve: DetailCurve | None, dtype: np.dtype
+) -> Costs:
+    """Return the costs of the methods without reconstruction, which need no survey."""
+    dtype, halo, around = _with_curve(curve, dtype, len(inner[0].steps) == 3)
     sides = 2 * (4 * key_bytes(dtype) + 3 * top_hat_bytes(dtype))
     return Costs(inner[-1].halo + outer[-1].halo + halo, 0, around + sides)
 
 
-def _under(curve: DetailCurve | None, stack: Stack) -> tuple[np.dtype, int, int]:
-    """The dtype that a method gets, and the halo and the bytes that the curve adds."""
-    dtype = stack.values.dtype
+def _with_curve(
+    curve: DetailCurve | None, dtype: np.dtype, volume: bool
+) -> tuple[np.dtype, int, int]:
+    """Return the dtype that a method gets, and the halo and the bytes that the curve adds."""
     result = 2 * WIDE if dtype.kind == "f" else 0
-    if curve is None or curve.is_the_papers:
+    if curve is None:
         return dtype, 0, result
     if curve.noise == 0:
         return dtype, 0, result + WIDE
     smoothed = smoothed_dtype(dtype)
-    return smoothed, curve.halo(stack.volume), result + WIDE + smoothed.itemsize
+    return smoothed, curve.halo(volume), result + WIDE + smoothed.itemsize

@@ -4,29 +4,40 @@ import math
 from typing import Annotated
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from fiji_enhance.arrays import Stack
-from fiji_enhance.arrays.slabs import Costs, Slab
+from fiji_enhance.arrays.slabs import Costs
 from fiji_enhance.methods.multiscale.detail_curve import DetailCurve, DetailSink, Limit, Noise
 from fiji_enhance.morphology.elements import check_spacing
 from fiji_enhance.morphology.sizes import WIDE
-from fiji_enhance.operators.collapse import warns_of_collapse
-from fiji_enhance.operators.plan import map_planes
-from fiji_enhance.parameters import checked
+from fiji_enhance.operators import citations
+from fiji_enhance.operators.operator import Tuning, operator
+from fiji_enhance.operators.plan import Plan, Plane
+from fiji_enhance.parameters import Look
 from fiji_enhance.parameters.kinds import Real
 from fiji_enhance.parameters.shared import ChannelAxis, Color, Spacing, ValueRange, Volume
 
-Sigma = Annotated[float, Real("The SD of the Gaussian blur, in pixels.", 0.1, 500)]
-Gain = Annotated[float, Real("How much of the difference from the blurred image is added.", 0, 100)]
+Sigma = Annotated[
+    float,
+    Real("The SD of the Gaussian blur, in pixels.", 0.1, 500),
+    Look("Size of details", "pixels", (1, 40)),
+]
+Gain = Annotated[
+    float,
+    Real("How much of the difference from the blurred image is added.", 0, 100),
+    Look("Strength", "×", (0, 4), "even"),
+]
 _SIGMAS = 4
 _ROUNDING = 1e-13
 
 
-@checked
-@warns_of_collapse("lower amount")
+@operator(
+    "Plain Unsharp Mask...",
+    "multiscale",
+    citations.HE,
+    tuning=Tuning({"sigma": (1, 2, 4, 8), "amount": (0.25, 0.5, 1, 1.5, 2)}, "sd", 24),
+    grows="sigma",
+)
 def unsharp_mask(
-    image: ArrayLike,
     *,
     sigma: Sigma = 4.0,
     amount: Gain = 1.5,
@@ -37,10 +48,15 @@ def unsharp_mask(
     channel_axis: ChannelAxis = "auto",
     volume: Volume = False,
     spacing: Spacing = None,
-) -> np.ndarray:
+) -> Plan:
     """Sharpen by the difference from a blurred copy. Edges get halos.
 
     The result is f + amount·(f − blurred f). The blur ignores what is outside the image.
+
+    Returns
+    -------
+    numpy.ndarray
+        The enhanced image, in the shape and the dtype of `image`.
 
     Examples
     --------
@@ -50,11 +66,11 @@ def unsharp_mask(
     from scipy.ndimage import gaussian_filter
 
     check_spacing(spacing, volume)
-    stack = Stack.of(image, channel_axis, volume)
-    curve = DetailCurve.of(stack, color, 1, noise, limit)
+    curve = DetailCurve(1, noise, limit)
     sigmas = tuple(sigma * min(spacing) / size for size in spacing) if spacing else sigma
 
-    def detail_of(s: np.ndarray, outside: np.ndarray | None, sink: DetailSink) -> np.ndarray:
+    def detail_of(plane: Plane, sink: DetailSink) -> np.ndarray:
+        s, outside = plane.pixels, plane.outside
         inside = np.ones(s.shape) if outside is None else (~outside).astype(np.float64)
         values = s * inside
         blurred, weights = (
@@ -65,10 +81,10 @@ def unsharp_mask(
         detail[abs(detail) <= _ROUNDING * abs(values)] = 0  # so that a flat image stays flat
         return sink.take_all(amount * detail)
 
-    def enhance(f: np.ndarray, outside: np.ndarray | None, slab: Slab | None = None) -> np.ndarray:
-        key = ("unsharp_mask", sigmas, amount)
-        return curve.apply(f, outside, detail_of, key, whole_numbers=False)
+    def enhance(plane: Plane) -> np.ndarray:
+        return curve.apply(plane, detail_of, ("unsharp_mask", sigmas, amount), whole_numbers=False)
 
-    reach = math.ceil(_SIGMAS * np.ravel(sigmas)[0]) + curve.halo(volume)
-    needs = Costs(reach, 0, 10 * WIDE)
-    return map_planes(enhance, stack, color=color, value_range=value_range, needs=needs)
+    halo = math.ceil(_SIGMAS * np.ravel(sigmas)[0]) + curve.halo(volume)
+    return Plan(
+        enhance, value_range, color, lambda dtype: Costs(halo, 0, 10 * WIDE), "lower amount"
+    )

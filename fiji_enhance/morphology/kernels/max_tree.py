@@ -17,7 +17,7 @@ import numpy as np
 
 from fiji_enhance._runtime.compiler import kernel
 from fiji_enhance._runtime.threads import bands, evenly, parallel_map
-from fiji_enhance.arrays.slabs import Slab
+from fiji_enhance.arrays.slabs import Slab, Unanswered
 from fiji_enhance.errors import InputError
 from fiji_enhance.morphology.kernels.basins import find_basins
 from fiji_enhance.morphology.kernels.keys import Keys
@@ -51,7 +51,10 @@ class OpenEnds(NamedTuple):
     diagonals: bool
 
     def raise_from_beyond(self, peaks: np.ndarray, marker: Hashable) -> bool:
-        """`peaks` has a row for each basin. False in a survey."""
+        """Raise the peaks at the slab's ends as the other slabs do. `peaks` has a row a basin.
+
+        Returns False in the survey that has yet to find out how high that is.
+        """
 
         def report() -> SeamReport:
             part = Part(peaks[self.basins], self.merges)
@@ -91,9 +94,9 @@ class MaxTree(NamedTuple):
     def flood(
         self, lanes: int, mark: Callable[[Band, np.ndarray], None], marker: Hashable = None
     ) -> np.ndarray | None:
-        """Each basin's `lanes` values, which `mark` raises from 0, spread over the image.
+        """Return `lanes` peaks for each basin: what `mark` puts there, spread along the tree.
 
-        None in the survey of a slab, for which `marker` tells the floods of one tree apart.
+        Returns None in the survey of a slab. `marker` tells the floods of one tree apart there.
         """
 
         def up(band: Band, own: np.ndarray) -> None:
@@ -183,7 +186,7 @@ def _bands_of(slab: Slab, area: int) -> list[slice]:
 def reconstruct(
     marker: Keys, mask: Keys, diagonals: bool, slab: Slab | None = None, name: Hashable = None
 ) -> Keys:
-    """Reconstruction by dilation, in place of `marker`."""
+    """Reconstruct by dilation, in place of `marker`. In a survey, raise `Unanswered`."""
 
     def with_pixels(step: Any) -> Callable[[Band, np.ndarray], None]:
         return lambda band, own: step(
@@ -191,8 +194,9 @@ def reconstruct(
         )
 
     tree = build_tree(mask, diagonals, slab, name)
-    if (peaks := tree.flood(1, with_pixels(_mark))) is not None:
-        tree.each_band(with_pixels(fill_basins), peaks)
+    if (peaks := tree.flood(1, with_pixels(_mark))) is None:
+        raise Unanswered
+    tree.each_band(with_pixels(fill_basins), peaks)
     return marker
 
 
