@@ -9,7 +9,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from fiji_enhance.catalog import find
 from fiji_enhance.errors import FijiEnhanceError
 from fiji_enhance.image import Image, Range
 from fiji_enhance.image.facts import IDENTITY
@@ -59,9 +58,16 @@ def as_stored(result: Image) -> Image:
     return replace(stored, rescale=None) if result.intensity.meaning == "arbitrary" else stored
 
 
+def result_kind(step: str) -> str:
+    """Return the kind of result of a recorded step's operator, such as "same" or "difference"."""
+    from fiji_enhance.catalog import find  # late, as it imports numba, which is slow to load
+
+    return find(step.partition(":")[0]).result
+
+
 def has_new_units(steps: Iterable[str]) -> bool:
     """Tell whether a step has replaced the stored values. Later steps count from black."""
     try:
-        return any(find(step.partition(":")[0]).result != "same" for step in steps)
+        return any(result_kind(step) != "same" for step in steps)
     except FijiEnhanceError:  # a method of a newer release
         return False

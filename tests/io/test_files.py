@@ -1,6 +1,8 @@
 """PNG, JPEG, BMP, TIFF and NIfTI: read as the user sees them, and written with nothing lost."""
 
 import struct
+import subprocess
+import sys
 import zlib
 
 import imagecodecs
@@ -13,6 +15,7 @@ import pytest
 import tifffile
 
 import fiji_enhance as fe
+from tests.dicom import SAMPLES
 from tests.images import same, textured
 
 GRAY, RGB = textured((18, 24)), textured((18, 24, 3))
@@ -285,3 +288,12 @@ def test_a_description_a_lut_on_floats_and_a_gamma_are_kept(cli, tmp_path):
         same(colored.pages.first.colormap, lut)
     with PIL.Image.open("out/gamma.png") as png:
         assert png.info["gamma"] == 0.5
+
+
+def test_reading_does_not_import_numba(tmp_path):
+    PIL.Image.fromarray(GRAY).save(tmp_path / "a.png")
+    tifffile.imwrite(tmp_path / "a.tif", GRAY)
+    tifffile.imwrite(tmp_path / "inverted.tif", GRAY, photometric="miniswhite")
+    program = "import sys, fiji_enhance as fe; [*map(fe.read, sys.argv[1:])]; assert 'numba' not in sys.modules"
+    files = [*tmp_path.iterdir(), SAMPLES / "CT_small.dcm"]
+    subprocess.run([sys.executable, "-c", program, *files], check=True)

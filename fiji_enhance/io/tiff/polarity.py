@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from fiji_enhance.catalog import find
 from fiji_enhance.image import Image
 from fiji_enhance.image.history import History
 from fiji_enhance.io import inversion
@@ -52,7 +51,11 @@ def with_old_record_migrated(image: Image, software: str) -> Image:
     done: list[str] = []
     for entry in history.done:
         is_in_stored_units = not inversion.has_new_units(History(tuple(done)).steps)
-        if entry in history.steps and is_in_stored_units and not _is_top_hat(entry):
+        if (
+            entry in history.steps
+            and is_in_stored_units
+            and inversion.result_kind(entry) != "difference"
+        ):
             entry = re.sub(r"(?<=:value_range=)[^:]+", mirror_option, entry)
         done.append(entry)
     if tuple(done) == history.done:
@@ -60,10 +63,6 @@ def with_old_record_migrated(image: Image, software: str) -> Image:
     migrated = replace(history, done=tuple(done))
     remark = "ranges converted from an older release, for an original without a calibration"
     return image._with_provenance(history=migrated.with_remark(remark))
-
-
-def _is_top_hat(step: str) -> bool:
-    return find(step.partition(":")[0]).result == "difference"
 
 
 def for_writing(image: Image, holds_rescale: bool) -> Image:
