@@ -1,4 +1,4 @@
-"""The one image type: planes, what their values mean, and where they lie."""
+"""The `Image` class: planes of pixels, what their values mean, and where they lie."""
 
 from fiji_enhance.image.facts import Geometry, Intensity, Meaning, Provenance, Range, Rescale
 from fiji_enhance.image.geometry import MILLIMETRES, axes_for, valid_spacing

@@ -1,4 +1,7 @@
-"""Bring a second image onto an image's grid, where both know their place in the patient."""
+"""Align a second image, such as a mask, with an image, if both have a place in the patient.
+
+Axes are flipped and swapped, but nothing is resampled.
+"""
 
 import itertools
 from dataclasses import replace
@@ -10,15 +13,19 @@ from fiji_enhance.image.geometry import LPS
 from fiji_enhance.image.model import Image
 from fiji_enhance.image.values import on_one_scale
 
-_SAME_DIRECTION = 0.05
-_SAME_VOXEL = 0.5
-# What nibabel's and ITK's users get who save an array without its place.
+_SAME_DIRECTION = 0.05  # the tolerance of a direction cosine
+_SAME_VOXEL = 0.5  # the tolerance of a position, in voxels
+# The affines that nibabel and ITK write for an array that is saved without its place.
 _PLACEHOLDERS = (np.eye(4), np.diag([*LPS, 1]))
 _REMEDY = "Resample it onto the image, for example in 3D Slicer."
 
 
 def turned_like(other: Image, image: Image, what: str) -> Image:
-    """By flips and swaps of its axes. One that is turned by another angle is refused."""
+    """Return `other` with its axes flipped and swapped so that they run like those of `image`.
+
+    It comes back unchanged if either image has no place. If it is turned by an angle that flips and
+    swaps cannot undo, the error calls it `what`.
+    """
     theirs, ours = _affine(other), _affine(image)
     if theirs is None or ours is None:
         return other
@@ -33,7 +40,11 @@ def turned_like(other: Image, image: Image, what: str) -> Image:
 
 
 def lies_elsewhere(other: Image, image: Image) -> bool:
-    """Of two whose axes run alike. A lone plane may serve for all slices."""
+    """Tell whether a corner of `other` is more than half a voxel from its match in `image`.
+
+    The axes of both must run alike. Depth counts only if both have the same number of slices,
+    because a single plane may serve for all slices.
+    """
     theirs, ours = _affine(other), _affine(image)
     if theirs is None or ours is None:
         return False
@@ -46,6 +57,7 @@ def lies_elsewhere(other: Image, image: Image) -> bool:
 
 
 def mask_onto(mask: Image, image: Image, what: str = "The mask") -> Image:
+    """Return the mask turned like the image, or raise if it lies elsewhere in the patient."""
     mask = turned_like(mask, image, what)
     if mask.plane_shape[:2] == image.plane_shape[:2] and lies_elsewhere(mask, image):
         raise InputError(f"{what} lies elsewhere in the patient than the image. {_REMEDY}")
@@ -53,6 +65,7 @@ def mask_onto(mask: Image, image: Image, what: str = "The mask") -> Image:
 
 
 def _affine(image: Image) -> np.ndarray | None:
+    """Return the image's affine, or None if it has none or only a placeholder."""
     affine = image.geometry.affine
     if affine is None or any(np.array_equal(affine, each) for each in _PLACEHOLDERS):
         return None
@@ -60,16 +73,22 @@ def _affine(image: Image) -> np.ndarray | None:
 
 
 def _directions(affine: np.ndarray) -> np.ndarray:
+    """Return the unit vectors along x, y and z, as columns."""
     return np.asarray(affine[:3, :3] / np.linalg.norm(affine[:3, :3], axis=0))
 
 
 def _sizes(image: Image) -> list[int]:
+    """Return the number of voxels along x, y and z."""
     sizes = dict(zip(image.axes, image.shape, strict=True))
     return [sizes.get(axis, 1) for axis in "XYZ"]
 
 
 def _turned(other: Image, turn: np.ndarray) -> Image:
-    """`turn` has a row for each of the new x, y and z, and a column for each of the old."""
+    """Return `other` with its axes flipped and swapped, and with an affine to match.
+
+    `turn` is a signed permutation matrix, with a row for each of the new x, y and z and a column
+    for each of the old.
+    """
     other = on_one_scale(other)
     pixels, axes = other.pixels, other.axes
     if "Z" not in axes:

@@ -1,4 +1,4 @@
-"""An image as the 8 bits of a picture."""
+"""Render an image in 8 bits as a viewer shows it, for a picture file or a notebook's thumbnail."""
 
 import io
 import itertools
@@ -13,15 +13,17 @@ from fiji_enhance.arrays.levels import stretched_to_8_bits
 from fiji_enhance.image import values
 from fiji_enhance.image.facts import Range
 from fiji_enhance.image.model import Image
-from fiji_enhance.image.values import on_one_scale
 
 _SATURATED_PER_CENT = 0.2
 _MOST_SAMPLES = 2**20
-_LARGEST = (1024, 640)
+_THUMBNAIL_SIZE = (1024, 640)
 
 
 def fitting_window(image: Image, channel: int) -> Range | None:
-    """The range of the inside values, less a few outliers at each end. None if they are flat."""
+    """Return the range of a channel's inside values, less a few outliers at each end.
+
+    A large image is sampled. The result is None if the values are all equal.
+    """
     planes = image.plane_count // image.channel_count
     pixel_count = planes * image.plane_shape[0] * image.plane_shape[1]
     step = max(1, pixel_count // _MOST_SAMPLES) | 1  # odd, so that it does not stay in one column
@@ -40,7 +42,11 @@ def fitting_window(image: Image, channel: int) -> Range | None:
 
 
 def own_windows(image: Image) -> list[Range | None]:
-    """For each channel: its window while that applies, all of 8 bits, or else a fitting one."""
+    """Return the window to show each channel in, if the user has chosen none.
+
+    That is the image's own window if it has one. Otherwise 8-bit images show their whole range, and
+    differences and other types get a `fitting_window`.
+    """
     windows = image.shown_windows
     if image.dtype == np.uint8 and image.intensity.meaning != "difference":
         return [window or image.intensity.limits or (0, 255) for window in windows]
@@ -48,7 +54,11 @@ def own_windows(image: Image) -> list[Range | None]:
 
 
 def picture(image: Image, windows: list[Range | None] | None = None) -> Image:
-    """`windows` are in pixel values. By default: the image's curve, or its `own_windows`."""
+    """Return the image in 8 bits, with hidden pixels black.
+
+    `windows` has a range of pixel values for each channel. Without it, the image's display curve is
+    used or, if it has none, its `own_windows`.
+    """
     image = values.on_one_scale(image)
     image = image._loaded() if image.plane_count == 1 else image
     curve = image.intensity.curve if windows is None else None
@@ -65,13 +75,14 @@ def picture(image: Image, windows: list[Range | None] | None = None) -> Image:
                 shown = np.where(hidden, np.uint8(0), shown)
             yield shown
 
-    # As it is seen, and no longer in its format's dialect of grey.
+    # A picture is written as it is seen, even if its source stored inverted greys.
     metadata = {key: value for key, value in image.metadata.items() if key != "inverted"}
     return replace(image._as_8_bits(planes), metadata=metadata)
 
 
 def thumbnail_png(image: Image) -> bytes:
-    image = on_one_scale(image)
+    """Return a PNG of the image's middle plane, with the channels side by side."""
+    image = values.on_one_scale(image)
     leading = image.axes[: image.axes.index("Y")]
     numbers = np.arange(image.plane_count).reshape(image.shape[: len(leading)])
     middle = [
@@ -84,6 +95,6 @@ def thumbnail_png(image: Image) -> bytes:
     shape, axes = (len(planes), *image.plane_shape), "C" + image.axes[len(leading) :]
     shown = picture(replace(image, shape=shape, axes=axes, planes=planes.__iter__))
     thumbnail = PIL.Image.fromarray(np.hstack([np.ma.filled(each, 0) for each in shown.planes()]))
-    thumbnail.thumbnail(_LARGEST)
+    thumbnail.thumbnail(_THUMBNAIL_SIZE)
     thumbnail.save(png := io.BytesIO(), "png")
     return png.getvalue()

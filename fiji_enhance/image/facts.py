@@ -1,4 +1,8 @@
-"""What is known about an image besides its public fields, by what it describes."""
+"""The internal fields of an `Image`, in three groups: geometry, intensity and provenance.
+
+Pixel values are the numbers in the array. Real values are what those stand for, such as Hounsfield
+units, and a rescale leads from the first to the second.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -11,18 +15,20 @@ from fiji_enhance.image.history import History
 
 Range = tuple[float, float]
 Rescale = tuple[float, float]
-"""(offset, slope): a pixel p stands for offset + slope·p."""
+"""An (offset, slope), by which a pixel p stands for the real value offset + slope·p."""
 Meaning = Literal["original", "difference", "arbitrary"]
 IDENTITY = (0.0, 1.0)
 
 
 def pixel_range(real: Range, rescale: Rescale | None) -> Range:
+    """Convert a range of real values to pixel values, with the lower end first."""
     offset, slope = rescale or IDENTITY
     low, high = sorted((value - offset) / slope for value in real)
     return low, high
 
 
 def real_range(pixels: Range, rescale: Rescale | None) -> Range:
+    """Convert a range of pixel values to real values, with the lower end first."""
     offset, slope = rescale or IDENTITY
     low, high = sorted(offset + slope * value for value in pixels)
     return low, high
@@ -30,24 +36,24 @@ def real_range(pixels: Range, rescale: Rescale | None) -> Range:
 
 @dataclass(frozen=True, eq=False)
 class Geometry:
-    """Where and when its planes lie."""
+    """The place of an image's planes in space and time."""
 
     affine: np.ndarray | None = None
-    """From (x, y, z) indices to millimetres in RAS."""
+    """The 4 x 4 matrix from (x, y, z) indices to millimetres in RAS."""
     time_step: float | None = None
-    """Along T, in seconds."""
+    """The step along T, in seconds."""
     no_volume: str = ""
-    """Why the planes along Z form no volume."""
+    """The reason why the planes along Z form no volume. Empty if they do."""
 
 
 @dataclass(frozen=True)
 class Intensity:
-    """What its values mean."""
+    """The meaning of an image's values, and how they are shown."""
 
     meaning: Meaning = "original"
-    """Whether real values are what the source said, differences of those, or on a new scale."""
+    """The kind of the real values: the source's own, differences of those, or on a new scale."""
     limits: Range | None = None
-    """The values that the file can store, where that is less than the dtype can."""
+    """The range that the file can store, where that is less than the dtype's."""
     stated_limits: Range | None = None
     """Limits that a header only claims. They become `limits` if the pixels keep to them."""
     padding: Range | None = None
@@ -55,31 +61,37 @@ class Intensity:
     stored_zero: tuple[float, ...] | float = 0
     """The value or the colour that a stored 0 is read as, through a palette or an inverting LUT."""
     shutter: np.ndarray | None = field(default=None, compare=False)
-    """The pixels of each grey plane that a viewer hides. They are outside, as padding is."""
+    """A mask of one grey plane, true where a viewer hides it. Those pixels count as outside."""
     plane_rescales: tuple[Rescale, ...] | None = None
-    """In place of the image's one rescale, where the planes differ in it, as in PET."""
+    """A rescale for each plane, in place of the image's one, if the planes differ, as in PET."""
     channel_windows: tuple[Range | None, ...] | None = None
-    """In place of the image's one window, where the channels along C differ in it."""
+    """A window for each channel along C, in place of the image's one, if the channels differ."""
     curve: Callable[[np.ndarray], np.ndarray] | None = None
-    """From pixels to a brightness of 0 to 1, where the file shows them so and not in a window."""
+    """The function from pixels to a brightness of 0 to 1, if the file has one and no window."""
     shown_in: tuple[Range | None, ...] | None = None
-    """For each channel, the real values that a viewer shows, where that is no plain `window`: the
-    span of a `curve`, a window over several rescales, or NIfTI's display range."""
+    """The range of real values that a viewer shows of each channel, if that is no plain `window`.
+
+    It is the span of a `curve`, a window over several rescales, or NIfTI's display range.
+    """
 
 
 @dataclass(frozen=True)
 class Provenance:
-    """Where it came from, and what the user should know of that. Notes and caveats are clauses."""
+    """The origin and history of an image, and what the user should know about them.
+
+    Notes and caveats are clauses, which are joined into messages.
+    """
 
     paths: tuple[Path, ...] = ()
+    """The files that it was read from."""
     digest: str = ""
-    """Of those files, where a batch has taken it."""
+    """A hash of those files, if a folder run has computed one."""
     history: History = field(default_factory=History)
     is_new: bool = False
     """Whether a recipe has changed it since it was read."""
     notes: tuple[str, ...] = ()
-    """What was left out or assumed in reading it."""
+    """Clauses on what was left out or assumed in reading it."""
     caveats: tuple[str, ...] = ()
-    """What its fields fail to say. That matters in 3-D, and in another format."""
+    """Clauses on what its fields fail to say, which matters in 3-D and in another format."""
     extras: tuple[str, ...] = ()
-    """What else its file holds, that no other format can. Each follows "its"."""
+    """The names of what else its file holds that no other format can, worded to follow "its"."""

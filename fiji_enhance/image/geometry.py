@@ -1,4 +1,8 @@
-"""Axes and lengths."""
+"""Axis names, units of length, and the affines that place an image in the patient.
+
+Our affines lead to RAS, in which x, y and z grow to the patient's right, front and head, as in
+NIfTI. DICOM and ITK use LPS, in which x and y grow to the left and back.
+"""
 
 import math
 import re
@@ -27,8 +31,8 @@ _UNIT_NAMES = {
     "angstrom": "Å",
 }
 _LEADING_AXES = {0: "", 1: "Z", 2: "TZ", 3: "TZC"}
-LPS = (-1, -1, 1)
-_LEAST_TILT = 0.05  # more than DICOM's rounded decimals make
+LPS = (-1, -1, 1)  # the signs that turn LPS into RAS, and back
+_LEAST_TILT = 0.05  # in degrees, and more than DICOM's rounded decimals cause
 NO_DEPTH = "it does not say how far apart its slices are, so voxels are taken for cubes"
 
 
@@ -42,16 +46,18 @@ def axes_for(shape: tuple[int, ...], colored: bool) -> str:
 
 
 def unit_named(name: str) -> str:
+    """Return our spelling of a unit that a file names, with Java's Unicode escapes decoded."""
     name = re.sub(r"\\u([0-9A-Fa-f]{4})", lambda match: chr(int(match[1], 16)), name)
     return _UNIT_NAMES.get(name, name)
 
 
 def valid_spacing(*sizes: float) -> tuple[float, ...] | None:
+    """Return the sizes as floats, or None unless all are positive and finite."""
     return tuple(map(float, sizes)) if all(0 < size < math.inf for size in sizes) else None
 
 
 def tilt_of(affine: np.ndarray | None) -> float:
-    """By how many degrees the axes miss being at right angles, as under a tilted gantry."""
+    """Return by how many degrees the axes miss being at right angles, as under a tilted gantry."""
     if affine is None:
         return 0.0
     directions = affine[:3, :3] / np.linalg.norm(affine[:3, :3], axis=0)
@@ -62,13 +68,16 @@ def tilt_of(affine: np.ndarray | None) -> float:
 def affine_of(
     steps: np.ndarray, origin: np.ndarray, signs: tuple[int, ...] = LPS
 ) -> np.ndarray | None:
-    """From the steps along x, y and z as rows. `signs` turn their space into RAS."""
+    """Build an affine from an origin and the steps along x, y and z, which are given as rows.
+
+    `signs` turn their space into RAS. The result is None if it is singular or not finite.
+    """
     affine = np.eye(4)
     affine[:3] = np.column_stack([*steps, origin]) * np.array(signs)[:, np.newaxis]
     return affine if np.isfinite(affine).all() and np.linalg.det(affine) else None
 
 
 def steps_and_origin(affine: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The inverse of `affine_of`, in LPS."""
+    """Split an affine into its steps, as rows, and its origin, both in LPS. See `affine_of`."""
     columns = (affine[:3] * np.array(LPS)[:, np.newaxis]).T + 0.0
     return columns[:3], columns[3]

@@ -1,4 +1,4 @@
-"""What was done to an image, and the line of text that records it in a file or in Fiji.
+"""The history of an image, and its record: the line of text that keeps it in a file or in Fiji.
 
     Fiji Enhance 0.3.0: he:value_range=0,80 (chosen as he:value_range=window) (record 2)
 
@@ -38,6 +38,8 @@ _NOT_OPTIONS = ("guide=", "mask=", "window=")
 
 @dataclass(frozen=True)
 class History:
+    """The steps that were applied to an image, and remarks on whatever else has happened to it."""
+
     done: tuple[str, ...] = ()
     """Steps with the numbers that were applied, and remarks."""
     chosen: tuple[str, ...] = ()
@@ -47,7 +49,10 @@ class History:
 
     @classmethod
     def found_in(cls, text: object) -> "History":
-        """From the records anywhere in a header's text. A numbered one includes all before it."""
+        """Parse the records anywhere in a header's text, and return the history that they give.
+
+        A numbered record includes all before it, whereas those of older releases add up.
+        """
         history = cls()
         for line in _RECORD.findall(text if isinstance(text, str) else ""):
             body, *lost_rescale = _RESCALE.split(line.strip(), maxsplit=1)
@@ -75,7 +80,9 @@ class History:
         return tuple(entry for entry in self.done if entry.startswith("["))
 
     def with_step(self, done: str, chosen: str) -> "History":
-        # Facts that no reader has compared belong to an image that Fiji has opened.
+        """Add a step, both as it was applied and as the user chose it."""
+        # Our readers clear `saved_from`. If it is still there, Fiji has opened the image, and
+        # has lost the facts that it does not know.
         lost = [
             name
             for name, value in self.saved_from
@@ -91,7 +98,7 @@ class History:
         return replace(self, done=(*self.done, remark(words)))
 
     def record(self) -> str:
-        """In ASCII, which every format can hold."""
+        """Return the line that records this history, in ASCII, which every format can hold."""
         text = f"Fiji Enhance {__version__}"
         if len(self.done) == 1 and not self.steps:
             text += f": {self.done[0][1:-1]}"  # the user's own description
@@ -105,6 +112,7 @@ class History:
         return text.encode("ascii", "backslashreplace").decode()
 
     def _with_old_record(self, body: str) -> "History":
+        """Add the steps of a record of release 0.1 or 0.2. What is no option becomes a remark."""
         history = self
         for part in body.split("; "):
             if not _OLD_STEP.fullmatch(part):
@@ -120,6 +128,7 @@ class History:
 
 
 def remark(words: str) -> str:
+    """Return `words` as an entry of a history: one line in square brackets, with none inside."""
     return "[" + " ".join(words.replace("[", "(").replace("]", ")").split()) + "]"
 
 
@@ -141,6 +150,7 @@ def completed(field: str, whole: str) -> str:
 
 
 def is_record(line: str) -> bool:
+    """Tell whether a line of a header was written by `History.record`."""
     return re.match(r"Fiji Enhance \d\S*(: |$)", line) is not None
 
 

@@ -94,6 +94,7 @@ def _signs_in(plane: np.ndarray, background: np.ndarray) -> np.ndarray:
 
 
 def _selected_colours(plane: np.ndarray, background: np.ndarray) -> np.ndarray:
+    """Select the pixels that are not transparent and differ from the background's colour."""
     is_drawn = value_of(plane[..., :3] != background.ravel()[:3])
     if plane.shape[-1] < 4 or (is_visible := plane[..., 3] > 0).all():
         return is_drawn
@@ -103,6 +104,7 @@ def _selected_colours(plane: np.ndarray, background: np.ndarray) -> np.ndarray:
 
 
 def _jpeg_threshold(mask: Image) -> float:
+    """Return half of the brightest value, which parts a shape from its compression errors."""
     white = int(mask.pixels.max())
     clause = "its mask is a JPEG, so what is brighter than half of its brightest pixel is selected"
     if white < _LEAST_JPEG_WHITE:
@@ -121,6 +123,7 @@ def _looks_blurred(mask: Image) -> bool:
 
 
 def _note_odd_coverage(selection: Image) -> None:
+    """Note if the mask selects nothing or everything, or has negative values."""
     signs: set[int] = set()
     for plane in selection.planes():
         signs |= {sign for sign in (-1, 0, 1) if sign not in signs and (plane == sign).any()}

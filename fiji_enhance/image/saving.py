@@ -39,7 +39,7 @@ def with_changes_remarked(image: Image) -> Image:
 
 
 def _facts(image: Image) -> dict[str, str]:
-    """Describe all but the pixels that the result of a recorded step can depend on."""
+    """Describe everything besides the pixels that the result of a recorded step can depend on."""
     intensity, sizes = image.intensity, dict(zip(image.axes, image.shape, strict=True))
     facts = {
         "type": image.dtype.name,
@@ -67,6 +67,7 @@ def _facts(image: Image) -> dict[str, str]:
 
 
 def _numbers(numbers: Iterable[float]) -> str:
+    """Join numbers with commas, exactly and briefly. Adding 0.0 turns -0.0 into 0.0."""
     return ",".join(repr(float(number) + 0.0).removesuffix(".0") for number in numbers)
 
 
@@ -75,6 +76,7 @@ def _checksum(array: np.ndarray) -> str:
 
 
 def _is_narrower(name: str, old_name: str) -> bool:
+    """Tell whether the dtype `name` has fewer bytes than `old_name`, or has lost its fractions."""
     if old_name not in np.sctypeDict:
         return False
     new, old = np.dtype(name), np.dtype(old_name)

@@ -1,4 +1,8 @@
-"""Between pixels and the real values that they stand for, and which pixels are outside."""
+"""Convert between pixel values and real values, and tell inside pixels from outside ones.
+
+A pixel is hidden if it is padding or lies behind a shutter. It is outside if it is hidden, NaN or
+masked, and otherwise inside.
+"""
 
 import math
 from collections.abc import Iterator
@@ -16,11 +20,15 @@ from fiji_enhance.image.model import Image
 
 
 def is_padding(pixels: np.ndarray, padding: Range | None) -> np.ndarray | None:
+    """Select the pixels within the range `padding`. Return None if there is no such range."""
     return None if padding is None else (pixels >= padding[0]) & (pixels <= padding[1])
 
 
 def is_hidden(planes: np.ndarray, image: Image) -> np.ndarray | None:
-    """Select the pixels of one or more of its planes that are padding or lie behind a shutter."""
+    """Select the pixels, in one or more planes of `image`, that are padding or behind a shutter.
+
+    Return None if the image has neither.
+    """
     padded = is_padding(planes, image.intensity.padding)
     if (shutter := image.intensity.shutter) is None:
         return padded
@@ -28,7 +36,7 @@ def is_hidden(planes: np.ndarray, image: Image) -> np.ndarray | None:
 
 
 def with_checked_limits(image: Image) -> Image:
-    """Take the limits that the header states, unless pixels lie beyond them and would be cut."""
+    """Adopt the limits that the header states, unless pixels lie beyond them and would be cut."""
     if (stated := image.intensity.stated_limits) is None:
         return image
     image = image._with_intensity(stated_limits=None)
@@ -39,7 +47,7 @@ def with_checked_limits(image: Image) -> Image:
 
 
 def nearest_pixel_range(real: Range, image: Image) -> Range:
-    """As `pixel_range`, but an end that misses a pixel value only by rounding is that value."""
+    """Convert real values to pixel values, snapping an end that misses one only by rounding."""
     low, high = pixel_range(real, image.rescale)
     if image.rescale is None:
         return low, high
@@ -53,14 +61,17 @@ def nearest_pixel_range(real: Range, image: Image) -> Range:
 
 
 def shortest_real_range(pixels: Range, image: Image) -> Range:
-    """With no more digits than it takes for `nearest_pixel_range` to give `pixels` back."""
+    """Convert pixel values to real values, without the digits that rounding errors add.
+
+    The ends are cut to 12 digits only if `nearest_pixel_range` still gives `pixels` back.
+    """
     low, high = map(float, real_range(pixels, image.rescale))
     short = float(f"{low:.12g}"), float(f"{high:.12g}")
     return short if nearest_pixel_range(short, image) == tuple(pixels) else (low, high)
 
 
 def inside_of(plane: np.ndarray, image: Image) -> np.ndarray:
-    """The values of one of its planes without hidden pixels, NaN, masked pixels and alpha."""
+    """Return the values of one plane without hidden pixels, NaN, masked pixels and alpha."""
     if image.intensity.shutter is not None:
         plane = np.ma.MaskedArray(plane, image.intensity.shutter)
     values = Stack.of(plane, image.channel_axis).inside_values()
@@ -69,32 +80,39 @@ def inside_of(plane: np.ndarray, image: Image) -> np.ndarray:
 
 
 def inside_values(image: Image) -> Iterator[np.ndarray]:
+    """Yield the inside values of each plane."""
     return (inside_of(plane, image) for plane in image.planes())
 
 
 def whole_range(image: Image) -> Range | None:
+    """Return the least and the largest inside value, or None if no two differ."""
     return extremes(inside_values(image))
 
 
 @dataclass(frozen=True)
 class Extremes:
-    """The least and the largest inside value. None where there are no two different ones."""
+    """The least and the largest inside value of a whole image, and of each of its channels.
+
+    A range is None if it has no two different values.
+    """
 
     whole: Range | None
     of_channels: list[Range | None]
 
     @classmethod
     def of(cls, image: Image) -> "Extremes":
+        """Find the extremes of an image, in one pass over its planes."""
         ends = ends_by_channel(image)
         return cls.among(ends, [end for each in ends for end in each])
 
     @classmethod
     def among(cls, by_channel: list[list[float]], every: list[float]) -> "Extremes":
+        """Find the extremes among candidates: `by_channel` for channels, `every` for the whole."""
         return cls(extremes([np.array(every)]), [extremes([np.array(each)]) for each in by_channel])
 
 
 def ends_by_channel(image: Image) -> list[list[float]]:
-    """The least and the largest inside value of each plane that has any."""
+    """List, for each channel, the least and the largest inside value of each of its planes."""
     ends: list[list[float]] = [[] for _ in range(image.channel_count)]
     for index, inside in enumerate(inside_values(image)):
         if inside.size:
@@ -103,9 +121,10 @@ def ends_by_channel(image: Image) -> list[list[float]]:
 
 
 def on_one_scale(image: Image) -> Image:
-    """Where each plane has its own rescale: the real values, with NaN for padding.
+    """Convert an image whose planes each have their own rescale to floats of real values.
 
-    If higher real values are shown darker, it holds their negatives, under a slope of -1.
+    Padding becomes NaN. If higher real values are shown darker, the pixels are their negatives,
+    under a slope of -1. Any other image comes back unchanged.
     """
     if (rescales := image.intensity.plane_rescales) is None:
         return image
@@ -130,7 +149,11 @@ def on_one_scale(image: Image) -> Image:
 
 
 def on_scale_of(image: Image, other: Image, dtype: np.dtype | None = None) -> Image:
-    """The same real values as pixels of `other`, by default in its dtype. Padding stays."""
+    """Return an image with the same real values as `image`, under the rescale of `other`.
+
+    Its dtype is by default that of `other`, and padding keeps its pixel value. If the rescales are
+    equal already, `image` itself comes back.
+    """
     target, dtype = other.rescale or IDENTITY, dtype or other.dtype
     offset, slope = image.rescale or IDENTITY
     if (offset, slope) == target:
@@ -150,12 +173,13 @@ def on_scale_of(image: Image, other: Image, dtype: np.dtype | None = None) -> Im
 
 
 def can_hold(image: Image, real: float) -> bool:
+    """Tell whether a real value lies within the range that the image's pixels can store."""
     low, high = real_range(image.intensity.limits or limits_of(image.dtype, None), image.rescale)
     return low <= real <= high
 
 
 def outside_of(image: Image) -> np.ndarray | None:
-    """In the image's shape: hidden pixels, NaN and masked pixels."""
+    """Select the hidden, NaN and masked pixels of the whole image. Return None if it has none."""
     pixels = np.ma.getdata(image.pixels)
     outside = np.ma.getmaskarray(image.pixels)
     if pixels.dtype.kind == "f":
@@ -166,13 +190,17 @@ def outside_of(image: Image) -> np.ndarray | None:
 
 
 def measurable(image: Image, outside: np.ndarray | None) -> np.ndarray:
-    """The pixels as metrics take them."""
+    """Return the pixels as metrics take them: on one scale, and masked where `outside`."""
     pixels = on_one_scale(image).pixels
     return pixels if outside is None else np.ma.MaskedArray(pixels, outside)
 
 
 def in_real_values(image: Image) -> Image:
-    """For a format without a rescale: in the narrowest dtype that holds them."""
+    """Apply the rescale to the pixels, for a format that cannot store one.
+
+    Integers under a rescale of whole numbers become the narrowest of int16, int32 and float64 that
+    holds them. Everything else becomes floats.
+    """
     image = on_one_scale(image)
     if image.rescale is None:
         return image
