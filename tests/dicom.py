@@ -1,4 +1,4 @@
-"""DICOM files for the tests, from the samples inside pydicom's wheel."""
+"""DICOM files for the tests, made from scratch or from the samples inside pydicom's wheel."""
 
 import shutil
 import subprocess
@@ -14,7 +14,7 @@ SAMPLES = Path(pydicom.__file__).parent / "data" / "test_files"
 
 
 def write_series(folder, stack, depths=None, prefix="", **attributes):
-    """CT slices whose names and instance numbers are not in the order of their positions."""
+    """Write CT slices whose names and instance numbers are not in the order of their positions."""
     folder.mkdir(parents=True, exist_ok=True)
     series = generate_uid()
     for z, plane in enumerate(stack):
@@ -29,13 +29,14 @@ def write_series(folder, stack, depths=None, prefix="", **attributes):
 
 
 def item(**attributes):
-    """A sequence of one."""
+    """Return a DICOM sequence of one dataset with these attributes."""
     one = pydicom.Dataset()
     one.update(attributes)
     return [one]
 
 
 def placed(z, size=2, orientation=(1, 0, 0, 0, 1, 0), x=0):
+    """Return the attributes that give a slice its pixel size and its place in the patient."""
     return {
         "PixelSpacing": [size, size],
         "ImageOrientationPatient": list(orientation),
@@ -44,7 +45,10 @@ def placed(z, size=2, orientation=(1, 0, 0, 0, 1, 0), x=0):
 
 
 def write_dicom(path, pixels, kind, modality, bits=None, **attributes):
-    """The least that makes an image of that kind. The files of a folder are one series."""
+    """Write a minimal image of this SOP class, and return its dataset.
+
+    The files of one folder form one series.
+    """
     path = Path(path).absolute()
     path.parent.mkdir(parents=True, exist_ok=True)
     (dataset,) = item(
@@ -63,7 +67,11 @@ def write_dicom(path, pixels, kind, modality, bits=None, **attributes):
 
 
 def write_frames(path, pixels, frames, **shared):
-    """Enhanced MR. Each of `frames` has its position, and perhaps time, echo, slope, orientation."""
+    """Write an Enhanced MR file.
+
+    Each of `frames` is a dict with a position, and perhaps a time, echo, slope, offset or
+    orientation.
+    """
 
     def groups(position, time=1, echo=10, slope=1, offset=0, orientation=(1, 0, 0, 0, 1, 0)):
         return item(
@@ -86,12 +94,14 @@ def write_frames(path, pixels, frames, **shared):
 
 
 def validator_errors(path):
+    """Return the set of errors that dciodvfy finds in a file."""
     need(shutil.which("dciodvfy"), "dciodvfy is missing: apt install dicom3tools")
     report = subprocess.run(["dciodvfy", path], capture_output=True, text=True, errors="replace")
     return {line for line in report.stderr.splitlines() if line.startswith("Error")}
 
 
 def enhanced_multi_frame(path, stack):
+    """Write an Enhanced CT file, with its rescale, window and geometry in functional groups."""
     dataset = pydicom.dcmread(SAMPLES / "CT_small.dcm")
     dataset.set_pixel_data(np.asarray(stack), "MONOCHROME2", 12)
     dataset.SOPClassUID = pydicom.uid.EnhancedCTImageStorage
@@ -121,7 +131,7 @@ def enhanced_multi_frame(path, stack):
 
 
 def lookup_table(entries, first, bits, vr=None):
-    """A sequence with one Modality LUT or VOI LUT."""
+    """Return a sequence with one Modality LUT or VOI LUT."""
     table = item()
     vr = vr or ("SS" if first < 0 else "US")
     table[0].add_new("LUTDescriptor", vr, [len(entries) % 2**16, first, bits])

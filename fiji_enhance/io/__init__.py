@@ -1,4 +1,4 @@
-"""Files to and from an `Image`."""
+"""Read and write image files. `files` is the entry, and `formats` finds each format's module."""
 
 from fiji_enhance.io.files import read, write
 

@@ -1,4 +1,4 @@
-"""From the ways that files store pixels to what the user sees."""
+"""Convert stored pixels to what the user sees: upright, in grey or RGB, and higher brighter."""
 
 import numpy as np
 
@@ -8,22 +8,27 @@ EXIF_ORIENTATION = 0x0112
 
 
 def is_gray(colors: np.ndarray) -> bool:
+    """Tell whether red, green and blue, along the last axis, are equal everywhere."""
     return not np.ptp(colors[..., :3], axis=-1).any()
 
 
 def is_turned(orientation: int) -> bool:
-    """Whether an EXIF or TIFF orientation swaps the width and the height."""
+    """Tell whether an EXIF or TIFF orientation swaps the width and the height."""
     return orientation in (5, 6, 7, 8)
 
 
 def upright(plane: np.ndarray, orientation: int) -> np.ndarray:
+    """Return the plane turned and flipped as its EXIF or TIFF orientation asks."""
     plane = plane.swapaxes(0, 1) if is_turned(orientation) else plane
     plane = plane[::-1] if orientation in (3, 4, 7, 8) else plane
     return plane[:, ::-1] if orientation in (2, 3, 6, 7) else plane
 
 
 def inverted(plane: np.ndarray, limits: tuple[int, int] | None = None) -> np.ndarray:
-    """Swap dark and bright, within `limits` or the type's range. Doing it twice undoes it."""
+    """Swap dark and bright, within `limits` or the type's range. Floats are negated.
+
+    Doing it twice gives the plane back.
+    """
     if plane.dtype.kind == "f":
         return -plane
     return ~plane if limits is None else plane.dtype.type(sum(limits)) - plane
@@ -40,7 +45,11 @@ def cmyk_as_rgb(plane: np.ndarray) -> np.ndarray:
 
 
 def palette_in_8_bits(palette: np.ndarray) -> np.ndarray:
-    """Palettes have 16-bit entries, but some writers put 8-bit values into them."""
+    """Convert a palette's 16-bit entries to uint8.
+
+    Some writers put 8-bit values into those entries, so a palette with none above 255 is not
+    scaled.
+    """
     return (palette >> 8 if palette.max() > 255 else palette).astype(np.uint8)
 
 

@@ -1,4 +1,4 @@
-"""A file appears under its name only when it is whole."""
+"""Write files so that they appear under their names only when they are complete."""
 
 import hashlib
 import os
@@ -17,14 +17,17 @@ _PROBE_BYTES = 2**16
 
 @contextmanager
 def staged(paths: Sequence[Path]) -> Iterator[list[Path]]:
-    """Hidden files to fill, which become `paths` if the block succeeds and vanish if not."""
+    """Yield a hidden temporary path for each of `paths`, for the block to fill.
+
+    The files are renamed to `paths` if the block succeeds, and removed if it fails.
+    """
     temporaries = [
         path.with_name(f"{_prefix(path)}.{secrets.token_hex(4)}{_PARTIAL}") for path in paths
     ]
     try:
         for path in paths:
             path.parent.mkdir(parents=True, exist_ok=True)
-        with _full_disk_named(paths[0].parent):
+        with _full_disk_detected(paths[0].parent):
             yield temporaries
         if not all(map(Path.exists, temporaries)):
             raise InputError(
@@ -42,11 +45,13 @@ def staged(paths: Sequence[Path]) -> Iterator[list[Path]]:
 
 
 def write_atomically(path: Path, fill: Callable[[Path], object]) -> None:
+    """Call `fill` with a temporary path, and then rename that file to `path`."""
     with staged([path]) as (temporary,):
         fill(temporary)
 
 
 def write_text(path: Path, text: str, encoding: str = "utf-8") -> None:
+    """Write a text file atomically, with its line ends as they are."""
     write_atomically(path, lambda file: file.write_bytes(text.encode(encoding, "replace")))
 
 
@@ -64,19 +69,23 @@ def remove_leftovers(paths: Iterable[Path]) -> None:
 
 
 def _prefix(path: Path) -> str:
-    """How a staged file's name starts: a hash, as `path` may have the longest name allowed."""
+    """Return the start of a staged file's name.
+
+    It is a hash, because `path` may already have the longest name that is allowed.
+    """
     return "." + hashlib.sha256(os.fsencode(path.name)).hexdigest()[:12]
 
 
 @contextmanager
-def under_their_names(names: Sequence[Path], files: Sequence[Path]) -> Iterator[Path]:
-    """For a library that goes by the suffix, or writes a second file's name into the first.
+def under_final_names(names: Sequence[Path], files: Sequence[Path]) -> Iterator[Path]:
+    """Let a library write under the final `names`, and then move its output to `files`.
 
-    Yields the first of `names` in a hidden folder beside them. Afterwards, they become `files`.
+    Some libraries choose the format by the suffix, or write a second file's name into the first.
+    The block gets the first of `names` in a hidden folder beside `files`.
     """
     with (
         tempfile.TemporaryDirectory(_PARTIAL, f"{_prefix(names[0])}.", files[0].parent) as folder,
-        _full_disk_named(Path(folder)),
+        _full_disk_detected(Path(folder)),
     ):
         yield Path(folder, names[0].name)
         for name, file in zip(names, files, strict=True):
@@ -84,8 +93,11 @@ def under_their_names(names: Sequence[Path], files: Sequence[Path]) -> Iterator[
 
 
 @contextmanager
-def _full_disk_named(folder: Path) -> Iterator[None]:
-    """Libraries report it in words of their own, so after a failure we try to write ourselves."""
+def _full_disk_detected(folder: Path) -> Iterator[None]:
+    """Raise the system's own error if the block has failed because the disk is full.
+
+    Libraries report that in words of their own, so after a failure we try a write ourselves.
+    """
     try:
         yield
     except (OSError, RuntimeError):

@@ -13,6 +13,8 @@ from fiji_enhance.io.source import Source
 
 @dataclass
 class SortedFiles:
+    """The result of `sort_files`: the images, the other files, and the files that have failed."""
+
     sources: list[Source] = field(default_factory=list)
     strays: dict[Path, str] = field(default_factory=dict)
     """Files that are no images and do not claim to be, each with the reason."""
@@ -25,7 +27,12 @@ def sort_files(
     as_sequence: bool = False,
     with_rois: bool = False,
 ) -> SortedFiles:
-    """Sort into images, strays and problems. A `named` file that is no image is a problem."""
+    """Sort files into images, strays and problems.
+
+    A file that is no image is a stray, unless the user has `named` it or it has an image's suffix,
+    which makes it a problem. `as_sequence` joins numbered files into stacks, and `with_rois`
+    accepts ImageJ's saved selections too.
+    """
     found = SortedFiles()
     dicom_files = []
     for path in dict.fromkeys(map(_header_of, files)):
@@ -60,12 +67,12 @@ def sort_files(
 
 
 def is_dicomdir(path: Path) -> bool:
-    """The index of a disc, which stands for the folder that it lies in."""
+    """Tell whether this is the index of a DICOM disc, which stands for the folder that it is in."""
     return path.name.upper() == "DICOMDIR" and path.is_file()
 
 
 def _header_of(path: Path) -> Path:
-    """Users name a NIfTI pair by either file."""
+    """Return the .hdr beside an .img, or else `path`, as users name a pair by either file."""
     header = path.with_suffix(".HDR" if path.suffix.isupper() else ".hdr")
     return header if path.suffix.lower() == ".img" and header.is_file() else path
 
@@ -84,7 +91,10 @@ def _sort_strays(found: SortedFiles, named: set[Path]) -> None:
 
 
 def single_source(path: Path, as_sequence: bool = False, part: int | None = None) -> Source:
-    """The only image in a file or folder. Of several, `part` chooses one, counting from 1."""
+    """Return the only image in a file or folder, or raise if there are more or none.
+
+    `part` chooses one of several, counting from 1. Beside DICOM, other images are ignored.
+    """
     with blamed_on(path):
         if is_dicomdir(path):
             files = sorted(f for f in path.parent.rglob("[!.]*") if f.is_file() and f != path)

@@ -29,8 +29,27 @@ _PART = Integer("", 1, 10**6)
 def read(path: str | os.PathLike[str], *, sequence: bool = False, part: int | None = None) -> Image:
     """Read an image file, or a folder with one DICOM series.
 
-    With `sequence`, the numbered files of a folder are one stack. Where there are several images
-    or series, `part` chooses one, from 1.
+    The format is recognised by the file's content. Whatever is left out or assumed in reading
+    gives a warning.
+
+    Parameters
+    ----------
+    path : str or path-like
+        A file, a folder, or a DICOMDIR, which stands for its folder and all below it.
+    sequence : bool, optional
+        Whether the numbered files of a folder are read as one stack.
+    part : int, optional
+        The image or series to read if there are several, counting from 1.
+
+    Returns
+    -------
+    image : Image
+        The image, with all its pixels in memory.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, or if there are several images and `part` chooses none.
     """
     source = single_source(
         user_path(path), sequence, None if part is None else _PART.check("part", part)
@@ -52,20 +71,27 @@ def write(
 ) -> None:
     """Write an image in the format that the suffix of `path` names.
 
-    What the format cannot hold is an error or a warning.
+    Metadata that the format cannot hold gives a warning. The file appears only once it is complete.
 
     Parameters
     ----------
-    path
+    path : str or path-like
         A file or, for a DICOM series, a folder.
-    like
+    pixels : array_like or Image
+        The image to write.
+    like : Image, optional
         The image that an array came from. Its axes, spacing and metadata are written too.
-    description
+    description : str, optional
         What was done. It is recorded in the file, after the history that the image has.
-    keeps_units
+    keeps_units : bool, optional
         False if the values no longer mean what they did in `like`, as after an equalisation.
-    overwrite
+    overwrite : bool, optional
         Whether an existing file may be replaced. The files of `like` never are.
+
+    Raises
+    ------
+    InputError
+        If the format cannot hold the pixels, or the file exists or cannot be written.
     """
     target = user_path(path)
     image = _to_image(pixels, like)
@@ -98,7 +124,7 @@ def write(
 
 
 def write_files(image: Image, target: Target) -> list[str]:
-    """Returns notes on what the format could not hold."""
+    """Write an image into the files of `target`, and return notes on what the format has lost."""
     module = formats.module_for(target.format)
     notes: list[str] = []
     image = with_facts_recorded(with_checked_limits(image))
@@ -110,13 +136,14 @@ def write_files(image: Image, target: Target) -> list[str]:
             notes.append(f"it forms no volume: {image.geometry.no_volume}")
         may_be_inverted = image.format == "dicom" or image.metadata.get("inverted")
         if may_be_inverted and image.rescale and image.rescale[1] < 0:
-            # It was inverted on reading, and its negative slope would undo that.
+            # The pixels were inverted in reading, and the negative slope would undo that.
             image = replace(image, rescale=None)._with_windows(image.shown_windows)
             notes.append("its values are inverted, so that higher is brighter, as it is shown")
     return [*notes, *module.write(image, target)]
 
 
 def _to_image(pixels: ArrayLike | Image, like: Image | None) -> Image:
+    """Combine what `write` was given into one image, in a dtype that files can store."""
     if isinstance(pixels, Image):
         # An enhanced image knows better than `like` what its values mean.
         if like is None or pixels.provenance.is_new:
@@ -141,6 +168,6 @@ def _to_image(pixels: ArrayLike | Image, like: Image | None) -> Image:
         raise InputError(
             f"pixels has shape {array.shape}, and must have that of like, {like.shape}."
         )
-    if like.format != "dicom" and like.intensity.limits:  # these pixels may not keep to them
+    if like.format != "dicom" and like.intensity.limits:  # new pixels may exceed the limits
         like = like._with_intensity(limits=None, stated_limits=like.intensity.limits)
     return like._with_pixels(array)

@@ -1,7 +1,8 @@
-"""The file formats, known by their content and written by their name.
+"""The file formats. A file that is read is known by its content, and an output by its suffix.
 
 A format's module has ``open_image(source)`` and, if it writes, ``write(image, target)``, which
-returns notes for the user. It may have ``find(path, format)``, if a file is not simply one image.
+returns notes for the user. It may have ``find(path, format)``, which returns the sources in a file,
+if a file is not simply one image.
 """
 
 import contextlib
@@ -37,7 +38,9 @@ ONLY_READ = {
 }
 _READABLE = "PNG, JPEG, TIFF, DICOM, NIfTI, NRRD, MetaImage, BMP, GIF, WebP, PGM or JPEG 2000"
 _OPENED_BY_FIJI = (".nd2", ".lif", ".czi")
+# The formats that have a header and a data file, with the suffix of the data file.
 _WITH_DATA_FILE = {"nifti-pair": ".img", "nhdr": ".raw", "mhd": ".raw"}
+# The module of each format that has no module of its own name.
 _MODULES = {
     **dict.fromkeys(("png", "jpeg", "bmp"), "raster"),
     **dict.fromkeys(ONLY_READ, "read_only_formats"),
@@ -69,21 +72,24 @@ _ARCHIVES = (".zip", ".7z", ".rar", ".tar", ".tgz", ".tar.gz")
 
 @dataclass(frozen=True)
 class Target:
+    """The files that one image is to be written to."""
+
     format: str
     names: tuple[Path, ...]
+    """The final paths."""
     files: tuple[Path, ...]
-    """The temporary files to fill. They get their `names` once they are whole."""
+    """The temporary files to fill. They are renamed to `names` once they are complete."""
     salt: str
-    """Equal salts give the files of a DICOM series one new series UID."""
+    """A seed for new DICOM UIDs. Equal salts give the files of a series one new series UID."""
 
 
 def module_for(format: str) -> Any:
-    """The module that reads and writes `format`. Imported late, as each is slow to load."""
+    """Import and return the module for `format`. This is done late, as each is slow to load."""
     return import_module(f"fiji_enhance.io.{_MODULES.get(format, format)}")
 
 
 def format_named(name: str) -> str:
-    """The format that the user means by a name or a suffix."""
+    """Return the writable format that the user means by a name or a suffix, or raise."""
     wanted = name.strip().lower().lstrip(".")
     if wanted in SUFFIXES:
         return wanted
@@ -95,12 +101,15 @@ def format_named(name: str) -> str:
 
 
 def format_by_suffix(path: Path) -> str | None:
-    """The writable format that the suffix stands for, if any."""
+    """Return the writable format that the suffix of `path` stands for, or None."""
     return next((name for name, ends in SUFFIXES.items() if path.name.lower().endswith(ends)), None)
 
 
 def with_suffix_of(format: str, path: Path) -> Path:
-    """Replace an image suffix. Any other ending stays, such as the last number of a DICOM UID."""
+    """Return `path` with the suffix of `format` in place of its image suffix.
+
+    Any other ending stays, such as the last number of a DICOM UID.
+    """
     path = unzipped(path)
     ends = (end for each in (SUFFIXES | ONLY_READ).values() for end in each)
     known = next((end for end in ends if path.name.lower().endswith(end)), "")
@@ -110,13 +119,13 @@ def with_suffix_of(format: str, path: Path) -> Path:
 
 
 def unzipped(path: Path) -> Path:
-    """The name of a gzipped DICOM file once it is written plainly."""
+    """Return the name that a gzipped DICOM file gets when it is written uncompressed."""
     is_zipped = path.suffix.lower() == ".gz" and format_by_suffix(path) is None
     return path.with_suffix("") if is_zipped else path
 
 
 def files_for(format: str, path: Path) -> tuple[Path, ...]:
-    """The files to write: `path`, or a header and a data file if the format has both."""
+    """Return the files to write: `path`, or a header and a data file if the format has both."""
     if format not in _WITH_DATA_FILE:
         return (path,)
     header = with_suffix_of(format, path)
@@ -124,6 +133,7 @@ def files_for(format: str, path: Path) -> tuple[Path, ...]:
 
 
 def format_by_content(path: Path) -> str | None:
+    """Return the format that a file's first bytes show, or None if we read no such file."""
     with path.open("rb") as stream:
         head = stream.read(_HEAD_BYTES)
     if head[128:132] == b"DICM":  # first, as its preamble may be a TIFF header
@@ -146,7 +156,10 @@ def format_by_content(path: Path) -> str | None:
 
 
 def metaimage_data_file(path: Path) -> str | None:
-    """The last line of a MetaImage header, which may be of any length, names it."""
+    """Return the data file's name from a MetaImage header, or None if it names none.
+
+    The name is on the last line, and the header may be of any length.
+    """
     with path.open("rb") as stream:
         while (line := stream.readline(2**20)) and b"\0" not in line:
             key, _, value = line.partition(b"=")
@@ -156,6 +169,7 @@ def metaimage_data_file(path: Path) -> str | None:
 
 
 def why_unread(path: Path) -> str:
+    """Tell the user, in a sentence or two, why a file of no known format is not read."""
     if path.name.lower().endswith(_ARCHIVES):
         return "It is an archive. Unpack it, and name the folder."
     if path.suffix.lower() in _OPENED_BY_FIJI:
@@ -167,5 +181,8 @@ def why_unread(path: Path) -> str:
 
 
 def _is_bare_dicom(head: bytes) -> bool:
-    """Without a preamble, it starts with an element of group 2 or 8, and soon names a DICOM UID."""
+    """Tell whether these first bytes are those of a DICOM file without a preamble.
+
+    Such a file starts with an element of group 2 or 8, and soon names a DICOM UID.
+    """
     return head[:2] in (b"\x02\0", b"\x08\0", b"\0\x08") and b"1.2.840.10008." in head[:4096]

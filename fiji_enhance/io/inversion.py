@@ -22,7 +22,7 @@ def is_inverting(colors: np.ndarray) -> bool:
 
 
 def black_of(image: Image) -> float:
-    """Return the stored value that is seen as 0. A stored value v is seen as this less v."""
+    """Return the stored value b that is seen as 0. A stored value v is seen as b - v."""
     if image.dtype.kind == "f":
         return 0
     return sum(image.intensity.limits or (np.iinfo(image.dtype).min, np.iinfo(image.dtype).max))
@@ -66,7 +66,10 @@ def result_kind(step: str) -> str:
 
 
 def has_new_units(steps: Iterable[str]) -> bool:
-    """Tell whether a step has replaced the stored values. Later steps count from black."""
+    """Tell whether any of these recorded steps has replaced the stored values by new ones.
+
+    The ranges of later steps then count up from black.
+    """
     try:
         return any(result_kind(step) != "same" for step in steps)
     except FijiEnhanceError:  # a method of a newer release

@@ -1,4 +1,4 @@
-"""What a format cannot hold, as notes for the user."""
+"""Tell the user what an image has that the format of its output cannot hold."""
 
 from collections.abc import Collection
 from typing import Literal
@@ -13,9 +13,10 @@ Field = Literal[
 
 
 def loss_notes(image: Image, format_name: str, holds: Collection[Field]) -> list[str]:
-    """One note for all that the image has and the file will not.
+    """Return notes that name all that the image has and its file will lack.
 
-    A format holds the "extras" only of its own kind of file.
+    `holds` lists the fields that the file keeps. A format keeps the "extras" only of an image that
+    came from its own kind of file.
     """
     shows_all = image.dtype == "uint8" and set(image.shown_windows) <= {None, (0, 255)}
     has: dict[Field, list[str | None]] = {
@@ -34,7 +35,10 @@ def loss_notes(image: Image, format_name: str, holds: Collection[Field]) -> list
 
 
 def with_rescale_noted(image: Image, record: str, format_name: str) -> tuple[str, list[str]]:
-    """For a format with no field for a rescale: `record` with the formula added, and notes."""
+    """Return `record` with the rescale's formula added, and a note that says it is lost.
+
+    This is for formats that have no field for a rescale.
+    """
     if image.rescale is None:
         return record, []
     formula = "value = {:g} + {:g} * pixel".format(*image.rescale)
@@ -42,5 +46,6 @@ def with_rescale_noted(image: Image, record: str, format_name: str) -> tuple[str
 
 
 def tilt_notes(image: Image, consequence: str) -> list[str]:
+    """Return a note that ends in `consequence` if the slices are tilted, and else none."""
     tilt = tilt_of(image.geometry.affine)
     return [f"its slices are tilted by {tilt:.3g} degrees, {consequence}"] if tilt else []

@@ -1,4 +1,4 @@
-"""MetaImage, as .mha or .mhd, through SimpleITK, which holds an image whole."""
+"""Read and write MetaImage (.mha and .mhd) through SimpleITK, which loads an image whole."""
 
 import locale
 import math
@@ -14,20 +14,20 @@ from fiji_enhance.image import Geometry, Image, Provenance, valid_spacing
 from fiji_enhance.image.geometry import affine_of, steps_and_origin
 from fiji_enhance.image.history import History, completed, shortened
 from fiji_enhance.image.values import in_real_values
-from fiji_enhance.io.atomic import under_their_names
+from fiji_enhance.io.atomic import under_final_names
 from fiji_enhance.io.formats import Target, metaimage_data_file
 from fiji_enhance.io.losses import Field, loss_notes
-from fiji_enhance.io.source import Source, by_name
+from fiji_enhance.io.source import Source, label_map_by_name
 
 _RECORD_KEY = "FijiEnhance"
 _PART_KEY = "FijiEnhancePart"
 _VECTOR_KEY = "FijiEnhanceComponents"  # "channels" or "colours", where a guess would be wrong
 _LONGEST_VALUE = 400  # ITK cuts longer ones
-_NOT_OF_THE_FILE = ("ITK_InputFilterName", "ITK_original_direction", "ITK_original_spacing")
+_KEYS_ADDED_BY_ITK = ("ITK_InputFilterName", "ITK_original_direction", "ITK_original_spacing")
 
 
 class Header(NamedTuple):
-    """As ITK has it."""
+    """The geometry and the keys of a MetaImage file, in ITK's order, which has x first."""
 
     size: tuple[int, ...]
     spacing: tuple[float, ...]
@@ -37,9 +37,10 @@ class Header(NamedTuple):
 
 
 def _itk() -> Any:
+    """Import and return SimpleITK, which is an optional dependency."""
     try:
         import SimpleITK
-    except ImportError:  # no SetupError, which would stop the other files of a batch
+    except ImportError:  # not a SetupError, which would stop the other files of a folder run
         raise InputError(
             "MetaImage needs SimpleITK, which is large and so comes apart: "
             "pip install SimpleITK. NRRD and NIfTI need nothing more."
@@ -47,8 +48,11 @@ def _itk() -> Any:
     return SimpleITK
 
 
-def _for_itk(path: Path) -> str:
-    """On Windows, it takes a name's UTF-8 for the system's code page, and so for another name."""
+def _path_for_itk(path: Path) -> str:
+    """Return a path as text for ITK, or raise if ITK would misread it.
+
+    On Windows, ITK takes a name's UTF-8 for the system's code page, and so for another name.
+    """
     if sys.platform == "win32" and not str(path).isascii() and locale.getencoding() != "cp65001":
         raise InputError(
             "On Windows, MetaImage files need a path of plain letters, with no accents. Rename "
@@ -58,16 +62,18 @@ def _for_itk(path: Path) -> str:
 
 
 def find(path: Path, format: str) -> list[Source]:
+    """Return the file's one source, with its data file if that is separate."""
     named = [] if format == "mha" else [path.parent / str(metaimage_data_file(path))]
     data_files = tuple(filter(Path.is_file, named))
-    return [Source((path,), format, data_files=data_files, no_picture=by_name(path))]
+    return [Source((path,), format, data_files=data_files, no_picture=label_map_by_name(path))]
 
 
 def open_image(source: Source) -> Image:
+    """Read the whole image. Axes of size 1 before Y are dropped."""
     itk = _itk()
     reader = itk.ImageFileReader()
     reader.SetImageIO("MetaImageIO")
-    reader.SetFileName(_for_itk(source.place))
+    reader.SetFileName(_path_for_itk(source.place))
     reader.ReadImageInformation()
     check_pixel_count(reader.GetSize()[0] * reader.GetSize()[1])
     stored = reader.Execute()
@@ -97,7 +103,7 @@ def open_image(source: Source) -> Image:
     record = _pop_record(keys)
     if keys.get("Modality") == "MET_MOD_UNKNOWN":
         del keys["Modality"]
-    keys = {key: value for key, value in keys.items() if key not in _NOT_OF_THE_FILE}
+    keys = {key: value for key, value in keys.items() if key not in _KEYS_ADDED_BY_ITK}
     header = Header(
         stored.GetSize(), stored.GetSpacing(), stored.GetDirection(), stored.GetOrigin(), keys
     )
@@ -117,6 +123,7 @@ def open_image(source: Source) -> Image:
 
 
 def write(image: Image, target: Target) -> list[str]:
+    """Write the image's real values, and return notes on what MetaImage cannot hold."""
     itk = _itk()
     if "C" in image.axes and "S" in image.axes:
         raise InputError("MetaImage holds channels or colours, and not both. Write TIFF instead.")
@@ -142,8 +149,8 @@ def write(image: Image, target: Target) -> list[str]:
         stored.SetMetaData(_VECTOR_KEY, components)
     for key, value in (header.keys | _record_keys(image.provenance.history.record())).items():
         stored.SetMetaData(key, value)
-    with under_their_names(target.names, target.files) as path:
-        itk.WriteImage(stored, _for_itk(path), imageIO="MetaImageIO")
+    with under_final_names(target.names, target.files) as path:
+        itk.WriteImage(stored, _path_for_itk(path), imageIO="MetaImageIO")
         _check_whole(path, path.with_name(target.names[-1].name), pixels.nbytes)
     return notes + loss_notes(image, "MetaImage", holds)
 
@@ -171,9 +178,10 @@ def _pop_record(keys: dict[str, str]) -> str:
 
 
 def _new_header(image: Image) -> Header:
+    """Build the header for an image that did not come from MetaImage."""
     sizes = dict(zip(image.axes, image.shape, strict=True))
     dimensions = 2
-    if "T" in sizes:  # which must be the fourth axis
+    if "T" in sizes:  # time must be the fourth axis
         dimensions = 4
     elif "Z" in sizes or image.geometry.affine is not None:
         dimensions = 3
@@ -191,7 +199,7 @@ def _new_header(image: Image) -> Header:
 
 
 def _check_whole(header: Path, data: Path, size: int) -> None:
-    """ITK does not notice a write that fails."""
+    """Raise unless the header and `size` bytes of pixels are stored, as ITK misses a failure."""
     with header.open("rb") as stream:
         lines = iter(stream.readline, b"")
         has_ended = any(line.startswith(b"ElementDataFile") and b"\n" in line for line in lines)

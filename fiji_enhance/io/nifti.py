@@ -1,4 +1,7 @@
-"""NIfTI, plain, gzipped or as a pair, plane by plane. (x, y, z, t) becomes (t, z, y, x)."""
+"""Read and write NIfTI plane by plane: plain, gzipped or as a pair. Analyze 7.5 is read too.
+
+NIfTI's axes (x, y, z, t) become (t, z, y, x).
+"""
 
 import contextlib
 import gzip
@@ -18,7 +21,7 @@ from fiji_enhance.image.history import History, is_record
 from fiji_enhance.image.values import real_range
 from fiji_enhance.io.formats import GZIP, Target
 from fiji_enhance.io.losses import Field, loss_notes, tilt_notes
-from fiji_enhance.io.source import LABEL_MAP, Source, by_name
+from fiji_enhance.io.source import LABEL_MAP, Source, label_map_by_name
 
 try:
     from isal.igzip import GzipFile  # compresses four times as fast
@@ -32,26 +35,29 @@ _LABEL_INTENTS = (1002, 1003)
 
 
 def _open(path: Path) -> Any:
+    """Open a file for reading, through gzip if its content is gzipped."""
     with path.open("rb") as stream:
         zipped = stream.read(2) == GZIP
     return gzip.open(path) if zipped else path.open("rb")
 
 
 def find(path: Path, format: str) -> list[Source]:
+    """Return the file's one source. For a pair, its last data file holds the pixels."""
     header = _read_header(path)
     is_label = isinstance(header, nibabel.Nifti1Header) and header["intent_code"] in _LABEL_INTENTS
-    source = Source((path,), format, no_picture=LABEL_MAP if is_label else by_name(path))
+    source = Source((path,), format, no_picture=LABEL_MAP if is_label else label_map_by_name(path))
     if format != "nifti-pair":
         return [source]
     beside = (path.with_suffix(suffix) for suffix in (".img", ".IMG", ".img.gz"))
     if data := next(filter(Path.is_file, beside), None):
-        spms_place = filter(Path.is_file, [path.with_suffix(".mat")])
+        spm_affine_file = filter(Path.is_file, [path.with_suffix(".mat")])
         is_analyze = not isinstance(header, nibabel.Nifti1Header)
-        return [replace(source, data_files=(*spms_place, data) if is_analyze else (data,))]
+        return [replace(source, data_files=(*spm_affine_file, data) if is_analyze else (data,))]
     raise InputError(f"Its pixels are missing: they belong in {path.with_suffix('.img').name}.")
 
 
 def _read_header(path: Path) -> Any:
+    """Return nibabel's header of the right kind: NIfTI-2, NIfTI-1 or Analyze."""
     with _open(path) as stream:
         head = stream.read(348)
         stream.seek(0)
@@ -63,6 +69,7 @@ def _read_header(path: Path) -> Any:
 
 
 def open_image(source: Source) -> Image:
+    """Read the header, and return an image whose planes are read on demand."""
     header = _read_header(source.place)
     path = source.files[-1]
     start = max(header.get_data_offset(), 0 if source.data_files else header.single_vox_offset)
@@ -93,7 +100,11 @@ def open_image(source: Source) -> Image:
     spacing = valid_spacing(z, y, x) if "Z" in axes else valid_spacing(y, x)
     slope, offset = header.get_slope_inter()
     rescale = None if (slope or 1, offset or 0) == (1, 0) else (offset or 0.0, slope)
-    fields = _of_nifti(header) if isinstance(header, nibabel.Nifti1Header) else _of_analyze(source)
+    fields = (
+        _nifti_fields(header)
+        if isinstance(header, nibabel.Nifti1Header)
+        else _analyze_fields(source)
+    )
     image = Image(shape, native, axes, planes, source.format, spacing, rescale=rescale, **fields)
     low, high = float(header["cal_min"]), float(header["cal_max"])
     if low < high and not samples:
@@ -101,16 +112,19 @@ def open_image(source: Source) -> Image:
     return image
 
 
-def _of_analyze(source: Source) -> dict[str, Any]:
-    """It has a place only if SPM has left one beside it, or an origin in its header."""
+def _analyze_fields(source: Source) -> dict[str, Any]:
+    """Return the fields of `Image` that an Analyze file gives.
+
+    It has a place only if SPM has left a .mat file beside it, or an origin in its header.
+    """
     if len(source.data_files) == 1 and not _read_header(source.place)["origin"][:3].any():
         return {"unit": "mm"}
     columns = nibabel.Spm2AnalyzeImage.from_filename(source.files[-1]).affine[:3].T
     return {"unit": "mm", "geometry": Geometry(affine_of(columns[:3], columns[3], (1, 1, 1)))}
 
 
-def _of_nifti(header: Any) -> dict[str, Any]:
-    """The fields of `Image` that NIfTI gives and Analyze does not."""
+def _nifti_fields(header: Any) -> dict[str, Any]:
+    """Return the fields of `Image` that NIfTI gives and Analyze does not."""
     length, time = header.get_xyzt_units()
     affine = None
     if header["sform_code"] or header["qform_code"]:
@@ -135,11 +149,13 @@ def _of_nifti(header: Any) -> dict[str, Any]:
 
 
 def _comment(extension: Any) -> str:
+    """Return the text of a header extension, or "" if the extension is no comment."""
     is_comment = extension.get_code() == nibabel.nifti1.extension_codes.code["comment"]
     return str(extension.content.decode("latin-1")) if is_comment else ""
 
 
 def write(image: Image, target: Target) -> list[str]:
+    """Write the image plane by plane, and return notes on what NIfTI cannot hold."""
     if image.channel_axis is not None and image.dtype != np.uint8:
         raise InputError(
             f"NIfTI holds colour in 8 bits, and the image has {image.dtype.name}. "
@@ -185,7 +201,10 @@ def write(image: Image, target: Target) -> list[str]:
 
 
 def _new_header(image: Image, has_qform: bool) -> Any:
-    """Without an affine, the sform and qform codes stay 0, which means no orientation."""
+    """Build the header for an image that did not come from NIfTI.
+
+    Without an affine, the sform and qform codes stay 0, which means no orientation.
+    """
     sizes = dict(zip(image.axes, image.shape, strict=True))
     shape = [sizes.get(axis, 1) for axis in "XYZTC"]
     while len(shape) > 3 and shape[-1] == 1:

@@ -1,4 +1,4 @@
-"""NRRD, in one file or with a detached header, through pynrrd, which holds an image whole."""
+"""Read and write NRRD, in one file or with a detached header. pynrrd loads an image whole."""
 
 import io
 import itertools
@@ -18,7 +18,7 @@ from fiji_enhance.image.history import History
 from fiji_enhance.image.values import in_real_values
 from fiji_enhance.io.formats import Target
 from fiji_enhance.io.losses import Field, loss_notes
-from fiji_enhance.io.source import LABEL_MAP, Source, by_name
+from fiji_enhance.io.source import LABEL_MAP, Source, label_map_by_name
 
 _TO_RAS = {
     "ras": (1, 1, 1), "right-anterior-superior": (1, 1, 1),
@@ -28,38 +28,43 @@ _TO_RAS = {
 _COLORS = {3: "RGB-color", 4: "RGBA-color"}
 _RECORD_KEY = "Fiji Enhance"
 _SECONDS = {"s": 1.0, "sec": 1.0, "ms": 1e-3, "msec": 1e-3}
-_ABOUT_THE_OLD_FILE = (
+_KEYS_NOT_COPIED = (
     "type", "endian", "encoding", "data file", "datafile", "line skip", "lineskip", "byte skip",
     "byteskip", "min", "max", "old min", "oldmin", "old max", "oldmax", _RECORD_KEY,
 )  # fmt: skip
-_AMONG_THE_FIELDS = (
+_GEOMETRY_KEYS = (
     "dimension", "sizes", "kinds", "space", "space dimension", "space directions", "space origin",
     "space units", "spacings", "units", "centerings",
 )  # fmt: skip
-_PLAIN = string.punctuation.replace("%", "") + " "
+_UNQUOTED_CHARACTERS = string.punctuation.replace("%", "") + " "
 
 
 def find(path: Path, format: str) -> list[Source]:
+    """Return the file's one source. A segmentation of 3D Slicer is marked as a label map."""
     header, _ = _read_header(path)
     name = header.get("data file") or header.get("datafile")
-    no_picture = LABEL_MAP if "Segment0_ID" in header else by_name(path)
+    no_picture = LABEL_MAP if "Segment0_ID" in header else label_map_by_name(path)
     data_files = (path.parent / name,) if name else ()
     return [Source((path,), format, data_files=data_files, no_picture=no_picture)]
 
 
 def _read_header(path: Path) -> tuple[dict[str, Any], int]:
-    """With where it ends. Given bytes, pynrrd would drop every letter beyond ASCII."""
+    """Return the header, and the offset in the file at which it ends.
+
+    The lines are decoded here because, given bytes, pynrrd drops every letter beyond ASCII.
+    """
     with path.open("rb") as stream:
         lines = _lines_of_header(stream)
         return nrrd.read_header([line.decode(errors="replace") for line in lines]), stream.tell()
 
 
 def _lines_of_header(stream: IO[bytes]) -> list[bytes]:
-    """An empty line ends it."""
+    """Read the header's lines, up to the empty line that ends it."""
     return list(itertools.takewhile(lambda line: line.strip(), iter(stream.readline, b"")))
 
 
 def open_image(source: Source) -> Image:
+    """Read the whole image. Axes of size 1 before Y are dropped."""
     header, end = _read_header(source.place)
     stored_axes = _axes(header)
     sizes = dict(zip(stored_axes, map(int, header["sizes"]), strict=True))
@@ -78,7 +83,7 @@ def open_image(source: Source) -> Image:
     extras = []
     if "space directions" in header and fields["geometry"].affine is None:
         extras.append("origin and directions")
-    if header.keys() - {*_ABOUT_THE_OLD_FILE, *_AMONG_THE_FIELDS}:
+    if header.keys() - {*_KEYS_NOT_COPIED, *_GEOMETRY_KEYS}:
         extras.append("header's own keys")
     history = History.found_in(header.get(_RECORD_KEY))
     fields["provenance"] = Provenance(history=history, extras=tuple(extras))
@@ -86,7 +91,7 @@ def open_image(source: Source) -> Image:
 
 
 def _axes(header: dict[str, Any]) -> str:
-    """A letter for each axis, the fastest first."""
+    """Return our letter for each axis of the file, the fastest first."""
     kinds = [str(kind).lower() for kind in header.get("kinds", [])]
     if not kinds:
         kinds = ["domain"] * header["dimension"]
@@ -109,7 +114,7 @@ def _axes(header: dict[str, Any]) -> str:
 
 
 def _geometry(header: dict[str, Any], axes: str) -> dict[str, Any]:
-    """The spacing, unit and geometry of `Image`."""
+    """Return the fields `spacing`, `unit` and `geometry` of `Image`."""
     spatial = [axes.index(axis) for axis in "XYZ" if axis in axes]
     time = axes.find("T")
     if "space directions" not in header:
@@ -140,7 +145,10 @@ def _geometry(header: dict[str, Any], axes: str) -> dict[str, Any]:
 
 
 def _in_seconds(step: float, unit: str) -> float | None:
-    """Without a unit it has seconds, as in ITK, where 1 stands for unknown."""
+    """Return a time step in seconds, or None if it is unknown.
+
+    As in ITK, a step without a unit is in seconds, except that 1 stands for unknown.
+    """
     if not unit and step == 1:
         return None
     seconds = abs(float(step)) * _SECONDS.get(unit or "s", 0)
@@ -148,11 +156,12 @@ def _in_seconds(step: float, unit: str) -> float | None:
 
 
 def write(image: Image, target: Target) -> list[str]:
+    """Write the image's real values, and return notes on what NRRD cannot hold."""
     if "C" in image.axes and "S" in image.axes:
         raise InputError("ITK opens no NRRD with both channels and colours. Write TIFF instead.")
     holds: list[Field] = ["place", "pixel size", "time step"]
     if original := image.metadata.get("nrrd"):
-        header = {key: value for key, value in original.items() if key not in _ABOUT_THE_OLD_FILE}
+        header = {key: value for key, value in original.items() if key not in _KEYS_NOT_COPIED}
         if image.intensity.meaning == "arbitrary":
             header.pop("sample units", None)
         axes = _axes(original)
@@ -171,7 +180,10 @@ def write(image: Image, target: Target) -> list[str]:
 
 
 def _kinds_that_itk_opens(header: dict[str, Any], axes: str) -> list[str]:
-    """It refuses a time that has no direction in the space."""
+    """Return the kinds of the axes, with "list" for any time or space that has no direction.
+
+    ITK refuses a time axis that has no direction in the space.
+    """
     kinds = list(header.get("kinds") or ["domain"] * len(axes))
     for place, direction in enumerate(header.get("space directions", ())):
         if np.isnan(direction).any() and kinds[place].lower() in ("time", "domain", "space"):
@@ -180,7 +192,7 @@ def _kinds_that_itk_opens(header: dict[str, Any], axes: str) -> list[str]:
 
 
 def _new_header(image: Image) -> tuple[dict[str, Any], str]:
-    """With a letter for each of its axes, the fastest first."""
+    """Return the header for an image of another format, and its axes, the fastest first."""
     affine, step = image.geometry.affine, image.geometry.time_step
     needed = image.axes + ("" if affine is None else "Z")  # an affine needs three axes
     axes = "".join(axis for axis in "SCXYZT" if axis in needed)
@@ -209,12 +221,15 @@ def _new_header(image: Image) -> tuple[dict[str, Any], str]:
 
 
 def _save(pixels: np.ndarray, header: dict[str, Any], target: Target) -> None:
-    """pynrrd writes only ASCII, so other letters pass through it in quotes."""
+    """Write the header and the pixels, into one file or two.
+
+    pynrrd writes only ASCII, so other letters pass through it percent-encoded.
+    """
 
     def quoted(value: Any) -> Any:
         if isinstance(value, list):
             return list(map(quoted, value))
-        return quote(value, _PLAIN) if isinstance(value, str) else value
+        return quote(value, _UNQUOTED_CHARACTERS) if isinstance(value, str) else value
 
     written = io.BytesIO()
     in_ascii = {quoted(key): quoted(value) for key, value in header.items()}

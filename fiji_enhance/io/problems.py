@@ -1,4 +1,4 @@
-"""Whatever goes wrong with a file becomes one error that names the file and the cause."""
+"""Turn whatever goes wrong with a file into one error that names the file and the cause."""
 
 import re
 from collections.abc import Iterator
@@ -10,11 +10,15 @@ from fiji_enhance.errors import InputError, SetupError
 
 
 class FileProblem(InputError):
-    """Its message starts with the path."""
+    """An error with one file, whose message starts with that file's path."""
 
 
 @contextmanager
-def blamed_on(path: Path, doing: str = "read") -> Iterator[None]:
+def blamed_on(path: Path, action: str = "read") -> Iterator[None]:
+    """Turn any error in the block but a `SetupError` into a `FileProblem` that names `path`.
+
+    `action` completes the sentence "It cannot be ...".
+    """
     try:
         yield
     except (FileProblem, SetupError):
@@ -25,13 +29,16 @@ def blamed_on(path: Path, doing: str = "read") -> Iterator[None]:
         raise FileProblem(f"{path}: There is not enough memory for it.") from None
     except Exception as error:  # each decoder raises its own types
         if reason := _system_reason(error):
-            raise FileProblem(f"{path}: It cannot be {doing}: {reason}.") from None
-        hint = ", and may be damaged or cut short" if doing == "read" else ""
-        raise FileProblem(f"{path}: It cannot be {doing}{hint}: {_cause(error)}.") from None
+            raise FileProblem(f"{path}: It cannot be {action}: {reason}.") from None
+        hint = ", and may be damaged or cut short" if action == "read" else ""
+        raise FileProblem(f"{path}: It cannot be {action}{hint}: {_cause(error)}.") from None
 
 
 def _system_reason(error: BaseException | None) -> str:
-    """pydicom wraps the system's errors into its own."""
+    """Return the operating system's words for an error, or "" if it is not the system's.
+
+    The error's causes are searched too, as pydicom wraps the system's errors into its own.
+    """
     while error is not None:
         if isinstance(error, OSError) and error.strerror:
             return error.strerror
@@ -40,7 +47,10 @@ def _system_reason(error: BaseException | None) -> str:
 
 
 def _cause(error: Exception) -> str:
-    """Outside its decoders, pydicom quotes values, which may be a patient's details."""
+    """Describe an error on one line, without any value from a DICOM header.
+
+    Outside its decoders, pydicom quotes values, which may be a patient's details.
+    """
     text = " ".join(str(error).split())
     modules = [frame.f_globals.get("__name__", "") for frame, _ in walk_tb(error.__traceback__)]
     if modules[-1].startswith("pydicom") and not modules[-1].startswith("pydicom.pixels"):

@@ -1,4 +1,4 @@
-"""PNG, JPEG and BMP: one plane each."""
+"""Read and write PNG, JPEG and BMP, which hold one plane each."""
 
 import contextlib
 import logging
@@ -23,19 +23,20 @@ from fiji_enhance.io.formats import Target
 from fiji_enhance.io.losses import Field, loss_notes, with_rescale_noted
 from fiji_enhance.io.source import Source
 
-# Not PIL.Image.open, whose limit on pixels lies far below ours.
+# These are used in place of PIL.Image.open, whose limit on pixels lies far below ours.
 _READERS: dict[str, Any] = {"png": PngImageFile, "jpeg": JpegImageFile, "bmp": BmpImageFile}
-# What cameras, screens and libraries write where they know no size.
+# Cameras, screens and libraries write these resolutions when they know no size.
 _PLACEHOLDER_DPI = (72, 96)
 _PNG_HEADER_END = 33
 _PNG_GRAY_TYPES = (0, 4)
 _PNG_ALPHA_TYPES = (4, 6)
 
-# libpng reports, among other things, that a file is interlaced.
+# Silence libpng, which reports harmless things, such as that a file is interlaced.
 logging.getLogger("imagecodecs").addHandler(logging.NullHandler())
 
 
 def open_image(source: Source) -> Image:
+    """Read the header, and return an upright grey, RGB or RGBA image that is decoded on demand."""
     path, format = source.place, source.format
     with _READERS[format](path) as file:
         width, height = file.size
@@ -119,12 +120,14 @@ def _aspect(info: Mapping[str, Any], is_turned: bool) -> tuple[float, ...] | Non
 
 
 def _colors_of(palette: Any) -> np.ndarray:
+    """Return a Pillow palette as an array, with a row of red, green and blue for each entry."""
     layout = palette.rawmode or "RGB"  # BMP stores blue first
     entries = np.frombuffer(palette.palette, np.uint8).reshape(-1, len(layout))
     return entries[:, [layout.index(color) for color in "RGB"]]
 
 
 def _check_fits(image: Image, format: str) -> None:
+    """Raise if the format cannot hold the image's planes, its dtype or its alpha channel."""
     dtypes = ("uint8", "uint16") if format == "png" else ("uint8",)
     remedy = "Write TIFF instead"
     if image.plane_count > 1:
@@ -140,6 +143,7 @@ def _check_fits(image: Image, format: str) -> None:
 
 
 def write(image: Image, target: Target) -> list[str]:
+    """Write the image's one plane, and return notes on what the format cannot hold."""
     _check_fits(image, target.format)
     (plane,) = image.planes()
     (file,) = target.files
@@ -162,7 +166,7 @@ def write(image: Image, target: Target) -> list[str]:
     if format == "png":
         gray = image.metadata.get("gray") and plane.shape[2:] == (4,) and appearance.is_gray(plane)
         plane = plane[..., 2:] if gray else plane
-        file.write_bytes(_png(plane, per_mm, aspect, image.metadata, record))
+        file.write_bytes(_encode_png(plane, per_mm, aspect, image.metadata, record))
         return notes
     options: dict[str, Any] = {"dpi": [25.4 * dots for dots in per_mm] or (0, 0)}
     if format == "jpeg":
@@ -179,14 +183,18 @@ def _aspect_to_write(image: Image) -> float | None:
     return image.spacing[-2] if 1e-3 < image.spacing[-2] < 1e3 else None
 
 
-def _png(
+def _encode_png(
     plane: np.ndarray,
     per_mm: list[float],
     aspect: float | None,
     metadata: Mapping[str, Any],
     record: str,
 ) -> bytes:
-    """Pillow cannot write 16-bit colour, and imagecodecs no metadata, so that is spliced in."""
+    """Encode a plane and its metadata as PNG. `per_mm` gives the pixels per mm along x and y.
+
+    Pillow cannot write 16-bit colour, and imagecodecs cannot write metadata, so those chunks are
+    spliced into what imagecodecs has encoded.
+    """
     texts = {**metadata.get("texts", {}), "Software": record}
     chunks = [b"iTXt" + k.encode("latin-1") + bytes(5) + text.encode() for k, text in texts.items()]
     if per_mm and all(1 <= 1000 * dots < 2**31 for dots in per_mm):

@@ -1,4 +1,4 @@
-"""The formats that are only read: GIF, WebP, Netpbm (PBM, PGM, PPM), and JPEG 2000."""
+"""Read the formats that we do not write: GIF, WebP, Netpbm (PBM, PGM, PPM) and JPEG 2000."""
 
 from typing import Any
 
@@ -19,7 +19,7 @@ _READERS: dict[str, Any] = {"gif": GifImageFile, "webp": WebPImageFile, "pgm": P
 
 
 def open_image(source: Source) -> Image:
-    """Decoded at once, because only the pixels tell whether a picture is grey."""
+    """Decode the whole image at once, because only the pixels tell whether it is grey."""
     palette = np.zeros((1, 3), np.uint8)
     if source.format == "jpeg2000":
         frames = np.atleast_3d(imagecodecs.jpeg2k_decode(source.place.read_bytes()))[np.newaxis]
@@ -45,7 +45,10 @@ def open_image(source: Source) -> Image:
 
 
 def _frames(file: Any) -> np.ndarray:
-    """The frames of a GIF or WebP. Both store grey as colours, so equal channels become one."""
+    """Return the frames of a GIF or WebP, with the axes TYXS.
+
+    Both formats store grey as colours, so opaque frames with equal colours get one sample.
+    """
     orientation = file.getexif().get(appearance.EXIF_ORIENTATION, 1)
     each = (np.asarray(frame.convert("RGBA")) for frame in ImageSequence.Iterator(file))
     frames = np.stack([appearance.upright(frame, orientation) for frame in each])
@@ -55,7 +58,10 @@ def _frames(file: Any) -> np.ndarray:
 
 
 def _netpbm(file: Any) -> np.ndarray:
-    """Pillow stretches the values to the whole of 8 or 16 bits, which is undone here."""
+    """Return the stored values of a Netpbm file, with the axes TYXS.
+
+    Pillow stretches the values to the whole of 8 or 16 bits, which is undone here.
+    """
     arguments = file.tile[0].args
     maxval = arguments[1] if file.tile[0].codec_name != "raw" and file.mode != "1" else None
     if file.mode == "RGB" and maxval and maxval > 255:

@@ -1,4 +1,4 @@
-"""ImageJ's saved selections, ``.roi`` and ``RoiSet.zip``, as masks for an image.
+"""Read ImageJ's saved selections, ``.roi`` and ``RoiSet.zip``, as masks for an image.
 
 As in ImageJ, a pixel belongs to a selection if its centre lies inside the outline.
 """
@@ -61,11 +61,12 @@ def read_as_mask(path: Path, image: Image) -> Image:
 
 
 def _rois_among(names: list[str]) -> list[str]:
-    """Leave out the hidden companions that macOS adds to an archive."""
+    """Return the .roi names of an archive, without the hidden companions that macOS adds."""
     return [name for name in names if name.lower().endswith(".roi") and Path(name).name[0] != "."]
 
 
 def _read(path: Path) -> list["ImagejRoi"]:
+    """Return the selections in a file, or raise if one of them is no area."""
     from roifile import ROI_SUBTYPE, ROI_TYPE, ImagejRoi
 
     if path.suffix.lower() == ".zip":
@@ -115,6 +116,7 @@ def plane_numbers_in_fiji(image: Image) -> np.ndarray:
 
 
 def _draw(roi: "ImagejRoi", selected: np.ndarray) -> None:
+    """Set the pixels of `selected` that lie inside a selection."""
     from roifile import ROI_OPTIONS, ROI_TYPE
 
     if roi.multi_coordinates is not None:
@@ -145,7 +147,10 @@ def _fill_rounded_box(roi: "ImagejRoi", selected: np.ndarray, is_oval: bool) -> 
 
 
 def _outlines_of_path(path: np.ndarray) -> list[np.ndarray]:
-    """Read a composite selection, in which each Java path command is followed by its points."""
+    """Return the outlines of a composite selection, as arrays of (x, y).
+
+    `path` is a flat list in which each command of a Java path is followed by its points.
+    """
     outlines: list[list[np.ndarray]] = []
     at = 0
     while at < len(path):
@@ -162,6 +167,7 @@ def _outlines_of_path(path: np.ndarray) -> list[np.ndarray]:
 
 
 def _bezier_curve(controls: np.ndarray) -> np.ndarray:
+    """Return points along the Bézier curve that has these control points."""
     note([_APPROXIMATE])
     degree, t = len(controls) - 1, np.linspace(0, 1, _POINTS_ON_A_CURVE)
     weights = [math.comb(degree, k) * t**k * (1 - t) ** (degree - k) for k in range(degree + 1)]
@@ -169,7 +175,10 @@ def _bezier_curve(controls: np.ndarray) -> np.ndarray:
 
 
 def _spline_through(knots: np.ndarray) -> np.ndarray:
-    """Only the knots are saved. ImageJ spaces them by the square roots of their distances."""
+    """Return points along the closed spline through `knots`, which are all that ImageJ saves.
+
+    As in ImageJ, the knots are spaced by the square roots of their distances.
+    """
     from scipy.interpolate import CubicSpline
 
     note([_APPROXIMATE])

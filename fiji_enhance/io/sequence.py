@@ -1,4 +1,4 @@
-"""Numbered files as one stack, in natural order."""
+"""Read numbered files as one stack, in the order of their numbers."""
 
 import re
 from collections import defaultdict
@@ -16,13 +16,14 @@ from fiji_enhance.io.problems import FileProblem
 from fiji_enhance.io.source import Source
 
 _NUMBER = re.compile(r"[0-9]+")
-_SAME_SIZE = 0.02
-# Applied to another file, these would cut or hide its pixels.
-_OF_ONE_FILE = ("limits", "stated_limits", "padding", "shutter")
+_RELATIVE_TOLERANCE = 0.02
+# A stack keeps these fields of `Intensity` only if all its files agree on them, as one file's
+# would cut or hide the pixels of another.
+_FIELDS_THAT_MUST_AGREE = ("limits", "stated_limits", "padding", "shutter")
 
 
 def join(sources: list[Source]) -> list[Source]:
-    """Files of one folder whose names differ only in a number become one source."""
+    """Return the sources, with a folder's files joined into one if only their numbers differ."""
     groups: dict[Hashable, list[Source]] = defaultdict(list)
     for source in sources:
         if len(source.paths) > 1 or source.number:  # a series, or one of a file's images
@@ -38,6 +39,7 @@ def _numbers(source: Source) -> list[int]:
 
 
 def _joined(group: list[Source]) -> Source:
+    """Return one source for a group of files, whose layout is the group in numerical order."""
     group = sorted(group, key=_numbers)
     paths = tuple(source.paths[0] for source in group)
     data_files = tuple(path for source in group for path in source.data_files)
@@ -45,19 +47,28 @@ def _joined(group: list[Source]) -> Source:
 
 
 def _lies_on_another_grid(image: Image, first: Image) -> bool:
-    """Single planes follow one another in place, and volumes in time."""
+    """Tell whether two files differ in the size, direction or place of their pixels.
+
+    The place counts only for volumes, which follow one another in time. Single planes follow one
+    another in space.
+    """
     sizes = [each._spacing_in_mm() or each.spacing for each in (image, first)]
-    if sizes[0] and sizes[1] and not np.allclose(sizes[0], sizes[1], rtol=_SAME_SIZE, atol=0):
+    if (
+        sizes[0]
+        and sizes[1]
+        and not np.allclose(sizes[0], sizes[1], rtol=_RELATIVE_TOLERANCE, atol=0)
+    ):
         return True
     one, other = image.geometry.affine, first.geometry.affine
     if one is None or other is None:
         return False
     columns = 4 if "Z" in first.axes else 2
-    slack = _SAME_SIZE * np.linalg.norm(other[:3, :2], axis=0).min()
+    slack = _RELATIVE_TOLERANCE * np.linalg.norm(other[:3, :2], axis=0).min()
     return bool(abs(one - other)[:3, :columns].max() > slack)
 
 
 def open_image(source: Source) -> Image:
+    """Stack the files along Z or, if each has slices, along T. Raise if they do not match."""
     members: tuple[Source, ...] = source.layout
     varying = [
         column for column in zip(*map(_numbers, members), strict=True) if len(set(column)) > 1
@@ -83,7 +94,7 @@ def open_image(source: Source) -> Image:
                 f"{member}: Its pixels have another size, direction or place than those of the "
                 "first file of its sequence. Resample it, or run the files without sequence."
             )
-        for name in _OF_ONE_FILE:
+        for name in _FIELDS_THAT_MUST_AGREE:
             if not np.array_equal(getattr(image.intensity, name), getattr(first.intensity, name)):
                 differing[name] = None
         histories.add(image.provenance.history.done)

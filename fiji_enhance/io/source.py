@@ -1,4 +1,4 @@
-"""Where one image is: in a file, a part of one, or several files."""
+"""The `Source` of an image: a file, a part of one, or several files, found but not yet read."""
 
 import re
 from collections.abc import Iterator
@@ -20,20 +20,22 @@ _LABEL_NAMES = re.compile(r"(.*[_.-])?(d?seg|labels?|segmentation)(\.nii)?\.\w+"
 
 @dataclass(frozen=True, eq=False)
 class Source:
+    """The files that hold one image, and what is needed to open it."""
+
     paths: tuple[Path, ...]
     format: str
     layout: Any = None
-    """What the format's module found, and needs to open this image."""
+    """Whatever the format's module has found out, and needs to open this image."""
     number: int | None = None
-    """From 1, if the file holds other images too."""
+    """The image's number, from 1, if its file holds other images too."""
     data_files: tuple[Path, ...] = ()
-    """Where the pixels are, if `paths` is only a header."""
+    """The files with the pixels, if `paths` is only a header."""
     parts: tuple["Source", ...] = ()
     """The separate images that this one consists of, which only its own format can hold as one."""
     notes: tuple[str, ...] = ()
-    """What was left out or assumed in finding it."""
+    """Clauses on what was left out or assumed in finding it."""
     no_picture: str = ""
-    """What it is instead, such as "a label map"."""
+    """The kind of data, such as "a label map", if enhancing it makes no sense. Else empty."""
 
     def __str__(self) -> str:
         return f"{self.place} (image {self.number})" if self.number else str(self.place)
@@ -48,7 +50,10 @@ class Source:
         return *self.paths, *self.data_files
 
     def open(self) -> Image:
-        """Reads the header. The planes follow on demand."""
+        """Return the image. Most formats read only the header now, and the planes on demand.
+
+        The planes are checked against the header as they are read, and any error names the file.
+        """
         with blamed_on(self.place):
             image: Image = formats.module_for(self.format).open_image(self)
 
@@ -73,6 +78,10 @@ class Source:
         return opened._with_provenance(paths=self.files, notes=notes)
 
 
-def by_name(path: Path) -> str:
-    """As BIDS, 3D Slicer and challenges call them. Only for the formats of volumes."""
+def label_map_by_name(path: Path) -> str:
+    """Return a `Source.no_picture` if the file is named like a label map, and else "".
+
+    The names are those that BIDS, 3D Slicer and challenges use, so this is only for the formats of
+    volumes. A label map's values are names, which enhancing would destroy.
+    """
     return f"{LABEL_MAP} by its name" if _LABEL_NAMES.fullmatch(path.name) else ""

@@ -1,4 +1,4 @@
-"""Rows as CSV that spreadsheets read safely, and as aligned text."""
+"""Write rows as CSV that spreadsheets read safely, or format them as aligned text."""
 
 import csv
 import io
@@ -16,6 +16,7 @@ _NOT_LEFT_AS_TEXT = re.compile(r"\s*[=+\-@].*|[\t\r].*|[\d.,/: -]+([eE][+-]?\d+)
 
 
 def write_csv(path: Path, rows: Sequence[Row], columns: Sequence[str] = ()) -> None:
+    """Write the rows under a heading of `columns`, which are by default the first row's keys."""
     text = io.StringIO()
     writer = csv.DictWriter(text, columns or list(rows[0]))
     writer.writeheader()
@@ -25,10 +26,12 @@ def write_csv(path: Path, rows: Sequence[Row], columns: Sequence[str] = ()) -> N
 
 
 def _as_cell(value: Any) -> Any:
+    """Put an apostrophe before any text that a spreadsheet would not leave as text."""
     return f"'{value}" if isinstance(value, str) and _NOT_LEFT_AS_TEXT.fullmatch(value) else value
 
 
 def format_number(value: Any) -> str:
+    """Format a table's cell: a float with three decimals or an exponent, and None as "-"."""
     if value is None:
         return "-"
     if not isinstance(value, float):
@@ -41,7 +44,10 @@ def format_number(value: Any) -> str:
 
 
 def format_table(rows: Sequence[Row], text_columns: int = 1) -> str:
-    """The first `text_columns` are flush left, and the rest flush right."""
+    """Return the rows as aligned text, under a heading of the first row's keys.
+
+    The first `text_columns` are flush left, and the rest flush right.
+    """
     lines = [list(rows[0]), *([format_number(value) for value in row.values()] for row in rows)]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     return "\n".join(

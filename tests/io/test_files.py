@@ -38,6 +38,8 @@ def pillow(pixels, format):
 
 
 def in_parts(*parts):
+    """Return a function that writes one TIFF from several pairs of pixels and options."""
+
     def save(path):
         with tifffile.TiffWriter(path) as writer:
             for pixels, options in parts:

@@ -19,7 +19,7 @@ TARGETS = ["x.nii", "x.nii.gz", "x.hdr", "x.nrrd", "x.nhdr", "x.mha", "x.mhd"]
 
 
 def random_volume(random, dicom):
-    """Stored values with their rescales, steps along x, y and z, and an origin, in LPS."""
+    """Return stored values, their rescales, the steps along x, y and z, and an origin, in LPS."""
     directions = Rotation.random(random_state=random).as_matrix()
     directions[2] *= random.choice([-1, 1])
     stored = textured(random.integers(2, 6, 3), "int16", seed=random.integers(99))
@@ -38,6 +38,7 @@ def decimals(values):
 
 
 def write_source(name, random):
+    """Write a random volume in the format of `name`. Return its real values and voxels' places."""
     stored, (slopes, offset), steps, origin = random_volume(random, name in ("series", "frames"))
     sizes, real = np.linalg.norm(steps, axis=1), stored * slopes[:, None, None] + float(offset)
     cosines, order = decimals(steps[:2] / sizes[:2, None]), random.permutation(len(stored))

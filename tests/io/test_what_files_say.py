@@ -27,7 +27,7 @@ def imagej_fields(path):
 
 
 def write_with_luts(path, pixels, layout):
-    """As ImageJ does, with the first channel's table also as the TIFF's own."""
+    """Write two LUTs as ImageJ does, with the first channel's also as the TIFF's colormap."""
     tifffile.imwrite(
         path,
         pixels,
@@ -115,6 +115,7 @@ def write_cine(**tags):
 
 
 def write_timed(keyword, values):
+    """Write four time points of two slices, with their times in the attribute `keyword`."""
     write_frames(
         "a.dcm",
         textured((8, 8, 9), "uint16"),
@@ -209,6 +210,7 @@ SHUTTERS = {
 
 
 def write_shuttered(shape, path="a.dcm", **more):
+    """Write an image that is bright behind its shutter. Return its pixels, and which ones show."""
     tags, is_open = SHUTTERS[shape]
     pixels = np.where(is_open, PLANE // 4, np.uint16(4000))
     tags = {"ShutterShape": shape, "ShutterPresentationValue": 0, **tags, **more}

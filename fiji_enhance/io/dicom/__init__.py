@@ -1,4 +1,4 @@
-"""DICOM: single images, multi-frame images and series."""
+"""Read and write DICOM: single images, multi-frame images and series."""
 
 import warnings
 

@@ -1,7 +1,8 @@
 """Tell apart the passes over one stack of positions: by the header first, and then by position.
 
-A value in the header splits a stack only where its groups cover the same stretch of the patient.
-One that changes along the stack, such as the number of each turn of a CT's gantry, does not.
+A pass is one scan through the stack, such as one echo or one time point. A value in the header
+splits a stack only where its groups cover the same stretch of the patient. One that changes along
+the stack, such as the number of each turn of a CT's gantry, does not.
 """
 
 from collections import Counter, defaultdict
@@ -12,7 +13,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from fiji_enhance.io.dicom.frames import COUNTED_TIMES, Frame
+from fiji_enhance.io.dicom.frames import PASS_COUNTERS, Frame
 
 Frames = list[Frame]
 _SAME_PLACE_IN_PIXELS = 0.02
@@ -21,6 +22,7 @@ _SAME_STEP = 0.02
 
 
 def split(frames: Iterable[Frame], key: Callable[[Frame], Hashable]) -> list[Frames]:
+    """Group the frames that have equal keys, in the order in which the keys first appear."""
     parts = defaultdict(list)
     for frame in frames:
         parts[key(frame)].append(frame)
@@ -29,10 +31,10 @@ def split(frames: Iterable[Frame], key: Callable[[Frame], Hashable]) -> list[Fra
 
 @dataclass
 class Acquisitions:
-    """Of frames that are parallel and lie on one line."""
+    """The passes in a stack of frames that are parallel and lie on one line."""
 
     slots: dict[Frame, int]
-    """Each frame's position, counted along the stack."""
+    """The index of each frame's position along the stack. Frames in one place share an index."""
     by_kind: list[list[Frames]] = field(default_factory=list)
     """The passes, by kind and then by time. Each has one frame a position, sorted by depth."""
     repeats: Frames = field(default_factory=list)
@@ -42,11 +44,12 @@ class Acquisitions:
 
     @classmethod
     def of(cls, stack: Frames) -> "Acquisitions":
+        """Sort a stack's frames into passes."""
         found = cls(_slots(stack))
         ordered = sorted(stack, key=lambda frame: (frame.time, frame.number))
         kinds = split(ordered, lambda frame: frame.kind)
         for frames in kinds if found._overlap(kinds) else [ordered]:
-            passes = found._in_time(frames)
+            passes = found._split_by_time(frames)
             found.by_kind.append([sorted(each, key=found.slots.__getitem__) for each in passes])
         return found
 
@@ -54,23 +57,33 @@ class Acquisitions:
     def passes(self) -> list[Frames]:
         return [each for of_kind in self.by_kind for each in of_kind]
 
-    def _in_time(self, frames: Frames) -> list[Frames]:
-        most = self._most_in_one_place(frames)
-        for place in range(len(frames[0].time)):
-            groups = split(frames, partial(_time_at, place))
-            if most > 1:
-                tells = len(groups) <= most and max(map(self._most_in_one_place, groups)) < most
-            else:
-                tells = place < COUNTED_TIMES and self._overlap(groups) and not _is_woven(frames)
-            if tells:
-                return [each for group in groups for each in self._in_time(group)]
-        return [frames] if most == 1 else self._by_order(frames, most)
+    def _split_by_time(self, frames: Frames) -> list[Frames]:
+        """Split frames into passes by the first entry of `Frame.time` that separates them.
 
-    def _by_order(self, frames: Frames, most: int) -> list[Frames]:
-        """The first frame in each place belongs to the first pass, and so on."""
+        If none does and positions repeat, the frames are split by their order.
+        """
+        most = self._most_in_one_place(frames)
+        for entry in range(len(frames[0].time)):
+            groups = split(frames, partial(_time_at, entry))
+            if most > 1:
+                separates = len(groups) <= most and max(map(self._most_in_one_place, groups)) < most
+            else:
+                separates = (
+                    entry < PASS_COUNTERS and self._overlap(groups) and not _is_interleaved(frames)
+                )
+            if separates:
+                return [each for group in groups for each in self._split_by_time(group)]
+        return [frames] if most == 1 else self._split_by_order(frames, most)
+
+    def _split_by_order(self, frames: Frames, most: int) -> list[Frames]:
+        """Split frames into passes: the first in each place belongs to the first, and so on.
+
+        `most` is the largest number of frames in one place. A short last pass with no time of its
+        own goes to `repeats`.
+        """
         by_slot = split(frames, self.slots.__getitem__)
         passes = [[each[n] for each in by_slot if n < len(each)] for n in range(most)]
-        while 2 * len(passes[-1]) <= len(passes[0]) and _have_no_time_of_their_own(passes):
+        while 2 * len(passes[-1]) <= len(passes[0]) and _last_pass_repeats_times(passes):
             self.repeats += passes.pop()
         if len(passes[-1]) == len(passes[0]) and len(passes) < most:
             return passes
@@ -81,7 +94,7 @@ class Acquisitions:
         return passes
 
     def _sweeps(self, frames: Frames) -> list[Frames]:
-        """Where frames are numbered pass after pass, a new one begins with each step back."""
+        """Split frames that are numbered pass after pass, wherever they fail to move forward."""
         steps = np.diff([self.slots[frame] for frame in frames])
         forward = 1 if np.count_nonzero(steps > 0) >= np.count_nonzero(steps < 0) else -1
         starts = [0, *(np.flatnonzero(steps * forward <= 0) + 1), len(frames)]
@@ -91,7 +104,7 @@ class Acquisitions:
         return max(Counter(map(self.slots.__getitem__, frames)).values())
 
     def _overlap(self, groups: list[Frames]) -> bool:
-        """Whether they share a place, or are stacks of which one reaches into another."""
+        """Tell whether groups share a place, or are stacks of which one reaches into another."""
         places = [sorted({self.slots[frame] for frame in group}) for group in groups]
         if sum(map(len, places)) > len(set().union(*places)):
             return True
@@ -100,11 +113,12 @@ class Acquisitions:
         return are_stacks and any(one[1] > other[0] for one, other in pairwise(reaches))
 
 
-def _time_at(place: int, frame: Frame) -> float:
-    return frame.time[place]
+def _time_at(entry: int, frame: Frame) -> float:
+    return frame.time[entry]
 
 
 def _slots(stack: Frames) -> dict[Frame, int]:
+    """Number the distinct depths in a stack, and return each frame's number."""
     size = stack[0].pixel_size
     slack = _SAME_PLACE_IN_PIXELS * min(size) if size else _SAME_MILLIMETRE
     slots, slot, start = {}, -1, -np.inf
@@ -115,13 +129,17 @@ def _slots(stack: Frames) -> dict[Frame, int]:
     return slots
 
 
-def _is_woven(frames: Frames) -> bool:
-    """MR takes odd and even slices in turn, and then states the step between neighbours."""
+def _is_interleaved(frames: Frames) -> bool:
+    """Tell whether the frames together are as far apart as their header states.
+
+    They are then one pass, even if they were numbered as two: MR takes the odd and the even slices
+    in turn, and states the step between neighbours.
+    """
     gap = np.median(np.diff(sorted(frame.depth or 0 for frame in frames)))
     return bool(abs(gap - frames[0].stated_step) <= _SAME_STEP * gap)
 
 
-def _have_no_time_of_their_own(passes: list[Frames]) -> bool:
-    """The frames of the last one."""
+def _last_pass_repeats_times(passes: list[Frames]) -> bool:
+    """Tell whether every time in the last pass also occurs in an earlier one."""
     times = {frame.time for earlier in passes[:-1] for frame in earlier}
     return all(frame.time in times for frame in passes[-1])

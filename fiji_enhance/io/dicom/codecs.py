@@ -1,4 +1,4 @@
-"""A pydicom decoding plugin on imagecodecs. pydicom's own for lossless JPEG are under the GPL."""
+"""A decoding plugin for pydicom, on imagecodecs. pydicom's own for lossless JPEG are GPL."""
 
 import contextlib
 import functools
@@ -16,7 +16,10 @@ _SYNTAXES = (*uid.JPEGTransferSyntaxes, *uid.JPEGLSTransferSyntaxes, *uid.JPEG20
 
 @functools.cache
 def plugin_for(syntax: uid.UID) -> str:
-    """The ``decoding_plugin`` to ask pydicom for."""
+    """Register the plugin for a transfer syntax, and return its name for ``decoding_plugin``.
+
+    For a syntax that it does not decode, the name is "", which leaves the choice to pydicom.
+    """
     if syntax not in _SYNTAXES:
         return ""
     with contextlib.suppress(ValueError):  # another thread has just added it
@@ -25,10 +28,12 @@ def plugin_for(syntax: uid.UID) -> str:
 
 
 def is_available(syntax: str) -> bool:
+    """Tell pydicom whether this plugin decodes a transfer syntax."""
     return syntax in _SYNTAXES
 
 
 def decode_frame(source: bytes, runner: Any) -> bytearray:
+    """Decode one frame for pydicom, and tell its `runner` how the samples are laid out."""
     if runner.transfer_syntax in uid.JPEGTransferSyntaxes:
         # Naming one space twice leaves the samples as stored, for pydicom to interpret.
         space = "RGB" if runner.samples_per_pixel == 3 else None
@@ -49,6 +54,7 @@ def decode_frame(source: bytes, runner: Any) -> bytearray:
 
 
 def _is_subsampled(source: bytes) -> bool:
+    """Tell whether the components of a JPEG differ in resolution."""
     try:
         layers = JpegImageFile(io.BytesIO(source)).layer
     except SyntaxError:  # Pillow reads only 8 bits

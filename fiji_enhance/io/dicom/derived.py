@@ -40,7 +40,10 @@ _LOSSY = (uid.JPEGBaseline8Bit, uid.JPEGExtended12Bit, uid.JPEGLSNearLossless)
 
 
 def mark_derived(dataset: Dataset, history: History, series_salt: str, instance_salt: str) -> None:
-    """Equal salts give equal UIDs, so a series stays one however its files are spread over runs."""
+    """Give a header new UIDs, the image type DERIVED, a reference to its source, and the record.
+
+    Equal salts give equal UIDs, so a series stays one however its files are spread over runs.
+    """
     source = Dataset()
     source.ReferencedSOPClassUID = dataset.get("SOPClassUID")
     source.ReferencedSOPInstanceUID = dataset.get("SOPInstanceUID")
@@ -71,7 +74,7 @@ def mark_derived(dataset: Dataset, history: History, series_salt: str, instance_
 
 
 def _series_description(dataset: Dataset, history: History) -> str:
-    """The old one and, in brackets, the methods of the whole history. It has 64 letters at most."""
+    """Return the old description with the history's methods in brackets, in at most 64 letters."""
     old = str(dataset.get("SeriesDescription") or "")
     if History.found_in(record_in(dataset)).steps:
         old = re.sub(r" ?\[[^\]]*\]$", "", old)
@@ -114,6 +117,7 @@ def set_window(dataset: Dataset, window: tuple[float, float]) -> None:
 
 
 def describe_as_rgb(dataset: Dataset, was_palette: bool) -> None:
+    """Make the header describe interleaved RGB pixels, and remove the palette if it had one."""
     dataset.PhotometricInterpretation = "RGB"
     dataset.PlanarConfiguration = 0
     if was_palette:
@@ -134,12 +138,13 @@ def remove(dataset: Dataset, *keywords: str) -> None:
 
 
 def _derived_type(old: object, second: str) -> list[str]:
+    """Return an Image Type or Frame Type whose first two values are DERIVED and `second`."""
     rest = list(old)[2:] if isinstance(old, MultiValue) else []
     return ["DERIVED", second, *rest]
 
 
 def _holders_of(dataset: Dataset, keyword: str) -> Iterator[Dataset]:
-    """`dataset` and the items of its public sequences, at any depth, that have the attribute."""
+    """Yield every dataset that has the attribute, searching public sequences to any depth."""
     if keyword in dataset:
         yield dataset
     for tag in list(dataset.keys()):

@@ -1,4 +1,4 @@
-"""What sorting needs to know of each frame of a DICOM file."""
+"""Read what is needed of each frame of a DICOM file to sort the frames into images."""
 
 import re
 from dataclasses import dataclass
@@ -9,14 +9,12 @@ from pydicom import Dataset
 
 from fiji_enhance.errors import InputError
 from fiji_enhance.io.dicom import headers, places, viewing
-from fiji_enhance.io.dicom.headers import record_in
-from fiji_enhance.io.dicom.viewing import Shutter, shutter_of
 
 SERIES_NAMES = (
     "SeriesInstanceUID", "Rows", "Columns", "BitsAllocated", "BitsStored", "PixelRepresentation",
     "PhotometricInterpretation", "PixelPaddingValue", "ImageType",
 )  # fmt: skip
-# Each with the functional group that holds it in a multi-frame image.
+# The attributes that tell passes apart, each with its functional group in a multi-frame image.
 _KINDS = (
     ("EchoNumbers", ""),
     ("EchoTime", ""),
@@ -46,54 +44,65 @@ _TIME_VECTORS = (
 )
 KIND_NAMES = (*(keyword for keyword, _ in _KINDS), *_KIND_VECTORS)
 TIME_NAMES = (*(keyword for keyword, _ in _TIMES), *_TIME_VECTORS, "frame")
-COUNTED_TIMES = 3
-"""The first of `Frame.time` count passes. The others are clocks, which may run within a pass."""
+PASS_COUNTERS = 3
+"""The number of leading entries of `Frame.time` that count passes.
+
+The others are clocks, which may also run within a pass.
+"""
 NO_PICTURES = {"SEG": "a segmentation", "RTDOSE": "a map of doses"}
 
 
 @dataclass(frozen=True, eq=False)
 class Frame:
+    """One frame of a DICOM file, without its pixels."""
+
     path: Path
     index: int
+    """The frame's index in its file."""
     series: tuple[str, ...]
+    """The values of `SERIES_NAMES`, which all frames of one image share."""
     series_number: str
-    """With its study."""
+    """The study's UID and the Series Number, or "" if there is no such number."""
     modality: str
     instance: str
+    """The SOP Instance UID."""
     pixel_size: tuple[float, ...] | None
     orientation: np.ndarray | None
+    """The directions of a row, a column and the normal, as rows, in LPS."""
     position: np.ndarray | None
     depth: float | None
-    """Along the normal, or along a stack that has no place."""
+    """The distance in millimetres along the normal, or along a stack that has no place."""
     kind: tuple[str, ...]
-    """Echo, contrast and the like."""
+    """The values of `KIND_NAMES`: the echo, the contrast and the like."""
     time: tuple[float, ...]
+    """The values of `TIME_NAMES`, with 0 for those that are missing."""
     number: float
-    """What orders frames that nothing else tells apart."""
+    """The Instance Number plus `index`, which orders frames that nothing else tells apart."""
     rescale: tuple[float, float]
     window: tuple[float, float] | None
-    """In real values."""
+    """The first window, in real values."""
     stated_step: float
-    """To the next slice, or 0."""
-    shutter: Shutter
+    """The distance to the next slice that the header states, or 0."""
+    shutter: viewing.Shutter
     record: str
-    """What Fiji Enhance has recorded in its file, if anything."""
+    """The record that Fiji Enhance has left in the file, or ""."""
 
 
 def read_frames(path: Path) -> list[Frame]:
-    """The frames of a file. A report, a plan or a DICOMDIR has none."""
+    """Return the frames of a file. A report, a plan or a DICOMDIR has none."""
     dataset = headers.read_header(path)
     if headers.pixel_keyword(dataset) is None:
         return []
     _refuse_tiles(dataset)
     series = tuple(str(headers.value_of(dataset, keyword)) for keyword in SERIES_NAMES)
-    description = record_in(dataset)
+    description = headers.record_in(dataset)
     record = description if "Fiji Enhance" in description else ""
     count = headers.frame_count(dataset)
     return [_frame(dataset, path, index, series, record) for index in range(count)]
 
 
 def _refuse_tiles(dataset: Dataset) -> None:
+    """Raise for a mosaic or a whole-slide image, whose tiles we do not take apart or join."""
     kinds = str(headers.value_of(dataset, "ImageType"))
     for word, maker in (("MOSAIC", "Siemens"), ("VFRAME", "United Imaging")):
         if word in kinds:
@@ -131,7 +140,8 @@ def _frame(dataset: Dataset, path: Path, index: int, series: tuple[str, ...], re
         index=index,
         series=series,
         series_number=f"{headers.value_of(dataset, 'StudyInstanceUID')} {number}" if number else "",
-        modality=modality if re.fullmatch("[A-Z]{2,8}", modality) else "",  # a code, and no name
+        # Only a code is kept, as a faulty header might hold a name here.
+        modality=modality if re.fullmatch("[A-Z]{2,8}", modality) else "",
         instance=str(headers.value_of(dataset, "SOPInstanceUID")),
         pixel_size=places.pixel_size(dataset, index),
         orientation=orientation,
@@ -143,6 +153,6 @@ def _frame(dataset: Dataset, path: Path, index: int, series: tuple[str, ...], re
         rescale=headers.rescale_as_seen(dataset, index),
         window=viewing.real_window(dataset, index),
         stated_step=headers.first_number(dataset, "SpacingBetweenSlices", "PixelMeasuresSequence"),
-        shutter=shutter_of(dataset, index),
+        shutter=viewing.shutter_of(dataset, index),
         record=record,
     )

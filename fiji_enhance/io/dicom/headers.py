@@ -1,4 +1,8 @@
-"""What one DICOM file says, without its pixels."""
+"""Read the attributes of one DICOM file, and keep our record in its header.
+
+The record is the Derivation Description. That holds 1024 characters, so a longer record is cut
+there, and is kept whole in a private element.
+"""
 
 import contextlib
 import functools
@@ -21,11 +25,14 @@ from fiji_enhance.io.formats import GZIP
 PIXEL_KEYWORDS = ("PixelData", "FloatPixelData", "DoubleFloatPixelData")
 _UNDEFINED_LENGTH = 0xFFFFFFFF
 _LONGEST_DESCRIPTION = 1024
-_GROUP, _CREATOR, _ELEMENT = 0x0009, "Fiji Enhance", 0x01
+_PRIVATE_GROUP, _CREATOR, _RECORD_ELEMENT = 0x0009, "Fiji Enhance", 0x01
 
 
 def read_header(path: Path) -> Dataset:
-    """Large values, the pixels among them, are read when they are first used."""
+    """Return a file's dataset, or raise if its pixels are cut short.
+
+    Unless the file is gzipped, large values, such as the pixels, are read only on first use.
+    """
     if is_zipped(path):
         content = gzip.decompress(path.read_bytes())
         dataset, size = pydicom.dcmread(io.BytesIO(content), force=True), len(content)
@@ -50,12 +57,14 @@ def read_header(path: Path) -> Dataset:
 
 
 def is_zipped(path: Path) -> bool:
+    """Tell whether a file is gzipped, as opposed to having a preamble that only looks so."""
     with path.open("rb") as stream:
         head = stream.read(132)
     return head.startswith(GZIP) and head[128:] != b"DICM"
 
 
 def pixel_keyword(dataset: Dataset) -> str | None:
+    """Return the keyword of the attribute that holds the pixels, or None if there is none."""
     return next((keyword for keyword in PIXEL_KEYWORDS if keyword in dataset), None)
 
 
@@ -64,7 +73,11 @@ def frame_count(dataset: Dataset) -> int:
 
 
 def value_of(dataset: Dataset, keyword: str, group: str = "", frame: int = 0) -> Any:
-    """An attribute's value, or None. A multi-frame image keeps it in the functional `group`."""
+    """Return an attribute's value, or None if it is missing or empty.
+
+    A multi-frame image keeps it in the functional `group`. The frame's own group is searched first,
+    then the shared one, and then the dataset itself.
+    """
     holders = [dataset]
     for sequence, index in (
         ("SharedFunctionalGroupsSequence", 0),
@@ -78,7 +91,7 @@ def value_of(dataset: Dataset, keyword: str, group: str = "", frame: int = 0) ->
 
 
 def _get(dataset: Dataset, keyword: str) -> Any:
-    """``dataset.get``, which is slow to find that an attribute is missing."""
+    """Return what ``dataset.get`` would, which is slow to find that an attribute is missing."""
     tag = _tag(keyword)
     return dataset[tag].value if tag in dataset.keys() else None  # noqa: SIM118
 
@@ -89,7 +102,7 @@ def _tag(keyword: str) -> BaseTag:
 
 
 def numbers(dataset: Dataset, keyword: str, group: str = "", frame: int = 0) -> list[float]:
-    """An attribute's values, or an empty list unless all are finite numbers."""
+    """Return an attribute's values, or an empty list unless all are finite numbers."""
     try:
         value = value_of(dataset, keyword, group, frame)
         found = [
@@ -105,12 +118,12 @@ def number_at(values: list[float], index: int, default: float = 0) -> float:
 
 
 def first_number(dataset: Dataset, keyword: str, group: str = "", frame: int = 0) -> float:
-    """An attribute's first value, or 0."""
+    """Return an attribute's first value as a number, or 0."""
     return number_at(numbers(dataset, keyword, group, frame), 0)
 
 
 def rescale_of(dataset: Dataset, frame: int = 0) -> tuple[float, float]:
-    """(offset, slope) for stored values."""
+    """Return the (offset, slope) that turns a frame's stored values into real ones."""
     group = "PixelValueTransformationSequence"
     offsets = numbers(dataset, "RescaleIntercept", group, frame)
     slopes = numbers(dataset, "DoseGridScaling") or numbers(dataset, "RescaleSlope", group, frame)
@@ -118,6 +131,7 @@ def rescale_of(dataset: Dataset, frame: int = 0) -> tuple[float, float]:
 
 
 def stored_limits(dataset: Dataset) -> tuple[int, int] | None:
+    """Return the range that the stored bits can hold, or None if the pixels are floats."""
     if pixel_keyword(dataset) != "PixelData":
         return None
     bits = dataset.get("BitsStored") or dataset.BitsAllocated
@@ -134,16 +148,19 @@ def stored_dtype(dataset: Dataset) -> np.dtype:
 
 
 class LookupTable(NamedTuple):
+    """A Modality LUT or a VOI LUT."""
+
     first: int
-    """The value that the first entry is for."""
+    """The input value that the first entry is for."""
     entries: np.ndarray
     bits: int
+    """The number of bits in an entry, as the header declares it."""
 
 
 def lookup_table(
     dataset: Dataset, keyword: str, group: str = "", frame: int = 0
 ) -> LookupTable | None:
-    """The first table of that sequence, unless it is empty."""
+    """Return the first table in the sequence `keyword`, or None if it is missing or empty."""
     if not (tables := value_of(dataset, keyword, group, frame)):
         return None
     descriptor, data = numbers(tables[0], "LUTDescriptor"), value_of(tables[0], "LUTData")
@@ -160,7 +177,7 @@ def lookup_table(
 
 
 def is_shown_inverted(dataset: Dataset) -> bool:
-    """Whether a viewer shows higher real values darker."""
+    """Tell whether a viewer shows higher real values darker."""
     if (kind := value_of(dataset, "PhotometricInterpretation")) == "MONOCHROME2":
         return bool(value_of(dataset, "PresentationLUTShape") == "INVERSE")
     return bool(kind == "MONOCHROME1")
@@ -171,7 +188,10 @@ def has_palette(dataset: Dataset) -> bool:
 
 
 def inversion(dataset: Dataset, frame: int = 0) -> tuple[int, int]:
-    """(base, sign), such that seen = base + sign·stored, and stored = base + sign·seen."""
+    """Return the (base, sign) that turns stored values into ones in which higher is brighter.
+
+    It works both ways: seen = base + sign·stored, and stored = base + sign·seen.
+    """
     if (table := lookup_table(dataset, "ModalityLUTSequence")) is None:
         falls = rescale_of(dataset, frame)[1] < 0
     else:
@@ -184,13 +204,14 @@ def inversion(dataset: Dataset, frame: int = 0) -> tuple[int, int]:
 
 
 def rescale_as_seen(dataset: Dataset, frame: int = 0) -> tuple[float, float]:
-    """(offset, slope) for the pixels as they are read, in which higher is brighter."""
+    """Return the (offset, slope) for the pixels as they are read, in which higher is brighter."""
     base, sign = inversion(dataset, frame)
     offset, slope = rescale_of(dataset, frame)
     return offset + slope * base, slope * sign
 
 
 def stored_padding(dataset: Dataset) -> tuple[int, int] | None:
+    """Return the range of stored values that mark padding, or None."""
     limits = stored_limits(dataset)
     keywords = ("PixelPaddingValue", "PixelPaddingRangeLimit")
     ends = [int(end) for keyword in keywords for end in numbers(dataset, keyword)]
@@ -202,12 +223,12 @@ def stored_padding(dataset: Dataset) -> tuple[int, int] | None:
 
 
 def record_in(dataset: Dataset) -> str:
-    """Return the whole Derivation Description, or an empty text."""
+    """Return the Derivation Description, completed from our private element if it was cut."""
     description = str(value_of(dataset, "DerivationDescription") or "")
     if not description.startswith(_CREATOR):
         return description
     try:
-        whole = dataset.private_block(_GROUP, _CREATOR)[_ELEMENT].value
+        whole = dataset.private_block(_PRIVATE_GROUP, _CREATOR)[_RECORD_ELEMENT].value
     except KeyError:
         return description
     # With implicit VRs, nothing says that a private element is text.
@@ -216,10 +237,12 @@ def record_in(dataset: Dataset) -> str:
 
 
 def set_record(dataset: Dataset, record: str) -> None:
-    """Replace any earlier record."""
+    """Put `record` into the header, in place of any earlier one."""
     if len(record_in(dataset)) > _LONGEST_DESCRIPTION:
         with contextlib.suppress(KeyError):
-            del dataset.private_block(_GROUP, _CREATOR)[_ELEMENT]
+            del dataset.private_block(_PRIVATE_GROUP, _CREATOR)[_RECORD_ELEMENT]
     dataset.DerivationDescription = shortened(record, _LONGEST_DESCRIPTION)
     if len(record) > _LONGEST_DESCRIPTION:
-        dataset.private_block(_GROUP, _CREATOR, create=True).add_new(_ELEMENT, "UT", record)
+        dataset.private_block(_PRIVATE_GROUP, _CREATOR, create=True).add_new(
+            _RECORD_ELEMENT, "UT", record
+        )

@@ -1,4 +1,4 @@
-"""Where the standard keeps the geometry of each kind of image."""
+"""Find a DICOM frame's pixel size, place and time, wherever its kind of image keeps them."""
 
 from collections.abc import Sequence
 
@@ -7,20 +7,20 @@ from pydicom import Dataset
 from pydicom.valuerep import DT
 
 from fiji_enhance.image import Image, valid_spacing
-from fiji_enhance.io.dicom import headers
 from fiji_enhance.io.dicom.headers import first_number, number_at, numbers, value_of
 
+# The attributes that give a pixel size, the best first, each with its functional group.
 _PIXEL_SIZES = (
     ("PixelSpacing", "PixelMeasuresSequence"),
     ("ImagerPixelSpacing", "FramePixelDataPropertiesSequence"),
     ("ImagePlanePixelSpacing", ""),
     ("NominalScannedPixelSpacing", ""),
 )
-_CENTIMETRES = 3
+_CENTIMETRES = 3  # the code for the unit of an ultrasound region
 _LEAST_MAGNIFICATION = 1.01
-_CONTENT = "FrameContentSequence"
-# Each with its functional group, and its unit in seconds.
-_OFFSETS = (
+_CLOCK_GROUP = "FrameContentSequence"
+# The attributes that give a frame's time, each with its functional group and its unit in seconds.
+_TIME_OFFSETS = (
     ("TemporalPositionTimeOffset", "TemporalPositionSequence", 1.0),
     ("NominalCardiacTriggerDelayTime", "CardiacSynchronizationSequence", 1e-3),
 )
@@ -31,7 +31,10 @@ _EVEN_WITHIN = 0.05
 
 
 def pixel_size(dataset: Dataset, frame: int) -> tuple[float, ...] | None:
-    """(y, x) in millimetres."""
+    """Return a pixel's (height, width) in millimetres, or None.
+
+    An ultrasound image has one only if all its regions that are measured in lengths agree.
+    """
     for keyword, group in _PIXEL_SIZES:
         sizes = numbers(dataset, keyword, group, frame)
         if len(sizes) == 2 and (spacing := valid_spacing(*sizes)):
@@ -61,14 +64,17 @@ def magnification(dataset: Dataset, frame: int) -> float | None:
 
 
 def slice_step(dataset: Dataset) -> float:
-    """The stated distance between slices in millimetres, or 0. Nuclear medicine signs it."""
+    """Return the stated distance between slices in mm, or 0. Nuclear medicine gives it a sign."""
     keywords = ("SpacingBetweenSlices", "SliceThickness")
     stated = (step for key in keywords for step in numbers(dataset, key, "PixelMeasuresSequence"))
     return next(filter(None, stated), 0.0)
 
 
 def place_of(dataset: Dataset, frame: int) -> tuple[np.ndarray, np.ndarray] | None:
-    """The directions of a row, a column and the normal, and the first pixel's position, in LPS."""
+    """Return a frame's orientation and its first pixel's position, in LPS, or else None.
+
+    The rows of the orientation are the directions of a row, a column and the normal.
+    """
     holder = dataset
     shift = 0.0  # along the normal
     is_reconstructed = "RECON" in str(value_of(dataset, "ImageType"))
@@ -94,7 +100,7 @@ def place_of(dataset: Dataset, frame: int) -> tuple[np.ndarray, np.ndarray] | No
 
 
 def depth_of(dataset: Dataset, frame: int) -> float | None:
-    """How far along its stack a frame lies, in millimetres, if it has no place in the patient."""
+    """Return how many mm along its stack a frame lies that has no place in the patient, or None."""
     in_volume = numbers(dataset, "ImagePositionVolume", "PlanePositionVolumeSequence", frame)
     if len(in_volume) > 2:
         return in_volume[2]
@@ -109,11 +115,11 @@ def depth_of(dataset: Dataset, frame: int) -> float | None:
 
 
 def with_timing(image: Image, dataset: Dataset, indices: Sequence[int]) -> Image:
-    """Set the time step. Times that have no single step become an extra, which only DICOM keeps.
+    """Return the image with its time step. `indices` say which frame of the file each plane is.
 
-    `indices` say which frame of the file each plane is.
+    Times that have no single step are named among the extras, which only DICOM keeps.
     """
-    stated_step = headers.first_number(dataset, "FrameTime") / 1000 or None
+    stated_step = first_number(dataset, "FrameTime") / 1000 or None
     if not image.axes.startswith("T"):
         return image._with_geometry(time_step=stated_step)
     firsts = indices[:: len(indices) // image.shape[0]]
@@ -130,20 +136,20 @@ def with_timing(image: Image, dataset: Dataset, indices: Sequence[int]) -> Image
 
 
 def _times_in_vector(dataset: Dataset, frames: Sequence[int]) -> list[float]:
-    """Return the frames' times in seconds, or an empty list."""
-    times = np.cumsum(headers.numbers(dataset, "FrameTimeVector")) / 1000
+    """Return the frames' times in seconds by the Frame Time Vector, or an empty list."""
+    times = np.cumsum(numbers(dataset, "FrameTimeVector")) / 1000
     return [float(times[n]) for n in frames] if max(frames) < len(times) and times.any() else []
 
 
 def _times_in_groups(dataset: Dataset, frames: Sequence[int]) -> list[float]:
     """Return the frames' times in seconds by the first clock that runs, or an empty list."""
-    for keyword, group, unit in _OFFSETS:
-        times = [unit * t for n in frames for t in headers.numbers(dataset, keyword, group, n)]
+    for keyword, group, unit in _TIME_OFFSETS:
+        times = [unit * t for n in frames for t in numbers(dataset, keyword, group, n)]
         if len(times) == len(frames) and len(set(times)) > 1:
             return times
     for keyword in _CLOCKS:
         try:
-            moments = [DT(str(headers.value_of(dataset, keyword, _CONTENT, n))) for n in frames]
+            moments = [DT(str(value_of(dataset, keyword, _CLOCK_GROUP, n))) for n in frames]
             times = [(moment - moments[0]).total_seconds() for moment in moments]
         except (TypeError, ValueError):
             continue

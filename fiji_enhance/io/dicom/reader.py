@@ -1,4 +1,8 @@
-"""The frames of one DICOM file, or of the files of a series, as an image of stored values."""
+"""Read the frames of one DICOM file, or of the files of a series, as one image.
+
+The pixels are the stored values, inverted if need be so that higher is brighter. The rescale is not
+applied to them.
+"""
 
 import itertools
 from collections.abc import Iterator
@@ -15,7 +19,6 @@ from fiji_enhance.image.history import OTHER_RECORDS, History
 from fiji_enhance.io import appearance
 from fiji_enhance.io.dicom import headers, places
 from fiji_enhance.io.dicom.codecs import plugin_for
-from fiji_enhance.io.dicom.places import with_timing
 from fiji_enhance.io.dicom.series import FrameOrder
 from fiji_enhance.io.dicom.viewing import with_display, with_shutter
 from fiji_enhance.io.problems import blamed_on
@@ -23,6 +26,7 @@ from fiji_enhance.io.source import Source
 
 
 def open_image(source: Source) -> Image:
+    """Read the first header, and return an image whose frames are decoded on demand."""
     layout: FrameOrder = source.layout
     frames = layout.frames
     first = headers.read_header(frames[0].path)
@@ -54,8 +58,8 @@ def open_image(source: Source) -> Image:
     if len({frame.record for frame in frames}) > 1:
         history = history.with_remark(OTHER_RECORDS)
     image = image._with_provenance(history=history)
-    image = _placed(image, first, layout)
-    image = with_timing(image, first, [frame.index for frame in frames])
+    image = _with_spacing_and_affine(image, first, layout)
+    image = places.with_timing(image, first, [frame.index for frame in frames])
     image = with_shutter(image, (frame.shutter for frame in frames))
     rescales = tuple(frame.rescale for frame in frames)
     if len(set(rescales)) > 1:
@@ -80,6 +84,7 @@ def _with_caveat(image: Image, caveat: str) -> Image:
 
 
 def _decoded(path: Path, indices: list[int]) -> Iterator[np.ndarray]:
+    """Yield these frames of a file, with any palette applied, and with higher values brighter."""
     dataset = headers.read_header(path)
     syntax = dataset.file_meta.TransferSyntaxUID
     count = headers.frame_count(dataset)
@@ -104,6 +109,7 @@ def _decoded(path: Path, indices: list[int]) -> Iterator[np.ndarray]:
 
 
 def _palette(dataset: Dataset) -> np.ndarray:
+    """Return the 8-bit colour of each stored value, as rows."""
     indices = np.arange(2**dataset.BitsAllocated).astype(headers.stored_dtype(dataset))
     return appearance.palette_in_8_bits(apply_color_lut(indices, dataset)[:, :3])
 
@@ -113,15 +119,15 @@ def _with_aspect(image: Image, dataset: Dataset, has_depth: bool) -> Image:
     ratio = headers.numbers(dataset, "PixelAspectRatio")
     if len(ratio) != 2 or min(ratio) <= 0 or ratio[0] == ratio[1]:
         return image
-    if has_depth:  # which is in millimetres, and so fits no such spacing
+    if has_depth:  # the depth is in millimetres, which a spacing without a unit cannot hold
         return image._with_provenance(extras=(*image.provenance.extras, "pixels' aspect ratio"))
     if "Z" in image.axes:
         return _with_caveat(replace(image, spacing=(1.0, ratio[0] / ratio[1], 1.0)), NO_DEPTH)
     return replace(image, spacing=(ratio[0] / ratio[1], 1.0))
 
 
-def _placed(image: Image, dataset: Dataset, layout: FrameOrder) -> Image:
-    """With its spacing and its affine, as far as the headers give them."""
+def _with_spacing_and_affine(image: Image, dataset: Dataset, layout: FrameOrder) -> Image:
+    """Return the image with its spacing and affine, and caveats where the headers fall short."""
     first = layout.frames[0]
     slice_count = layout.sizes["Z"]
     slices = layout.frames[:: layout.sizes.get("C", 1)][:slice_count]

@@ -1,7 +1,11 @@
-"""Which frames form one image, and in what order.
+"""Decide which DICOM frames form one image, and in what order.
 
 Frames form a stack if they have one orientation and pixel size, and lie on one line. A stack may
-have several passes. Among files, each is an image. Within a file, they become the axes C and T.
+have been scanned in several passes. Among files, each pass is an image. Within a file, the passes
+become the axes C and T.
+
+If a series becomes several images, a note says why. No note holds a value from a header, which
+might be a patient's detail.
 """
 
 from collections import Counter, defaultdict
@@ -23,14 +27,18 @@ _MOST_REASONS = 2
 
 @dataclass(frozen=True)
 class FrameOrder:
+    """The frames of one image, and the axes that they form."""
+
     frames: tuple[Frame, ...]
-    """In the order of the image's planes."""
+    """The frames, in the order of the image's planes."""
     sizes: dict[str, int]
-    """Of the leading axes."""
+    """The size of each axis before Y, by its letter."""
     no_volume: str = ""
+    """The reason why the frames form no volume. Empty if they do."""
 
 
 def sources_of(files: list[Frames]) -> list[Source]:
+    """Group DICOM files, each given as its frames, into a source for each image."""
     sources = []
     originals: dict[Hashable, Frame] = {}
     copies: dict[Frame, Frames] = {}
@@ -38,7 +46,7 @@ def sources_of(files: list[Frames]) -> list[Source]:
     for frames in sorted(files, key=lambda frames: len(frames[0].path.name)):
         first = frames[0]
         if len(frames) > 1 or first.position is None:
-            sources.append(_one_file(frames))
+            sources.append(_source_of_file(frames))
         elif (original := originals.setdefault(_identity(first), first)) is not first:
             copies.setdefault(original, []).append(first)
     for stack in _stacks(list(originals.values())):
@@ -47,30 +55,38 @@ def sources_of(files: list[Frames]) -> list[Source]:
         passes = found.passes
         if len(set(found.slots.values())) == 1:  # with no volume to spoil, a copy is an image too
             passes, repeats = [*passes, *([frame] for frame in repeats)], []
-        notes = (*_left_out(repeats), *([_GUESSED] if found.is_guessed else []))
+        notes = (*_repeat_notes(repeats), *([_GUESSED] if found.is_guessed else []))
         for frames in passes:
             paths = tuple(frame.path for frame in frames)
             sources.append(Source(paths, "dicom", _along_z(frames), notes=notes))
     return [
         replace(source, no_picture=NO_PICTURES.get(source.layout.frames[0].modality, ""))
-        for source in with_reasons(sources)
+        for source in _with_split_notes(sources)
     ]
 
 
 def _identity(frame: Frame) -> Hashable:
-    """Equal for two copies of one file. Some programs give all their files one UID."""
+    """Return a key that is equal for two copies of one file.
+
+    The UID alone will not do, as some programs give all their files the same one.
+    """
     where = frame.path.parent, frame.series, frame.depth
     return *where, frame.instance, frame.kind, frame.time, frame.number
 
 
-def _left_out(repeats: Frames) -> list[str]:
+def _repeat_notes(repeats: Frames) -> list[str]:
+    """Return a note that names the files of these repeated slices, if there are any."""
     if not repeats:
         return []
     names = sorted(frame.path.name for frame in repeats)
     return [f"files that repeat a slice are left out: {first_few(names)}"]
 
 
-def _one_file(frames: Frames) -> Source:
+def _source_of_file(frames: Frames) -> Source:
+    """Return the source for a file that stands alone, as it has several frames or no position.
+
+    If its frames are several images, those become the source's `parts`.
+    """
     whole = Source((frames[0].path,), "dicom")
     if any(frame.position is None for frame in frames):
         frames = [replace(frame, orientation=None, position=None) for frame in frames]
@@ -83,7 +99,7 @@ def _one_file(frames: Frames) -> Source:
         return replace(whole, layout=layouts[0])
     parts = [replace(whole, layout=each, number=n) for n, each in enumerate(layouts, start=1)]
     together = replace(_along_z(frames), no_volume=f"its frames are {len(layouts)} separate images")
-    return replace(whole, layout=together, parts=tuple(as_one_split(parts)))
+    return replace(whole, layout=together, parts=tuple(_noted_as_split(parts)))
 
 
 def _along_z(frames: Frames) -> FrameOrder:
@@ -91,7 +107,7 @@ def _along_z(frames: Frames) -> FrameOrder:
 
 
 def _layouts(stack: Frames) -> list[FrameOrder]:
-    """One layout with T, Z and C if the passes make a full grid, and else one for each pass."""
+    """Arrange a file's stack along T, Z and C or, if that grid has gaps, as one image a pass."""
     found = Acquisitions.of(stack)
     by_kind, passes = found.by_kind, found.passes
     if found.repeats:  # a file is written with all its frames
@@ -113,6 +129,8 @@ def _layouts(stack: Frames) -> list[FrameOrder]:
 
 
 def _stacks(frames: Frames) -> list[Frames]:
+    """Group frames by their folder, series, pixel size, orientation, and the line they lie on."""
+
     def header(frame: Frame) -> Hashable:
         return (
             frame.path.parent,
@@ -131,7 +149,10 @@ def _stacks(frames: Frames) -> list[Frames]:
 
 
 def _lines(frames: Frames) -> list[Frames]:
-    """Split by the line that positions lie on. A tilted gantry has one, a moved table more."""
+    """Split parallel frames by the line that their positions lie on.
+
+    A tilted gantry gives one slanted line, and a table that was moved gives several.
+    """
     orientation = frames[0].orientation
     slack = min(frames[0].pixel_size or [1]) / 2
     assert orientation is not None
@@ -144,6 +165,7 @@ def _lines(frames: Frames) -> list[Frames]:
 
 
 def _clusters(frames: Frames, place: Callable[[Frame], object], slack: float) -> list[Frames]:
+    """Group frames, each with the first group whose first frame's `place` is within `slack`."""
     firsts: list[np.ndarray] = []
 
     def nearest(frame: Frame) -> int:
@@ -157,8 +179,11 @@ def _clusters(frames: Frames, place: Callable[[Frame], object], slack: float) ->
     return split(frames, nearest)
 
 
-def with_reasons(sources: list[Source]) -> list[Source]:
-    """Pictures without a place, such as radiographs, are expected to stand alone."""
+def _with_split_notes(sources: list[Source]) -> list[Source]:
+    """Return the sources, with a note on each whose series has become several images.
+
+    Pictures without a place, such as radiographs, are expected to stand alone, and get none.
+    """
     placed = [source for source in sources if source.layout.frames[0].position is not None]
     sizes = Counter(frame.series[0] for source in placed for frame in source.layout.frames)
     families, folders = defaultdict(list), defaultdict(set)
@@ -171,7 +196,7 @@ def with_reasons(sources: list[Source]) -> list[Source]:
         folders[first.series[0]].add(first.path.parent)
     noted: dict[Source, Source] = {}
     for family in families.values():
-        for old, new in zip(family, as_one_split(family), strict=True):
+        for old, new in zip(family, _noted_as_split(family), strict=True):
             if (count := len(folders[old.layout.frames[0].series[0]])) > 1:
                 clause = f"its series is split, as its files lie in {count} folders"
                 new = replace(new, notes=(*new.notes, clause))
@@ -179,18 +204,19 @@ def with_reasons(sources: list[Source]) -> list[Source]:
     return [noted.get(source, source) for source in sources]
 
 
-def as_one_split(family: list[Source]) -> list[Source]:
+def _noted_as_split(family: list[Source]) -> list[Source]:
+    """Return the images that one series was split into, each with a note that says why."""
     if len(family) == 1:
         return family
     stacks = [source.layout.frames for source in family]
-    clause = f"its series is split into {len(family)} images, {_why(stacks)}"
+    clause = f"its series is split into {len(family)} images, {_reason_for_split(stacks)}"
     if len(sizes := set(map(len, stacks))) > 1:
         clause += f"; they have {min(sizes)} to {max(sizes)} slices"
     return [replace(source, notes=(*source.notes, clause)) for source in family]
 
 
-def _why(stacks: list[tuple[Frame, ...]]) -> str:
-    """By the traits that are even within each image, and differ between them."""
+def _reason_for_split(stacks: list[tuple[Frame, ...]]) -> str:
+    """Return a clause that names the traits which are constant in each stack and differ between."""
     values: dict[str, list[set[Hashable]]] = defaultdict(list)
     for frames in stacks:
         traits = list(map(_traits, frames))
@@ -209,6 +235,7 @@ def _why(stacks: list[tuple[Frame, ...]]) -> str:
 
 
 def _traits(frame: Frame) -> dict[str, Hashable]:
+    """Return the values that may set a frame apart, by the names that a note gives them."""
     traits: dict[str, Hashable] = dict(zip(SERIES_NAMES, frame.series, strict=True))
     traits["pixel size"] = frame.pixel_size
     traits["orientation"] = traits["place in the plane"] = None

@@ -1,4 +1,8 @@
-"""How a viewer shows a DICOM image: through its Modality LUT, and its window or VOI LUT."""
+"""Find how a viewer shows a DICOM image, and what it hides.
+
+Stored values pass through the Modality LUT or the rescale, and then through a window or a VOI LUT.
+A display shutter hides pixels, such as the frame around a collimated field.
+"""
 
 from collections.abc import Callable, Iterable, Sequence
 
@@ -10,15 +14,16 @@ from fiji_enhance.image import Image, Range
 from fiji_enhance.image.values import pixel_range, real_range
 from fiji_enhance.io.dicom import headers
 
-Shares = Callable[[np.ndarray], np.ndarray]
-"""From values to a brightness of 0 to 1."""
-_GROUP = "FrameVOILUTSequence"
-_FULL = 2**16 - 1
-_HALF_A_GREY = 0.5 / 255
+Curve = Callable[[np.ndarray], np.ndarray]
+"""A function from values to a brightness of 0 to 1."""
 Shutter = tuple[tuple[str, tuple[float, ...]], ...]
-"""Shapes with their numbers, in rows and columns from 1. A pixel shows if it is within all."""
+"""Shapes and their coordinates, in rows and columns from 1. A pixel shows if it is within all."""
+
+_VOI_GROUP = "FrameVOILUTSequence"
+_WHITE_IN_16_BITS = 2**16 - 1
+_HALF_A_GREY = 0.5 / 255
 _SHUTTER_GROUP = "FrameDisplayShutterSequence"
-_NUMBERS = {
+_SHUTTER_KEYWORDS = {
     "RECTANGULAR": (
         "ShutterUpperHorizontalEdge",
         "ShutterLowerHorizontalEdge",
@@ -29,19 +34,19 @@ _NUMBERS = {
     "POLYGONAL": ("VerticesOfThePolygonalShutter",),
 }
 _NOT_APPLIED = "its shutter is not applied, as {}, so the pixels behind it count"
-_DIFFERENT = "its frames have different shutters, so only what all of them hide is left out"
+_SHUTTERS_DIFFER = "its frames have different shutters, so only what all of them hide is left out"
 
 
 def real_window(dataset: Dataset, frame: int) -> Range | None:
-    """The ends of its first window, in real values."""
+    """Return the ends of a frame's first window, in real values, or None."""
     centres, widths = (
-        headers.numbers(dataset, key, _GROUP, frame) for key in ("WindowCenter", "WindowWidth")
+        headers.numbers(dataset, key, _VOI_GROUP, frame) for key in ("WindowCenter", "WindowWidth")
     )
     if not centres or not widths or widths[0] <= 0:
         return None
     low, high = centres[0] - widths[0] / 2, centres[0] + widths[0] / 2
-    # The usual kind ends a whole number earlier, which makes no sense for a width below 1.
-    if _function(dataset, frame) == "LINEAR" and widths[0] >= 1:
+    # DICOM's LINEAR window ends 1 lower than the others, which makes no sense for a width below 1.
+    if _window_shape(dataset, frame) == "LINEAR" and widths[0] >= 1:
         high -= 1
     return (low, high) if low < high else None
 
@@ -49,22 +54,25 @@ def real_window(dataset: Dataset, frame: int) -> Range | None:
 def with_display(
     image: Image, dataset: Dataset, frame: int, windows: Sequence[Range | None]
 ) -> Image:
-    """`windows` are each plane's. A channel's covers those of its slices."""
+    """Return the image with its windows or, if it is not shown linearly, its display curve.
+
+    `windows` has each plane's, in real values. A channel gets one that covers those of its planes.
+    """
     by_channel = [
         _covering([each for plane, each in enumerate(windows) if image._channel_of(plane) == own])
         for own in range(image.channel_count)
     ]
     modality = headers.lookup_table(dataset, "ModalityLUTSequence")
-    is_linear = modality is None and _function(dataset, frame) != "SIGMOID"
+    is_linear = modality is None and _window_shape(dataset, frame) != "SIGMOID"
     if image.intensity.plane_rescales is not None:
         return image._with_intensity(shown_in=tuple(by_channel))
     if is_linear and any(by_channel):
         return image._with_windows(
             [each and pixel_range(each, image.rescale) for each in by_channel]
         )
-    if (shares := _shares(dataset, frame, _covering(by_channel))) is None:
+    if (to_brightness := _voi_curve(dataset, frame, _covering(by_channel))) is None:
         return image
-    table = headers.lookup_table(dataset, "VOILUTSequence", _GROUP, frame)
+    table = headers.lookup_table(dataset, "VOILUTSequence", _VOI_GROUP, frame)
     if table and not any(by_channel) and (bits := _bits_filled(table)) != table.bits:
         mismatch = f"its VOI LUT declares {table.bits} bits and fills {bits}"
         image = image.with_note(f"{mismatch}, so {bits} bits are taken to span black to white")
@@ -73,31 +81,36 @@ def with_display(
 
     def curve(pixels: np.ndarray) -> np.ndarray:
         stored = base + sign * np.nan_to_num(pixels.astype(np.float64))
-        share = shares(offset + slope * stored if modality is None else _through(modality, stored))
-        return 1 - share if headers.is_shown_inverted(dataset) else share
+        brightness = to_brightness(
+            offset + slope * stored if modality is None else _look_up(modality, stored)
+        )
+        return 1 - brightness if headers.is_shown_inverted(dataset) else brightness
 
     span = _span_of(curve, image)
     return image._with_intensity(curve=curve, shown_in=(span,) * image.channel_count)
 
 
-def _function(dataset: Dataset, frame: int) -> str:
-    return str(headers.value_of(dataset, "VOILUTFunction", _GROUP, frame) or "LINEAR").upper()
+def _window_shape(dataset: Dataset, frame: int) -> str:
+    """Return the VOI LUT Function, which gives the shape of the window."""
+    return str(headers.value_of(dataset, "VOILUTFunction", _VOI_GROUP, frame) or "LINEAR").upper()
 
 
 def _covering(windows: Sequence[Range | None]) -> Range | None:
+    """Return the narrowest range that contains all these windows, or None if there are none."""
     ends = [end for window in windows if window for end in window]
     return (min(ends), max(ends)) if ends else None
 
 
-def _shares(dataset: Dataset, frame: int, window: Range | None) -> Shares | None:
-    if window and _function(dataset, frame) == "SIGMOID":
+def _voi_curve(dataset: Dataset, frame: int, window: Range | None) -> Curve | None:
+    """Return the function from real values to brightness: the window's, the VOI LUT's or None."""
+    if window and _window_shape(dataset, frame) == "SIGMOID":
         return _sigmoid(window)
     if window:
         return lambda real: np.interp(real, window, (0, 1))
-    if (table := headers.lookup_table(dataset, "VOILUTSequence", _GROUP, frame)) is None:
+    if (table := headers.lookup_table(dataset, "VOILUTSequence", _VOI_GROUP, frame)) is None:
         return None
     white = 2 ** _bits_filled(table) - 1
-    return lambda real: _through(table, real) / white
+    return lambda real: _look_up(table, real) / white
 
 
 def _bits_filled(table: headers.LookupTable) -> int:
@@ -105,21 +118,26 @@ def _bits_filled(table: headers.LookupTable) -> int:
     return int(table.entries.max(initial=1)).bit_length()
 
 
-def _sigmoid(window: Range) -> Shares:
+def _sigmoid(window: Range) -> Curve:
+    """Return the function from real values to brightness for a sigmoid window."""
     settings = Dataset()
     settings.PhotometricInterpretation, settings.VOILUTFunction = "MONOCHROME2", "SIGMOID"
     settings.BitsStored, settings.PixelRepresentation = 16, 0
     settings.WindowCenter, settings.WindowWidth = sum(window) / 2, window[1] - window[0]
 
-    def shares(real: np.ndarray) -> np.ndarray:
+    def to_brightness(real: np.ndarray) -> np.ndarray:
         with np.errstate(over="ignore"):  # far below the window
-            return np.asarray(apply_windowing(real, settings)) / _FULL
+            return np.asarray(apply_windowing(real, settings)) / _WHITE_IN_16_BITS
 
-    return shares
+    return to_brightness
 
 
-def _through(table: headers.LookupTable, values: np.ndarray) -> np.ndarray:
-    """As 16 bits, and within the table: pydicom's indices would wrap around."""
+def _look_up(table: headers.LookupTable, values: np.ndarray) -> np.ndarray:
+    """Look values up in a table, and return the entries as floats.
+
+    pydicom gets the table as one of 16 bits, and the values clipped to it, because its indices
+    would otherwise wrap around.
+    """
     item, holder = Dataset(), Dataset()
     item.add_new("LUTDescriptor", "US", [len(table.entries) % 2**16, 0, 16])
     item.add_new("LUTData", "OW", table.entries.astype("<u2").tobytes())
@@ -129,8 +147,11 @@ def _through(table: headers.LookupTable, values: np.ndarray) -> np.ndarray:
     return np.asarray(apply_voi(places, holder), np.float64)
 
 
-def _span_of(curve: Shares, image: Image) -> Range | None:
-    """The real values from the last that is black to the first that is white."""
+def _span_of(curve: Curve, image: Image) -> Range | None:
+    """Return the real values from the last that is black to the first that is white.
+
+    The result is None for a flat curve, and for pixels of more than 16 bits.
+    """
     if image.intensity.limits is None or image.dtype.itemsize > 2:
         return None
     levels = np.arange(image.intensity.limits[0], image.intensity.limits[1] + 1)
@@ -147,7 +168,7 @@ def shutter_of(dataset: Dataset, frame: int) -> Shutter:
     """Read a frame's shutter, which is empty if it has none."""
 
     def numbers(shape: str) -> tuple[float, ...]:
-        keywords = _NUMBERS.get(shape, ())
+        keywords = _SHUTTER_KEYWORDS.get(shape, ())
         return tuple(
             n for key in keywords for n in headers.numbers(dataset, key, _SHUTTER_GROUP, frame)
         )
@@ -173,7 +194,7 @@ def with_shutter(image: Image, shutters: Iterable[Shutter]) -> Image:
             return image.with_note(_NOT_APPLIED.format("it is a bitmap or has no valid outline"))
         hidden &= ~shown
     if len(distinct) > 1:
-        image = image.with_note(_DIFFERENT)
+        image = image.with_note(_SHUTTERS_DIFFER)
     return image._with_intensity(shutter=hidden) if hidden.any() else image
 
 

@@ -1,4 +1,8 @@
-"""Write new pixels as a derived DICOM series, a file for each file of the source."""
+"""Write new pixels as a derived DICOM series, with one file for each file of the source.
+
+Real values that came from frames with a rescale each, as in PET, are stored as integers again, with
+a new rescale for each frame.
+"""
 
 import hashlib
 import itertools
@@ -22,14 +26,15 @@ from fiji_enhance.io import appearance
 from fiji_enhance.io.dicom import derived, headers
 from fiji_enhance.io.formats import Target
 
-Frames = Iterable[tuple[int, np.ndarray]]
-"""The index of each frame in its file, and its pixels."""
+IndexedFrames = Iterable[tuple[int, np.ndarray]]
+"""Pairs of a frame's index in its file and its pixels."""
 _WORD_SIZES = {"OW": 2, "OF": 4, "OL": 4, "OD": 8, "OV": 8}
 # pydicom copies the pixels in pieces of 8 kB, and each would be two calls to the system.
 _BUFFER_BYTES = 2**17
 
 
 def write(image: Image, target: Target) -> list[str]:
+    """Write the image under its source's headers. The list of notes that comes back is empty."""
     if image.format != "dicom":
         raise InputError(
             "DICOM can be written only from DICOM, whose patient and study it continues. "
@@ -55,9 +60,9 @@ def write(image: Image, target: Target) -> list[str]:
             derived.describe_as_rgb(dataset, headers.has_palette(dataset))
         if changed:
             derived.drop_units(dataset, keep_steps=image.intensity.meaning == "difference")
-        frames: Frames = zip(numbers, planes, strict=False)
+        frames: IndexedFrames = zip(numbers, planes, strict=False)
         if quantises:
-            frames = quantised(frames, dataset)
+            frames = _quantised(frames, dataset)
         # Spooled, so that a long multi-frame image is never in memory whole.
         with tempfile.TemporaryFile(dir=file.parent, buffering=_BUFFER_BYTES) as spool:
             digest, extremes = _spool(frames, dataset, spool, are_stored=quantises)
@@ -72,7 +77,7 @@ def write(image: Image, target: Target) -> list[str]:
 
 
 def _needs_new_rescales(image: Image) -> bool:
-    """Real values that came from slices with a rescale each go back into such slices."""
+    """Tell whether the image holds real values from integer frames that had a rescale each."""
     return (
         image.dtype.kind == "f"
         and image.intensity.plane_rescales is None
@@ -82,7 +87,10 @@ def _needs_new_rescales(image: Image) -> bool:
 
 
 def _window(image: Image, dataset: Dataset, extremes: dict[int, Range], quantised: bool) -> Range:
-    """The window to write, in real values. `extremes` are each frame's, in stored values."""
+    """Return the window to write, in real values: the image's, or else the range of the pixels.
+
+    `extremes` has each frame's range, in stored values.
+    """
     if image.window is not None:
         ends = [end for window in image.windows if window for end in window]
         sign = -1 if headers.is_shown_inverted(dataset) else 1
@@ -97,9 +105,12 @@ def _window(image: Image, dataset: Dataset, extremes: dict[int, Range], quantise
 
 
 def _spool(
-    frames: Frames, dataset: Dataset, spool: IO[bytes], are_stored: bool
+    frames: IndexedFrames, dataset: Dataset, spool: IO[bytes], are_stored: bool
 ) -> tuple[str, dict[int, Range]]:
-    """Write the pixel data to `spool`. Returns its digest, and each frame's extremes."""
+    """Write the pixel data to `spool`, and return its digest and each frame's stored range.
+
+    Unless the frames `are_stored` values already, any inversion from reading is undone.
+    """
     dtype = headers.stored_dtype(dataset)
     limits = headers.stored_limits(dataset)
     digest = hashlib.sha256()
@@ -135,7 +146,10 @@ def _spool(
 
 
 def _save(source: Dataset, keyword: str, spool: IO[bytes], file: Path) -> None:
-    """Uncompressed and little-endian. Implicit stays implicit, as its private VRs are unknown."""
+    """Write a header and the spooled pixels to `file`, uncompressed and little-endian.
+
+    A source with implicit VRs stays implicit, as the VRs of its private elements are unknown.
+    """
     syntax = source.file_meta.TransferSyntaxUID
     if syntax == uid.ExplicitVRBigEndian:
         for element in source.iterall():  # pydicom swaps numbers, but not runs of bytes
@@ -165,10 +179,11 @@ def _save(source: Dataset, keyword: str, spool: IO[bytes], file: Path) -> None:
         pydicom.dcmwrite(stream, dataset, enforce_file_format=True)
 
 
-def quantised(
-    frames: Iterable[tuple[int, np.ndarray]], dataset: Dataset
-) -> Iterator[tuple[int, np.ndarray]]:
-    """Numbered frames as stored values, with each one's rescale in `dataset`. NaN is padding."""
+def _quantised(frames: IndexedFrames, dataset: Dataset) -> Iterator[tuple[int, np.ndarray]]:
+    """Yield frames of real values as stored integers, and put each one's rescale into `dataset`.
+
+    NaN becomes padding.
+    """
     limits = headers.stored_limits(dataset)
     padding = headers.stored_padding(dataset)
     assert limits is not None
@@ -190,7 +205,7 @@ def quantised(
         else:
             slope = (high - low) / (most - least)
             offset = low - slope * least
-        holder = _transformation(dataset, number)
+        holder = _rescale_holder(dataset, number)
         holder.RescaleIntercept = DSfloat(offset, auto_format=True)
         holder.RescaleSlope = DSfloat(slope or 1.0, auto_format=True)
         steps = (np.nan_to_num(frame).astype(np.float64) - offset) / (slope or 1.0)
@@ -199,7 +214,8 @@ def quantised(
         yield number, stored
 
 
-def _transformation(dataset: Dataset, frame: int) -> Dataset:
+def _rescale_holder(dataset: Dataset, frame: int) -> Dataset:
+    """Return the dataset that holds a frame's rescale, and create its group if that is missing."""
     if not (groups := dataset.get("PerFrameFunctionalGroupsSequence")):
         return dataset
     if not groups[frame].get("PixelValueTransformationSequence"):

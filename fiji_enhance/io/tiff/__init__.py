@@ -1,4 +1,4 @@
-"""TIFF, plane by plane: plain, ImageJ hyperstacks, OME and BigTIFF."""
+"""Read and write TIFF plane by plane: plain files, ImageJ hyperstacks, OME-TIFF and BigTIFF."""
 
 import logging
 

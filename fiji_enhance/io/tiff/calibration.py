@@ -1,4 +1,8 @@
-"""Spacing, time step, rescale and window from each dialect: plain, ImageJ, OME and vendors'."""
+"""Read the calibration and the record from each dialect of TIFF: plain, ImageJ, OME, vendors'.
+
+The calibration is the spacing, time step, rescale and window. ImageJ's slice labels may hold the
+record too, as InfoRecord.java keeps it there, so they are also read and updated here.
+"""
 
 from collections.abc import Sequence
 from typing import Any
@@ -18,14 +22,17 @@ _ICC_PROFILE_TAG = 34675
 
 
 def imagej_shift(dtype: np.dtype | None) -> int:
-    """What ImageJ adds to pixels, as it holds int16 as uint16. Its metadata include the shift."""
+    """Return what ImageJ adds to pixels of this dtype, as it holds int16 as uint16.
+
+    The window and the calibration in its metadata include that shift.
+    """
     return 32768 if dtype == np.int16 else 0
 
 
 def read_fields(
     tiff: tifffile.TiffFile, page: tifffile.TiffPage, series: int, has_z: bool
 ) -> dict[str, Any]:
-    """The fields of `Image` that come from the description and the tags."""
+    """Return the fields of `Image` that come from the description and the tags."""
     tags = page.tags
     first = tiff.pages.first
     resolutions = [tags.valueof(name, (0, 1)) for name in ("YResolution", "XResolution")]
@@ -88,7 +95,7 @@ def read_fields(
     fields["unit"] = unit if spacing else None
     # Fiji keeps the Info and the properties when it saves, and drops the Software tag.
     imagej = metadata.get("imagej", {})
-    info = imagej.get("Info") or first_of(imagej.get("Labels", ""))
+    info = imagej.get("Info") or _first_label(imagej.get("Labels", ""))
     history = History.found_in(imagej.get("Properties", {}).get(IN_FIJI) or info)
     fields["provenance"] = Provenance(
         history=history if history.done else History.found_in(first.software),
@@ -99,6 +106,7 @@ def read_fields(
 
 
 def _imagej_extras(imagej: dict[str, Any]) -> list[str]:
+    """Name what another ImageJ TIFF keeps of this metadata, and no other format."""
     info = str(imagej.get("Info", "")).splitlines()
     found = {
         "calibration curve": imagej.get("cf", 0) != 0,
@@ -110,23 +118,28 @@ def _imagej_extras(imagej: dict[str, Any]) -> list[str]:
 
 
 def _ratio(unit: str | None, other: str | None) -> float:
-    """How many of `other` make one `unit`, or 0 if that is unknown."""
+    """Return how many of `other` make one `unit`, or 0 if that is unknown."""
     if unit in MILLIMETRES and other in MILLIMETRES:
         return MILLIMETRES[unit] / MILLIMETRES[other]
     return 1 if unit == other else 0
 
 
 def _ome_size(pixels: ElementTree.Element, axis: str, unit: str | None) -> float:
+    """Return OME's pixel size along an axis in `unit`, or 0 if it is unknown."""
     own_unit = unit_named(pixels.get(f"PhysicalSize{axis}Unit", "µm"))
     return float(pixels.get(f"PhysicalSize{axis}", 0)) * _ratio(own_unit, unit)
 
 
-def first_of(labels: str | Sequence[str]) -> str:
+def _first_label(labels: str | Sequence[str]) -> str:
+    """Return the first slice's label. tifffile gives a single label as a plain string."""
     return labels if isinstance(labels, str) else next(iter(labels), "")
 
 
-def with_record(labels: str | Sequence[str], record: str) -> list[str]:
-    """Put `record` into each label of several lines, which Show Info gives in place of the info."""
+def labels_with_record(labels: str | Sequence[str], record: str) -> list[str]:
+    """Return the slice labels, with `record` in place of any older one in those of several lines.
+
+    ImageJ's Show Info shows such a label in place of the image's info.
+    """
 
     def updated(label: str) -> str:
         earlier = [line for line in label.removesuffix("\n").split("\n") if not is_record(line)]

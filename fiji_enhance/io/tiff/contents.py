@@ -1,4 +1,4 @@
-"""Which images a TIFF file holds, and what their axes are. No page is dropped without a word."""
+"""Find the images in a TIFF file, and name their axes. No page is dropped without a note."""
 
 from dataclasses import dataclass, field
 from itertools import product
@@ -16,7 +16,7 @@ from fiji_enhance.io.source import Source
 
 GRAY = (PHOTOMETRIC.MINISBLACK, PHOTOMETRIC.MINISWHITE, PHOTOMETRIC.PALETTE)
 _CUT_SHORT = "It is cut short or damaged: some of its planes are missing."
-_BY_PAGES_ALONE: dict[str, Any] = {"is_shaped": False, "is_ome": False, "is_imagej": False}
+_IGNORE_DESCRIPTION: dict[str, Any] = {"is_shaped": False, "is_ome": False, "is_imagej": False}
 # tifffile's letters for axes.
 _LIKE_CHANNELS = "EHPL"  # wavelength, lifetime, phase and exposure
 _UNNAMED = "QI"
@@ -25,8 +25,10 @@ _THUMBNAIL_SHARE = 1 / 16
 
 @dataclass(frozen=True)
 class SeriesPart:
+    """One image of a TIFF file: one of tifffile's series, or a part of one."""
+
     options: dict[str, Any]
-    """For ``tifffile.TiffFile``."""
+    """The keyword arguments for ``tifffile.TiffFile``."""
     series: int
     axes: str
     """A letter for each axis of the series, and "." for one that separates images."""
@@ -36,22 +38,24 @@ class SeriesPart:
 
 
 def find(path: Path, format: str) -> list[Source]:
+    """Return a source for each image in the file."""
     with tifffile.TiffFile(path) as tiff:
         check_pixel_count(tiff.pages.first.imagelength * tiff.pages.first.imagewidth)
-        options = {} if _describes_its_pages(tiff) else _BY_PAGES_ALONE
-        layouts = [] if options else _layouts(tiff, options)
+        options = {} if _describes_its_pages(tiff) else _IGNORE_DESCRIPTION
+        layouts = [] if options else _images_in(tiff, options)
     if options:
         with tifffile.TiffFile(path, **options) as tiff:
-            layouts = _layouts(tiff, options)
+            layouts = _images_in(tiff, options)
     if len(layouts) == 1:
         return [Source((path,), format, layouts[0])]
     return [Source((path,), format, layout, number) for number, layout in enumerate(layouts, 1)]
 
 
 def _describes_its_pages(tiff: tifffile.TiffFile) -> bool:
-    """Whether the file's description can be trusted.
+    """Tell whether the file's description can be trusted.
 
-    It cannot if it leaves pages out, or calls each plane an image, as tifffile does when appending.
+    It cannot if it leaves pages out, or if it calls each plane an image, as tifffile does when it
+    appends.
     """
     if not tiff.series:
         raise InputError(_CUT_SHORT)
@@ -65,8 +69,9 @@ def _describes_its_pages(tiff: tifffile.TiffFile) -> bool:
     return described >= sum(not page.aspage().is_reduced for page in tiff.pages)
 
 
-def _layouts(tiff: tifffile.TiffFile, options: dict[str, Any]) -> list[SeriesPart]:
-    here = {index: each for index, each in enumerate(tiff.series) if _is_here(each, tiff)}
+def _images_in(tiff: tifffile.TiffFile, options: dict[str, Any]) -> list[SeriesPart]:
+    """List the images of an open file. Thumbnails and a pyramid's lower levels are left out."""
+    here = {index: each for index, each in enumerate(tiff.series) if _is_in_this_file(each, tiff)}
     images = {index: each for index, each in here.items() if not each.keyframe.is_reduced} or here
     if not images:
         raise InputError("Its pixels are in other files, which it only names.")
@@ -91,8 +96,11 @@ def _layouts(tiff: tifffile.TiffFile, options: dict[str, Any]) -> list[SeriesPar
     return layouts
 
 
-def _is_here(series: tifffile.TiffPageSeries, tiff: tifffile.TiffFile) -> bool:
-    """Whether its pages are in this file. Micro-Manager files describe their siblings too."""
+def _is_in_this_file(series: tifffile.TiffPageSeries, tiff: tifffile.TiffFile) -> bool:
+    """Tell whether a series' pages are in this file, and raise if only some of them are.
+
+    The files of Micro-Manager describe their siblings too.
+    """
     if series.kind != "ome" and not series.is_multifile:
         return True
     own = {page.parent is tiff for page in series if page is not None}
@@ -105,13 +113,14 @@ def _is_here(series: tifffile.TiffPageSeries, tiff: tifffile.TiffFile) -> bool:
 
 
 def _is_thumbnail(series: tifffile.TiffPageSeries, largest: tifffile.TiffPage) -> bool:
+    """Tell whether a series is one page of at most 8 bits, and far smaller than `largest`."""
     page = series.keyframe
     share = page.imagelength * page.imagewidth / (largest.imagelength * largest.imagewidth)
     return len(series) == 1 and page.bitspersample <= 8 and share <= _THUMBNAIL_SHARE
 
 
 def _axes(tiff: tifffile.TiffFile, series: tifffile.TiffPageSeries) -> tuple[str, tuple[str, ...]]:
-    """The series' axes as `SeriesPart.axes` spells them, and notes on what was assumed."""
+    """Return the series' axes as `SeriesPart.axes` spells them, and notes on what was assumed."""
     page = series.keyframe
     axes = series.axes
     notes = []

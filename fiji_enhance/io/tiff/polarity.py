@@ -24,7 +24,7 @@ def is_shown_inverted(
 
 
 def with_scale_as_seen(image: Image) -> Image:
-    """Fit the file's rescale and windows to pixels that were inverted as they were read."""
+    """Return an image whose pixels were inverted in reading, with rescale and windows to match."""
     # A float cannot tell apart the values near the top of 64 bits.
     if image.channel_axis is not None or (image.dtype.kind != "f" and image.dtype.itemsize == 8):
         return replace(image, rescale=None)._with_windows([None])
@@ -66,7 +66,10 @@ def with_old_record_migrated(image: Image, software: str) -> Image:
 
 
 def for_writing(image: Image, holds_rescale: bool) -> Image:
-    """Return the stored values of an image that was read from such a TIFF. Others stay."""
+    """Return the stored values of an image that came from an inverted TIFF, or else the image.
+
+    `holds_rescale` says whether the file that is being written has a field for a rescale.
+    """
     if not is_written_inverted(image):
         return image
     stored = inversion.as_stored(image._with_intensity(limits=None))  # TIFF mirrors the whole type
@@ -78,5 +81,6 @@ def for_writing(image: Image, holds_rescale: bool) -> Image:
 
 
 def is_written_inverted(image: Image) -> bool:
+    """Tell whether the image is grey and came from an inverted TIFF, and so is written as one."""
     is_gray = image.channel_axis is None
     return bool(image.format == "tiff" and is_gray and image.metadata.get("inverted"))

@@ -1,4 +1,4 @@
-"""One image of a TIFF file, as it is seen."""
+"""Read one image of a TIFF file, converted to what a viewer shows."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -18,6 +18,7 @@ from fiji_enhance.io.tiff.contents import GRAY, SeriesPart
 
 
 def open_image(source: Source) -> Image:
+    """Read the tags, and return an image whose planes are read on demand."""
     path, layout = source.place, source.layout
     with tifffile.TiffFile(path, **layout.options) as tiff:
         series = tiff.series[layout.series]
@@ -25,7 +26,7 @@ def open_image(source: Source) -> Image:
         sizes = dict(zip(layout.axes, series.shape, strict=True))
         leading = {axis: size for axis, size in sizes.items() if axis not in ".YXS"}
         fields = calibration.read_fields(tiff, page, layout.series, "Z" in leading)
-        as_seen = _appearance(page, "S" in sizes, tiff.is_imagej, fields["metadata"])
+        as_seen = _plane_converter(page, "S" in sizes, tiff.is_imagej, fields["metadata"])
         orientation = page.tags.valueof("Orientation", 1)
         # One pixel shows what type and how many samples the conversion gives.
         probe = as_seen(np.zeros((1, 1, sizes["S"]) if "S" in sizes else (1, 1), page.dtype))
@@ -72,17 +73,20 @@ def _has_display_colours(metadata: dict[str, Any]) -> bool:
     return is_composite or any(np.ptp(table, axis=0).any() for table in tables)
 
 
-def _appearance(
+def _plane_converter(
     page: tifffile.TiffPage, colored: bool, from_imagej: bool, metadata: dict[str, Any]
 ) -> Callable[[np.ndarray], np.ndarray]:
-    """How to turn a stored plane into what is seen. Notes in `metadata` how to go back."""
+    """Return the function that turns a stored plane into what is seen.
+
+    What the writer needs to undo the conversion is added to `metadata`.
+    """
     photometric, samples = page.photometric, page.samplesperpixel
     if photometric == PHOTOMETRIC.RGB and not colored:
         photometric = PHOTOMETRIC.MINISBLACK
     if photometric == PHOTOMETRIC.SEPARATED and samples == 4:
         metadata["icc_profile"] = None
         return appearance.cmyk_as_rgb
-    jpeg = page.compression in (COMPRESSION.JPEG, COMPRESSION.OJPEG)  # whose decoder gives RGB
+    jpeg = page.compression in (COMPRESSION.JPEG, COMPRESSION.OJPEG)  # these decode to RGB
     if samples in (3, 4) and (
         photometric == PHOTOMETRIC.RGB or (photometric == PHOTOMETRIC.YCBCR and jpeg)
     ):
@@ -100,7 +104,8 @@ def _appearance(
             if appearance.is_gray(palette):
                 table = palette[:, 0] if page.bitspersample <= 8 else colormap[0]
             return lambda plane: table[plane.astype(np.intp)]
-        if not np.array_equal(palette.T, [np.arange(256)[::-1]] * 3):  # MINISWHITE says that much
+        # A plain inverted ramp need not be kept, as writing MINISWHITE says the same.
+        if not np.array_equal(palette.T, [np.arange(256)[::-1]] * 3):
             metadata["colormap"] = colormap
     white_is_zero = photometric == PHOTOMETRIC.MINISWHITE
     invert = polarity.is_shown_inverted(white_is_zero, palette, metadata.get("imagej", {}))
@@ -122,7 +127,10 @@ def _appearance(
 
 
 def _stored_planes(tiff: tifffile.TiffFile, layout: SeriesPart) -> Iterator[np.ndarray]:
-    """Page by page where a page holds whole planes, and else from the whole series."""
+    """Yield an image's planes as they are stored, with the axes YX or YXS.
+
+    They are read page by page if each page holds whole planes, and else all at once.
+    """
     series = tiff.series[layout.series]
     outer = _axes_across_pages(series, layout.axes)
     axes = layout.axes[outer:]
@@ -138,7 +146,7 @@ def _stored_planes(tiff: tifffile.TiffFile, layout: SeriesPart) -> Iterator[np.n
 
 
 def _axes_across_pages(series: tifffile.TiffPageSeries, axes: str) -> int:
-    """How many leading axes run from page to page. 0 if a plane is spread over several pages."""
+    """Count the leading axes that run from page to page. Return 0 if a plane spans pages."""
     for count in range(len(series.shape), -1, -1):
         if math.prod(series.shape[count:]) == series.keyframe.size:
             return 0 if set(axes[:count]) & set("YXS") else count
@@ -146,6 +154,7 @@ def _axes_across_pages(series: tifffile.TiffPageSeries, axes: str) -> int:
 
 
 def _page(tiff: tifffile.TiffFile, series: tifffile.TiffPageSeries, number: int) -> np.ndarray:
+    """Read the pixels of one page of a series."""
     if series.dataoffset is None:
         page = series[number]
         assert page is not None  # `contents.find` refuses files with missing pages

@@ -1,4 +1,4 @@
-"""The pixel sizes that microscopes keep in tags of their own, as tifffile decodes them."""
+"""Read the pixel sizes that microscopes keep in tags of their own, and copy such tags."""
 
 import contextlib
 import re
@@ -11,7 +11,7 @@ from fiji_enhance.image import MILLIMETRES, valid_spacing
 from fiji_enhance.image.geometry import unit_named
 
 Sizes = tuple[float, float, float, str]
-"""z, or 0 if it is not given; y; x; and their unit."""
+"""A pixel's size along z, y and x, and the unit. The size along z is 0 if it is not given."""
 # These are text without offsets into the file, so they can be copied: the document's name, the
 # instrument, the date, the artist, the computer, the copyright, and FEI's and Zeiss's own.
 _PORTABLE_TAGS = (269, 271, 272, 306, 315, 316, 33432, 34118, 34680, 34682)
@@ -62,7 +62,7 @@ _READERS: dict[str, Callable[[Any], Sizes]] = {
 
 
 def pixel_sizes(tiff: tifffile.TiffFile) -> Sizes | None:
-    """The first valid sizes that a vendor's tags give, in nm, µm or mm."""
+    """Return the first valid sizes that a vendor's tags give, in nm, µm or mm, or else None."""
     found: list[Sizes] = []
     for name, read in _READERS.items():
         with contextlib.suppress(LookupError, TypeError, ValueError):
@@ -80,13 +80,14 @@ def pixel_sizes(tiff: tifffile.TiffFile) -> Sizes | None:
 
 
 def _unit_for(millimetres: float) -> str:
+    """Choose the unit in which a size of so many millimetres is easy to read."""
     if millimetres < 1e-4:
         return "nm"
     return "µm" if millimetres < 0.1 else "mm"
 
 
 def portable_tags(tiff: tifffile.TiffFile) -> list[tuple[int, int, int, bytes, bool]]:
-    """The vendors' tags that can be copied, as ``extratags`` for ``tifffile.imwrite``."""
+    """Return the vendors' tags that can be copied, as ``extratags`` for ``tifffile.imwrite``."""
     copies = []
     for tag in filter(None, map(tiff.pages.first.tags.get, _PORTABLE_TAGS)):
         if tag.valuebytecount == tag.count:

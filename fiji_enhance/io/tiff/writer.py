@@ -1,4 +1,8 @@
-"""A TIFF keeps its dialect. Other images get ImageJ's if they fit it, and else OME's."""
+"""Write a TIFF in one of three dialects: plain, ImageJ or OME.
+
+An image from a TIFF keeps its dialect, unless the output is named as OME-TIFF. Other images get
+ImageJ's if they fit it, and else OME's or, for a single plane, the plain one.
+"""
 
 import re
 from pathlib import Path
@@ -14,14 +18,15 @@ from fiji_enhance.io import appearance
 from fiji_enhance.io.formats import Target
 from fiji_enhance.io.losses import Field, loss_notes, tilt_notes, with_rescale_noted
 from fiji_enhance.io.tiff import ome, polarity
-from fiji_enhance.io.tiff.calibration import imagej_shift, with_record
+from fiji_enhance.io.tiff.calibration import imagej_shift, labels_with_record
 
-_COUNTS = ("ImageJ", "images", "channels", "slices", "frames")
-_ABOUT_VALUES = ("min", "max", "Ranges", "vunit", "cf", "c0", "c1", "c2", "c3", "c4")
+_KEYS_SET_BY_TIFFFILE = ("ImageJ", "images", "channels", "slices", "frames")
+_KEYS_ABOUT_VALUES = ("min", "max", "Ranges", "vunit", "cf", "c0", "c1", "c2", "c3", "c4")
 _IMAGEJ_TYPES = ("uint8", "uint16", "int16", "float32")
 
 
 def write(image: Image, target: Target) -> list[str]:
+    """Write the image plane by plane, and return notes on what its dialect cannot hold."""
     dialect = _dialect(image, target.names[0].name)
     image = polarity.for_writing(image, dialect == "imagej" and image.dtype.kind != "f")
     record = image.provenance.history.record()
@@ -49,19 +54,22 @@ def write(image: Image, target: Target) -> list[str]:
     tifffile.imwrite(target.files[0], planes, shape=shape, dtype=image.dtype, **options)
     if "colormap" in options:
         _restore_hyperstack(target.files[0], options["metadata"])
-    notes += loss_notes(image, "OME-TIFF" if dialect == "ome" else "TIFF", _held(image, dialect))
+    notes += loss_notes(
+        image, "OME-TIFF" if dialect == "ome" else "TIFF", _held_fields(image, dialect)
+    )
     return notes + tilt_notes(image, "which TIFF cannot hold, so a reslice will be sheared")
 
 
 def _restore_hyperstack(path: Path, entries: dict[str, Any]) -> None:
     """Correct the description, in which tifffile calls no image with a colormap a hyperstack."""
     if entries.get("hyperstack"):
-        # It gets shorter, and so stays in its place, which files beyond 4 GB need.
+        # The text gets shorter, so it is rewritten in place, as files beyond 4 GB require.
         description = str(tifffile.tiffcomment(path))
         tifffile.tiffcomment(path, description.replace("hyperstack=false", "hyperstack=true", 1))
 
 
-def _held(image: Image, dialect: str) -> list[Field]:
+def _held_fields(image: Image, dialect: str) -> list[Field]:
+    """List the fields of this image that a file in this dialect keeps."""
     is_own = image.format == "tiff" and dialect == _dialect(image, "")
     is_metric = image.unit in MILLIMETRES
     fits_the_tags = "Z" not in _known_sizes(image, image.spacing) and (is_metric or not image.unit)
@@ -77,6 +85,7 @@ def _held(image: Image, dialect: str) -> list[Field]:
 
 
 def _dialect(image: Image, name: str) -> str:
+    """Choose "ome", "imagej" or "plain" for an image that is written under this file name."""
     if "ome_xml" in image.metadata or re.search(r"\.ome\.\w+$", name, re.IGNORECASE):
         return "ome"
     if image.format == "tiff" and not {"imagej", "from_vendor"} & image.metadata.keys():
@@ -87,6 +96,7 @@ def _dialect(image: Image, name: str) -> str:
 
 
 def _fits_imagej(image: Image) -> bool:
+    """Tell whether ImageJ's dialect can hold the image's axes and dtype."""
     if not re.fullmatch("T?Z?C?YXS?", image.axes):
         return False
     if image.channel_axis is None:
@@ -95,14 +105,14 @@ def _fits_imagej(image: Image) -> bool:
 
 
 def _options(image: Image, dialect: str, record: str) -> dict[str, Any]:
-    """For ``tifffile.imwrite``."""
+    """Return the keyword arguments for ``tifffile.imwrite`` that carry the metadata."""
     options: dict[str, Any] = {"software": record, "metadata": {"axes": image.axes}}
     options["extratags"] = image.metadata.get("vendor_tags")
     if image.spacing:
         options["resolution"] = (1 / image.spacing[-1], 1 / image.spacing[-2])
         options["resolutionunit"] = "NONE"
     if dialect == "imagej":
-        options["metadata"] |= _imagej(image, record)
+        options["metadata"] |= _imagej_metadata(image, record)
         return options | {"imagej": True}
     if image.spacing and image.unit in MILLIMETRES:
         per_unit = 1 if image.unit == "inch" else 10 / MILLIMETRES[image.unit]
@@ -115,25 +125,27 @@ def _options(image: Image, dialect: str, record: str) -> dict[str, Any]:
     options["iccprofile"] = image.metadata.get("icc_profile")
     options["ome"] = dialect == "ome"
     if options["ome"]:
-        options["metadata"] |= _ome(image, record)
+        options["metadata"] |= _ome_metadata(image, record)
     return options
 
 
 def _known_sizes(image: Image, spacing: tuple[float, ...] | None) -> dict[str, float]:
+    """Return `spacing` by axis letter, without Z if the depth is only assumed."""
     axes = "XY" if NO_DEPTH in image.provenance.caveats else "XYZ"
     return dict(zip(axes, (spacing or ())[::-1], strict=False))
 
 
-def _imagej(image: Image, record: str) -> dict[str, Any]:
+def _imagej_metadata(image: Image, record: str) -> dict[str, Any]:
+    """Return ImageJ's metadata, from the source's entries, the calibration and the record."""
     new_values = image.intensity.meaning != "original"
-    dropped = _COUNTS + _ABOUT_VALUES if new_values else _COUNTS
+    dropped = _KEYS_SET_BY_TIFFFILE + _KEYS_ABOUT_VALUES if new_values else _KEYS_SET_BY_TIFFFILE
     entries = {k: v for k, v in image.metadata.get("imagej", {}).items() if k not in dropped}
     earlier = [line for line in str(entries.get("Info", "")).splitlines() if not is_record(line)]
     entries["Info"] = "\n".join([*earlier, record])
     if IN_FIJI in entries.get("Properties", {}):
         entries["Properties"] = {**entries["Properties"], IN_FIJI: record}
     if "Labels" in entries:
-        entries["Labels"] = with_record(entries["Labels"], record)
+        entries["Labels"] = labels_with_record(entries["Labels"], record)
     depth = _known_sizes(image, image.spacing).get("Z")
     for key, value in (
         ("unit", image.unit),
@@ -162,7 +174,8 @@ def _imagej(image: Image, record: str) -> dict[str, Any]:
     return entries
 
 
-def _ome(image: Image, record: str) -> dict[str, Any]:
+def _ome_metadata(image: Image, record: str) -> dict[str, Any]:
+    """Return tifffile's metadata for OME-XML: the source's, or else the calibration and record."""
     if "ome_image" in image.metadata:
         return ome.kept_entries(image, record)
     entries: dict[str, Any] = {"Description": record}

@@ -1,4 +1,4 @@
-"""Drawn series against dcm2niix, and drawn display settings against DCMTK."""
+"""Random series are compared with dcm2niix, and random display settings with DCMTK."""
 
 import shutil
 import subprocess
@@ -73,11 +73,13 @@ class Series:
 
 
 def in_the_patient(pixels_xyz, affine):
+    """Return the pixels and the affine in RAS order, so that volumes can be compared."""
     canonical = nibabel.as_closest_canonical(nibabel.Nifti1Image(pixels_xyz, affine))
     return np.asarray(canonical.dataobj), canonical.affine
 
 
 def by_dcm2niix():
+    """Convert the folder "in" with dcm2niix, and return each volume's pixels and affine."""
     Path("theirs").mkdir()
     run_peer("dcm2niix", "dcm2niix", "-b", "n", "-f", "%s", "-o", "theirs", "in")
     volumes = []
@@ -90,9 +92,10 @@ def by_dcm2niix():
 @pytest.mark.parametrize("flaw", ["", "repeat"])
 @pytest.mark.parametrize("seed", range(10))
 def test_a_series_has_the_volumes_that_dcm2niix_finds(cli, seed, flaw):
-    """A slice that is sent again under a new number makes dcm2niix give up the volume.
+    """Compare with what dcm2niix finds in the series without its repeated slice.
 
-    So it gets the series without that slice, and we must find the same with it.
+    A slice that is sent again under a new number makes dcm2niix give up the volume, whereas we must
+    find the same volumes with it.
     """
     Series(seed, "")
     theirs = by_dcm2niix()
@@ -111,7 +114,7 @@ def test_a_series_has_the_volumes_that_dcm2niix_finds(cli, seed, flaw):
 
 @pytest.mark.parametrize("seed", range(10))
 def test_a_missing_slice_costs_a_note_and_mixes_no_volumes(cli, seed):
-    """Here we differ on purpose: dcm2niix interpolates, or takes all times for one volume."""
+    """Differ on purpose from dcm2niix, which interpolates or takes all times for one volume."""
     series = Series(seed, "gap")
     for number, image in enumerate(series.ours()):
         slices = [z for z in range(series.depth) if (number, z) != series.victim]
@@ -122,7 +125,7 @@ def test_a_missing_slice_costs_a_note_and_mixes_no_volumes(cli, seed):
 
 
 def display_settings(random):
-    """Attributes and stored pixels, and the option that makes DCMTK use them."""
+    """Return random stored pixels, their bits, display attributes, and DCMTK's option for those."""
     is_signed, bits = bool(random.integers(2)), int(random.choice([10, 12, 16]))
     low = -(2 ** (bits - 1)) if is_signed else 0
     stored = np.linspace(low, low + 2**bits - 1, 1024).reshape(32, 32)

@@ -1,3 +1,5 @@
+"""DICOM is decoded and sorted correctly, and is written as a valid derived series."""
+
 import shutil
 import subprocess
 
@@ -24,6 +26,7 @@ KINDS = [
 
 
 def outputs(folder):
+    """Return the datasets of a folder's series, in the order of its slices."""
     return [pydicom.dcmread(path) for path in fe.read(folder).provenance.paths]
 
 
@@ -251,7 +254,7 @@ def edit(path, **attributes):
 
 
 def pet_series(folder, **attributes):
-    """One picture, whose real values are as 1 : 10 : 100."""
+    """Write one picture as four slices with a slope each, and return their real values."""
     write_series(folder, STACK[[0, 0, 0, 0]], RescaleIntercept=0, Units="BQML", **attributes)
     for path, slope in zip(fe.read(folder).provenance.paths, SLOPES.flat, strict=True):
         edit(path, RescaleSlope=slope)

@@ -122,7 +122,8 @@ def radiograph(path, **attributes):
     )
 
 
-def implicit_against_its_word(path):
+def mislabelled_as_explicit(path):
+    """Write a file whose meta header says explicit VRs, and whose body has implicit ones."""
     dataset = write_dicom(
         path, textured((16, 24)), "SecondaryCaptureImage", "OT", ContentDate="20000101"
     )
@@ -149,6 +150,7 @@ def ct(path):
 
 
 def enhanced(cli, source, output, *options, method="gr-mmce"):
+    """Run a method from the command line, require success, and return what was printed."""
     status, said = cli("run", method, source, "-o", output, *options)
     assert status == 0, said
     return said
@@ -156,7 +158,7 @@ def enhanced(cli, source, output, *options, method="gr-mmce"):
 
 @pytest.mark.parametrize(
     "make",
-    [spect, pet, four_d, tilted, dose, ultrasound, radiograph, implicit_against_its_word, ct],
+    [spect, pet, four_d, tilted, dose, ultrasound, radiograph, mislabelled_as_explicit, ct],
 )
 @pytest.mark.parametrize("method", ["gr-mmce", "white-top-hat", "he", "cmge"])
 def test_an_output_is_as_valid_as_its_input(cli, make, method):
@@ -326,7 +328,7 @@ def test_write_warns_as_the_command_line_does_and_ome_is_ome(cli):
 
 
 def test_a_body_that_is_implicit_against_its_word_is_written_as_it_is_read(cli):
-    implicit_against_its_word("a")
+    mislabelled_as_explicit("a")
     enhanced(cli, "a", "x.dcm")
     written = pydicom.dcmread("x.dcm")
     same(written.pixel_array, fe.gr_mmce(textured((16, 24))))

@@ -32,12 +32,14 @@ def ct(path, z, pixels=None, **attributes):
 
 
 def ran(cli, *arguments):
+    """Run the command ``run``, require success, and return what was printed."""
     status, said = cli("run", *arguments)
     assert status == 0, said
     return said
 
 
 def shown(cli, source):
+    """Return the 8-bit picture that ``--window auto`` makes of an unchanged image."""
     ran(cli, UNCHANGED, source, "--window", "auto", "-o", "shown.tif", "--overwrite")
     return tifffile.imread("shown.tif")
 
@@ -189,6 +191,7 @@ def test_an_empty_voi_lut_is_none(cli):
 
 
 def as_a_viewer_shows(path):
+    """Return a file's real values by pydicom, negated if higher ones are shown darker."""
     dataset = pydicom.dcmread(path)
     real = pydicom.pixels.apply_modality_lut(dataset.pixel_array, dataset).astype(float)
     return -real if dataset.PhotometricInterpretation == "MONOCHROME1" else real

@@ -14,6 +14,7 @@ PLANE = PLANES[0]
 
 
 def enhanced(cli, output="x.tif", method="gr-mmce"):
+    """Run a method on a.tif from the command line, require success, and return what was printed."""
     status, said = cli("run", method, "a.tif", "-o", output)
     assert status == 0, said
     return said
