@@ -25,7 +25,14 @@ import java.util.concurrent.atomic.AtomicBoolean;
 import java.util.regex.Matcher;
 import java.util.regex.Pattern;
 
-/** Every command of the menu. Its argument is the name under which Python knows it. */
+/**
+ * The plugin behind the menu commands that Python defines. ImageJ passes the command's name in Python as the
+ * argument.
+ *
+ * <p>Python describes the dialog, and turns the chosen values into a "plan": a message that holds the checked
+ * options and says what the command needs and gives. This class shows the dialog, runs the plan, and records the
+ * macro line.
+ */
 public final class Command implements PlugIn {
     private static final Pattern VARIABLE = Pattern.compile("&(\\w+)");
 
@@ -38,6 +45,7 @@ public final class Command implements PlugIn {
         Guard.run(() -> execute(command));
     }
 
+    /** Runs the command with the macro's options or, if the user chose it in the menu, with those from its dialog. */
     private static void execute(String command) {
         IJ.resetEscape();
         ImagePlus image = WindowManager.getCurrentImage();
@@ -50,29 +58,34 @@ public final class Command implements PlugIn {
             return;
         }
         Recorder.disableCommandRecording(); // only a run that succeeds is recorded
-        Message form = describe(command, about(image));
+        Message form = askForForm(command, describeImage(image));
         Map<String, String> values = null;
         if (form.has("tile")) {
-            int tile = chooseTile(command, form, about(image));
+            int tile = chooseTile(command, form, describeImage(image));
             command = form.texts("tile").get(tile);
             String recipe = form.texts("tile.recipe").get(tile);
             if (!recipe.isEmpty()) values = Collections.singletonMap("recipe", recipe);
             CommandDialog.forget(command); // so that it opens on what the tile showed
-            form = describe(command, about(image));
+            form = askForForm(command, describeImage(image));
         }
-        converse(command, form, form.flag("imageless") ? null : image, values);
+        runWithDialog(command, form, form.flag("imageless") ? null : image, values);
     }
 
+    /** Shows a gallery of previews, and returns the number of the tile that the user clicked. */
     private static int chooseTile(String command, Message form, Message aboutImage) {
         return Gallery.choose(form, number -> Message.request("picture", command).add("number", number).addAll(aboutImage));
     }
 
-    private static Message describe(String command, Message aboutImage) {
+    /** Asks Python for the "form" of a command, which is the description of its dialog. */
+    private static Message askForForm(String command, Message aboutImage) {
         return Activity.ask(Message.request("describe", command).addAll(aboutImage));
     }
 
-    /** The planes on the screen, and what else a dialog's first values depend on. */
-    private static Message about(ImagePlus image) {
+    /**
+     * Returns the part of a request that holds the planes on the screen, and all else that a dialog's initial
+     * values depend on.
+     */
+    private static Message describeImage(ImagePlus image) {
         Message request = new Message();
         if (image == null) return request;
         Planes.requireOpen(image);
@@ -81,7 +94,7 @@ public final class Command implements PlugIn {
         Position position = new Position(image);
         Planes.addAsShown(request, image, position);
         request.add("planes", image.getStackSize()).add("slices", image.getNSlices()).add("frames", image.getNFrames());
-        if (position.selection != null) request.addBytes("selection", Planes.inside(position.selection, image));
+        if (position.selection != null) request.addBytes("selection", Planes.maskOf(position.selection, image));
         for (ImagePlus other : Planes.openImages()) {
             if (other == image) continue;
             boolean fits = other.getWidth() == image.getWidth() && other.getHeight() == image.getHeight();
@@ -90,8 +103,11 @@ public final class Command implements PlugIn {
         return request;
     }
 
-    /** A mistake opens the dialog again, with what was typed and what is wrong. */
-    private static void converse(String command, Message form, ImagePlus image, Map<String, String> values) {
+    /**
+     * Shows the dialog and runs the command. After a failure, the dialog opens again with the typed values and the
+     * error.
+     */
+    private static void runWithDialog(String command, Message form, ImagePlus image, Map<String, String> values) {
         String problem = "";
         while (true) {
             CommandDialog.Answer answer = CommandDialog.ask(command, form, image, values, problem);
@@ -99,7 +115,7 @@ public final class Command implements PlugIn {
             AtomicBoolean recorded = new AtomicBoolean();
             try {
                 IJ.resetEscape();
-                Message plan = Activity.ask(CommandDialog.settings(command, values));
+                Message plan = Activity.ask(CommandDialog.planRequest(command, values));
                 perform(plan, image, answer.position, () -> {
                     record(plan, image);
                     recorded.set(true);
@@ -112,7 +128,12 @@ public final class Command implements PlugIn {
         }
     }
 
-    /** `beforeShowing` comes before any new window, whose selection ImageJ records at once. */
+    /**
+     * Runs a plan and shows its results.
+     *
+     * <p>{@code beforeShowing} runs once the results are computed, but before any new window opens, because
+     * ImageJ's Recorder notes the selection of a new window at once.
+     */
     private static void perform(Message plan, ImagePlus image, Position position, Runnable beforeShowing) {
         if (plan.flag("imageless")) {
             Message reply = FolderRun.run(plan);
@@ -139,6 +160,7 @@ public final class Command implements PlugIn {
         }
     }
 
+    /** Makes the image the current one again, and adds the command's line to the Recorder if that is open. */
     private static void record(Message plan, ImagePlus image) {
         // The user may have clicked on another image while the dialog was open.
         boolean moved = image != null && image != WindowManager.getCurrentImage();
@@ -148,11 +170,15 @@ public final class Command implements PlugIn {
         Recorder.recordString(plan.text(Recorder.scriptMode() ? "script_line" : "macro_line") + "\n");
     }
 
+    /** Returns the text as a string literal of the macro language. */
     static String quoted(String text) {
         return "\"" + text.replace("\\", "\\\\").replace("\"", "\\\"").replace("\n", "\\n") + "\"";
     }
 
-    /** Python parses the options: ImageJ would turn a mistyped one into a default. */
+    /**
+     * Returns the plan for a macro's options, sending along the macro variables that they name. Python parses the
+     * options, because ImageJ would silently replace a mistyped one by its default.
+     */
     private static Message readOptions(String command, String options) {
         Message request = Message.request("prepare", command).add("options", options == null ? "" : options);
         Interpreter macro = Interpreter.getInstance();

@@ -4,8 +4,8 @@ import fiji_enhance.images.FileRecords;
 import net.imagej.legacy.plugin.LegacyOpener;
 
 /**
- * Lets Fiji show the records of files before any of our commands has run. Fiji offers this class every
- * file that it opens. Plain ImageJ has no such hook, and never loads the class.
+ * A hook that lets Fiji show the processing records of files before any of our commands has run. Fiji offers this
+ * class every file that it opens. Plain ImageJ has no such hook, and never loads the class.
  */
 public final class FijiStart implements LegacyOpener {
     @Override

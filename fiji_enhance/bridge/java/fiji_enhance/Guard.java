@@ -6,13 +6,17 @@ import ij.IJ;
 import ij.Macro;
 import ij.macro.Interpreter;
 
-/** Runs a command's body, and reports its failure. */
+/** The error handling that all our commands share. */
 final class Guard {
     /** The ImageJ property that keeps the last failure's message, for whoever ran the macro. */
     static final String LAST_FAILURE = "fiji_enhance.failure";
 
     private Guard() {}
 
+    /**
+     * Runs a command's body. A failure is shown in a dialog if the user chose the command in the menu, and
+     * otherwise stops the macro.
+     */
     static void run(Runnable body) {
         boolean clicked = !Failure.isInMacro() && !Failure.nobodyIsWatching();
         Interpreter macro = Failure.isInMacro() ? Interpreter.getInstance() : null;
@@ -35,6 +39,7 @@ final class Guard {
         }
     }
 
+    /** Reports the failure, unless it is a cancellation, and aborts the calling macro or script. */
     private static void stop(Interpreter macro, Failure failure) {
         if (!failure.isCancellation()) {
             IJ.setProperty(LAST_FAILURE, failure.getMessage());

@@ -6,12 +6,13 @@ import java.util.regex.Matcher;
 import java.util.regex.Pattern;
 
 /**
- * Stands in for System.out. When a plugin throws, an ImageJ with no window only prints the stack
- * trace, and lets the macro go on. Nothing else tells of it, so this notices, and stops the macro.
+ * A replacement for System.out that stops the macro when a plugin crashes. When a plugin throws, an ImageJ without
+ * a window only prints the stack trace and lets the macro go on, so the output is the only sign of a crash.
  */
 final class PluginCrashes extends PrintStream {
     private static final String REPORTERS = "ij\\.Executer\\.run|ij\\.IJ\\.handleException";
     private static final Pattern TOO_NEW = Pattern.compile("UnsupportedClassVersionError: (\\S+).*?version (\\d+)\\.");
+    /** The difference between a class file's version and the Java release that it needs: version 52 is Java 8. */
     private static final int CLASS_VERSION_OVER_JAVA = 44;
 
     private final PrintStream output = System.out;
@@ -21,12 +22,12 @@ final class PluginCrashes extends PrintStream {
         super(System.out, true);
     }
 
-    /** What to tell the user, or null if no plugin has crashed. */
+    /** Returns a message about the first crash, or null if no plugin has crashed. */
     String first() {
         return first;
     }
 
-    /** In the encoding of the real one. */
+    /** Passes the text on to the original stream, so that it is written in that stream's encoding. */
     @Override
     public void print(String text) {
         output.print(text);
@@ -54,6 +55,7 @@ final class PluginCrashes extends PrintStream {
         if (first == null) first = cause;
     }
 
+    /** Returns whether the text being printed comes from ImageJ's handler for a plugin's exceptions. */
     private static boolean isReportOfImageJ() {
         String called = "";
         for (StackTraceElement frame : new Throwable().getStackTrace()) {

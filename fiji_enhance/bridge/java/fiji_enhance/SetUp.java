@@ -22,28 +22,34 @@ import java.nio.channels.FileChannel;
 import java.util.ArrayList;
 import java.util.List;
 
-/** Set Up Fiji Enhance: the one command that works before there is a Python. */
+/**
+ * The command Set Up Fiji Enhance, which downloads, chooses, checks or removes the Python that does the computing.
+ * No other command works before there is a Python.
+ */
 public final class SetUp implements PlugIn {
     private static final String TITLE = "Set Up Fiji Enhance";
-    private static final String OWN = "Use My Own Python...";
+    private static final String USE_OWN_PYTHON = "Use My Own Python...";
 
     @Override
     public void run(String unused) {
         Guard.run(() -> {
             IJ.resetEscape();
             String options = Macro.getOptions();
-            if (options == null && !Failure.nobodyIsWatching()) converse();
+            if (options == null && !Failure.nobodyIsWatching()) runWithDialog();
             else perform(options == null ? "" : options.trim());
         });
     }
 
-    /** Before any other command. It asks first, unless the user has agreed for an earlier version. */
+    /**
+     * Makes sure that there is a Python, as every other command must before it starts. Asks before downloading one,
+     * unless the user has already agreed for an earlier version.
+     */
     static void ensure() {
         if (Python.isRunning() || Installation.find() != null) return;
         if (Bundle.find() == null) throw Installation.missing();
         if (!Environments.anyIsReady()) {
             if (Macro.getOptions() != null || Failure.nobodyIsWatching()) throw Installation.missing();
-            if (Screen.choose(TITLE, offer(Bundle.find()), "Download", OWN).equals(OWN)) {
+            if (Screen.choose(TITLE, offer(Bundle.find()), "Download", USE_OWN_PYTHON).equals(USE_OWN_PYTHON)) {
                 useOwn(askForPython());
                 return;
             }
@@ -51,6 +57,7 @@ public final class SetUp implements PlugIn {
         download(false);
     }
 
+    /** Carries out a macro option: download, repair, remove, check or python=[path]. */
     private static void perform(String options) {
         if (options.equals("download") || options.equals("repair")) download(options.equals("repair"));
         else if (options.equals("remove")) remove();
@@ -59,7 +66,11 @@ public final class SetUp implements PlugIn {
         else throw new Failure(TITLE + " takes one of download, repair, remove, check and python=[path], not \"" + options + "\".");
     }
 
-    private static void converse() {
+    /**
+     * Shows the state of the set-up with a button for each possible action, then carries out and records the chosen
+     * one.
+     */
+    private static void runWithDialog() {
         Recorder.disableCommandRecording();
         Bundle bundle = Bundle.find();
         boolean isBuilt = bundle != null && Environments.ready(bundle) != null;
@@ -77,10 +88,10 @@ public final class SetUp implements PlugIn {
             text += isBuilt ? "Its private environment is in " + Environments.home() + ". Repair downloads it again." : offerOrObstacle(bundle, choices);
             if (isBuilt) choices.add(usesOwn ? "Use the Private One" : "Repair");
         }
-        choices.add(OWN);
+        choices.add(USE_OWN_PYTHON);
         if (Environments.anyIsReady() || usesOwn) choices.add("Remove");
         String choice = Screen.choose(TITLE, text.trim(), choices.toArray(new String[0]));
-        String options = choice.equals(OWN) ? "python=[" + askForPython() + "]"
+        String options = choice.equals(USE_OWN_PYTHON) ? "python=[" + askForPython() + "]"
                 : choice.matches("Repair|Remove") ? choice.toLowerCase(java.util.Locale.ROOT) : "download";
         perform(options);
         if (Recorder.record && !Recorder.scriptMode()) Recorder.recordString("run(\"" + TITLE + "...\", " + Command.quoted(options) + ");\n");
@@ -88,7 +99,10 @@ public final class SetUp implements PlugIn {
                 ? "Removed. To remove the menu too, delete Fiji_Enhance.jar\nfrom Fiji's plugins folder." : "Fiji Enhance is ready.");
     }
 
-    /** On a system that cannot have the private Python, one's own is still a choice. */
+    /**
+     * Returns the text that offers the download, and adds its button to {@code choices}. On an unsupported system
+     * it returns the reason instead of throwing it, as the user can still choose a Python of their own.
+     */
     private static String offerOrObstacle(Bundle bundle, List<String> choices) {
         try {
             String offer = offer(bundle);
@@ -99,6 +113,7 @@ public final class SetUp implements PlugIn {
         }
     }
 
+    /** Returns the text that asks for consent to the download. Throws if this system is not supported. */
     private static String offer(Bundle bundle) {
         bundle.requireSupportedSystem();
         return "Fiji Enhance computes in Python, and needs to set that up once. With a good connection, it takes about a minute.\n\n"
@@ -115,6 +130,7 @@ public final class SetUp implements PlugIn {
         return python;
     }
 
+    /** Asks Python to examine the installation, and returns its reply. */
     private static Message findings() {
         return Activity.ask(Message.request("examine", ""));
     }
@@ -125,6 +141,10 @@ public final class SetUp implements PlugIn {
         if (findings.has("failure")) throw new Failure(findings.text("failure"));
     }
 
+    /**
+     * Builds the private environment, unless it is ready, and switches to it. {@code again} rebuilds it from fresh
+     * downloads.
+     */
     private static void download(boolean again) {
         Bundle bundle = Bundle.find();
         if (bundle == null) {
@@ -132,7 +152,7 @@ public final class SetUp implements PlugIn {
                     + "Run that again, or put a released Fiji_Enhance.jar in its place.");
         }
         underLock(progress -> {
-            if (again) Environments.delete(Environments.cache(bundle)); // its files are linked to the damaged ones
+            if (again) Environments.delete(Environments.cache(bundle)); // the cached files are links to the damaged ones
             if (again || Environments.ready(bundle) == null) new Builder(bundle, progress).build();
             Settings.clear();
         });
@@ -148,6 +168,7 @@ public final class SetUp implements PlugIn {
         });
     }
 
+    /** Switches to the user's own Python, after checking that a worker starts in it. */
     private static void useOwn(String python) {
         Activity.requireNone();
         Worker trial = new Worker(() -> new Installation(python, null, false));
@@ -166,6 +187,10 @@ public final class SetUp implements PlugIn {
         void make(Progress progress) throws IOException;
     }
 
+    /**
+     * Stops Python and runs a step of the set-up with a progress bar, while holding the lock that keeps other Fijis
+     * out.
+     */
     @SuppressWarnings("try")
     private static synchronized void underLock(Step step) {
         Activity.requireNone();

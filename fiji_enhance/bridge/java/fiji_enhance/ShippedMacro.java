@@ -9,7 +9,7 @@ import ij.plugin.PlugIn;
 import ij.plugin.frame.Editor;
 import ij.plugin.frame.Recorder;
 
-/** Runs one of the macros that come with Fiji Enhance or, with Shift held, opens it. */
+/** The plugin that runs one of the macros that come with Fiji Enhance or, with Shift held, opens it in an editor. */
 public final class ShippedMacro implements PlugIn {
     @Override
     public void run(String name) {
@@ -25,11 +25,11 @@ public final class ShippedMacro implements PlugIn {
             new Editor().create(name + ".ijm", source);
             return;
         }
-        // Or the Recorder would take the macro's dialogs for options of this command.
+        // Otherwise the Recorder would record the macro's dialogs as options of this command.
         if (options == null) Recorder.disableCommandRecording();
         IJ.setProperty(Guard.LAST_FAILURE, null);
         String outcome = IJ.runMacro(source, options == null ? "" : options.trim());
-        // The macro has said what went wrong. What is left is to stop the one that called it.
+        // A macro that failed has already shown its error, so only the calling macro remains to be stopped.
         if ("[aborted]".equals(outcome)) IJ.setProperty(Guard.LAST_FAILURE, name + " stopped.");
         if (IJ.getProperty(Guard.LAST_FAILURE) != null) throw Failure.cancelled();
         if (options == null && Recorder.record && !Recorder.scriptMode()) {

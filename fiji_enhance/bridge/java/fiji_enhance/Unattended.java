@@ -14,13 +14,16 @@ import java.awt.event.WindowEvent;
 import java.lang.reflect.Field;
 import java.util.regex.Pattern;
 
-/** Runs a macro with nobody there to answer, for {@code fiji-enhance macro}. */
+/** The runner behind {@code fiji-enhance macro}, for macros whose dialogs nobody is there to answer. */
 public final class Unattended {
     private static final Pattern EXIT_WITH_MESSAGE = Pattern.compile("\\bexit\\s*\\(\\s*[^\\s)]");
 
     private Unattended() {}
 
-    /** Returns why the macro failed, "" if that has been printed already, or null if it did not. */
+    /**
+     * Runs a macro. Returns null if it succeeded, and otherwise the reason, or "" if the reason has been printed
+     * already.
+     */
     public static String run(String source, String argument) {
         Interpreter macro = new Interpreter();
         if (!GraphicsEnvironment.isHeadless()) closeDialogs(macro);
@@ -48,6 +51,7 @@ public final class Unattended {
         return EXIT_WITH_MESSAGE.matcher(line).find() ? "" : null;
     }
 
+    /** Installs a listener that prints the text of any dialog that opens, closes the dialog, and aborts the macro. */
     private static void closeDialogs(Interpreter macro) {
         Toolkit.getDefaultToolkit().addAWTEventListener(event -> {
             if (event.getID() != WindowEvent.WINDOW_OPENED || !(event.getSource() instanceof Dialog)) return;

@@ -13,13 +13,16 @@ import java.util.List;
 import java.util.Map;
 import java.util.function.Supplier;
 
-/** A request or a reply: keys, each with a list of values. The twin of protocol.py. */
+/**
+ * A request to Python or its reply: a set of keys, each with a list of values. bridge/serving/protocol.py is the
+ * Python side, and describes the format.
+ */
 public final class Message {
     private static final int PROTOCOL = 4;
     private static final int MAGIC = 0x46454E48; // "FENH"
 
     private final Map<String, List<byte[]>> fields = new LinkedHashMap<>();
-    /** Values that stay here until Python asks for them. */
+    /** Values that are not sent with the message, but only when Python asks for them. */
     private final Map<String, List<Supplier<byte[]>>> fetchable = new LinkedHashMap<>();
 
     public static Message request(String action, String command) {
@@ -35,17 +38,19 @@ public final class Message {
         return addBytes(key, String.valueOf(value).getBytes(StandardCharsets.UTF_8));
     }
 
+    /** Appends all values of another message, including the fetchable ones, and returns this message. */
     public Message addAll(Message other) {
         other.fields.forEach((key, values) -> values.forEach(value -> addBytes(key, value)));
         return fetchingFrom(other);
     }
 
-    /** With only those of its values that are not sent. */
+    /** Takes over only the fetchable values of another message, and returns this message. */
     public Message fetchingFrom(Message other) {
         fetchable.putAll(other.fetchable);
         return this;
     }
 
+    /** Adds a value that is computed and sent only if Python asks for it, and returns this message. */
     public Message addFetchable(String key, Supplier<byte[]> value) {
         fetchable.computeIfAbsent(key, absent -> new ArrayList<>()).add(value);
         return this;
@@ -55,11 +60,12 @@ public final class Message {
         return fetchable.get(key).get(index).get();
     }
 
-    /** The values, which this message then no longer holds. */
+    /** Removes the values of a key from this message, and returns them. */
     public List<byte[]> take(String key) {
         return has(key) ? fields.remove(key) : new ArrayList<>();
     }
 
+    /** Returns whether both messages hold the same values. Fetchable values are not compared. */
     public boolean sameAs(Message other) {
         return fields.keySet().equals(other.fields.keySet()) && fields.keySet().stream().allMatch(
                 key -> Arrays.deepEquals(bytes(key).toArray(), other.bytes(key).toArray()));
@@ -83,6 +89,7 @@ public final class Message {
         return fields.containsKey(key);
     }
 
+    /** Returns the first value of a key, or "" if the key is absent. */
     public String text(String key) {
         return has(key) ? texts(key).get(0) : "";
     }
@@ -95,7 +102,7 @@ public final class Message {
         return text(key).equals("true");
     }
 
-    /** A reply's notes as sentences, or "". */
+    /** Returns the notes of a reply as sentences, or "" if there are none. */
     public String notes() {
         StringBuilder text = new StringBuilder();
         for (String note : texts("note")) {
@@ -116,7 +123,10 @@ public final class Message {
         out.flush();
     }
 
-    /** Skips whatever Python printed as it started, before it could guard its output. */
+    /**
+     * Reads the next message. Bytes before it are skipped, as Python may print at start-up, before the worker
+     * redirects its output.
+     */
     public static Message readFrom(DataInputStream in) throws IOException {
         for (int seen = 0; seen != MAGIC; ) seen = seen << 8 | in.readUnsignedByte();
         Message message = new Message();

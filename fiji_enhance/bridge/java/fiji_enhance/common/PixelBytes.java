@@ -4,7 +4,7 @@ import java.lang.reflect.Array;
 import java.nio.ByteBuffer;
 import java.nio.ByteOrder;
 
-/** ImageJ's arrays of pixels as they travel in a message: raw and little-endian. */
+/** The conversion between ImageJ's pixel arrays and the raw little-endian bytes in a message. */
 public final class PixelBytes {
     private PixelBytes() {}
 
@@ -19,11 +19,18 @@ public final class PixelBytes {
         return bytes.array();
     }
 
-    /** ImageJ ignores the alpha of RGB, and sets it at will. Checksums must not depend on it. */
+    /**
+     * Writes RGB pixels with full alpha. ImageJ ignores alpha and sets it at will, so checksums must not depend on
+     * it.
+     */
     private static void putOpaque(int[] colors, ByteBuffer bytes) {
         for (int color : colors) bytes.putInt(color | 0xFF000000);
     }
 
+    /**
+     * Returns the pixel array of an encoded plane. {@code bits} is ImageJ's bit depth: 8, 16, 24 for RGB, or 32 for
+     * floats.
+     */
     public static Object decode(byte[] plane, int bits) {
         if (bits == 8) return plane;
         ByteBuffer bytes = ByteBuffer.wrap(plane).order(ByteOrder.LITTLE_ENDIAN);

@@ -24,11 +24,14 @@ import javax.swing.JPanel;
 import javax.swing.JScrollPane;
 import javax.swing.KeyStroke;
 
-/** What our windows share. None of them blocks ImageJ. */
+/** Helpers for building and showing our windows. No window is modal, so ImageJ stays usable while one is open. */
 public final class Screen {
     private Screen() {}
 
-    /** Opens a window on the event thread, and waits for its answer. Null is a cancellation. */
+    /**
+     * Opens a window on the event thread, waits for its answer, and returns that. An answer of null is thrown as a
+     * cancellation.
+     */
     public static <T> T ask(Consumer<CompletableFuture<T>> open) {
         if (EventQueue.isDispatchThread()) throw new Failure("This command needs its options here, as no dialog can open.");
         CompletableFuture<T> answer = new CompletableFuture<>();
@@ -47,7 +50,10 @@ public final class Screen {
         }
     }
 
-    /** Esc closes it, and closing it answers null. An answer closes it. */
+    /**
+     * Returns a window, not yet shown, that closes once {@code answer} is complete. Esc or the close button
+     * completes it with null.
+     */
     public static JDialog window(String title, JPanel content, CompletableFuture<?> answer) {
         JDialog window = new JDialog(IJ.getInstance(), title, false);
         content.setBorder(BorderFactory.createEmptyBorder(10, 12, 10, 12));
@@ -65,7 +71,10 @@ public final class Screen {
         return window;
     }
 
-    /** Beside `other`, if there is one, so that both can be seen. */
+    /**
+     * Shows a window beside {@code other}, so that both can be seen, or in the middle of the screen if
+     * {@code other} is null.
+     */
     public static void show(JDialog window, Window other) {
         window.pack();
         Rectangle screen = GUI.getMaxWindowBounds(other == null ? IJ.getInstance() : other);
@@ -78,10 +87,10 @@ public final class Screen {
             window.setLocation(right > last && left >= screen.x ? left : Math.min(right, last), Math.max(top, screen.y));
         }
         window.setVisible(true);
-        window.toFront(); // or it may open behind the image, with ImageJ's toolbar
+        window.toFront(); // otherwise it may open behind the image, with ImageJ's toolbar
     }
 
-    /** A text with buttons, and Cancel. Returns the label of the one that was clicked. */
+    /** Shows a text with a button for each choice and Cancel, and returns the label of the chosen button. */
     public static String choose(String title, String text, String... choices) {
         return ask(answer -> {
             JPanel buttons = new JPanel(new FlowLayout(FlowLayout.RIGHT, 6, 0));
@@ -94,12 +103,12 @@ public final class Screen {
         });
     }
 
-    /** A text with OK. It does not wait. */
+    /** Shows a text with an OK button, and returns without waiting for the click. */
     public static void tell(String title, String text) {
         EventQueue.invokeLater(() -> showWithOk(title, new JLabel(html(text, 430))));
     }
 
-    /** Not ImageJ's HTMLDialog, where Esc also stops all running work. */
+    /** Shows a page of HTML. ImageJ's HTMLDialog is avoided, because Esc in it also stops all running work. */
     public static void showPage(String title, String page) {
         JEditorPane text = new JEditorPane("text/html", page);
         text.setEditable(false);
@@ -128,7 +137,7 @@ public final class Screen {
         return button;
     }
 
-    /** Plain text that wraps. */
+    /** Returns plain text as HTML that a Swing label wraps at {@code width} points. */
     public static String html(String text, int width) {
         return "<html><div style='width:" + width + "pt; font-weight:normal'>"
                 + text.replace("&", "&amp;").replace("<", "&lt;").replace("\n", "<br>");

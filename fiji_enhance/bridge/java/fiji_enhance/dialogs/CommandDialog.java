@@ -36,9 +36,9 @@ import javax.swing.JDialog;
 import javax.swing.JLabel;
 import javax.swing.JPanel;
 
-/** A command's dialog, built from Python's description of it. */
+/** A command's dialog, built from the "form" in which Python describes it. */
 public final class CommandDialog implements ImageListener, RoiListener, Preview.Listener {
-    /** The values by key, and where the user was in the image when they clicked OK. */
+    /** The fields' values by key, and where the user was in the image when they clicked OK. */
     public static final class Answer {
         public final Map<String, String> values;
         public final Position position;
@@ -50,7 +50,7 @@ public final class CommandDialog implements ImageListener, RoiListener, Preview.
     }
 
     private static final List<CommandDialog> OPEN = new ArrayList<>();
-    /** What the user changed, by command and key. Macros never see it. */
+    /** The values that the user changed in earlier dialogs, by command and key. Macros never use them. */
     private static final Map<String, Map<String, String>> REMEMBERED = new ConcurrentHashMap<>();
     private static final int TEXT_WIDTH = 430;
     private static final Color PROBLEM = new Color(0xC62828);
@@ -62,9 +62,10 @@ public final class CommandDialog implements ImageListener, RoiListener, Preview.
     private final CompletableFuture<Answer> answer;
     private final JPanel content = new JPanel(new GridBagLayout());
     private final Map<String, Field> fields = new LinkedHashMap<>();
-    /** What each field holds unless the user has changed it. */
+    /** The initial value of each field, before any remembered or typed value replaces it. */
     private final Map<String, String> suggested = new HashMap<>();
-    private final List<Component> folded = new ArrayList<>();
+    /** The "More options" box, followed by the components that it shows and hides. */
+    private final List<Component> rareParts = new ArrayList<>();
     private final JCheckBox previewBox = new JCheckBox("Preview (untick to see the original)", true);
     private final JCheckBox differencesBox = new JCheckBox("Show only what changes");
     private final JLabel status = new JLabel();
@@ -72,27 +73,37 @@ public final class CommandDialog implements ImageListener, RoiListener, Preview.
     private ScopeRow scopeRow;
     private Preview preview;
     private ImageCount imageCount;
-    /** The dialog that has taken the image's window for its own preview. */
+    /** The other dialog whose preview has replaced ours in the image's window, or null. */
     private CommandDialog previewTakenBy;
-    /** Why the last OK failed. It is shown until a value changes. */
-    private String failed = "";
+    /** The error of the last click on OK, or "". It is shown until a value changes. */
+    private String lastError = "";
     private Thread tuning;
+    /**
+     * Whether changes of fields are ignored, because the dialog is still opening or an update of the preview is
+     * already queued.
+     */
     private boolean updating = true;
     private boolean closed;
     private int rows;
 
-    /** It opens on `typed`, if those have just failed with `problem`. */
+    /**
+     * Shows the dialog, and returns the user's answer.
+     *
+     * <p>The fields open on {@code typed} or, if that is null, on the remembered values. {@code problem} is the
+     * error that the typed values have just caused, or "".
+     */
     public static Answer ask(String command, Message form, ImagePlus image, Map<String, String> typed, String problem) {
         if (image != null) Planes.requireOpen(image);
         return Screen.ask(answer -> new CommandDialog(command, form, image, answer).open(typed, problem));
     }
 
+    /** Forgets what the user changed in a command's dialog, so that it next opens on the suggested values. */
     public static void forget(String command) {
         REMEMBERED.remove(command);
     }
 
-    /** The request that checks these values. */
-    public static Message settings(String command, Map<String, String> values) {
+    /** Returns the request that makes Python check these values and reply with a plan. */
+    public static Message planRequest(String command, Map<String, String> values) {
         Message request = Message.request("prepare", command).add("from_dialog", true);
         values.forEach((key, value) -> request.add("key", key).add("value", value));
         return request;
@@ -113,13 +124,13 @@ public final class CommandDialog implements ImageListener, RoiListener, Preview.
         if (fields.size() < form.texts("key").size()) {
             JCheckBox more = new JCheckBox("More options");
             more.addItemListener(event -> {
-                folded.forEach(part -> part.setVisible(more.isSelected()));
+                rareParts.forEach(part -> part.setVisible(more.isSelected()));
                 window.pack();
             });
             addRow(null, more);
             form.texts("key").stream().filter(key -> form.flag(key + ".rare")).forEach(this::addField);
-            folded.forEach(part -> part.setVisible(false));
-            folded.add(0, more);
+            rareParts.forEach(part -> part.setVisible(false));
+            rareParts.add(0, more);
         }
         if (form.flag("preview")) {
             scopeRow = new ScopeRow(image, fields, TEXT_WIDTH);
@@ -140,14 +151,14 @@ public final class CommandDialog implements ImageListener, RoiListener, Preview.
         (typed != null ? typed : REMEMBERED.getOrDefault(command, new HashMap<>())).forEach((key, value) -> {
             if (!fields.containsKey(key)) return;
             fields.get(key).setValue.accept(value);
-            if (form.flag(key + ".rare") && !value.equals(suggested.get(key))) ((JCheckBox) folded.get(0)).setSelected(true);
+            if (form.flag(key + ".rare") && !value.equals(suggested.get(key))) ((JCheckBox) rareParts.get(0)).setSelected(true);
         });
         OPEN.add(this);
         ImagePlus.addImageListener(this);
         Roi.addRoiListener(this);
         answer.whenComplete((values, error) -> close());
-        failed = problem;
-        say("", "");
+        lastError = problem;
+        showMessage("", "");
         if (form.flag("preview")) {
             preview = new Preview(command, image, this);
             previewBox.addItemListener(event -> changed());
@@ -155,7 +166,7 @@ public final class CommandDialog implements ImageListener, RoiListener, Preview.
             updatePreview();
         }
         if (form.flag("imageless")) {
-            imageCount = new ImageCount(command, found -> say("", found));
+            imageCount = new ImageCount(command, found -> showMessage("", found));
             imageCount.follow(values());
         }
         Screen.show(window, image == null ? null : image.getWindow());
@@ -168,8 +179,8 @@ public final class CommandDialog implements ImageListener, RoiListener, Preview.
         JLabel label = form.text(key + ".kind").equals("flag") ? null : new JLabel(form.text(key + ".label"));
         addRow(label, field.component);
         if (!form.flag(key + ".rare")) return;
-        folded.add(field.component);
-        if (label != null) folded.add(label);
+        rareParts.add(field.component);
+        if (label != null) rareParts.add(label);
     }
 
     private void addRow(JLabel label, Component input) {
@@ -209,16 +220,19 @@ public final class CommandDialog implements ImageListener, RoiListener, Preview.
         return panel;
     }
 
-    /** One event may change a text twice, so the preview waits for its end. */
+    /**
+     * Responds to a changed field. One event may change a text twice, so the preview is updated only after that
+     * event.
+     */
     private void changed() {
         if (updating) return;
         if (imageCount != null) {
-            failed = "";
+            lastError = "";
             imageCount.follow(values());
         }
         if (preview == null) return;
         updating = true;
-        failed = "";
+        lastError = "";
         EventQueue.invokeLater(() -> {
             if (!closed) updatePreview();
             updating = false;
@@ -237,7 +251,10 @@ public final class CommandDialog implements ImageListener, RoiListener, Preview.
         if (window.isVisible() && scopeRow.label.getPreferredSize().height > scopeRow.label.getHeight()) window.pack();
     }
 
-    /** A window shows one preview, so ticking this one unticks any other. */
+    /**
+     * Updates the preview. An image's window shows only one, so this unticks Preview in other dialogs on the same
+     * image.
+     */
     private void updatePreview() {
         updateScope();
         if (previewBox.isSelected()) previewTakenBy = null;
@@ -248,17 +265,19 @@ public final class CommandDialog implements ImageListener, RoiListener, Preview.
         if (!previewBox.isSelected()) returnPreview();
         differencesBox.setEnabled(previewBox.isSelected());
         preview.showDifferences(differencesBox.isSelected());
-        preview.update(settings(command, values()), previewBox.isSelected());
+        preview.update(planRequest(command, values()), previewBox.isSelected());
     }
 
+    /** Switches this preview off, because another dialog now shows its own. */
     private void yieldPreview(CommandDialog taker) {
         if (previewTakenBy == taker) return;
         previewTakenBy = taker;
         previewBox.setSelected(false);
-        preview.update(settings(command, values()), false);
-        say("", "");
+        preview.update(planRequest(command, values()), false);
+        showMessage("", "");
     }
 
+    /** Tells the dialogs whose preview this one replaced that the image's window is free again. */
     private void returnPreview() {
         for (CommandDialog other : OPEN) {
             if (other.previewTakenBy != this) continue;
@@ -267,17 +286,18 @@ public final class CommandDialog implements ImageListener, RoiListener, Preview.
         }
     }
 
+    /** Lets Python search for good values in the background, for the Auto button, and fills them in. */
     private void tune(JButton auto) {
         auto.setEnabled(false);
-        say("", "Searching...");
-        Message settings = settings(command, values());
+        showMessage("", "Searching...");
+        Message settings = planRequest(command, values());
         Position position = new Position(image);
-        Waiter waiter = status -> EventQueue.invokeLater(() -> say("", status.isEmpty() ? "Searching..." : "Searching: " + status + "..."));
+        Waiter waiter = status -> EventQueue.invokeLater(() -> showMessage("", status.isEmpty() ? "Searching..." : "Searching: " + status + "..."));
         tuning = Threads.daemons("auto").newThread(() -> {
             try {
                 Job job = new Job(Python.IMAGES.ask(settings, waiter), image, position, true);
-                // Of several channels' volumes, the first stands for all.
-                List<Integer> planes = job.plan.flag("volume") ? job.batches().get(0) : job.scope.indices;
+                // If several channels each have a volume, only the first is searched.
+                List<Integer> planes = job.plan.flag("volume") ? job.planeGroups().get(0) : job.scope.indices;
                 Message found = Python.IMAGES.ask(job.request("tune", planes).addAll(job.pixels(planes)), waiter);
                 EventQueue.invokeLater(() -> {
                     for (String key : found.texts("key")) fields.get(key).setValue.accept(found.text(key + ".value"));
@@ -285,7 +305,7 @@ public final class CommandDialog implements ImageListener, RoiListener, Preview.
                 IJ.showStatus(found.text("status"));
                 if (found.has("note")) IJ.log("Fiji Enhance, Auto: " + found.notes());
             } catch (Failure failure) {
-                EventQueue.invokeLater(() -> say(failure.isCancellation() ? "" : failure.getMessage(), ""));
+                EventQueue.invokeLater(() -> showMessage(failure.isCancellation() ? "" : failure.getMessage(), ""));
             } finally {
                 EventQueue.invokeLater(() -> auto.setEnabled(true));
             }
@@ -293,10 +313,13 @@ public final class CommandDialog implements ImageListener, RoiListener, Preview.
         tuning.start();
     }
 
-    /** The window grows for a long text, and does not shrink under the user's hand. */
+    /**
+     * Shows a problem or, if there is none, a remark. The window grows for a long text, but never shrinks, which
+     * would move the buttons under the mouse.
+     */
     @Override
-    public void say(String found, String remark) {
-        String problem = found.isEmpty() ? failed : found;
+    public void showMessage(String found, String remark) {
+        String problem = found.isEmpty() ? lastError : found;
         String taken = previewTakenBy == null ? ""
                 : "The window shows the preview of " + previewTakenBy.form.text("name") + ". Tick Preview to see this one's. ";
         String text = Screen.html(problem.isEmpty() ? taken + remark : problem, TEXT_WIDTH);
@@ -316,6 +339,10 @@ public final class CommandDialog implements ImageListener, RoiListener, Preview.
         return values;
     }
 
+    /**
+     * Stores the values that differ from the suggested ones for the next dialog, except those that the form marks
+     * as not to be kept.
+     */
     private void remember() {
         Map<String, String> changes = values();
         changes.entrySet().removeIf(entry -> entry.getValue().equals(suggested.get(entry.getKey()))
@@ -357,6 +384,6 @@ public final class CommandDialog implements ImageListener, RoiListener, Preview.
 
     @Override
     public void imageOpened(ImagePlus opened) {
-        // the choices are those at the start
+        // the lists of images keep the entries that they had when the dialog opened
     }
 }

@@ -41,6 +41,10 @@ final class Field {
         this.setValue = setValue;
     }
 
+    /**
+     * Returns the kind of field that the form describes under {@code key}. {@code changed} runs whenever its value
+     * changes.
+     */
     static Field of(Message form, String key, Runnable changed) {
         Field field;
         String kind = form.text(key + ".kind");
@@ -62,13 +66,14 @@ final class Field {
     }
 
     private static JComboBox<Object> listOf(List<String> words) {
-        // Swing would take a title that starts with <html> for markup, and two equal ones for one.
+        // As plain strings, a title that starts with <html> would be markup, and two equal titles would be one entry.
         JComboBox<Object> list = new JComboBox<>(words.stream().map(text -> new StringBuilder(" " + text)).toArray());
         list.setMaximumRowCount(20);
         list.setPreferredSize(new Dimension(Math.min(list.getPreferredSize().width, 380), list.getPreferredSize().height));
         return list;
     }
 
+    /** Returns a drop-down list that shows each of {@code values} as the matching entry of {@code words}. */
     private static Field choice(List<String> values, List<String> words, Runnable changed) {
         JComboBox<Object> list = listOf(words);
         list.addActionListener(event -> changed.run());
@@ -77,7 +82,7 @@ final class Field {
         });
     }
 
-    /** A line of text, and above it a list that fills it in. */
+    /** Returns a text field with a drop-down list above it, whose entries fill the text in. */
     private static Field editableChoice(List<String> values, List<String> words, Runnable changed) {
         JTextField text = new JTextField(30);
         JComboBox<Object> list = listOf(words);
@@ -98,7 +103,7 @@ final class Field {
         return new Field(panel, text::getText, text::setText);
     }
 
-    /** Its value is those of the ticked boxes, between commas. */
+    /** Returns a group of check boxes. Its value lists the values of the ticked boxes, separated by commas. */
     private static Field checks(List<String> values, List<String> words, Runnable changed) {
         JPanel panel = new JPanel(new GridLayout(0, 2));
         List<Field> boxes = new ArrayList<>();
@@ -114,6 +119,7 @@ final class Field {
         });
     }
 
+    /** Returns a text field with its unit or a Browse button, and with a slider if the form asks for one. */
     private static Field text(Message form, String key, Runnable changed) {
         JPanel panel = new JPanel(new BorderLayout(6, 0));
         JTextField text = new JTextField(form.has(key + ".slider") ? 5 : form.has(key + ".path") ? 26 : 12);
@@ -134,7 +140,10 @@ final class Field {
         return new Field(panel, text::getText, text::setText);
     }
 
-    /** `steps` is "whole", "even" or "log". The text may go beyond the slider's `ends`. */
+    /**
+     * Returns a slider that is kept in step with a text field. {@code steps} is "whole" for integers, "even" for a
+     * linear scale, or "log". A typed number may lie beyond the slider's {@code ends}.
+     */
     private static JSlider slider(JTextField text, double[] ends, String steps) {
         boolean whole = steps.equals("whole");
         boolean log = steps.equals("log");
@@ -185,7 +194,7 @@ final class Field {
 
             @Override
             public void changedUpdate(DocumentEvent event) {
-                // only the style
+                // a change of style leaves the text as it is
             }
         });
     }

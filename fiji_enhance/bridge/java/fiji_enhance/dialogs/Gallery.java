@@ -22,21 +22,27 @@ import javax.swing.JLabel;
 import javax.swing.JPanel;
 import javax.swing.SwingConstants;
 
-/** Labelled pictures, which appear one by one as Python makes them. A click chooses the command behind one. */
+/**
+ * A window of labelled pictures, or tiles, which appear one by one as Python makes them. A click on a tile chooses
+ * its command.
+ */
 public final class Gallery {
     private static final int MOST_COLUMNS = 5;
 
     private final Message form;
     private final List<JButton> tiles = new ArrayList<>();
     private final Message[] pictures;
-    private final JCheckBox closely = new JCheckBox("Look closely");
+    private final JCheckBox lookCloselyBox = new JCheckBox("Look closely");
 
     private Gallery(Message form) {
         this.form = form;
         pictures = new Message[form.texts("tile").size()];
     }
 
-    /** The number of the tile that was clicked. `requests` gives the request for a tile's picture. */
+    /**
+     * Shows the gallery, and returns the number of the tile that was clicked. {@code requests} gives the request
+     * for a tile's picture.
+     */
     public static int choose(Message form, IntFunction<Message> requests) {
         return Screen.<Integer>ask(answer -> {
             Gallery gallery = new Gallery(form);
@@ -50,11 +56,11 @@ public final class Gallery {
     private void open(CompletableFuture<Integer> answer) {
         JPanel grid = new JPanel(new GridLayout((pictures.length + MOST_COLUMNS - 1) / MOST_COLUMNS, 0, 4, 4));
         for (int number = 0; number < pictures.length; number++) grid.add(newTile(number, answer));
-        closely.addItemListener(event -> {
+        lookCloselyBox.addItemListener(event -> {
             for (int number = 0; number < pictures.length; number++) showPicture(number);
         });
         JPanel bottom = new JPanel(new FlowLayout(FlowLayout.RIGHT));
-        bottom.add(closely);
+        bottom.add(lookCloselyBox);
         bottom.add(Screen.button("Cancel", () -> answer.complete(null)));
         JPanel content = new JPanel(new BorderLayout(0, 8));
         content.add(new JLabel(Screen.html(form.text("summary"), 3 * form.integer("side"))), BorderLayout.NORTH);
@@ -81,6 +87,7 @@ public final class Gallery {
         return tile;
     }
 
+    /** Asks Python for each picture in turn, until the thread is interrupted. */
     private void fill(IntFunction<Message> requests) {
         for (int next = 0; next < pictures.length && !Thread.currentThread().isInterrupted(); next++) {
             int number = next;
@@ -101,6 +108,7 @@ public final class Gallery {
         EventQueue.invokeLater(() -> caption(number, status.isEmpty() ? "Working..." : "Working: " + status + "..."));
     }
 
+    /** Shows the picture in a reply and enables its tile, or shows why the method does not suit the image. */
     private void receive(int number, Message reply) {
         if (reply.has("unsuited")) {
             caption(number, reply.text("unsuited"));
@@ -114,7 +122,7 @@ public final class Gallery {
 
     private void showPicture(int number) {
         if (pictures[number] == null) return;
-        tiles.get(number).setIcon(new ImageIcon(pictures[number].bytes(closely.isSelected() ? "tile.detail" : "tile.whole").get(0)));
+        tiles.get(number).setIcon(new ImageIcon(pictures[number].bytes(lookCloselyBox.isSelected() ? "tile.detail" : "tile.whole").get(0)));
     }
 
     private void caption(int number, String sentence) {

@@ -9,52 +9,59 @@ import java.util.Map;
 import java.util.function.Consumer;
 import javax.swing.Timer;
 
-/** Says in a folder's dialog how many images a run would find, once the typing rests. Use it on the event thread. */
+/**
+ * The counter that tells a folder command's dialog how many images a run would find. It counts after a pause in the
+ * typing. Use it on the event thread.
+ */
 final class ImageCount {
-    private static final int REST_MILLISECONDS = 700;
+    private static final int PAUSE_MILLISECONDS = 700;
     private static final String[] KEYS = {"input", "output", "exclude", "sequence"};
 
     private final String command;
-    private final Consumer<String> say;
-    private final Timer rest = new Timer(REST_MILLISECONDS, event -> count());
+    private final Consumer<String> showMessage;
+    private final Timer typingPause = new Timer(PAUSE_MILLISECONDS, event -> count());
     private Message wanted = new Message();
     private Thread counting;
 
-    ImageCount(String command, Consumer<String> say) {
+    ImageCount(String command, Consumer<String> showMessage) {
         this.command = command;
-        this.say = say;
-        rest.setRepeats(false);
+        this.showMessage = showMessage;
+        typingPause.setRepeats(false);
     }
 
+    /** Schedules a new count, if the values that decide which files are found have changed. */
     void follow(Map<String, String> values) {
         Message request = Message.request("count", command);
         for (String key : KEYS) request.add("key", key).add("value", values.getOrDefault(key, ""));
         if (request.sameAs(wanted)) return;
         stop();
         wanted = request;
-        say.accept("");
-        if (!values.get("input").trim().isEmpty()) rest.restart();
+        showMessage.accept("");
+        if (!values.get("input").trim().isEmpty()) typingPause.restart();
     }
 
     void stop() {
-        rest.stop();
+        typingPause.stop();
         wanted = new Message();
         if (counting != null) counting.interrupt();
     }
 
     private void count() {
         Message request = wanted;
-        say.accept("Looking for images...");
+        showMessage.accept("Looking for images...");
         counting = Threads.daemons("count").newThread(() -> {
             String found = ask(request);
             EventQueue.invokeLater(() -> {
-                if (request == wanted) say.accept(found);
+                if (request == wanted) showMessage.accept(found);
             });
         });
         counting.start();
     }
 
-    /** Not the worker of folder runs, which giving up must never end. */
+    /**
+     * Returns Python's sentence on what it found, or the first line of its error. This avoids the worker of folder
+     * runs, because cancelling a count may kill the worker.
+     */
     private static String ask(Message request) {
         try {
             return Python.IMAGES.ask(request, status -> { }).text("found");

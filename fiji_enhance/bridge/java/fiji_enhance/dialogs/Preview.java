@@ -7,7 +7,7 @@ import fiji_enhance.images.Job;
 import fiji_enhance.images.Position;
 import fiji_enhance.images.Scope;
 import fiji_enhance.images.SecondImage;
-import fiji_enhance.images.Survey;
+import fiji_enhance.images.StackStatistics;
 import fiji_enhance.python.Python;
 import ij.CompositeImage;
 import ij.IJ;
@@ -32,25 +32,25 @@ import java.util.concurrent.Executors;
 import java.util.concurrent.atomic.AtomicReference;
 
 /**
- * Shows what the newest settings would make of what is on the screen, or says that it is still computing.
- * The image is never touched.
+ * A dialog's live preview, which shows what the newest settings would make of the planes on the screen, or that
+ * this is still being computed. The image itself is never changed.
  *
- * <p>Python keeps the planes, so they are sent again only when they have changed, and it returns only
- * the pixels that the window shows. Use it on the event thread.
+ * <p>Python keeps the planes, so they are sent again only when they have changed, and it returns only the pixels
+ * that the window shows. Use this class on the event thread.
  */
 final class Preview implements ImageListener, RoiListener {
     static final String COMPUTING = "Computing the preview...";
 
     interface Listener {
-        /** What is wrong, or else what the user should know. */
-        void say(String problem, String remark);
+        /** Shows a problem or, if that is "", a remark for the user. */
+        void showMessage(String problem, String remark);
 
-        /** What Python made of the newest settings. */
+        /** Receives the plan that Python made of the newest settings. */
         void planned(Message plan);
     }
 
-    /** The dialog and the window at one moment. */
-    private final class Wanted {
+    /** A snapshot of the dialog's settings and the image window's view, from which one preview is computed. */
+    private final class Snapshot {
         final Message settings = Preview.this.settings;
         final boolean visible = Preview.this.visible && image.getCanvas() != null;
         final boolean differences = Preview.this.differences;
@@ -66,18 +66,22 @@ final class Preview implements ImageListener, RoiListener {
     private final PreviewLayer layer;
     private final String name = Long.toString(System.nanoTime());
     private final ExecutorService thread = Executors.newSingleThreadExecutor(Threads.daemons("preview"));
-    private final AtomicReference<Wanted> queued = new AtomicReference<>();
+    private final AtomicReference<Snapshot> queued = new AtomicReference<>();
     private volatile List<SecondImage> secondImages = new ArrayList<>();
-    /** Only the preview's thread uses these three. */
-    private final Survey survey = new Survey();
-    /** By batch. */
+    /** The statistics of the whole stack. Only the preview's thread uses this field and the next two. */
+    private final StackStatistics statistics = new StackStatistics();
+    /** The pixels that were last sent to Python, by the number of their group of planes. */
     private final Map<Integer, Message> sent = new HashMap<>();
+    /**
+     * A key for the planes, second images and count of edits that {@code sent} belongs to, or "" if that may be out
+     * of date.
+     */
     private String sentFor = "";
     private Message settings;
     private boolean visible;
     private boolean differences;
-    private Wanted newest;
-    /** How often the pixels or the selection may have changed. */
+    private Snapshot newest;
+    /** The number of events that may have changed the pixels or the selection. */
     private long edits;
 
     Preview(String command, ImagePlus image, Listener listener) {
@@ -91,7 +95,7 @@ final class Preview implements ImageListener, RoiListener {
         Roi.addRoiListener(this);
     }
 
-    /** Checks `settings` and, if `visible`, shows them. */
+    /** Lets Python check {@code settings} and, if {@code visible}, shows their result. */
     void update(Message settings, boolean visible) {
         this.settings = settings;
         this.visible = visible;
@@ -99,7 +103,7 @@ final class Preview implements ImageListener, RoiListener {
         refresh();
     }
 
-    /** From the next update on: what changes, in place of the result. */
+    /** Chooses whether the next updates show what changes instead of the result. */
     void showDifferences(boolean differences) {
         this.differences = differences;
     }
@@ -137,58 +141,62 @@ final class Preview implements ImageListener, RoiListener {
         imageUpdated(closed);
     }
 
-    /** However many changes come while one is computed, one more computation follows. */
+    /**
+     * Queues a computation for the present state. However many changes arrive during one computation, only one more
+     * follows.
+     */
     private void refresh() {
         if (settings == null || thread.isShutdown() || !image.isProcessor()) return;
-        newest = new Wanted();
+        newest = new Snapshot();
         if (visible) layer.setSign(COMPUTING);
         if (queued.getAndSet(newest) != null) return;
         thread.execute(() -> {
-            Wanted wanted = queued.getAndSet(null);
+            Snapshot snapshot = queued.getAndSet(null);
             try {
-                compute(wanted);
+                compute(snapshot);
             } catch (Failure failure) {
-                if (!failure.isCancellation()) finish(wanted, null, failure.getMessage(), "");
+                if (!failure.isCancellation()) finish(snapshot, null, failure.getMessage(), "");
             } catch (OutOfMemoryError error) {
-                finish(wanted, null, "There is not enough memory for a preview.", "");
-            } catch (RuntimeException changedUnderUs) {
-                finish(wanted, null, "The preview failed: " + changedUnderUs, "");
+                finish(snapshot, null, "There is not enough memory for a preview.", "");
+            } catch (RuntimeException imageChangedMeanwhile) {
+                finish(snapshot, null, "The preview failed: " + imageChangedMeanwhile, "");
             }
         });
     }
 
-    private void compute(Wanted wanted) {
-        Job job = new Job(ask(wanted.settings), image, wanted.position, true);
+    /** Asks Python for the preview of one snapshot, and passes it to the event thread. Runs on the preview's thread. */
+    private void compute(Snapshot snapshot) {
+        Job job = new Job(ask(snapshot.settings), image, snapshot.position, true);
         secondImages = job.secondImages;
         EventQueue.invokeLater(() -> listener.planned(job.plan));
-        if (!wanted.visible) {
+        if (!snapshot.visible) {
             sentFor = "";
-            finish(wanted, null, "", "");
+            finish(snapshot, null, "", "");
             return;
         }
-        Rectangle view = wanted.view;
-        List<Integer> shown = new Scope(image, wanted.position, false, false).indices;
-        String needs = job.scope.indices + " " + job.plan.texts("second_images") + " " + wanted.edits;
+        Rectangle view = snapshot.view;
+        List<Integer> shown = new Scope(image, snapshot.position, false, false).indices;
+        String needs = job.scope.indices + " " + job.plan.texts("second_images") + " " + snapshot.edits;
         boolean compare = !needs.equals(sentFor);
-        sentFor = ""; // until all has arrived
-        List<List<Integer>> batches = job.batches();
-        Job whole = job.plan.flag("stack") ? new Job(job.plan, image, wanted.position, false) : job;
-        boolean seesAll = !whole.needsSurvey() && whole.scope.indices.equals(job.scope.indices);
-        Message surveyed = seesAll ? new Message() : survey.of(whole, shown, this::showWait);
-        for (int number = 0; number < batches.size(); number++) {
-            List<Integer> batch = batches.get(number);
-            List<Integer> seen = new ArrayList<>(batch);
+        sentFor = ""; // stays empty if a request below fails
+        List<List<Integer>> groups = job.planeGroups();
+        Job whole = job.plan.flag("stack") ? new Job(job.plan, image, snapshot.position, false) : job;
+        boolean seesAll = !whole.needsStatistics() && whole.scope.indices.equals(job.scope.indices);
+        Message gathered = seesAll ? new Message() : statistics.gather(whole, shown, this::showWait);
+        for (int number = 0; number < groups.size(); number++) {
+            List<Integer> group = groups.get(number);
+            List<Integer> seen = new ArrayList<>(group);
             seen.retainAll(shown);
-            Message request = job.request("preview", batch).add("preview", name).add("batch", number).addAll(surveyed);
-            if (wanted.differences) request.add("differences", true);
-            for (int index : seen) request.add("shown", batch.indexOf(index));
-            for (int part : new int[] {view.x, view.y, view.width, view.height, wanted.step}) request.add("view", part);
-            job.collect(withPixelsIfNeeded(request, number, compare ? job.pixels(batch) : sent.get(number)), seen);
+            Message request = job.request("preview", group).add("preview", name).add("batch", number).addAll(gathered);
+            if (snapshot.differences) request.add("differences", true);
+            for (int index : seen) request.add("shown", group.indexOf(index));
+            for (int part : new int[] {view.x, view.y, view.width, view.height, snapshot.step}) request.add("view", part);
+            job.collect(askWithPixelsIfNeeded(request, number, compare ? job.pixels(group) : sent.get(number)), seen);
         }
         sentFor = needs;
-        int width = (view.width + wanted.step - 1) / wanted.step;
-        int height = (view.height + wanted.step - 1) / wanted.step;
-        finish(wanted, rendered(job, width, height), "", job.remarks.notes());
+        int width = (view.width + snapshot.step - 1) / snapshot.step;
+        int height = (view.height + snapshot.step - 1) / snapshot.step;
+        finish(snapshot, rendered(job, width, height), "", job.remarks.notes());
     }
 
     private Message ask(Message request) {
@@ -201,7 +209,11 @@ final class Preview implements ImageListener, RoiListener {
         });
     }
 
-    private Message withPixelsIfNeeded(Message request, int number, Message pixels) {
+    /**
+     * Sends a request and returns the reply. The pixels go along only if they have changed, or if Python no longer
+     * has them.
+     */
+    private Message askWithPixelsIfNeeded(Message request, int number, Message pixels) {
         Message before = sent.remove(number);
         boolean kept = before != null && (before == pixels || before.sameAs(pixels));
         Message reply = kept ? ask(request.fetchingFrom(pixels)) : null;
@@ -210,13 +222,14 @@ final class Preview implements ImageListener, RoiListener {
         return reply;
     }
 
+    /** Returns the part of the image that its window shows. */
     private Rectangle view() {
         ImageCanvas canvas = image.getCanvas();
         Rectangle whole = new Rectangle(image.getWidth(), image.getHeight());
         return canvas == null ? whole : whole.intersection(canvas.getSrcRect());
     }
 
-    /** Zoomed out, the screen shows only every so many pixels. */
+    /** Returns n if the window is zoomed out so far that it shows only every nth pixel, and otherwise 1. */
     private int step() {
         ImageCanvas canvas = image.getCanvas();
         if (canvas == null || canvas.getGraphicsConfiguration() == null) return 1;
@@ -224,7 +237,7 @@ final class Preview implements ImageListener, RoiListener {
         return (int) Math.max(1, 1.001 / dots);
     }
 
-    /** In the look that the result will have. */
+    /** Returns the job's results as a picture, with the LUTs and display ranges that they would have after OK. */
     private Image rendered(Job job, int width, int height) {
         ImageStack stack = new ImageStack(width, height);
         job.results.values().forEach(pixels -> stack.addSlice("", pixels));
@@ -255,7 +268,7 @@ final class Preview implements ImageListener, RoiListener {
         }
         ImagePlus channels = new ImagePlus("", stack);
         channels.setDimensions(stack.getSize(), 1, 1);
-        channels.setProperties(image.getPropertiesAsArray()); // one says how the channels are blended
+        channels.setProperties(image.getPropertiesAsArray()); // one property says how the channels are blended
         CompositeImage composite = new CompositeImage(channels, IJ.COMPOSITE);
         composite.setLuts(luts);
         boolean[] active = ((CompositeImage) image).getActiveChannels();
@@ -264,18 +277,22 @@ final class Preview implements ImageListener, RoiListener {
         return composite.getImage();
     }
 
-    private void finish(Wanted wanted, Image picture, String problem, String remark) {
+    /**
+     * Shows a computed picture, or none if it is null. Unless a newer computation is pending, this also shows the
+     * problem or remark.
+     */
+    private void finish(Snapshot snapshot, Image picture, String problem, String remark) {
         EventQueue.invokeLater(() -> {
             if (thread.isShutdown()) return;
             if (picture != null && visible) {
-                Rectangle place = new Rectangle(wanted.view);
-                place.setSize(picture.getWidth(null) * wanted.step, picture.getHeight(null) * wanted.step);
-                layer.show(picture, place, wanted.position);
+                Rectangle place = new Rectangle(snapshot.view);
+                place.setSize(picture.getWidth(null) * snapshot.step, picture.getHeight(null) * snapshot.step);
+                layer.show(picture, place, snapshot.position);
             }
-            if (wanted != newest) return; // the sign stays until the newest is there
+            if (snapshot != newest) return; // the "computing" sign stays until the newest preview arrives
             if (picture == null) layer.hide();
             else layer.setSign("");
-            listener.say(problem, remark);
+            listener.showMessage(problem, remark);
         });
     }
 }

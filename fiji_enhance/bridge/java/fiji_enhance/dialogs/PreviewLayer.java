@@ -19,11 +19,11 @@ import java.awt.event.AWTEventListener;
 import java.lang.reflect.Method;
 
 /**
- * A picture that is painted over an image's pixels and under its outlines, and is no part of the image.
+ * A picture that is painted over an image's pixels and under its outlines, without being part of the image.
  *
- * <p>It takes the place of the canvas's "Show All" list, the one place where ImageJ paints what an image
- * does not own. Other threads, such as one that saves, still find the ROI Manager's outlines there.
- * Use it on the event thread.
+ * <p>The layer takes the place of the canvas's "Show All" list, the only place where ImageJ paints something that
+ * the image does not own. Other threads, such as one that saves the image, still find the ROI Manager's outlines
+ * there. Use this class on the event thread.
  */
 final class PreviewLayer {
     private static final Color SIGN = new Color(0xFFD54F);
@@ -31,9 +31,13 @@ final class PreviewLayer {
     private final ImagePlus image;
     private final Runnable whenPainted;
     private final Overlay standIn = new StandIn();
-    /** The ROI Manager may have put its list back since the last painting. */
+    /**
+     * The listener that installs the layer again before each painting, as the ROI Manager may have put its own list
+     * back.
+     */
     private final AWTEventListener beforePainting = this::beforePainting;
     private ImageCanvas canvas;
+    /** The ROI Manager's "Show All" list, which the layer has replaced, or null. */
     private volatile Overlay outlines;
     /** The image's overlay, if it has labels. ImageJ switches them off whenever it paints a "Show All" list. */
     private volatile Overlay labelled;
@@ -47,7 +51,10 @@ final class PreviewLayer {
         this.whenPainted = whenPainted;
     }
 
-    /** `place` is in the image's pixels. The picture shows only while the planes of `pictured` do. */
+    /**
+     * Shows a picture at {@code place}, which is in image pixels, for as long as the window shows the planes of
+     * {@code pictured}.
+     */
     void show(Image picture, Rectangle place, Position pictured) {
         this.picture = picture;
         this.place = place;
@@ -56,7 +63,7 @@ final class PreviewLayer {
         if (canvas != null) canvas.repaint();
     }
 
-    /** Words in a corner, or "" for none. */
+    /** Shows a short text in the bottom left corner, or removes it if the text is "". */
     void setSign(String words) {
         attach();
         if (canvas != null && !words.equals(sign)) canvas.repaint();
@@ -78,11 +85,14 @@ final class PreviewLayer {
         if (canvas == null) return;
         Overlay overlay = image.getOverlay();
         labelled = overlay != null && overlay.getDrawLabels() ? overlay : null;
-        takeListsPlace();
+        replaceShowAllList();
     }
 
-    /** Whatever else is in the list's place has just been put there by the ROI Manager. */
-    private void takeListsPlace() {
+    /**
+     * Installs the layer as the "Show All" list. Any other list found there is the ROI Manager's newest, and is
+     * kept.
+     */
+    private void replaceShowAllList() {
         Overlay found = canvas.getShowAllList();
         canvas.setShowAllList(standIn);
         if (found != standIn) outlines = found;
@@ -120,9 +130,12 @@ final class PreviewLayer {
         if (!covers || !sign.isEmpty()) paintSign(graphics, sign.isEmpty() ? Preview.COMPUTING : sign);
     }
 
-    /** By ImageJ's own code, which has no public door, and with the canvas as it is without us. */
+    /**
+     * Paints the overlay and the ROI Manager's outlines over the preview. This calls ImageJ's own private method,
+     * with the canvas's original list put back meanwhile.
+     */
     private void paintOutlines(Graphics graphics) {
-        takeListsPlace(); // a macro may have shown outlines since this painting began
+        replaceShowAllList(); // a macro may have shown outlines since this painting began
         canvas.setShowAllList(outlines);
         try {
             Method draw = ImageCanvas.class.getDeclaredMethod("drawOverlay", Overlay.class, Graphics.class);
@@ -133,7 +146,7 @@ final class PreviewLayer {
         } catch (ReflectiveOperationException changed) {
             paintSign(graphics, "Outlines are hidden by the preview");
         } finally {
-            takeListsPlace();
+            replaceShowAllList();
         }
     }
 
@@ -147,7 +160,10 @@ final class PreviewLayer {
         graphics.drawString(words, 5, bottom - letters.getDescent() - 2);
     }
 
-    /** To the event thread it holds our painter, and to all others the ROI Manager's outlines. */
+    /**
+     * The replacement for the "Show All" list. The event thread finds our painter in it, and all other threads the
+     * ROI Manager's outlines.
+     */
     private final class StandIn extends Overlay {
         private final Roi painter = new Roi(0, 0, 1, 1) {
             private static final long serialVersionUID = 1L;

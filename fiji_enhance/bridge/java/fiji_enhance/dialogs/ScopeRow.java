@@ -2,7 +2,7 @@ package fiji_enhance.dialogs;
 
 import fiji_enhance.common.Message;
 import fiji_enhance.common.Screen;
-import fiji_enhance.images.Change;
+import fiji_enhance.images.ImageChange;
 import fiji_enhance.images.Planes;
 import fiji_enhance.images.Position;
 import fiji_enhance.images.Scope;
@@ -11,7 +11,10 @@ import java.util.Map;
 import javax.swing.JCheckBox;
 import javax.swing.JLabel;
 
-/** The line of a dialog that says which planes OK changes. It keeps the boxes that decide this true to it. */
+/**
+ * The line of a dialog that says which planes OK will change. It also keeps the boxes "stack", "volume" and "new"
+ * consistent with one another.
+ */
 final class ScopeRow {
     final JLabel label = new JLabel();
 
@@ -36,21 +39,32 @@ final class ScopeRow {
         alwaysNew = !fields.containsKey("new") || !Planes.isWritable(image);
     }
 
+    /** Returns a field's check box or, if the dialog lacks the field, a box that is never shown. */
     private static JCheckBox boxFor(Field field) {
         return field == null ? new JCheckBox() : (JCheckBox) field.component;
     }
 
-    /** Whether "new image" is ticked by us, and so is no choice to remember. */
+    /**
+     * Returns whether this class ticked "new image" itself, in which case it must not be remembered as the user's
+     * choice.
+     */
     boolean hasTickedNewImage() {
         return tickedNewImage && newImage.isSelected();
     }
 
-    /** A recipe says in its text what other commands have boxes for. */
+    /**
+     * Takes from the plan whether the command works on a volume and makes a new image. A recipe says this in its
+     * text, not by boxes.
+     */
     void follow(Message plan) {
         if (!hasVolumeBox) volume.setSelected(plan.flag("volume"));
         alwaysNew = !plan.text("output").equals("filter") || !Planes.isWritable(image);
     }
 
+    /**
+     * Updates the sentence and the boxes. "stack" is ticked and locked while the volume is the whole stack, and
+     * "new" is ticked when the change becomes too large to undo.
+     */
     void update() {
         Position position = new Position(image);
         boolean volumeIsAll = volume.isSelected() && new Scope(image, position, false, true).indices.size() == image.getStackSize();
@@ -60,7 +74,7 @@ final class ScopeRow {
         all.setEnabled(!volumeIsAll);
 
         Scope scope = new Scope(image, position, all.isSelected(), volume.isSelected());
-        boolean undoable = alwaysNew || Change.canBeUndone(image, scope);
+        boolean undoable = alwaysNew || ImageChange.canBeUndone(image, scope);
         if (wasUndoable && !undoable) {
             tickedNewImage = !newImage.isSelected();
             newImage.setSelected(true);

@@ -17,25 +17,35 @@ import javax.imageio.stream.ImageInputStream;
 import org.w3c.dom.Element;
 import org.w3c.dom.NodeList;
 
-/** Puts the record of a PNG or JPEG file into its image's info, as ImageJ drops the text of those formats. */
+/**
+ * A listener that copies the processing record of a PNG or JPEG file into its image's info, as ImageJ drops the
+ * text of those formats.
+ */
 public final class FileRecords implements ImageListener {
-    /** Marks an image whose file has been read. Revert removes it, and no format saves it. */
+    /** The property that marks an image whose file has been read. Revert removes it, and no format saves it. */
     private static final String WAS_READ = "fiji_enhance.file_was_read";
     private static final AtomicBoolean WATCHING = new AtomicBoolean();
 
     private FileRecords() {}
 
-    /** Looks at each image that is opened from now on, and at the current one before every command. */
+    /**
+     * Starts to check each image that is opened, and the current image before every command. Further calls do
+     * nothing.
+     */
     public static void watch() {
         if (WATCHING.getAndSet(true)) return;
         ImagePlus.addImageListener(new FileRecords());
-        // Listeners hear late of a new image, and a macro may already be duplicating or saving it.
+        // Image listeners are called late, when a macro may already be duplicating or saving the new image.
         Executer.addCommandListener(command -> {
             addTo(WindowManager.getCurrentImage());
             return command;
         });
     }
 
+    /**
+     * Adds the record in the image's file to its info, unless the file was read before or the image has a record
+     * already.
+     */
     static synchronized void addTo(ImagePlus image) {
         FileInfo source = image == null ? null : image.getOriginalFileInfo();
         if (source == null || source.directory == null || source.fileName == null) return;
@@ -44,12 +54,12 @@ public final class FileRecords implements ImageListener {
         if (InfoRecord.isIn(image)) return;
         String record = recordIn(new File(source.directory, source.fileName));
         if (record == null || !image.isProcessor()) return;
-        // Later steps start from other pixels than the earlier ones gave.
+        // JPEG changed the pixels, so the record must say that later steps do not start from the exact result.
         boolean lossy = !source.fileName.matches("(?i).*\\.png");
         InfoRecord.write(image, lossy ? record.replaceFirst(" \\((chosen as|record) ", "+[saved as JPEG]$0") : record);
     }
 
-    /** Returns null if the file has no record, or can no longer be read. */
+    /** Returns the record in a file's metadata, or null if the file has none or can no longer be read. */
     private static String recordIn(File file) {
         try (ImageInputStream stream = new FileImageInputStream(file)) {
             Iterator<ImageReader> readers = ImageIO.getImageReaders(stream);

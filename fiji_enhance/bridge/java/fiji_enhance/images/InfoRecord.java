@@ -7,15 +7,16 @@ import java.util.regex.Matcher;
 import java.util.regex.Pattern;
 
 /**
- * The line of an image's info that says what was done to it. The twin of info_record.py.
+ * The processing record: the line of an image's info that says what was done to the image. An instance is a
+ * snapshot of it, for Undo. bridge/serving/info_record.py is the Python side.
  *
- * <p>If a slice's label has several lines, as a DICOM header does, Show Info gives that in place of the
- * info. So the line goes into those headers too.
+ * <p>If a slice's label has several lines, as a DICOM header does, Show Info shows that label instead of the info.
+ * So the record is written into those headers too.
  */
 public final class InfoRecord {
     private static final Pattern ANYWHERE = Pattern.compile("Fiji Enhance \\d.*");
     private static final Pattern OWN_LINE = Pattern.compile("(?m)^Fiji Enhance \\d\\S*: .*\\n?");
-    /** Release 0.3 kept the record of a DICOM series there, and saved TIFFs still have it. */
+    /** The property in which release 0.3 kept the record of a DICOM series. TIFFs saved then still have it. */
     private static final String OLD_PROPERTY = "Fiji_Enhance";
 
     private final String info;
@@ -23,7 +24,7 @@ public final class InfoRecord {
     /** The record's line in each slice's header, or "". */
     private final String[] inHeaders;
 
-    /** As it is now, for Undo. */
+    /** Takes a snapshot of the image's record, which {@code restore} puts back. */
     InfoRecord(ImagePlus image) {
         info = image.getInfoProperty();
         oldProperty = image.getProp(OLD_PROPERTY);
@@ -41,7 +42,10 @@ public final class InfoRecord {
         for (int i = 0; i < inHeaders.length; i++) writeIntoHeader(image.getStack(), i + 1, inHeaders[i]);
     }
 
-    /** Those that came with a file too, as in a DICOM header. The last counts. */
+    /**
+     * Adds all of the image's records to a request, including those that came with its file, as in a DICOM header.
+     * The last one counts.
+     */
     public static void describe(Message request, ImagePlus image) {
         FileRecords.addTo(image);
         for (Matcher line = ANYWHERE.matcher(textsOf(image)); line.find(); ) request.add("record", line.group());
@@ -61,7 +65,7 @@ public final class InfoRecord {
         return label == null ? null : OWN_LINE.matcher(label).replaceAll("").trim();
     }
 
-    /** A record includes all before it, so it replaces them. */
+    /** Writes a record into the image's info and headers. It replaces earlier records, as it includes their steps. */
     static void write(ImagePlus image, String record) {
         ImageStack stack = image.getStack(); // first, as it may make a lone plane's header from the info
         for (int index = 1; index <= stack.getSize(); index++) writeIntoHeader(stack, index, record + "\n");
@@ -76,6 +80,7 @@ public final class InfoRecord {
         if (label != null && label.contains("\n")) stack.setSliceLabel(withLine(label, line), index);
     }
 
+    /** Returns the text without its old record, and with {@code line} at its end. */
     private static String withLine(String text, String line) {
         String rest = text == null ? "" : OWN_LINE.matcher(text).replaceAll("");
         return rest + (rest.isEmpty() || rest.endsWith("\n") ? "" : "\n") + line;
@@ -85,7 +90,10 @@ public final class InfoRecord {
         return headerOfSlice(image) + "\n" + image.getInfoProperty() + "\n" + image.getProp(OLD_PROPERTY);
     }
 
-    /** A lone plane's header is left out if it has an info, of which it may be an old copy. */
+    /**
+     * Returns the current slice's label if that has several lines, or null. A single plane that has an info gives
+     * null too, as its label may be an outdated copy of that info.
+     */
     private static String headerOfSlice(ImagePlus image) {
         if (image.getStackSize() == 1 && image.getInfoProperty() != null) return null;
         String label = image.getStack().getSliceLabel(image.getCurrentSlice());

@@ -14,14 +14,20 @@ import java.util.Map;
 import java.util.SortedMap;
 import java.util.TreeMap;
 
-/** One run of a command: sends the planes in batches and collects the replies. Changes nothing. */
+/**
+ * One run of a command on an image. It sends the planes to Python in groups and collects the replies, but does not
+ * change the image.
+ */
 public final class Job {
-    /** Enough planes for all cores, and few enough for progress and Esc. */
-    private static final long BATCH_PIXELS = 4_000_000;
-    /** A larger volume is not sent, but fetched by Python, slab by slab. */
-    private static final long MOST_PIXELS_SENT = 4 * BATCH_PIXELS;
+    /**
+     * The size of a group of planes: large enough to use all cores, and small enough for the progress bar and Esc
+     * to respond.
+     */
+    private static final long GROUP_PIXELS = 4_000_000;
+    /** The size of the largest volume that is sent with a request. Python fetches a larger one slab by slab. */
+    private static final long MOST_PIXELS_SENT = 4 * GROUP_PIXELS;
 
-    /** What Python made of the options. */
+    /** Python's reply to the options, which says what the command needs and what it gives. */
     public final Message plan;
     public final ImagePlus image;
     public final Position position;
@@ -29,22 +35,26 @@ public final class Job {
     public final List<SecondImage> secondImages = new ArrayList<>();
     /** Result planes by stack index, for commands that give one for each plane. */
     public final SortedMap<Integer, Object> results = new TreeMap<>();
-    /** The display range that fits each of them, if their units are new. */
+    /** The display range that fits each result plane, by stack index. It is empty unless the results have new units. */
     public final Map<Integer, double[]> displayRanges = new TreeMap<>();
-    /** What else Python said of them: their calibration, and remarks for the Log. */
+    /** The rest of what Python said about the results: their calibration, and remarks for the Log. */
     public final Message remarks = new Message();
-    /** The replies of the other commands. */
+    /** The replies of a command that gives a report, such as a table, instead of result planes. */
     final List<Message> reports = new ArrayList<>();
-    /** The image's history with this run. */
+    /** The image's processing record, including this run. */
     String record;
 
-    /** Taken once, so that all batches agree whatever the user does meanwhile. */
+    /** The image's description. It is taken once, so that all groups agree whatever the user does meanwhile. */
     private final Message description = new Message();
+    /** The masks of the selection, and of the regions in the ROI Manager that the options name. */
     final Message regions = new Message();
-    /** The numbers that Python applied to each batch. */
+    /** The recipe that Python applied to each group of planes, with its numbers filled in, for the record. */
     private final Message applied = new Message();
 
-    /** With `shownOnly`, it is for the planes on the screen, and what they depend on. */
+    /**
+     * Prepares a job. With {@code shownOnly}, it covers only the planes on the screen and the volumes that they are
+     * part of.
+     */
     public Job(Message plan, ImagePlus image, Position position, boolean shownOnly) {
         Planes.requireOpen(image);
         this.plan = plan;
@@ -55,44 +65,51 @@ public final class Job {
         for (String role : plan.texts("role")) secondImages.add(new SecondImage(role, plan, image, scope));
 
         Planes.describe(description, "image", image);
-        // If no old pixel stays beside it, the result may have a calibration of its own.
+        // The result may have a calibration of its own only if no unchanged planes stay in the same image.
         description.add("replaces_all", makesNewImage() || whole.indices.size() == image.getStackSize());
         if (plan.has("from_dialog")) description.add("from_dialog", true);
         if (scope.overTime) description.add("image.axis", "T");
         for (String role : plan.texts("roi")) {
-            regions.addBytes(role + ".inside", Planes.inside(Regions.named(plan.text(role + ".name")), image));
+            regions.addBytes(role + ".inside", Planes.maskOf(Regions.named(plan.text(role + ".name")), image));
         }
-        if (position.selection != null) regions.addBytes("selection", Planes.inside(position.selection, image));
+        if (position.selection != null) regions.addBytes("selection", Planes.maskOf(position.selection, image));
     }
 
     boolean makesNewImage() {
         return !plan.text("output").equals("filter") || plan.flag("new") || !Planes.isWritable(image);
     }
 
-    /** Python sees one batch at a time, and takes each plane of several channels for a channel. */
-    public boolean needsSurvey() {
+    /**
+     * Returns whether the stack's statistics must be gathered before the run. They must if there are several
+     * groups, as Python sees one at a time, or if several channels have several planes each, as Python would take
+     * each plane for a channel.
+     */
+    public boolean needsStatistics() {
         int channels = scope.channels.count();
-        return batches().size() > 1 || (channels > 1 && scope.indices.size() > channels);
+        return planeGroups().size() > 1 || (channels > 1 && scope.indices.size() > channels);
     }
 
+    /** Sends every group of planes to Python, and collects the results and the new record. */
     public void run(Waiter waiter) {
-        List<List<Integer>> batches = batches();
+        List<List<Integer>> groups = planeGroups();
         boolean changesPixels = !plan.text("output").equals("report");
         if (changesPixels) requireRoomForResults();
-        Message survey = changesPixels && needsSurvey() ? new Survey().of(this, Collections.emptyList(), waiter) : new Message();
-        for (int done = 0; done < batches.size(); done++) {
-            IJ.showProgress(done, batches.size() + 1);
-            List<Integer> batch = batches.get(done);
-            Message pixels = pixels(batch);
-            Message reply = Python.IMAGES.ask(request("run", batch).addAll(pixels).addAll(survey), waiter);
+        Message statistics = changesPixels && needsStatistics()
+                ? new StackStatistics().gather(this, Collections.emptyList(), waiter) : new Message();
+        for (int done = 0; done < groups.size(); done++) {
+            IJ.showProgress(done, groups.size() + 1);
+            List<Integer> group = groups.get(done);
+            Message pixels = pixels(group);
+            Message reply = Python.IMAGES.ask(request("run", group).addAll(pixels).addAll(statistics), waiter);
             if (changesPixels) recordLineage(Planes.checksums(pixels, "image"), Planes.checksums(reply, "result"));
-            collect(reply, batch);
+            collect(reply, group);
         }
-        if (changesPixels) record = Python.IMAGES.ask(recordRequest(batches.get(0)), waiter).text("record");
+        if (changesPixels) record = Python.IMAGES.ask(recordRequest(groups.get(0)), waiter).text("record");
     }
 
-    private Message recordRequest(List<Integer> anyBatch) {
-        Message request = request("record", anyBatch).addAll(applied);
+    /** Returns the request for the image's new record, which says so if only a part of the image was changed. */
+    private Message recordRequest(List<Integer> anyGroup) {
+        Message request = request("record", anyGroup).addAll(applied);
         InfoRecord.describe(request, image);
         List<String> limits = new ArrayList<>();
         if (!makesNewImage() && scope.indices.size() < image.getStackSize()) limits.add(scope.inWords());
@@ -104,7 +121,10 @@ public final class Job {
         for (int i = 0; i < sources.size(); i++) Lineage.record(sources.get(i), results.get(i));
     }
 
-    /** The image is changed only once all results are there, so Java must hold them beside it. */
+    /**
+     * Throws unless the results fit into memory beside the image, which is changed only once all of them have
+     * arrived.
+     */
     private void requireRoomForResults() {
         boolean hasBytes = plan.text("output").equals("image") && image.getBitDepth() != 24;
         long needed = scope.indices.size() * planePixels() * (hasBytes ? 1 : image.getBytesPerPixel());
@@ -125,19 +145,22 @@ public final class Job {
         return (long) image.getWidth() * image.getHeight();
     }
 
-    /** All but the `pixels`. */
-    public Message request(String action, List<Integer> batch) {
+    /** Returns a request about a group of planes, complete except for what {@code pixels} returns. */
+    public Message request(String action, List<Integer> group) {
         Message request = Message.request(action, plan.text("command")).add("options", plan.text("options")).addAll(description);
-        Planes.locate(request, "image", image, batch);
-        for (SecondImage second : secondImages) second.describe(request, batch);
+        Planes.locate(request, "image", image, group);
+        for (SecondImage second : secondImages) second.describe(request, group);
         return request;
     }
 
-    /** The planes of the image and of its second images, and the regions. */
-    public Message pixels(List<Integer> batch) {
+    /**
+     * Returns a message with a group's planes, the matching planes of the second images, and the masks of the
+     * regions.
+     */
+    public Message pixels(List<Integer> group) {
         Message pixels = new Message().addAll(regions);
-        addPlanes(pixels, "image", image, batch);
-        for (SecondImage second : secondImages) addPlanes(pixels, second.role, second.image, second.planesFor(batch));
+        addPlanes(pixels, "image", image, group);
+        for (SecondImage second : secondImages) addPlanes(pixels, second.role, second.image, second.planesFor(group));
         return pixels;
     }
 
@@ -147,16 +170,17 @@ public final class Job {
         else Planes.add(message, role, source, indices);
     }
 
-    public void collect(Message reply, List<Integer> batch) {
+    /** Stores what Python replied for a group of planes. */
+    public void collect(Message reply, List<Integer> group) {
         if (plan.text("output").equals("report")) {
             reports.add(reply);
             return;
         }
         List<Object> planes = Planes.decode(reply);
         double[] ends = reply.numbers("result.display");
-        for (int i = 0; i < batch.size(); i++) {
-            results.put(batch.get(i), planes.get(i));
-            if (ends.length > 0) displayRanges.put(batch.get(i), Arrays.copyOfRange(ends, 2 * i, 2 * i + 2));
+        for (int i = 0; i < group.size(); i++) {
+            results.put(group.get(i), planes.get(i));
+            if (ends.length > 0) displayRanges.put(group.get(i), Arrays.copyOfRange(ends, 2 * i, 2 * i + 2));
         }
         for (String key : new String[] {"applied.channel", "applied.recipe"}) reply.texts(key).forEach(value -> applied.add(key, value));
         for (String key : new String[] {"result.calibration", "result.keeps_unit", "log", "note"}) {
@@ -167,12 +191,16 @@ public final class Job {
         }
     }
 
-    public List<List<Integer>> batches() {
-        int size = plan.flag("volume") ? scope.depth() : (int) Math.max(1, BATCH_PIXELS / planePixels());
-        List<List<Integer>> batches = new ArrayList<>();
+    /**
+     * Returns the stack indices, split into the groups that go to Python in one request each. A volume is always
+     * one group.
+     */
+    public List<List<Integer>> planeGroups() {
+        int size = plan.flag("volume") ? scope.depth() : (int) Math.max(1, GROUP_PIXELS / planePixels());
+        List<List<Integer>> groups = new ArrayList<>();
         for (int first = 0; first < scope.indices.size(); first += size) {
-            batches.add(scope.indices.subList(first, Math.min(first + size, scope.indices.size())));
+            groups.add(scope.indices.subList(first, Math.min(first + size, scope.indices.size())));
         }
-        return batches;
+        return groups;
     }
 }

@@ -7,9 +7,10 @@ import java.util.Set;
 import java.util.zip.CRC32;
 
 /**
- * Which plane each of our results was made from, for as long as ImageJ runs.
+ * A table of which plane each of our results was made from, kept for as long as ImageJ runs.
  *
- * <p>Planes are known by a checksum of their pixels, so this holds through Rename, Duplicate and Make Substack.
+ * <p>Planes are identified by a checksum of their pixels, so the table stays valid through Rename, Duplicate and
+ * Make Substack.
  */
 final class Lineage {
     private static final int MOST_PLANES = 100_000;
@@ -34,7 +35,7 @@ final class Lineage {
         if (source != result) SOURCES.put(result, source);
     }
 
-    /** The plane that it was made from, the one that this was made from, and so on. */
+    /** Returns the checksums of the plane's source, of that plane's source, and so on. */
     static synchronized Set<Long> ancestorsOf(long plane) {
         Set<Long> ancestors = new LinkedHashSet<>();
         Long source = SOURCES.get(plane);

@@ -10,7 +10,7 @@ import ij.process.LUT;
 import java.util.HashMap;
 import java.util.Map;
 
-/** Shows results in a new image, with all that Image > Duplicate would keep of their source. */
+/** The output of a job's results as a new image, which keeps all that Image > Duplicate would keep of their source. */
 final class NewImage {
     private static final String SLICE_LABEL = "Slice_Label";
 
@@ -35,15 +35,15 @@ final class NewImage {
         } else {
             Map<Integer, double[]> renumbered = new HashMap<>();
             job.displayRanges.values().forEach(range -> renumbered.put(renumbered.size() + 1, range));
-            Look.recalibrate(image, job.remarks);
-            Look.fit(image, new Position(image), renumbered);
+            Appearance.recalibrate(image, job.remarks);
+            Appearance.fitDisplayRanges(image, new Position(image), renumbered);
         }
         InfoRecord.write(image, job.record);
         image.show();
         image.setPosition(scope.channels.shown, scope.slices.shown, scope.frames.shown);
     }
 
-    /** With the calibration, the header and the look of the job's image. */
+    /** Returns a new image of {@code stack} with the calibration, info, LUT and display range of the job's image. */
     static ImagePlus like(Job job, ImageStack stack, String suffix) {
         ImagePlus source = job.image;
         ImagePlus image = new ImagePlus(WindowManager.makeUniqueName(source.getShortTitle() + "-" + suffix), stack);
@@ -63,13 +63,20 @@ final class NewImage {
         return image;
     }
 
-    /** A lone plane has its label among its properties, and a DICOM header as its info. */
+    /**
+     * Gives a single plane the label that it had in its stack. ImageJ keeps a DICOM header as the plane's info, and
+     * any other label as a property.
+     */
     private static void keepLabel(ImagePlus source, String label, ImagePlus image) {
         if (label == null || source.getStackSize() == 1) return;
         if (label.contains("\n") && label.contains("0002,")) image.setProperty("Info", label);
         else image.setProp(SLICE_LABEL, label);
     }
 
+    /**
+     * Returns the image as a composite with the source's LUTs and active channels. If {@code windowed}, each is
+     * displayed from 0 to 255.
+     */
     private static ImagePlus composite(ImagePlus image, CompositeImage source, boolean windowed) {
         CompositeImage composite = new CompositeImage(image, source.getMode());
         LUT[] luts = source.getLuts();
@@ -83,6 +90,10 @@ final class NewImage {
         return composite;
     }
 
+    /**
+     * Returns a copy of the source's overlay for the planes in the scope, or null if the overlay is absent or
+     * hidden.
+     */
     private static Overlay overlayOf(ImagePlus source, Scope scope) {
         if (source.getOverlay() == null || source.getHideOverlay()) return null;
         Overlay overlay = source.getOverlay().duplicate();

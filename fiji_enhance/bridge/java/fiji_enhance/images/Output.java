@@ -11,30 +11,34 @@ import java.io.File;
 import java.io.IOException;
 import java.util.List;
 
-/** Puts the results of a finished job where the user sees them. */
+/** The last step of a command, which puts its results where the user sees them. */
 public final class Output {
     private Output() {}
 
+    /** Shows a finished job's results as a report, as a new image, or in the job's own image. */
     public static void deliver(Job job) {
         Planes.requireOpen(job.image);
         if (job.plan.text("output").equals("report")) job.reports.forEach(reply -> report(reply, job));
         else if (job.makesNewImage()) NewImage.show(job);
-        else Change.apply(job);
+        else ImageChange.apply(job);
         job.remarks.texts("log").forEach(IJ::log);
     }
 
-    /** Work on files has no `job`. */
+    /**
+     * Shows the table rows, planes, log lines and web page in a reply, then throws its failure if it has one.
+     * {@code job} is null for a folder run.
+     */
     public static void report(Message reply, Job job) {
         List<String> columns = reply.texts("column");
         List<String> cells = reply.texts("cell");
         ResultsTable table = Analyzer.getResultsTable();
         if (table.size() == 0 && !cells.isEmpty()) {
             table.reset();
-            table.setDefaultHeadings(); // or Measure takes the table for a foreign one, and clears it
+            table.setDefaultHeadings(); // otherwise Measure takes the table for a foreign one, and clears it
         }
         for (int i = 0; i < cells.size(); i++) {
             String column = columns.get(i % columns.size());
-            String value = cells.get(i).substring(1); // after its kind: # for a number, ' for text
+            String value = cells.get(i).substring(1); // the first character is # for a number, ' for text
             if (i % columns.size() == 0) table.incrementCounter();
             if (column.equals("Label")) table.addLabel(value);
             else if (cells.get(i).startsWith("#")) table.addValue(column, Double.parseDouble(value));
@@ -54,7 +58,7 @@ public final class Output {
         if (reply.has("failure")) throw new Failure(reply.text("failure"));
     }
 
-    /** The Log has its path, should there be no browser. */
+    /** Opens a page in the browser. If there is none, the user still finds the page's path in the Log. */
     private static void browse(String page) {
         try {
             if (IJ.isLinux()) new ProcessBuilder("xdg-open", page).inheritIO().start();

@@ -22,15 +22,24 @@ import java.util.List;
 import java.util.Objects;
 import java.util.stream.Collectors;
 
-/** An image's planes, and what Python must know of them. The twin of imagej_pixels.py. */
+/**
+ * Helpers that read and write an image's planes, and describe them to Python. bridge/serving/imagej_pixels.py is
+ * the Python side.
+ *
+ * <p>A "role" is the name of an image in a request, such as "image" or "guide". The keys about that image start
+ * with it.
+ */
 public final class Planes {
     private static final String[] PADDING_TAGS = {"0028,0120", "0028,0121"};
 
     private Planes() {}
 
-    /** The array that ImageJ shows. A virtual stack holds only its current plane. */
+    /**
+     * Returns the pixel array of a plane, not a copy. The current plane comes from the image's processor, as a
+     * virtual stack holds only that one in memory.
+     */
     public static Object pixels(ImagePlus image, int index) {
-        synchronized (image) { // or scrolling could come between the question and the answer
+        synchronized (image) { // so that scrolling cannot change the current slice meanwhile
             requireOpen(image);
             boolean loaded = index == image.getCurrentSlice() && !image.isComposite();
             return loaded ? image.getProcessor().getPixels() : image.getStack().getPixels(index);
@@ -45,7 +54,7 @@ public final class Planes {
         for (int index : indices) message.addBytes(role + ".plane", PixelBytes.encode(pixels(image, index)));
     }
 
-    /** As `add`, but only their checksums go now. Python fetches the planes when it needs them. */
+    /** Adds only the planes' checksums to a message, and lets Python fetch the planes when it needs them. */
     static void addFetchable(Message message, String role, ImagePlus image, List<Integer> indices) {
         for (int index : indices) {
             message.add(role + ".checksum", checksum(image, index));
@@ -53,7 +62,7 @@ public final class Planes {
         }
     }
 
-    /** Of the planes in a message, however they were added. */
+    /** Returns the checksums of the planes in a message, whether they are included or fetchable. */
     static List<Long> checksums(Message message, String role) {
         List<Long> checksums = new ArrayList<>();
         message.texts(role + ".checksum").forEach(text -> checksums.add(Long.valueOf(text)));
@@ -61,7 +70,7 @@ public final class Planes {
         return checksums;
     }
 
-    /** Where each of these planes lies, along the axes that the image has. */
+    /** Adds each plane's stack index to a message, and its channel, slice and frame where the image has several. */
     static void locate(Message message, String role, ImagePlus image, List<Integer> indices) {
         for (int index : indices) {
             int[] place = image.convertIndexToPosition(index);
@@ -80,7 +89,10 @@ public final class Planes {
         return images;
     }
 
-    /** Only the exact title, as ImageJ's own look-up ignores case, and only if one image has it. */
+    /**
+     * Returns the open image with exactly this title, and throws unless there is just one. ImageJ's own look-up
+     * ignores case.
+     */
     public static ImagePlus titled(String title) {
         List<ImagePlus> found = openImages();
         String open = found.stream().map(image -> "\"" + image.getTitle() + "\"").collect(Collectors.joining(", "));
@@ -96,13 +108,16 @@ public final class Planes {
         if (!image.isProcessor()) throw new Failure("\"" + image.getTitle() + "\" has been closed.");
     }
 
-    /** A virtual stack that reads files would forget a change. One over a numpy array keeps it. */
+    /**
+     * Returns whether the image keeps changes to its planes. A virtual stack that reads files forgets them, but one
+     * over a NumPy array does not.
+     */
     public static boolean isWritable(ImagePlus image) {
         ImageStack stack = image.getStack();
         if (!stack.isVirtual() || stack.getSize() == 1) return true;
         for (Class<?> type = stack.getClass(); type != null; type = type.getSuperclass()) {
             try {
-                Method writable = type.getDeclaredMethod("isWritable"); // ImgLib2's
+                Method writable = type.getDeclaredMethod("isWritable"); // a method of ImgLib2's virtual stacks
                 writable.setAccessible(true);
                 return Boolean.TRUE.equals(writable.invoke(stack));
             } catch (ReflectiveOperationException notHere) {
@@ -127,7 +142,7 @@ public final class Planes {
         System.arraycopy(from, 0, to, 0, Array.getLength(to));
     }
 
-    /** Everything about an image but its pixels, under keys that start with its role. */
+    /** Adds everything about an image except its pixels to a message. */
     public static void describe(Message message, String role, ImagePlus image) {
         ImageProcessor plane = image.getProcessor();
         boolean chosen = image.isComposite() || image.getProp(LUT.nameKey) != null;
@@ -138,7 +153,7 @@ public final class Planes {
         double[] terms = linear ? calibration.getCoefficients() : new double[0];
         // isSigned16Bit() misses a CT whose intercept has been added to the shift of -32768.
         boolean signed = bits == 16 && linear && terms[0] / terms[1] < -16384;
-        // The differences in an unsigned image under an inverting LUT count down from 65535.
+        // A calibration that counts down from 65535 is that of differences under an inverting LUT, which are unsigned.
         if (signed && terms[1] < 0 && terms[0] / terms[1] < -49152) signed = false;
         Polarity.describe(message, role, image, signed);
         message.add(role + ".type", signed ? -bits : bits);
@@ -152,13 +167,13 @@ public final class Planes {
         message.add(role + ".title", image.getTitle());
         message.add(role + ".display", image.getDisplayRangeMin());
         message.add(role + ".display", image.getDisplayRangeMax());
-        Look.describeRanges(message, role + ".displays", image);
+        Appearance.describeRanges(message, role + ".displays", image);
         message.add(role + ".spacing", calibration.pixelDepth);
         message.add(role + ".spacing", calibration.pixelHeight);
         message.add(role + ".spacing", calibration.pixelWidth);
     }
 
-    /** The planes on the screen, each with its colours, and how they are blended. */
+    /** Adds the planes on the screen to a message, with their LUTs and the way in which they are blended. */
     public static void addAsShown(Message message, ImagePlus image, Position position) {
         List<Integer> shown = new Scope(image, position, false, false).indices;
         add(message, "image", image, shown);
@@ -176,7 +191,7 @@ public final class Planes {
         message.add("projection", image.getProp("CompositeProjection"));
     }
 
-    /** All reds, then greens, then blues, whatever the display range. */
+    /** Returns a LUT as all its reds, then its greens, then its blues, regardless of the display range. */
     private static byte[] colors(ColorModel model) {
         IndexColorModel table = (IndexColorModel) model;
         int size = table.getMapSize();
@@ -189,20 +204,20 @@ public final class Planes {
         return colors;
     }
 
-    /** A plane that is not 0 inside the region. */
-    public static byte[] inside(Roi roi, ImagePlus image) {
+    /** Returns a mask of the image's size that is 255 inside the region and 0 outside. */
+    public static byte[] maskOf(Roi roi, ImagePlus image) {
         ByteProcessor inside = new ByteProcessor(image.getWidth(), image.getHeight());
         inside.setColor(255);
         inside.fill(roi);
         return (byte[]) inside.getPixels();
     }
 
-    /** Takes the planes out of a reply, as ImageJ's arrays. */
+    /** Removes the result planes from a reply, and returns them as ImageJ's pixel arrays. */
     static List<Object> decode(Message reply) {
         List<Object> planes = new ArrayList<>();
         List<byte[]> encoded = reply.take("result.plane");
         for (int i = 0; i < encoded.size(); i++) {
-            byte[] plane = encoded.set(i, null); // or a volume would be in memory twice
+            byte[] plane = encoded.set(i, null); // otherwise a volume would be in memory twice
             planes.add(PixelBytes.decode(plane, Math.abs(reply.integer("result.type"))));
         }
         return planes;

@@ -9,13 +9,20 @@ import ij.util.Tools;
 import java.awt.image.ColorModel;
 import java.awt.image.IndexColorModel;
 
-/** Tells Python whether the screen shows higher values darker. For files, inversion.py has the same rule. */
+/**
+ * The test of whether the screen shows an image's higher values darker. io/inversion.py applies the same rule to
+ * files.
+ */
 final class Polarity {
     private static final String BITS_STORED = "0028,0101";
     private static final int SHIFT_OF_SIGNED = 32768;
 
     private Polarity() {}
 
+    /**
+     * Marks an inverted image as such in a message, and adds its DICOM header's number of stored bits if the pixels
+     * fit into them.
+     */
     static void describe(Message message, String role, ImagePlus image, boolean signed) {
         if (!isInverted(image)) return;
         message.add(role + ".inverted", true);
@@ -25,7 +32,10 @@ final class Polarity {
         if (bits > 0 && bits < 16 && fitsInto(image, bits, signed)) message.add(role + ".stored_bits", bits);
     }
 
-    /** Of a composite, every channel must be inverted, as all share one calibration. */
+    /**
+     * Returns whether the image is shown inverted. In a composite every channel must be, as all share one
+     * calibration.
+     */
     private static boolean isInverted(ImagePlus image) {
         if (image.getBitDepth() == 24) return false;
         if (!image.isComposite()) return onlyGetsDarker(image.getProcessor().getColorModel());
@@ -37,7 +47,10 @@ final class Polarity {
         return true;
     }
 
-    /** ImageJ's own isInvertedLut() also takes a short palette, or the colours of a threshold, for inverting. */
+    /**
+     * Returns whether a LUT ends darker than it starts, and never gets brighter. ImageJ's own isInvertedLut() also
+     * takes a short palette, or the colours of a threshold, for inverting.
+     */
     private static boolean onlyGetsDarker(ColorModel model) {
         IndexColorModel lut = (IndexColorModel) model;
         int last = lut.getMapSize() - 1;
@@ -51,7 +64,10 @@ final class Polarity {
         return lut.getRed(index) + lut.getGreen(index) + lut.getBlue(index);
     }
 
-    /** Other commands may have gone beyond the header's bits. Of a virtual stack, they change one plane only. */
+    /**
+     * Returns whether all pixels fit into the header's number of bits, which other commands may have exceeded. In a
+     * virtual stack only the current plane is checked, as no other can have been changed.
+     */
     private static boolean fitsInto(ImagePlus image, int bits, boolean signed) {
         int lowest = signed ? SHIFT_OF_SIGNED - (1 << bits - 1) : 0;
         boolean virtual = !Planes.isWritable(image);

@@ -4,14 +4,17 @@ import ij.IJ;
 import ij.ImagePlus;
 import ij.gui.Roi;
 
-/** Where the user was in an image at one moment. A command keeps to it, however they scroll afterwards. */
+/**
+ * A snapshot of the channel, slice, frame and selection in an image's window. A command keeps to it, however the
+ * user scrolls afterwards.
+ */
 public final class Position {
     final int channel;
     final int slice;
     public final int frame;
     /** Whether all channels were on the screen together. */
     final boolean blended;
-    /** Null if no area was selected. */
+    /** A copy of the selected area, or null if there was none. */
     public final Roi selection;
 
     public Position(ImagePlus image) {

@@ -11,6 +11,7 @@ import java.util.List;
 public final class Regions {
     private Regions() {}
 
+    /** Returns the names in the ROI Manager, and throws if there are none. */
     public static List<String> names() {
         RoiManager manager = RoiManager.getInstance2();
         List<String> names = new ArrayList<>();
@@ -21,6 +22,7 @@ public final class Regions {
         return names;
     }
 
+    /** Returns the region with this name, and throws unless there is just one and it is an area. */
     static Roi named(String name) {
         List<String> names = names();
         int count = Collections.frequency(names, name);

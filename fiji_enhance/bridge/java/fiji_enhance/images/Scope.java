@@ -4,21 +4,21 @@ import ij.ImagePlus;
 import java.util.ArrayList;
 import java.util.List;
 
-/** Which planes of an image a command works on. */
+/** The planes of an image that a command works on. */
 public final class Scope {
     final Axis channels;
     final Axis slices;
     final Axis frames;
     /** Whether a volume runs through time, as the image has no slices. */
     final boolean overTime;
-    /** Stack indices. The planes of one volume follow one another. */
+    /** The stack indices of the planes, ordered so that those of one volume follow one another. */
     public final List<Integer> indices = new ArrayList<>();
 
-    /** All of an axis, or only the place on it that was on the screen. Places count from 1. */
+    /** The range covered along one axis: all of it, or only the position on the screen. Positions count from 1. */
     static final class Axis {
         final int first;
         final int last;
-        /** The place on the screen, counted from `first`. */
+        /** The position on the screen within this range, where {@code first} counts as 1. */
         final int shown;
         private final String name;
         private final int length;
@@ -40,7 +40,10 @@ public final class Scope {
         }
     }
 
-    /** Without `all`: what is on the screen, and with `volume` the other planes of that. */
+    /**
+     * Selects every plane if {@code all} is true. Otherwise it selects the planes on the screen and, with
+     * {@code volume}, the rest of their volumes.
+     */
     public Scope(ImagePlus image, Position position, boolean all, boolean volume) {
         overTime = volume && image.getNSlices() == 1 && image.getNFrames() > 1;
         channels = new Axis("channel", image.getNChannels(), position.channel, all || position.blended);
@@ -53,12 +56,12 @@ public final class Scope {
         }
     }
 
-    /** The planes of one volume. */
+    /** Returns the number of planes in one volume. */
     int depth() {
         return overTime ? frames.count() : slices.count();
     }
 
-    /** As in "channel 2 of 3, all 40 slices". */
+    /** Returns a description for the user, such as "channel 2 of 3, all 40 slices". */
     public String inWords() {
         List<String> parts = new ArrayList<>();
         for (Axis axis : new Axis[] {channels, slices, frames}) {

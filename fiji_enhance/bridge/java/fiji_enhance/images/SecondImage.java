@@ -10,7 +10,10 @@ import java.util.List;
 import java.util.Map;
 import java.util.Set;
 
-/** A guide, a mask or an original, and which of its planes goes with each plane that a command works on. */
+/**
+ * A further input of a command, such as a guide, a mask or an original. It pairs one of its planes with each plane
+ * of the "subject", the image that the command works on.
+ */
 public final class SecondImage {
     private static final int NONE = 0;
 
@@ -20,10 +23,11 @@ public final class SecondImage {
     private final Message description = new Message();
     private final ImagePlus subject;
     private final int onScreen;
-    /** A guide is sent whole, and is paired with nothing. */
+    /** The stack indices of all planes if the image is sent whole and unpaired, as a guide is. Otherwise null. */
     private final List<Integer> whole;
+    /** The stack index in this image that goes with each stack index of the subject. */
     private final Map<Integer, Integer> partners = new HashMap<>();
-    /** The subject's planes whose original is only assumed. */
+    /** The subject's planes for which the original could only be guessed. */
     private final Set<Integer> assumed = new HashSet<>();
     private final Map<Integer, Long> checksums = new HashMap<>();
 
@@ -40,19 +44,24 @@ public final class SecondImage {
         }
     }
 
-    List<Integer> planesFor(List<Integer> batch) {
+    /** Returns the stack indices in this image that go with a group of the subject's planes. */
+    List<Integer> planesFor(List<Integer> group) {
         if (whole != null) return whole;
         List<Integer> planes = new ArrayList<>();
-        for (int index : batch) planes.add(partners.get(index));
+        for (int index : group) planes.add(partners.get(index));
         return planes;
     }
 
-    void describe(Message request, List<Integer> batch) {
+    void describe(Message request, List<Integer> group) {
         request.addAll(description);
-        Planes.locate(request, role, image, planesFor(batch));
-        for (int index : batch) request.add(role + ".assumed", assumed.contains(index));
+        Planes.locate(request, role, image, planesFor(group));
+        for (int index : group) request.add(role + ".assumed", assumed.contains(index));
     }
 
+    /**
+     * Returns the same index if both stacks are equally long, or this image's current plane if either has only one.
+     * Throws otherwise.
+     */
     private int byPlace(int index) {
         if (image.getStackSize() == subject.getStackSize()) return index;
         if (image.getStackSize() == 1 || subject.getStackSize() == 1) return onScreen;
@@ -60,7 +69,10 @@ public final class SecondImage {
                 + " planes, and must have 1 or, like \"" + subject.getTitle() + "\", " + subject.getStackSize() + ".");
     }
 
-    /** What is known of where a plane came from outweighs where the user has scrolled to. */
+    /**
+     * Returns the plane that a plane of the subject was made from. A known lineage or a matching label outranks
+     * where the user has scrolled to.
+     */
     private int originalOf(int index) {
         boolean sameSize = image.getStackSize() == subject.getStackSize();
         int known = byLineage(index, sameSize ? index : onScreen);
@@ -70,6 +82,7 @@ public final class SecondImage {
         return byPlace(index);
     }
 
+    /** Returns a plane from which our commands made the subject's plane, trying {@code likeliest} first, or NONE. */
     private int byLineage(int index, int likeliest) {
         Set<Long> ancestors = Lineage.ancestorsOf(Planes.checksum(subject, index));
         if (ancestors.isEmpty()) return NONE;
@@ -84,7 +97,10 @@ public final class SecondImage {
         return checksums.computeIfAbsent(index, absent -> Planes.checksum(image, index));
     }
 
-    /** Duplicate keeps a slice's label or, for DICOM, puts it after the title. It must fit one plane only. */
+    /**
+     * Returns the only plane whose label matches that of the subject's plane, or NONE. Duplicate keeps a slice's
+     * label or, for DICOM, puts it after the title.
+     */
     private int byLabel(int index) {
         String own = InfoRecord.labelOf(subject, index);
         int found = NONE;

@@ -14,14 +14,17 @@ import ij.process.ImageProcessor;
 final class ToolCopies {
     private static final String OF_COLOR_THRESHOLD = "OriginalImage";
 
-    /** Null if Color Threshold has never seen the image. */
+    /** Color Threshold's copy of the pixels, or null if that tool has never seen the image. */
     private final Object unthresholded;
 
     private ToolCopies(Object unthresholded) {
         this.unthresholded = unthresholded;
     }
 
-    /** Makes what the tools have done to the pixels final. Call it before the pixels are replaced. */
+    /**
+     * Makes what the tools have done to the pixels final, and returns the copy that Color Threshold holds. Call it
+     * before the pixels are replaced.
+     */
     static ToolCopies takeFrom(ImagePlus image) {
         Roi roi = image.getRoi();
         if (roi != null) roi.endPaste();
@@ -34,17 +37,20 @@ final class ToolCopies {
 
     static void dropSnapshot(ImagePlus image) {
         ImageProcessor plane = image.getProcessor();
-        if (plane instanceof ColorProcessor) ((ColorProcessor) plane).caSnapshot(false); // or it refuses
+        if (plane instanceof ColorProcessor) ((ColorProcessor) plane).caSnapshot(false); // otherwise it keeps the snapshot
         plane.setSnapshotPixels(null);
     }
 
-    /** Gives Color Threshold the present pixels, if it had a copy. */
+    /** Gives Color Threshold a copy of the present pixels, if it had a copy before. */
     void renew(ImagePlus image) {
         if (unthresholded == null) return;
         image.setProperty(OF_COLOR_THRESHOLD, new ImagePlus(image.getTitle(), image.getProcessor().duplicate()));
     }
 
-    /** Gives Color Threshold the copy that it had with these pixels, in place of that of `later`. */
+    /**
+     * Gives Color Threshold back this copy, after Undo. If it had none then, but has one in {@code later}, it gets
+     * the present pixels.
+     */
     void restore(ImagePlus image, ToolCopies later) {
         if (unthresholded == null) later.renew(image);
         else image.setProperty(OF_COLOR_THRESHOLD, unthresholded);

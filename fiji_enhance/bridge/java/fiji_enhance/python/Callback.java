@@ -10,11 +10,17 @@ import java.util.ArrayList;
 import java.util.Iterator;
 import java.util.List;
 
-/** Lets the worker use a library of this Fiji, so that it needs no Java of its own. The twin of remote.py. */
+/**
+ * The evaluator of Python's calls to Java libraries in this Fiji, so that the worker needs no JVM of its own.
+ * jvm/remote.py is the Python side.
+ */
 final class Callback {
     private Callback() {}
 
-    /** The steps are an expression in postfix order. */
+    /**
+     * Evaluates the call's steps, which form an expression in postfix order. Returns the result, the error, or the
+     * name of a missing class.
+     */
     static Message evaluate(Message call) {
         try {
             List<Object> values = new ArrayList<>();
@@ -28,6 +34,7 @@ final class Callback {
         }
     }
 
+    /** Returns the value of one step. A method call removes its target and arguments from the end of {@code values}. */
     private static Object value(String[] step, List<Object> values, Iterator<byte[]> planes) throws Exception {
         switch (step[0]) {
             case "int":
@@ -52,6 +59,7 @@ final class Callback {
         }
     }
 
+    /** Returns a reply that holds the planes of an image, or the text of any other result. */
     private static Message describe(Object result) {
         Message reply = new Message();
         if (result instanceof ImageProcessor) return reply.addBytes("plane", PixelBytes.encode(((ImageProcessor) result).getPixels()));

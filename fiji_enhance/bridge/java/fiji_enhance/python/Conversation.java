@@ -3,7 +3,10 @@ package fiji_enhance.python;
 import fiji_enhance.common.Failure;
 import fiji_enhance.common.Message;
 
-/** What Python may ask between a request and its reply. So a large volume is never copied whole. */
+/**
+ * The calls that Python may make between a request and its reply. It can call a Java library, fetch planes, or
+ * deliver a part of the result early. The last two save copying a large volume whole.
+ */
 final class Conversation {
     private final Message request;
     private final Message early = new Message();
@@ -12,6 +15,7 @@ final class Conversation {
         this.request = request;
     }
 
+    /** Returns whether a message from Python is such a call, rather than the final reply. */
     static boolean isCall(Message message) {
         return message.has("step") || message.has("fetch") || message.has("early");
     }
@@ -31,8 +35,8 @@ final class Conversation {
         }
     }
 
-    /** With the parts of it that came early. */
-    Message whole(Message reply) {
+    /** Returns the final reply, completed with the parts that Python delivered early. */
+    Message withEarlyParts(Message reply) {
         return reply.addAll(early);
     }
 }

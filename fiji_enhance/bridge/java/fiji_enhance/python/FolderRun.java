@@ -4,24 +4,27 @@ import fiji_enhance.common.Failure;
 import fiji_enhance.common.Message;
 import ij.IJ;
 
-/** A command that works on files, for as long as it takes. Python is asked how far it is. */
+/** A run of a command that works on files. Python does the work in the background, and is polled for its progress. */
 public final class FolderRun {
     private FolderRun() {}
 
-    /** Esc lets Python stop in good order, so that what is written is whole. */
+    /**
+     * Starts the run, shows its progress, and returns Python's last reply. Esc asks Python to stop instead of
+     * killing it, so that every written file is complete.
+     */
     public static Message run(Message plan) {
         try (Activity activity = new Activity(plan.text("name"))) {
-            Waiter patient = activity::hear;
-            Message reply = Python.FOLDERS.ask(request("start", plan).add("options", plan.text("options")), patient);
+            Waiter neverCancelling = activity::reportStatus;
+            Message reply = Python.FOLDERS.ask(request("start", plan).add("options", plan.text("options")), neverCancelling);
             while (true) {
                 reply.texts("log_now").forEach(IJ::log);
                 if (!reply.has("errand")) break;
-                boolean stop = activity.givesUp();
-                activity.hear(stop ? "stopping" : reply.text("status"));
+                boolean stop = activity.isCancelled();
+                activity.reportStatus(stop ? "stopping" : reply.text("status"));
                 IJ.showProgress(Math.min(reply.numbers("progress")[0], 0.99));
                 Message poll = request("poll", plan).add("errand", reply.text("errand")).add("stop", stop);
                 try {
-                    reply = Python.FOLDERS.ask(poll, patient);
+                    reply = Python.FOLDERS.ask(poll, neverCancelling);
                 } catch (Failure failure) {
                     throw failure.fromPython ? failure : new Failure(failure.getMessage() + " " + plan.text("if_lost"));
                 }

@@ -13,8 +13,12 @@ import java.util.concurrent.Callable;
 import java.util.function.Consumer;
 import java.util.function.UnaryOperator;
 
-/** The route to the Python that started this JVM. It reads a channel and writes its reply there. */
+/**
+ * The route to the Python process that started this JVM. Its handler reads the request from a channel, and writes
+ * the reply into the same channel.
+ */
 final class InProcess implements Route {
+    /** The ImageJ property in which Python registers its handler. */
     static final String PROPERTY = "fiji_enhance.handler";
 
     private final Consumer<ByteChannel> handler;
@@ -27,10 +31,10 @@ final class InProcess implements Route {
     @Override
     public Message exchange(Message request, Consumer<String> status) throws IOException {
         Conversation conversation = new Conversation(request);
-        Queue queue = new Queue(status, call -> aborted ? new Message().add("error", "Stopped.") : conversation.answer(call));
-        queue.put(request);
-        handler.accept(queue);
-        return conversation.whole(queue.take());
+        MemoryChannel channel = new MemoryChannel(status, call -> aborted ? new Message().add("error", "Stopped.") : conversation.answer(call));
+        channel.put(request);
+        handler.accept(channel);
+        return conversation.withEarlyParts(channel.take());
     }
 
     @Override
@@ -38,13 +42,16 @@ final class InProcess implements Route {
         aborted = true; // a kernel cannot be interrupted, so Python goes on until it calls or replies
     }
 
-    /** Bytes in, the same bytes out. Meanwhile it accepts Python's status, and `call` answers what Python wrote. */
-    private static final class Queue implements ByteChannel, Consumer<String>, Callable<Void> {
+    /**
+     * A channel in memory, from which the written bytes are read back in order. Python also reports its status
+     * through {@code accept}, and uses {@code call} to get the answer to a message that it has written.
+     */
+    private static final class MemoryChannel implements ByteChannel, Consumer<String>, Callable<Void> {
         private final Deque<ByteBuffer> pieces = new ArrayDeque<>();
         private final Consumer<String> status;
         private final UnaryOperator<Message> answers;
 
-        Queue(Consumer<String> status, UnaryOperator<Message> answers) {
+        MemoryChannel(Consumer<String> status, UnaryOperator<Message> answers) {
             this.status = status;
             this.answers = answers;
         }

@@ -18,16 +18,20 @@ import java.util.concurrent.TimeoutException;
 import java.util.function.Consumer;
 
 /**
- * Asks Python, one request at a time, while the caller stays free to give up.
+ * A connection to Python, which sends one request at a time on a thread of its own, so that the caller can cancel.
  *
- * <p>Giving up may kill a worker. So work on folders, which goes on between requests, has a worker of its own.
+ * <p>Cancelling may kill the worker process. So folder runs, which go on between requests, have a connection and a
+ * worker of their own.
  */
 public final class Python {
     public static final Python IMAGES = new Python("images");
     static final Python FOLDERS = new Python("folders");
 
     private static final int POLL_MILLISECONDS = 40;
-    /** An unwanted request may run for about as long as a new worker would take to start. */
+    /**
+     * The time for which a request that is no longer wanted may run. It is about as long as a new worker takes to
+     * start.
+     */
     private static final int GRACE_MILLISECONDS = 2000;
 
     private final ExecutorService calls;
@@ -37,20 +41,24 @@ public final class Python {
         calls = Executors.newSingleThreadExecutor(Threads.daemons(name));
     }
 
+    /**
+     * Sends a request, and returns the reply. Throws a Failure if Python reports an error, if the waiter cancels,
+     * or if the thread is interrupted.
+     */
     public Message ask(Message request, Waiter waiter) {
         Call call = new Call(route(), request);
         Future<Message> pending = calls.submit(call);
-        String heard = "";
+        String reported = "";
         try {
-            while (!waiter.givesUp()) {
+            while (!waiter.isCancelled()) {
                 try {
                     Message reply = pending.get(POLL_MILLISECONDS, TimeUnit.MILLISECONDS);
                     if (reply.has("error")) throw new Failure(reply.text("error"), true);
                     return reply;
                 } catch (TimeoutException stillWorking) {
                     String status = call.status;
-                    if (!status.equals(heard)) waiter.hear(status);
-                    heard = status;
+                    if (!status.equals(reported)) waiter.reportStatus(status);
+                    reported = status;
                 }
             }
             call.drop(0);
@@ -61,12 +69,12 @@ public final class Python {
             if (cause instanceof OutOfMemoryError) throw (OutOfMemoryError) cause;
             throw cause instanceof Failure ? (Failure) cause : new Failure("Python failed: " + cause);
         } finally {
-            if (!heard.isEmpty()) waiter.hear("");
+            if (!reported.isEmpty()) waiter.reportStatus("");
         }
         throw Failure.cancelled();
     }
 
-    /** For what needs no answer. */
+    /** Sends a request without waiting for its reply. */
     public void tell(Message request) {
         calls.submit(new Call(route(), request));
     }
@@ -75,7 +83,7 @@ public final class Python {
         return IJ.getProperty(InProcess.PROPERTY) != null || IMAGES.hasWorker() || FOLDERS.hasWorker();
     }
 
-    /** The next request starts whichever Python is set up by then. */
+    /** Ends the workers and the background compilation. The next request starts whichever Python is set up by then. */
     public static void stop() {
         IMAGES.stopWorker();
         FOLDERS.stopWorker();
@@ -90,6 +98,7 @@ public final class Python {
         if (worker != null) worker.abort();
     }
 
+    /** Returns the route to the Python that started this JVM, if one did, and otherwise the route to a worker. */
     @SuppressWarnings("unchecked")
     private synchronized Route route() {
         Object handler = IJ.getProperty(InProcess.PROPERTY);
@@ -98,7 +107,7 @@ public final class Python {
         return worker;
     }
 
-    /** One request. Under its lock it cannot end, so dropping it never hits the next one. */
+    /** One queued request. It cannot end while its lock is held, so cancelling it never aborts the next request. */
     private static final class Call implements Callable<Message> {
         volatile String status = "waiting for an earlier request";
 
@@ -131,6 +140,10 @@ public final class Python {
             }
         }
 
+        /**
+         * Cancels the request. If it has started, it is aborted unless it ends within {@code graceMilliseconds} of
+         * its start.
+         */
         synchronized void drop(int graceMilliseconds) {
             dropped = true;
             try {

@@ -4,11 +4,11 @@ import fiji_enhance.common.Message;
 import java.io.IOException;
 import java.util.function.Consumer;
 
-/** A way to Python. One thread at a time exchanges messages. */
+/** A transport for messages to Python and back. Only one thread at a time may exchange messages. */
 interface Route {
-    /** `status` hears what holds the reply up. */
+    /** Sends a request, and returns the reply. Meanwhile {@code status} is told what Python is busy with. */
     Message exchange(Message request, Consumer<String> status) throws IOException;
 
-    /** From another thread: stop the running exchange, if that is possible. */
+    /** Stops the running exchange, if that is possible. Another thread calls this. */
     void abort();
 }

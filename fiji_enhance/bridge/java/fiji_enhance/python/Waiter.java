@@ -1,11 +1,18 @@
 package fiji_enhance.python;
 
-/** Whoever waits for Python's answer. An interrupt of its thread gives up too. */
+/**
+ * A caller that waits for Python's reply, shows its status, and may cancel. Interrupting the caller's thread
+ * cancels too.
+ */
 public interface Waiter {
-    /** What the answer is held up by, as a clause, or "" once that is over. */
-    void hear(String status);
+    /**
+     * Shows what the reply is waiting for, as a clause such as "starting Python". The status is "" once that is
+     * over.
+     */
+    void reportStatus(String status);
 
-    default boolean givesUp() {
+    /** Returns whether the reply is no longer wanted. */
+    default boolean isCancelled() {
         return false;
     }
 }

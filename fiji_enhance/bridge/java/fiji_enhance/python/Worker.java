@@ -43,7 +43,7 @@ public final class Worker implements Route {
                 next.writeTo(new DataOutputStream(process.getOutputStream()));
                 Message reply = read();
                 for (; reply.has("meanwhile"); reply = read()) status.accept(reply.text("meanwhile"));
-                if (!Conversation.isCall(reply)) return conversation.whole(reply);
+                if (!Conversation.isCall(reply)) return conversation.withEarlyParts(reply);
                 next = conversation.answer(reply);
             }
         } catch (IOException error) {
@@ -60,7 +60,7 @@ public final class Worker implements Route {
         Process running = process;
         if (running == null) return;
         try {
-            running.destroyForcibly().waitFor(5, TimeUnit.SECONDS); // or the next request may still go to it
+            running.destroyForcibly().waitFor(5, TimeUnit.SECONDS); // wait, so that the next request cannot go to it
         } catch (InterruptedException interrupted) {
             Thread.currentThread().interrupt();
         }
@@ -74,6 +74,7 @@ public final class Worker implements Route {
         return Message.readFrom(new DataInputStream(process.getInputStream()));
     }
 
+    /** Starts the process and waits for its greeting. Warns in the Log if its version is not that of the menu. */
     public void start() {
         Installation installation = installations.get();
         if (installation == null) throw Installation.missing();
@@ -97,7 +98,10 @@ public final class Worker implements Route {
         }
     }
 
-    /** An unread pipe would fill up and block the worker. */
+    /**
+     * Reads the worker's standard error in the background, and keeps its last line. An unread pipe would fill up
+     * and block the worker.
+     */
     private void watchErrors(InputStream errors) {
         errorReader = new Thread(() -> {
             try (BufferedReader lines = new BufferedReader(new InputStreamReader(errors, StandardCharsets.UTF_8))) {
@@ -112,7 +116,7 @@ public final class Worker implements Route {
         errorReader.start();
     }
 
-    /** Ends the worker, and returns its last words in brackets. */
+    /** Ends the worker, and returns its exit status and last error line in brackets, for use in a message. */
     private String stop() {
         try {
             if (process.waitFor(1, TimeUnit.SECONDS)) errorReader.join(1000);

@@ -12,7 +12,10 @@ import java.util.HashMap;
 import java.util.Map;
 import java.util.concurrent.TimeUnit;
 
-/** Builds one private environment. uv does all the downloading, and checks each hash. */
+/**
+ * The builder of one private Python environment. The package manager uv does all the downloading, and checks each
+ * hash.
+ */
 public final class Builder {
     private static final String DOWNLOADING = "Downloading the packages...";
     private static final String UV_SETTINGS = "uv.toml";
@@ -31,7 +34,10 @@ public final class Builder {
         transcript = new Transcript(bundle);
     }
 
-    /** The caller holds the lock. */
+    /**
+     * Builds the environment, and removes those that it replaces. After a failure, its folder is deleted. The
+     * caller must hold the lock from {@code Environments.lock}.
+     */
     public void build() throws IOException {
         bundle.requireSupportedSystem();
         Environments.removeUnfinished();
@@ -53,12 +59,16 @@ public final class Builder {
         Environments.removeReplacedBy(folder, bundle);
     }
 
+    /**
+     * Installs Python and the packages into the folder, and marks it as ready. Returns whether every step
+     * succeeded.
+     */
     private boolean fill() throws IOException {
         begin("Getting Python...", 0.03);
         Path uv = bundle.unpack(folder);
         configure();
         String python = Environments.python(folder).toString();
-        // A Python of our own cannot be upgraded or removed under us. One that is here is second best.
+        // Prefer to download a Python, which nobody else will upgrade or remove. An installed one is the fallback.
         boolean hasPython = run(uv.toString(), "venv", "venv", "--no-project", "--managed-python", "--python", bundle.fact("python"))
                 || run(uv.toString(), "venv", "venv", "--no-project", "--clear", "--no-python-downloads", "--python", bundle.fact("pythons"));
         if (!hasPython) return false;
@@ -81,6 +91,7 @@ public final class Builder {
         progress.show(step, fraction);
     }
 
+    /** Sets the environment variables and writes the settings file that uv runs with. */
     private void configure() throws IOException {
         Installation.isolate(variables);
         UvSettings.restrict(variables, folder.resolve(UV_SETTINGS));
@@ -91,9 +102,13 @@ public final class Builder {
         variables.put("UV_PYTHON_CACHE_DIR", Environments.cache(bundle).resolve("python").toString());
         variables.put("UV_NO_WRAP", "1");
         variables.put("NO_COLOR", "1");
-        variables.putIfAbsent("UV_SYSTEM_CERTS", "1"); // hospitals' proxies sign with their own
+        variables.putIfAbsent("UV_SYSTEM_CERTS", "1"); // hospitals' proxies use their own certificates
     }
 
+    /**
+     * Runs a program in the folder, adds its output to the transcript, and returns whether it succeeded. Cancel
+     * kills the program.
+     */
     private boolean run(String... command) throws IOException {
         ProcessBuilder builder = new ProcessBuilder(command).directory(folder.toFile()).redirectErrorStream(true);
         builder.environment().clear();
@@ -128,6 +143,7 @@ public final class Builder {
         }
     }
 
+    /** Advances the progress bar if a line of uv's output reports a downloaded package. */
     private void countDownloads(String line) {
         if (line.contains("cpython")) return;
         if (line.startsWith("Downloading ")) started++;

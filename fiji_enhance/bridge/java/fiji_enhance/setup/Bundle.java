@@ -7,7 +7,7 @@ import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.Properties;
 
-/** What a released jar carries to build its Python: uv, our wheel, and pinned requirements. */
+/** The files in a released jar from which it builds its Python: uv, our wheel, and the pinned requirements. */
 public final class Bundle {
     private static final String RESOURCES = "/fiji_enhance/";
     private static final String UV = Platform.WINDOWS ? "uv.exe" : "uv";
@@ -16,7 +16,7 @@ public final class Bundle {
 
     private Bundle() {}
 
-    /** Null for the jar that "fiji-enhance install" writes. */
+    /** Returns this jar's bundle, or null if it has none, as the jar that "fiji-enhance install" writes does not. */
     public static Bundle find() {
         try (InputStream stream = Bundle.class.getResourceAsStream(RESOURCES + "bundle/bundle.properties")) {
             if (stream == null) return null;
@@ -28,10 +28,12 @@ public final class Bundle {
         }
     }
 
+    /** Returns an entry of bundle.properties, which release/jars.py writes. */
     String fact(String key) {
         return facts.getProperty(key);
     }
 
+    /** Returns the size of the "download", or the space needed on the "disk", for this platform. */
     public long megabytes(String key) {
         return Long.parseLong(fact(platform() + "." + key + "_mb"));
     }
@@ -40,7 +42,7 @@ public final class Bundle {
         Platform.requireAtLeast(fact(platform() + ".oldest"));
     }
 
-    /** Writes requirements.txt and the wheel into `folder`, and uv, whose path it returns. */
+    /** Writes requirements.txt, the wheel and uv into {@code folder}, and returns the path of uv. */
     Path unpack(Path folder) throws IOException {
         copy("bundle/" + platform() + ".txt", folder.resolve("requirements.txt"));
         copy("bundle/" + fact("wheel"), folder.resolve(fact("wheel")));
@@ -56,6 +58,7 @@ public final class Bundle {
         }
     }
 
+    /** Returns the best platform for this computer that the jar has a uv for, and throws if there is none. */
     private static String platform() {
         String[] usable = Platform.names();
         for (String platform : usable) {

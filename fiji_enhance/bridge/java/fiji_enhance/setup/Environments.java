@@ -22,12 +22,13 @@ public final class Environments {
     private static final String MARKER = "ready.properties";
     private static final String ENVIRONMENT = "env-[0-9a-f]{8}-[0-9a-z]+";
     private static final String CACHE = "cache-[0-9a-f]{8}";
-    /** The environments of version 0.2 share the Python in this folder. */
+    /** The folder of the Python that the environments of version 0.2 share. */
     private static final String SHARED_PYTHON = "python-by-uv";
     private static final String LOG = "set-up.log";
 
     private Environments() {}
 
+    /** Returns the folder that holds all environments: FIJI_ENHANCE_HOME, or one in the user's application data. */
     public static Path home() {
         String user = System.getProperty("user.home");
         String data = Platform.WINDOWS ? variable("LOCALAPPDATA", user + "/AppData/Local")
@@ -61,12 +62,15 @@ public final class Environments {
         return "env-" + bundle.fact("id") + "-";
     }
 
-    /** The newest one that is ready for this jar, or null. */
+    /** Returns the newest finished environment for this jar, or null. */
     public static Path ready(Bundle bundle) {
         return named(prefix(bundle) + "[0-9a-z]+").stream().filter(Environments::isReady).findFirst().orElse(null);
     }
 
-    /** The user has agreed to the downloads, also for updates, while any environment stands. */
+    /**
+     * Returns whether any finished environment exists. While one does, the user's consent to downloads holds for
+     * updates too.
+     */
     public static boolean anyIsReady() {
         return named(ENVIRONMENT).stream().anyMatch(Environments::isReady);
     }
@@ -75,7 +79,7 @@ public final class Environments {
         return Files.exists(environment.resolve(MARKER));
     }
 
-    /** Marks it as ready, and as last used by this Fiji. */
+    /** Marks an environment as ready, and as last used by this Fiji. */
     static void claim(Path environment) throws IOException {
         if (Settings.plugins().toString().equals(lastUser(environment))) return;
         Properties marker = new Properties();
@@ -84,6 +88,7 @@ public final class Environments {
         Settings.write(environment.resolve(MARKER), marker);
     }
 
+    /** Returns the plugins folder of the Fiji that last used an environment, or "". */
     private static String lastUser(Path environment) {
         return Settings.read(environment.resolve(MARKER)).getProperty("plugins", "");
     }
@@ -92,13 +97,16 @@ public final class Environments {
         named(ENVIRONMENT).stream().filter(each -> !isReady(each)).forEach(Environments::delete);
     }
 
-    /** Another Fiji, with another version of the plugin, keeps its own. */
+    /**
+     * Deletes the environments and caches that a new environment replaces. Another Fiji with another version of the
+     * plugin keeps its environment.
+     */
     static void removeReplacedBy(Path environment, Bundle bundle) {
         for (Path other : named(ENVIRONMENT)) {
             File user = new File(lastUser(other));
-            boolean anothers = user.isDirectory() && !user.equals(Settings.plugins().toFile())
+            boolean belongsToAnotherFiji = user.isDirectory() && !user.equals(Settings.plugins().toFile())
                     && !other.getFileName().toString().startsWith(prefix(bundle));
-            if (!other.equals(environment) && !anothers) delete(other);
+            if (!other.equals(environment) && !belongsToAnotherFiji) delete(other);
         }
         named(CACHE).stream().filter(each -> !each.equals(cache(bundle))).forEach(Environments::delete);
         if (named(ENVIRONMENT).stream().noneMatch(Environments::usesSharedPython)) named(SHARED_PYTHON).forEach(Environments::delete);
@@ -112,14 +120,20 @@ public final class Environments {
         }
     }
 
-    /** Whether all is gone. Nothing else in the folder is touched. */
+    /**
+     * Deletes all environments, caches and the log, and returns whether all are gone. Nothing else in the folder is
+     * touched.
+     */
     public static boolean removeAll() {
         String ours = String.join("|", ENVIRONMENT, CACHE, SHARED_PYTHON, LOG);
         named(ours).forEach(Environments::delete);
         return named(ours).isEmpty();
     }
 
-    /** As far as it can: Windows keeps files that are in use. The marker goes first. */
+    /**
+     * Deletes as much of a folder as possible, as Windows keeps files that are in use. The marker goes first, so
+     * that the remains are never used.
+     */
     public static void delete(Path folder) {
         folder.resolve(MARKER).toFile().delete();
         try (Stream<Path> all = Files.walk(folder)) {
@@ -129,7 +143,10 @@ public final class Environments {
         }
     }
 
-    /** Newest first. */
+    /**
+     * Returns the entries of the home folder whose names match, in reverse order of name, which puts a jar's newest
+     * environment first.
+     */
     private static List<Path> named(String pattern) {
         List<Path> found = new ArrayList<>();
         String[] names = home().toFile().list((folder, name) -> name.matches(pattern));
@@ -138,7 +155,10 @@ public final class Environments {
         return found;
     }
 
-    /** Waits for other Fijis. The system lets go of the lock, however this one ends. */
+    /**
+     * Waits until no other Fiji is setting up, and returns the locked file. The operating system releases the lock,
+     * however this Fiji ends.
+     */
     public static FileChannel lock(Progress progress) throws IOException {
         Files.createDirectories(home());
         FileChannel lock = FileChannel.open(home().resolve("set-up.lock"), StandardOpenOption.CREATE, StandardOpenOption.WRITE);

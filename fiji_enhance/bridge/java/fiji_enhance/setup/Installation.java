@@ -12,8 +12,9 @@ public final class Installation {
     private static final String INSTALL_AGAIN = "Run \"fiji-enhance install\" again, then restart Fiji.";
 
     public final String python;
-    /** The version that the menu is of, or null. */
+    /** The version of Fiji Enhance that the menu was made for, or null. */
     public final String version;
+    /** Whether the plugin built this Python itself. */
     public final boolean isPrivate;
 
     public Installation(String python, String version, boolean isPrivate) {
@@ -22,7 +23,7 @@ public final class Installation {
         this.isPrivate = isPrivate;
     }
 
-    /** Null if there is none yet. */
+    /** Returns the Python to use, or null if none is set up yet. */
     public static Installation find() {
         Properties settings = Settings.load();
         Bundle bundle = Bundle.find();
@@ -38,18 +39,20 @@ public final class Installation {
         return new Installation(Environments.python(environment).toString(), version, true);
     }
 
+    /** Returns the failure that tells the user how to set a Python up. */
     public static Failure missing() {
         return new Failure(Bundle.find() == null ? "This plugin does not know where Python is. " + INSTALL_AGAIN
                 : "Fiji Enhance is not set up yet, and downloads nothing without your consent. Choose " + MENU
                         + " or, in a macro, run(\"Set Up Fiji Enhance...\", \"download\").");
     }
 
-    /** What to do if it does not work. */
+    /** Returns a sentence that tells the user what to do if this Python does not work. */
     public String remedy() {
         if (isPrivate) return "Choose Repair in " + MENU;
         return Bundle.find() == null ? INSTALL_AGAIN : "Install this version into that Python, or choose another in " + MENU;
     }
 
+    /** Returns a process builder that runs a module in this Python. */
     public ProcessBuilder module(String name) {
         ProcessBuilder builder = new ProcessBuilder(python, "-P", "-m", name);
         if (isPrivate) isolate(builder.environment());
@@ -58,7 +61,7 @@ public final class Installation {
         return builder;
     }
 
-    /** Keeps the user's other Pythons out of ours. */
+    /** Removes the environment variables through which the user's other Pythons could affect ours. */
     static void isolate(Map<String, String> variables) {
         for (String name : new String[] {"PYTHONPATH", "PYTHONHOME", "VIRTUAL_ENV", "CONDA_PREFIX"}) variables.remove(name);
     }

@@ -7,7 +7,7 @@ import java.util.Scanner;
 import java.util.regex.Matcher;
 import java.util.regex.Pattern;
 
-/** The system that this Fiji runs on, in the names that the released jars have. */
+/** The operating system and processor that this Fiji runs on, named as in the released jars. */
 final class Platform {
     private static final String SYSTEM = System.getProperty("os.name").toLowerCase(Locale.ROOT);
     private static final String PROCESSOR = System.getProperty("os.arch");
@@ -22,7 +22,7 @@ final class Platform {
 
     private Platform() {}
 
-    /** The jars that work here, the best first. */
+    /** Returns the platforms whose jars work here, the best first. Throws if there is none. */
     static String[] names() {
         // An Intel Java may run on Apple's processors, so a Mac takes either.
         if (MAC) return ARM ? new String[] {"macos-arm64", "macos64"} : new String[] {"macos64", "macos-arm64"};
@@ -32,11 +32,14 @@ final class Platform {
     }
 
     private static boolean runsPrograms64BitIntel() {
-        if (ARM) return !SYSTEM.equals("windows 10"); // later ones emulate
+        if (ARM) return !SYSTEM.equals("windows 10"); // later versions emulate Intel processors
         return INTEL || System.getenv("PROCESSOR_ARCHITEW6432") != null; // a 32-bit Java on a 64-bit Windows
     }
 
-    /** A system that does not tell its version gets its try. */
+    /**
+     * Throws if the version of Windows, macOS or glibc is below {@code oldest}. A system that does not tell its
+     * version passes.
+     */
     static void requireAtLeast(String oldest) {
         Matcher found = VERSION.matcher(version());
         Matcher needed = VERSION.matcher(oldest);
@@ -47,6 +50,7 @@ final class Platform {
                 + here + ". Nothing was downloaded. " + OWN_PYTHON);
     }
 
+    /** Returns a major and minor version as one number, for comparing. */
     private static long rank(Matcher version) {
         long minor = version.group(2) == null ? 0 : Long.parseLong(version.group(2));
         return 1000 * Long.parseLong(version.group(1)) + minor;
@@ -58,6 +62,7 @@ final class Platform {
         return MAC ? outputOf("sw_vers", "-productVersion") : outputOf("getconf", "GNU_LIBC_VERSION");
     }
 
+    /** Returns the first line that a program prints, or "" if it prints nothing or cannot be started. */
     private static String outputOf(String... command) {
         try (Scanner lines = new Scanner(new ProcessBuilder(command).start().getInputStream(), "UTF-8")) {
             return lines.hasNextLine() ? lines.nextLine() : "";

@@ -11,7 +11,7 @@ import javax.swing.JLabel;
 import javax.swing.JPanel;
 import javax.swing.JProgressBar;
 
-/** A progress bar with Cancel or, if nobody is watching, a line for each stage. */
+/** The progress of a set-up: a bar with a Cancel button or, if ImageJ has no window, a printed line for each stage. */
 public final class Progress implements AutoCloseable {
     private final CompletableFuture<Boolean> closed = new CompletableFuture<>();
     private final boolean watched = !Failure.nobodyIsWatching();
@@ -44,7 +44,7 @@ public final class Progress implements AutoCloseable {
         stage = text;
     }
 
-    /** Waits a moment, and gives up if the user has. */
+    /** Waits a moment, and throws a cancellation if the user has cancelled or pressed Esc. */
     void pause() {
         IJ.wait(50);
         if (closed.isDone() || IJ.escapePressed()) throw Failure.cancelled();

@@ -8,13 +8,16 @@ import java.net.URI;
 import java.util.Locale;
 import java.util.Map;
 
-/** Tells uv the proxy that Fiji itself would use. */
+/** The look-up of the proxy that Fiji itself would use, so that uv can use it too. */
 final class Proxies {
     private static final String ANY_OUTSIDE_HOST = "www.python.org"; // only asked about, not contacted
 
     private Proxies() {}
 
-    /** Returns the proxy in use, or null. One in the variables comes first: only they can hold a password. */
+    /**
+     * Adds Fiji's proxy to the environment variables, and returns the proxy in use, or null. A proxy that the
+     * variables already name wins, as only they can hold a password.
+     */
     static String addTo(Map<String, String> variables) {
         for (String name : new String[] {"HTTPS_PROXY", "ALL_PROXY"}) {
             if (valueOf(name, variables) != null) return valueOf(name, variables);
@@ -35,7 +38,10 @@ final class Proxies {
         return value == null || value.isEmpty() ? null : value;
     }
 
-    /** ImageJ hands its saved preferences to Java only when it opens its window, so we read them too. */
+    /**
+     * Returns the proxy in Java's settings or ImageJ's preferences, or null. ImageJ passes its preferences to Java
+     * only when it opens its window, so both must be read.
+     */
     private static String ofJava() {
         if (Prefs.useSystemProxies) System.setProperty("java.net.useSystemProxies", "true");
         ProxySelector selector = ProxySelector.getDefault();
@@ -50,7 +56,7 @@ final class Proxies {
         return address("http", saved, (int) Prefs.get("proxy.port", 8080));
     }
 
-    /** Users type "http://proxy/" for the host too. */
+    /** Returns a proxy's URL. The host is cleaned first, as users also type it like "http://proxy/". */
     private static String address(String scheme, String host, int port) {
         return scheme + "://" + host.replaceAll("^\\w+://|/$", "") + ":" + port;
     }

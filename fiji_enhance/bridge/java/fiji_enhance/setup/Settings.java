@@ -12,7 +12,10 @@ import java.nio.file.StandardCopyOption;
 import java.util.Properties;
 import java.util.concurrent.ThreadLocalRandom;
 
-/** Names a Python of the user's own. It lies beside the jar, as the updater skips a changed jar. */
+/**
+ * The settings file, which names a Python of the user's own. It lies beside the jar rather than in it, as Fiji's
+ * updater skips a changed jar.
+ */
 public final class Settings {
     private static final String FORMAT = "2";
 
@@ -27,7 +30,10 @@ public final class Settings {
         return plugins().resolve("Fiji_Enhance.properties");
     }
 
-    /** Empty if there are none. */
+    /**
+     * Returns the settings, which are empty if there is no file. Throws if the file is damaged or in a newer
+     * format.
+     */
     static Properties load() {
         if (!Files.exists(file())) return new Properties();
         Properties settings = read(file());
@@ -35,6 +41,7 @@ public final class Settings {
         throw new Failure(file() + " is damaged, or of a newer Fiji Enhance. Delete it, or update the plugin.");
     }
 
+    /** Saves the path of the user's own Python. */
     public static void use(String python) {
         Properties settings = new Properties();
         settings.setProperty("format", FORMAT);
@@ -58,7 +65,7 @@ public final class Settings {
         return new Failure(file() + " cannot be changed. Move Fiji to a folder that you may write to.");
     }
 
-    /** Empty if it cannot be read. */
+    /** Returns the properties in a file, which are empty if it cannot be read. */
     static Properties read(Path file) {
         try (InputStream stream = Files.newInputStream(file)) {
             Properties read = new Properties();
@@ -69,7 +76,7 @@ public final class Settings {
         }
     }
 
-    /** Whole, or not at all. */
+    /** Writes properties atomically, so that the file is never left half-written. */
     static void write(Path file, Properties values) throws IOException {
         Path partial = file.resolveSibling("." + ThreadLocalRandom.current().nextLong() + ".partial");
         try {

@@ -7,7 +7,10 @@ import java.nio.file.Files;
 import java.util.regex.Matcher;
 import java.util.regex.Pattern;
 
-/** What a set-up's programs have said. It becomes the log, and tells why a step failed. */
+/**
+ * The output of the programs that a set-up runs, with passwords removed. It becomes the log, and tells why a step
+ * failed.
+ */
 final class Transcript {
     private static final Pattern FIRST_ERROR = Pattern.compile("(?m)^\\s*(error:|\u00d7|Traceback)");
     private static final String PASSWORD = "(?<=://)[^/\\s]+@";
@@ -37,7 +40,7 @@ final class Transcript {
         stepStart = text.length();
     }
 
-    /** Whether that worked. */
+    /** Writes the log file, and returns whether that worked. */
     boolean save() {
         try {
             Files.write(Environments.log(), text.toString().getBytes(StandardCharsets.UTF_8));
@@ -47,7 +50,10 @@ final class Transcript {
         }
     }
 
-    /** Of the last step. Only its error counts: the lines before it may hold any word. */
+    /**
+     * Returns the failure that explains why the last step failed. The cause is sought only from the first error
+     * line on, as earlier lines may hold any word.
+     */
     Failure failure() {
         String said = text.substring(stepStart);
         Matcher first = FIRST_ERROR.matcher(said);
@@ -56,7 +62,10 @@ final class Transcript {
         return new Failure(causeOf(error) + " Nothing half-made is in use." + log + "\n" + error.substring(Math.max(0, error.length() - 600)));
     }
 
-    /** The order matters, as uv calls it a failed download whatever went wrong in it. */
+    /**
+     * Returns the likely cause of an error and its remedy. The order of the tests matters, as uv reports a failed
+     * download whatever went wrong during it.
+     */
     private String causeOf(String error) {
         if (mentions(error, "no space left|not enough space|quota exceeded|os error 112")) return diskFull(bundle);
         if (mentions(error, "hash mismatch")) {
@@ -85,7 +94,7 @@ final class Transcript {
                 + Environments.home() + ". Make room, or name another folder in FIJI_ENHANCE_HOME, and try again.";
     }
 
-    /** Paths and addresses do not count. */
+    /** Returns whether the error matches the pattern {@code words}, ignoring case and any paths and URLs in it. */
     private static boolean mentions(String error, String words) {
         return Pattern.compile("(?i)" + words).matcher(error.replaceAll("\\S*[/\\\\]\\S*", "")).find();
     }

@@ -11,8 +11,8 @@ import java.util.List;
 import java.util.Map;
 
 /**
- * Of a user's own uv settings, only those that say how to reach the packages count: mirrors,
- * certificates and proxies. The others are meant for their projects, and could break the set-up.
+ * A filter for the user's own uv settings. It keeps only those that say how to reach the packages: mirrors,
+ * certificates and proxies. The others are meant for the user's projects, and could break the set-up.
  */
 final class UvSettings {
     private static final String KEYS = "index|(extra-)?index-url|index-strategy|no-index|find-links|keyring-provider"
@@ -28,7 +28,10 @@ final class UvSettings {
 
     private UvSettings() {}
 
-    /** Writes what counts into `file`, and leaves in `variables` only what counts, and that file. */
+    /**
+     * Writes the kept settings into {@code file}, points uv at that file, and removes uv's unwanted variables from
+     * {@code variables}.
+     */
     static void restrict(Map<String, String> variables, Path file) throws IOException {
         UvSettings kept = new UvSettings();
         for (Path own : filesOfUser(variables)) {
@@ -39,7 +42,7 @@ final class UvSettings {
         variables.put("UV_CONFIG_FILE", file.toString());
     }
 
-    /** Where uv looks, the one that wins first. */
+    /** Returns the settings files that uv would read, the one with the highest priority first. */
     private static List<Path> filesOfUser(Map<String, String> variables) {
         List<Path> files = new ArrayList<>();
         if (variables.containsKey("UV_CONFIG_FILE")) {
@@ -55,6 +58,7 @@ final class UvSettings {
         return files;
     }
 
+    /** Adds the wanted settings of one file. A key that an earlier file has set keeps its value. */
     private void take(String toml) {
         String table = "";
         for (String statement : statements(toml)) {
@@ -70,7 +74,7 @@ final class UvSettings {
         }
     }
 
-    /** Each is a line, or the lines of one array. */
+    /** Splits TOML into statements, each of which is one line or the lines of one array. */
     private static List<String> statements(String toml) {
         List<String> statements = new ArrayList<>();
         String statement = "";

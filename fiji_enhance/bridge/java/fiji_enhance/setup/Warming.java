@@ -7,14 +7,15 @@ import java.nio.file.Path;
 import java.util.concurrent.TimeUnit;
 
 /**
- * Compiles the kernels that no command has needed yet, in a process that gives way to all others.
- * It ends with this Fiji, and the next Fiji goes on where it stopped.
+ * The background process that compiles the kernels which no command has needed yet, at low priority. It ends with
+ * this Fiji, and the next Fiji goes on where it stopped.
  */
 public final class Warming {
     private static Process process;
 
     private Warming() {}
 
+    /** Starts the process for a private Python, unless it has been started already or all kernels are compiled. */
     public static synchronized void resume(Installation installation) {
         if (!installation.isPrivate || process != null) return;
         Path done = new File(installation.python).toPath().getParent().resolveSibling("kernels-compiled");
@@ -28,7 +29,7 @@ public final class Warming {
         }
     }
 
-    /** Windows cannot delete the files of a running program. */
+    /** Ends the process and waits for it, as Windows cannot delete the files of a running program. */
     public static synchronized void stop() {
         if (process == null) return;
         try {

@@ -15,14 +15,15 @@ import java.util.Map;
 import java.util.concurrent.atomic.AtomicReference;
 
 /**
- * Writes a job's results into its image, and takes them back on Edit > Undo.
+ * A change to an image's pixels, which writes a job's results into the image and takes them back on Edit > Undo.
  *
- * <p>ImageJ's own Undo knows one plane, and puts it into whichever slice is on the screen. So it is left
- * with nothing to do, and we act when we hear its command. We then check that every plane is as we left it.
+ * <p>ImageJ's own Undo keeps one plane, and puts it into whichever slice is on the screen. So we leave it nothing
+ * to undo, and listen for the Undo command ourselves. Before undoing, we check that every changed plane is still as
+ * we left it.
  */
-public final class Change {
+public final class ImageChange {
     private static final long MOST_BYTES = Math.min(200L << 20, Runtime.getRuntime().maxMemory() / 8);
-    private static final AtomicReference<Change> LAST = new AtomicReference<>();
+    private static final AtomicReference<ImageChange> LAST = new AtomicReference<>();
 
     static {
         Executer.addCommandListener(command -> {
@@ -35,51 +36,57 @@ public final class Change {
     private final ImagePlus image;
     private final String name;
     private final int[] dimensions;
-    /** By stack index: the pixels that are not in the image now, and the checksums of those that are. */
-    private final Map<Integer, Object> other;
+    /**
+     * The planes that the next Undo would put into the image, by stack index. The other "saved" fields hold what
+     * goes with them.
+     */
+    private final Map<Integer, Object> savedPlanes;
+    /** The checksums of the planes that we last wrote into the image, by stack index. */
     private final Map<Integer, Long> checksums = new HashMap<>();
-    private Look otherLook;
-    private InfoRecord otherRecord;
-    private ToolCopies otherCopies;
-    /** How many outlines the overlay had when we last changed the image. */
+    private Appearance savedAppearance;
+    private InfoRecord savedRecord;
+    private ToolCopies savedCopies;
+    /** The number of outlines that the overlay had when we last changed the image. */
     private int outlines;
     private boolean changesCalibration;
     private boolean changesRanges;
     private boolean undone;
 
-    private Change(Job job) {
+    private ImageChange(Job job) {
         image = job.image;
         name = job.plan.text("name") + " on " + job.scope.inWords();
         dimensions = image.getDimensions();
-        other = job.results;
-        otherLook = new Look(image);
-        otherRecord = new InfoRecord(image);
+        savedPlanes = job.results;
+        savedAppearance = new Appearance(image);
+        savedRecord = new InfoRecord(image);
     }
 
+    /** Returns whether the planes are small enough to be kept for Undo. A single plane always is. */
     public static boolean canBeUndone(ImagePlus image, Scope scope) {
         long planeBytes = (long) image.getWidth() * image.getHeight() * image.getBytesPerPixel();
         return scope.indices.size() == 1 || planeBytes * scope.indices.size() <= MOST_BYTES;
     }
 
+    /** Writes a job's results, calibration, display ranges and record into its image. */
     static void apply(Job job) {
         ImagePlus image = job.image;
         LAST.set(null);
-        Change change = new Change(job);
+        ImageChange change = new ImageChange(job);
         boolean undoable = canBeUndone(image, job.scope);
-        change.otherCopies = ToolCopies.takeFrom(image);
+        change.savedCopies = ToolCopies.takeFrom(image);
         if (undoable) change.swapPlanes();
         else job.results.forEach((index, pixels) -> Planes.write(image, index, pixels));
         change.changesCalibration = job.remarks.has("result.calibration");
-        Look.recalibrate(image, job.remarks);
-        change.changesRanges = Look.fit(image, job.position, job.displayRanges);
+        Appearance.recalibrate(image, job.remarks);
+        change.changesRanges = Appearance.fitDisplayRanges(image, job.position, job.displayRanges);
         InfoRecord.write(image, job.record);
-        change.otherCopies.renew(image);
+        change.savedCopies.renew(image);
         change.finish();
         if (undoable) LAST.set(change);
     }
 
     private static void undoLast() {
-        Change change = LAST.get();
+        ImageChange change = LAST.get();
         if (change == null || change.image != WindowManager.getCurrentImage() || change.imageJHasALaterChange()) return;
         if (!change.image.lockSilently()) return;
         try {
@@ -95,6 +102,7 @@ public final class Change {
         }
     }
 
+    /** Returns whether ImageJ's own Undo holds a later change to this image, which must be undone first. */
     private boolean imageJHasALaterChange() {
         try {
             int kind = stateOfUndo("whatToUndo");
@@ -106,6 +114,7 @@ public final class Change {
         }
     }
 
+    /** Returns a private static field of ImageJ's Undo class. */
     private static int stateOfUndo(String name) throws ReflectiveOperationException {
         Field field = Undo.class.getDeclaredField(name); // it has no getter
         field.setAccessible(true);
@@ -117,30 +126,32 @@ public final class Change {
         return overlay == null ? 0 : overlay.size();
     }
 
+    /** Returns whether the image's dimensions and the changed planes are still as we left them. */
     private boolean isAsLeft() {
         return Arrays.equals(dimensions, image.getDimensions())
                 && checksums.entrySet().stream().allMatch(each -> each.getValue() == Planes.checksum(image, each.getKey()));
     }
 
+    /** Exchanges the image's state with the saved one, so that a second call redoes the change. */
     private void takeBack() {
-        Look look = new Look(image);
+        Appearance appearance = new Appearance(image);
         ToolCopies copies = ToolCopies.takeFrom(image);
         swapPlanes();
-        otherCopies.restore(image, copies);
-        otherCopies = copies;
-        if (changesCalibration) otherLook.restoreCalibration(image);
-        if (changesRanges) otherLook.restoreRanges(image);
-        otherLook = look;
+        savedCopies.restore(image, copies);
+        savedCopies = copies;
+        if (changesCalibration) savedAppearance.restoreCalibration(image);
+        if (changesRanges) savedAppearance.restoreRanges(image);
+        savedAppearance = appearance;
         InfoRecord record = new InfoRecord(image);
-        otherRecord.restore(image);
-        otherRecord = record;
+        savedRecord.restore(image);
+        savedRecord = record;
         undone = !undone;
         finish();
         IJ.showStatus((undone ? "Undone: " : "Done again: ") + name);
     }
 
     private void swapPlanes() {
-        other.replaceAll((index, pixels) -> {
+        savedPlanes.replaceAll((index, pixels) -> {
             Object before = Planes.copyOf(Planes.pixels(image, index));
             Planes.write(image, index, pixels);
             checksums.put(index, Planes.checksum(image, index));
@@ -148,10 +159,11 @@ public final class Change {
         });
     }
 
+    /** Marks the image as changed, redraws it, and leaves ImageJ's own Undo with nothing to do. */
     private void finish() {
         image.changes = true;
         outlines = countOutlines();
-        Look.redraw(image);
+        Appearance.redraw(image);
         ToolCopies.dropSnapshot(image);
         Undo.setup(Undo.NOTHING, image);
     }
@@ -169,7 +181,7 @@ public final class Change {
 
         @Override
         public void imageUpdated(ImagePlus updated) {
-            // the checksums notice it
+            // Undo notices changed pixels by their checksums
         }
     }
 }

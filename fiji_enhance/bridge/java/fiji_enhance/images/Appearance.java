@@ -7,12 +7,15 @@ import ij.measure.Calibration;
 import ij.process.LUT;
 import java.util.Map;
 
-/** How an image's stored values are read and shown: its calibration of values, and each channel's display range. */
-final class Look {
+/**
+ * A snapshot of how an image's stored values are read and shown: their calibration, and each channel's display
+ * range.
+ */
+final class Appearance {
     private final Calibration calibration;
     private final double[][] ranges;
 
-    Look(ImagePlus image) {
+    Appearance(ImagePlus image) {
         calibration = image.getLocalCalibration().copy();
         ranges = new double[image.isComposite() ? image.getNChannels() : 1][];
         for (int channel = 0; channel < ranges.length; channel++) {
@@ -25,15 +28,15 @@ final class Look {
         }
     }
 
-    /** Those of every channel. */
+    /** Adds the minimum and maximum of every channel's display range to a message. */
     static void describeRanges(Message message, String key, ImagePlus image) {
-        double[][] ranges = new Look(image).ranges;
+        double[][] ranges = new Appearance(image).ranges;
         for (int channel = 0; channel < image.getNChannels(); channel++) {
             for (double end : ranges[Math.min(channel, ranges.length - 1)]) message.add(key, end);
         }
     }
 
-    /** Pixel sizes stay as they are now. */
+    /** Restores the calibration of values. The pixel sizes stay as they are now. */
     void restoreCalibration(ImagePlus image) {
         Calibration own = image.getLocalCalibration();
         if (calibration.getFunction() == Calibration.CUSTOM) own.setCTable(calibration.getCTable(), null);
@@ -46,7 +49,7 @@ final class Look {
         setRanges(image, ranges);
     }
 
-    /** As Python's `remarks` on a result say, if they do. */
+    /** Gives the image the calibration that Python's remarks on a result name, if they name one. */
     static void recalibrate(ImagePlus image, Message remarks) {
         double[] line = remarks.numbers("result.calibration");
         if (line.length == 0) return;
@@ -61,10 +64,13 @@ final class Look {
         image.getProcessor().setCalibrationTable(image.getCalibration().getCTable());
     }
 
-    /** Each channel takes the range, given by stack index, of its plane at `position`. Returns whether any has one. */
-    static boolean fit(ImagePlus image, Position position, Map<Integer, double[]> displayRanges) {
+    /**
+     * Gives each channel the display range of its plane at {@code position}, and returns whether ranges were set.
+     * The keys of {@code displayRanges} are stack indices.
+     */
+    static boolean fitDisplayRanges(ImagePlus image, Position position, Map<Integer, double[]> displayRanges) {
         if (displayRanges.isEmpty() || image.getBitDepth() == 24) return false;
-        double[][] ranges = new Look(image).ranges;
+        double[][] ranges = new Appearance(image).ranges;
         for (int i = 0; i < ranges.length; i++) {
             int channel = image.isComposite() ? i + 1 : position.channel;
             ranges[i] = displayRanges.getOrDefault(image.getStackIndex(channel, position.slice, position.frame), ranges[i]);
@@ -91,6 +97,6 @@ final class Look {
             luts[channel].max = ranges[channel][1];
         }
         ((CompositeImage) image).setLuts(luts);
-        image.setDisplayRange(luts[image.getC() - 1].min, luts[image.getC() - 1].max); // without a window, it is not told
+        image.setDisplayRange(luts[image.getC() - 1].min, luts[image.getC() - 1].max); // setLuts misses this if there is no window
     }
 }
