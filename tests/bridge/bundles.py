@@ -1,7 +1,7 @@
-"""Released jars, and a package index on this machine with the wheels of the lock file.
+"""Released jars for the tests, and a local package index that serves the wheels of the lock file.
 
-They carry the real uv. So that most set up in seconds, they take only one wheel of the lock, and
-their own wheel points at the code and packages under test.
+The jars carry the real uv. So that a set-up takes seconds, most of them require only one wheel of
+the lock file, and their own wheel merely points at the code and packages under test.
 """
 
 import dataclasses
@@ -31,13 +31,16 @@ _SYSTEM = {"win32": "win", "darwin": "macos"}.get(sys.platform, "linux")
 HERE = _SYSTEM + ("-arm64" if machine.machine() in ("arm64", "aarch64") else "64")
 UV = Path(find_uv_bin())
 WHEELS = Path(os.environ.get("LOCKED_WHEELS", ROOT / "build" / "wheels"))
-# uv names it as it downloads it, and that name once passed for trouble with the network.
+# uv prints this name as it downloads, and it must not be mistaken for a network error.
 (NETWORKX,) = (each for each in pins.locked(HERE) if each.file.startswith("networkx-"))
 
 
 @functools.cache
 def download(*names):
-    """Of the locked wheels for this Python, those that are not in WHEELS yet. By default all."""
+    """Download the locked wheels for this Python that are not in WHEELS yet.
+
+    `names` are the starts of the wanted file names. By default all wheels are wanted.
+    """
     python = "{}.{}".format(*sys.version_info)
     if python not in pins.PYTHONS:
         pytest.skip(f"The lock file has no wheels for Python {python}.")
@@ -58,6 +61,7 @@ def download(*names):
 
 
 def wheel(name, version, files):
+    """Return the bytes of a wheel that holds `files`."""
     about = f"{name}-{version}.dist-info"
     return pack(
         {
@@ -70,6 +74,7 @@ def wheel(name, version, files):
 
 
 def plugin(folder, build="first", **other_pins):
+    """Return the entries of a released jar that sets up quickly, as it borrows our packages."""
     places = [ROOT, sysconfig.get_path("purelib")]
     files = {"borrowed.pth": "\n".join(map(str, places)), "build.txt": build}
     few = {"requirements": pins.requirements([NETWORKX]), "download_mb": 7, "disk_mb": 1}
@@ -77,7 +82,7 @@ def plugin(folder, build="first", **other_pins):
 
 
 def whole_plugin(folder):
-    """With the whole lock, and a copy of the code."""
+    """Return the entries of a released jar with the whole lock file and a copy of the code."""
     download()
     files = {
         file.relative_to(ROOT).as_posix(): file.read_bytes()
@@ -101,14 +106,15 @@ def uv_entries(platform=HERE):
 
 
 def drop_into(host, platform=HERE, make=plugin, **options):
+    """Put a released jar into the host's plugins folder, as a user would."""
     entries = make(host.root, **options) | uv_entries(platform)
     installer.plugin_path(host).write_bytes(pack(entries, compressed=False))
 
 
 class Index(http.server.ThreadingHTTPServer):
-    """Serves WHEELS, under any host's name, so it is a proxy too.
+    """A package index that serves WHEELS under any host name, so that it is a proxy too.
 
-    A download waits for as long as `open` is clear.
+    A download sets the event `reached`, and then waits until the event `open` is set.
     """
 
     def __init__(self):
@@ -121,6 +127,7 @@ class Index(http.server.ThreadingHTTPServer):
         threading.Thread(target=self.serve_forever, args=[0.02], daemon=True).start()
 
     def variables(self, home):
+        """Return the environment variables that make a set-up in `home` use only this index."""
         no_proxy = {f"{name}_PROXY": "" for name in ("HTTP", "HTTPS", "ALL")}
         return (
             no_proxy
@@ -139,7 +146,7 @@ class Index(http.server.ThreadingHTTPServer):
         self.server_close()
 
     def handle_error(self, request, address):
-        """A client that was stopped leaves a broken pipe."""
+        """Ignore the broken pipe that a stopped client leaves."""
 
 
 class _Handler(http.server.BaseHTTPRequestHandler):
@@ -164,14 +171,14 @@ class _Handler(http.server.BaseHTTPRequestHandler):
         self.wfile.write(body)
 
     def do_CONNECT(self):
-        """As a proxy for HTTPS, it wants a password."""
+        """Refuse an HTTPS tunnel, as a proxy that wants a password does."""
         self.server.tunnels.append(self.path)
         self.send_error(407)
 
     def log_message(self, *unused):
-        """Quiet."""
+        """Keep requests out of the tests' output."""
 
 
 def environments(home):
-    """For each, whether it counts as ready."""
+    """Return, for each environment in `home`, whether it is marked as ready."""
     return [(each / "ready.properties").exists() for each in sorted(Path(home).glob("env-*"))]

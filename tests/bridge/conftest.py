@@ -10,6 +10,7 @@ from tests.bridge.stage import imagej_process  # noqa: F401
 
 @pytest.fixture(scope="session")
 def display():
+    """Yield the name of a virtual X display, or None on systems other than Linux."""
     if sys.platform != "linux":
         yield None
         return
@@ -21,7 +22,7 @@ def display():
 
 @pytest.fixture(
     scope="session",
-    # A worker never meets imglyb, so one Fiji is enough for it.
+    # A worker never uses imglyb, so one kind of Fiji is enough for that route.
     params=[
         (kind, route)
         for kind in hosts.KINDS
@@ -31,6 +32,7 @@ def display():
     ids="-".join,
 )
 def imagej(request, tmp_path_factory, display):
+    """Yield a running ImageJ, for each kind of host and each route to Python."""
     kind, route = request.param
     folder = tmp_path_factory.mktemp("imagej")
     host = hosts.scratch_host(kind, folder)

@@ -1,4 +1,4 @@
-"""Real ImageJ and Fiji for the tests. They get scratch copies made of links."""
+"""Real ImageJ and Fiji installations for the tests, as scratch copies made of links."""
 
 import os
 import shutil
@@ -22,7 +22,7 @@ posix_only = pytest.mark.skipif(os.name == "nt", reason="It needs links, signals
 
 
 def need(available, reason):
-    """CI installs these, so there their absence is a failure."""
+    """Skip the test unless `available`. Fail instead in CI, which installs what the tests need."""
     if not available:
         (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
 
@@ -33,7 +33,7 @@ def need_namespaces(flags):
 
 
 def link_or_copy(source, link):
-    """Windows lets few users make links."""
+    """Link to a file, or copy it on Windows, where few users may make links."""
     shutil.copyfile(source, link) if os.name == "nt" else link.symlink_to(source)
 
 
@@ -48,6 +48,7 @@ def real_fiji():
 
 
 def scratch_host(kind, parent):
+    """Return a new installation of one of the KINDS under `parent`, without our plugin."""
     root = parent / "Fiji é" / "Fiji.app"
     (root / "plugins").mkdir(parents=True)
     if kind == "imagej":
@@ -67,6 +68,7 @@ def scratch_host(kind, parent):
 
 
 def start_display():
+    """Start Xvfb, and return its process and the name of its display."""
     need(shutil.which("Xvfb"), "Xvfb is missing: apt install xvfb")
     options = ["-displayfd", "1", "-nolisten", "tcp", "-noreset", "-screen", "0", "1280x900x24"]
     server = subprocess.Popen(["Xvfb", *options], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)
@@ -74,7 +76,7 @@ def start_display():
 
 
 def environment(home, display=None):
-    """Its own home keeps ImageJ's preferences apart from the user's."""
+    """Return the variables for an ImageJ whose preferences are in `home`, not the user's."""
     variables = {
         k: v for k, v in os.environ.items() if k not in ("DISPLAY", "FIJI_HOME", "MORPHOLIBJ_JAR")
     }
@@ -88,7 +90,10 @@ def environment(home, display=None):
 
 
 def macro_command(host, route, macro):
-    """For the worker route: Java alone, as Fiji's own launcher starts it."""
+    """Return the command line that runs a macro file over a route.
+
+    The worker route starts Java directly, as Fiji's own launcher does.
+    """
     if route == "in-process":
         return [*COMMAND, "macro", macro, "--fiji", host.root]
     java = [find_java().home / "bin" / "java", f"-Dplugins.dir={host.root}"]
@@ -110,7 +115,7 @@ def macro_command(host, route, macro):
 
 
 def install_released(host, protocol):
-    """As the release with that protocol installed it, with today's menu."""
+    """Install the released plugin that speaks `protocol` as its release did, with today's menu."""
     entries = read_entries(Path(__file__).parents[1] / "data" / f"plugin-protocol-{protocol}.jar")
     entries["plugins.config"] = installer.plugin_entries()["plugins.config"]
     settings = installer.as_properties(

@@ -24,7 +24,7 @@ _FINISHED = "--finished--"
 
 
 def literal(text):
-    """In ASCII, as ImageJ guesses a macro file's encoding."""
+    """Return a macro expression for `text`, in ASCII, as ImageJ guesses a file's encoding."""
     runs = [(plain, "".join(run)) for plain, run in itertools.groupby(str(text), str.isascii)]
     return " + ".join(
         json.dumps(run) if plain else f"fromCharCode({', '.join(str(ord(c)) for c in run)})"
@@ -34,6 +34,8 @@ def literal(text):
 
 @dataclass
 class Run:
+    """The output of one macro."""
+
     output: str
 
     @property
@@ -42,12 +44,14 @@ class Run:
 
     @property
     def printed(self):
-        """What the macro printed after "= "."""
+        """The lines that the macro printed with the prefix "= ", without that prefix."""
         assert self.finished, self.output
         return [line[2:] for line in self.output.splitlines() if line.startswith("= ")]
 
 
 class RunningImageJ:
+    """An ImageJ process that runs each macro file that appears in its folder."""
+
     def __init__(self, host, route, folder, display, variables=None):
         self.host, self.route, self.folder = host, route, folder
         self._numbers, self._files = itertools.count(), itertools.count()
@@ -64,6 +68,7 @@ class RunningImageJ:
         self._read_to = 0
 
     def start(self, macro, fresh=True):
+        """Start a macro, and return its number. `fresh` clears images and results first."""
         number = next(self._numbers)
         source = self.folder / f"{number}.ijm"
         source.write_text((_FRESH_START if fresh else "") + f'{macro}\nprint("{_FINISHED}");')
@@ -72,6 +77,7 @@ class RunningImageJ:
         return number
 
     def finish(self, number):
+        """Wait for the macro with this number, and return its `Run`."""
         deadline = time.monotonic() + 150
         while not (self.folder / f"{number}.done").exists():
             if self.process.poll() is not None or time.monotonic() > deadline:
@@ -84,13 +90,13 @@ class RunningImageJ:
         return self.finish(self.start(macro, fresh))
 
     def opening(self, pixels, title="image", **options):
-        """The macro lines that open an array."""
+        """Save an array as a TIFF, and return the macro line that opens it under `title`."""
         path = self.folder / f"in-{next(self._files)}.tif"
         fe.write(path, pixels, **options)
         return f"open({literal(path)}); rename({literal(title)});\n"
 
     def current(self):
-        """The current image, as ImageJ saves it."""
+        """Let ImageJ save the current image, and return that file as an `Image`."""
         path = self.folder / f"out-{next(self._files)}.tif"
         saved = self.run(
             f'title = getTitle(); saveAs("Tiff", {literal(path)}); rename(title);', fresh=False
@@ -99,6 +105,7 @@ class RunningImageJ:
         return fe.read(path)
 
     def result_of(self, macro):
+        """Run a macro that must succeed, and return the pixels of the current image."""
         run = self.run(macro)
         assert run.finished, run.output
         return self.current().pixels

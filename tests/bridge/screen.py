@@ -1,4 +1,4 @@
-"""A real ImageJ on a screen, worked through its own widgets. Runs in a process of its own."""
+"""Drive a real ImageJ on a screen through its own widgets, in a process of its own."""
 
 import os
 import time
@@ -11,12 +11,13 @@ from fiji_enhance.jvm.java import find_java, start_offline
 from fiji_enhance.jvm.local import from_java, to_java
 
 java = jpype.JClass
-SIGN = 0xFFD54F
+COMPUTING_SIGN_COLOR = 0xFFD54F
 CURVE = {"noise": "auto", "limit": "auto"}
-"""What the dialogs of the top-hat methods open on."""
+"""The values that the dialogs of the top-hat methods open on."""
 
 
 def start(host, route, variables):
+    """Start ImageJ with its window in this process."""
     os.environ.update(variables)
     os.environ["PATH"] = os.pathsep.join([str(_without_browser(host)), os.environ["PATH"]])
     start_offline(find_java(), [host.ij_jar])
@@ -28,7 +29,7 @@ def start(host, route, variables):
 
 
 def _without_browser(host):
-    """A folder for the PATH, whose xdg-open only notes what it was asked to open."""
+    """Return a folder for the PATH, whose xdg-open only notes what it was asked to open."""
     program = host.root / "bin" / "xdg-open"
     program.parent.mkdir()
     program.write_text('#!/bin/sh\necho "$1" > "$1.opened"\n')
@@ -55,6 +56,7 @@ def bring_to_front(image):
 
 
 def is_idle():
+    """Return whether no thread is running one of our commands or macros."""
     return "fiji_enhance.Command" not in " ".join(_frames()) and "ShippedMacro" not in " ".join(
         _frames()
     )
@@ -75,7 +77,10 @@ def click_in_menu(*path):
 
 
 def start_command(label, image):
-    """As a click in the menu does, but on `image` whichever window has the focus. Returns its thread."""
+    """Start a command as the menu does, and return its thread.
+
+    The command works on `image`, whichever window has the focus.
+    """
     field = java("ij.Executer").class_.getDeclaredField("thread")
     field.setAccessible(True)
     return field.get(java("ij.Executer")(label, image))
@@ -92,6 +97,7 @@ def status_line():
 
 
 def describe():
+    """Return the open windows and the plugin's stack frames, to explain a failure."""
     windows = [str(w) for w in java("java.awt.Window").getWindows() if w.isShowing()]
     return "\n".join([*windows, *(frame for frame in _frames() if "fiji_enhance" in frame)])
 
@@ -122,6 +128,8 @@ def close_everything():
 
 
 class Shown:
+    """An array that is open in an ImageJ window."""
+
     def __init__(self, pixels, title="image"):
         self.like, self.image = pixels, java("ij.ImagePlus")(title, to_java(pixels))
         self.image.show()
@@ -140,11 +148,11 @@ class Shown:
 
     @property
     def is_marked_as_computing(self):
-        return (self.colors == SIGN).any()
+        return (self.colors == COMPUTING_SIGN_COLOR).any()
 
     @property
     def colors(self):
-        """As 0xRRGGBB."""
+        """The colours that its window paints, as 0xRRGGBB."""
         canvas = self.image.getCanvas()
         width, height = canvas.getWidth(), canvas.getHeight()
         picture = java("java.awt.image.BufferedImage")(width, height, 1)
@@ -153,6 +161,7 @@ class Shown:
         return packed.reshape(height, width) & 0xFFFFFF
 
     def looks_like(self, expected):
+        """Wait until the window paints the expected greys."""
         height, width = expected.shape
         wait_for(
             lambda: np.array_equal(self.on_screen[:height, :width], expected),
@@ -160,17 +169,18 @@ class Shown:
         )
 
     def becomes(self, expected):
+        """Wait until the image has the expected pixels."""
         wait_for(lambda: np.array_equal(self.pixels, expected), "the expected pixels")
 
     def settles_on(self, expected):
-        """Once no command holds the image any more."""
+        """Wait for the expected pixels, and check them again once the image is unlocked."""
         self.becomes(expected)
         wait_for(lambda: not self.image.isLocked(), "the command to end")
         np.testing.assert_array_equal(self.pixels, expected)
 
 
 class Dialog:
-    """One of ours, in Swing, or one of ImageJ's, in AWT."""
+    """An open dialog, found by the start of its title: ours in Swing, or ImageJ's in AWT."""
 
     def __init__(self, title):
         def find():
@@ -182,7 +192,7 @@ class Dialog:
 
         self.window = wait_for(find, f"the dialog {title}")[0]
         if self.window.isModal():
-            # AWT hangs if it is closed before its thread has begun to wait, as no hand can do.
+            # AWT hangs if it is closed before its thread has begun to wait, which no user is fast enough for.
             wait_for(lambda: "WaitDispatchSupport.enter" in " ".join(_frames()), "its thread")
             time.sleep(0.1)
         on_event_thread(lambda: None)
@@ -193,6 +203,7 @@ class Dialog:
         return cls(title or path[-1].removesuffix("..."))
 
     def parts(self, kind, within=None):
+        """Yield the components of a Java class, in the whole dialog or in one component."""
         for part in [within] if within else self.window.getComponents():
             if isinstance(part, java(kind)):
                 yield part
@@ -253,6 +264,7 @@ class Dialog:
             wait_for(lambda: not self.window.isShowing(), "the dialog to close")
 
     def finish(self, label="OK"):
+        """Press a button, and wait for the command to end."""
         self.press(label)
         wait_for(is_idle, "the command to end")
 

@@ -1,4 +1,7 @@
-"""Scenarios on a real screen. Each runs in the process that has the JVM, over both routes."""
+"""Run scenarios on a real screen, over both routes to Python.
+
+A scenario is a test function without arguments, which runs in the process that has the JVM.
+"""
 
 import contextlib
 import multiprocessing
@@ -16,6 +19,7 @@ from tests.bridge import hosts, screen
 
 
 def play(scenario):
+    """Run a scenario in a new folder, and return the description of its failure, or ""."""
     os.chdir(tempfile.mkdtemp(dir=os.environ["STAGE"]))
     try:
         scenario()
@@ -40,14 +44,15 @@ def imagej_process(request, tmp_path_factory, display):
 
 @contextlib.contextmanager
 def on_stage(host, route, folder, display, variables=None):
+    """Start ImageJ on the display in another process, and yield the pool of that one process."""
     variables = hosts.environment(folder, display) | {"STAGE": str(folder)} | (variables or {})
     with multiprocessing.get_context("spawn").Pool(1) as process:
         process.apply_async(screen.start, (host, route, variables)).get(120)
         yield process
 
 
-def playing(scenarios):
-    """The test that plays each of them."""
+def make_scenario_test(scenarios):
+    """Return a parametrized test that plays each of the scenarios."""
 
     @pytest.mark.parametrize("scenario", scenarios, ids=lambda scenario: scenario.__name__)
     def test(imagej_process, scenario):

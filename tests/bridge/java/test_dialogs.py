@@ -8,7 +8,7 @@ import tifffile
 
 import fiji_enhance as fe
 from tests.bridge.screen import CURVE, Dialog, Shown, click_in_menu, is_idle, java, macro, wait_for
-from tests.bridge.stage import playing
+from tests.bridge.stage import make_scenario_test
 from tests.dicom import SAMPLES
 from tests.images import head, same, textured
 
@@ -304,4 +304,4 @@ def a_folder_may_be_pasted_with_quotes_and_a_refusal_names_the_box_to_tick():
     dialog.finish("Cancel")
 
 
-test_on_screen = playing(SCENARIOS)
+test_on_screen = make_scenario_test(SCENARIOS)

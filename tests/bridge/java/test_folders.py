@@ -1,4 +1,4 @@
-"""Whole folders from a macro, without a screen, and `new`."""
+"""Folder runs from a macro without a screen, and the option `new`."""
 
 from pathlib import Path
 
@@ -15,7 +15,8 @@ from tests.images import same, textured
 GRAY, STACK = textured((40, 52)), textured((5, 40, 52), "uint16")
 
 
-def line(label, folder, options):
+def folder_macro(label, folder, options):
+    """Return the macro line that runs a folder command on the test's input and output folders."""
     places = f"input=[{folder / 'my é images'}] output=[{folder / 'out'}] "
     return f'run("{label}...", {literal(places + options)});'
 
@@ -23,7 +24,7 @@ def line(label, folder, options):
 def test_a_folder_is_enhanced_into_dicom_and_bad_files_are_listed(imagej, tmp_path):
     write_series(tmp_path / "my é images" / "ct", STACK)
     fe.write(tmp_path / "my é images" / "a.png", GRAY)
-    enhance = line("Enhance Folder", tmp_path, "method=mgrth:scales=3")
+    enhance = folder_macro("Enhance Folder", tmp_path, "method=mgrth:scales=3")
     assert "Wrote 2 images" in (run := imagej.run(enhance)).output
     assert run.finished
     assert run.output.index("Found 2 images.") < run.output.index("Wrote 2 images")
@@ -33,7 +34,7 @@ def test_a_folder_is_enhanced_into_dicom_and_bad_files_are_listed(imagej, tmp_pa
 
     (tmp_path / "my é images" / "bad.png").touch()
     fe.write(tmp_path / "my é images" / "c.png", GRAY)
-    run = imagej.run(line("Enhance Folder", tmp_path, "method=mgrth:scales=3 resume"))
+    run = imagej.run(folder_macro("Enhance Folder", tmp_path, "method=mgrth:scales=3 resume"))
     assert not run.finished
     assert "bad.png: It is empty" in run.output
     assert "2 done before; 1 failed" in run.output
@@ -42,7 +43,7 @@ def test_a_folder_is_enhanced_into_dicom_and_bad_files_are_listed(imagej, tmp_pa
 
 def test_a_folder_is_compared_into_a_report_and_the_results_table(imagej, tmp_path):
     fe.write(tmp_path / "my é images" / "a.png", GRAY)
-    macro = line("Compare on Folder", tmp_path, "methods=gr-mmce,he metrics=sd")
+    macro = folder_macro("Compare on Folder", tmp_path, "methods=gr-mmce,he metrics=sd")
     run = imagej.run(macro + 'print("= " + getResultLabel(2), d2s(getResult("SD", 2), 4));')
     assert run.printed == [f"he {fe.he(GRAY).std():.4f}"]
     assert Path(tmp_path, "out", "report.html").exists()
@@ -107,7 +108,9 @@ def test_saved_selections_and_created_masks_select_imagejs_own_pixels(imagej, tm
         macro += f"""newImage("a", "8-bit black", 52, 40, 1); {draw}
             saveAs("Selection", {literal(tmp_path / "rois" / f"{name}.roi")}); run("Create Mask");
             saveAs("Tiff", {literal(tmp_path / f"{name}_mask.tif")}); close("*");"""
-    run = imagej.run(macro + line("Enhance Folder", tmp_path, f"method=he mask=[{tmp_path}/rois]"))
+    run = imagej.run(
+        macro + folder_macro("Enhance Folder", tmp_path, f"method=he mask=[{tmp_path}/rois]")
+    )
     assert run.finished, run.output
     for name in SELECTIONS:
         drawn = tifffile.imread(tmp_path / f"{name}_mask.tif") > 0

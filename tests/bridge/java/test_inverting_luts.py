@@ -1,4 +1,4 @@
-"""Bright is what the screen shows bright, on an open image as in a folder."""
+"""Under an inverting LUT, "bright" means bright on the screen, in Fiji as in a folder run."""
 
 import numpy as np
 import pydicom
@@ -7,10 +7,10 @@ import tifffile
 
 import fiji_enhance as fe
 from fiji_enhance.catalog import OPERATORS
-from tests.bridge.java.test_same_picture import opened, tile_of
+from tests.bridge.java.test_consistent_results import opened, tile_of
 from tests.bridge.running import literal
 from tests.bridge.screen import Dialog, wait_for
-from tests.bridge.stage import playing
+from tests.bridge.stage import make_scenario_test
 from tests.dicom import write_series
 from tests.images import same, textured
 
@@ -48,7 +48,8 @@ def on_open_image(imagej, source, *recipes, options=""):
     return saved
 
 
-def assert_both_doors_agree(imagej, cli, source, recipe):
+def assert_fiji_and_cli_agree(imagej, cli, source, recipe):
+    """Check that a recipe gives the same stored values in Fiji and on the command line."""
     output = source.with_name(f"output{source.suffix}")
     status, said = cli("run", recipe, source, "-o", output, "--overwrite")
     assert status == 0, said
@@ -66,7 +67,7 @@ def test_every_operator_gives_the_pixels_of_a_folder_run_on_a_radiograph(imagej,
     assert len(needs_no_second_image) > 20
     is_thorough = not imagej.host.is_fiji and imagej.route == "worker"
     for recipe in needs_no_second_image if is_thorough else ["white-top-hat"]:
-        assert_both_doors_agree(imagej, cli, source, recipe)
+        assert_fiji_and_cli_agree(imagej, cli, source, recipe)
 
 
 @pytest.mark.parametrize("dtype", ["uint8", "uint16", "int16", "float32"])
@@ -80,7 +81,7 @@ def test_windows_and_typed_ranges_mean_the_same_in_a_tiff(imagej, cli, tmp_path,
         "window:value_range=50,120+erosion:radius=1",
         "erosion:radius=1+to-8-bits",
     ):
-        assert_both_doors_agree(imagej, cli, source, recipe)
+        assert_fiji_and_cli_agree(imagej, cli, source, recipe)
 
 
 @pytest.mark.parametrize(
@@ -102,7 +103,7 @@ def test_coloured_luts_invert_if_they_all_get_darker(imagej, cli, tmp_path, luts
         making += f"setSlice({channel}); setLut({tables});"
     source = tmp_path / "a.tif"
     assert imagej.run(f'{making} setSlice(1); saveAs("Tiff", {literal(source)});').finished
-    assert_both_doors_agree(imagej, cli, source, "erosion:radius=1")
+    assert_fiji_and_cli_agree(imagej, cli, source, "erosion:radius=1")
     same(stored_in(tmp_path / "output.tif"), operator(pixels, 1, channel_axis=None))
     if len(luts) > 1:
         return
@@ -202,4 +203,4 @@ def the_tile_the_preview_and_the_result_are_one_picture():
     shown.looks_like(tile)
 
 
-test_on_screen = playing([the_tile_the_preview_and_the_result_are_one_picture])
+test_on_screen = make_scenario_test([the_tile_the_preview_and_the_result_are_one_picture])

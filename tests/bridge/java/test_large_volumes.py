@@ -1,4 +1,4 @@
-"""Volumes that Python fetches slab by slab, under a budget."""
+"""Volumes that Python fetches slab by slab, to stay within a memory budget."""
 
 import numpy as np
 import pytest
@@ -15,12 +15,13 @@ BUDGET = {"FIJI_ENHANCE_MEMORY": "120MB"}
 
 
 def large_volume():
-    """With just more pixels than the plugin sends at once."""
+    """Return a volume with slightly more pixels than the plugin sends in one request."""
     return np.tile(textured((250, 64, 64)), (1, 4, 4))
 
 
 @pytest.fixture(params=[pytest.param("in-process", marks=pytest.mark.thorough), "worker"])
-def tight(request, plain_host, tmp_path, display):
+def small_imagej(request, plain_host, tmp_path, display):
+    """Yield a running ImageJ in which both Java and Python have little memory."""
     if request.param == "worker":
         installer.install(plain_host)
     heap = {"JAVA_TOOL_OPTIONS": "-Xmx150m"}
@@ -29,18 +30,18 @@ def tight(request, plain_host, tmp_path, display):
     running.stop()
 
 
-def test_a_volume_is_exact_or_refused_with_an_estimate(tight):
+def test_a_volume_is_exact_or_refused_with_an_estimate(small_imagej):
     volume = large_volume()
-    opening = tight.opening(volume)
+    opening = small_imagej.opening(volume)
     expected = volume.copy()
     expected[:, 20:120, 10:60] = fe.gr_mmce(volume, scales=2, volume=True)[:, 20:120, 10:60]
     run = 'makeRectangle(10, 20, 50, 100); run("GR-MMCE...", "scales=2 volume");'
-    same(tight.result_of(opening + run), expected)
-    same(tight.result_of(opening + 'run("HE...", "volume");'), fe.he(volume, volume=True))
-    refused = tight.run(opening + 'run("MGRTH...", "scales=50 volume");')
+    same(small_imagej.result_of(opening + run), expected)
+    same(small_imagej.result_of(opening + 'run("HE...", "volume");'), fe.he(volume, volume=True))
+    refused = small_imagej.run(opening + 'run("MGRTH...", "scales=50 volume");')
     assert "FIJI_ENHANCE_MEMORY allows 120 MB" in refused.output
-    same(tight.current().pixels, volume)
-    refused = tight.run('newImage("a", "32-bit", 100, 100, 2000); run("MMCE...", "stack");')
+    same(small_imagej.current().pixels, volume)
+    refused = small_imagej.run('newImage("a", "32-bit", 100, 100, 2000); run("MMCE...", "stack");')
     assert "The result needs 77 MB" in refused.output
 
 

@@ -19,7 +19,7 @@ def same(actual, expected):
 
 
 def as_signed(stored):
-    """ImageJ saves signed pixels shifted."""
+    """Return the signed values of 16-bit pixels, which ImageJ saves shifted by 32768."""
     return (stored.astype(np.int32) - 32768).astype(np.int16)
 
 

@@ -11,14 +11,15 @@ import fiji_enhance as fe
 from fiji_enhance.bridge.serving.menu import entries
 from tests.bridge import screen
 from tests.bridge.screen import Dialog, click_in_menu, is_idle, java, on_event_thread, wait_for
-from tests.bridge.stage import playing
+from tests.bridge.stage import make_scenario_test
 from tests.dicom import SAMPLES
 from tests.images import textured
 
 OTHER = 'a "mask" \\ it\'s] & [more'
 
 
-def set_the_scene():
+def open_test_images():
+    """Start afresh with two open stacks, and two regions in the ROI Manager."""
     screen.close_everything()
     shutil.rmtree("out", ignore_errors=True)
     for seed, title in enumerate([OTHER, "image"]):
@@ -32,6 +33,7 @@ def set_the_scene():
 
 
 def outcome():
+    """Return all that a command can change: the images, the Results table and the output files."""
     images = map(java("ij.WindowManager").getImage, java("ij.WindowManager").getIDList())
     table = java("ij.measure.ResultsTable").getResultsTable()
     for timing in filter(table.columnExists, ("Python ms", "MorphoLibJ ms")):
@@ -49,7 +51,8 @@ def outcome():
     }
 
 
-def answer(entry):
+def answer_dialogs(entry):
+    """Fill in and confirm the dialogs of a menu entry, with values other than the defaults."""
     if entry.label == "Enhance a Folder":
         for folder in ("in", "out"):
             choose_folder(Path(folder).absolute())
@@ -92,11 +95,11 @@ def every_command_replays():
             continue
         if entry.label.startswith("Compare on") and sys.platform != "linux":
             continue  # it would open the real browser, which crashes under Wine
-        set_the_scene()
+        open_test_images()
         before, recorder = outcome(), java("ij.plugin.frame.Recorder")()
         screen.bring_to_front(java("ij.WindowManager").getImage("image"))
         click_in_menu(*entry.path, entry.label)
-        answer(entry)
+        answer_dialogs(entry)
         wait_for(
             lambda e=entry, r=recorder: f'run("{e.label}"' in str(r.getText()) and is_idle(),
             entry.label,
@@ -106,13 +109,13 @@ def every_command_replays():
         if entry.label.startswith("Compare on"):
             wait_for(Path("out/report.html.opened").exists, "the browser")
         assert lines.count("run(") == 1, lines
-        set_the_scene()
+        open_test_images()
         assert java("ij.IJ").runMacro('selectImage("image");\n' + lines) != "[aborted]", lines
         assert outcome() == recorded, lines
 
 
 def the_shipped_macros_have_no_side_effects():
-    set_the_scene()
+    open_test_images()
     java("ij.IJ").runMacro("setForegroundColor(1, 2, 3); makeRectangle(1, 2, 30, 20);")
     image = java("ij.IJ").getImage()
     java("ij.IJ").runMacro('run("Dermoscopy Recipe");')
@@ -132,7 +135,7 @@ def ct_and_mr_are_told_apart_by_their_headers():
     dialog.finish()
 
 
-test_on_screen = playing(
+test_on_screen = make_scenario_test(
     [
         every_command_replays,
         the_shipped_macros_have_no_side_effects,

@@ -14,9 +14,9 @@ import numpy as np
 
 import fiji_enhance as fe
 from fiji_enhance.arrays import round_and_clip
-from tests.bridge import fijis_tools, screen
+from tests.bridge import fiji_tools, screen
 from tests.bridge.screen import Dialog, java, on_event_thread, start_command
-from tests.bridge.stage import playing
+from tests.bridge.stage import make_scenario_test
 from tests.images import same, textured
 
 HEIGHT, WIDTH, OFFSET = 24, 30, -100
@@ -32,8 +32,10 @@ STEPS = {"scroll": 4, "select": 2, "open": 4, "preview": 1, "cancel": 1, "run": 
 
 @dataclass(frozen=True)
 class Content:
+    """The pixels and the calibration of an image."""
+
     planes: np.ndarray
-    """Slices, channels, y, x and, for RGB, the colours."""
+    """The pixels, with the axes slice, channel, y, x and, for RGB, colour."""
     line: tuple[float, float]
     """The calibration's offset and slope."""
 
@@ -58,7 +60,9 @@ class Content:
 
 
 @dataclass(eq=False)
-class Open:
+class OpenImage:
+    """An open image, with the state that the model expects it to have."""
+
     image: object
     content: Content
     slice: int = 0
@@ -91,14 +95,17 @@ class Open:
 class Run:
     """The last of our runs, which Undo takes back."""
 
-    own: Open
+    target: OpenImage
     before: Content
     after: Content
     outlines: tuple
 
 
 def enhanced(command, before, slices, selection, new, is_inverted):
-    """What the manual says: the calibration follows the method only if no old pixel stays."""
+    """Return the content that the manual promises after a command.
+
+    The calibration follows the method only if no old pixel stays.
+    """
 
     def mirrored(planes):
         return planes if not is_inverted else -planes if planes.dtype.kind == "f" else ~planes
@@ -128,7 +135,8 @@ def enhanced(command, before, slices, selection, new, is_inverted):
     return Content(planes, line)
 
 
-def shown(kind, seed=0):
+def show_new_image(kind, seed=0):
+    """Show a new image of one of the KINDS, with an overlay, and return it."""
     slices, channels = 1 if kind == "RGB" else 3, 2 if kind == "composite" else 1
     if "RGB" in kind:
         stack = java("ij.ImageStack")(WIDTH, HEIGHT)
@@ -160,23 +168,25 @@ def run_on(image, label, options=""):
 
 
 class User:
+    """A simulated user, who takes random steps and checks every image after each."""
+
     def __init__(self, seed):
         self.random, self.numbers = random.Random(seed), itertools.count()
         self.images, self.dialogs, self.log, self.ignored_undos = [], [], [], []
         self.last_run = None
         self.unconverted = None
-        """The image that ImageJ has converted since that run, and its content before."""
+        """The image that ImageJ has converted since our last run, and its content before."""
         self.focus = None
         for kind in KINDS[seed % 2], KINDS[2 + (seed + seed // 2) % 2]:
             self.add_image(kind, seed)
 
     def add_image(self, kind, seed):
-        image = shown(kind, seed)
+        image = show_new_image(kind, seed)
         self.adopt(image, Content.of(image), 0, OUTLINES)
 
     def adopt(self, image, content, slice, outlines):
         image.setTitle(f"image {next(self.numbers):03}")
-        self.images.append(Open(image, content, slice, outlines))
+        self.images.append(OpenImage(image, content, slice, outlines))
 
     def newest_image(self):
         return java("ij.WindowManager").getImage(min(java("ij.WindowManager").getIDList()))
@@ -206,143 +216,155 @@ class User:
         on_event_thread(check)
         assert not problems, f"{problems[0]}, after: {self.log}"
 
-    def scroll(self, own):
-        own.slice = self.random.randrange(len(own.content.planes))
-        channel = self.random.randrange(own.image.getNChannels())
-        own.image.setPosition(channel + 1, own.slice + 1, 1)
+    def scroll(self, target):
+        target.slice = self.random.randrange(len(target.content.planes))
+        channel = self.random.randrange(target.image.getNChannels())
+        target.image.setPosition(channel + 1, target.slice + 1, 1)
 
-    def select(self, own):
-        own.selection = None
-        own.image.deleteRoi()
+    def select(self, target):
+        target.selection = None
+        target.image.deleteRoi()
         if self.random.random() < 0.5:
             x, y = self.random.randrange(15), self.random.randrange(10)
-            own.selection = np.zeros((HEIGHT, WIDTH), bool)
-            own.selection[y : y + 12, x : x + 14] = True
-            own.image.setRoi(x, y, 14, 12)
+            target.selection = np.zeros((HEIGHT, WIDTH), bool)
+            target.selection[y : y + 12, x : x + 14] = True
+            target.image.setRoi(x, y, 14, 12)
 
-    def open(self, own):
+    def open(self, target):
         command = self.random.choice(COMMANDS)
-        if len(self.dialogs) == 2 or (own, command) in [each[:2] for each in self.dialogs]:
+        if len(self.dialogs) == 2 or (target, command) in [each[:2] for each in self.dialogs]:
             return
-        thread = start_command(f"{command}...", own.image)
-        dialog = Dialog(f"{command}: {own.image.getTitle()}")
+        thread = start_command(f"{command}...", target.image)
+        dialog = Dialog(f"{command}: {target.image.getTitle()}")
         key = {"GR-MMCE": "scales", "White Top-Hat": "radius", "HE": "value_range"}[command]
         dialog.press("Paper's values")
         dialog.type(key, "auto" if command == "HE" else 2)
-        self.dialogs.append((own, command, dialog, thread))
+        self.dialogs.append((target, command, dialog, thread))
 
-    def preview(self, own):
+    def preview(self, target):
         if self.dialogs:
             self.random.choice(self.dialogs)[2].tick("Preview", self.random.random() < 0.7)
 
-    def cancel(self, own):
+    def cancel(self, target):
         if self.dialogs:
             *_, dialog, thread = self.dialogs.pop(self.random.randrange(len(self.dialogs)))
             dialog.press("Cancel")
             thread.join()
 
-    def run(self, own):
+    def run(self, target):
         if not self.dialogs:
-            self.open(own)
-        own, command, dialog, thread = self.dialogs.pop(self.random.randrange(len(self.dialogs)))
-        everything = len(own.content.planes) > 1 and self.random.random() < 0.3
+            self.open(target)
+        target, command, dialog, thread = self.dialogs.pop(self.random.randrange(len(self.dialogs)))
+        everything = len(target.content.planes) > 1 and self.random.random() < 0.3
         new = len(self.images) < 4 and self.random.random() < 0.2
         if everything:
             dialog.tick("Process all")
         dialog.tick("Put the result into a new", new)
-        self.log[-1] = f"run {command} on {own.image.getTitle()}, all={everything}, new={new}"
+        self.log[-1] = f"run {command} on {target.image.getTitle()}, all={everything}, new={new}"
         dialog.press("OK")
         thread.join()
-        slices = slice(None) if everything else slice(own.slice, own.slice + 1)
-        result = enhanced(command, own.content, slices, own.selection, new, own.is_inverted)
+        slices = slice(None) if everything else slice(target.slice, target.slice + 1)
+        result = enhanced(
+            command, target.content, slices, target.selection, new, target.is_inverted
+        )
         if new:
-            self.adopt(self.newest_image(), result, own.slice if everything else 0, own.outlines)
+            self.adopt(
+                self.newest_image(), result, target.slice if everything else 0, target.outlines
+            )
         else:
-            self.last_run, self.unconverted = Run(own, own.content, result, own.outlines), None
-            own.content, self.focus = result, own
+            self.last_run, self.unconverted = (
+                Run(target, target.content, result, target.outlines),
+                None,
+            )
+            target.content, self.focus = result, target
 
-    def undo(self, own):
-        """It may do nothing, which is noted. It may never do anything else."""
-        start_command("Undo", own.image).join()
-        run, actual = self.last_run, Content.of(own.image)
-        is_ours = run is not None and run.own is own and own.content.equals(run.after)
-        if own.actual_outlines() == own.outlines[:-1]:
-            assert not is_ours or len(own.outlines) > len(run.outlines), self.log
-            if len(own.outlines) > len(OUTLINES):
-                own.outlines = own.outlines[:-1]
+    def undo(self, target):
+        """Run Undo, which must take back the last change or do nothing.
+
+        If it ignores one of our runs, that is noted in `ignored_undos`.
+        """
+        start_command("Undo", target.image).join()
+        run, actual = self.last_run, Content.of(target.image)
+        is_ours = run is not None and run.target is target and target.content.equals(run.after)
+        if target.actual_outlines() == target.outlines[:-1]:
+            assert not is_ours or len(target.outlines) > len(run.outlines), self.log
+            if len(target.outlines) > len(OUTLINES):
+                target.outlines = target.outlines[:-1]
             else:  # ImageJ's Undo goes on to older outlines, which the model keeps
-                own.image.getOverlay().add(java("ij.gui.Roi")(*own.outlines[-1]))
-        elif self.unconverted and self.unconverted[0] is own and not actual.equals(own.content):
+                target.image.getOverlay().add(java("ij.gui.Roi")(*target.outlines[-1]))
+        elif (
+            self.unconverted and self.unconverted[0] is target and not actual.equals(target.content)
+        ):
             same(actual.planes, self.unconverted[1].planes)
-            own.content, self.unconverted = actual, None
+            target.content, self.unconverted = actual, None
         elif is_ours:
-            if actual.equals(own.content) and not actual.equals(run.before):
+            if actual.equals(target.content) and not actual.equals(run.before):
                 self.ignored_undos.append(len(self.log))
             else:
-                self.last_run = Run(own, run.after, run.before, own.outlines)
-                own.content = run.before
+                self.last_run = Run(target, run.after, run.before, target.outlines)
+                target.content = run.before
 
-    def duplicate(self, own):
+    def duplicate(self, target):
         if len(self.images) < 4:
-            own.image.deleteRoi()  # or only the selection is copied
-            own.selection = None
-            run_on(own.image, "Duplicate...", "title=copy duplicate")
+            target.image.deleteRoi()  # or only the selection is copied
+            target.selection = None
+            run_on(target.image, "Duplicate...", "title=copy duplicate")
             copy = self.newest_image()
             copy.setPosition(1, 1, 1)
-            self.adopt(copy, replace(own.content), 0, own.outlines)
+            self.adopt(copy, replace(target.content), 0, target.outlines)
 
-    def contrast(self, own):
+    def contrast(self, target):
         """Move Minimum a step up and down, which must leave every pixel as it was."""
-        fijis_tools.open_contrast(own.image)
-        fijis_tools.set_minimum(own.image, 1, 0)
+        fiji_tools.open_contrast(target.image)
+        fiji_tools.set_minimum(target.image, 1, 0)
         if self.random.random() < 0.3:
-            fijis_tools.close_contrast()
+            fiji_tools.close_contrast()
 
-    def threshold(self, own):
-        if own.content.is_rgb:
-            if len(own.content.planes) == 1:  # in a stack, it mixes up the slices by itself
-                fijis_tools.press_original_in_color_threshold(own.image)
+    def threshold(self, target):
+        if target.content.is_rgb:
+            if len(target.content.planes) == 1:  # in a stack, it mixes up the slices by itself
+                fiji_tools.press_original_in_color_threshold(target.image)
         elif self.random.random() < 0.7:
-            java("ij.IJ").setAutoThreshold(own.image, "Default dark")
+            java("ij.IJ").setAutoThreshold(target.image, "Default dark")
         else:
-            java("ij.IJ").resetThreshold(own.image)
+            java("ij.IJ").resetThreshold(target.image)
 
-    def outline(self, own):
+    def outline(self, target):
         box = (self.random.randrange(20), self.random.randrange(15), 5, 4)
-        own.image.setRoi(*box)
-        run_on(own.image, "Add Selection...")
-        own.image.deleteRoi()
-        own.image.getOverlay().get(len(own.outlines)).setPosition(0)  # on every slice
-        own.outlines, own.selection = (*own.outlines, box), None
+        target.image.setRoi(*box)
+        run_on(target.image, "Add Selection...")
+        target.image.deleteRoi()
+        target.image.getOverlay().get(len(target.outlines)).setPosition(0)  # on every slice
+        target.outlines, target.selection = (*target.outlines, box), None
 
-    def convert(self, own):
-        kinds = [f"{bits}-bit" for bits in (8, 16, 32) if bits != own.image.getBitDepth()]
-        if own.content.is_rgb:
-            if own.image.getProperty("OriginalImage") is not None:
+    def convert(self, target):
+        kinds = [f"{bits}-bit" for bits in (8, 16, 32) if bits != target.image.getBitDepth()]
+        if target.content.is_rgb:
+            if target.image.getProperty("OriginalImage") is not None:
                 return  # Color Threshold would bring back what was before the conversion
             kinds = ["8-bit"]
-        elif not own.image.isComposite():
+        elif not target.image.isComposite():
             kinds.append("RGB Color")
         kind = self.random.choice(kinds)
         self.log[-1] += f" to {kind}"
-        java("ij.IJ").resetThreshold(own.image)  # RGB Color would keep its red
-        run_on(own.image, kind)
-        own.image.setPosition(1, own.slice + 1, 1)
-        self.unconverted = (own, own.content) if own.image.getStackSize() == 1 else None
-        own.content = Content.of(own.image)
+        java("ij.IJ").resetThreshold(target.image)  # RGB Color would keep its red
+        run_on(target.image, kind)
+        target.image.setPosition(1, target.slice + 1, 1)
+        self.unconverted = (target, target.content) if target.image.getStackSize() == 1 else None
+        target.content = Content.of(target.image)
 
-    def invert_lut(self, own):
-        if not own.content.is_rgb and not own.image.isComposite():
-            java("ij.IJ").resetThreshold(own.image)
-            run_on(own.image, "Invert LUT")
+    def invert_lut(self, target):
+        if not target.content.is_rgb and not target.image.isComposite():
+            java("ij.IJ").resetThreshold(target.image)
+            run_on(target.image, "Invert LUT")
 
-    def close(self, own):
-        own.image.changes = False
-        own.image.close()
-        self.images.remove(own)
-        for *_, thread in [each for each in self.dialogs if each[0] is own]:
+    def close(self, target):
+        target.image.changes = False
+        target.image.close()
+        self.images.remove(target)
+        for *_, thread in [each for each in self.dialogs if each[0] is target]:
             thread.join()
-        self.dialogs = [each for each in self.dialogs if each[0] is not own]
+        self.dialogs = [each for each in self.dialogs if each[0] is not target]
         if len(self.images) < 2:
             self.add_image(self.random.choice(KINDS), self.random.randrange(100))
 
@@ -359,38 +381,38 @@ def every_plane_equals_the_model_after_each_step():
 
 def contrast_keeps_an_rgb_result_and_its_undoing():
     for kind, minimum, stays_open in itertools.product(KINDS[2:], (0, 40), (True, False)):
-        image = shown(kind)
-        fijis_tools.open_contrast(image)
-        fijis_tools.set_minimum(image, minimum)
+        image = show_new_image(kind)
+        fiji_tools.open_contrast(image)
+        fiji_tools.set_minimum(image, minimum)
         if not stays_open:
-            on_event_thread(fijis_tools.close_contrast)
+            on_event_thread(fiji_tools.close_contrast)
         before = Content.of(image).planes
         run_on(image, "MGRTH...", "stack")
         result = fe.mgrth(before, channel_axis=-1)
         for expected in (result, before, result):
             if not stays_open:
-                fijis_tools.open_contrast(image)
-            fijis_tools.set_minimum(image, 1, 0)
+                fiji_tools.open_contrast(image)
+            fiji_tools.set_minimum(image, 1, 0)
             same(Content.of(image).planes, expected)
             start_command("Undo", image).join()
         screen.close_everything()
 
 
 def color_threshold_keeps_a_result_and_has_its_original_again_after_undo():
-    image = shown("RGB")
+    image = show_new_image("RGB")
     original = Content.of(image).planes
-    fijis_tools.press_original_in_color_threshold(image)
+    fiji_tools.press_original_in_color_threshold(image)
     image.getProcessor().set(3, 3, 0xFF0000)  # as it marks a pixel
     result = fe.mgrth(Content.of(image).planes, channel_axis=-1)
     run_on(image, "MGRTH...", "slice")
     for expected in (result, original):
-        fijis_tools.press_original_in_color_threshold(image)
+        fiji_tools.press_original_in_color_threshold(image)
         same(Content.of(image).planes, expected)
         start_command("Undo", image).join()
 
 
 def a_paste_ends_with_a_run_and_cannot_be_dragged_over_the_result():
-    image = shown("RGB")
+    image = show_new_image("RGB")
     image.setRoi(0, 0, 8, 8)
     image.copy()
     image.setRoi(10, 10, 8, 8)
@@ -403,7 +425,7 @@ def a_paste_ends_with_a_run_and_cannot_be_dragged_over_the_result():
 
 
 def undo_reaches_a_run_behind_later_outlines_and_other_images_or_says_why_not():
-    image, other = shown("stack"), shown("RGB")
+    image, other = show_new_image("stack"), show_new_image("RGB")
     before = Content.of(image).planes
     run_on(image, "MGRTH...", "slice")
     image.setRoi(1, 1, 4, 4)
@@ -421,7 +443,7 @@ def undo_reaches_a_run_behind_later_outlines_and_other_images_or_says_why_not():
     assert "its pixels have changed since" in screen.status_line()
 
 
-test_on_screen = playing(
+test_on_screen = make_scenario_test(
     [
         every_plane_equals_the_model_after_each_step,
         contrast_keeps_an_rgb_result_and_its_undoing,

@@ -16,7 +16,7 @@ LOST_BITS = "+[saving changed its bits]"
 INFO = 'print("= " + replace(getImageInfo(), "\\n", "|"));'
 
 
-def made(cli, folder, kind):
+def write_output(cli, folder, kind):
     """Write an original and its output. Return both, and the macro line that opens the output."""
     if kind in ("png", "jpg"):
         original, output = folder / f"a.{kind}", folder / f"b.{kind}"
@@ -38,7 +38,7 @@ def made(cli, folder, kind):
 
 @pytest.mark.parametrize("kind", ["png", "dicom", "series"])
 def test_an_output_shows_its_steps_and_a_run_adds_to_them(imagej, cli, tmp_path, kind):
-    original, _, opening = made(cli, tmp_path, kind)
+    original, _, opening = write_output(cli, tmp_path, kind)
     if not imagej.host.is_fiji:  # plain ImageJ loads the plugin with its first command
         imagej.run(imagej.opening(textured((9, 9))) + 'run("HE...", "slice");')
     further = 'run("Select None");' + INFO + 'run("Gray Erosion...", "radius=2 stack");' + INFO
@@ -53,14 +53,14 @@ def test_an_output_shows_its_steps_and_a_run_adds_to_them(imagej, cli, tmp_path,
 
 
 def test_the_steps_of_a_jpeg_are_continued_with_a_remark_on_its_loss(imagej, cli, tmp_path):
-    *_, opening = made(cli, tmp_path, "jpg")
+    *_, opening = write_output(cli, tmp_path, "jpg")
     (info,) = imagej.run(opening + 'run("Gray Erosion...", "radius=2");' + INFO).printed
     assert f"{FIRST}+[saved as JPEG]+erosion:radius=2 (record" in info
 
 
 @pytest.mark.parametrize("kind", ["png", "dicom"])
 def test_revert_brings_back_the_steps_of_the_file(imagej, cli, tmp_path, kind):
-    *_, opening = made(cli, tmp_path, kind)
+    *_, opening = write_output(cli, tmp_path, kind)
     steps = (
         'run("Gray Erosion...", "radius=2"); run("Revert"); run("Gray Dilation...", "radius=2");'
     )
@@ -69,7 +69,7 @@ def test_revert_brings_back_the_steps_of_the_file(imagej, cli, tmp_path, kind):
 
 
 def test_one_slice_of_a_series_and_a_series_saved_as_tiff_show_all_steps(imagej, cli, tmp_path):
-    *_, opening = made(cli, tmp_path, "series")
+    *_, opening = write_output(cli, tmp_path, "series")
     opening += 'run("Gray Erosion...", "radius=2 stack");'
     alone = 'run("Delete Slice"); run("HE...", "slice");'
     assert (
@@ -84,7 +84,7 @@ def test_one_slice_of_a_series_and_a_series_saved_as_tiff_show_all_steps(imagej,
 
 @pytest.mark.parametrize("kind", ["dicom", "series"])
 def test_undo_takes_its_step_out_of_the_headers(imagej, cli, tmp_path, kind):
-    *_, opening = made(cli, tmp_path, kind)
+    *_, opening = write_output(cli, tmp_path, kind)
     steps = 'run("Gray Erosion...", "radius=2 stack"); run("HE...", "stack"); run("Undo");'
     (info,) = imagej.run(opening + steps + INFO).printed
     assert "+erosion:radius=2 (record" in info and "+he" not in info
@@ -92,7 +92,7 @@ def test_undo_takes_its_step_out_of_the_headers(imagej, cli, tmp_path, kind):
 
 @pytest.mark.thorough
 def test_a_fiji_that_has_run_none_of_our_commands_shows_the_steps_of_a_png(cli, tmp_path):
-    *_, opening = made(cli, tmp_path, "png")
+    *_, opening = write_output(cli, tmp_path, "png")
     host = hosts.scratch_host("fiji-without-imglyb", tmp_path)
     installer.install(host)
     fiji = RunningImageJ(host, "worker", tmp_path, None)

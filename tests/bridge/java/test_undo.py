@@ -1,4 +1,4 @@
-"""Undo, new images and measurements, after the user has moved on. In macros, on every host."""
+"""Undo, new images and measurements after the user has scrolled or edited, tested in macros."""
 
 import numpy as np
 import pytest
@@ -25,6 +25,7 @@ function look() {
 
 
 def calibrated(imagej, pixels):
+    """Return the macro line that opens the pixels with a calibration offset of -1000."""
     like = fe.Image(pixels.shape, pixels.dtype, "ZYX", None, rescale=(-1000.0, 1.0))
     return imagej.opening(pixels, like=like)
 

@@ -25,6 +25,7 @@ ENHANCE = 'run("GR-MMCE...", "scales=3");'
 
 @pytest.fixture
 def start(plain_host, tmp_path, display):
+    """Yield a function that installs the plugin, or a released one, and starts ImageJ."""
     started = []
 
     def with_plugin(protocol=None, **settings):
@@ -47,6 +48,7 @@ def assert_enhances(imagej):
 
 
 def wrapper(path, script):
+    """Write a shell script that stands in for Python, and return its path."""
     path.parent.mkdir(exist_ok=True)
     path.write_text(f"#!/bin/sh\n{script}\n")
     path.chmod(0o755)

@@ -1,4 +1,4 @@
-"""Previews, dialogs and folder runs that overlap, on a real screen."""
+"""Previews, dialogs and folder runs that are active at the same time, on a real screen."""
 
 import os
 import time
@@ -8,8 +8,8 @@ import numpy as np
 
 import fiji_enhance as fe
 from tests.bridge.screen import (
+    COMPUTING_SIGN_COLOR,
     CURVE,
-    SIGN,
     Dialog,
     Shown,
     click_in_menu,
@@ -21,7 +21,7 @@ from tests.bridge.screen import (
     status_line,
     wait_for,
 )
-from tests.bridge.stage import playing
+from tests.bridge.stage import make_scenario_test
 from tests.images import same, textured
 
 PLANE, RED, GREEN = textured((200, 240)), 0xFF0000, 0x00FF00
@@ -91,7 +91,7 @@ def a_slow_preview_is_marked_and_never_shows_another_slice():
     shown.looks_like(expected[0])
     on_event_thread(lambda: shown.image.setSlice(2))
     colors = shown.colors
-    assert (colors == SIGN).any()
+    assert (colors == COMPUTING_SIGN_COLOR).any()
     same(colors[:400].astype(np.uint8), stack[1, :400])
     shown.looks_like(expected[1])
     dialog.finish("Cancel")
@@ -209,4 +209,4 @@ def undo_from_the_menu_does_not_bring_back_an_earlier_filter():
         shown.settles_on(expected)
 
 
-test_on_screen = playing(SCENARIOS)
+test_on_screen = make_scenario_test(SCENARIOS)

@@ -1,4 +1,4 @@
-"""Fiji's Brightness/Contrast and Color Threshold, worked on one image whichever has the focus."""
+"""Drive Fiji's Brightness/Contrast and Color Threshold on an image, whichever has the focus."""
 
 import contextlib
 
@@ -44,7 +44,7 @@ def close_contrast():
 
 
 def press_original_in_color_threshold(image):
-    """The first time, Color Threshold saves the pixels. Later it brings them back."""
+    """Press Original, which saves the pixels the first time, and later brings them back."""
     kind = java("ij.plugin.frame.ColorThresholder").class_
     # Without its constructor, whose thread would paint whichever image has the focus.
     unsafe = _accessible(java("sun.misc.Unsafe").class_.getDeclaredField("theUnsafe")).get(None)

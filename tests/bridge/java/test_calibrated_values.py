@@ -1,4 +1,4 @@
-"""What the pixels mean is the same in Python, on the command line and in a macro."""
+"""Calibration, padding, NaN and palettes count alike in Python, the command line and macros."""
 
 import numpy as np
 import PIL.Image
@@ -59,7 +59,7 @@ IMAGES = {
     "rgb.tif": lambda path: fe.write(path, textured((40, 50, 3))),
     "stack.tif": calibrated_stack,
 }
-# One for each thing that an operator can declare or need.
+# Together, these cover everything that an operator can declare or need.
 OPERATORS = [
     ("gr-mmce", {"scales": 3}),
     ("opening", {"value_range": (20, 180)}),
@@ -78,7 +78,7 @@ def real_values(image):
 
 
 @pytest.mark.parametrize("name", IMAGES)
-def test_every_door_gives_the_same_real_values(imagej, cli, tmp_path, name):
+def test_every_interface_gives_the_same_real_values(imagej, cli, tmp_path, name):
     IMAGES[name](tmp_path / name)
     image = fe.read(name)
     fe.write("guide.tif", textured((20, 20), seed=3))

@@ -1,4 +1,4 @@
-"""The picture that was chosen is the one that comes out, through every door."""
+"""Gallery tiles, previews, macros, folder runs and the command line give the same result."""
 
 import html
 import itertools
@@ -14,7 +14,7 @@ import fiji_enhance as fe
 from fiji_enhance.image.display import picture
 from tests.bridge.running import literal
 from tests.bridge.screen import Dialog, Shown, java, macro, wait_for
-from tests.bridge.stage import playing
+from tests.bridge.stage import make_scenario_test
 from tests.images import same, textured
 from tests.recipes import (
     CHANNEL_WINDOWS,
@@ -32,7 +32,7 @@ _numbers = itertools.count()
 
 
 @pytest.mark.filterwarnings("ignore:.*Fiji Enhance")
-def test_every_door_gives_the_same_values(imagej, cli, tmp_path):
+def test_every_interface_gives_the_same_values(imagej, cli, tmp_path):
     for name, write in IMAGES.items():
         (tmp_path / name).mkdir()
         write(tmp_path / f"{name}.tif").rename(tmp_path / name / "a.tif")
@@ -53,15 +53,15 @@ def test_every_door_gives_the_same_values(imagej, cli, tmp_path):
             places = f"input=[{source.parent}] output=[{out}] method=[{text}]"
             assert (run := imagej.run(f'run("Enhance Folder...", {literal(places)});')).finished
             results |= {"cli": fe.read(out / "cli.tif"), "folder": fe.read(out / "a.tif")}
-        for door, result in list(results.items()):
-            results[f"the record of {door}"] = fe.Recipe.of(result)(original)
-        for door, result in results.items():
-            np.testing.assert_array_equal(real_values(result), real_values(expected), door)
+        for interface, result in list(results.items()):
+            results[f"the record of {interface}"] = fe.Recipe.of(result)(original)
+        for interface, result in results.items():
+            np.testing.assert_array_equal(real_values(result), real_values(expected), interface)
 
     check()
 
 
-def test_each_step_of_a_chain_takes_its_range_from_all_batches(imagej, tmp_path):
+def test_each_step_of_a_chain_takes_its_range_from_all_groups_of_planes(imagej, tmp_path):
     wide = np.tile(textured((1, 2, 50, 50), "uint16"), (2, 1, 30, 30))
     wide //= np.uint16([[1, 30], [3, 60]])[..., None, None]
     source = write_channels(tmp_path / "a.tif", wide)
@@ -73,7 +73,7 @@ def test_each_step_of_a_chain_takes_its_range_from_all_batches(imagej, tmp_path)
     assert fe.Recipe.of(imagej.current()) == fe.Recipe.of(expected)
 
 
-def test_a_blank_channel_in_a_batch_of_its_own_leaves_a_record_that_can_be_applied(
+def test_a_blank_channel_in_a_request_of_its_own_leaves_a_record_that_can_be_applied(
     imagej, tmp_path
 ):
     wide = np.tile(textured((1, 2, 50, 50), "uint16"), (1, 1, 30, 30))
@@ -121,6 +121,7 @@ def scenario(function):
 
 
 def opened(path):
+    """Open a file in a window, and return it as a `Shown`."""
     shown = Shown.__new__(Shown)
     shown.image = java("ij.IJ").openImage(str(Path(path).absolute()))
     shown.image.show()
@@ -129,6 +130,7 @@ def opened(path):
 
 
 def tile_of(gallery, method):
+    """Wait for the picture on a method's tile, and return it as RGB."""
     (button,) = (b for b in gallery.parts("javax.swing.JButton") if b.getName() == method)
     wait_for(button.isEnabled, "its picture")
     icon = button.getIcon()
@@ -139,7 +141,8 @@ def tile_of(gallery, method):
     return np.dstack([packed >> 16, packed >> 8, packed]).astype(np.uint8)
 
 
-def on_folder(expected_recipe):
+def run_on_folder(expected_recipe):
+    """Run Enhance Folder with the current image's recipe, which must be the expected one."""
     dialog = Dialog.from_menu("Enhance Folder...")
     assert dialog.chosen("method") == f"As on the current image: {expected_recipe}"
     dialog.choose("method", "The same numbers for all")
@@ -174,7 +177,7 @@ def a_composites_tile_preview_result_and_folder_are_one_picture():
     wait_for(looks_like_the_tile, "the preview")
     dialog.finish()
     wait_for(looks_like_the_tile, "the result")
-    on_folder("clahe:tiles=4:clip=0.003:value_range=window")
+    run_on_folder("clahe:tiles=4:clip=0.003:value_range=window")
     same(tifffile.imread("out/a.tif"), np.stack(each_alone))
     shown = opened("out/a.tif")
     wait_for(looks_like_the_tile, "the output")
@@ -189,7 +192,7 @@ def a_cts_tile_is_what_the_folder_gets_and_each_image_has_its_own_window():
     tile = tile_of(gallery, "stretch")[..., 0]
     gallery.press("Plain stretch")
     Dialog("Percentile Stretch").finish()
-    on_folder("stretch:in_range=true:value_range=window")
+    run_on_folder("stretch:in_range=true:value_range=window")
     assert abs(picture(fe.read("out/liver")).pixels.astype(int) - tile).max() <= 1
     assert "value_range=-700,-300" in str(fe.Recipe.of("out/lung"))
 
@@ -281,4 +284,4 @@ def one_box_shows_what_changes_and_ok_still_gives_the_result():
     shown.settles_on(fe.gr_mmce(plane, limit=32))
 
 
-test_on_screen = playing(SCENARIOS)
+test_on_screen = make_scenario_test(SCENARIOS)
