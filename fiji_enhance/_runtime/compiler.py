@@ -1,4 +1,8 @@
-"""How every kernel is compiled: without the GIL, cached on disk, and never in silence."""
+"""The decorators that compile our kernels with numba.
+
+A kernel runs without the GIL and is cached on disk. Compiling takes seconds, so the user is told
+whenever it happens.
+"""
 
 import logging
 from collections.abc import Callable
@@ -12,28 +16,38 @@ from fiji_enhance._runtime.messages import show_status
 
 
 def kernel(function: Callable[..., Any], **options: Any) -> Any:
+    """Return `function` as a numba kernel that releases the GIL and is cached on disk."""
     dispatcher = numba.njit(function, nogil=True, error_model="numpy", **options)
     cache_on_disk(dispatcher)
     return dispatcher
 
 
 def borrowing_kernel(function: Callable[..., Any]) -> Any:
-    """For one that takes many slices. As a helper, it counts no references."""
+    """Return `function` as a kernel that does not count references to its arrays.
+
+    This speeds up a kernel that takes many slices. Like an `inlined` helper, it can neither
+    allocate nor return an array.
+    """
     return kernel(function, _nrt=False)
 
 
 def inlined(function: Callable[..., Any]) -> Any:
-    """For the helpers of kernels. They are cached as part of their callers.
+    """Return `function` as a helper that is compiled into the kernels that call it.
 
-    They count no references, as threads would fight over those counters. So they cannot allocate,
-    and must return no array, not even a view: their caller would free it.
+    A helper is cached as part of its callers. It does not count references, as threads would
+    compete for those counters. So it cannot allocate, and must not return an array, not even a
+    view: its caller would free it.
     """
     options: dict[str, Any] = {"error_model": "numpy", "forceinline": True, "_nrt": False}
     return numba.njit(function, nogil=True, **options)
 
 
 class _CompileNotice(event.Listener):
-    """numba compiles under one lock, and compiles a kernel's helpers within it."""
+    """A listener that tells the user while our kernels are being compiled.
+
+    numba compiles under one lock, so the counter needs none of its own. A kernel's helpers are
+    compiled within the kernel's own compilation, and `depth` follows that nesting.
+    """
 
     logged = False
     depth = 0

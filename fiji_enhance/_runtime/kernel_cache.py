@@ -1,12 +1,12 @@
-"""Compiled kernels on disk, safe under many processes and across upgrades.
+"""A disk cache for compiled kernels that is safe under many processes and across upgrades.
 
 numba keeps one index for all pixel types of a function, and updates it without a lock. It also
 notices only changes to the function's own file. So here each pixel type and processor gets an index
-of its own, named after every source that the kernel's module imports. Whoever writes a file of that
-name writes the same code, and the order no longer matters.
+of its own, named after a digest of every source that the kernel's module imports. All processes
+that write a file of that name write the same code, so their order does not matter.
 
-This leans on numba's internals, which tests/test_kernel_cache.py pins down. If they change, or a
-file cannot be read or written, the kernel is compiled again.
+This relies on numba's internals, which tests/runtime/test_kernel_cache.py checks. If they change,
+or a file cannot be read or written, the kernel is compiled again.
 """
 
 import ast
@@ -25,13 +25,16 @@ _VERSIONS = (numba.__version__, llvmlite.__version__, np.__version__)
 
 
 def cache_on_disk(dispatcher: Any) -> None:
-    """Beside the source or, if that is read-only, in the user's cache folder."""
+    """Make a numba dispatcher keep its compiled code on disk, if that is possible.
+
+    The files lie beside the source or, if that is read-only, in the user's cache folder.
+    """
     with contextlib.suppress(Exception):
         dispatcher._cache = _ForgivingCache(dispatcher.py_func)
 
 
 class _ForgivingCache:
-    """What a dispatcher asks of its cache. A failure is only a miss."""
+    """A replacement for a dispatcher's cache that treats every failure as a cache miss."""
 
     def __init__(self, function: Any) -> None:
         from numba.core.caching import FunctionCache, IndexDataCacheFile
@@ -53,12 +56,15 @@ class _ForgivingCache:
 
 
 class _IndexForEachKey:
-    """A key holds the argument types and the processor."""
+    """A replacement for numba's cache file that keeps a separate index for each key.
+
+    A key holds the argument types and the processor.
+    """
 
     def __init__(self, folder: Path, function: Any) -> None:
         self._folder = folder
         self._kernel = f"{function.__module__.rpartition('.')[2]}.{function.__name__}"
-        # Now, because the files may be upgraded under a process that goes on with the old code.
+        # Read at import: the files may be upgraded while this process goes on with the old code.
         self._sources = _digest_of_sources(function.__module__)
         self._prefix = f"{self._kernel}-{self._sources[:10]}-"
 
@@ -66,29 +72,30 @@ class _IndexForEachKey:
         return self._index(key).load(key)
 
     def save(self, key: Any, code: Any) -> None:
+        """Store the compiled code, and delete that of other versions of the sources."""
         index = self._index(key)
-        index.flush()  # it may be damaged, and `save` would read it
+        index.flush()  # empty the index first: it may be damaged, and `save` would read it
         index.save(key, code)
         for file in self._folder.glob(f"{self._kernel}-*.nb[ic]"):
             if not file.name.startswith(self._prefix):
-                file.unlink(missing_ok=True)  # of other sources
+                file.unlink(missing_ok=True)
 
     def _index(self, key: Any) -> Any:
         from numba.core.caching import IndexDataCacheFile
 
-        # Short, as Windows limits the length of a path.
+        # The name is kept short, as Windows limits the length of a path.
         name = self._prefix + _digest(repr((key, _VERSIONS)).encode())[:16]
         return IndexDataCacheFile(str(self._folder), name, self._sources)
 
 
 @functools.cache
 def _digest_of_sources(module: str) -> str:
-    """Of `module`, and of all in this package that it imports, however indirectly."""
+    """Return one digest of `module` and of all our modules that it imports, even indirectly."""
     digests: dict[str, str] = {}
     waiting = [module]
     while waiting:
         name = waiting.pop()
-        if name not in digests and (source := _read(name)) is not None:
+        if name not in digests and (source := _digest_and_imports(name)) is not None:
             digests[name], imported = source
             waiting += imported
     if module not in digests:
@@ -97,8 +104,8 @@ def _digest_of_sources(module: str) -> str:
 
 
 @functools.cache
-def _read(module: str) -> tuple[str, list[str]] | None:
-    """Its digest and what it imports, or None if it is no module of this package."""
+def _digest_and_imports(module: str) -> tuple[str, list[str]] | None:
+    """Return a module's digest and the names it imports, or None if it is not our module."""
     top, *parts = module.split(".")
     if top != _PACKAGE.name:
         return None
@@ -111,7 +118,7 @@ def _read(module: str) -> tuple[str, list[str]] | None:
 
 
 def _imports_in(statements: list[ast.stmt]) -> list[str]:
-    """Only those at the top level: a kernel can use no other."""
+    """Return the names that top-level statements import. A kernel can use no other imports."""
     names = []
     for statement in statements:
         if isinstance(statement, ast.Import):

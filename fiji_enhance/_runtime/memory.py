@@ -1,4 +1,8 @@
-"""How much memory work may take: FIJI_ENHANCE_MEMORY, or most of what is free."""
+"""The memory budget: how much work may allocate, and the refusal of work that needs more.
+
+The budget is what FIJI_ENHANCE_MEMORY allows or, by default, most of the memory that is free. Jobs
+that run side by side get equal shares of it. All sizes are in bytes.
+"""
 
 import math
 import os
@@ -13,12 +17,13 @@ from fiji_enhance.errors import InputError
 
 VARIABLE = "FIJI_ENHANCE_MEMORY"
 _SIZE = re.compile(r"(\d+\.?\d*|\.\d+)\s*([kmgt])(ib|b|)", re.ASCII | re.IGNORECASE)
+# What Python and the libraries take before any image is read.
 _PROGRAM_ITSELF = 280e6
 _SHARE_OF_FREE = 0.75
 # A Dask worker starts to spill at 60% of its limit, and is ended at 95%.
 _SHARE_OF_WORKER = 0.5
 # Less than this is not worth asking the system about.
-_NEXT_TO_NOTHING = 64e6
+_NEGLIGIBLE_SIZE = 64e6
 _CONTROL_GROUPS = Path("/sys/fs/cgroup")
 _OWN_GROUPS = Path("/proc/self/cgroup")
 # Up to so many pixels, planning would cost more time than it is worth.
@@ -29,7 +34,10 @@ _held: ContextVar[float] = ContextVar("held", default=0)
 
 
 class NeedsToRunAlone(BaseException):
-    """Work does not fit its share, and has not begun. Like `Stopped`, it is no failure."""
+    """The signal that work does not fit its share of the budget, and has not begun.
+
+    This is not a failure, so it derives from `BaseException` and passes the handlers of errors.
+    """
 
 
 @contextmanager
@@ -53,6 +61,7 @@ def holding(size: float) -> Iterator[None]:
 
 
 def require_to_be_alone() -> None:
+    """Raise `NeedsToRunAlone` if the budget is shared with other jobs."""
     if _sharers.get() > 1:
         raise NeedsToRunAlone
 
@@ -63,63 +72,72 @@ def is_worth_planning(pixels: int) -> bool:
 
 
 def fits(size: float) -> bool:
-    if size <= _NEXT_TO_NOTHING and not os.environ.get(VARIABLE):
+    """Tell whether `size` more bytes fit the caller's budget."""
+    if size <= _NEGLIGIBLE_SIZE and not os.environ.get(VARIABLE):
         return True
     return size <= budget()
 
 
 def budget() -> float:
     """Return the bytes that the caller's work may allocate."""
-    if (given := _setting()) is not None:
-        return (_less_the_program(given) - _held.get()) / _sharers.get()
+    if (given := _configured_limit()) is not None:
+        return (_left_for_work(given) - _held.get()) / _sharers.get()
     # What callers hold is no longer free, so it is not taken off again.
     return min(_SHARE_OF_FREE * _free_and_total()[0], _share_of_dask_worker()) / _sharers.get()
 
 
 def require(size: float, remedy: str) -> None:
-    """Refuse work that needs `size` more bytes than can be had, and name what would be enough.
+    """Raise an `InputError` if `size` more bytes cannot be had.
 
-    Work that exceeds only its share of the budget raises `NeedsToRunAlone`.
+    The message names an amount that would be enough, and ends with `remedy`. Work that exceeds its
+    share of a shared budget raises `NeedsToRunAlone` instead.
     """
     if not fits(size):
         require_to_be_alone()
     in_all = size + _held.get() / _sharers.get()
-    if (given := _setting()) is not None and in_all > _less_the_program(given):
+    if (given := _configured_limit()) is not None and in_all > _left_for_work(given):
         raise InputError(
-            f"This work needs about {_in_words(in_all + min(_PROGRAM_ITSELF, in_all))} of memory, "
-            f"and {VARIABLE} allows {_in_words(given)}. Raise that, or {remedy}."
+            f"This work needs about {_size_text(in_all + min(_PROGRAM_ITSELF, in_all))} of "
+            f"memory, and {VARIABLE} allows {_size_text(given)}. Raise that, or {remedy}."
         )
-    if size <= _NEXT_TO_NOTHING:
+    if size <= _NEGLIGIBLE_SIZE:
         return
     for free, limit in _process_limits():
         if size > free:
             raise InputError(
-                f"This work needs about {_in_words(limit - free + size + _PROGRAM_ITSELF)} of "
-                f"memory, and this process is limited to {_in_words(limit)}. Raise that limit "
+                f"This work needs about {_size_text(limit - free + size + _PROGRAM_ITSELF)} of "
+                f"memory, and this process is limited to {_size_text(limit)}. Raise that limit "
                 f"(ulimit, or the job's memory on a cluster), or {remedy}."
             )
     require_of_machine(in_all + _PROGRAM_ITSELF, "This work needs about", remedy)
 
 
 def require_of_machine(size: float, subject: str, remedy: str) -> None:
-    if size > _NEXT_TO_NOTHING and size > (total := _free_and_total()[1]):
+    """Raise an `InputError` if `size` exceeds all the memory of this computer or container.
+
+    The message starts with `subject` and ends with `remedy`.
+    """
+    if size > _NEGLIGIBLE_SIZE and size > (total := _free_and_total()[1]):
         raise InputError(
-            f"{subject} {_in_words(size)} of memory, and this computer has {_in_words(total)}. "
+            f"{subject} {_size_text(size)} of memory, and this computer has {_size_text(total)}. "
             f"Use a larger one, or {remedy}."
         )
 
 
-def _in_words(size: float) -> str:
+def _size_text(size: float) -> str:
+    """Return a size as text in MB or GB, with two significant digits."""
     digit = 10 ** (math.floor(math.log10(max(size, 1))) - 1)
     rounded = math.ceil(size / digit) * digit  # up, so that it is enough as a setting
     return f"{rounded / 1e9:g} GB" if rounded >= 1e9 else f"{rounded / 1e6:g} MB"
 
 
-def _less_the_program(size: float) -> float:
+def _left_for_work(size: float) -> float:
+    """Return a limit less the program's own memory, which is taken as half of it at most."""
     return size - min(_PROGRAM_ITSELF, size / 2)
 
 
-def _setting() -> float | None:
+def _configured_limit() -> float | None:
+    """Return the bytes that FIJI_ENHANCE_MEMORY allows, or None if it is not set."""
     if not (text := os.environ.get(VARIABLE, "").strip()):
         return None
     if not (match := _SIZE.fullmatch(text)) or not float(match[1]):
@@ -129,7 +147,7 @@ def _setting() -> float | None:
 
 
 def _free_and_total() -> tuple[float, float]:
-    """Of the machine, or of the tightest container around this process."""
+    """Return the free and the total memory, under the tightest of machine, container and ulimit."""
     import psutil
 
     machine = psutil.virtual_memory()
@@ -150,7 +168,7 @@ def _process_limits() -> Iterator[tuple[float, float]]:
 
 
 def _containers() -> Iterator[tuple[float, float]]:
-    """What is free in each of Linux's control groups that has a limit, and that limit."""
+    """Yield the free memory and the limit of each Linux control group that limits this process."""
     for line in _text_of(_OWN_GROUPS).splitlines():
         _, controllers, place = line.split(":", 2)
         if controllers == "":
@@ -164,13 +182,14 @@ def _containers() -> Iterator[tuple[float, float]]:
         for group in (root / each for each in (own, *own.parents)):
             limit, used = (_text_of(group / name).strip() for name in names)
             if limit.isdecimal() and used.isdecimal():
-                # Cached files count as used, but give way.
+                # Cached files count as used, but Linux drops them when memory is needed.
                 statistics = _text_of(group / "memory.stat")
                 cached = re.findall(r"^(?:in)?active_file (\d+)", statistics, re.MULTILINE)
                 yield int(limit) - int(used) + sum(map(int, cached)), int(limit)
 
 
 def _text_of(path: Path) -> str:
+    """Return the text of a file, or an empty string if it cannot be read."""
     try:
         return path.read_text()
     except OSError:
@@ -178,6 +197,7 @@ def _text_of(path: Path) -> str:
 
 
 def _share_of_dask_worker() -> float:
+    """Return the bytes that one thread of this Dask worker may take, or infinity outside one."""
     if (distributed := sys.modules.get("distributed")) is None:
         return math.inf
     try:

@@ -1,6 +1,12 @@
-"""What the user should know of a result that is no error. Each note is a clause.
+"""How running work talks to its caller: notes, status messages and requests to stop.
 
-In Python a note is a warning. The other doors collect them, and say them in their own way.
+A note is a clause that tells the user something about a result, and is not an error. In Python it
+is a warning. The command line and Fiji collect the notes, and show them in their own way. A status
+tells whoever waits for a result what is being done. A request to stop lets another thread end long
+work at a point where nothing is half done.
+
+All three apply to the current thread and to the pool threads that help it. The module ends with
+helpers that put numbers and lists into words.
 """
 
 import sys
@@ -11,12 +17,16 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 
 _collected: ContextVar[list[str] | None] = ContextVar("notes", default=None)
-_FEW = 3
 _listener: ContextVar[Callable[[str], None] | None] = ContextVar("status", default=None)
 _signal: ContextVar[threading.Event | None] = ContextVar("stop", default=None)
+_NAMES_SHOWN = 3
 
 
 def note(clauses: Iterable[str], subject: object = "Fiji Enhance") -> None:
+    """Add each new clause to the collected notes or, if none are collected, issue a warning.
+
+    A warning starts with `subject`.
+    """
     collected = _collected.get()
     for clause in dict.fromkeys(clauses):
         if collected is None:
@@ -27,7 +37,7 @@ def note(clauses: Iterable[str], subject: object = "Fiji Enhance") -> None:
 
 @contextmanager
 def collected_notes() -> Iterator[list[str]]:
-    """Those of this thread, and of the threads that help it."""
+    """Yield a list that receives the notes of the work inside, in place of warnings."""
     clauses: list[str] = []
     token = _collected.set(clauses)
     try:
@@ -37,30 +47,16 @@ def collected_notes() -> Iterator[list[str]]:
 
 
 def _level_of_the_caller() -> int:
+    """Return the `stacklevel` that points a warning at the first caller outside this package."""
     frame, level = sys._getframe(1), 1
     while frame.f_back and frame.f_globals.get("__name__", "").startswith("fiji_enhance."):
         frame, level = frame.f_back, level + 1
     return level
 
 
-def count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
-def listed(items: Sequence[str]) -> str:
-    """As in "a, b and c"."""
-    return f"{', '.join(items[:-1])} and {items[-1]}" if len(items) > 1 else "".join(items)
-
-
-def first_few(names: Sequence[str]) -> str:
-    """As in "a, b, c and 12 more"."""
-    few = ", ".join(names[:_FEW])
-    return f"{few} and {len(names) - _FEW} more" if len(names) > _FEW else few
-
-
 @contextmanager
 def status_sent_to(listener: Callable[[str], None] | None) -> Iterator[None]:
-    """That of this thread, and of the threads that help it."""
+    """Send the status messages of the work inside to `listener`, or drop them if it is None."""
     token = _listener.set(listener)
     try:
         yield
@@ -69,17 +65,21 @@ def status_sent_to(listener: Callable[[str], None] | None) -> Iterator[None]:
 
 
 def show_status(clause: str) -> None:
-    """An empty clause takes the last one back."""
+    """Tell the listener, if there is one, what is being done. An empty clause clears the status."""
     if (listener := _listener.get()) is not None:
         listener(clause)
 
 
 class Stopped(BaseException):
-    """Like KeyboardInterrupt, it is no failure of the file at hand."""
+    """The signal that work was stopped on request.
+
+    Like `KeyboardInterrupt`, it passes the handlers of errors: the current file has not failed.
+    """
 
 
 @contextmanager
 def stoppable_by(signal: threading.Event) -> Iterator[None]:
+    """Let another thread stop the work inside by setting `signal`."""
     token = _signal.set(signal)
     try:
         yield
@@ -88,5 +88,22 @@ def stoppable_by(signal: threading.Event) -> Iterator[None]:
 
 
 def stop_if_asked() -> None:
+    """Raise `Stopped` if a stop was requested. Call this only where nothing is half done."""
     if (signal := _signal.get()) is not None and signal.is_set():
         raise Stopped
+
+
+def count(number: int, noun: str) -> str:
+    """Return a number with its noun, as in "1 image" or "1,200 images"."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def listed(items: Sequence[str]) -> str:
+    """Join the items, as in "a, b and c"."""
+    return f"{', '.join(items[:-1])} and {items[-1]}" if len(items) > 1 else "".join(items)
+
+
+def first_few(names: Sequence[str]) -> str:
+    """Join the first names and count the rest, as in "a, b, c and 12 more"."""
+    few = ", ".join(names[:_NAMES_SHOWN])
+    return f"{few} and {len(names) - _NAMES_SHOWN} more" if len(names) > _NAMES_SHOWN else few

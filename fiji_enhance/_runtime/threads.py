@@ -1,6 +1,7 @@
-"""One pool of threads for kernels that release the GIL.
+"""One pool of threads for kernels that release the GIL, and ways to divide work among them.
 
-numba's own ``parallel=True`` aborts when two threads enter it, as Fiji's preview does.
+numba's own ``parallel=True`` is not used, because it aborts when two threads enter it, as happens
+in Fiji's preview.
 """
 
 import contextlib
@@ -19,11 +20,12 @@ from fiji_enhance.errors import InputError
 
 T = TypeVar("T")
 R = TypeVar("R")
+# A band is a run of rows or slices of about this many pixels, which fit a core's cache.
 BAND_PIXELS = 2**18
 
 
 def core_count() -> int:
-    """FIJI_ENHANCE_THREADS, or the cores that this process may use."""
+    """Return FIJI_ENHANCE_THREADS or, by default, the number of cores this process may use."""
     if setting := os.environ.get("FIJI_ENHANCE_THREADS", "").strip():
         if not setting.isdecimal() or int(setting) < 1:
             raise InputError(f"FIJI_ENHANCE_THREADS must be 1 or more, not {setting!r}.")
@@ -35,12 +37,15 @@ def core_count() -> int:
 
 @functools.cache
 def _pool(process_id: int, size: int) -> ThreadPoolExecutor:
-    """Keyed by process, because a forked child inherits the pool but not its threads."""
+    """Return the thread pool of this process.
+
+    The process is part of the cache's key, as a forked child inherits the pool but not its threads.
+    """
     return ThreadPoolExecutor(size, thread_name_prefix="fiji-enhance")
 
 
 def parallel_map(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
-    """``[function(item) for item in items]``, helped by whichever pool threads are idle.
+    """Return ``[function(item) for item in items]``, with the help of idle pool threads.
 
     The caller works too and never waits for a worker that has not started, so calls may nest.
     """
@@ -82,7 +87,10 @@ def parallel_map(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
 
 
 def map_within_budget(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
-    """Map jobs side by side, each with a share of the memory. Those that need more take turns."""
+    """Return ``function(item)`` for each item, running the jobs side by side if they fit.
+
+    Each job gets a share of the memory. Those that need more run afterwards, one at a time.
+    """
     if len(items) == 1:
         return [function(items[0])]
 
@@ -98,7 +106,11 @@ def map_within_budget(function: Callable[[T], R], items: Sequence[T]) -> list[R]
 
 
 def bands(layers: int, pixels_each: int = 1, thinnest: int = 1) -> list[slice]:
-    """Rows or slices in even bands that fit a core's cache. The number of cores has no say."""
+    """Divide `layers` rows or slices into even bands that fit a core's cache.
+
+    No band is thinner than `thinnest`, unless the whole is. The division does not depend on the
+    number of cores.
+    """
     count = min(round(layers * pixels_each / BAND_PIXELS), layers // thinnest)
     return evenly(layers, max(count, 1))
 
@@ -109,22 +121,30 @@ def bytes_for_bands(pixels: int) -> int:
 
 
 def shares(layers: int, pixels_each: int = 1) -> list[slice]:
-    """As `bands`, but one for each core at most: for work that gains nothing from the cache."""
+    """Divide `layers` rows or slices like `bands`, but into at most one part for each core.
+
+    This suits work that gains nothing from the cache.
+    """
     parts = bands(layers, pixels_each)
     return parts if len(parts) == 1 else evenly(layers, min(core_count(), len(parts)))
 
 
 def evenly(layers: int, count: int) -> list[slice]:
+    """Return `count` slices of nearly equal length that cover ``range(layers)``."""
     return [slice(layers * each // count, layers * (each + 1) // count) for each in range(count)]
 
 
 def in_bands(work: Callable[..., R], *flats: np.ndarray) -> list[R]:
-    """``work(*flats)`` piece by piece, on all cores."""
+    """Call `work` on each band of the flat arrays, on all cores, and return its results."""
     return parallel_map(lambda band: work(*(each[band] for each in flats)), bands(flats[0].size))
 
 
 def read_only(array: np.ndarray) -> np.ndarray:
-    """A read-only view for a kernel, which numba would compile again for a writable array."""
+    """Return a contiguous, read-only version of `array`, copying only if it is not contiguous.
+
+    numba compiles a kernel separately for writable and for read-only arrays. Passing all inputs as
+    read-only saves the second compilation.
+    """
     view = np.ascontiguousarray(array).view()
     view.flags.writeable = False
     return view

@@ -1,4 +1,4 @@
-"""All metrics of one pair of images, as a row of a table."""
+"""The table of metrics by name, and the measuring of several on one pair of images."""
 
 import inspect
 import math
@@ -18,23 +18,29 @@ from fiji_enhance.parameters.spelling import as_key
 
 @dataclass(frozen=True)
 class Metric:
+    """A metric's formula, with the label and the direction that tables and tuning need."""
+
     formula: Callable[..., float]
     label: str
     higher_is_better: bool = True
 
     @property
     def explanation(self) -> str:
-        return inspect.getdoc(inspect.unwrap(self.formula)) or ""
+        """The summary line of the formula's docstring, which reports and the reference show."""
+        return (inspect.getdoc(inspect.unwrap(self.formula)) or "").partition("\n")[0]
 
     @property
     def compares(self) -> bool:
-        """Whether it takes the original as well."""
+        """Whether the metric takes the original as well as the enhanced image."""
         return "original" in inspect.signature(self.formula).parameters
 
     def measure(
         self, original: np.ndarray, enhanced: np.ndarray, **options: Any
     ) -> tuple[float, str]:
-        """The value and, unless it is finite, why. Options that do not apply are left out."""
+        """Return the metric's value and a note, which is empty unless the value is not finite.
+
+        Options that the formula does not take are ignored.
+        """
         taken = inspect.signature(self.formula).parameters
         images = (original, enhanced) if self.compares else (enhanced,)
         try:
@@ -66,6 +72,7 @@ METRICS = {
 
 
 def metric_name(text: str, known: Collection[str] = METRICS) -> str:
+    """Return the name of the metric that a user typed, or raise if it is not among `known`."""
     name = as_key(text)
     if name not in known:
         raise InputError(f"There is no metric {text!r}. The metrics are {', '.join(known)}.")
@@ -75,7 +82,7 @@ def metric_name(text: str, known: Collection[str] = METRICS) -> str:
 def measure(
     original: np.ndarray, enhanced: np.ndarray, names: Iterable[str] = METRICS, **options: Any
 ) -> tuple[dict[str, float], str]:
-    """The values by name, and a note on those that are not finite."""
+    """Return the values of the named metrics, and a note on any that are not finite."""
     names = list(names)
     if memory.is_worth_planning(np.size(enhanced)):
         axis = options.get("channel_axis", "auto")

@@ -1,4 +1,10 @@
-"""What a metric looks at: the brightness of the pixels that are inside."""
+"""What all metrics share: their input, their memory, and what happens where they are undefined.
+
+A metric looks at the brightness of the pixels that are inside the image, which means neither masked
+nor NaN. Each metric sums over the whole image and cannot work in slabs, so an image that would not
+fit the memory is refused. A metric that has no value for its input raises `Undefined`: the public
+functions turn that into NaN, and tables show the reason.
+"""
 
 import functools
 import math
@@ -22,9 +28,9 @@ from fiji_enhance.metrics.terms import pointwise
 
 P = ParamSpec("P")
 _shared: ContextVar["dict[Any, list[MetricInput]] | None"] = ContextVar("shared", default=None)
-# Bytes for each pixel: of whole numbers of up to 16 bits, of those if some pixels are outside, and
-# of all other numbers.
-_BYTES = {
+# The columns are for integers of up to 16 bits, for such integers with outside pixels, and for all
+# other types. The figures are upper bounds, which ``python -m benchmarks --only memory`` checks.
+_BYTES_PER_PIXEL = {
     "sd":         (10, 10, 16),
     "entropy":    ( 4,  4, 32),
     "mse":        ( 0,  0,  8),
@@ -40,19 +46,23 @@ _BYTES = {
     "iem":        ( 4,  6, 34),
     "cnr":        (22, 22, 28),
 }  # fmt: skip
+# The bytes for each pixel of the two float64 copies that several metrics share.
 _KEPT_IN_FLOAT64 = 16
 
 
 class Undefined(Exception):
-    """The message is the reason."""
+    """The signal that a metric has no value for its input. The message gives the reason."""
 
 
 def require(condition: object, reason: str) -> None:
+    """Raise `Undefined` with `reason` unless `condition` is true."""
     if not condition:
         raise Undefined(reason)
 
 
 def nan_if_undefined(formula: Callable[P, float]) -> Callable[P, float]:
+    """Return the public version of `formula`, which gives NaN in place of raising `Undefined`."""
+
     @functools.wraps(formula)
     def metric(*args: P.args, **kwargs: P.kwargs) -> float:
         try:
@@ -67,23 +77,30 @@ def nan_if_undefined(formula: Callable[P, float]) -> Callable[P, float]:
 
 @dataclass(frozen=True)
 class MetricInput:
+    """One image as the metrics see it, with cached statistics of its inside pixels."""
+
     gray: np.ndarray
-    """Of shape (planes, y, x), cropped to what is inside. Outside pixels hold 0."""
+    """The brightness as (planes, y, x), cropped to the inside pixels. Outside pixels hold 0."""
     outside: np.ndarray | None
     is_complete: bool = False
-    """Whether no pixel was left out, for its own sake or another image's."""
+    """Whether neither this image nor the one it is compared with has outside pixels."""
 
     @cached_property
     def wide(self) -> np.ndarray:
+        """The brightness in float64."""
         return self.gray.astype(np.float64)
 
     @cached_property
     def values(self) -> np.ndarray:
+        """The brightness of the inside pixels."""
         return self.inside(self.gray)
 
     @property
     def is_short_integer(self) -> bool:
-        """Whole numbers of up to 16 bits: sums of them are exact, and a table holds them all."""
+        """Whether the pixels are integers of up to 16 bits, in native byte order.
+
+        Sums of such pixels are exact, and a look-up table can hold all their values.
+        """
         return self.gray.dtype.kind in "ui" and self.gray.itemsize <= 2 and self.gray.dtype.isnative
 
     @cached_property
@@ -106,7 +123,7 @@ class MetricInput:
         return float(self.terms(lambda values: (values - mean) ** 2).mean())
 
     def terms(self, formula: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
-        """`formula` of each value that is inside, in float64."""
+        """Return `formula` of each inside pixel, computed in float64."""
         if not self.is_short_integer:
             return pointwise(formula, self.values)
         low, high = map(int, self.extremes)
@@ -114,12 +131,14 @@ class MetricInput:
         return look_up(table, above(self.values, low, high))
 
     def inside(self, planes: np.ndarray) -> np.ndarray:
+        """Return the inside pixels of `planes`: flattened, unless no pixel is outside."""
         return planes if self.outside is None else planes[~self.outside]
 
     def in_blocks(self, side: int, formula: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
-        """The value of each whole block without an outside pixel.
+        """Return `formula` of each whole square block that has no outside pixel.
 
-        `formula` gets the shape (planes, rows, side, columns, side), and reduces both sides.
+        `formula` gets an array of shape (planes, rows, side, columns, side), and returns one whose
+        first axes are (planes, rows, columns). Those three become one axis of blocks.
         """
         count, height, width = self.gray.shape
         rows, columns = height // side, width // side
@@ -151,28 +170,29 @@ def sharing_work() -> Iterator[None]:
 
 
 def measured(metric: str, channel_axis: ChannelAxis, **images: ArrayLike) -> list[MetricInput]:
-    """Prepare the images for a metric, or refuse them if it would not fit the memory.
+    """Return a `MetricInput` for each image, or raise if the metric would not fit the memory.
 
-    A pixel that is outside in one of the images is so in all.
+    A pixel that is outside in one of the images is treated as outside in all.
     """
     if (known := _shared.get()) is None:
-        return _measured([metric], channel_axis, images)
+        return _prepare_inputs([metric], channel_axis, images)
 
     def reused(image: ArrayLike, found: MetricInput) -> MetricInput:
-        """A complete image is the same alone as in a pair, so one `MetricInput` serves both."""
+        """Return the cached input of a complete image, which is the same alone as in a pair."""
         if not found.is_complete:
             return found
         return known.setdefault((channel_axis, id(image)), [found])[0]
 
     key = (channel_axis, *map(id, images.values()))
     if key not in known:
-        known[key] = list(map(reused, images.values(), _measured([], channel_axis, images)))
+        known[key] = list(map(reused, images.values(), _prepare_inputs([], channel_axis, images)))
     return known[key]
 
 
-def _measured(
+def _prepare_inputs(
     metrics: list[str], channel_axis: ChannelAxis, images: dict[str, ArrayLike]
 ) -> list[MetricInput]:
+    """Check the memory for `metrics`, and crop one or two images to their common inside pixels."""
     stacks = {name: Stack.of(each, channel_axis, name=name) for name, each in images.items()}
     require_room(metrics, list(stacks.values()))
     parts = {name: stack.brightness() for name, stack in stacks.items()}
@@ -197,9 +217,9 @@ def bytes_to_measure(
     """Return the most memory that these metrics take, one after another, on grey images."""
     is_short = all(each.kind in "ui" and each.itemsize <= 2 and each.isnative for each in dtypes)
     column = int(has_outside) if is_short else 2
-    per_pixel = max((_BYTES[name][column] for name in metrics), default=0)
+    per_pixel = max((_BYTES_PER_PIXEL[name][column] for name in metrics), default=0)
     sizes = [each.itemsize for each in dtypes]
-    if len(metrics) > 1:  # they keep what they share, and the last image also on its own
+    if len(metrics) > 1:  # the shared inputs stay in memory, with the last image alone as well
         per_pixel += 0 if is_short else _KEPT_IN_FLOAT64
         sizes += sizes[-1:] if has_outside else []
     # An image is copied if it is not contiguous, and twice to leave out what is outside.

@@ -1,4 +1,7 @@
-"""Each pixel's term of the costly metrics, band by band. numpy then sums them, in its own order."""
+"""The contribution of each pixel to the costly metrics, computed band by band on all cores.
+
+Floats are summed afterwards by numpy, so a metric does not depend on the division into bands.
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -12,7 +15,7 @@ SSIM_WINDOW = 7
 
 
 def pointwise(formula: Callable[..., np.ndarray], *images: np.ndarray) -> np.ndarray:
-    """``formula(*images)``, computed band by band in float64."""
+    """Return ``formula(*images)``, computed band by band in float64."""
 
     def fill(out: np.ndarray, *parts: np.ndarray) -> None:
         out[:] = formula(*(part.astype(np.float64) for part in parts))
@@ -23,7 +26,11 @@ def pointwise(formula: Callable[..., np.ndarray], *images: np.ndarray) -> np.nda
 
 
 def around(formula: Callable[..., None], reach: int, mode: Any, *images: np.ndarray) -> np.ndarray:
-    """``formula(*padded, out)`` on float64 bands, padded by `reach` as `numpy.pad` does."""
+    """Return the result of a neighbourhood kernel for each pixel of (planes, y, x) images.
+
+    ``formula(*padded, out)`` is called on float64 bands with a margin of `reach` pixels. Beyond the
+    image, the margin is filled as by `numpy.pad` with `mode`.
+    """
     count, height, width = images[0].shape
     terms = np.empty(images[0].shape)
 
@@ -40,7 +47,7 @@ def around(formula: Callable[..., None], reach: int, mode: Any, *images: np.ndar
 
 
 def squared_error(before: np.ndarray, after: np.ndarray) -> int:
-    """The sum of squared differences of integers of up to 16 bits, which is exact in any order."""
+    """Return the exact sum of squared differences of two images of integers of up to 16 bits."""
     return sum(in_bands(_squared_error, read_only(before).ravel(), read_only(after).ravel()))
 
 
@@ -55,6 +62,7 @@ def _squared_error(before: np.ndarray, after: np.ndarray) -> int:
 
 @kernel
 def squared_sobel(padded: np.ndarray, out: np.ndarray) -> None:
+    """Fill `out` with the squared Sobel gradient of `padded`, which has a margin of one pixel."""
     for y in range(len(out)):
         up, row, down, terms = padded[y], padded[y + 1], padded[y + 2], out[y]
         for x in range(terms.size):
@@ -65,6 +73,7 @@ def squared_sobel(padded: np.ndarray, out: np.ndarray) -> None:
 
 @inlined
 def _sum_of_eight(padded: np.ndarray, y: int, x: int) -> float:
+    """Return the sum of the eight neighbours of ``padded[y + 1, x + 1]``."""
     upper = padded[y, x] + padded[y, x + 2] + padded[y, x + 1]
     lower = padded[y + 2, x] + padded[y + 2, x + 2] + padded[y + 2, x + 1]
     return upper + lower + (padded[y + 1, x] + padded[y + 1, x + 2])
@@ -72,7 +81,7 @@ def _sum_of_eight(padded: np.ndarray, y: int, x: int) -> float:
 
 @kernel
 def local_contrast(padded: np.ndarray, inside: np.ndarray, out: np.ndarray) -> None:
-    """|p - a| / (p + a), with a the mean of the neighbours that are inside."""
+    """Fill `out` with |p - a| / (p + a), where a is the mean of pixel p's inside neighbours."""
     for y in range(out.shape[0]):
         for x in range(out.shape[1]):
             pixel, count = padded[y + 1, x + 1], _sum_of_eight(inside, y, x)
@@ -82,7 +91,11 @@ def local_contrast(padded: np.ndarray, inside: np.ndarray, out: np.ndarray) -> N
 
 @kernel
 def similarity(peak: float, first: np.ndarray, second: np.ndarray, out: np.ndarray) -> None:
-    """scikit-image's SSIM of whole numbers to the last bit: its running means, in its order."""
+    """Fill `out` with the SSIM of the window around each pixel of two padded bands.
+
+    The running means are taken in scikit-image's order, so for integer pixels the result equals
+    scikit-image's to the last bit.
+    """
     side, width = SSIM_WINDOW, out.shape[1]
     c1, c2, sample = (0.01 * peak) ** 2, (0.03 * peak) ** 2, side**2 / (side**2 - 1)
     columns, tall = np.zeros((5, first.shape[1])), np.empty((5, first.shape[1]))
@@ -115,6 +128,7 @@ def similarity(peak: float, first: np.ndarray, second: np.ndarray, out: np.ndarr
 
 @inlined
 def _add_moments(first: np.ndarray, second: np.ndarray, sign: float, sums: np.ndarray) -> None:
+    """Add a, b, a², b² and a·b of two rows a and b to `sums`, or subtract them if `sign` is -1."""
     for x in range(first.size):
         sums[0, x] += sign * first[x]
         sums[1, x] += sign * second[x]
