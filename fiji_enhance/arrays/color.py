@@ -9,14 +9,14 @@ from fiji_enhance.errors import InputError
 
 
 def value_of(rgb: np.ndarray) -> np.ndarray:
-    """V of HSV: max(R, G, B). Of booleans, whether any is true."""
+    """Return V of HSV, which is max(R, G, B). For booleans, this tells whether any is true."""
     return np.maximum(np.maximum(rgb[..., 0], rgb[..., 1]), rgb[..., 2])
 
 
 def gray_of(rgb: np.ndarray) -> np.ndarray:
-    """round((R + G + B) / 3), as ImageJ converts."""
+    """Return round((R + G + B) / 3) in the image's own dtype, as ImageJ converts to grey."""
     if len(bands(rgb[..., 0].size)) > 1 and not isinstance(rgb, np.ma.MaskedArray):
-        # In bands, as float64 of it all would be large.
+        # Work in bands, as a float64 copy of the whole image would be large.
         flat = rgb.reshape(-1, rgb.shape[-1])
         parts = [_mean_of(flat[band]) for band in bands(len(flat))]
         return np.concatenate(parts).reshape(rgb.shape[:-1])
@@ -29,9 +29,10 @@ def _mean_of(rgb: np.ndarray) -> np.ndarray:
 
 
 def without_negatives(samples: np.ndarray, color: str) -> np.ndarray:
-    """Raise negative colours to 0 where V is to be scaled, and leave a note.
+    """Return `samples` with negative float colours raised to 0 if V is to be scaled.
 
-    Float results are not clipped, so one method's overshoot may be the next one's input.
+    A note says so. Float results are not clipped, so one method's overshoot may be the next one's
+    input.
     """
     if color != "value" or samples.dtype.kind != "f" or samples.shape[-1] == 1:
         return samples
@@ -42,7 +43,7 @@ def without_negatives(samples: np.ndarray, color: str) -> np.ndarray:
 
 
 def split_colors(samples: np.ndarray, color: str) -> list[np.ndarray]:
-    """The grey images that stand for one with 1, 3 or 4 samples a pixel."""
+    """Return the grey images that a method enhances for an image of 1, 3 or 4 samples a pixel."""
     if samples.shape[-1] == 1 or color == "channels":
         return [samples[..., channel] for channel in range(min(samples.shape[-1], 3))]
     return [gray_of(samples) if color == "gray" else value_of(samples)]
@@ -55,7 +56,7 @@ def join_colors(
     value_range: tuple[float, float] | None,
     out: np.ndarray,
 ) -> None:
-    """Fill `out` from what became of ``split_colors(before, color)``. Alpha passes through."""
+    """Fill `out` from `grays`, the enhanced ``split_colors(before, color)``. Alpha is copied."""
     out[..., 3:] = before[..., 3:]
     if before.shape[-1] > 1 and color == "value":
         out[..., :3] = _scaled_to_value(before[..., :3], grays[0], value_range)
@@ -67,7 +68,7 @@ def join_colors(
 def _scaled_to_value(
     rgb: np.ndarray, new: np.ndarray, value_range: tuple[float, float] | None
 ) -> np.ndarray:
-    """`rgb` with its hues kept and `new` as its V."""
+    """Return `rgb`, scaled so that its hues are kept and `new` is its V."""
     from fiji_enhance.arrays.kernels import keep_hue  # here, so that reading a file needs no numba
 
     if rgb.dtype.kind != "u" and rgb.min() < 0:  # floats have been through `without_negatives`

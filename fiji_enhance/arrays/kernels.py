@@ -1,4 +1,9 @@
-"""The kernels behind `Levels`: find each pixel's level, count levels, and look them up."""
+"""The compiled loops for grey levels and colour.
+
+They find each pixel's level, count levels and look them up, for `Levels` and the histogram methods.
+`keep_hue` is the kernel behind ``color="value"``. They have a module of their own so that reading a
+file does not import numba.
+"""
 
 from collections.abc import Callable
 from functools import partial, reduce
@@ -11,7 +16,7 @@ from fiji_enhance._runtime.threads import in_bands, parallel_map, read_only, sha
 
 
 def above(pixels: np.ndarray, low: int, high: int) -> np.ndarray:
-    """How far whole numbers lie above `low`, once clipped. That must fit 16 bits."""
+    """Return integer pixels clipped to `low`..`high`, minus `low`. The result must fit uint16."""
     indices = np.empty(pixels.shape, np.uint16)
     ends = pixels.dtype.type(low), pixels.dtype.type(high)
     in_bands(lambda *parts: _above(*parts, *ends), read_only(pixels).ravel(), indices.ravel())
@@ -19,7 +24,7 @@ def above(pixels: np.ndarray, low: int, high: int) -> np.ndarray:
 
 
 def count(indices: np.ndarray, levels: int) -> np.ndarray:
-    """The histogram of `indices`, which are all below `levels`."""
+    """Return the histogram of `indices`, which must all be below `levels`."""
     flat = read_only(indices).ravel()
     if _go_in_pairs(flat):
         counts = reduce(np.add, _on_each_core(_count_pairs, _as_pairs(flat)))
@@ -30,7 +35,7 @@ def count(indices: np.ndarray, levels: int) -> np.ndarray:
 
 
 def look_up(table: np.ndarray, indices: np.ndarray) -> np.ndarray:
-    """``table[indices]``, on all cores."""
+    """Return ``table[indices]``, computed on all cores."""
     bits = np.ascontiguousarray(table).view(f"u{table.itemsize}")
     flat = read_only(indices).ravel()
     result = np.empty(indices.size, bits.dtype)
@@ -44,17 +49,20 @@ def look_up(table: np.ndarray, indices: np.ndarray) -> np.ndarray:
 
 
 def _go_in_pairs(flat: np.ndarray) -> bool:
-    """Whether to take two bytes at a time. That needs enough to pay for tables of 65,536."""
+    """Tell whether to take two bytes at a time, which needs enough to repay a table of 65,536."""
     return flat.itemsize == 1 and flat.size >= 2**17
 
 
 def _as_pairs(flat: np.ndarray) -> np.ndarray:
-    """A view of bytes as 16-bit numbers, without an odd last byte."""
+    """Return a view of bytes as 16-bit numbers, without an odd last byte."""
     return flat[: flat.size // 2 * 2].view(np.uint16)
 
 
 def _on_each_core(work: Callable[..., Any], *flats: np.ndarray) -> list[Any]:
-    """``work(*flats)`` in one piece for each core, as every piece costs a histogram of its own."""
+    """Call `work` on one part of the flat arrays for each core, and return its results.
+
+    The parts are few, as each costs a histogram of its own.
+    """
     return parallel_map(lambda part: work(*(each[part] for each in flats)), shares(flats[0].size))
 
 
@@ -66,7 +74,10 @@ def _above(pixels: np.ndarray, indices: np.ndarray, low: int, high: int) -> None
 
 @kernel
 def _count(indices: np.ndarray, levels: int) -> np.ndarray:
-    """Reads four distant places in turn: equal neighbours would wait for each other's store."""
+    """Return the histogram of `indices` in uint32.
+
+    Four distant places are read in turn, as equal neighbours would wait for each other's store.
+    """
     tally, quarter = np.zeros(levels, np.uint32), indices.size // 4
     for step in range(quarter):
         for part in range(4):
@@ -78,7 +89,7 @@ def _count(indices: np.ndarray, levels: int) -> np.ndarray:
 
 @kernel
 def _count_pairs(pairs: np.ndarray) -> np.ndarray:
-    """The histogram of their bytes."""
+    """Return the histogram of the single bytes of an array of 16-bit pairs."""
     tally = _count(pairs, 2**16).reshape(256, 256)
     firsts, seconds = np.zeros(256, np.int64), np.zeros(256, np.uint32)
     for first in range(256):
@@ -92,6 +103,7 @@ def _count_pairs(pairs: np.ndarray) -> np.ndarray:
 
 @kernel
 def _table_of_pairs(table: np.ndarray) -> np.ndarray:
+    """Return a 16-bit table that applies the 8-bit `table` to both bytes of a pair."""
     pairs = np.empty((256, 256), np.uint16)
     for first in range(table.size):
         for second in range(table.size):

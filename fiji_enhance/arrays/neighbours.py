@@ -6,7 +6,7 @@ _OFFSETS = [(dy, dx) for dy in range(3) for dx in range(3) if (dy, dx) != (1, 1)
 
 
 def eight_neighbours(planes: np.ndarray, outside: np.ndarray | None = None) -> list[np.ndarray]:
-    """One array for each neighbour, row by row from the upper left to the lower right.
+    """Return one array for each neighbour, row by row from the upper left to the lower right.
 
     A neighbour that is outside is replaced as at the image's border: by the nearest pixel on the
     way to it.
@@ -26,6 +26,7 @@ def eight_neighbours(planes: np.ndarray, outside: np.ndarray | None = None) -> l
 
 
 def _shifted(planes: np.ndarray) -> dict[tuple[int, int], np.ndarray]:
+    """Return the planes shifted to each neighbour, by (dy, dx), where (1, 1) is the centre."""
     padded = np.pad(planes, [(0, 0)] * (planes.ndim - 2) + [(1, 1)] * 2, "edge")
     height, width = planes.shape[-2:]
     return {(dy, dx): padded[..., dy : dy + height, dx : dx + width] for dy, dx in _OFFSETS}

@@ -11,20 +11,20 @@ from fiji_enhance.errors import InputError
 
 @functools.cache
 def working_dtype(dtype: np.dtype) -> np.dtype:
-    """The dtype in which the kernels take such pixels: in native byte order, and with no loss."""
+    """Return the dtype in which the kernels take such pixels without loss, in native byte order."""
     if dtype.itemsize == 8:
         return np.dtype(np.float64)
     return np.dtype({"bool": "uint8", "float16": "float32"}.get(dtype.name, dtype.name))
 
 
 def limits_of(dtype: DTypeLike, value_range: tuple[float, float] | None) -> tuple[float, float]:
-    """The lowest and highest value that a result may take."""
+    """Return the lowest and highest value that lie within both `dtype` and `value_range`."""
     kind: np.dtype = np.dtype(dtype)
     if kind.kind == "f":
         largest = float(np.finfo(kind).max)
         low, high = value_range or (-largest, largest)
         return max(low, -largest), min(high, largest)
-    least, most = _whole_ends(kind)
+    least, most = _integer_limits(kind)
     if value_range is None:
         return least, most
     low, high = max(math.ceil(value_range[0]), least), min(math.floor(value_range[1]), most)
@@ -37,14 +37,14 @@ def limits_of(dtype: DTypeLike, value_range: tuple[float, float] | None) -> tupl
 
 
 @functools.cache
-def _whole_ends(dtype: np.dtype) -> tuple[int, int]:
+def _integer_limits(dtype: np.dtype) -> tuple[int, int]:
     return (0, 1) if dtype.kind == "b" else (np.iinfo(dtype).min, np.iinfo(dtype).max)
 
 
 def round_and_clip(
     values: np.ndarray, dtype: DTypeLike, value_range: tuple[float, float] | None = None
 ) -> np.ndarray:
-    """Round half up (to integer types only), then clip once."""
+    """Return `values` in `dtype`: rounded half up if that is an integer type, and then clipped."""
     if values.dtype == dtype and values.dtype.kind != "f":
         low, high = limits_of(dtype, value_range)
         if (low, high) == limits_of(dtype, None):

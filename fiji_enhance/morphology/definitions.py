@@ -1,4 +1,4 @@
-"""Openings, closings and top-hats of one plane, spelled out over a backend's primitives."""
+"""The textbook definitions of openings, closings and top-hats, built on a backend's primitives."""
 
 from dataclasses import dataclass
 
@@ -9,12 +9,18 @@ from fiji_enhance.morphology.elements import Element
 
 
 def excess(upper: np.ndarray, lower: np.ndarray) -> np.ndarray:
-    """`upper` - `lower`, stopping at 0. float64 holds every integer pixel exactly."""
+    """Return max(upper - lower, 0) in float64, which holds every integer pixel exactly."""
     return np.maximum(np.subtract(upper, lower, dtype=np.float64), 0)
 
 
 @dataclass(frozen=True)
 class Steps:
+    """The morphological operators on one plane or volume `f`, computed by `backend`.
+
+    `diagonals` tells whether the geodesic operators connect diagonal neighbours. Top-hats come back
+    in float64, and all else in the dtype of the input.
+    """
+
     backend: Primitives
     diagonals: bool = True
 
@@ -49,10 +55,10 @@ class Steps:
         return excess(self.closing_by_reconstruction(f, element), f)
 
     def geodesic_dilation(self, marker: np.ndarray, mask: np.ndarray) -> np.ndarray:
-        return np.minimum(self.dilation(np.minimum(marker, mask), self._unit(mask)), mask)
+        return np.minimum(self.dilation(np.minimum(marker, mask), self._unit_element(mask)), mask)
 
     def geodesic_erosion(self, marker: np.ndarray, mask: np.ndarray) -> np.ndarray:
-        return np.maximum(self.erosion(np.maximum(marker, mask), self._unit(mask)), mask)
+        return np.maximum(self.erosion(np.maximum(marker, mask), self._unit_element(mask)), mask)
 
     def reconstruct_by_dilation(self, marker: np.ndarray, mask: np.ndarray) -> np.ndarray:
         return self.backend.reconstruct_by_dilation(marker, mask, self.diagonals)
@@ -60,5 +66,6 @@ class Steps:
     def reconstruct_by_erosion(self, marker: np.ndarray, mask: np.ndarray) -> np.ndarray:
         return self.backend.reconstruct_by_erosion(marker, mask, self.diagonals)
 
-    def _unit(self, like: np.ndarray) -> Element:
+    def _unit_element(self, like: np.ndarray) -> Element:
+        """Return the element that holds a pixel and its connected neighbours."""
         return Element("square" if self.diagonals else "diamond", 1, (1.0,) * like.ndim)

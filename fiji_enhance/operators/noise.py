@@ -1,7 +1,8 @@
-"""How noisy the tissue of an image is, and how far its values reach without outliers.
+"""Estimates of an image's noise and range, for the automatic `noise` and `limit` of an operator.
 
-The noise is what a 9 × 9 mean leaves over in the quieter blocks of 8 × 8 pixels. A stack has the
-median of its planes, so they may be measured in any order and in any pieces.
+The noise is the standard deviation that remains after subtracting a 9 × 9 mean, in the quieter 8 ×
+8 blocks of tissue. The noise of a stack is the median over its planes, so they may be measured in
+any order and in any groups.
 """
 
 import functools
@@ -21,18 +22,24 @@ from fiji_enhance.arrays.rounding import working_dtype
 
 BLOCK, _MARGIN = 8, 4
 _PATCH = BLOCK + 2 * _MARGIN
-# A block for every so many pixels, within bounds, costs a small share of a method's time.
-_PIXELS_A_BLOCK, _FEWEST_BLOCKS, _MOST_BLOCKS = 1024, 256, 1024
+# Only a sample of blocks is measured, so that this costs a small share of a method's time.
+_PIXELS_PER_BLOCK, _FEWEST_BLOCKS, _MOST_BLOCKS = 1024, 256, 1024
 _MOST_SAMPLES = 2**12
+# The share of pixels that is left out at each end of a plane's range.
 _OUTLIERS = 0.005
+# The brighter class of blocks is taken for tissue only if it has this share of them.
 _LEAST_TISSUE = 0.1
-# In white noise, the first quartile of the blocks lies this far below the true SD.
+# In white noise, the first quartile of the blocks' SDs is this share of the true SD.
 _QUARTILE_OF_WHITE_NOISE = 0.93
+# The automatic limit is this share of the window's width.
 _SHARE_OF_WINDOW = 0.1
 
 
 class Texture(NamedTuple):
-    """Of one plane. The noise is 0 where it cannot be measured."""
+    """The noise of one plane, and its range without outliers.
+
+    The noise is 0 if it cannot be measured.
+    """
 
     noise: float
     low: float
@@ -40,7 +47,10 @@ class Texture(NamedTuple):
 
 
 def textures_of(stack: Stack, color: str) -> list[Texture]:
-    """For each grey plane that a method would enhance, if it has pixels inside."""
+    """Return the `Texture` of each grey plane that a method would enhance.
+
+    Planes without any inside pixel are left out.
+    """
     found = []
     for index in np.ndindex(stack.gray_shape[:-2]):
         outside = None
@@ -52,6 +62,7 @@ def textures_of(stack: Stack, color: str) -> list[Texture]:
 
 
 def noise_among(textures: Iterable[Texture]) -> float:
+    """Return the median noise of the planes or, with a note, 0 if none could be measured."""
     measured = [each.noise for each in textures if each.noise > 0]
     if not measured:
         note(["its noise cannot be measured, as it is too small or too flat, so none is assumed"])
@@ -59,21 +70,23 @@ def noise_among(textures: Iterable[Texture]) -> float:
 
 
 def limit_among(textures: Iterable[Texture]) -> float | None:
-    """For an image without a window. None if it is flat."""
+    """Return the automatic limit of an image without a window, or None if the image is flat."""
     ends = [end for each in textures for end in (each.low, each.high)]
     return limit_for((min(ends), max(ends))) if ends else None
 
 
 def limit_for(window: tuple[float, float]) -> float | None:
+    """Return the automatic limit for `window`, or None if that has no width."""
     return three_digits(_SHARE_OF_WINDOW * window[1] - _SHARE_OF_WINDOW * window[0]) or None
 
 
 def tissue_blocks(
     plane: np.ndarray, outside: np.ndarray | None, fewest: int = _FEWEST_BLOCKS
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The top left corners of blocks of tissue, and their SDs, with the quietest first.
+    """Return the top left corners of blocks of tissue and their SDs, with the quietest first.
 
-    Tissue is the brighter of two classes, unless that is only a few spots on a background.
+    Tissue is the brighter of two classes of blocks, unless that is only a few spots on a
+    background. Flat blocks are left out.
     """
     corners = _corners(plane.shape, outside, fewest)
     means, spreads = measure_blocks(plane, corners)
@@ -86,7 +99,7 @@ def tissue_blocks(
 
 
 def measure_blocks(plane: np.ndarray, corners: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The mean of each block, and its SD about the 9 × 9 mean."""
+    """Return the mean of each block, and its SD after subtracting the local 9 × 9 mean."""
     means, spreads = np.empty((2, len(corners)))
     _measure(read_only(np.asarray(plane, working_dtype(plane.dtype))), corners, means, spreads)
     return means, spreads
@@ -107,7 +120,7 @@ def _texture(plane: np.ndarray, outside: np.ndarray | None) -> Texture:
 
 
 def _corners(shape: tuple[int, ...], outside: np.ndarray | None, fewest: int) -> np.ndarray:
-    """Of an even grid of blocks that lie wholly inside, with their margins."""
+    """Return the top left corners of an even grid of blocks that lie inside, with their margins."""
     first, ends = [0, 0], list(shape)
     if outside is not None:  # so that a frame of NaN makes no difference
         for axis in (0, 1):
@@ -122,15 +135,16 @@ def _corners(shape: tuple[int, ...], outside: np.ndarray | None, fewest: int) ->
 
 @functools.lru_cache(maxsize=8)
 def _grid(first: tuple[int, ...], ends: tuple[int, ...], fewest: int) -> np.ndarray:
+    """Return the top left corners of evenly spaced patches, each a block with its margin."""
     area = (ends[0] - first[0]) * (ends[1] - first[1])
-    count = max(min(area // _PIXELS_A_BLOCK, _MOST_BLOCKS), fewest)
+    count = max(min(area // _PIXELS_PER_BLOCK, _MOST_BLOCKS), fewest)
     step = max(BLOCK, math.ceil(math.sqrt(area / count)))
     ys, xs = (np.arange(a, b - _PATCH + 1, step) for a, b in zip(first, ends, strict=True))
     return np.stack([np.repeat(ys, len(xs)), np.tile(xs, len(ys))], axis=1).astype(np.int64)
 
 
 def _otsus_threshold(values: np.ndarray) -> float:
-    """The last value of the lower class, where the variance between the two is largest."""
+    """Return Otsu's threshold as the last value of the lower class, or -inf if all are equal."""
     ordered = np.sort(values)
     if ordered[0] == ordered[-1]:
         return -math.inf
@@ -141,17 +155,18 @@ def _otsus_threshold(values: np.ndarray) -> float:
 
 
 def three_digits(number: float) -> float:
-    """An estimate has no more, and a record stays short."""
+    """Round to three significant digits. An estimate has no more, and records stay short."""
     return float(f"{number:.3g}")
 
 
 @kernel
 def _measure(plane: np.ndarray, corners: np.ndarray, means: np.ndarray, sds: np.ndarray) -> None:
+    """Fill `means` and `sds` for `measure_blocks`, from an integral image of each patch."""
     side = 2 * _MARGIN + 1
-    totals = np.zeros((_PATCH + 1, _PATCH + 1))  # of all pixels above and to the left
+    totals = np.zeros((_PATCH + 1, _PATCH + 1))  # sums of all pixels above and to the left
     for number in range(len(corners)):
         top, left = corners[number, 0] - _MARGIN, corners[number, 1] - _MARGIN
-        # Relative to one pixel, so that a flat block gives exactly 0, whatever its offset.
+        # Values are taken relative to one pixel, so that a flat block gives exactly 0.
         origin = np.float64(plane[top + _MARGIN, left + _MARGIN])
         for y in range(_PATCH):
             row, along = plane[top + y, left:], 0.0

@@ -11,7 +11,7 @@ from fiji_enhance.methods.counting import Slices, Transfer, unchanged
 
 
 def target_of(guide: Stack, window: tuple[float, float] | None) -> np.ndarray:
-    """The cumulative fractions of the pairs in all of the guide's slices."""
+    """Return the 2-D cumulative distribution of the pairs in all of the guide's slices."""
     values, outside = guide.brightness()
     gray = Stack.of(values if outside is None else np.ma.MaskedArray(values, outside), None)
     planes = in_8_bits(gray, window).values[..., 0]
@@ -24,7 +24,13 @@ def target_of(guide: Stack, window: tuple[float, float] | None) -> np.ndarray:
 def match(
     slices: Slices, target_once: Callable[[], np.ndarray], anchor: str, eta: float
 ) -> Transfer:
-    """The curve that gives the pairs of `slices` the cumulative fractions of the target."""
+    """Return the mapping that moves the distribution of the slices' pairs towards the target's.
+
+    Each (pixel, neighbour) pair votes for a new value, and a pixel becomes the median of its eight
+    votes. `target_once` returns the result of `target_of`, and is called only if a pixel is
+    counted. `eta` weighs how far a pair may move from its anchor, which is the pair itself or, with
+    "matched", its result under 1-D histogram matching.
+    """
 
     def count() -> np.ndarray:
         both = np.zeros((2, 256, 256), np.int64)
@@ -49,12 +55,14 @@ def match(
 
 
 def _cumulative(counts: np.ndarray) -> np.ndarray:
+    """Return the 2-D cumulative sum of `counts`, as fractions of their total."""
     return counts.cumsum(axis=0).cumsum(axis=1) / counts.sum()
 
 
 def _with_neighbours(
     plane: np.ndarray, outside: np.ndarray | None
 ) -> tuple[np.ndarray, np.ndarray]:
+    """Return a contiguous copy of the plane, and its neighbours as an array of shape (8, y, x)."""
     together = np.ascontiguousarray([plane, *eight_neighbours(plane, outside)])
     return together[0], together[1:]
 
@@ -88,7 +96,9 @@ def _search(
 ) -> None:
     """Fill 16 rows of `votes`, from `first`, by branch and bound.
 
-    Each pair (c, d) that occurs votes for the a of the guide's pair (a, b) that costs least.
+    For each pair (c, d) that occurs, the search finds the guide's pair (a, b) of least cost, and
+    the vote is a. The cost is the difference of their cumulative fractions, plus `eta` times the
+    distance from the anchors.
     """
     squares = np.empty((32, 3), np.intp)
     best = (0, 0)
@@ -97,7 +107,7 @@ def _search(
             if not counts[c, d]:
                 continue
             goal = (own[c, d], anchors[c], anchors[d], eta)
-            least = _least_cost(target, goal, best[0], best[1], 1)  # the last answer is a good bid
+            least = _least_cost(target, goal, best[0], best[1], 1)  # start from the previous answer
             squares[0, 0], squares[0, 1], squares[0, 2] = 0, 0, 256
             waiting = 1
             while waiting:
@@ -120,7 +130,10 @@ def _search(
 def _least_cost(
     target: np.ndarray, goal: tuple[float, int, int, float], a: int, b: int, size: int
 ) -> float:
-    """No cell of the square at (a, b) costs less, as `target` grows along both axes."""
+    """Return a lower bound on the cost in the square of `size` whose first cell is (a, b).
+
+    The bound holds because `target` grows along both axes. It is exact for a single cell.
+    """
     fraction, anchor_a, anchor_b, eta = goal
     last_a, last_b = a + size - 1, b + size - 1
     miss = max(target[a, b] - fraction, fraction - target[last_a, last_b], 0.0)
@@ -131,6 +144,7 @@ def _least_cost(
 
 @kernel
 def _median_vote(plane: np.ndarray, around: np.ndarray, votes: np.ndarray) -> np.ndarray:
+    """Return, for each pixel, the median of the votes of its eight pairs, rounded half up."""
     height, width = plane.shape
     result = np.empty((height, width), np.uint8)
     cast = np.empty((8, width), np.uint8)

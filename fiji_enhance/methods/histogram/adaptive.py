@@ -1,4 +1,9 @@
-"""Contrast-limited adaptive equalisation, as MATLAB's adapthisteq does it, in 2-D and 3-D."""
+"""Contrast-limited adaptive equalisation, as MATLAB's adapthisteq does it, in 2-D and 3-D.
+
+The image is divided into tiles, and each tile's clipped histogram gives a transfer curve. A pixel's
+result is interpolated between the curves of the nearest tiles. The area between four tile centres
+is called a cell.
+"""
 
 from collections.abc import Callable
 from functools import lru_cache, partial
@@ -14,13 +19,18 @@ from fiji_enhance.methods.counting import Slice, Slices, Transfer, unchanged
 from fiji_enhance.methods.histogram.transfer import bin_edges
 
 _MOST_COUNTERS = 2**27
+# Several cells are blended at once while their tables fit into this many entries, and so into the
+# cache.
 _TABLE_ENTRIES = 2**12
-"""Cells are blended side by side while their tables fit into so many, and so into the cache."""
+# The empty mask, which tells `_count` to count every pixel.
 _ALL_CHOSEN = read_only(np.empty((0, 0), bool))
 
 
 def equalise_tiles(slices: Slices, tiles: tuple[int, ...], clip: float, bins: int) -> Transfer:
-    """`tiles` are along y and x or, for boxes, along z, y and x."""
+    """Learn the curve of each tile, and return the function that applies them to a slice.
+
+    `tiles` gives the numbers of tiles along y and x or, for 3-D tiles, along z, y and x.
+    """
     levels = slices.levels
     layers, rows, columns = (1, *tiles)[-3:]
     edges, bin_of, within = _binning(levels.count, bins)
@@ -81,7 +91,7 @@ def equalise_tiles(slices: Slices, tiles: tuple[int, ...], clip: float, bins: in
 
 
 def _for_rows(work: Callable[[int, int], None], rows: int, each: Slice) -> None:
-    """``work(first, end)`` for rows of tiles, on threads only if the slice is large enough."""
+    """Call ``work(first, end)`` on ranges of `rows`, on threads if the slice is large enough."""
     # A pixel costs twice as much here as in most kernels, so half as many pay for a thread.
     parts = evenly(rows, min(len(bands(2 * each.pixels.size)), rows))
     # The last part is the largest. It goes first, to the caller, as other threads start late.
@@ -90,7 +100,7 @@ def _for_rows(work: Callable[[int, int], None], rows: int, each: Slice) -> None:
 
 @lru_cache(maxsize=8)
 def _binning(levels: int, bins: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The edges of the bins, each level's bin, and how far it reaches into that, up to 1."""
+    """Return the bins' edges, each level's bin, and how far it lies through that bin, up to 1."""
     edges = bin_edges(levels, bins)
     bin_of = np.repeat(np.arange(edges.size - 1, dtype=np.uint16), np.diff(edges))
     within = (np.arange(levels) + 1 - edges[bin_of]) / np.diff(edges)[bin_of]
@@ -101,7 +111,7 @@ def _binning(levels: int, bins: int) -> tuple[np.ndarray, np.ndarray, np.ndarray
 def _mirrored(size: int, tiles: int) -> tuple[int, int, np.ndarray]:
     """Pad an axis by mirroring, so that it holds `tiles` tiles of an even size.
 
-    Returns that size, the padding in front, and the pixel at each place of the padded axis.
+    Return that size, the padding in front, and the source pixel of each place on the padded axis.
     """
     tile = 2 * -(-size // (2 * tiles))
     extra = tiles * tile - size
@@ -120,7 +130,10 @@ def _count(
     first_row: int,
     end_row: int,
 ) -> None:
-    """Fill the histograms of some rows of tiles. An empty `chosen` chooses all."""
+    """Fill the histograms of some rows of tiles with the `chosen` pixels, or all if it is empty.
+
+    `x_of` and `y_of` give the source pixel of each place in the padded image.
+    """
     down, across, bins = histograms.shape
     height, width = y_of.size // down, x_of.size // across
     # Neighbours go to different tallies, or each would wait for the other's store.
@@ -132,7 +145,7 @@ def _count(
             _clear(tallies)
             for y in y_of[row * height : (row + 1) * height]:
                 _count_run(indices, y, places[first], end - first, bin_of, tallies)
-                # What is left was mirrored, or may not be chosen.
+                # Count the pixels outside that run one by one: they may be mirrored or not chosen.
                 for left in range(width - (end - first)):
                     place = left if left < first else left + end - first
                     at = np.uintp(y), np.uintp(places[np.uintp(place)])
@@ -142,7 +155,7 @@ def _count(
 
 @inlined
 def _longest_run(places: np.ndarray) -> tuple[int, int]:
-    """Of neighbouring pixels, in fours."""
+    """Return the start and end of the longest run of consecutive `places`, in whole fours."""
     first = end = start = 0
     for place in range(places.size):
         start = start if place and places[place] == places[place - 1] + 1 else place
@@ -162,6 +175,7 @@ def _clear(tallies: np.ndarray) -> None:
 def _count_run(
     indices: np.ndarray, y: int, x: int, size: int, bin_of: np.ndarray, tallies: np.ndarray
 ) -> None:
+    """Count `size` pixels of row `y` from `x` on, into the four tallies in turn."""
     here = indices[y, x : x + size]
     for four in range(size // 4):
         for lane in range(4):
@@ -170,6 +184,7 @@ def _count_run(
 
 @inlined
 def _add_up(tallies: np.ndarray, histograms: np.ndarray, row: int, column: int) -> None:
+    """Write the sum of the four tallies into the histogram of one tile."""
     out = histograms[row, column]
     for each in range(out.size):
         out[each] = tallies[0, each] + tallies[1, each] + tallies[2, each] + tallies[3, each]
@@ -177,10 +192,10 @@ def _add_up(tallies: np.ndarray, histograms: np.ndarray, row: int, column: int) 
 
 @kernel
 def _tile_curves(histograms: np.ndarray, edges: np.ndarray, clip: float) -> np.ndarray:
-    """Each tile's transfer curve at the edges of the bins."""
+    """Return each tile's transfer curve, sampled at the edges of the bins."""
     layers, rows, columns, bins = histograms.shape
     curves = np.zeros((layers, rows, columns, edges.size))
-    copy = np.empty(bins, np.int64)  # the limit changes it, and other slabs share the histograms
+    copy = np.empty(bins, np.int64)  # clipping works in place, and other slabs share the histograms
     for layer, row, column in np.ndindex(layers, rows, columns):
         for index in range(bins):
             copy[index] = histograms[layer, row, column, index]
@@ -190,10 +205,11 @@ def _tile_curves(histograms: np.ndarray, edges: np.ndarray, clip: float) -> np.n
 
 @inlined
 def _fill_curve(histogram: np.ndarray, edges: np.ndarray, clip: float, curve: np.ndarray) -> None:
+    """Clip one tile's histogram in place, and write its scaled cumulative sum into `curve`."""
     pixels, total, top = 0, 0, edges[-1] - 1
     for index in range(histogram.size):
         pixels += histogram[index]
-    if pixels == 0:  # then it maps each level to itself
+    if pixels == 0:  # a tile without counted pixels maps each level to itself
         for edge in range(edges.size):
             curve[edge] = edges[edge] - 1
         return
@@ -201,13 +217,13 @@ def _fill_curve(histogram: np.ndarray, edges: np.ndarray, clip: float, curve: np
     for index in range(histogram.size):
         total += histogram[index]
         curve[index + 1] = total * top
-    for edge in range(edges.size):  # apart, so that the divisions go in SIMD lanes
+    for edge in range(edges.size):  # a separate loop, so that the divisions are vectorised
         curve[edge] /= pixels
 
 
 @inlined
 def _limit(histogram: np.ndarray, pixels: int, clip: float) -> None:
-    """Cut the bins at the limit, and hand the excess back in whole counts."""
+    """Clip the bins at the contrast limit, and redistribute the excess in whole counts."""
     bins = histogram.size
     even = -(-pixels // bins)
     limit = even + int(clip * (pixels - even) + 0.5)
@@ -228,7 +244,7 @@ def _limit(histogram: np.ndarray, pixels: int, clip: float) -> None:
 
 @inlined
 def _between_tiles(position: int, size: int, tiles: int) -> tuple[int, int, int]:
-    """The tiles whose centres lie before and after `position`, and the distance from the first."""
+    """Return the tiles centred before and after `position`, and its distance from the first."""
     before, distance = divmod(position - size // 2, size)
     return max(before, 0), min(before + 1, tiles - 1), distance
 
@@ -242,7 +258,10 @@ def _tabulate(
     bins: tuple[int, int],
     table: np.ndarray,
 ) -> None:
-    """For each level from the first of `bins` to the last, pack four tiles' results of 16 bits."""
+    """Fill one cell's look-up table, for the levels from the first of `bins` to the last.
+
+    Each entry packs the 16-bit results of the four tiles at the cell's corners.
+    """
     (top, bottom, left, right), (first, last) = corners, bins
     a, b, c, d = curves[top, left], curves[top, right], curves[bottom, left], curves[bottom, right]
     if edges.size == within.size + 1:  # each bin is one level, so nothing lies between edges
@@ -267,6 +286,7 @@ def _tabulate(
 
 @inlined
 def _packed(a: float, b: float, c: float, d: float) -> Any:
+    """Round four values to 16 bits each, and return them in one integer with `a` lowest."""
     return _rounded(a) | _rounded(b) << 16 | _rounded(c) << 32 | _rounded(d) << 48
 
 
@@ -290,7 +310,11 @@ def _blend(
     first_row: int,
     end_row: int,
 ) -> None:
-    """Interpolate some rows of the cells between tile centres. The weighted sums are exact."""
+    """Fill some rows of cells in `result` by interpolating between the tiles' curves.
+
+    `layers` holds the curves of the layers of tiles before and after this slice. The weights are
+    whole numbers, so the weighted sums are exact.
+    """
     (height, width), (down, across, _), levels = tile_shape, layers[0].shape, within.size
     at_once = min(max(_TABLE_ENTRIES // levels, 1), across + 1)
     shift = width // 2 + origin[1]  # the first cell begins so far left of the image
@@ -330,6 +354,7 @@ def _blend(
 
 @inlined
 def _extremes(indices: np.ndarray, rows: range, first: int, end: int) -> Any:
+    """Return the lowest and the highest level in `rows`, between the columns `first` and `end`."""
     least = most = indices[min(rows.start, len(indices) - 1), min(first, indices.shape[1] - 1)]
     for y in rows:
         here = indices[y, first:end]
@@ -348,7 +373,10 @@ def _gather(
     first: int,
     found: np.ndarray,
 ) -> None:
-    """`starts` has, for each pixel, where the table of its cell begins."""
+    """Look up the packed table entry of each pixel of row `y`, from column `first` on.
+
+    `starts` gives, for each pixel, where the table of its cell begins.
+    """
     table, here = tables[layer], indices[y, first:]
     for x in range(starts.size):
         found[x] = table[np.uintp(starts[x]) + np.uintp(here[x])]
@@ -358,6 +386,10 @@ def _gather(
 def _finish(
     sums: np.ndarray, volume: float, scale: Any, result: np.ndarray, y: int, first: int, end: int
 ) -> None:
+    """Divide the weighted sums by the total weight `volume`, and write them into row `y`.
+
+    Integer images get rounded pixel values, and float images get positions among the levels.
+    """
     (low, step, whole), out = scale, result[y, first:end]
     for x in range(out.size):
         position = sums[x] / volume
@@ -374,6 +406,11 @@ def _add_blend(
     sums: np.ndarray,
     is_first: bool,
 ) -> None:
+    """Add one layer's bilinear blend of each pixel's four results to `sums`.
+
+    `halves` holds the packed entries as pairs of 32 bits, with the two upper tiles first. The first
+    layer overwrites `sums`.
+    """
     for x in range(across.size):
         above, below = halves[2 * x], halves[2 * x + 1]
         on_left = upper * np.int32(above & 0xFFFF) + lower * np.int32(below & 0xFFFF)

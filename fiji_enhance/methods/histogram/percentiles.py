@@ -1,4 +1,8 @@
-"""Exact percentiles of slices that are never in memory together: a radix selection."""
+"""Exact percentiles of slices that are never all in memory, and the stretch between two of them.
+
+The percentiles are found by radix selection: each pass over the slices counts one digit of up to 16
+bits, from the most significant down.
+"""
 
 import math
 from collections.abc import Sequence
@@ -13,6 +17,11 @@ from fiji_enhance.morphology.kernels.keys import Keys
 
 
 def stretch_between_percentiles(slices: Slices, saturate: float, in_range: bool) -> Transfer:
+    """Return the linear map that stretches two percentiles to the full range of levels.
+
+    `saturate` is the percentage of pixels that are clipped, half at each end. With `in_range`,
+    pixels beyond the range of levels are not counted.
+    """
     levels = slices.levels
     counted = replace(slices, here=[*map(_within_levels, slices)]) if in_range else slices
     ends = percentiles(counted, [saturate / 2, 100 - saturate / 2])
@@ -31,17 +40,18 @@ def stretch_between_percentiles(slices: Slices, saturate: float, in_range: bool)
 
 
 def _within_levels(each: Slice) -> Slice:
+    """Return the slice with only those pixels counted that lie within its range of levels."""
     within = (each.pixels >= each.levels.low) & (each.pixels <= each.levels.high)
     return replace(each, chosen=within & each.counted)
 
 
 def digits_of(dtype: np.dtype) -> int:
-    """Each takes a total."""
+    """Return the number of digits of a pixel. Each digit takes one pass over the slices."""
     return max(dtype.itemsize // 2, 1)
 
 
 def percentiles(slices: Slices, shares: Sequence[float]) -> list[np.float64]:
-    """Those of ``numpy.percentile`` for the counted pixels, or none if there are none."""
+    """Return ``numpy.percentile`` of the counted pixels, or an empty list if there are none."""
     dtype = next(iter(slices)).pixels.dtype
     bits = min(8 * dtype.itemsize, 16)
     top_shift = 8 * dtype.itemsize - bits
@@ -49,7 +59,8 @@ def percentiles(slices: Slices, shares: Sequence[float]) -> list[np.float64]:
     if not (total := int(counts[0].sum())):
         return []
     places = [(total - 1) * (share / 100) for share in shares]
-    # For the values on both sides of each place: the digits so far, and the rank among those.
+    # Each percentile lies between two pixels. For each of those, keep the digits found so far, and
+    # its rank among the pixels that start with these digits.
     wanted = [(0, min(math.floor(place) + side, total - 1)) for place in places for side in (0, 1)]
     for shift in range(top_shift, -1, -bits):
         if shift < top_shift:
@@ -66,7 +77,7 @@ def percentiles(slices: Slices, shares: Sequence[float]) -> list[np.float64]:
 def _count_digits(
     slices: Slices, prefixes: set[int], shift: int, bits: int
 ) -> dict[int, np.ndarray]:
-    """For each prefix, a histogram of the digit at `shift` among the keys that start with it."""
+    """Return, for each prefix, the histogram of the digit at `shift` in keys with that prefix."""
     ordered = sorted(prefixes)
 
     def count_here() -> np.ndarray:

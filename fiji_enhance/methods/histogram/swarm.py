@@ -12,12 +12,17 @@ _PARTICLES, _ITERATIONS = 12, 15
 _INERTIA, _ATTRACTION = 0.7298, 1.49618  # Clerc and Kennedy's constriction values
 _MOST_SAMPLES = 2**16
 TOTALS = 3
-"""The histogram, how many pixels each slice has to draw from, and the draw."""
+"""The passes over the slices: for the histogram, each slice's number of pixels, and the sample."""
 BYTES = 104
-"""The memory for each pixel: its neighbours and terms, in float64."""
+"""The memory for each pixel, which holds its neighbours and terms in float64."""
 
 
 def sharpen(slices: Slices, max_gain: float, seed: int) -> Transfer:
+    """Tune an unsharp mask on a sample of the pixels, and return the function that applies it.
+
+    The swarm searches for the gain, up to `max_gain`, and for the weight of a pixel's four side
+    neighbours against that of its four corner neighbours.
+    """
     random = np.random.default_rng(seed)
     levels = slices.levels
     dark, bright = flat_ends(histogram_of(slices))
@@ -47,7 +52,7 @@ def sharpen(slices: Slices, max_gain: float, seed: int) -> Transfer:
 
 
 def _terms(each: Slice) -> list[np.ndarray]:
-    """Each pixel, and how far it lies over the mean of its sides and of its corners."""
+    """Return each pixel's level, and its excess over the means of its sides and its corners."""
     x = each.levels.position(each.pixels)
     nw, n, ne, w, e, sw, s, se = eight_neighbours(x, each.outside)
     return [x, x - (w + e + n + s) / 4, x - ((nw + ne) + (sw + se)) / 4]
@@ -56,7 +61,7 @@ def _terms(each: Slice) -> list[np.ndarray]:
 def _samples(
     slices: Slices, counted: Callable[[Slice], np.ndarray], random: np.random.Generator
 ) -> np.ndarray:
-    """The `_terms` of the counted pixels, or of a draw from them."""
+    """Return the `_terms` of the counted pixels or, if those are many, of a random sample."""
     sizes = slices.total(lambda: [np.count_nonzero(counted(each)) for each in slices])
     total, ends = sum(sizes), np.cumsum(sizes)
     drawn = random.choice(total, _MOST_SAMPLES) if total > _MOST_SAMPLES else np.arange(total)
@@ -71,7 +76,7 @@ def _samples(
 
 
 def fitness(positions: np.ndarray, levels: int) -> float:
-    """The entropy in 256 bins, less that entropy times the share of over-range pixels."""
+    """Return the entropy in 256 bins, times the share of pixels that stay within the levels."""
     rounded = np.floor(positions + 0.5)
     inside = np.clip(rounded, 0, levels - 1)
     counts = np.bincount((inside * (256 / levels)).astype(np.intp).ravel())
@@ -80,7 +85,7 @@ def fitness(positions: np.ndarray, levels: int) -> float:
 
 
 def _run_swarm(score: Callable[[np.ndarray], float], random: np.random.Generator) -> np.ndarray:
-    """The best point that the swarm finds in the unit square."""
+    """Return the point of the unit square with the highest score that the swarm finds."""
     points = random.random((_PARTICLES, 2))
     points[0] = 0  # no gain, so the result is never worse than the input
     velocities = np.zeros_like(points)

@@ -1,4 +1,8 @@
-"""Transfer curves. Each turns a histogram h of L levels into the new position of every level."""
+"""The transfer curves of the global histogram methods.
+
+Each curve is computed from a histogram h of L levels, and gives the new position of every level,
+from 0 to L - 1. The positions are not yet rounded.
+"""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -12,14 +16,20 @@ from fiji_enhance._runtime.threads import bands, parallel_map
 from fiji_enhance.arrays.kernels import look_up
 from fiji_enhance.methods.counting import Learn, Slices, Transfer, unchanged
 
+# The gammas that `gamma_keeping_mean` tries, from 1/8 to 8.
 GAMMAS = 2.0 ** (np.arange(-48, 49) / 16)
+# The automatic ratio cuts the bins at this quantile of their heights, and may then lose this share
+# of the pixels.
 _UNCUT_BINS = 0.8
 _TISSUE_LOST = 0.02
+# An end of the histogram that holds more than this share of the pixels is a background.
 _BACKGROUND_SHARE = 0.05
 _LEAST_VARIANCE_KEPT = 0.98  # a good gamma may cost a photograph a little of its variance
 
 
 def histogram_of(slices: Slices) -> np.ndarray:
+    """Return the histogram of the counted pixels of all slices."""
+
     def count() -> np.ndarray:
         h = np.zeros(slices.levels.count, np.int64)
         for each in slices:
@@ -30,6 +40,8 @@ def histogram_of(slices: Slices) -> np.ndarray:
 
 
 def by_table(transfer: Callable[[np.ndarray], np.ndarray]) -> Learn:
+    """Turn a function from a histogram to a curve into a method that applies it by a table."""
+
     def learn(slices: Slices) -> Transfer:
         if np.count_nonzero(h := histogram_of(slices)) == 0:
             return unchanged
@@ -40,13 +52,19 @@ def by_table(transfer: Callable[[np.ndarray], np.ndarray]) -> Learn:
 
 
 def bin_edges(levels: int, bins: int) -> np.ndarray:
-    """Bin b holds the levels from ``edges[b]`` up to ``edges[b + 1]``. None is empty."""
+    """Return the edges that divide `levels` into at most `bins` bins, none of them empty.
+
+    Bin b holds the levels from ``edges[b]`` up to, but not including, ``edges[b + 1]``.
+    """
     bins = min(bins, levels)
     return -(-np.arange(bins + 1) * levels // bins)
 
 
 def equalise(h: np.ndarray, thresholds: Sequence[int] = ()) -> np.ndarray:
-    """Equalise each part onto itself. A threshold is the last level of a part."""
+    """Return the curve that equalises each part of the histogram within its own levels.
+
+    Each threshold is the last level of a part.
+    """
     curve = np.arange(h.size, dtype=np.float64)
     for part, pixels in _parts(h, thresholds):
         low, high = part.start, part.stop - 1
@@ -55,7 +73,7 @@ def equalise(h: np.ndarray, thresholds: Sequence[int] = ()) -> np.ndarray:
 
 
 def _parts(h: np.ndarray, thresholds: Sequence[int]) -> Iterator[tuple[slice, float]]:
-    """The runs of levels between `thresholds` that hold pixels, each with how many."""
+    """Yield each run of levels between `thresholds` that holds pixels, with their number."""
     for previous, last in pairwise([-1, *thresholds, h.size - 1]):
         part = slice(previous + 1, last + 1)
         if pixels := h[part].sum():
@@ -67,11 +85,15 @@ def _mean_level(h: np.ndarray) -> int:
 
 
 def _per_level(h: np.ndarray, edges: np.ndarray) -> np.ndarray:
-    """The mean count in each bin."""
+    """Return the mean count of the levels in each bin."""
     return np.add.reduceat(h, edges[:-1]) / np.diff(edges)
 
 
 def piecewise_linear(h: np.ndarray, ratio: float | Literal["auto"], bins: int) -> np.ndarray:
+    """Return the curve of PLHE, which rises equally over all common bins and is flat elsewhere.
+
+    A bin is common if its height is at least `ratio` times that of the tallest.
+    """
     edges = bin_edges(h.size, bins)
     shares = _per_level(h, edges)
     shares /= shares.max()
@@ -80,9 +102,10 @@ def piecewise_linear(h: np.ndarray, ratio: float | Literal["auto"], bins: int) -
 
 
 def _ratio_for_tissue(shares: np.ndarray) -> float:
-    """The highest ratio that keeps nearly all pixels, once the tallest bins are cut to the rest.
+    """Return the highest ratio at which nearly all pixels lie in common bins.
 
-    A background fills few bins, so after that cut its size has no say.
+    The tallest bins are first cut down to the height of the rest. A background fills few bins, so
+    after that cut its size does not affect the ratio.
     """
     rising = np.sort(shares[shares > 0])
     lost = np.cumsum(np.minimum(rising, rising[int(_UNCUT_BINS * (rising.size - 1))]))
@@ -90,20 +113,25 @@ def _ratio_for_tissue(shares: np.ndarray) -> float:
 
 
 def flat_ends(h: np.ndarray) -> tuple[bool, bool]:
-    """Whether the lowest and the highest level are a background, such as air under a window."""
+    """Tell whether the lowest and the highest level are each a background, such as windowed air."""
     return h[0] > _BACKGROUND_SHARE * h.sum(), h[-1] > _BACKGROUND_SHARE * h.sum()
 
 
 def split_at_mean(h: np.ndarray) -> np.ndarray:
+    """Return the curve of BBHE, which equalises separately below and above the mean."""
     return equalise(h, [_mean_level(h)])
 
 
 def split_at_median(h: np.ndarray) -> np.ndarray:
+    """Return the curve of DSIHE, which equalises separately below and above the median."""
     return equalise(h, [int(np.argmax(2 * np.cumsum(h) >= h.sum()))])
 
 
 def split_for_brightness(h: np.ndarray) -> np.ndarray:
-    """Try every threshold t. Ties go to the smallest."""
+    """Return the curve of MMBEBHE, which splits where the mean brightness changes least.
+
+    Every threshold t is considered, and ties go to the smallest.
+    """
     t = np.arange(h.size)
     pixels = h.sum()
     below, squares = np.cumsum(h), np.cumsum(h.astype(np.float64) ** 2)
@@ -126,7 +154,11 @@ def split_for_brightness(h: np.ndarray) -> np.ndarray:
 def _rounded_sums(
     splits: np.ndarray, cuts: np.ndarray, counts: np.ndarray, sums: np.ndarray, below: np.ndarray
 ) -> np.ndarray:
-    """For each split, the sum of all pixels after equalising on both sides of it."""
+    """Return, for each split, the sum of all pixels after equalising on both sides of it.
+
+    `counts` and `sums` are the histogram and its cumulative sum at the occupied levels, which
+    `cuts` divide. `below` is the cumulative sum at all levels.
+    """
     totals = np.empty(splits.size, np.int64)
     for at, split in enumerate(splits):
         cut, under, span = cuts[at], below[split], below.size - 2 - split
@@ -140,7 +172,7 @@ def _rounded_sums(
 def _rounded_sum(
     counts: np.ndarray, sums: np.ndarray, before: int, pixels: int, start: int, span: int
 ) -> int:
-    """The sum of one part's pixels, once it is equalised from `start` over `span` levels."""
+    """Return the sum of one part's pixels once it is equalised from `start` over `span` levels."""
     total = 0
     for each in range(counts.size):
         new = start + span * (sums[each] - before) / pixels
@@ -149,6 +181,10 @@ def _rounded_sum(
 
 
 def four_limited_parts(h: np.ndarray, gamma: float, bins: int) -> np.ndarray:
+    """Return the curve of QHELC, which clips and equalises four parts of the histogram.
+
+    The histogram is split at its mean, and each half again at its own mean.
+    """
     middle = _mean_level(h)
     upper = min(middle + 1 + _mean_level(h[middle + 1 :]), h.size - 1)
     thresholds = [_mean_level(h[: middle + 1]), middle, upper]
@@ -165,7 +201,12 @@ def four_limited_parts(h: np.ndarray, gamma: float, bins: int) -> np.ndarray:
 
 
 def gamma_keeping_mean(h: np.ndarray, weight: float) -> np.ndarray:
-    """Of the gammas whose result loses no contrast, that whose x**gamma has the most."""
+    """Return a blend of x and x**gamma, shifted so that it keeps the mean brightness.
+
+    The gammas are tried in order of the variance of x**gamma, highest first, and the first whose
+    result loses no contrast is taken. If none is better than a gamma of 1, the curve is the
+    identity. A flat background at either end is neither counted nor changed.
+    """
     x = np.linspace(0, 1, h.size)
     background = np.zeros(h.size, bool)
     background[[0, -1]] = flat_ends(h)
@@ -189,7 +230,10 @@ def gamma_keeping_mean(h: np.ndarray, weight: float) -> np.ndarray:
 
 
 def _with_mean(curve: np.ndarray, h: np.ndarray, total: float) -> np.ndarray:
-    """Clipping bends the mean, so the offset that restores it is found by bisection."""
+    """Return `curve`, shifted and clipped to 0..1 so that ``h @ curve`` equals `total`.
+
+    Clipping changes the mean, so the offset is found by bisection.
+    """
     low, high = -1.0, 1.0
     for _ in range(40):
         offset = (low + high) / 2

@@ -1,6 +1,7 @@
 """The multiscale methods as the papers state them, scale by scale, over any backend.
 
-The reference backends run this. It shares no kernel or shortcut with `fused`.
+The reference backends run this code. It shares no kernel or shortcut with the fast path in the
+module `fused`, so each is a check on the other.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
@@ -16,7 +17,7 @@ Elements = Sequence[Element]
 
 
 def _gain(top_hats: Iterator[np.ndarray], residues: str) -> np.ndarray:
-    """G(T): the largest top-hat plus the residue."""
+    """Return the papers' G(T): the largest top-hat plus the residue by the rule `residues`."""
     largest = previous = next(top_hats)
     residue = np.zeros_like(largest)
     for scale, top_hat in enumerate(top_hats, start=2):
@@ -37,9 +38,11 @@ def _total(planes: Iterable[np.ndarray]) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Stepwise:
+    """The multiscale methods on one plane or volume `f`. Results are not rounded or clipped."""
+
     steps: Steps
     sink: DetailSink | None = None
-    """If given, it gets what `gr_mmce` and `dual_top_hat` would add."""
+    """The receiver, if any, of the detail that `gr_mmce` and `dual_top_hat` would add to `f`."""
 
     def gr_mmce(self, f: np.ndarray, elements: Elements, residues: str) -> np.ndarray:
         white = (self.steps.white_top_hat_by_reconstruction(f, element) for element in elements)
@@ -77,6 +80,7 @@ class Stepwise:
         return f + (black[-1] - white[-1]) / 2 + weight * (_total(white) - _total(black))
 
     def _result(self, f: np.ndarray, bright: np.ndarray, dark: np.ndarray) -> np.ndarray:
+        """Return f + bright - dark or, if there is a sink, what it makes of bright - dark."""
         if self.sink is None:
             return np.asarray(f + bright - dark)
         return self.sink.take_all(bright - dark)

@@ -1,4 +1,7 @@
-"""Who computes the four primitives from which the papers build everything else."""
+"""The backends, each of which computes erosion, dilation and the two reconstructions.
+
+The papers build everything else from these four primitives.
+"""
 
 from dataclasses import dataclass
 from importlib import import_module
@@ -11,7 +14,10 @@ from fiji_enhance.morphology.elements import Element
 
 
 class Primitives(Protocol):
-    """Arrays are one contiguous plane or volume. Results have their dtype."""
+    """The interface of a backend.
+
+    Each array is one contiguous plane or volume, and a result has the dtype of its input.
+    """
 
     def erode(self, image: np.ndarray, element: Element) -> np.ndarray: ...
 
@@ -29,9 +35,10 @@ class Primitives(Protocol):
 def primitives(
     backend: str, outside: np.ndarray | None = None, slab: Slab | None = None
 ) -> Primitives:
-    """From the module of that name, imported only now: each has a heavy dependency.
+    """Return the primitives of the named backend, which ignore the `outside` pixels.
 
-    Only ours works on a `slab`.
+    The backend's module is imported only now, as each has a heavy dependency. Only the native
+    backend can work on a `slab`.
     """
     module = import_module(f"{__name__}.{backend}")
     if backend == "native":
@@ -42,7 +49,10 @@ def primitives(
 
 @dataclass(frozen=True)
 class _IgnoringOutside:
-    """Before each step, outside pixels get the value that cannot win it."""
+    """A wrapper that makes a reference backend ignore outside pixels.
+
+    Before each step, they get the extreme value that cannot affect any other pixel.
+    """
 
     backend: Primitives
     outside: np.ndarray

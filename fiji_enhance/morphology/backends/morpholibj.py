@@ -1,4 +1,4 @@
-"""The primitives on the real MorphoLibJ. docs/validation.md lists its quirks."""
+"""The primitives, computed by MorphoLibJ in Java. docs/validation.md lists its quirks."""
 
 from collections.abc import Callable
 from typing import Any
@@ -33,31 +33,31 @@ def reconstruct_by_erosion(marker: np.ndarray, mask: np.ndarray, diagonals: bool
 
 
 def strels_for(element: Element) -> list[Any]:
-    """MorphoLibJ's elements that, one after another, make `element`."""
+    """Return the MorphoLibJ structuring elements that, applied in turn, equal `element`."""
     if len(element.steps) == 2:
-        shape = _class("Strel$Shape").valueOf(element.shape.upper())
+        shape = _java_class("Strel$Shape").valueOf(element.shape.upper())
         if element.shape == "diamond":
-            # MorphoLibJ's larger ones lose pixels at the border, and odd ones lie off centre.
+            # MorphoLibJ's larger diamonds lose pixels at the border, and odd ones lie off centre.
             return [shape.fromRadius(1)] * element.radius
         return [shape.fromRadius(element.radius)]
     if element.shape == "square":
-        return [_class("strel.CuboidStrel").fromRadiusList(*element.half_sizes[::-1])]
+        return [_java_class("strel.CuboidStrel").fromRadiusList(*element.half_sizes[::-1])]
     if element.shape == "disk":
         radii = [element.radius / step for step in element.steps[::-1]]
         if len(set(radii)) == 1:
-            return [_class("strel.BallStrel").fromRadius(radii[0])]
-        return [_class("strel.EllipsoidStrel").fromRadiusList(*radii)]
+            return [_java_class("strel.BallStrel").fromRadius(radii[0])]
+        return [_java_class("strel.EllipsoidStrel").fromRadiusList(*radii)]
     if len(set(element.steps)) > 1:
         raise InputError("MorphoLibJ has no 3-D diamond with uneven spacing: use disk or square.")
-    return [_class("strel.Cross3DStrel")()] * element.radius
+    return [_java_class("strel.Cross3DStrel")()] * element.radius
 
 
-def _class(name: str) -> Any:
+def _java_class(name: str) -> Any:
     return morpholibj_route().morphology_class(name)
 
 
 def _filter(name: str, image: np.ndarray, element: Element) -> np.ndarray:
-    operation = getattr(_class("Morphology"), name)
+    operation = getattr(_java_class("Morphology"), name)
     strels = strels_for(element)
 
     def apply(java_image: Any) -> Any:
@@ -65,23 +65,27 @@ def _filter(name: str, image: np.ndarray, element: Element) -> np.ndarray:
             java_image = operation(java_image, strel)
         return java_image
 
-    if image.shape[-1] == 1:  # the crosses need two columns, and a copy changes nothing
+    if image.shape[-1] == 1:  # the crosses need two columns, and a repeated one changes nothing
         return _in_imagej(apply, image.repeat(2, axis=-1))[..., :1].copy()
     return _in_imagej(apply, image)
 
 
 def _reconstruct(name: str, marker: np.ndarray, mask: np.ndarray, diagonals: bool) -> np.ndarray:
     if mask.ndim == 2:
-        operation = getattr(_class("Reconstruction"), name)
+        operation = getattr(_java_class("Reconstruction"), name)
         connectivity = 8 if diagonals else 4
     else:
-        operation = getattr(_class("Reconstruction3D"), name)
+        operation = getattr(_java_class("Reconstruction3D"), name)
         connectivity = 26 if diagonals else 6
     return _in_imagej(lambda *images: operation(*images, connectivity), marker, mask)
 
 
 def _in_imagej(operation: Callable[..., Any], *images: np.ndarray) -> np.ndarray:
-    """Values that none of ImageJ's three types holds go as their ranks, which keep the order."""
+    """Run `operation` on Java copies of the images, and return the result in their dtype.
+
+    Values that none of ImageJ's three pixel types holds exactly are sent as their ranks. That keeps
+    their order, which is all that flat morphology uses.
+    """
     together = np.stack(images)
     java = morpholibj_route()
     for name in (together.dtype.name, *_JAVA_TYPES):
@@ -98,6 +102,7 @@ def _in_imagej(operation: Callable[..., Any], *images: np.ndarray) -> np.ndarray
 
 
 def _exactly_as(values: np.ndarray, dtype: str) -> np.ndarray | None:
+    """Return `values` converted to `dtype`, or None if that would change any of them."""
     with np.errstate(invalid="ignore", over="ignore"):
         narrow = values.astype(dtype)
     return narrow if np.array_equal(narrow, values) else None

@@ -1,4 +1,4 @@
-"""The primitives on our own kernels."""
+"""The primitives, computed by our own compiled kernels."""
 
 from dataclasses import dataclass
 

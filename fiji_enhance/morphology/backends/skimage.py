@@ -1,4 +1,4 @@
-"""The primitives on scikit-image: a second opinion that needs no Java."""
+"""The primitives, computed by scikit-image: a reference that needs no Java."""
 
 import numpy as np
 from scipy.ndimage import generate_binary_structure

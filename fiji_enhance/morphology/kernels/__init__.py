@@ -1,4 +1,5 @@
-"""Compiled kernels. They know one case: the bright side of a 3-D array of unsigned keys.
+"""The compiled kernels of morphology.
 
-`keys` maps every dtype, the dark side and 2-D planes onto that case.
+They handle one case only: the bright structures of a 3-D array of unsigned integers, called keys.
+The module `keys` maps every dtype, dark structures and 2-D planes onto that case.
 """

@@ -1,7 +1,11 @@
-"""Top-hats by reconstruction at every scale from one max-tree, eight scales to a vector.
+"""The top-hats of all scales, accumulated pixel by pixel and added to the image.
 
-No eroded or opened image is ever stored: rows of erosions go straight into the tree's peaks,
-and rows of openings straight into the summary.
+The top-hats T_1..T_n are never kept: each is folded into a `Summary` as it is computed. The gain G
+of the papers is the largest top-hat plus a residue between scales.
+
+Top-hats by reconstruction come from one max-tree, eight scales to a SIMD vector. No eroded or
+opened image is stored for them: rows of erosions go straight into the tree's peaks, and rows of
+openings straight into the summary.
 """
 
 from typing import Any, NamedTuple
@@ -27,38 +31,44 @@ from fiji_enhance.morphology.kernels.vectors import (
     transpose_8x8,
 )
 
+# How scales are summarised: by one of the three rules for the residue, or by their sum.
 RULES = ("max", "last", "recursive", "sum")
 _MAX, _LAST, _RECURSIVE, _SUM = range(4)
-_RUN = 1024  # pixels at a time: all buffers stay in the first-level cache
+_RUN = 1024  # pixels at a time, so that all buffers stay in the first-level cache
 
 
 class Summary(NamedTuple):
-    """Under a residue rule: the largest top-hat and the residue. Under "sum": Σ T_i and T_n."""
+    """Two flat arrays that hold what a method needs of the top-hats of all scales.
+
+    Under a residue rule, `main` is the largest top-hat and `extra` is the residue. Under the rule
+    "sum", `main` is Σ T_i and `extra` is T_n.
+    """
 
     main: np.ndarray
     extra: np.ndarray
 
 
 def top_hat_dtype(dtype: np.dtype) -> np.dtype:
-    """Holds the difference of any two pixels of `dtype`."""
+    """Return a dtype that holds the absolute difference of any two pixels of `dtype`."""
     return np.dtype(np.float64 if dtype.kind == "f" else f"u{dtype.itemsize}")
 
 
 def sum_dtype(dtype: np.dtype) -> np.dtype:
-    """Holds the sum of the top-hats of all scales."""
+    """Return a dtype that holds the sum of the top-hats of all scales."""
     if dtype.kind == "f":
         return np.dtype(np.float64)
     return np.dtype(np.uint32 if dtype.itemsize < 4 else np.uint64)
 
 
 def empty_summary(image: np.ndarray, rule: str) -> Summary:
+    """Return an uninitialised `Summary` for `image`, in the dtype that `rule` needs."""
     dtype = sum_dtype(image.dtype) if rule == "sum" else top_hat_dtype(image.dtype)
     return Summary(np.empty(image.size, dtype), np.empty(image.size, dtype))
 
 
 @kernel
 def subtract(keys: np.ndarray, opened: np.ndarray, out: np.ndarray) -> None:
-    """The top-hat `keys` - `opened`, into `out`, which has a `top_hat_dtype`."""
+    """Write the top-hat `keys` - `opened` into `out`, which has a `top_hat_dtype`."""
     for pixel in range(keys.size):
         out[pixel] = difference(keys[pixel], opened[pixel], out)
 
@@ -73,7 +83,11 @@ def add_scale(
     extra: np.ndarray,
     previous: np.ndarray,
 ) -> None:
-    """Take in the top-hat `keys` - `opened`. `previous` is what the next residue subtracts."""
+    """Fold the top-hat `keys` - `opened` into the summary `main` and `extra`.
+
+    Scale 0 initialises the summary. `rule` is an index into `RULES`. `previous` carries, from one
+    scale to the next, what the next residue subtracts.
+    """
     narrow = main.dtype.type
     if scale == 0:
         for pixel in range(keys.size):
@@ -94,13 +108,107 @@ def add_scale(
             previous[pixel] = residue if rule == _RECURSIVE else top_hat
 
 
+def peaks_of_eight(keys: Keys, tree: MaxTree, elements: tuple[Element, ...]) -> np.ndarray | None:
+    """Return the level to which each of up to eight openings by reconstruction fills each basin.
+
+    The result is flat, with eight values for each basin. It is None in the survey of a slab. `keys`
+    is only read, and its outside pixels must have been raised.
+    """
+    plan = plan_for(elements, keys.zyx)
+
+    def mark(band: Band, peaks: np.ndarray) -> None:
+        first_row = band.pixels.start // keys.zyx[2]
+        _raise_peaks(keys.flat, keys.zyx, plan, first_row, band.labels, peaks)
+
+    return tree.flood(8, mark, elements[0].radius)
+
+
+def summarise(
+    keys: Keys, band: Band, peaks: list[np.ndarray], scales: int, rule: str, summary: Summary
+) -> None:
+    """Fill the `summary` of one band of a tree.
+
+    `peaks` holds the band's part of each result of `peaks_of_eight`, in the order of the scales.
+    """
+    groups = peaks[0][np.newaxis] if len(peaks) == 1 else np.stack(peaks)
+    by_scale, by_pixel = np.empty((2, 8 * (_RUN + 32)), keys.flat.dtype)
+    previous = np.empty(_RUN, summary.main.dtype)
+    buffers = by_scale, by_pixel, previous
+    here = keys.flat[band.pixels]
+    _summarise(here, band.labels, groups, scales, RULES.index(rule), *summary, *buffers)
+
+
+@kernel
+def _raise_peaks(
+    keys: np.ndarray, zyx: Any, plan: RowPlan, first_row: int, labels: np.ndarray, peaks: np.ndarray
+) -> None:
+    """Raise each basin's eight values to the highest erosion within it."""
+    width = zyx[2]
+    sections, starts = buffers_for(plan, keys)
+    stride = width + SLACK
+    by_scale, by_pixel = np.zeros(8 * stride, keys.dtype), np.empty(8 * stride, keys.dtype)
+    quarter = (width + 3) // 4
+    for row in range(labels.size // width):
+        fill_sections(keys, 0, zyx, first_row + row, plan, starts, sections)
+        for scale in range(plan.tap_ends.size - 1):
+            erode_row(sections, plan, scale, width, 0, by_scale, scale * stride)
+        for x in range(0, width, 8):
+            prefetch(labels, (row + 1) * width + x)
+            prefetch(keys, (first_row + row + 12) * width + x)
+            transpose_8x8(by_pixel, 8 * x, 8, by_scale, x, stride)
+        # Neighbours often share a basin, and each would wait for the other's store. So four
+        # distant places are visited in turn.
+        for step in range(quarter):
+            for part in range(4):
+                x = min(step + part * quarter, width - 1)
+                peak = 8 * labels[np.uintp(row * width + x)]
+                store(peaks, peak, lane_max(load_8(peaks, peak), load_8(by_pixel, 8 * x)))
+
+
+@borrowing_kernel
+def _summarise(
+    keys: np.ndarray,
+    labels: np.ndarray,
+    peaks: np.ndarray,
+    scales: int,
+    rule: int,
+    main: np.ndarray,
+    extra: np.ndarray,
+    by_scale: np.ndarray,
+    by_pixel: np.ndarray,
+    previous: np.ndarray,
+) -> None:
+    """Look up each pixel's openings in `peaks`, and fold their top-hats into the summary.
+
+    The peaks are stored pixel by pixel and `add_scale` works scale by scale, so each run of pixels
+    is transposed from the buffer `by_pixel` into `by_scale`.
+    """
+    run, stride = _RUN, _RUN + 32
+    for start in range(0, keys.size, run):
+        here = slice(start, min(start + run, keys.size))
+        basins = labels[here]
+        for first in range(0, scales, 8):
+            eight_scales = peaks[first // 8]
+            for x in range(basins.size):
+                store(by_pixel, 8 * x, load_8(eight_scales, 8 * basins[x]))
+            for x in range(0, basins.size, 8):
+                prefetch(labels, start + run + x)
+                prefetch(keys, start + run + x)
+                prefetch(main, start + run + x)
+                prefetch(extra, start + run + x)
+                transpose_8x8(by_scale, x, stride, by_pixel, 8 * x, 8)
+            for scale in range(first, min(first + 8, scales)):
+                opened = by_scale[(scale - first) * stride :]
+                add_scale(scale, rule, keys[here], opened, main[here], extra[here], previous)
+
+
 def room_for_result(image: np.ndarray) -> np.ndarray:
-    """A flat array for a method's result. Integers keep their dtype, and floats get float64."""
+    """Return an empty flat array for a result: in float64 for floats, else in the image's dtype."""
     return np.empty(image.size, np.float64 if image.dtype.kind == "f" else image.dtype)
 
 
 def add_and_subtract(pixels: np.ndarray, bright: Summary, dark: Summary, out: np.ndarray) -> None:
-    """f + G(bright) - G(dark)."""
+    """Write f + G(bright) - G(dark) into `out`, where f is `pixels`. Integers are clipped."""
     if pixels.dtype.kind == "f":
         np.subtract(pixels + (bright.main + bright.extra), dark.main + dark.extra, out=out)
     else:
@@ -116,7 +224,7 @@ def net_gain(
     dark_residue: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """G(bright) - G(dark), in the signed dtype of `out`."""
+    """Write G(bright) - G(dark) into `out`, which has a signed dtype."""
     wide = out.dtype.type
     for pixel in range(out.size):
         gain = wide(bright[pixel]) + wide(bright_residue[pixel])
@@ -126,7 +234,7 @@ def net_gain(
 def add_weighted(
     pixels: np.ndarray, bright: np.ndarray, dark: np.ndarray, out: np.ndarray, weight: float
 ) -> None:
-    """f + ω·(bright - dark)."""
+    """Write pixels + weight·(bright - dark) into `out`. Integers are rounded and clipped."""
     if pixels.dtype.kind == "f":
         np.add(pixels, weight * (bright - dark), out=out)
     else:
@@ -135,7 +243,7 @@ def add_weighted(
 
 
 def _wide_zero(pixels: np.ndarray) -> np.signedinteger:
-    """Tells a kernel the narrowest signed type that holds its sums."""
+    """Return a zero whose type tells a kernel the narrowest signed type that holds its sums."""
     return np.int32(0) if pixels.itemsize < 4 else np.int64(0)
 
 
@@ -165,87 +273,3 @@ def _add_and_clip(
         loss = wide(dark[pixel]) + wide(dark_residue[pixel])
         total = wide(wide(pixels[pixel]) + gain - loss)
         pixels[pixel] = min(max(total, wide(limits.min)), wide(limits.max))
-
-
-def peaks_of_eight(keys: Keys, tree: MaxTree, elements: tuple[Element, ...]) -> np.ndarray | None:
-    """For each basin, how high the opening by reconstruction with each element fills it.
-
-    It only reads `keys`, whose outside pixels must have been raised. None as from `flood`.
-    """
-    plan = plan_for(elements, keys.zyx)
-
-    def mark(band: Band, peaks: np.ndarray) -> None:
-        first_row = band.pixels.start // keys.zyx[2]
-        _raise_peaks(keys.flat, keys.zyx, plan, first_row, band.labels, peaks)
-
-    return tree.flood(8, mark, elements[0].radius)
-
-
-def summarise(
-    keys: Keys, band: Band, peaks: list[np.ndarray], scales: int, rule: str, summary: Summary
-) -> None:
-    """Fill the `summary` of one band, from its part of each `peaks_of_eight`."""
-    groups = peaks[0][np.newaxis] if len(peaks) == 1 else np.stack(peaks)
-    by_scale, by_pixel = np.empty((2, 8 * (_RUN + 32)), keys.flat.dtype)
-    previous = np.empty(_RUN, summary.main.dtype)
-    buffers = by_scale, by_pixel, previous
-    here = keys.flat[band.pixels]
-    _summarise(here, band.labels, groups, scales, RULES.index(rule), *summary, *buffers)
-
-
-@kernel
-def _raise_peaks(
-    keys: np.ndarray, zyx: Any, plan: RowPlan, first_row: int, labels: np.ndarray, peaks: np.ndarray
-) -> None:
-    """Raise each basin's eight values to the highest erosion within it."""
-    width = zyx[2]
-    sections, starts = buffers_for(plan, keys)
-    stride = width + SLACK
-    by_scale, by_pixel = np.zeros(8 * stride, keys.dtype), np.empty(8 * stride, keys.dtype)
-    quarter = (width + 3) // 4
-    for row in range(labels.size // width):
-        fill_sections(keys, 0, zyx, first_row + row, plan, starts, sections)
-        for scale in range(plan.tap_ends.size - 1):
-            erode_row(sections, plan, scale, width, 0, by_scale, scale * stride)
-        for x in range(0, width, 8):
-            prefetch(labels, (row + 1) * width + x)
-            prefetch(keys, (first_row + row + 12) * width + x)
-            transpose_8x8(by_pixel, 8 * x, 8, by_scale, x, stride)
-        # Neighbours share a basin, and would each wait for the other's store: visit far ones.
-        for step in range(quarter):
-            for part in range(4):
-                x = min(step + part * quarter, width - 1)
-                peak = 8 * labels[np.uintp(row * width + x)]
-                store(peaks, peak, lane_max(load_8(peaks, peak), load_8(by_pixel, 8 * x)))
-
-
-@borrowing_kernel
-def _summarise(
-    keys: np.ndarray,
-    labels: np.ndarray,
-    peaks: np.ndarray,
-    scales: int,
-    rule: int,
-    main: np.ndarray,
-    extra: np.ndarray,
-    by_scale: np.ndarray,
-    by_pixel: np.ndarray,
-    previous: np.ndarray,
-) -> None:
-    run, stride = _RUN, _RUN + 32
-    for start in range(0, keys.size, run):
-        here = slice(start, min(start + run, keys.size))
-        basins = labels[here]
-        for first in range(0, scales, 8):
-            eight_scales = peaks[first // 8]
-            for x in range(basins.size):
-                store(by_pixel, 8 * x, load_8(eight_scales, 8 * basins[x]))
-            for x in range(0, basins.size, 8):
-                prefetch(labels, start + run + x)
-                prefetch(keys, start + run + x)
-                prefetch(main, start + run + x)
-                prefetch(extra, start + run + x)
-                transpose_8x8(by_scale, x, stride, by_pixel, 8 * x, 8)
-            for scale in range(first, min(first + 8, scales)):
-                opened = by_scale[(scale - first) * stride :]
-                add_scale(scale, rule, keys[here], opened, main[here], extra[here], previous)

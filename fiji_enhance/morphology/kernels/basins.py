@@ -29,18 +29,21 @@ _CUBE = np.array(list(np.ndindex(3, 3, 3))) - 1
 
 
 def _bits(members: np.ndarray) -> int:
+    """Return an integer with bit i set where ``members[i]`` is true."""
     return sum(1 << int(bit) for bit in np.flatnonzero(members))
 
 
 _FRONT, _TOP, _LEFT = (_bits(_CUBE[:, axis] < 0) for axis in range(3))
 _BACK, _BOTTOM, _RIGHT = (_bits(_CUBE[:, axis] > 0) for axis in range(3))
-# Following the neighbours' contacts further than this finds few more. What is missed becomes an
-# edge that was not needed, which is harmless.
+# Groups of touching neighbours are grown by this many steps, as further steps find few more. A
+# contact that is missed only adds an edge that was not needed, which is harmless.
 _CONTACT_STEPS = 3
 _MOST_EDGES_IN_A_STEP = 32 * 26
 
 
 class Basins(NamedTuple):
+    """The division of an image into `size` basins, and the graph that connects them."""
+
     labels: np.ndarray
     """The basin of each pixel, from 0 to `size` - 1."""
     size: int
@@ -51,7 +54,7 @@ class Basins(NamedTuple):
 
 
 def find_basins(keys: np.ndarray, zyx: tuple[int, ...], diagonals: bool) -> Basins:
-    """`keys` are a `Keys.flat`, or a band of it."""
+    """Return the basins of `keys`, which is a `Keys.flat` or a band of one, of shape `zyx`."""
     pixels = keys.size
     # Links point to places in this array: first the basins, which link to themselves, and then
     # the pixels. At most every second pixel is a peak.
@@ -76,7 +79,12 @@ def find_basins(keys: np.ndarray, zyx: tuple[int, ...], diagonals: bool) -> Basi
 def _neighbourhood(
     depth: int, height: int, width: int, diagonals: bool
 ) -> tuple[np.ndarray, np.ndarray, int]:
-    """The neighbours inside a row at each x, the step to each neighbour, and those that touch."""
+    """Return three descriptions of the neighbourhood in an image of this shape.
+
+    They are: for each x, the bits of the neighbours that do not lie beyond the row's ends; each
+    neighbour's offset in the flat array; and the bits of the neighbours that are connected to the
+    centre.
+    """
     places = _CUBE if depth > 1 else _CUBE[9:18]
     distances = abs(places).sum(axis=1)
     inside_row = np.zeros(width + 32, np.uint32 if depth > 1 else np.uint16)
@@ -89,7 +97,7 @@ def _neighbourhood(
 
 @inlined
 def _with_contacts(bits: Any, diagonals: bool, deep: bool) -> Any:
-    """`bits` and the neighbours that touch them."""
+    """Return `bits` together with the places that touch them. `deep` is true in a volume."""
     along_x = bits | (bits & ~_LEFT) >> 1 | (bits & ~_RIGHT) << 1
     if diagonals:
         bits = along_x
@@ -111,10 +119,10 @@ def _link_upwards(
     first_pixel: int,
     edges: np.ndarray,
 ) -> tuple[int, int]:
-    """Link each pixel to a neighbour above it, or to a new basin.
+    """Link each pixel to a neighbour that ranks above it or, if it is a peak, to a new basin.
 
-    A saddle also gets an edge to each other group of its neighbours above. Returns the numbers of
-    basins and of edges, or -1 edges if they do not fit.
+    A saddle also gets an edge to each other group of its higher neighbours. Return the numbers of
+    basins and of edges. The latter is -1 if the edges do not fit into `edges`.
     """
     depth, height, width = zyx
     deep = np.iinfo(inside_row.dtype).bits > 16  # known to the compiler, unlike the depth
@@ -166,7 +174,7 @@ def _link_upwards(
                     edges[edge, 0], edges[edge, 1] = place + lane, place + lane + step
                     found += 1
                     saddles &= saddles - 1
-        # While the row is in the cache, skip over what leads to earlier pixels.
+        # While the row is in the cache, shorten the links that lead to earlier pixels.
         for place in range(first_pixel + row * width, first_pixel + (row + 1) * width):
             links[np.uintp(place)] = links[min(links[np.uintp(place)], np.uint32(place))]
     return basins, found
@@ -176,7 +184,7 @@ def _link_upwards(
 def _layer_above(
     keys: np.ndarray, centre: Any, at: int, up: int, down: int, bit: int, own_bit: int, above: Any
 ) -> Any:
-    """Add to `above` those of the 3 x 3 neighbours around `at` that rank above `centre`."""
+    """Return `above` plus the bits of the 3 x 3 pixels around `at` that rank above `centre`."""
     above = _row_above(keys, centre, at + up, bit, own_bit, above)
     above = _row_above(keys, centre, at, bit + 3, own_bit, above)
     return _row_above(keys, centre, at + down, bit + 6, own_bit, above)
@@ -186,6 +194,10 @@ def _layer_above(
 def _row_above(
     keys: np.ndarray, centre: Any, at: int, first_bit: int, own_bit: int, above: Any
 ) -> Any:
+    """Return `above` plus the bits of the three pixels around `at` that rank above `centre`.
+
+    An equal pixel ranks above if it comes earlier, that is, if its bit is below `own_bit`.
+    """
     for dx in range(3):
         other, bit = load_32(keys, at + dx - 1), first_bit + dx
         if bit < own_bit:
@@ -202,6 +214,7 @@ def _lowest_bit(bits: Any) -> Any:
 
 @inlined
 def _place_of(neighbour: Any, places: Any, width: int, height: int, deep: bool) -> Any:
+    """Return `places`, each moved to the neighbour whose bit is set in its lane of `neighbour`."""
     places = _step(places, neighbour, _LEFT, _RIGHT, 1)
     places = _step(places, neighbour, _TOP, _BOTTOM, width)
     return _step(places, neighbour, _FRONT, _BACK, width * height) if deep else places
@@ -209,13 +222,17 @@ def _place_of(neighbour: Any, places: Any, width: int, height: int, deep: bool) 
 
 @inlined
 def _step(places: Any, neighbour: Any, before: int, after: int, stride: int) -> Any:
+    """Return `places`, moved by `stride` along one axis in the direction of the neighbour."""
     places = where_greater(neighbour & before, 0, places + -stride, places)
     return where_greater(neighbour & after, 0, places + stride, places)
 
 
 @kernel
 def _climb(links: np.ndarray, first_pixel: int, pixels: int, ahead: int) -> None:
-    """Follow the links to their basins. Backwards, nearly all arrive within a few steps."""
+    """Follow each pixel's links to its basin, and replace its link by that basin.
+
+    The pixels are visited backwards, because then nearly all arrive within a few steps.
+    """
     for place in range(first_pixel + pixels - 1, first_pixel - 1, -1):
         prefetch(links, place - ahead)
         start = end = links[links[links[links[np.uintp(place)]]]]
@@ -231,7 +248,10 @@ def _climb(links: np.ndarray, first_pixel: int, pixels: int, ahead: int) -> None
 def _between_basins(
     edges: np.ndarray, levels: np.ndarray, keys: np.ndarray, links: np.ndarray, first_pixel: int
 ) -> int:
-    """Turn edges between pixels into edges between basins, in place. Returns how many are left."""
+    """Turn edges between pixels into edges between basins, in place, and fill in their `levels`.
+
+    Edges within one basin are dropped. Return how many are left.
+    """
     kept = 0
     for edge in range(len(edges)):
         prefetch(links, edges[min(edge + 64, len(edges) - 1), 0])

@@ -1,8 +1,9 @@
-"""Erosion by several nested elements at once, one row at a time.
+"""Erosion by several nested structuring elements at once, one row at a time.
 
-Cut across x, an element is a series of ever smaller cross-sections, and all its larger and
-smaller relatives are made of the same ones. So the minimum over each cross-section is taken once
-for a row, each extending the last, and an erosion is the minimum of a few of those, shifted.
+Cut across x, an element is a series of nested cross-sections, and the elements of other radii are
+made of the same ones. So for each row, the minimum over each cross-section is taken once, by
+extending that over the next smaller one. An erosion is then the minimum of a few of those minima,
+shifted along x.
 """
 
 import functools
@@ -23,6 +24,12 @@ _ROWS_WORTH_A_PASS = 20
 
 
 class RowPlan(NamedTuple):
+    """The recipe by which one row is eroded by each of several elements.
+
+    The minima over the cross-sections lie one after another in a buffer. A tap is a position in
+    that buffer, and so stands for one cross-section at one shift along x.
+    """
+
     rows: np.ndarray
     """The (dz, dy) of the largest cross-section, nearest first."""
     section_ends: np.ndarray
@@ -32,14 +39,19 @@ class RowPlan(NamedTuple):
     tap_ends: np.ndarray
     """Element e is the minimum of ``taps[tap_ends[e] : tap_ends[e + 1]]``."""
     margin: int
+    """The padding on each side of a row in the buffer."""
     stride: int
+    """The distance between two cross-sections in the buffer."""
     window: int
-    """How many neighbours along x each value in the buffer is the minimum of."""
+    """The number of neighbours along x of which each value in the buffer is the minimum."""
 
 
 @functools.lru_cache(maxsize=256)
 def plan_for(elements: tuple[Element, ...], zyx: tuple[int, ...]) -> RowPlan:
-    """`elements` share their shape and steps, and grow."""
+    """Return the plan for eroding an image of shape `zyx` by each of `elements`.
+
+    The elements must share their shape and steps, and come in order of growing radius.
+    """
     largest = elements[-1]
     is_planar = len(largest.steps) == 2
     halves = (0, *largest.half_sizes) if is_planar else largest.half_sizes
@@ -72,7 +84,11 @@ def plan_for(elements: tuple[Element, ...], zyx: tuple[int, ...]) -> RowPlan:
 
 @functools.lru_cache(maxsize=256)
 def _passes_for(element: Element, zyx: tuple[int, ...]) -> tuple[RowPlan, ...]:
-    """A tall box is a few rows that lie far apart, each the minimum of the few rows near it."""
+    """Return the plans of the one or two passes that together erode by `element`.
+
+    A tall square or box is cheaper in two. The first takes the minimum of a few adjacent rows, and
+    the second that of a few of those results, which lie far apart.
+    """
     plan = plan_for((element,), zyx)
     if element.shape != "square" or len(plan.rows) < _ROWS_WORTH_A_PASS:
         return (plan,)
@@ -91,7 +107,11 @@ def _passes_for(element: Element, zyx: tuple[int, ...]) -> tuple[RowPlan, ...]:
 
 
 def erode_image(image: np.ndarray, element: Element, inverted: bool) -> np.ndarray:
-    """Erode `image`, or dilate it if `inverted`. Integers become keys as they are read."""
+    """Return the erosion of `image`, or its dilation if `inverted`.
+
+    Integers are turned into keys as they are read, which saves a copy. Floats and very short rows
+    are converted first.
+    """
     eroded = Keys(image.shape, f"u{image.itemsize}")
     if image.dtype.kind == "f" or image.shape[-1] * image.itemsize < BLOCK_BYTES:
         _erode_into(eroded, Keys.of(image, inverted).flat, element, 0, 0)
@@ -104,6 +124,10 @@ def erode_image(image: np.ndarray, element: Element, inverted: bool) -> np.ndarr
 def _erode_into(
     eroded: Keys, bits: np.ndarray, element: Element, flip_in: int, flip_out: int
 ) -> None:
+    """Erode the flat array `bits` into `eroded`, on all cores.
+
+    Each value is XORed with `flip_in` as it is read, and with `flip_out` as it is written.
+    """
     depth, height, width = zyx = eroded.zyx
 
     def run(plan: RowPlan, source: np.ndarray, flips: tuple[int, int], target: Keys) -> np.ndarray:
@@ -121,9 +145,10 @@ def _erode_into(
 
 
 class Opener:
-    """Erodes and dilates again and again in the same memory, as new pages cost as much as that.
+    """A calculator of many openings of one image, which reuses its two buffers.
 
-    It only reads `keys`, whose outside pixels must have been raised.
+    Fresh pages of memory would cost as much time as the erosions. `keys` is only read, and its
+    outside pixels must have been raised.
     """
 
     def __init__(self, keys: Keys) -> None:
@@ -132,7 +157,7 @@ class Opener:
         self._opened = keys.empty_like()
 
     def open(self, first: Element, second: Element) -> Keys:
-        """Erode by `first`, then dilate by `second`. The next call overwrites the result."""
+        """Return the keys eroded by `first` and dilated by `second`, valid until the next call."""
         # Each result is inverted, so that eroding it again dilates.
         _erode_into(self._eroded, self._keys.flat, first, 0, -1)
         self._eroded.raise_outside()
@@ -151,6 +176,7 @@ def _erode(
     end: int,
     eroded: np.ndarray,
 ) -> None:
+    """Erode the rows from `first` up to `end` by the plan's only element."""
     width = zyx[2]
     sections, starts = buffers_for(plan, keys)
     spare = np.empty(width + SLACK, keys.dtype)
@@ -158,7 +184,7 @@ def _erode(
         fill_sections(keys, flip_in, zyx, row, plan, starts, sections)
         if (end - row - 1) * width >= SLACK:
             erode_row(sections, plan, 0, width, flip_out, eroded, row * width)
-        else:  # what follows is another thread's
+        else:  # `erode_row` writes past the row's end, where another thread's rows may begin
             erode_row(sections, plan, 0, width, flip_out, spare, 0)
             for x in range(width):
                 eroded[row * width + x] = spare[x]
@@ -166,7 +192,11 @@ def _erode(
 
 @kernel
 def buffers_for(plan: RowPlan, keys: np.ndarray) -> Any:
-    """The margins stay at the highest key, so pixels outside the image never win."""
+    """Return the buffers `sections` and `starts` that `fill_sections` needs.
+
+    The margins of `sections` stay at the highest key, so what lies beyond the image is never the
+    minimum.
+    """
     sections = np.full(plan.section_ends.size * plan.stride, np.iinfo(keys.dtype).max, keys.dtype)
     return sections, np.empty(len(plan.rows), np.intp)
 
@@ -181,15 +211,17 @@ def fill_sections(
     starts: np.ndarray,
     sections: np.ndarray,
 ) -> None:
+    """Fill `sections` with the minimum over each cross-section, at every x of one row."""
     depth, height, width = zyx
     z, y = divmod(row, height)
     rows, ends = plan.rows, plan.section_ends
     for index in range(starts.size):
-        # The nearest row inside the image is in the cross-section already, so it changes nothing.
+        # A row beyond the image is replaced by the nearest one inside. That one is in the
+        # cross-section already, so the minimum does not change.
         inside_z = min(max(z + rows[index, 0], 0), depth - 1)
         inside_y = min(max(y + rows[index, 1], 0), height - 1)
         starts[index] = (inside_z * height + inside_y) * width
-    if plan.window > 1:  # the last row's windows reached into the margin
+    if plan.window > 1:  # restore the margin, which the previous row's windows overwrote
         sections[plan.margin - _WINDOW : plan.margin] = np.iinfo(keys.dtype).max
     lanes = BLOCK_BYTES // keys.itemsize
     for block in range(0, width, lanes):
@@ -202,7 +234,7 @@ def fill_sections(
                 lowest = lane_min(lowest, load_block(keys, starts[np.uintp(index)] + x) ^ flip)
             done = ends[section]
             store(sections, section * plan.stride + plan.margin + x, lowest)
-    for section in range(ends.size):  # a short row ran into the margin
+    for section in range(ends.size):  # restore the margin, which a short row overwrites
         overrun = section * plan.stride + plan.margin + width
         store(sections, overrun, load_block(sections, overrun) | -1)
     if plan.window > 1:
@@ -223,7 +255,10 @@ def erode_row(
     out: np.ndarray,
     at: int,
 ) -> None:
-    """Writes up to a block past the row's end."""
+    """Write one row's erosion by the plan's `element` to ``out[at:]``, XORed with `flip`.
+
+    Up to one block is written past the row's end.
+    """
     taps = plan.taps
     first, end = plan.tap_ends[element], plan.tap_ends[element + 1]
     for x in range(0, width, BLOCK_BYTES // sections.itemsize):

@@ -1,4 +1,4 @@
-"""Pixels as unsigned integers in the same order.
+"""Keys: unsigned integers that sort in the same order as the pixels they stand for.
 
 Flat morphology only compares values, so one set of kernels serves every dtype. Inverting the
 keys reverses the order, which turns erosion into dilation and peaks into pits.
@@ -16,7 +16,8 @@ from fiji_enhance._runtime.compiler import kernel
 from fiji_enhance._runtime.threads import in_bands
 from fiji_enhance.morphology.kernels.vectors import BLOCK_BYTES
 
-# Vectors start one pixel before a row and run on past its end.
+# The spare items around a buffer. Vector loads start one pixel before a row and run on past its
+# end.
 SLACK = BLOCK_BYTES
 
 
@@ -38,7 +39,7 @@ class Keys:
     def of(
         cls, image: np.ndarray, inverted: bool = False, outside: np.ndarray | None = None
     ) -> Self:
-        """`image` is contiguous, in native byte order."""
+        """Return the keys of `image`, which must be contiguous and in native byte order."""
         keys = cls(image.shape, f"u{image.itemsize}", outside)
         bits = image.reshape(-1).view(keys.flat.dtype)
         flip = bits_to_flip(image.dtype, inverted)
@@ -52,7 +53,7 @@ class Keys:
         return keys
 
     def to_image(self, dtype: np.dtype, inverted: bool = False) -> np.ndarray:
-        """Undo `of` in place: these keys are used up."""
+        """Convert the keys back to pixels in place, and return those. The keys are then invalid."""
         if dtype.kind == "f":
             _mirror_negatives(self.flat, inverted)
         if flip := bits_to_flip(dtype, inverted):
@@ -74,6 +75,10 @@ class Keys:
 
 
 def bits_to_flip(dtype: np.dtype, inverted: bool) -> np.unsignedinteger:
+    """Return the XOR mask that turns the bits of pixels into keys.
+
+    The mask is the sign bit, if `dtype` has one. With `inverted`, it is the complement of that.
+    """
     sign = 1 << (8 * dtype.itemsize - 1)
     flip = (0 if dtype.kind == "u" else sign) ^ (2 * sign - 1 if inverted else 0)
     return np.dtype(f"u{dtype.itemsize}").type(flip)
@@ -81,7 +86,7 @@ def bits_to_flip(dtype: np.dtype, inverted: bool) -> np.unsignedinteger:
 
 @kernel
 def _mirror_negatives(keys: np.ndarray, inverted: bool) -> None:
-    """The bits of a negative float grow as it falls."""
+    """Reverse the order of the keys of negative floats, whose bits grow as their values fall."""
     magnitude = keys.dtype.type(np.iinfo(keys.dtype).max >> 1)
     for index in range(keys.size):
         if (keys[index] > magnitude) == inverted:
@@ -89,12 +94,16 @@ def _mirror_negatives(keys: np.ndarray, inverted: bool) -> None:
 
 
 def difference(high: Any, low: Any, like: np.ndarray) -> Any:
-    """The pixel of key `high` less that of key `low`. A float `like` says they are floats."""
+    """Return the pixel value of key `high` minus that of key `low`, inside a kernel.
+
+    The keys stand for floats if the array `like` has a float dtype.
+    """
     raise NotImplementedError("only inside a kernel")
 
 
 @overload(difference, inline="never", jit_options={"forceinline": True}, strict=False)
 def _difference(high: Any, low: Any, like: Any) -> Any:
+    """Return numba's implementation of `difference` for these argument types."""
     unsigned = np.dtype(high.name).type
     if not isinstance(like.dtype, types.Float):
         return lambda high, low, like: unsigned(high - low)

@@ -4,9 +4,9 @@ A pixel reaches its peak without going down, so a reconstruction by dilation giv
 of its own value and its peak's. Reconstructing is therefore: the highest marker in each basin,
 two passes over the tree, and one look-up for each pixel. One tree serves any number of markers.
 
-Each band of the image has branches of its own. Only the trunk, which joins the basins on the
-seams between bands, is built and passed by one thread. A slab's tree is the same, but that its
-first and last layers are seams too, across which `seams` carries the peaks.
+Each band of the image has branches of its own, which are built in parallel. Only the trunk, which
+joins the basins on the seams between bands, is built and traversed by one thread. In the tree of a
+slab, the first and last layers are seams too, and the module `seams` carries the peaks across them.
 """
 
 from collections.abc import Callable, Hashable
@@ -29,22 +29,25 @@ THINNEST_BAND = 32
 
 
 class Band(NamedTuple):
+    """The part of a max-tree that covers one run of rows or slices."""
+
     pixels: slice
     labels: np.ndarray
-    """The basin of each pixel, from 0. Outside pixels have one more, which merges with none."""
+    """The basin of each pixel, from 0. Outside pixels share an extra one that never merges."""
     basins: int
     merges: Merges
     on_seams: Merges
+    """The merges between basins on the band's seams, which are left to the trunk."""
 
 
 class OpenEnds(NamedTuple):
-    """Where a slab's tree goes on in other slabs."""
+    """The places where a slab's tree continues in the neighbouring slabs."""
 
     slab: Slab
     name: Hashable
-    """Which of an operator's trees it is."""
+    """The name that tells this tree from the operator's other trees."""
     basins: np.ndarray
-    """Those in the first and the last layer. The rest is numbered as they are here."""
+    """The basins in the first and last layers. The fields below number them by their place here."""
     first: Layer | None
     last: Layer | None
     merges: Merges
@@ -66,25 +69,28 @@ class OpenEnds(NamedTuple):
 
 
 class MaxTree(NamedTuple):
+    """A max-tree over basins: the branches of each band, and the trunk that joins them."""
+
     bands: list[Band]
     firsts: list[int]
-    """The basins before each band, and then all."""
+    """The number of basins before each band, followed by the total."""
     trunk: Merges
     ends: OpenEnds | None = None
 
     @property
     def pixels(self) -> slice:
-        """All but those of a slab's halo."""
+        """The range of flat pixels that the tree covers, which leaves out a slab's halo."""
         return slice(self.bands[0].pixels.start, self.bands[-1].pixels.stop)
 
     def each_band(self, work: Callable[..., T], *peaks: np.ndarray) -> list[T]:
-        """``work(band, *its_peaks)`` on all cores."""
+        """Call `work` with each band and its part of each of `peaks`, and return the results."""
         return parallel_map(
             lambda n: work(self.bands[n], *(self.part_of(each, n) for each in peaks)),
             range(len(self.bands)),
         )
 
     def part_of(self, peaks: np.ndarray, number: int) -> np.ndarray:
+        """Return a view of the `peaks` that belong to the basins of band `number`."""
         lanes = peaks.size // self.firsts[-1]
         return peaks[lanes * self.firsts[number] : lanes * self.firsts[number + 1]]
 
@@ -114,7 +120,11 @@ class MaxTree(NamedTuple):
 def build_tree(
     mask: Keys, diagonals: bool, slab: Slab | None = None, name: Hashable = None
 ) -> MaxTree:
-    """Of a `slab`, it covers the own layers. `name` tells an operator's trees apart."""
+    """Return the max-tree of `mask`, whose outside pixels are set to the lowest key.
+
+    The tree of a `slab` covers its own layers, without the halo. `name` tells an operator's trees
+    apart.
+    """
     depth, height, width = mask.zyx
     # A volume is cut between its slices, and a plane between its rows.
     layers = depth if depth > 1 else height
@@ -170,7 +180,10 @@ def build_tree(
 
 
 def _bands_of(slab: Slab, area: int) -> list[slice]:
-    """Each half has its own, so that even a thin slab keeps two cores busy."""
+    """Return the bands of a slab's own layers.
+
+    Each half of the slab is divided separately, so that even a thin slab keeps two cores busy.
+    """
     own = slab.cut.own
     thickness = own.stop - own.start
     return [
@@ -198,10 +211,12 @@ def reconstruct(
 
 @kernel
 def _mark(marker: np.ndarray, mask: np.ndarray, labels: np.ndarray, peaks: np.ndarray) -> None:
+    """Clip `marker` to `mask`, and raise each basin's peak to the highest marker in it."""
     for pixel in range(mask.size):
         marker[pixel] = min(marker[pixel], mask[pixel])
     quarter = (mask.size + 3) // 4
-    # Neighbours share a basin, and would each wait for the other's store: visit far ones.
+    # Neighbours often share a basin, and each would wait for the other's store. So four distant
+    # places are visited in turn.
     for step in range(quarter):
         for part in range(4):
             at = np.uintp(min(step + part * quarter, mask.size - 1))
@@ -212,7 +227,8 @@ def _mark(marker: np.ndarray, mask: np.ndarray, labels: np.ndarray, peaks: np.nd
 def fill_basins(
     marker: np.ndarray, mask: np.ndarray, labels: np.ndarray, peaks: np.ndarray
 ) -> None:
+    """Overwrite `marker` with the reconstruction: each basin's peak, clipped to `mask`."""
     for pixel in range(mask.size):
         marker[pixel] = peaks[labels[pixel]]
-    for pixel in range(mask.size):  # apart, this half is in SIMD lanes
+    for pixel in range(mask.size):  # a separate loop, so that it is vectorised
         marker[pixel] = min(marker[pixel], mask[pixel])

@@ -8,25 +8,33 @@ from fiji_enhance._runtime.compiler import inlined, kernel
 from fiji_enhance.morphology.kernels.vectors import lane_max, lane_min, load_8, store
 
 _MOST_DIGIT_BITS = 12
+# The size given to a basin on a seam. It outweighs all others, so such a basin is always the parent
+# of one that is not on a seam.
 _ON_A_SEAM = 2**31
-"""Added to a size, it outweighs every basin that is not on one."""
 
 
 class Merges(NamedTuple):
+    """The edges of a tree or graph of basins, each with its level."""
+
     pairs: np.ndarray
-    """(child, parent) basins. A basin has all its children before it becomes a child."""
+    """The (child, parent) basins. In a tree, a basin has all its children before it becomes one."""
     levels: np.ndarray
     """The key at which each merge happens."""
 
     def offset(self, first: int) -> "Merges":
-        """With basins that are numbered from `first`."""
+        """Return these merges with `first` added to the number of every basin."""
         return Merges(self.pairs + first, self.levels)
 
 
 def merge(
     edges: np.ndarray, levels: np.ndarray, basins: int, *seams: np.ndarray
 ) -> tuple[Merges, Merges]:
-    """The final merges, and those between basins on `seams`, which other bands may join higher."""
+    """Build the tree of a graph of basins, and return its final and its deferred merges.
+
+    `seams` are arrays of the labels of basins that touch another band. A merge between two such
+    basins is deferred, because the other band may join them at a higher level. `edges` and `levels`
+    may be overwritten.
+    """
     edges, levels = _highest_first(edges, levels)
     sizes = np.ones(basins, np.uint32)
     for labels in seams:
@@ -38,12 +46,18 @@ def merge(
 
 
 def carry(peaks: np.ndarray, lanes: int, merges: Merges, downwards: bool) -> None:
-    """Pass peaks from child to parent, or back if `downwards`, but no higher than each merge."""
+    """Pass `peaks` from child to parent, or back if `downwards`, in place.
+
+    A value that passes a merge is clipped to its level. Each basin has `lanes` values, 1 or 8.
+    """
     (_carry_eight if lanes == 8 else _carry_one)(peaks, *merges, downwards)
 
 
 def _highest_first(edges: np.ndarray, levels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """A radix sort, over the bits in which the levels vary."""
+    """Return the edges and levels in order of falling level.
+
+    This is a radix sort over only those bits in which the levels vary.
+    """
     if levels.size == 0:
         return edges, levels
     top = levels.max()
@@ -68,6 +82,7 @@ def _sort_by_digit(
     sorted_edges: np.ndarray,
     sorted_levels: np.ndarray,
 ) -> None:
+    """Sort the edges stably by the digit of ``top - level`` that has `bits` bits from `shift`."""
     starts = np.zeros(2**bits, np.uint32)
     lowest, digit_mask = np.uint64(shift), np.uint64(starts.size - 1)
     for level in levels:
@@ -91,11 +106,15 @@ def _merge(
     waiting: np.ndarray,
     waiting_levels: np.ndarray,
 ) -> tuple[int, int]:
-    """The final merges take the place of the first edges."""
+    """Join the sorted edges by union-find, and return the numbers of final and deferred merges.
+
+    The final merges overwrite the start of `edges` and `levels`. The deferred ones go to `waiting`
+    and `waiting_levels`.
+    """
     done = left = 0
     for edge in range(len(edges)):
         one, other = _root(parents, edges[edge, 0]), _root(parents, edges[edge, 1])
-        # Without a branch: where both are one root already, this changes nothing that is kept.
+        # This avoids a branch: if both have the same root, it changes nothing that is kept.
         child = one if sizes[one] < sizes[other] else other
         parent, slot, joins = np.uint32(one ^ other ^ child), np.uintp(done), one != other
         parents[child] = parent
@@ -111,6 +130,7 @@ def _merge(
 
 @inlined
 def _root(parents: np.ndarray, basin: np.uint32) -> np.uint32:
+    """Return the root of the set that holds `basin`, and shorten the path to it."""
     # Two steps nearly always arrive, and taking them blindly saves a mispredicted branch.
     root = parents[parents[basin]]
     while parents[root] != root:

@@ -1,7 +1,11 @@
-"""The trunk of a tree whose bands are not all in memory: what slabs report, and what they learn.
+"""The joining of max-trees across slabs, which are never all in memory at once.
 
-Only the basins that touch a slab's first or last layer take part. They are numbered from 0 in each
-slab, and in a slab's merges those of the next slab follow its own.
+In a survey, each slab reports the basins that touch its first or last layer, with their peaks and
+merges. The reports are joined into one trunk, from which each slab learns how high the rest of the
+image raises those peaks.
+
+The basins are numbered from 0 in each slab. In a slab's merges, those of the next slab follow its
+own.
 """
 
 from collections.abc import Callable
@@ -20,7 +24,7 @@ _MOST_BASINS = 2**31
 
 
 class Layer(NamedTuple):
-    """Both have the shape (y, x), which in a plane is one row."""
+    """The keys and basins of one slice beside a seam, as (y, x). In a plane, this is one row."""
 
     keys: np.ndarray
     labels: np.ndarray
@@ -30,36 +34,42 @@ class Part(NamedTuple):
     """One slab's share of the trunk."""
 
     peaks: np.ndarray
-    """Of shape (basins, lanes)."""
+    """The peaks of the slab's basins, of shape (basins, lanes)."""
     merges: Merges
 
 
 @dataclass(frozen=True)
 class SeamReport:
-    """Of one or more slabs in a row. A layer is None at the end of the image."""
+    """The report of one or more consecutive slabs on the basins at their seams.
+
+    `first` and `last` are the outermost layers, or None where the image ends.
+    """
 
     first: Layer | None
     last: Layer | None
     parts: tuple[Part, ...]
     diagonals: bool
     earlier: tuple[Callable[[], Part], ...] = ()
-    """Those before `parts`, which are set aside."""
+    """The functions that read back the parts before `parts`, which were set aside."""
 
     def then(self, later: "SeamReport") -> "SeamReport":
+        """Return the report on these slabs and the `later` ones, which directly follow them."""
         assert self.last is not None and later.first is not None and not later.earlier
         upper, lower = self.parts[-1], later.parts[0]
         below = later.first._replace(labels=later.first.labels + len(upper.peaks))
         edges = together([upper.merges, edges_between(self.last, below, self.diagonals)])
-        merges, _ = merge(*edges, len(upper.peaks) + len(lower.peaks))  # far fewer than the edges
+        # The tree's merges are far fewer than the edges, so only they are kept.
+        merges, _ = merge(*edges, len(upper.peaks) + len(lower.peaks))
         upper = upper._replace(merges=Merges(*map(np.copy, merges)))
         return replace(self, last=later.last, parts=(*self.parts[:-1], upper, *later.parts))
 
     def set_aside(self, scratch: Scratch) -> "SeamReport":
+        """Return this report with all parts but the last moved to `scratch`, to save memory."""
         done = map(scratch.keep, self.parts[:-1])
         return replace(self, earlier=(*self.earlier, *done), parts=self.parts[-1:])
 
     def answers(self, slabs: int) -> list[np.ndarray]:
-        """Each slab's peaks, as high as the whole image raises them."""
+        """Return each slab's peaks, raised as high as the whole image raises them."""
         firsts, own_peaks, own_merges = [0], [], []
         for part in chain((read() for read in self.earlier), self.parts):
             if firsts[-1] + len(part.peaks) > _MOST_BASINS:
@@ -79,10 +89,12 @@ class SeamReport:
 
 
 def together(parts: list[Merges]) -> Merges:
+    """Concatenate several lists of merges into one."""
     return Merges(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 def edges_between(upper: Layer, lower: Layer, diagonals: bool) -> Merges:
+    """Return the edges between the basins of two touching layers."""
     keys, labels = map(np.stack, zip(upper, lower, strict=True))
     return Merges(*_seam_edges(keys, labels, diagonals))
 
@@ -91,7 +103,10 @@ def edges_between(upper: Layer, lower: Layer, diagonals: bool) -> Merges:
 def _seam_edges(
     keys: np.ndarray, labels: np.ndarray, diagonals: bool
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The edges between two touching layers. Of a run between the same basins, the highest."""
+    """Return the edges between two stacked layers, and their levels.
+
+    Of consecutive edges between the same two basins, only the highest is kept.
+    """
     _, height, width = keys.shape
     room = height * width * (3 * min(height, 3) if diagonals else 1)
     edges, levels, found = np.empty((room, 2), np.uint32), np.empty(room, keys.dtype), 0

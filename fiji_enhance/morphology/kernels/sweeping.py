@@ -1,7 +1,8 @@
-"""Reconstruction by dilation where values travel only a short way, as within a top-hat.
+"""Reconstruction by dilation for markers that spread only a short way, as within a top-hat.
 
 Runs of 32 pixels are dilated in SIMD lanes, down the plane and up again, for as long as a neighbour
-has changed. That is far cheaper than a tree, but has no bound: the tree finishes what is left.
+has changed. That is usually far cheaper than a max-tree, but the number of sweeps has no bound. So
+after a fixed number, a max-tree finishes the work.
 """
 
 from typing import Any
@@ -25,16 +26,20 @@ _MOST_SWEEPS = 32
 
 
 def reconstruct_nearby(marker: Keys, mask: Keys, diagonals: bool) -> Keys:
-    """Reconstruct into `marker`, which is nowhere above `mask` unless pixels are outside."""
+    """Reconstruct `marker` under `mask` in place, and return it.
+
+    The marker must be nowhere above the mask, unless the mask has outside pixels.
+    """
     depth, height, width = mask.zyx
     if depth > 1 or width < 32:
         return max_tree.reconstruct(marker, mask, diagonals)
-    if mask.outside is not None:  # an opening reaches across holes, so its top-hat may be lower
+    if mask.outside is not None:  # an opening spans holes, so the mask may lie below the marker
         mask.sink_outside()
         np.minimum(marker.flat, mask.flat, out=marker.flat)
     inside = np.zeros(width + 34, mask.flat.dtype)
     inside[1 : width + 1] = np.iinfo(inside.dtype).max
-    due = np.ones((height + 2, -(-width // 32) + 2), np.uint8)  # with a margin
+    # One flag for each run of 32 pixels that may still rise, with a margin of one all round.
+    due = np.ones((height + 2, -(-width // 32) + 2), np.uint8)
     spans = bands(height, width, 2)
 
     def sweep(rows: slice) -> None:
@@ -58,6 +63,11 @@ def _sweep(
     end: int,
     diagonals: bool,
 ) -> None:
+    """Dilate the runs that are `due` in the rows from `first` up to `end`, down and up in turn.
+
+    A run that rises makes its neighbours due. The sweeps end when nothing changes, or after
+    `_MOST_SWEEPS`.
+    """
     width, height, runs = inside.size - 34, len(due) - 2, due.shape[1] - 2
     for sweep in range(_MOST_SWEEPS):
         changed = False
@@ -93,7 +103,7 @@ def _dilate_run(
     down: int,
     diagonals: bool,
 ) -> int:
-    """Dilate 32 pixels until they stand still. Returns a bit for each lane that has risen."""
+    """Dilate 32 pixels under the mask until they are stable. Return a bit for each that rose."""
     has_left, has_right = load_32(inside, x), load_32(inside, x + 2)
     limit, first = load_32(mask, at) & load_32(inside, x + 1), load_32(marker, at)
     left = _higher(marker, at - 1, up * diagonals, down * diagonals) & has_left
@@ -111,4 +121,5 @@ def _dilate_run(
 
 @inlined
 def _higher(marker: np.ndarray, at: int, up: int, down: int) -> Any:
+    """Return the lane-wise maximum of the runs that start at ``at + up`` and ``at + down``."""
     return lane_max(load_32(marker, at + up), load_32(marker, at + down))

@@ -22,6 +22,8 @@ _LANE_INDEX = ir.IntType(32)
 
 
 class Vector(types.Type):
+    """The numba type of a vector of `lanes` integers."""
+
     def __init__(self, dtype: Any, lanes: int) -> None:
         self.dtype, self.lanes = dtype, lanes
         super().__init__(f"Vector({dtype}, {lanes})")
@@ -38,11 +40,13 @@ class _VectorModel(models.PrimitiveModel):
 
 
 def _shuffle(builder: Any, first: Any, second: Any, lanes: list[int]) -> Any:
+    """Emit a vector of the given `lanes`, which count through `first` and then `second`."""
     order = ir.Constant(ir.VectorType(_LANE_INDEX, len(lanes)), lanes)
     return builder.shuffle_vector(first, second, order)
 
 
 def _spread(context: Any, builder: Any, value: Any, given: Any, vector: Vector) -> Any:
+    """Emit `value` as a vector: unchanged if it is one, and otherwise repeated in every lane."""
     if isinstance(given, Vector):
         return value
     scalar = context.cast(builder, value, given, vector.dtype)
@@ -51,13 +55,15 @@ def _spread(context: Any, builder: Any, value: Any, given: Any, vector: Vector) 
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any, vector: Vector) -> Any:
-    """Of ``array[index]``, which are the first two arguments."""
+    """Emit a vector pointer to ``array[index]``, where those are the first two `arguments`."""
     data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
     index = context.cast(builder, arguments[1], signature.args[1], types.intp)
     return builder.bitcast(builder.gep(data, [index]), vector.llvm.as_pointer())
 
 
 def _loader(lanes_for: Callable[[Any], int]) -> Any:
+    """Return an intrinsic ``load(array, index)`` for vectors of ``lanes_for(dtype)`` lanes."""
+
     @intrinsic
     def load(_: Any, array: Any, index: Any) -> Any:
         vector = Vector(array.dtype, lanes_for(array.dtype))
@@ -78,6 +84,8 @@ BLOCK_BYTES = _BLOCK_BITS // 8
 
 @intrinsic
 def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
+    """Write `vector` to `array`, starting at `index`."""
+
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         builder.store(arguments[2], _address(context, builder, signature, arguments, vector), 1)
 
@@ -119,14 +127,17 @@ def _lane_wise(function: Any, instruction: Callable[[Any, Any, Any], Any]) -> No
 
 
 def _picker(comparison: str) -> Callable[[Any, Any, Any], Any]:
+    """Return an instruction that picks a in the lanes where ``a <comparison> b``, and else b."""
     return lambda builder, a, b: builder.select(builder.icmp_unsigned(comparison, a, b), a, b)
 
 
 def lane_min(left: Any, right: Any) -> Any:
+    """Return the lane-wise minimum of a vector and a vector or scalar, inside a kernel."""
     raise NotImplementedError("only inside a kernel")
 
 
 def lane_max(left: Any, right: Any) -> Any:
+    """Return the lane-wise maximum of a vector and a vector or scalar, inside a kernel."""
     raise NotImplementedError("only inside a kernel")
 
 
@@ -142,7 +153,10 @@ _lane_wise(operator.rshift, ir.IRBuilder.lshr)
 
 @intrinsic
 def where_greater(_: Any, left: Any, right: Any, yes: Any, no: Any) -> Any:
-    """`yes` in the lanes where `left` > `right` and `no` in the others. `yes` is a vector."""
+    """Return `yes` in the lanes where `left` > `right`, and `no` in the others.
+
+    `left` and `yes` must be vectors. The other two may be scalars.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         a, b, if_greater, otherwise = (
@@ -156,7 +170,7 @@ def where_greater(_: Any, left: Any, right: Any, yes: Any, no: Any) -> Any:
 
 @intrinsic
 def nonzero_lanes(_: Any, vector: Any) -> Any:
-    """An integer with bit i set if lane i is not 0."""
+    """Return an integer with bit i set if lane i is not 0."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         flags = builder.icmp_unsigned("!=", arguments[0], ir.Constant(vector.llvm, None))
@@ -167,7 +181,7 @@ def nonzero_lanes(_: Any, vector: Any) -> Any:
 
 @intrinsic
 def trailing_zeros(_: Any, bits: Any) -> Any:
-    """The first of the `nonzero_lanes`."""
+    """Return the position of the lowest set bit, such as the first of the `nonzero_lanes`."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.cttz(arguments[0], cgutils.false_bit)
