@@ -109,7 +109,11 @@ def main() -> None:
 
 
 def _images(inputs: list[str]) -> tuple[against_peers.Images, against_peers.Images]:
-    """The middle plane of each image, and the stacks whole. Colour goes as V."""
+    """Return the planes and the volumes to time, by name.
+
+    The planes are the middle one of each image, and the volumes are the whole stacks. Colour is
+    reduced to V = max(R, G, B).
+    """
     planes, volumes = {}, {}
     for found in find_inputs(inputs).images if inputs else []:
         image = found.source.open()
@@ -140,6 +144,7 @@ def _labelled(images: against_peers.Images) -> against_peers.Images:
 
 
 def _save_chart(times: against_peers.Times, path: Path) -> None:
+    """Draw GR-MMCE's times in each library as one bar chart for each image."""
     rows = math.ceil(len(times) / 2)
     figure = Figure(figsize=(10, 2.1 * rows), layout="constrained")
     for index, (name, of_image) in enumerate(times.items(), start=1):

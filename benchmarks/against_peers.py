@@ -19,7 +19,7 @@ _SECONDS_FOR_ONE_RUN = 8
 
 
 def run(planes: Images, volumes: Images) -> Times:
-    """Returns GR-MMCE's milliseconds, by image and library."""
+    """Print a table for each method, and return GR-MMCE's milliseconds by image and library."""
     rebuilding: dict[str, Any] = {
         "DIPlib": peers.DIPlib,
         "SimpleITK": peers.ITK,
@@ -75,13 +75,17 @@ def _race(
     ours: Callable[[np.ndarray], np.ndarray],
     theirs: Callable[[Any, np.ndarray], np.ndarray],
 ) -> Times:
+    """Time one method in our library and in each rival, print the table, and return the times.
+
+    A rival gets the better of its times on one and on two threads, unless it is too slow to repeat.
+    """
     times: Times = {}
     for name, f in images.items():
         times[name] = {_US: 1000 * warm_time(lambda f=f: ours(f))}
         for rival, make in rivals.items():
             if not make(two_threads=False).takes(f):
                 continue
-            theirs(make(two_threads=False), f[..., :32, :32].copy())  # for its compiler
+            theirs(make(two_threads=False), f[..., :32, :32].copy())  # warm up any JIT compiler
             start = time.perf_counter()
             pixels = theirs(make(two_threads=True), f)
             seconds = time.perf_counter() - start

@@ -1,8 +1,8 @@
-"""Volumes in slabs: their time and memory under a budget, and what a cluster could gain.
+"""The time and memory of volumes in slabs under a budget, and what a cluster could gain.
 
-The volumes are a real CT, mirrored again and again. Whole mirror images have the mirrored result,
-so that of the CT itself is a known answer.
-It needs Linux with GNU time, and 10 GB on disk.
+The volumes are a real CT, mirrored again and again. A volume of whole mirror images has the
+mirrored result, so the result of the CT itself gives the expected answer. This benchmark needs
+Linux with GNU time, and 10 GB on disk.
 """
 
 import os
@@ -32,6 +32,7 @@ _WORKERS = 64
 
 
 def run(series: Path) -> None:
+    """Compare runs on a whole-body volume in memory and under a budget of 1 GB."""
     ct = fe.read(series)
     rows: list[dict[str, object]] = []
     with tempfile.TemporaryDirectory() as name:
@@ -63,6 +64,7 @@ def run(series: Path) -> None:
 
 
 def _beyond_32_bits(ct: np.ndarray) -> None:
+    """Enhance a volume of over 2**31 voxels under a limit on the process, and check the result."""
     block = np.pad(ct, ((0, 0), (0, ct.shape[1]), (0, ct.shape[2])), "symmetric")
     depth = (2**31 // block[0].size // len(block) + 1) * len(block)
     with tempfile.TemporaryDirectory() as name:
@@ -76,7 +78,7 @@ def _beyond_32_bits(ct: np.ndarray) -> None:
 
 
 def run_graph(series: Path) -> None:
-    """Each task is timed alone, on one thread."""
+    """Estimate a cluster's gain by timing each task of the Dask graph alone, on one thread."""
     import dask.array as da
     from dask.callbacks import Callback
     from dask.utils import key_split
@@ -129,6 +131,8 @@ def run_graph(series: Path) -> None:
 
 
 def _mirrored(block: np.ndarray, depth: int) -> fe.Image:
+    """Return a lazy volume of `depth` slices that runs through `block` forwards and backwards."""
+
     def planes() -> Iterator[np.ndarray]:
         return (block[z] for z in np.pad(np.arange(len(block)), (0, depth), "symmetric")[:depth])
 
@@ -149,7 +153,7 @@ def _write_series(folder: Path, image: fe.Image, like: Path) -> None:
 
 
 def _run(method: str, source: Path, output: Path, budget: str, cap: int = 0) -> tuple[float, float]:
-    """The seconds, and the peak of resident memory in GB."""
+    """Run the command line, and return its seconds and its peak of resident memory in GB."""
     command = [sys.executable, "-m", "fiji_enhance", "run", method, source, "-o", output]
     limit = ["prlimit", f"--data={cap}"] if cap else []
     # GNU time forks from a small process: a child of this one would inherit its peak.

@@ -19,7 +19,8 @@ from fiji_enhance.jvm.hosts import Host, find_host
 from fiji_enhance.jvm.java import find_java
 
 _CALLS = 1000
-# After a round to warm up, it reports each round and waits while its memory is read.
+# The macro runs three rounds, of which the first warms up. After each, it prints its figures and
+# waits while its memory is read.
 _MACRO = """
 folder = getArgument();
 setBatchMode(true);
@@ -69,6 +70,7 @@ def run(plane: np.ndarray) -> None:
 
 
 def _python_ms(plane: np.ndarray) -> float:
+    """Return the mean milliseconds of GR-MMCE as a plain Python call."""
     times = []
     for _ in range(_CALLS):
         start = time.perf_counter()
@@ -78,6 +80,7 @@ def _python_ms(plane: np.ndarray) -> float:
 
 
 def _measure(command: list[object], python_ms: float) -> dict[str, object]:
+    """Run the macro by `command`, and return a table row of its time and memory."""
     process = psutil.Popen(list(map(str, command)), stdout=subprocess.PIPE, text=True)
     rounds = []
     for line in process.stdout:

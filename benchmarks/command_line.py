@@ -1,4 +1,4 @@
-"""Start-up, and the memory that long stacks need."""
+"""The command line's start-up time, its memory on long stacks, and the time of whole runs."""
 
 import os
 import subprocess
@@ -98,7 +98,7 @@ def run_compressed(series: Path) -> None:
 
 
 def _copy_with_pydicom(paths: Iterable[Path], folder: Path) -> None:
-    """The least that a run must do beside its kernels."""
+    """Read and write each file, which is the least that a run must do beside its kernels."""
     for number, path in enumerate(paths):
         with (folder / f"copy-{number}").open("wb") as file:
             pydicom.dcmread(path).save_as(file)
@@ -106,6 +106,7 @@ def _copy_with_pydicom(paths: Iterable[Path], folder: Path) -> None:
 
 
 def _write_stack(path: Path, stack: np.ndarray) -> None:
+    """Write `stack` in the format of the suffix, or as a DICOM series if there is none."""
     if path.suffix in (".tif", ".gz"):
         fe.write(path, stack)
         return

@@ -1,4 +1,8 @@
-"""Choose an Enhancement on a huge plane, asked for as the plugin asks. In a process of its own."""
+"""The time and memory of the gallery "Choose an Enhancement" on a huge plane.
+
+The requests are those that the plugin sends. They run in a new process, so that the peak of memory
+is the gallery's own.
+"""
 
 import resource
 import subprocess
@@ -23,7 +27,7 @@ def run(plane: np.ndarray) -> None:
 
 
 def _tiles(plane: np.ndarray) -> dict[str, float]:
-    """The second at which each is ready."""
+    """Request every tile, and return the seconds after which each was ready, by its title."""
     about = {
         "protocol": [3],
         "command": ["choose"],
@@ -52,7 +56,7 @@ def _tiles(plane: np.ndarray) -> dict[str, float]:
 
 
 def _measure(plane: np.ndarray) -> None:
-    _tiles(plane)  # for the compiler
+    _tiles(plane)  # compile the kernels first
     plane = np.pad(plane, [(0, max(_SIDE - side, 0)) for side in plane.shape], "symmetric")
     start = time.process_time()
     ready = _tiles(plane[:_SIDE, :_SIDE])

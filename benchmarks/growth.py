@@ -61,13 +61,17 @@ def run(planes: dict[str, np.ndarray]) -> None:
 
 
 def _time_ratio(image: np.ndarray, other: np.ndarray) -> float:
+    """Return GR-MMCE's time on `image` divided by its time on `other`."""
     turns = [in_turns(lambda: fe.gr_mmce(image), lambda: fe.gr_mmce(other)) for _ in range(2)]
     first, second = np.min(turns, axis=0)
     return float(first / second)
 
 
 def _peak_bytes(method: Callable[..., object], image: np.ndarray) -> float:
-    """All that numpy and numba allocate, touched or not, the result included."""
+    """Return the peak bytes for each pixel that numpy and numba allocate, with the result.
+
+    Memory counts whether it is touched or not.
+    """
     tracemalloc.start()
     method(image)
     peak = tracemalloc.get_traced_memory()[1]

@@ -59,8 +59,11 @@ def run(volumes: dict[str, Image], guide: Image | None) -> None:
 
 
 def widest_soft_tissue(volume: Image) -> Iterator[tuple[np.ndarray, np.ndarray, float]]:
-    """For a few slices: the plane, each pixel's distance from the middle of its liver, and how far
-    that reaches. Lengths are in mm."""
+    """Yield the slices of a CT with the widest area of soft tissue, which is taken for the liver.
+
+    Each item is the plane, every pixel's distance from the middle of that area, and the area's
+    radius. Lengths are in mm.
+    """
     size = (volume._spacing_in_mm() or volume.spacing)[-1]  # NIfTI often leaves the unit unsaid
     planes = values.in_real_values(volume).pixels.astype(np.float64)
     smooth = ndimage.gaussian_filter(planes, (0, 2 / size, 2 / size))
@@ -72,7 +75,7 @@ def widest_soft_tissue(volume: Image) -> Iterator[tuple[np.ndarray, np.ndarray, 
 
 
 def _trials(volume: Image) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-    """A windowed plane, its disc, and the ring around that."""
+    """Yield windowed planes with an added disc, with masks of the disc and a ring around it."""
     for original, distance, _ in widest_soft_tissue(volume):
         for radius in _RADII_MM:
             ring = (distance > radius + _MARGIN_MM) & (distance <= radius + _MARGIN_MM + _RING_MM)

@@ -1,4 +1,7 @@
-"""Whether the estimates by which work is cut or refused hold, on noise with outside pixels."""
+"""A check of the memory estimates by which work is cut into slabs or refused.
+
+The images are noise with outside pixels.
+"""
 
 import itertools
 import os
@@ -54,6 +57,7 @@ def run() -> None:
 
 
 def _whole_jobs(random: np.random.Generator) -> None:
+    """Print the memory of metrics, tuning and studies beside the budget that they ask for."""
     noise = random.uniform(1, 255, (2048, 2048, 3))
     gray = (noise[..., 0] * 100).astype("u2")
     holes = random.random(gray.shape) < 0.0001
@@ -70,7 +74,7 @@ def _whole_jobs(random: np.random.Generator) -> None:
         "compare": lambda image: fe.compare(image, "gr-mmce,clahe"),
     }
     rows = [
-        {"Job": name} | {kind: _of_named(job, image) for kind, image in images.items()}
+        {"Job": name} | {kind: _used_and_named_bytes(job, image) for kind, image in images.items()}
         for name, job in jobs.items()
     ]
     print_table("Bytes a pixel: allocated, of the budget that a refusal names", rows)
@@ -80,9 +84,10 @@ def _measure(name: str, image: np.ndarray) -> None:
     getattr(fe.metrics, name)(*([image, image[::-1]] if METRICS[name].compares else [image]))
 
 
-def _of_named(job: Callable[[np.ndarray], object], image: np.ndarray) -> str:
+def _used_and_named_bytes(job: Callable[[np.ndarray], object], image: np.ndarray) -> str:
+    """Run `job` under the budget that its refusal names, and return "used of named" per pixel."""
     with collected_notes(), patch("fiji_enhance._runtime.memory._PROGRAM_ITSELF", 0):
-        job(image[:100, :100])  # which compiles
+        job(image[:100, :100])  # compile the kernels first
         named = 0.0
         with patch.dict(os.environ, {VARIABLE: "1kB"}):
             try:
@@ -100,6 +105,7 @@ def _of_named(job: Callable[[np.ndarray], object], image: np.ndarray) -> str:
 
 
 def _per_pixel(step: Step, pixels: np.ndarray) -> tuple[float, float]:
+    """Return the bytes for each pixel that a step allocates beside its result, and its estimate."""
     function = getattr(fe, step.method, None) or getattr(fe.morphology, step.method)
     with collected_notes():
         with patch.object(Workload, "fits_whole", autospec=True, return_value=True) as asked:

@@ -1,4 +1,4 @@
-"""The other operators beside OpenCV, and metrics and tuning in calls of our own methods."""
+"""Times of the other operators beside OpenCV, and of metrics and tuning beside our methods."""
 
 from collections.abc import Callable
 from functools import partial
@@ -55,7 +55,7 @@ def run(plane: np.ndarray, volume: np.ndarray) -> None:
     def in_calls(
         work: str, unit: Callable[..., object], make: Callable[[np.ndarray], partial]
     ) -> dict[str, object]:
-        """How many calls of `unit` take as long as the call that `make` prepares."""
+        """Return a row of how many calls of `unit` take as long as the call `make` prepares."""
         row: dict[str, object] = {"Work": work, "In calls of": unit.__name__}
         for depth, f in planes.items():
             work_ms, unit_ms = in_turns(make(f), partial(unit, f))

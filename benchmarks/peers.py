@@ -1,7 +1,7 @@
-"""The same work in other libraries, each at its best.
+"""Our methods, built from other libraries so that each library is as fast as it can be.
 
-All get OpenCV's arithmetic, and all but MorphoLibJ get its erosions. The
-bright and the dark side may run on two threads. MorphoLibJ's images stay in Java between steps.
+All use OpenCV's arithmetic, and all but MorphoLibJ use OpenCV's erosions. The bright and the dark
+side may run on two threads. MorphoLibJ's images stay in Java between steps.
 """
 
 from collections.abc import Callable
@@ -35,15 +35,19 @@ class OpenCV:
         self.two_threads = two_threads
 
     def takes(self, f: np.ndarray) -> bool:
+        """Tell whether the library supports this image."""
         return True
 
     def load(self, image: np.ndarray) -> Any:
+        """Return the array as an image of the library's own type."""
         return image
 
     def unload(self, image: Any, like: np.ndarray) -> np.ndarray:
+        """Return one of the library's images as an array with the shape and dtype of `like`."""
         return image
 
     def shrink(self, image: Any, element: Element, bright: bool) -> Any:
+        """Return the erosion of `image` if `bright`, and otherwise its dilation."""
         filter_, pick = (cv2.erode, cv2.min) if bright else (cv2.dilate, cv2.max)
         footprint = element.footprint().astype(np.uint8)
         if image.ndim == 2:

@@ -1,4 +1,4 @@
-"""What other processors would see: more cores, narrower vectors, and the first compile."""
+"""Estimates for other processors, with more cores or narrower vectors, and the time to compile."""
 
 import cProfile
 import gc
@@ -60,7 +60,7 @@ def run(plane: np.ndarray) -> None:
 
 
 def _profile(work: partial) -> tuple[pstats.Stats, Counter]:
-    """The profile of `work` on one thread, and each kernel's share of the time."""
+    """Return the profile of `work` on one thread, and each kernel's share of the time."""
     profile = cProfile.Profile()
     with patch.dict(os.environ, FIJI_ENHANCE_THREADS="1"):
         work()
@@ -77,7 +77,10 @@ def _profile(work: partial) -> tuple[pstats.Stats, Counter]:
 
 
 def _serial_share(work: partial) -> float:
-    """The time outside kernels, which may hold the GIL, and on a tree's trunk."""
+    """Return the share of the time that more cores cannot shorten.
+
+    That is the time outside kernels, which may hold the GIL, and the time on a max-tree's trunk.
+    """
     stats, shares = _profile(work)
     on_the_trunk = sum(
         times[3]

@@ -1,4 +1,4 @@
-"""From a slider's event to the repainted preview, in plain ImageJ with a worker."""
+"""The time from a slider's event to the repainted preview, in plain ImageJ with a worker."""
 
 import statistics
 import tempfile
@@ -68,12 +68,13 @@ def _median_ms(method: Callable[..., object], plane: np.ndarray) -> float:
 
 
 def _cached_ms(method: Callable[..., object], plane: np.ndarray) -> float:
-    """With the plane's cache, as a preview calls it."""
+    """Return the median milliseconds of `method` with the plane cache on, as in a preview."""
     with cached_in(Store()):
         return _median_ms(method, plane)
 
 
 def _step(shown: screen.Shown, move: partial) -> float:
+    """Move a slider, and return the seconds until the preview is repainted."""
     painter = shown.image.getCanvas().getShowAllList()
     layer = _field(painter, "this$0")
     before = _field(layer, "picture")
@@ -89,6 +90,7 @@ def _step(shown: screen.Shown, move: partial) -> float:
 
 
 def _field(owner: object, name: str) -> object:
+    """Return the value of a private field of a Java object."""
     field = owner.getClass().getDeclaredField(name)
     field.setAccessible(True)
     return field.get(owner)

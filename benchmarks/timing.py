@@ -1,4 +1,4 @@
-"""How everything here is timed."""
+"""The timers and the Markdown tables that all benchmarks use."""
 
 import time
 import timeit
@@ -10,7 +10,10 @@ _SECONDS_FOR_REPEATS = 1.5
 
 
 def best_time(work: Callable[[], object]) -> float:
-    """The shortest of the runs that fill the time. Callers have warmed `work`."""
+    """Repeat `work` for a fixed time, and return its shortest run in seconds.
+
+    The caller must have run it once already, so that nothing is compiled here.
+    """
     times: list[float] = []
     while sum(times) < _SECONDS_FOR_REPEATS:
         start = time.perf_counter()
@@ -20,12 +23,13 @@ def best_time(work: Callable[[], object]) -> float:
 
 
 def warm_time(work: Callable[[], object]) -> float:
+    """Run `work` once to warm it up, and return its `best_time` in seconds."""
     work()
     return best_time(work)
 
 
 def in_turns(*works: Callable[[], object]) -> list[float]:
-    """The best milliseconds of each. They take turns, so that all meet the same load."""
+    """Return the best milliseconds of each work. They take turns, so all meet the same load."""
     best = [float("inf")] * len(works)
     spent = 0.0
     for work in works:

@@ -13,10 +13,12 @@ from benchmarks.peers import OpenCV
 from fiji_enhance.morphology.elements import Element
 
 Tree = tuple[np.ndarray, np.ndarray, np.ndarray]
-"""Each node's parent, which comes before it; its level; and each pixel's node."""
+"""The parent of each node, which comes before it; the level of each node; each pixel's node."""
 
 
 class OnATree(OpenCV):
+    """GR-MMCE on a max-tree, which each subclass builds with its own library."""
+
     def max_tree(self, f: np.ndarray) -> Tree:
         raise NotImplementedError
 
@@ -48,7 +50,7 @@ class Higra(OnATree):
     def max_tree(self, f: np.ndarray) -> Tree:
         grid = higra.get_8_adjacency_implicit_graph(f.shape)
         tree, levels = higra.component_tree_max_tree(grid, f)
-        # Its pixels come first, and its root last.
+        # Higra numbers the pixels first and the root last, and `Tree` needs the root first.
         from_the_root = tree.root() - tree.parents()
         nodes = slice(None, f.size - 1, -1)
         return from_the_root[nodes], levels[nodes], from_the_root[: f.size]
@@ -63,7 +65,10 @@ def _raise_peaks(nodes: np.ndarray, marker: np.ndarray, peaks: np.ndarray) -> No
 
 @numba.njit(nogil=True)
 def _gains(parents: np.ndarray, levels: np.ndarray, peaks: np.ndarray) -> np.ndarray:
-    """Carry the markers up and down. The gain is the largest top-hat plus their largest step."""
+    """Carry the markers up and down the tree, and return each node's gain.
+
+    The gain is the largest top-hat plus the largest step between the top-hats of two scales.
+    """
     count, scales = peaks.shape
     for node in range(count - 1, 0, -1):
         parent = np.uintp(parents[node])
@@ -91,6 +96,7 @@ def _added(
     black_nodes: np.ndarray,
     top: int,
 ) -> np.ndarray:
+    """Return `f` plus each pixel's bright gain minus its dark gain, clipped to 0..`top`."""
     result = np.empty_like(f)
     for pixel in range(f.size):
         gain = white[np.uintp(white_nodes[pixel])] - black[np.uintp(black_nodes[pixel])]

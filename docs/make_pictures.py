@@ -1,4 +1,4 @@
-"""``python -m docs.make_pictures`` draws the pictures from scikit-image's and pydicom's samples."""
+"""Draw the manual's pictures from sample images: ``python -m docs.make_pictures``."""
 
 import math
 from pathlib import Path
@@ -31,7 +31,10 @@ def _save(name: str, pictures: dict[str, np.ndarray], columns: int, width: float
 
 
 def _island() -> dict[str, np.ndarray]:
-    """Two equal gyri, of which the right one is cut off from the brain in this slice."""
+    """Return a phantom and its two enhancements, by title.
+
+    The phantom has two equal gyri, of which the right one is cut off from the brain in this slice.
+    """
     brain = np.full((90, 120), 20.0)
     brain[8:36, 8:112] = brain[36:74, 30:42] = brain[42:74, 78:90] = 120
     noise = np.random.default_rng(0).normal(0, 4, brain.shape)

@@ -1,4 +1,4 @@
-"""``python -m docs.make_reference`` writes reference.md from the catalog."""
+"""Write reference.md from the catalog: ``python -m docs.make_reference``."""
 
 from pathlib import Path
 from typing import Any
@@ -32,6 +32,7 @@ def _table(header: str, rows: list[tuple[str, ...]]) -> str:
 
 
 def _defaults(parameters: dict[str, Parameter]) -> str:
+    """Return the options with their defaults, as the text of one table cell."""
     return ", ".join(
         f"`{name}`"
         if isinstance(p.kind, Pixels) or p.required or p.default is None
@@ -42,7 +43,7 @@ def _defaults(parameters: dict[str, Parameter]) -> str:
 
 
 def flags_of(command: Any) -> dict[str, str]:
-    """A command's arguments and flags, with their help."""
+    """Return the help of each of a command's arguments and flags, by its name."""
     return {
         ", ".join(p.opts) if p.opts[0][0] == "-" else p.metavar.strip("[]"): p.help
         for p in command.params
@@ -50,6 +51,7 @@ def flags_of(command: Any) -> dict[str, str]:
 
 
 def page() -> str:
+    """Return the Markdown text of the whole reference."""
     parts = [_HEAD]
     for family in dict.fromkeys(operator.family for operator in OPERATORS):
         rows = [

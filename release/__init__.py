@@ -1,1 +1,1 @@
-"""`make release`: the jars, the update site, the wheel and the sdist."""
+"""The build of the jars, the update site, the wheel and the sdist, which `make release` runs."""

@@ -1,4 +1,4 @@
-"""``python -m release [FOLDER]`` builds everything into that folder, by default dist."""
+"""Build a whole release into a folder, by default dist: ``python -m release [FOLDER]``."""
 
 import sys
 import tempfile
@@ -31,6 +31,7 @@ def main(folder: Path) -> None:
 
 
 def _check_windows() -> None:
+    """Exit with a list of problems if uv or a locked wheel would not load on a clean Windows 10."""
     problems = missing_for_program("uv.exe", uv_files("win64")["uv.exe"])
     for python in PYTHONS:
         with tempfile.TemporaryDirectory() as packages:

@@ -1,4 +1,4 @@
-"""The entries of a released jar. Bundle.java reads them. Nothing in them is about one machine."""
+"""The entries of a released jar, which Bundle.java reads. None depends on the building machine."""
 
 import hashlib
 from collections.abc import Mapping
@@ -9,7 +9,7 @@ from release.pins import OWN_PYTHON, PYTHONS, Pins, wheel_line
 
 
 def plugin(wheel: Path, pins: Mapping[str, Pins]) -> dict[str, bytes]:
-    """The entries that every platform's jar shares: all but uv."""
+    """Return the entries that the jars of all platforms share, which is everything but uv."""
     pinned = "".join(each.requirements for each in pins.values())
     facts: dict[str, object] = {
         "version": wheel.name.split("-")[1],
@@ -32,6 +32,7 @@ def plugin(wheel: Path, pins: Mapping[str, Pins]) -> dict[str, bytes]:
 
 
 def uv(platform: str, files: Mapping[str, bytes]) -> dict[str, bytes]:
+    """Return the entries that hold the files of uv for one platform."""
     return {f"fiji_enhance/uv/{platform}/{name}": data for name, data in files.items()}
 
 

@@ -1,6 +1,6 @@
-"""``make lock`` chooses the newest wheels anew, and writes them into release/lock.toml.
+"""Choose the newest wheels and write them into release/lock.toml, for ``make lock``.
 
-Every Python gets the versions of the oldest, so that a test on one speaks for the others.
+Every Python gets the versions that the oldest gets, so that a test on one holds for the others.
 """
 
 import json
@@ -17,6 +17,7 @@ _HEADING = "# The wheels of the plugin's private Python. `make lock` writes this
 
 
 def needed() -> list[str]:
+    """Return those of the project's requirements that the plugin's private Python needs."""
     declared = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
     return [
         line
@@ -31,6 +32,7 @@ def main() -> None:
 
 
 def _rows(platform: str) -> list[str]:
+    """Return one line of TOML for each wheel of a platform, with the Pythons that use it."""
     same_versions = [
         f"{package['name']}=={package['version']}"
         for package in _resolve(platform, PYTHONS[0], needed())
@@ -51,6 +53,7 @@ def _rows(platform: str) -> list[str]:
 
 
 def _resolve(platform: str, python: str, requirements: list[str]) -> list[dict[str, Any]]:
+    """Return the packages that uv chooses for a platform and a Python, as in pylock.toml."""
     options = [*target(platform, python), "--format", "pylock.toml"]
     lock = uv("pip", "compile", "-", *options, given="\n".join(requirements))
     return tomllib.loads(lock)["packages"]

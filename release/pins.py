@@ -1,4 +1,4 @@
-"""What the plugin's private environment holds on each platform, as the lock file has it."""
+"""The packages of the plugin's private environment on each platform, read from the lock file."""
 
 import hashlib
 import math
@@ -14,12 +14,14 @@ LOCK = ROOT / "release" / "lock.toml"
 PYTHONS = ("3.11", "3.12", "3.13")
 OWN_PYTHON = "3.12"
 _PYTHON_MB = 35
+# The bytes on disk for each byte that is downloaded, as measured on Linux and rounded up.
 _UNPACKED = 3.5
-"""Bytes on the disk for each that is downloaded, rounded up from Linux."""
 
 
 @dataclass(frozen=True)
 class Wheel:
+    """One row of the lock file."""
+
     file: str
     pythons: Sequence[str]
     size: int
@@ -33,8 +35,10 @@ class Wheel:
 
 @dataclass(frozen=True)
 class Pins:
+    """What the plugin installs on one platform, how large that is, and the oldest system for it."""
+
     requirements: str
-    """With hashes, and without URLs, so that mirrors work."""
+    """The text of a requirements file. It has hashes but no URLs, so that mirrors work."""
     download_mb: int
     disk_mb: int
     oldest_system: str
@@ -45,6 +49,7 @@ def locked(platform: str) -> list[Wheel]:
 
 
 def requirements(wheels: Sequence[Wheel]) -> str:
+    """Return the text of a requirements file that pins `wheels` by version and hash."""
     hashes: dict[str, str] = {}
     for wheel in wheels:
         for python in wheel.pythons:
@@ -72,6 +77,7 @@ def install(platform: str, python: str, folder: Path) -> None:
 
 
 def wheel_line(wheel: Path) -> str:
+    """Return the line of a requirements file that installs a local wheel, with its hash."""
     return f"./{wheel.name} --hash=sha256:{hashlib.sha256(wheel.read_bytes()).hexdigest()}\n"
 
 

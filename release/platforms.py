@@ -11,9 +11,11 @@ from uv import find_uv_bin
 
 
 class Platform(NamedTuple):
+    """A system that gets a jar, with its name in uv and its names in Fiji's updater."""
+
     uv_name: str
     oldest: str
-    """The version of Windows, of macOS or of Linux's glibc."""
+    """The oldest supported version of Windows, of macOS or of Linux's glibc."""
     in_updater: tuple[str, ...]
 
 
@@ -29,6 +31,7 @@ PLATFORMS = {
 
 
 def uv(*arguments: object, given: str = "") -> str:
+    """Run uv with `given` as its standard input, and return its standard output."""
     return subprocess.run(
         [find_uv_bin(), "--quiet", *map(str, arguments)],
         input=given,
@@ -40,13 +43,13 @@ def uv(*arguments: object, given: str = "") -> str:
 
 
 def target(platform: str, python: str) -> list[str]:
-    """The options that make uv choose wheels for another system than this."""
+    """Return the options that make uv choose wheels for the given platform and Python."""
     system = ["--python-platform", PLATFORMS[platform].uv_name]
     return [*system, "--python-version", python, "--only-binary", ":all:"]
 
 
 def uv_files(platform: str) -> dict[str, bytes]:
-    """The program and its licences, from the wheel of the version that the tests use."""
+    """Return uv's program and licences by file name, in the version that the tests use."""
     with tempfile.TemporaryDirectory() as folder:
         uv("pip", "install", "--target", folder, *target(platform, "3.12"), f"uv=={version('uv')}")
         program = Path(folder, "bin", "uv.exe" if platform == "win64" else "uv")

@@ -14,7 +14,10 @@ Entries = Mapping[str, bytes]
 
 
 def write_site(folder: Path, plugin: Entries, uvs: Mapping[str, Entries], when: datetime) -> None:
-    """Adds to a site that is there: the updater replaces only versions that the site lists."""
+    """Write the plugin and the jars of uv into the update site in `folder`.
+
+    An existing site is added to, because the updater replaces only versions that the site lists.
+    """
     index = folder / "db.xml.gz"
     records = ElementTree.fromstring(
         gzip.decompress(index.read_bytes()) if index.exists() else "<pluginRecords/>"
@@ -37,6 +40,7 @@ def _add(
     stamp: str,
     platform: str | None,
 ) -> None:
+    """Write one jar and record it as the current version, unless its content is unchanged."""
     checksum = _checksum(entries)
     record = records.find(f"plugin[@filename='{name}']")
     if record is None:
@@ -59,7 +63,7 @@ def _add(
 
 
 def _checksum(entries: Entries) -> str:
-    """The updater's checksum, for a jar with no manifest and no comments in its properties."""
+    """Return the updater's checksum of a jar with no manifest and no comments in its properties."""
     digest = hashlib.sha1()
     for name in sorted(entries):
         digest.update(name.encode() + entries[name])

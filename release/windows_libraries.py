@@ -1,6 +1,7 @@
-"""Checks, from their import tables, that Windows' wheels load on a clean Windows 10.
+"""A check, from their import tables, that the wheels for Windows load on a clean Windows 10.
 
-Running them proves nothing: Wine, and most developers' PCs, have libraries that it lacks.
+Running them proves nothing: Wine and most developers' PCs have libraries that a clean Windows
+lacks.
 """
 
 import re
@@ -21,13 +22,18 @@ _NEVER_LOADED = re.compile(r"imagecodecs/_(heif|jetraw|jpegxs)\.|numba/np/ufunc/
 
 
 def missing_in_environment(packages: Path) -> list[str]:
-    """`packages` holds unpacked wheels, with those files at its top that go to an environment's."""
+    """Return a line for each library that a binary in `packages` needs and would not find.
+
+    `packages` holds unpacked wheels. The files at its top are those that an installation puts at
+    the top of the environment.
+    """
     problems = []
     for file in sorted(packages.rglob("*")):
         name = file.relative_to(packages)
         if file.suffix.lower() not in (".dll", ".pyd") or _NEVER_LOADED.match(name.as_posix()):
             continue
-        # Beside it; where its own package adds; and where fiji_enhance._runtime.system adds.
+        # A library is found beside the binary, in the folder that its package adds to the search
+        # path, or in the one that fiji_enhance._runtime.system adds.
         folders = [file.parent, packages / f"{name.parts[0]}.libs", packages]
         supplied = {each.stem.lower() for folder in folders for each in folder.glob("*.dll")}
         problems += [
@@ -39,11 +45,12 @@ def missing_in_environment(packages: Path) -> list[str]:
 
 
 def missing_for_program(name: str, program: bytes) -> list[str]:
-    """For one that runs before there is a Python."""
+    """Return a line for each library that a program would lack before any Python is installed."""
     return [f"{name} needs {library}.dll" for library in _not_in_windows(program)]
 
 
 def _not_in_windows(binary: bytes) -> Iterator[str]:
+    """Yield the names of the libraries that a binary imports and Windows 10 does not have."""
     parsed = pefile.PE(data=binary, fast_load=True)
     parsed.parse_data_directories([pefile.DIRECTORY_ENTRY["IMAGE_DIRECTORY_ENTRY_IMPORT"]])
     for entry in getattr(parsed, "DIRECTORY_ENTRY_IMPORT", []):

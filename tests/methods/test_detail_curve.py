@@ -41,7 +41,7 @@ def by_the_formula(method, f, weight, noise, limit, **options):
     noise=st.sampled_from([0, 0.5, 7]),
     limit=st.sampled_from([None, 0, 12.5, 1000]),
 )
-def test_it_is_the_formula(dtype, data, method, volume, weight, noise, limit):
+def test_the_curve_matches_its_formula(dtype, data, method, volume, weight, noise, limit):
     (f,) = data.draw(awkward(dtype, ndim=3 if volume else 2))
     options = {**METHODS[method], "volume": volume}
     result = getattr(fe, method)(
@@ -54,7 +54,7 @@ def test_it_is_the_formula(dtype, data, method, volume, weight, noise, limit):
 
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("dtype", ["float32", "float64"])
-def test_floats_follow_it_and_a_reference_backend_gives_the_same(method, dtype):
+def test_floats_match_the_formula_and_a_reference_backend(method, dtype):
     f, curve = textured((30, 34), dtype) / 2000, {"weight": 1.5, "noise": 0.01, "limit": 0.1}
     result = getattr(fe, method)(f, **curve, **METHODS[method])
     np.testing.assert_allclose(
@@ -91,12 +91,13 @@ def test_the_unsharp_mask_of_integers_is_rounded_only_once():
 
 
 def resolved(image, text="gr-mmce:scales=1:noise=auto:limit=auto"):
+    """Return the options of a one-step recipe as recorded, with numbers in place of auto."""
     image = image if isinstance(image, fe.Image) else fe.Image._from_array(image)
     return fe.Recipe.of(fe.Recipe(text)(image)).steps[0].options
 
 
 def scenes(random, sd):
-    """Each with noise of that SD in its tissue."""
+    """Return synthetic images of five modalities, each with noise of that SD in its tissue."""
     y, x = np.ogrid[-1:1:400j, -1:1:400j]
     white, other = random.normal(0, sd, (2, 400, 400))
     streaky = ndimage.gaussian_filter(white, 0.7)
@@ -148,7 +149,7 @@ def test_where_no_noise_can_be_measured_a_note_says_so():
 
 
 def test_with_a_limit_an_island_stays_like_its_neighbours():
-    """Two equal gyri, of which one happens to be cut off from the rest in this slice."""
+    """Enhance two equal gyri, of which one happens to be cut off from the rest in this slice."""
     brain = np.zeros((60, 80), np.int16)
     brain[5:25], brain[25:50, 20:28], brain[30:50, 50:58] = 100, 100, 100
     joined, island = (40, 24), (40, 54)

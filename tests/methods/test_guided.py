@@ -1,3 +1,5 @@
+"""The guided methods against literal versions of their definitions."""
+
 import numpy as np
 import pytest
 

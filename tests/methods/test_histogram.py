@@ -1,3 +1,5 @@
+"""The histogram methods against literal versions of their papers' steps."""
+
 from fractions import Fraction
 
 import numpy as np
@@ -18,7 +20,7 @@ HISTOGRAM_METHODS = [operator.function for operator in OPERATORS if operator.spa
 
 @st.composite
 def skewed(draw):
-    """An image, its lowest level, and its histogram as a list."""
+    """Draw an image with a skewed histogram. Return it, its lowest level, and that histogram."""
     random = np.random.default_rng(draw(st.integers(0, 2**32)))
     dtype, low, levels = draw(
         st.sampled_from([("uint8", 0, 256), ("int16", -300, 700), ("uint32", 10**9, 40)])

@@ -1,3 +1,5 @@
+"""The multiscale methods against their equations and against the authors' own results."""
+
 import hashlib
 from concurrent.futures import ThreadPoolExecutor
 

@@ -1,3 +1,5 @@
+"""The metrics against their formulas, and the inputs for which they are undefined."""
+
 import itertools
 import math
 

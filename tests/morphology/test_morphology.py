@@ -1,3 +1,5 @@
+"""The morphological operators against literal versions of their definitions."""
+
 import numpy as np
 import pytest
 from hypothesis import given

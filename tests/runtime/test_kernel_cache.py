@@ -33,7 +33,8 @@ for dtype in sys.argv[1:]:
     print(int(total(numpy.array([-2, -3]).astype(dtype))))
 print("loaded", sum(total.stats.cache_hits.values()))
 """
-# Both processes have looked at the cache before either writes. Then: index a, index b, code b, code a.
+# This forces the race that corrupts numba's own cache. Both processes look at the cache before
+# either writes. Then they write in the order: index of a, index of b, code of b, code of a.
 IN_THE_BAD_ORDER = """
 import os, pathlib, sys, time
 me, replace = sys.argv[1], os.replace

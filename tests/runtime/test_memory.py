@@ -58,6 +58,7 @@ def test_the_default_follows_a_container(monkeypatch, tmp_path, line, group, nam
 
 
 def slabs_used(work):
+    """Return the result of `work`, and the number of slabs that its status messages name."""
     said = []
     with status_sent_to(said.append):
         result = work()
@@ -115,7 +116,10 @@ KINDS = {
 
 @pytest.fixture
 def held_to_its_budget(monkeypatch):
-    """Checks that work is refused, and that the named budget holds it and changes no result."""
+    """Return a check that work keeps to the budget that its refusal names.
+
+    The work must be refused under a tiny budget, and give the same result under the named one.
+    """
     # So that a small image has many bands, as a large one has.
     monkeypatch.setattr(threads, "BAND_PIXELS", 2**13)
     monkeypatch.setenv("FIJI_ENHANCE_THREADS", "2")
@@ -209,6 +213,8 @@ def test_a_study_keeps_to_the_budget(held_to_its_budget, images, options):
 
 
 def unreadable(side):
+    """Return a square image that fails the test if any of its pixels is read."""
+
     def planes():
         raise AssertionError("A pixel was read.")
 

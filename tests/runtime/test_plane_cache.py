@@ -1,4 +1,4 @@
-"""What previews and tuning keep equals what is computed afresh, whoever else uses it."""
+"""The plane cache of previews and tuning gives the same results as fresh calls, on any threads."""
 
 import pickle
 import subprocess

@@ -15,7 +15,7 @@ METHODS = [operator for operator in OPERATORS if operator.family in ("multiscale
 
 
 def windowed_ct():
-    """Half of it is air at 0, and bone is at 255."""
+    """Return an 8-bit CT phantom, half of which is air at 0, with bone at 255."""
     tissue = head("float64", 1)
     organs = np.select(
         [tissue > 0.85, tissue > 0.5, tissue > 0.3, tissue > 0], [150, 135, 120, 12], -500
