@@ -15,7 +15,6 @@ from fiji_enhance.bridge.setup import installer
 from fiji_enhance.errors import SetupError
 from fiji_enhance.jvm import morpholibj_route
 from fiji_enhance.jvm.hosts import Host, find_host, find_morpholibj, others_than
-from fiji_enhance.jvm.java import find_java
 from fiji_enhance.methods import gr_mmce
 
 _INSTALL = "Run `fiji-enhance install`, then restart Fiji."
@@ -32,6 +31,9 @@ class Finding(NamedTuple):
 
 
 def examine(fiji: Path | None) -> Iterator[Finding]:
+    # Imported here: it needs scyjava, which the plugin's private Python does not have.
+    from fiji_enhance.jvm.java import find_java
+
     yield _package()
     host = None
     try:
