@@ -39,6 +39,7 @@ _SUBMODULES = ["metrics", "morphology"]
 
 
 def __getattr__(name: str) -> Any:
+    """Import a public name when it is first used, and return it."""
     if name in _SUBMODULES:
         return import_module(f"{__name__}.{name}")
     if name in _HOME:
@@ -56,6 +57,6 @@ def __dir__() -> list[str]:
 
 
 def _methods() -> dict[str, Any]:
-    """Every function that `methods` imports is public."""
+    """Return the public methods by name. They are all functions that the package `methods` has."""
     members = vars(import_module(f"{__name__}.methods"))
     return {name: member for name, member in members.items() if callable(member)}

@@ -2,7 +2,7 @@ __version__ = "0.4.0.dev0"
 
 
 def versions_of(*packages: str) -> dict[str, str]:
-    """Ours, Python's and those of `packages`, for reports."""
+    """Return the versions of Fiji Enhance, Python and `packages` by name, for reports."""
     import platform
     from importlib.metadata import version
 

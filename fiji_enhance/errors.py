@@ -2,12 +2,12 @@
 
 
 class FijiEnhanceError(Exception):
-    """Base of every error that Fiji Enhance raises on purpose."""
+    """The base class of every error that Fiji Enhance raises on purpose."""
 
 
 class InputError(FijiEnhanceError, ValueError):
-    """An image, a file or a parameter cannot be used. The message says what is allowed."""
+    """An error in an image, a file or a parameter. The message says what is allowed."""
 
 
 class SetupError(FijiEnhanceError, RuntimeError):
-    """Fiji, Java, MorphoLibJ or an extra is missing or unusable. The message has the remedy."""
+    """An error for a missing or unusable Fiji, Java, MorphoLibJ or extra, with the remedy."""

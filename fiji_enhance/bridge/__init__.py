@@ -7,10 +7,27 @@ __all__ = ["register", "start"]
 
 
 def start(fiji: str | os.PathLike[str] | None = None, *, headless: bool = True) -> Any:
-    """Start a Fiji that is on this machine, and return its pyimagej gateway, with the commands.
+    """Start a Fiji that is on this machine, with the commands of Fiji Enhance in it.
 
-    `fiji` is its folder: by default FIJI_HOME, else the usual places. Nothing is downloaded. A
-    process can start only one, so a second call returns the same gateway.
+    Nothing is downloaded. A process can start only one Fiji, so a second call for the same one
+    returns the same gateway.
+
+    Parameters
+    ----------
+    fiji
+        Fiji's folder. The default is FIJI_HOME, else the usual places.
+    headless
+        Whether to start it without windows.
+
+    Returns
+    -------
+    ij : net.imagej.ImageJ
+        The pyimagej gateway, as ``imagej.init`` returns it.
+
+    Raises
+    ------
+    SetupError
+        If no suitable Fiji or Java is found, or Java runs in this process already.
     """
     from fiji_enhance._runtime.system import user_path
     from fiji_enhance.bridge.setup import session
@@ -22,6 +39,16 @@ def register(ij: Any) -> None:
     """Add the commands to a Fiji that was started with ``imagej.init``.
 
     They appear under Plugins > Fiji Enhance and in macros, and run in this Python process.
+
+    Parameters
+    ----------
+    ij
+        The gateway that ``imagej.init`` returned.
+
+    Raises
+    ------
+    SetupError
+        If the gateway does not include the original ImageJ.
     """
     from fiji_enhance.bridge.setup.in_process import add_commands
     from fiji_enhance.errors import SetupError

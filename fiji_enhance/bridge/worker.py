@@ -1,4 +1,8 @@
-"""The process that serves a Fiji started as usual. It ends when its input closes."""
+"""The Python process that the plugin starts in a Fiji that was not itself started from Python.
+
+It reads requests from standard input and writes replies to standard output, and ends when its input
+closes.
+"""
 
 import os
 import sys
@@ -11,22 +15,27 @@ from fiji_enhance.bridge.serving.protocol import Message
 
 
 class _Pipes:
+    """The two pipes to the plugin."""
+
     def __init__(self) -> None:
-        # They move to private descriptors, so that no print or read, Python's or C's, meets them.
+        # The pipes move to private descriptors, so that no print or read, in Python or C, can
+        # disturb the messages.
         self.requests, self.replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
         os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
         os.dup2(2, 1)
         self.listening = threading.Lock()
-        """Free only while the plugin waits for a reply, which is when it takes calls."""
+        """A lock that is free only while the plugin waits for a reply, and so takes calls."""
         self.listening.acquire()
 
     def call_with(self, fields: Mapping[str, Sequence[object]]) -> Mapping[str, Sequence[bytes]]:
+        """Call the plugin with a message of `fields`, and return the fields of its answer."""
         call = Message()
         for key, values in fields.items():
             call.add_all(key, values)
         return self.call(call).fields
 
     def call(self, call: Message) -> Message:
+        """Send a call to the plugin while it waits for our reply, and return its answer."""
         with self.listening:
             call.write_to(self.replies)
             if (result := Message.read_from(self.requests)) is None:
@@ -34,12 +43,17 @@ class _Pipes:
         return result
 
     def tell(self, status: str) -> None:
+        """Send the plugin a status line while it waits for our reply."""
         with self.listening:
             Message().add("meanwhile", status).write_to(self.replies)
 
 
 def activate_conda(prefix: Path) -> None:
-    """Fiji starts us unactivated, and on Windows conda's libraries are found by the PATH."""
+    """Put the libraries of the conda environment at `prefix` on the PATH, if it is one.
+
+    Fiji starts the worker without activating its environment, and on Windows conda's libraries are
+    found through the PATH.
+    """
     libraries = prefix / "Library" / "bin"
     if (prefix / "conda-meta").is_dir() and libraries.is_dir():
         os.environ["PATH"] = os.pathsep.join([str(libraries), os.environ.get("PATH", "")])
@@ -48,6 +62,7 @@ def activate_conda(prefix: Path) -> None:
 
 
 def main() -> None:
+    """Announce our version, answer requests until the input closes, and end the process."""
     pipes = _Pipes()
     activate_conda(Path(sys.prefix))
 

@@ -56,11 +56,13 @@ def _options(
         typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
     ] = False,
 ) -> None:
-    """Declares the options that stand before a command."""
+    """Declare the options that stand before the name of a command."""
 
 
 def main() -> None:
-    if isinstance(sys.stdout, io.TextIOWrapper):  # a Windows pipe has no ε, and few file names
+    """Run the command line. An error that is meant for the user ends it with status 1."""
+    # The encoding of a pipe on Windows lacks the ε of our help, and letters of many file names.
+    if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="fiji-enhance", windows_expand_args=False)  # patterns are ours to expand

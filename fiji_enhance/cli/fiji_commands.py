@@ -1,4 +1,8 @@
-"""The commands that start Fiji, or put the plugin into it."""
+"""The commands for getting started and for working with Fiji.
+
+``demo`` gives a first result with nothing set up. ``install``, ``uninstall`` and ``doctor`` look
+after the plugin, and ``launch`` and ``macro`` start Fiji from Python.
+"""
 
 import itertools
 import os
@@ -86,7 +90,7 @@ def macro(
 
 
 def _exit_at_once(status: int) -> None:
-    """ImageJ's windows and threads do not take well to Python's orderly shutdown."""
+    """End the process without Python's orderly shutdown, which ImageJ's threads take badly."""
     sys.stdout.flush()
     os._exit(status)
 

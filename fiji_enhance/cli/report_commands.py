@@ -1,4 +1,4 @@
-"""``compare`` and ``tune``."""
+"""The commands that measure and report: ``compare``, ``tune`` and ``validate``."""
 
 import shlex
 from pathlib import Path
@@ -133,6 +133,7 @@ def compare(
 
 
 def _by_name(texts: list[str], form: str) -> dict[str, str]:
+    """Parse texts of the form NAME=VALUE into a dict. `form` starts the message of an error."""
     named = {name: value for name, _, value in (each.partition("=") for each in texts)}
     if len(named) < len(texts) or not all([*named, *named.values()]):
         raise InputError(f"{form}, once for each name.")

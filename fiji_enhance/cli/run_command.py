@@ -1,4 +1,8 @@
-"""``run``: each operator of the catalog is a command, with a flag for each of its parameters."""
+"""The commands ``run``, which enhances files, and ``list``, which shows what it would find.
+
+The flags of ``run`` depend on the method, so it reads the method first and builds a command for it,
+with a flag for each of its parameters.
+"""
 
 import inspect
 from pathlib import Path
@@ -51,7 +55,11 @@ def run(context: typer.Context) -> None:
 
 
 def app_for(recipe: "Recipe") -> typer.Typer:
-    """One step has a flag for each option. Several have their options in their text."""
+    """Build the command that applies `recipe`, and return it as an app of its own.
+
+    A recipe of one step gets a flag for each option. A longer one has its options in its text, and
+    gets flags only for its second images.
+    """
     from fiji_enhance.parameters.kinds import Axis, Flag, Pixels
 
     def command(**arguments: Any) -> None:
@@ -137,6 +145,11 @@ def _enhance(
     scheduler: Scheduler = None,
     **given: str | bool | None,
 ) -> None:
+    """Apply `recipe` to the inputs, report, and exit with status 1 if any of them failed.
+
+    `app_for` makes the flags that all methods share from this signature. `given` holds the values
+    of the method's own flags.
+    """
     from fiji_enhance.folders.pipeline import run_batch
     from fiji_enhance.io.formats import format_named
     from fiji_enhance.parameters.shared import WINDOW

@@ -1,4 +1,4 @@
-"""A progress bar on a terminal, and each problem as it happens."""
+"""What the commands share: common options, printing, and a progress bar."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
@@ -39,16 +39,21 @@ Exclude = Annotated[
 
 
 def say(text: str, to_errors: bool = False) -> None:
-    """File names may hold anything, so nothing in `text` may steer the terminal."""
+    """Print `text` with its control characters escaped.
+
+    A file name may hold any character, and must not be able to steer the terminal.
+    """
     printable = "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
     typer.echo(printable, err=to_errors)
 
 
 def warn(text: str) -> None:
+    """Print `text` to standard error, with its control characters escaped."""
     say(text, to_errors=True)
 
 
 def warn_of(**lines_by_label: list[str]) -> None:
+    """Print each line to standard error after its keyword, as in "Failed: ..."."""
     for label, lines in lines_by_label.items():
         for line in lines:
             warn(f"{label}: {line}")
@@ -56,7 +61,11 @@ def warn_of(**lines_by_label: list[str]) -> None:
 
 @contextmanager
 def progress_bar(total: int, title: str, quiet: bool = False) -> Iterator[Callable[[Any], None]]:
-    """Yields what to call with each outcome. With `quiet`, the caller reports the problems."""
+    """Show a progress bar if there is a terminal, and yield the function that advances it.
+
+    That function takes a job's outcome and prints its problem at once. With `quiet` it prints none,
+    and the caller reports the problems.
+    """
     from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress
 

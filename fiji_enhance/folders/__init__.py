@@ -1,1 +1,1 @@
-"""Many files: find them, enhance them here or on a cluster, and resume after a stop."""
+"""Folder runs: find many files, enhance them here or on a cluster, and resume after a stop."""

@@ -16,6 +16,8 @@ _WAIT_FOR_WORKER_SECONDS = 120
 
 @dataclass(frozen=True)
 class JobResult(Generic[T]):
+    """The outcome of a job: the value that it returned, or the message of its failure."""
+
     value: T | None = None
     problem: str = ""
 
@@ -26,7 +28,11 @@ Progress = Callable[[JobResult[Any]], None]
 def execute(
     jobs: Sequence[Callable[[], T]], scheduler: str | None = None, progress: Progress | None = None
 ) -> list[JobResult[T]]:
-    """The outcomes, in the order of `jobs`. `progress` hears of each as it ends."""
+    """Run the jobs, and return their outcomes in the same order.
+
+    They run on the Dask cluster at `scheduler` if one is given. `progress` is called with each
+    outcome as its job ends, never from two threads at once.
+    """
     lock = threading.Lock()
 
     def report(outcome: JobResult[T]) -> JobResult[T]:
@@ -41,6 +47,7 @@ def execute(
 
 
 def _attempt(job: Callable[[], T]) -> JobResult[T]:
+    """Run one job, and return its value or the message of an error that concerns only this job."""
     stop_if_asked()
     try:
         return JobResult(job())
@@ -53,7 +60,10 @@ def _attempt(job: Callable[[], T]) -> JobResult[T]:
 def _on_cluster(
     jobs: Sequence[Callable[[], T]], address: str, report: Callable[[JobResult[T]], JobResult[T]]
 ) -> list[JobResult[T]]:
-    """Dask repeats a lost worker's jobs on another, which atomic writes make harmless."""
+    """Run the jobs on the Dask cluster at `address`, and return their outcomes in order.
+
+    Dask repeats a lost worker's jobs on another worker, which atomic writes make harmless.
+    """
     try:
         import distributed
     except ImportError:

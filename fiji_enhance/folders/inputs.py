@@ -1,4 +1,7 @@
-"""From the files, folders and patterns that the user names to images, each with a relative name."""
+"""Find the images in the files, folders and patterns that the user names.
+
+Each image gets a relative name, by which its output is placed and its mask or guide is found.
+"""
 
 import fnmatch
 import glob
@@ -23,14 +26,16 @@ from fiji_enhance.io.source import Source
 
 @dataclass(frozen=True)
 class Input:
+    """An image that was found, and its name."""
+
     source: Source
     name: Path
-    """Below the folder that was named. A series is called after its folder."""
+    """The path below the folder that was named. A series is called after its folder."""
     base: Path
     """The folder that was named, as an absolute path."""
 
     def numbered(self) -> "Input":
-        """One of several images in a file has its number in its name."""
+        """Return this input with its number in its name, if its file holds several images."""
         if self.source.number is None:
             return self
         stem = formats.with_suffix_of("png", self.name).name.removesuffix(".png")
@@ -40,7 +45,10 @@ class Input:
 
     @property
     def stems(self) -> list[str]:
-        """What another tool would call its result, whatever the format."""
+        """The names by which this image is paired with others: in lower case, without a suffix.
+
+        A series in a subfolder also goes by the name of that folder.
+        """
         stem = formats.with_suffix_of("png", self.name).as_posix().removesuffix(".png")
         if self.source.format == "roi":
             stem = self.name.with_suffix("").as_posix()
@@ -49,17 +57,23 @@ class Input:
         return [each.casefold().removesuffix(".ome") for each in (stem, *folder)]
 
     def apart(self) -> list["Input"]:
+        """Return an input for each separate image that the source holds, or else just this one."""
         return [replace(self, source=part).numbered() for part in self.source.parts] or [self]
 
 
 @dataclass(frozen=True)
 class Inputs:
+    """The images that a search found, and what it could not use."""
+
     images: list[Input]
     problems: list[str]
+    """A message for each file that cannot be read."""
     skipped: list[str]
+    """A message for each file or folder that was passed over, with the reason."""
     files: list[Path]
+    """Every file that was met, even an excluded one. No output may overwrite any of them."""
     excluded: int = 0
-    """The files that a pattern has left out."""
+    """The number of files that a pattern has left out."""
 
     @property
     def summary(self) -> str:
@@ -173,7 +187,10 @@ def without_outer_folders(text: str, named: Iterable[str | os.PathLike[str]]) ->
 
 
 def _pictures(sources: list[Source], chosen: set[Path]) -> tuple[list[Source], list[str]]:
-    """Those to enhance, and why each of the others is skipped."""
+    """Return the sources to enhance, and a message for each one that is skipped.
+
+    A label map or a dose is skipped unless its file is among those `chosen` by name.
+    """
     kept, skipped = [], []
     for source in sources:
         if not source.no_picture:
@@ -187,21 +204,26 @@ def _pictures(sources: list[Source], chosen: set[Path]) -> tuple[list[Source], l
 
 
 def _matches(name: Path, patterns: Sequence[str]) -> bool:
-    """A pattern may stand for a file, or for a folder at any depth. Case does not count."""
+    """Tell whether a pattern matches the file, or a folder at any depth above it, in any case."""
     text = f"/{name.as_posix()}/".casefold()
     cleaned = (each.strip().replace("\\", "/").strip("/").casefold() for each in patterns)
     return any(fnmatch.fnmatchcase(text, f"*/{pattern}/*") for pattern in cleaned if pattern)
 
 
 def _absolute(path: Path) -> Path:
-    """Links among the folders are followed, and a linked file keeps its own name."""
+    """Return the absolute path with links to folders resolved. A linked file keeps its own name."""
     return path.resolve() if path.is_dir() else path.parent.resolve() / path.name
 
 
 def _expand(
     path: Path, output: Path | None, unreadable: list[OSError]
 ) -> Iterator[tuple[Path, Path, bool]]:
-    """Files, each with the folder from which it is mirrored, and whether it was named itself."""
+    """Yield the files that a file, folder or pattern stands for, except those in `output`.
+
+    Each comes with the folder from which it is mirrored, and with whether it was named or matched
+    itself, as opposed to found in a folder. Errors of folders that cannot be listed are appended to
+    `unreadable`.
+    """
     if path.exists():
         matches, base = [path], path if path.is_dir() else path.parent
     else:
@@ -219,6 +241,7 @@ def _expand(
 
 
 def _walk(top: Path, unreadable: list[OSError]) -> Iterator[Path]:
+    """Yield the files below `top` in sorted order, following links and skipping hidden names."""
     for folder, subfolders, names in os.walk(top, onerror=unreadable.append, followlinks=True):
         here = Path(folder)
         on_the_way = {each.resolve() for each in (here, *here.parents)}  # a link there is a loop

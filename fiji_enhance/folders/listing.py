@@ -1,4 +1,4 @@
-"""What a run would find, with no patient's details."""
+"""Describe the images that a run would find, without any details of the patient."""
 
 from dataclasses import dataclass
 
@@ -13,12 +13,15 @@ _AXES = {"Z": "slices", "C": "channels", "T": "times"}
 
 @dataclass(frozen=True)
 class Listing:
+    """A table of the images that were found, with notes on them and the files that failed."""
+
     rows: list[dict[str, str]]
     notes: list[str]
     problems: list[str]
 
     @classmethod
     def of(cls, inputs: Inputs) -> "Listing":
+        """Open each image for its size and kind, and return the listing."""
         rows, notes, problems = [], [], list(inputs.problems)
         for each in inputs.images:
             try:

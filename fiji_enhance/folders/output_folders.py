@@ -15,7 +15,7 @@ _PICTURES_OF_REPORTS = {"manuscript": "report.html", "differences": "validation.
 
 
 def is_output_folder(folder: Path) -> bool:
-    """Say whether a run has written images into `folder`, or a report its pictures."""
+    """Tell whether a run has written images into `folder`, or a report its pictures."""
     report = _PICTURES_OF_REPORTS.get(folder.name)
     return any((folder / RECORDS).glob("*.json")) or bool(
         report and (folder.parent / report).exists()
@@ -32,7 +32,7 @@ def locked(folder: Path) -> Iterator[None]:
 
     with blamed_on(folder, "written"):
         (folder / RECORDS).mkdir(parents=True, exist_ok=True)
-        # Its fallback is a marker file, which a killed run would leave in the way.
+        # filelock's fallback is a marker file, which a killed run would leave in the way.
         lock = filelock.FileLock(folder / RECORDS / "lock", blocking=False, fallback_to_soft=False)
         try:
             lock.acquire()
@@ -41,7 +41,7 @@ def locked(folder: Path) -> Iterator[None]:
                 "Another run is writing into this folder. Let it end, or choose another -o."
             ) from None
         except (NotImplementedError, OSError):
-            (folder / RECORDS / "lock").touch()  # to tell a read-only folder from such a drive
+            (folder / RECORDS / "lock").touch()  # raises if the cause is a read-only folder
             note(["its drive has no locks, so start no second run into it meanwhile"], folder)
     try:
         yield

@@ -23,7 +23,8 @@ from fiji_enhance.io.discovery import single_source
 from fiji_enhance.io.problems import blamed_on
 from fiji_enhance.io.source import Source
 
-# Not just any word, or "scan_after.png" would pass for the mask of "scan.png".
+# Only these words may be added to a name. If any word could,
+# "scan_after.png" would pass for the mask of "scan.png".
 _ROLE_WORDS = (
     "masks?", "d?seg", "segmentation", "labels?", "gt", "truth", "ground[-_ ]?truth", "rois?",
     "roiset", "annotation", r"manual\d?", "guide", "result", "enhanced", "output", "pred",
@@ -33,12 +34,17 @@ _ROLE_WORDS = (
 
 @dataclass(frozen=True)
 class Partner:
-    """A second image. If it is missing or ambiguous, that fails only the image that needs it."""
+    """The guide, the mask or the other tool's result that belongs to an image.
+
+    One that is missing, ambiguous or damaged raises only when it is opened, so that only the image
+    that needs it fails.
+    """
 
     what: str
-    """How a message calls it, as in "Its mask"."""
+    """The words by which a message calls it, such as "Its mask"."""
     source: Source | Image | None
     problem: str = ""
+    """The reason why it cannot be used, as the rest of a sentence that starts with `what`."""
 
     @property
     def files(self) -> tuple[Path, ...]:
@@ -46,6 +52,7 @@ class Partner:
 
     @cached_property
     def digest(self) -> str:
+        """A short hash of the contents of its files, for records."""
         return f"sha256:{digest_of(*self.files)[:16]}"
 
     @property
@@ -53,6 +60,7 @@ class Partner:
         return isinstance(self.source, Source) and self.source.format == "roi"
 
     def open(self) -> Image:
+        """Return it as an image, or raise if it has a problem or is a selection from ImageJ."""
         if self.source is None or self.problem:
             raise InputError(f"{self.what} {self.problem}")
         if self.is_roi:
@@ -72,7 +80,10 @@ class Partner:
         return mask._in_order_of(image)
 
     def result_for(self, image: Image) -> Image:
-        """Many tools drop the origin, so a result that lies elsewhere gets only a note."""
+        """Read it as another tool's result, and return it on the grid of `image`.
+
+        Many tools drop the origin, so a result that lies elsewhere in the patient gets only a note.
+        """
         result = turned_like(self.open(), image, self._subject)
         check_fits(result, image, self._subject)
         if lies_elsewhere(result, image):
@@ -82,10 +93,12 @@ class Partner:
 
     @property
     def _subject(self) -> str:
+        """The subject of a sentence about it, with its path if it has one."""
         return f"{self.what}, {self.source}," if isinstance(self.source, Source) else self.what
 
 
 def check_fits(other: Image, image: Image, what: str, one_plane_will_do: bool = False) -> None:
+    """Raise unless `other` has as many planes as `image`, and of the same size."""
     counts = (image.plane_count, 1) if one_plane_will_do else (image.plane_count,)
     if other.plane_shape[:2] != image.plane_shape[:2] or other.plane_count not in counts:
         raise InputError(
@@ -94,6 +107,7 @@ def check_fits(other: Image, image: Image, what: str, one_plane_will_do: bool = 
 
 
 def _note_doubtful_slice_order(other: Image, image: Image) -> None:
+    """Add a note if `other` is a plain stack that may have been made in Fiji's order of slices."""
     numbers = rois.plane_numbers_in_fiji(image).tolist()
     is_plain_stack = other.plane_count > 1 and other.format in ("tiff", "sequence")
     if is_plain_stack and numbers != sorted(numbers):
@@ -136,7 +150,7 @@ def find_partners(
 ) -> list[Partner]:
     """Return a partner from `place` for each image. An array is given by its name.
 
-    Unless it `may_be_shared`, a file or a series serves only if there is a single image.
+    If `may_be_shared` is false, a named file or a lone series serves only a single image.
     """
     may_serve_all = may_be_shared or len(images) == 1
     if place.is_file() and may_serve_all:
@@ -187,6 +201,7 @@ def find_partners(
 
 
 def _for_all(source: Source, images: Sequence[Input | str], what: str) -> list[Partner]:
+    """Return the same partner for every image."""
     if source.format != "roi":
         source.open()  # so that a bad one is named once, and not for each image
     return [Partner(what, source)] * len(images)
@@ -209,6 +224,7 @@ def _stems(image: Input | str) -> list[str]:
 
 
 def _is_named_after_another(image: Input, stems: set[str], place: Path) -> bool:
+    """Tell whether the image's name is one of `stems` with a word such as "mask" added."""
     bare = _without_role(image.stems[0], place)
     return bare != image.stems[0] and bare in stems
 

@@ -1,4 +1,4 @@
-"""A whole batch, for the command line and for Fiji."""
+"""A folder run from start to end, as the command line and Fiji both use it."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -18,14 +18,19 @@ from fiji_enhance.io.atomic import remove_leftovers
 from fiji_enhance.recipe import Recipe
 
 Watch = Callable[[int], AbstractContextManager[Progress | None]]
+"""A function from the number of jobs to a context that yields the progress callback, or None."""
 
 
 @dataclass(frozen=True)
 class Finished:
+    """The outcome of a folder run."""
+
     written: int
     done_before: int
     unread: list[str]
+    """A message for each file that could not be read while the inputs were searched."""
     failed: list[str]
+    """A message for each image whose task failed."""
     skipped: list[str]
     notes: list[str]
 
@@ -57,9 +62,10 @@ def run_batch(
     exclude: Sequence[str] = (),
     announce: Callable[[str], None] = lambda found: None,
 ) -> Finished:
-    """Each of `second_images` is one image for all, or a folder whose images are paired by name.
+    """Apply `recipe` to every image of `inputs`, write the results, and return the outcome.
 
-    Before any work, `announce` hears how many images there are.
+    Each of `second_images` is one image for all, or a folder whose images are paired by name.
+    Before any image is enhanced, `announce` is called with a sentence on how many were found.
     """
     places = {name: place for name, place in second_images.items() if name in recipe._second_images}
     recipe._check(places)
@@ -99,7 +105,7 @@ def run_batch(
 
 
 def gathered(notes: Iterable[tuple[str, Iterable[str]]]) -> list[str]:
-    """Each note once, after the images that it is about."""
+    """Turn pairs (image, its notes) into one line for each note, which names its images."""
     about = defaultdict(list)
     for name, clauses in notes:
         for clause in clauses:

@@ -18,7 +18,7 @@ from fiji_enhance.folders.tasks import Task
 from fiji_enhance.io import formats
 from fiji_enhance.io.source import Source
 
-# An -o that ends so is meant as a file, though not one that we can write.
+# An output with one of these suffixes is meant as a file, but in a format that we cannot write.
 _UNWRITTEN = re.compile(r"\.(gif|webp|jp2|p[gp]m|pdf|np[yz]|raw|gz|zip|avi|mp4|h5|mat|zarr)")
 
 
@@ -29,7 +29,11 @@ def plan(
     window: PictureWindow,
     settings_for: Callable[[list[Input]], list[Settings]],
 ) -> list[Task]:
-    """`output` is a file if it has an image's suffix, and else a folder."""
+    """Return a task for each image, or raise if outputs would clash or overwrite an input.
+
+    `output` is a file if it has an image's suffix, and else a folder into which the inputs are
+    mirrored. `settings_for` returns the settings for each of a list of images.
+    """
     output = user_path(output).absolute()
     by_suffix = None if output.is_dir() else formats.format_by_suffix(output)
     if by_suffix is None:
@@ -67,7 +71,10 @@ def plan(
 
 
 def _images(inputs: Inputs, format: str | None, window: PictureWindow) -> list[Input]:
-    """What consists of separate images stays together only in its own format."""
+    """Return the images to write.
+
+    A source of several separate images is split up, unless it is written in its own format.
+    """
     return [
         each
         for image in inputs.images
@@ -80,12 +87,16 @@ def _images(inputs: Inputs, format: str | None, window: PictureWindow) -> list[I
 
 
 def _format_for(source: Source, format: str | None, window: PictureWindow) -> str:
-    """By default its own. JPEG would lose, and a picture is wanted as PNG if that can hold it."""
+    """Return the format in which to write the result of `source`.
+
+    Without a given `format` it is the source's own, but PNG for JPEG, which is lossy. An 8-bit
+    picture, or the result of a format that we only read, is PNG if that can hold it, and else TIFF.
+    """
     if format is not None:
         return format
     if window is None and source.format in formats.SUFFIXES:
         return "png" if source.format == "jpeg" else source.format
-    with contextlib.suppress(InputError):  # the task will name it
+    with contextlib.suppress(InputError):  # the task will report the error
         image = source.open()
         if image.plane_count > 1 or not (window or image.dtype in (np.uint8, np.uint16)):
             return "tiff"
@@ -93,6 +104,7 @@ def _format_for(source: Source, format: str | None, window: PictureWindow) -> st
 
 
 def _mirrored(image: Input, folder: Path, settings: Settings, format: str | None) -> Task:
+    """Return the task that writes `image` into `folder` under its relative name."""
     source, target = image.source, folder / image.name
     format = _format_for(source, format, settings.window)
     if format == source.format == "dicom":
@@ -104,7 +116,10 @@ def _mirrored(image: Input, folder: Path, settings: Settings, format: str | None
 
 
 def _keep_suffixes_of_clashes(tasks: list[Task], images: list[Input], folder: Path) -> None:
-    """A photo beside a PNG of its name is common, and becomes a.jpg.png."""
+    """Rename, in `tasks`, each converted output that would clash, so that it keeps its old suffix.
+
+    A photo ``a.jpg`` beside a mask ``a.png`` is common. Its result becomes ``a.jpg.png``.
+    """
     uses = Counter(_as_file_systems_compare(task.outputs[0]) for task in tasks)
     for index, (task, image) in enumerate(zip(tasks, images, strict=True)):
         is_renamed = task.source.format != task.format and task.outputs[0].name != image.name.name
@@ -116,11 +131,12 @@ def _keep_suffixes_of_clashes(tasks: list[Task], images: list[Input], folder: Pa
 
 
 def _as_file_systems_compare(path: Path) -> str:
-    """Windows and macOS tell neither case nor composed accents apart."""
+    """Return a key that ignores case and how accents are composed, as Windows or macOS may."""
     return unicodedata.normalize("NFC", str(path)).casefold()
 
 
 def _check_distinct(tasks: list[Task]) -> None:
+    """Raise if two tasks would write the same file."""
     claimed: dict[str, Task] = {}
     for task in tasks:
         for output in task.outputs:
@@ -133,6 +149,8 @@ def _check_distinct(tasks: list[Task]) -> None:
 
 
 def _check_spares_inputs(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
+    """Raise if an output is the same file as an input, even through a link."""
+
     def identity(path: Path) -> tuple[int, int]:
         status = path.stat()
         return status.st_dev, status.st_ino

@@ -1,4 +1,8 @@
-"""What was written from what, so that a run can be resumed. The format is in docs/files.md."""
+"""The settings that decide an output, and the record of them that lets a run be resumed.
+
+Each image that is written into a folder gets a batch record, which says what it was made from and
+how. The format is described in docs/files.md.
+"""
 
 import hashlib
 import json
@@ -22,26 +26,28 @@ from fiji_enhance.recipe import Recipe, Step
 from fiji_enhance.recipe.application import Context
 
 PictureWindow = Range | Literal["auto"] | None
-"""For an 8-bit picture in place of the result itself."""
+"""The range of an 8-bit picture to write in place of the result, or None for the result itself."""
 FORMAT = 3
 
 
 @dataclass(frozen=True)
 class Settings:
+    """All that decides one output, in a form that can be recorded and sent to a cluster."""
+
     recipe: Recipe
     second_images: Mapping[str, Partner] = field(default_factory=dict)
     window: PictureWindow = None
 
     @cached_property
     def beside_the_recipe(self) -> dict[str, str]:
-        """As text. Second images go by their content."""
+        """The settings other than the recipe, as texts. A second image is given by its hash."""
         texts = {name: partner.digest for name, partner in self.second_images.items()}
         if self.window is not None:
             texts["window"] = "own" if self.window == "auto" else WINDOW.format(self.window)
         return texts
 
     def context_for(self, image: Image) -> Context:
-        """Open the second images of `image`."""
+        """Open the second images that belong to `image`, and return them as a recipe's context."""
         images = {}
         for name, partner in self.second_images.items():
             is_selection = name == "mask" and self.recipe._takes_selection
@@ -51,21 +57,24 @@ class Settings:
 
 
 def record_path(folder: Path, outputs: Sequence[Path]) -> Path:
-    """Return the file for one image's record. With one each, workers never share a file."""
+    """Return the path of one image's record. Each has its own, so workers never share a file."""
     name = min(outputs).relative_to(folder).as_posix()
     return folder / RECORDS / f"{hashlib.sha256(os.fsencode(name)).hexdigest()[:24]}.json"
 
 
 def new_salt(settings: Settings) -> str:
+    """Return the text from which new DICOM UIDs are derived: our version and the settings."""
     beside = (f"{name}={text}" for name, text in settings.beside_the_recipe.items())
     return " ".join([__version__, settings.recipe._essential_text, *beside])
 
 
 def digests_of(paths: Sequence[Path]) -> dict[str, str]:
+    """Return the SHA-256 of each file, by its name."""
     return {path.name: digest_of(path) for path in paths}
 
 
 def sizes_and_times(paths: Sequence[Path]) -> dict[str, list[int]]:
+    """Return the size and the time of the last change of each file, by its name."""
     return {path.name: [(status := path.stat()).st_size, status.st_mtime_ns] for path in paths}
 
 
@@ -82,7 +91,7 @@ def origin_of(source: Source) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Record:
-    """What one image's outputs were made from, and how."""
+    """A record of what one image's outputs were made from, and how."""
 
     fields: dict[str, Any]
 
@@ -113,6 +122,7 @@ class Record:
 
     @classmethod
     def load(cls, path: Path) -> Self | None:
+        """Read a record, or return None if it is missing or damaged. A newer format raises."""
         try:
             fields = json.loads(path.read_bytes())
             format = fields["format"]
@@ -140,7 +150,7 @@ class Record:
 
     @property
     def knows_contents(self) -> bool:
-        """Formats 1 and 2 know an input only by its name, size and time."""
+        """Whether inputs are recorded by hash. Formats 1 and 2 have only name, size and time."""
         return bool(self.fields["format"] >= 3)
 
     def inputs_now(self, paths: Sequence[Path]) -> dict[str, Any]:
@@ -148,7 +158,10 @@ class Record:
         return digests_of(paths) if self.knows_contents else sizes_and_times(paths)
 
     def changes(self, settings: Settings) -> list[str]:
-        """How `settings` differ. An option that the record does not know had its default."""
+        """Return a phrase for each way in which `settings` differ from the recorded ones.
+
+        An option that the record does not name is taken to have had its default.
+        """
         old, new = Recipe(self.fields["recipe"]).steps, settings.recipe.steps
         if [step.method for step in old] != [step.method for step in new]:
             return [f"the method was {'+'.join(step.operator.command_name for step in old)}"]
@@ -162,15 +175,19 @@ class Record:
 
 
 def _texts(step: Step) -> dict[str, str]:
+    """Return all options of a step as texts, the defaults included."""
     return step.with_defaults().texts
 
 
 def _from_format_1(fields: dict[str, Any]) -> dict[str, Any]:
-    """It had one method, and among its settings every option that this had then."""
+    """Return the fields of a record of format 1 with the recipe and the salt of later formats.
+
+    Format 1 held one method, and listed all the options that it then had among the settings.
+    """
     method, settings = fields["method"].replace("_", "-"), fields["settings"]
     beside = {name: settings[name] for name in ("guide", "mask", "window") if name in settings}
     options = [f"{name}={text}" for name, text in settings.items() if name not in beside]
-    # Its DICOM UIDs followed from the output's own record, which is therefore spelled out again.
+    # Format 1 derived DICOM UIDs from the text stored in the output, so that text is rebuilt here.
     said = [f"{k}={text}" for k, text in settings.items() if text != "auto" or k == "ratio"]
     salt = " ".join([f"Fiji Enhance {fields.get('version')}: {method}", *said])
     return fields | {"recipe": ":".join([method, *options]), "settings": beside, "salt": salt}

@@ -24,7 +24,7 @@ RecordsByOutput = dict[Path, list[Record]]
 
 @dataclass(frozen=True)
 class _State:
-    """What an earlier run has left of one task."""
+    """The files and the record that an earlier run has left of one task."""
 
     task: Task
     existing: list[Path]
@@ -32,21 +32,24 @@ class _State:
     """The existing outputs that no record describes as they are."""
     record: Record | None
     changes: list[str]
-    """How the parameters differ from the record's."""
+    """The ways in which the task's settings differ from the record's."""
     inputs: dict[str, Any]
     """The task's inputs, described as the record describes its own."""
 
     @property
     def has_new_input(self) -> bool:
+        """Whether there is a record, and the task's input files differ from those in it."""
         return self.record is not None and self.inputs != self.record.fields["inputs"]
 
     @property
     def has_a_recorded_file(self) -> bool:
+        """Whether at least one of the task's input files is still as it was recorded."""
         recorded = self.record.fields["inputs"] if self.record else {}
         return any(self.inputs.get(name) == known for name, known in recorded.items())
 
     @property
     def is_done(self) -> bool:
+        """Whether all outputs exist as recorded, made from these inputs with these settings."""
         if self.record is None or self.foreign or self.changes or self.has_new_input:
             return False
         # The releases that wrote the older records misread some masks.
@@ -57,9 +60,10 @@ class _State:
 def still_to_do(
     tasks: list[Task], folder: Path | None, overwrite: bool, resume: bool
 ) -> list[Task]:
-    """Return the tasks that are not done, or raise if anything would be replaced without leave.
+    """Return the tasks that are not done, or raise if a file would be replaced without consent.
 
-    A task that continues a run takes over its salt, so that a DICOM series stays one.
+    A task that continues a run takes over that run's salt, so that the slices of a DICOM series
+    keep one series UID.
     """
     records = _records_in(folder, tasks, resume) if folder and (resume or overwrite) else {}
     states = parallel_map(lambda task: _state_of(task, records if resume else {}), tasks)
@@ -90,7 +94,9 @@ def still_to_do(
 
 
 def _records_in(folder: Path, tasks: list[Task], resume: bool) -> RecordsByOutput:
-    # An older record does not say in which subfolder its outputs lie, but is named after one.
+    """Load the records of an output folder, and return them by the path of each output."""
+    # An older record does not say in which subfolder its outputs lie. Its file name is a hash of
+    # one output's path, so the subfolder is found by hashing the paths that it could be.
     paths = {output for task in tasks for output in task.outputs}
     for subfolder in filter(Path.is_dir, {path.parent for path in paths}):
         paths.update(subfolder.iterdir())
@@ -113,6 +119,7 @@ def _records_in(folder: Path, tasks: list[Task], resume: bool) -> RecordsByOutpu
 
 
 def _state_of(task: Task, records: RecordsByOutput) -> _State:
+    """Find which outputs of `task` exist, and the record that matches most of them by hash."""
     existing = list(filter(os.path.lexists, task.outputs))
     written_by: dict[Record, list[Path]] = defaultdict(list)
     for output in existing:
@@ -133,6 +140,7 @@ def _state_of(task: Task, records: RecordsByOutput) -> _State:
 
 
 def _refuse_to_replace(state: _State, resume: bool) -> None:
+    """Raise if an output exists that no record describes, or that was made with other settings."""
     if state.foreign:
         if state.task.record is None:
             remedy = "exists. Add --overwrite to replace it."
@@ -149,7 +157,12 @@ def _refuse_to_replace(state: _State, resume: bool) -> None:
 
 
 def _refuse_other_inputs(states: list[_State]) -> None:
-    """Tell inputs that were edited, which are done again, from others that have their names."""
+    """Raise if the changed inputs are other images that only have the names of the recorded ones.
+
+    Inputs that were merely edited are done again. They count as edited if they are still in their
+    folder and series, and belong to the same set: some input is unchanged, or only one single file
+    has changed. Older records hold no hashes, so there the first result is computed again instead.
+    """
     changed = [(each, each.record) for each in states if each.has_new_input and each.record]
     if not changed:
         return
@@ -173,7 +186,7 @@ def _refuse_other_inputs(states: list[_State]) -> None:
 
 
 def _gives_its_outputs(task: Task) -> bool:
-    """Compute the task again, and say whether its existing outputs hold those pixels."""
+    """Compute the task again, and tell whether its existing outputs hold those pixels."""
     with collected_notes():
         written = sort_files(filter(Path.exists, task.outputs)).sources
         if len(written) != 1:

@@ -1,4 +1,4 @@
-"""Enhance one image of a batch, and write it."""
+"""Enhance one image of a folder run, and write it with its record."""
 
 import os
 from collections.abc import Iterator
@@ -35,17 +35,20 @@ _OTHER_RANGE = "a range or window does not suit it. Try value_range=window"
 
 @dataclass(frozen=True)
 class Task:
+    """The job that enhances and writes one image. It can be pickled and sent to a cluster."""
+
     source: Source
     outputs: tuple[Path, ...]
     format: str
     settings: Settings
     record: Path | None
+    """The path of its record, or None if the output is a single file that the user named."""
     salt: str = ""
-    """From which DICOM's new UIDs follow, if it continues an earlier run."""
+    """The salt of the earlier run that it continues, or "". New DICOM UIDs are derived from it."""
     may_replace: bool = False
     """Whether its outputs may take the place of files that exist."""
     inputs_as_found: list[dict[str, list[int]]] = field(default_factory=list)
-    """The sizes and times of all that it reads, from when the run was planned."""
+    """The sizes and times of all files that it reads, from when the run was planned."""
 
     def __str__(self) -> str:
         return str(self.source)
@@ -57,6 +60,7 @@ class Task:
         return notes
 
     def inputs_now(self) -> list[dict[str, list[int]]]:
+        """Return the present sizes and times of the files of the image and of its second images."""
         with blamed_on(self.source.place):
             partners = (each.files for each in self.settings.second_images.values())
             return list(map(sizes_and_times, [self.source.files, *partners]))
@@ -72,6 +76,7 @@ class Task:
         return image, result
 
     def _write(self, notes: list[str]) -> None:
+        """Write the result to temporary files, check it, save the record, and then move it in."""
         settings, place = self.settings, self.source.place
         # Taken first, so that an input which is replaced meanwhile never counts as done.
         with blamed_on(place):
@@ -92,6 +97,10 @@ class Task:
                 Record.of(settings, salt, origin, inputs, contents, self.record).save(self.record)
 
     def _refuse_if_files_changed(self, contents: dict[Path, Path]) -> None:
+        """Raise if an input has changed since planning, or something else has written an output.
+
+        `contents` maps each output to its staged file.
+        """
         if self.inputs_now() != self.inputs_as_found:
             raise FileProblem(
                 f"{self}: It, or its guide or mask, changed during the run, so its result is not "
@@ -104,12 +113,13 @@ class Task:
 
 
 def _picture(result: Image, image: Image, recipe: Recipe, window: PictureWindow) -> Image:
+    """Return `result` as an 8-bit picture of `window`, with that step added to its history."""
     result, image = values.on_one_scale(result), values.on_one_scale(image)
     if window is None or window == "auto":
         if result.intensity.curve is not None:
             history = result.provenance.history.with_remark("8 bits through its VOI LUT")
             return picture(result)._with_provenance(history=history)
-        # In the same units, the input fits better than a result with its overshoot.
+        # If the units are the same, the input's range suits better, as a result may overshoot.
         windows = own_windows(result if recipe._changes_units or any(result.windows) else image)
     elif recipe._gives_8_bits:
         windows = [window] * result.channel_count
@@ -124,13 +134,14 @@ def _picture(result: Image, image: Image, recipe: Recipe, window: PictureWindow)
 
 
 class _Watched:
-    """A result's planes on their way to the file, and which of its channels hold only one value."""
+    """A check for channels that hold only one value, made while the planes go to the file."""
 
     def __init__(self, result: Image, place: Path) -> None:
         self._result, self._place = result, place
         self._only_values: dict[int, float | None] = dict.fromkeys(range(result.channel_count))
 
     def planes(self) -> Iterator[np.ndarray]:
+        """Yield the result's planes, and keep track of which channels have had only one value."""
         with blamed_on(self._place, "enhanced"):
             for index, plane in enumerate(self._result.planes()):
                 channel = self._result._channel_of(index)
@@ -139,7 +150,11 @@ class _Watched:
                 yield plane
 
     def refuse_if_blank(self, original: Image, recipe: Recipe, notes: list[str]) -> None:
-        """A plain erosion or top-hat may rightly leave nothing, and an enhancement may not."""
+        """Raise if a channel of the result holds one value, though the original's does not.
+
+        A recipe of plain morphology is exempt, as an erosion or a top-hat may rightly leave
+        nothing.
+        """
         if not self._only_values or all(s.operator.family == "morphology" for s in recipe.steps):
             return
         with blamed_on(self._place, "enhanced"):
@@ -154,6 +169,7 @@ class _Watched:
                     )
 
     def _look_at(self, inside: np.ndarray, channel: int) -> None:
+        """Remember the channel's only value so far, or drop the channel once it has a second."""
         if inside.size == 0:
             return
         low, high = inside.min().item(), inside.max().item()

@@ -5,7 +5,11 @@ from types import ModuleType
 
 
 def morpholibj_route() -> ModuleType:
-    """`remote` in a plugin's worker, which may have no Java to start. Else `local`."""
+    """Return the module through which MorphoLibJ is reached.
+
+    It is `remote` in the plugin's worker process, which may have no Java to start, and else
+    `local`.
+    """
     from fiji_enhance.jvm import remote
 
     return remote if remote.plugin else import_module(f"{__name__}.local")

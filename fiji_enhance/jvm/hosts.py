@@ -1,4 +1,4 @@
-"""Where Fiji or plain ImageJ is, and what it holds."""
+"""Find an installation of Fiji or plain ImageJ, and the jars in it."""
 
 import os
 from collections.abc import Iterator
@@ -20,6 +20,8 @@ GET_MORPHOLIBJ = (
 
 @dataclass(frozen=True)
 class Host:
+    """An installation of Fiji or plain ImageJ: its folder, and the jar of ImageJ itself."""
+
     root: Path
     ij_jar: Path
 
@@ -41,11 +43,12 @@ class Host:
         ]
 
     def jar(self, prefix: str) -> Path | None:
+        """Return the first jar whose name starts with `prefix`, or None."""
         return next((jar for jar in self.jars() if jar.name.startswith(prefix)), None)
 
 
 def find_host(fiji: Path | None = None) -> Host:
-    """`fiji`, else FIJI_HOME, else the usual places."""
+    """Return the installation at `fiji`, else at FIJI_HOME, else the first in the usual places."""
     if named := fiji or os.environ.get("FIJI_HOME"):
         for host in _hosts_in(user_path(named).absolute()):
             return host
@@ -59,7 +62,7 @@ def find_host(fiji: Path | None = None) -> Host:
 
 
 def others_than(host: Host) -> str:
-    """A sentence on the other installations, or ""."""
+    """Return a message that names the other installations in the usual places, or "" if none."""
     others = dict.fromkeys(
         each.description
         for each in _in_usual_places()
@@ -71,7 +74,7 @@ def others_than(host: Host) -> str:
 
 
 def find_morpholibj(jar: Path | None = None, fiji: Path | None = None) -> Path:
-    """`jar`, else MORPHOLIBJ_JAR, else Fiji's own."""
+    """Return the path of MorphoLibJ's jar: `jar`, else MORPHOLIBJ_JAR, else the one in Fiji."""
     if named := jar or os.environ.get("MORPHOLIBJ_JAR"):
         path = user_path(named).absolute()
         if not path.is_file():
@@ -87,6 +90,7 @@ def find_morpholibj(jar: Path | None = None, fiji: Path | None = None) -> Path:
 
 
 def _in_usual_places() -> Iterator[Host]:
+    """Yield the installations in the folders where people put them, the likeliest first."""
     home = Path.home()
     parents = [home, home / "Applications", home / "Desktop", Path("/Applications"), Path("/opt")]
     if os.name == "nt":
@@ -102,7 +106,10 @@ def _in_usual_places() -> Iterator[Host]:
 
 
 def _hosts_in(folder: Path) -> Iterator[Host]:
-    """Unzipping often puts Fiji into an outer folder, such as fiji-latest-win64-jdk."""
+    """Return the installations at `folder` and in its subfolders that are named like Fiji.
+
+    Unzipping often puts Fiji into an outer folder, such as fiji-latest-win64-jdk.
+    """
     return filter(None, map(_host_at, [folder, *_named_like_fiji(folder)]))
 
 
@@ -116,6 +123,7 @@ def _named_like_fiji(parent: Path) -> list[Path]:
 
 
 def _host_at(path: Path) -> Host | None:
+    """Return the installation that `path` is the folder or the launcher of, or None."""
     # Debian's ImageJ is one system jar, and keeps each user's plugins in ~/.imagej.
     if path in (SYSTEM_IMAGEJ, SYSTEM_IMAGEJ.parent, Path.home() / ".imagej"):
         return Host(Path.home() / ".imagej", SYSTEM_IMAGEJ) if SYSTEM_IMAGEJ.is_file() else None

@@ -1,4 +1,4 @@
-"""Which Java to start."""
+"""Find a usable Java, and start the one JVM that a process can have."""
 
 import os
 import platform
@@ -35,16 +35,19 @@ _OPTIONS = (
 
 @dataclass(frozen=True)
 class Java:
+    """An installation of Java: its home folder and its major version."""
+
     home: Path
     version: int
 
     @property
     def library(self) -> Path:
+        """The shared library of its JVM."""
         return self.home / _LIBRARY.get(sys.platform, "lib/server/libjvm.so")
 
 
 def find_java(host: Host | None = None) -> Java:
-    """The first usable one of: the host's own, JAVA_HOME, conda's, the system's."""
+    """Return the first usable Java of: the host's own, JAVA_HOME, conda's and the system's."""
     too_old = ""
     for home in _homes(host):
         if (java := _java_at(home)) is None:
@@ -61,6 +64,7 @@ def find_java(host: Host | None = None) -> Java:
 
 
 def _homes(host: Host | None) -> Iterator[Path]:
+    """Yield the folders that may hold a Java, in order of preference."""
     if host:
         yield from (release.parent for release in sorted(host.root.glob("java/**/release"))[::-1])
     if home := os.environ.get("JAVA_HOME"):
@@ -84,6 +88,7 @@ def _architecture(machine: str) -> str:
 
 
 def _java_at(home: Path) -> Java | None:
+    """Return the Java at `home`, or None if there is none or it is for another processor."""
     try:
         release = dict(re.findall(r'(\w+)="(.*)"', (home / "release").read_text(errors="replace")))
     except OSError:
@@ -96,7 +101,11 @@ def _java_at(home: Path) -> Java | None:
 
 
 def start_offline(java: Java, jars: Iterable[Path], *options: str) -> None:
-    """Import imagej first, if at all: its import asks for a download that is dropped here."""
+    """Start the JVM of `java` with `jars` on its class path, and download nothing.
+
+    A caller that uses pyimagej must import it first. That import registers a download, which is
+    cancelled here.
+    """
     scyjava.config.endpoints.clear()
     scyjava.config.set_java_constraints(fetch="never")
     os.environ["JAVA_HOME"] = str(java.home)
@@ -106,7 +115,10 @@ def start_offline(java: Java, jars: Iterable[Path], *options: str) -> None:
 
 
 def start_downloading(jars: Iterable[Path], *options: str) -> None:
-    """Fetch the pinned Fiji with MorphoLibJ, and a Java if there is none. Both are cached."""
+    """Start the JVM with the pinned Fiji and MorphoLibJ.
+
+    They are downloaded and cached, and so is a Java if there is none.
+    """
     scyjava.config.endpoints[:0] = [FIJI_ARTIFACT, MORPHOLIBJ_ARTIFACT]
     scyjava.config.set_java_constraints(fetch="auto")
     scyjava.config.add_classpath(*map(str, jars))
@@ -116,6 +128,7 @@ def start_downloading(jars: Iterable[Path], *options: str) -> None:
 
 
 def _start(options: Iterable[str], failure: str) -> None:
+    """Start the JVM, or raise an error whose message begins with `failure`."""
     scyjava.config.add_options([*_OPTIONS, *options])
     try:
         scyjava.start_jvm()

@@ -1,4 +1,4 @@
-"""Load the real MorphoLibJ, into the running JVM or a new one."""
+"""Load MorphoLibJ into a JVM in this process, and convert images to and from ImageJ's."""
 
 import functools
 import threading
@@ -22,7 +22,10 @@ _loading = threading.Lock()
 
 
 def load(jar: Path | None = None, fiji: Path | None = None, download: bool = False) -> None:
-    """A JVM that has MorphoLibJ already, such as a running Fiji's, keeps that one."""
+    """Make MorphoLibJ's classes available, and start a JVM for them if none runs.
+
+    A JVM that has MorphoLibJ already, such as a running Fiji's, keeps that one.
+    """
     with _loading:
         if scyjava.jvm_started():
             if _find("Morphology") is None:
@@ -40,14 +43,17 @@ def load(jar: Path | None = None, fiji: Path | None = None, download: bool = Fal
 
 @functools.cache
 def _end_imagejs_threads_at_exit() -> None:
-    """ImageJ's filters leave idle threads behind, for which Python would wait for ever."""
+    """Have ImageJ's thread pool shut down at exit, or Python would wait for it for ever."""
     pool = getattr(jpype.JClass("ij.util.ThreadUtil"), "threadPoolExecutor", None)
     if pool is not None:
         scyjava.when_jvm_stops(pool.shutdownNow)
 
 
 def load_for_running_fiji() -> None:
-    """Fiji's own jar comes before MORPHOLIBJ_JAR. The plugin tells its worker where Fiji is."""
+    """Load the MorphoLibJ of the Fiji that is being served, in preference to MORPHOLIBJ_JAR.
+
+    If this process has no JVM, it is the plugin's worker, which the plugin has told where Fiji is.
+    """
     if scyjava.jvm_started():
         plugins = jpype.JClass("ij.Menus").getPlugInsPath()
         load(fiji=Path(str(plugins)).parent if plugins else None)
@@ -57,12 +63,13 @@ def load_for_running_fiji() -> None:
 
 @functools.cache
 def morphology_class(name: str) -> Any:
-    """A class in or under ``inra.ijpb.morphology``."""
+    """Return a Java class by its name below ``inra.ijpb.morphology``."""
     load()
     return _find(name)
 
 
 def versions() -> dict[str, str]:
+    """Return the versions of MorphoLibJ, ImageJ and Java, by name."""
     source = morphology_class("Morphology").class_.getResource("Morphology.class").openConnection()
     manifest = source.getManifest() if hasattr(source, "getManifest") else None
     version = manifest and manifest.getMainAttributes().getValue("Implementation-Version")
@@ -74,7 +81,7 @@ def versions() -> dict[str, str]:
 
 
 def to_java(image: np.ndarray) -> Any:
-    """An ImageProcessor or, for a volume, an ImageStack."""
+    """Copy a plane into an ImageProcessor, or a volume into an ImageStack, and return that."""
     element_type, signed = _JAVA_TYPES[image.dtype.name]
     stack = jpype.JClass("ij.ImageStack")(image.shape[-1], image.shape[-2])
     for plane in image.reshape(-1, image.shape[-2] * image.shape[-1]):
@@ -84,12 +91,14 @@ def to_java(image: np.ndarray) -> Any:
 
 
 def from_java(image: Any, like: np.ndarray) -> np.ndarray:
+    """Return an ImageProcessor or an ImageStack as an array of the shape and type of `like`."""
     if like.ndim == 2:
         return np.asarray(memoryview(image.getPixels())).view(like.dtype).reshape(like.shape)
     return np.stack([from_java(image.getProcessor(z + 1), like[0]) for z in range(len(like))])
 
 
 def _find(name: str) -> Any:
+    """Return a class by its name below ``inra.ijpb.morphology``, or None if it cannot be loaded."""
     full_name = f"inra.ijpb.morphology.{name}"
     try:
         return jpype.JClass(full_name)

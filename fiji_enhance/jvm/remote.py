@@ -1,6 +1,7 @@
-"""MorphoLibJ in the Fiji that started this process as its worker. It stands in for `local`.
+"""Call MorphoLibJ in the Fiji that started this process as its worker.
 
-Calls are collected into one expression, which Callback.java evaluates when pixels are wanted.
+This module stands in for `fiji_enhance.jvm.local`, under the same function names. Calls are
+collected into one expression, which Callback.java evaluates when pixels are wanted.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -14,14 +15,21 @@ import numpy as np
 from fiji_enhance.errors import SetupError
 
 plugin: Callable[[Mapping[str, Sequence[object]]], Mapping[str, Sequence[bytes]]] | None = None
-"""Set by the worker, if its plugin takes calls."""
+"""The function that sends a call to the plugin. The worker sets it, if its plugin takes calls."""
 
 
 @dataclass(frozen=True)
 class Expression:
+    """A Java expression that is not evaluated yet.
+
+    Calling any method on it returns a longer expression, and calling it directly stands for
+    ``new``.
+    """
+
     steps: tuple[str, ...]
-    """In postfix order."""
+    """The operands and calls, in postfix order."""
     planes: tuple[bytes, ...] = ()
+    """The pixels of the stacks among the operands, in the same order."""
 
     def __getattr__(self, method: str) -> Callable[..., "Expression"]:
         return partial(self._call, method)
@@ -38,10 +46,12 @@ class Expression:
 
 
 def morphology_class(name: str) -> Any:
+    """Return the expression for a class, by its name below ``inra.ijpb.morphology``."""
     return Expression((f"class inra.ijpb.morphology.{name}",))
 
 
 def to_java(image: np.ndarray) -> Any:
+    """Return the expression for a plane as an ImageProcessor, or for a volume as an ImageStack."""
     planes = image.reshape(-1, *image.shape[-2:])
     depth, height, width = planes.shape
     step = f"stack {width} {height} {depth} {8 * image.itemsize}"
@@ -50,14 +60,17 @@ def to_java(image: np.ndarray) -> Any:
 
 
 def from_java(image: Any, like: np.ndarray) -> np.ndarray:
+    """Evaluate an expression, and return its pixels in the shape and type of `like`."""
     return np.frombuffer(b"".join(_evaluate(image)["plane"]), like.dtype).reshape(like.shape)
 
 
 def load_for_running_fiji() -> None:
+    """Raise if this Fiji has no MorphoLibJ."""
     _evaluate(morphology_class("Morphology"))
 
 
 def versions() -> dict[str, str]:
+    """Return the versions of Fiji's MorphoLibJ, ImageJ and Java, by name."""
     asked = {
         "MorphoLibJ": morphology_class("Morphology").getPackage().getImplementationVersion(),
         "ImageJ": Expression(("class ij.IJ",)).getVersion(),
@@ -80,6 +93,7 @@ def _as_expression(value: object) -> Expression:
 
 
 def _evaluate(expression: Expression) -> Mapping[str, Sequence[bytes]]:
+    """Have the plugin evaluate an expression, and return the fields of its reply."""
     assert plugin is not None
     result = plugin({"step": expression.steps, "plane": expression.planes})
     if "missing" in result:

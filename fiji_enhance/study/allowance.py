@@ -1,7 +1,8 @@
-"""Add up the memory for measuring one image in a study or a tuning, from its header alone.
+"""Estimate the memory that a study or a tuning needs for one image, from its header alone.
 
-Both hold the whole image, its levels and a result. The figures are upper bounds, which
-``python -m benchmarks --only memory`` checks.
+Both hold the whole image, its levels and a result throughout. On top of that comes the largest of
+their stages, such as a recipe or the metrics. The figures are upper bounds, which ``python -m
+benchmarks --only memory`` checks.
 """
 
 import math
@@ -30,7 +31,10 @@ _BYTES_FOR_PROBES = 16
 def for_tuning(
     image: Image, recipe: Recipe, second_images: Mapping[str, Image], metrics: Collection[str]
 ) -> Footprint:
-    """Return what a tuning needs. `recipe` has the most demanding parameters of its grid."""
+    """Return the memory that tuning a recipe on `image` needs.
+
+    `recipe` must have the most demanding parameters of the grid that is searched.
+    """
     if not memory.is_worth_planning(math.prod(image.shape)):
         return Footprint()
     steps = [Step("to_8_bits"), *recipe.steps] if recipe._gives_8_bits else recipe.steps
@@ -41,6 +45,7 @@ def for_tuning(
 
 
 def for_study(image: Image, design: Design, guide: Image | None) -> Footprint:
+    """Return the memory that running and measuring every method of a study on `image` needs."""
     if not memory.is_worth_planning(math.prod(image.shape)):
         return Footprint()
     has_mask, probing = design.mask is not None, bytes_for_probes(image, design)
@@ -62,7 +67,7 @@ def for_study(image: Image, design: Design, guide: Image | None) -> Footprint:
 
 
 def bytes_for_probes(image: Image, design: Design) -> float:
-    """Return what the probes hold while they run a method again, on a changed copy."""
+    """Return the bytes that the probes hold while they run a method again on a changed copy."""
     if all(name in METRICS for name in design.metrics):
         return 0
     copies = bytes_of(values.on_one_scale(image)) + 2 * _LEVEL.itemsize * math.prod(image.shape)
@@ -70,7 +75,10 @@ def bytes_for_probes(image: Image, design: Design) -> float:
 
 
 def _held(image: Image, has_mask: bool) -> float:
-    """Count the image, one result, the levels of both and of the last result, and the masks."""
+    """Return the bytes that are held through all stages.
+
+    They are the image, one result, the levels of both and of the previous result, and the masks.
+    """
     own = values.on_one_scale(image)
     samples, pixels = math.prod(image.shape), image.plane_count * _area(image)
     size = (1 if is_loaded(own) else 2) * bytes_of(own) + 3 * _LEVEL.itemsize * samples + pixels
@@ -82,6 +90,7 @@ def _held(image: Image, has_mask: bool) -> float:
 def _of_steps(
     steps: Iterable[Step], image: Image, second_images: Mapping[str, Image]
 ) -> tuple[float, str]:
+    """Return the peak bytes of applying `steps`, and what to advise if they do not fit."""
     footprint = footprint_of(list(steps), values.on_one_scale(image), second_images, True)
     # Putting its result on the scale copies it twice.
     leveling = 2 * bytes_of(values.on_one_scale(image)) + bytes_for_bands(math.prod(image.shape))
@@ -89,12 +98,14 @@ def _of_steps(
 
 
 def _of_metrics(image: Image, metrics: Collection[str], has_mask: bool) -> tuple[float, str]:
+    """Return the peak bytes of measuring one plane, and what to advise if they do not fit."""
     has_outside = has_mask or _may_have_outside(image)
     size = bytes_to_measure({*metrics, "psnr"}, _area(image), [_LEVEL] * 2, has_outside)
     return size, Footprint.remedy
 
 
 def _may_have_outside(image: Image) -> bool:
+    """Tell whether some pixels may be outside the image: masked, NaN, padding or shuttered."""
     is_masked = is_loaded(image) and isinstance(image.pixels, np.ma.MaskedArray)
     is_float = values.on_one_scale(image).dtype.kind == "f"
     is_hidden = image.intensity.padding is not None or image.intensity.shutter is not None

@@ -1,4 +1,7 @@
-"""The report's charts, as figures. Their size does not grow with the number of images."""
+"""The charts of a study's report, as matplotlib figures.
+
+Their size does not grow with the number of images.
+"""
 
 import math
 import textwrap
@@ -22,7 +25,7 @@ _YELLOW = "#f0e442"
 _MARKERS = "os^DvP*"
 _INCHES = 7.1
 _SURFACE_SIDE, _DETAIL_SIDE = 64, 128
-# What a metric is if nothing changes.
+# The values that these ratios have for an unchanged image. The original's row has none.
 _UNCHANGED = {"rec": 1, "iem": 1}
 STYLE: Any = {
     "font.size": 7, "axes.titlesize": 8, "axes.spines.top": False, "axes.spines.right": False,
@@ -32,7 +35,10 @@ STYLE: Any = {
 
 
 def _grid(count: int, height: float, across: int = 3, **options: Any) -> tuple[Figure, list[Any]]:
-    """As wide as a journal's page."""
+    """Return a figure as wide as a journal's page, and its `count` panels.
+
+    `height` is that of one row of panels, in inches.
+    """
     columns = min(count, across)
     rows = math.ceil(count / columns)
     figure = Figure(figsize=(_INCHES, height * rows), layout="constrained")
@@ -40,12 +46,16 @@ def _grid(count: int, height: float, across: int = 3, **options: Any) -> tuple[F
 
 
 def _short(label: str) -> str:
-    """Wrapped. A leading underscore gets a space, or matplotlib would hide it from a legend."""
+    """Wrap a method's label to fit a panel.
+
+    A leading underscore gets a space before it, or matplotlib would hide the label from a legend.
+    """
     wrapped = textwrap.fill(label.replace(":", ": "), 22)
     return f" {wrapped}" if wrapped.startswith("_") else wrapped
 
 
 def distributions(rows: Sequence[Row], metrics: Sequence[str]) -> Figure:
+    """Draw a panel for each metric, with each method's range, quartiles and median."""
     groups = by_method(rows)
     figure, panels = _grid(len(metrics), 0.6 + 0.27 * len(groups))
     for index, (axes, metric) in enumerate(zip(panels, metrics, strict=True)):
@@ -65,6 +75,7 @@ def distributions(rows: Sequence[Row], metrics: Sequence[str]) -> Figure:
 
 
 def _curves(rows: Sequence[Row], parameter: str) -> dict[str, list[Row]]:
+    """Group the rows of a sweep by curve, each in ascending order of `parameter`."""
     curves = defaultdict(list)
     for row in sorted(rows, key=lambda row: row[parameter]):
         curves[row["curve"]].append(row)
@@ -72,6 +83,7 @@ def _curves(rows: Sequence[Row], parameter: str) -> dict[str, list[Row]]:
 
 
 def sweeps(rows: Sequence[Row], parameter: str, metrics: Sequence[str], original: Row) -> Figure:
+    """Draw each metric against the swept `parameter`, with the original as a dashed line."""
     figure, panels = _grid(len(metrics), 2.3)
     for axes, metric in zip(panels, metrics, strict=True):
         for index, (label, points) in enumerate(_curves(rows, parameter).items()):
@@ -87,7 +99,7 @@ def sweeps(rows: Sequence[Row], parameter: str, metrics: Sequence[str], original
 
 
 def rec_against_psnr(summary: Sequence[Row], sweep: Sequence[Row], parameter: str) -> Figure:
-    """Contrast gained for distortion paid, as in the MGRTH paper."""
+    """Draw the contrast that each method gains against its distortion, as in the MGRTH paper."""
     figure, (axes,) = _grid(1, 3.2)
     lines = _curves(sweep, parameter) if sweep else {}
     series = [
@@ -107,7 +119,10 @@ def rec_against_psnr(summary: Sequence[Row], sweep: Sequence[Row], parameter: st
 
 
 def side_by_side(example: Example) -> Figure:
-    """Each method's whole plane, over a detail in which every pixel shows. A mask is outlined."""
+    """Draw each method's whole plane above a detail in which every pixel shows.
+
+    The outline of the mask and a picture of the guide are added, if the study has them.
+    """
     panels = {
         label: [example.overviews[label], _middle(picture, _DETAIL_SIDE)]
         for label, picture in example.pictures.items()
@@ -141,19 +156,24 @@ def side_by_side(example: Example) -> Figure:
 
 
 def _outline(axes: Any, region: np.ndarray) -> None:
-    """In a frame, so that a region that touches the border is closed."""
+    """Draw the contour of `region`. It is padded, so that the contour closes at the border."""
     rows, columns = (np.arange(-1, size + 1) for size in region.shape)
     if region.any():
         axes.contour(columns, rows, np.pad(region, 1), [0.5], colors=_YELLOW, linewidths=0.6)
 
 
 def _middle(picture: np.ndarray, side: int) -> np.ndarray:
+    """Return the central square of a picture, of at most `side` pixels each way."""
     top, left = (max(size - side, 0) // 2 for size in picture.shape[:2])
     return picture[top : top + side, left : left + side]
 
 
 def histograms(pictures: Mapping[str, np.ndarray]) -> Figure:
-    """For each method: both histograms, and the mean and range of what each level becomes."""
+    """Draw a panel for each method, with the histograms before and after it.
+
+    Over them lie the mean and the range of the levels that each level of the original becomes. The
+    first of `pictures` is the original.
+    """
     before, *_ = grays = [value_planes(picture, "auto").ravel() for picture in pictures.values()]
     counts = np.bincount(before, minlength=256)
     used = np.flatnonzero(counts)
@@ -176,7 +196,7 @@ def histograms(pictures: Mapping[str, np.ndarray]) -> Figure:
 
 
 def surfaces(pictures: Mapping[str, np.ndarray]) -> Figure:
-    """The centre of the original and of the first method's result, as landscapes."""
+    """Draw the centre of the original and of the first method's result as 3-D surfaces."""
     patches = {}
     for label in (ORIGINAL, list(pictures)[1]):
         patches[label] = _middle(value_planes(pictures[label], "auto"), _SURFACE_SIDE).astype(float)

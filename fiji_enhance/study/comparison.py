@@ -1,4 +1,4 @@
-"""Several methods over a set of images: the study in which each of the papers ends."""
+"""Compare several methods on a set of images, as each of the papers does at its end."""
 
 import itertools
 import os
@@ -56,28 +56,42 @@ def compare(
     inputs
         Files, folders, patterns, arrays or images.
     methods
-        As in ``"mgrth,gr-mmce:scales=4+clahe,he"``. In a list, or in a dict by name, a method may
-        also be a `Recipe`, or a function from an array to an array.
+        The methods, as in ``"mgrth,gr-mmce:scales=4+clahe,he"``. In a list, or in a dict by name,
+        a method may also be a `Recipe`, or a function from an array to an array.
     output
         A folder for the CSV files and ``report.html``. Without it, nothing is written.
     preset
         A paper whose methods and metrics are the defaults.
+    metrics
+        The names of the metrics, as in ``"sd,psnr"``. The default is the preset's, else all.
     sweep
-        As in ``{"scales": range(2, 21), "weight": [0.25, 0.5]}``. Curves run along the first.
+        Values of options to try as well, as in ``{"scales": range(2, 21), "weight": [0.25, 0.5]}``.
+        Curves run along the first.
     guide
-        For a guided method: one image for all, or a folder whose images are paired by name.
+        The guide of a guided method: one image for all, or a folder whose images are paired by
+        name.
     results
-        By name, folders with another tool's results. They come before `methods`.
+        Folders with the results of other tools, by name. They come before `methods`.
     result_ranges
-        By the name of a function or of `results`: its values (low, high) that span the scale.
-        Without them they are guessed, and a note says how.
+        The values (low, high) that span the scale, by the name of a function or of `results`.
+        Where none are given they are guessed, and a note says how.
     window
-        The range, in real units, on which all is enhanced and measured.
+        The range, in real units, in which all images are enhanced and measured.
     mask
-        An array, an image or a file for all, or a folder with one for each. Only where it is above
-        0 is measured. A file may also hold ImageJ's selections.
+        An array, an image or a file for all images, or a folder with one for each. Only the pixels
+        where it is above 0 are measured. A file may also hold ImageJ's selections.
     per_slice
         Whether each slice is a sample, and not each image.
+    scheduler
+        The address of a Dask cluster to run on, whose workers see the same paths.
+    overwrite
+        Whether to replace the files of an earlier study in `output`.
+
+    Returns
+    -------
+    comparison : Comparison
+        The tables ``metrics``, ``summary``, ``wilcoxon`` and ``sweep``, each a list of dicts, and
+        the lists of texts ``problems``, ``notes`` and ``skipped``. Printing it shows the means.
 
     Examples
     --------
@@ -118,6 +132,10 @@ def run_study(
     watch: Watch = lambda _: nullcontext(),
     exclude: Sequence[str] = (),
 ) -> Comparison:
+    """Measure every image, write the report into `output` if one is given, and return the tables.
+
+    An image that fails is listed among the problems. It is an error only if all of them fail.
+    """
     paths = [each for each in subjects if isinstance(each, str | os.PathLike)]
     found = find_inputs(paths, output, exclude=exclude) if paths else Inputs([], [], [], [])
     jobs = _jobs(
@@ -139,6 +157,10 @@ def run_study(
 
 
 def _jobs(design: Design, found: Inputs, arrays: Sequence[Any]) -> list[Measure]:
+    """Return a job for each image and array, paired with its mask, its guide and others' results.
+
+    Up to three jobs, spread evenly over the images, also keep pictures for the report.
+    """
     images = [
         each for image in without_partners(found.images, design.places) for each in image.apart()
     ]
@@ -173,7 +195,11 @@ def _jobs(design: Design, found: Inputs, arrays: Sequence[Any]) -> list[Measure]
 
 
 def _distinct_names(images: Sequence[Input]) -> list[str]:
-    """Name each image by its path below the input. Namesakes get as many folders as differ."""
+    """Return a name for each image: its path below the folder that was named.
+
+    Where two images would share a name, both get their outer folders too, from the first one that
+    differs.
+    """
     namesakes = defaultdict(list)
     for image in images:
         namesakes[image.name].append(image.base / image.name)
@@ -191,12 +217,14 @@ def _distinct_names(images: Sequence[Input]) -> list[str]:
 def _partners(
     given: Partner | Path | None, images: Sequence[Input | str], what: str
 ) -> Sequence[Partner | None]:
+    """Return each image's mask or guide, which is looked up by name if `given` is a path."""
     return find_partners(given, images, what) if isinstance(given, Path) else [given] * len(images)
 
 
 def _save(
     design: Design, comparison: Comparison, measured: list[ImageMeasurements], folder: Path
 ) -> None:
+    """Write the CSV files and the report into `folder`."""
     from fiji_enhance.study.report import write_report  # here, as matplotlib is slow to load
 
     write_csv(folder / "metrics.csv", comparison.metrics)
@@ -205,5 +233,5 @@ def _save(
     if comparison.sweep:
         write_csv(folder / "sweep.csv", comparison.sweep)
     else:
-        (folder / "sweep.csv").unlink(missing_ok=True)  # it would pass for this study's
+        (folder / "sweep.csv").unlink(missing_ok=True)  # an old one would pass for this study's
     write_report(folder, design, comparison, measured)

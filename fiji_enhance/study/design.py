@@ -1,4 +1,8 @@
-"""What a study compares, and how. All of it is checked before any work."""
+"""The design of a study: its methods, its metrics, and the sweeps of their options.
+
+A sweep runs the study's recipes again over a grid of values of their options. The whole design is
+checked before any image is read.
+"""
 
 import math
 import os
@@ -28,6 +32,7 @@ from fiji_enhance.study.probes import STUDY_METRICS
 
 _MOST_SWEEP_POINTS = 1000
 Sweep = Mapping[str, Sequence[float]]
+"""The values to try, by the name of the option."""
 ORIGINAL = "original"
 PathText = str | os.PathLike[str]
 Subject = PathText | ArrayLike | Image
@@ -35,19 +40,21 @@ Function = Callable[[np.ndarray], ArrayLike]
 Method = str | Recipe | Function
 Methods = Method | Sequence[Method] | Mapping[str, Method]
 Entrant = Recipe | Function | Path
-"""A recipe of our methods, the user's function, or a folder of another tool's results."""
+"""What a study compares: a recipe, the user's function, or a folder of another tool's results."""
 
 
 class Point(NamedTuple):
+    """A recipe with one combination of the swept values."""
+
     recipe: Recipe
     curve: str
-    """The recipe without the first swept option, along which the curve runs."""
+    """The recipe without the first swept option, as text. Points that share it form one curve."""
     options: Mapping[str, object]
-    """Those of the step that is swept."""
+    """The options of the step that is swept."""
 
 
 def parse_sweep(texts: Iterable[str]) -> Sweep:
-    """From ``scales=2:20``, ``weight=0.1:0.5:0.1`` or ``weight=0.25,0.5``."""
+    """Parse texts such as ``scales=2:20``, ``weight=0.1:0.5:0.1`` or ``weight=0.25,0.5``."""
     sweep: dict[str, list[float]] = {}
     for text in texts:
         name, _, values = tidied(text).partition("=")
@@ -71,7 +78,11 @@ def parse_sweep(texts: Iterable[str]) -> Sweep:
 
 
 def swept(recipes: Sequence[Recipe], sweep: Sweep) -> list[Point]:
-    """Every combination, in each recipe's last step that has the first swept option."""
+    """Return a point for each recipe and each combination of the swept values.
+
+    The values go to the recipe's last step that has the first swept option. A recipe without such a
+    step is not swept.
+    """
     if not sweep:
         return []
     first, takers = next(iter(sweep)), []
@@ -103,7 +114,12 @@ def swept(recipes: Sequence[Recipe], sweep: Sweep) -> list[Point]:
 
 
 def _sweepable(step: Step, recipes: Sequence[Recipe]) -> dict[str, Parameter]:
-    """Beside a method whose paper has a weight, as MGRTH's does, ``weight`` means only that one."""
+    """Return the options of `step` that a sweep may set.
+
+    The `weight` of the detail curve, which the operators with `noise` have, is left out if the
+    study also has a method whose paper defines a weight, as MGRTH's does. A sweep of `weight` then
+    means only the paper's.
+    """
     known = dict(step.operator.options)
     others = (each.operator.options for recipe in recipes for each in recipe.steps)
     if "noise" in known and any("weight" in each and "noise" not in each for each in others):
@@ -113,20 +129,23 @@ def _sweepable(step: Step, recipes: Sequence[Recipe]) -> dict[str, Parameter]:
 
 @dataclass(frozen=True)
 class Design:
+    """Everything about a study except its images."""
+
     entrants: dict[str, Entrant]
-    """By label. The first is tested against the others."""
+    """The methods by label. The first is tested against the others."""
     metrics: list[str]
     sweep_points: list[Point]
     swept_parameters: list[str]
     guide: Partner | Path | None
-    """One for all images, or the file or folder in which each image finds its own."""
+    """One guide for all images, or the file or folder in which each image's guide is found."""
     gray: bool
+    """Whether colour images are converted to grey first."""
     preset: Preset | None
     window: Range | None
     mask: Partner | Path | None
     per_slice: bool
     result_ranges: dict[str, Range]
-    """By label, the values of a function's or a folder's results that span the scale."""
+    """The values (low, high) that span the scale, by the label of a function or a folder."""
 
     @classmethod
     def of(
@@ -143,6 +162,7 @@ class Design:
         mask: Subject | None = None,
         per_slice: bool = False,
     ) -> Self:
+        """Check the arguments of `compare`, add the preset's defaults, and return the design."""
         paper = None if preset is None else preset_named(preset)
         if methods is None and paper is None and not results:
             raise InputError(
@@ -186,12 +206,15 @@ class Design:
 
     @property
     def step_to_8_bits(self) -> Step | None:
-        """If there is one, all methods start from its window, as in the CMGE paper."""
+        """The first step whose result has 8 bits, or None.
+
+        If there is one, all methods start from its window in 8 bits, as in the CMGE paper.
+        """
         return next((step for step in self.steps if step.operator.gives_8_bits), None)
 
     @property
     def places(self) -> list[Path]:
-        """The files and folders that hold its masks, its guides and other tools' results."""
+        """The files and folders that hold the masks, the guides and other tools' results."""
         named = (*self.entrants.values(), self.mask, self.guide)
         return [each for each in named if isinstance(each, Path)]
 
@@ -201,6 +224,7 @@ class Design:
 
 
 def _second_image(given: Subject | None, name: str) -> Partner | Path | None:
+    """Return a guide or a mask as an absolute path or, if it is an array, as a partner."""
     if given is None:
         return None
     if isinstance(given, str | os.PathLike):
@@ -209,6 +233,8 @@ def _second_image(given: Subject | None, name: str) -> Partner | Path | None:
 
 
 def _labelled(methods: Methods) -> list[tuple[str, Entrant]]:
+    """Return each method with its label: its key, its recipe as text, or its function's name."""
+
     def entrant(method: object) -> Entrant:
         if isinstance(method, str | Recipe):
             return to_compare(method)
@@ -231,6 +257,7 @@ def _labelled(methods: Methods) -> list[tuple[str, Entrant]]:
 
 
 def _by_label(entrants: list[tuple[str, Entrant]]) -> dict[str, Entrant]:
+    """Return the entrants as a dict, or raise if there is none or a label is used twice."""
     labels = [ORIGINAL, *(label for label, _ in entrants)]
     if not entrants:
         raise InputError("methods is empty. Name at least one, as in mgrth,gr-mmce:scales=4,he.")

@@ -1,4 +1,4 @@
-"""A study's table and figures as files that go into a paper as they are."""
+"""Write a study's table and figures as files that can go into a paper unchanged."""
 
 import math
 import re
@@ -14,7 +14,7 @@ from fiji_enhance.study.measuring import Row
 from fiji_enhance.study.probes import STUDY_METRICS
 
 FIGURES = ("side-by-side", "distributions", "rec-against-psnr", "sweeps", "histograms")
-# The text of an article is 345 points wide.
+# Widths in points, which fit the 345 points of text in LaTeX's article class.
 _METHOD_POINTS, _FIGURES_POINTS, _NOTE_POINTS = 70, 268, 300
 _POINTS_A_LETTER = 4.0
 _FOR_TEX = {
@@ -24,6 +24,7 @@ _FOR_TEX = {
 
 
 def mean_and_sd(row: Row, metric: str) -> str:
+    """Format a metric of a summary row as "mean ± SD", or as the mean alone if it has no SD."""
     spread = row[f"{metric}_sd"]
     if spread is None or not math.isfinite(spread):
         return format_number(row[metric])
@@ -37,7 +38,10 @@ def write_manuscript_files(
     figures: Mapping[str, Figure],
     cautions: Mapping[str, Sequence[str]],
 ) -> None:
-    """`cautions` are by method, and under "" those that hold for the whole table."""
+    """Write the table as CSV and LaTeX, and the figures as PDF and PNG.
+
+    `cautions` has a list for each method, and under the key "" those that hold for the whole table.
+    """
     methods = [row["method"] for row in summary]
     columns = {
         STUDY_METRICS[name].label: [mean_and_sd(row, name) for row in summary] for name in metrics
@@ -58,13 +62,17 @@ def write_manuscript_files(
                     folder / f"{name}.{kind}", partial(figures[name].savefig, format=kind, dpi=300)
                 )
             else:
-                (folder / f"{name}.{kind}").unlink(missing_ok=True)  # an earlier study's
+                (folder / f"{name}.{kind}").unlink(missing_ok=True)  # left by an earlier study
 
 
 def _tex_table(
     methods: list[str], columns: dict[str, list[str]], cautions: Mapping[str, Sequence[str]]
 ) -> str:
-    """It needs no package, and fits LaTeX's article: further metrics go into blocks below."""
+    """Return a LaTeX table of the means, with the cautions as footnotes.
+
+    It needs no package, and fits the width of the article class: metrics for which there is no room
+    go into further blocks below.
+    """
     clauses = list(dict.fromkeys(each for method in methods for each in cautions.get(method, [])))
 
     def name_of(method: str) -> str:
@@ -93,7 +101,10 @@ def _tex_table(
 
 
 def _blocks(columns: dict[str, list[str]]) -> list[list[str]]:
-    """The heads, in rows of as many as fit. Blocks share their columns, so the widest counts."""
+    """Split the column headings into blocks of as many as fit across the page.
+
+    The blocks share the columns of one table, so the widest cell of all decides.
+    """
     letters = max(len(text) for head, cells in columns.items() for text in (head, *cells))
     across = max(1, int(_FIGURES_POINTS // (letters * _POINTS_A_LETTER + 6)))
     heads = list(columns)
@@ -105,12 +116,14 @@ def _as_sentence(clause: str) -> str:
 
 
 def _as_number(cell: str) -> str | float | None:
+    """Return a cell as a float if it is a lone number, as None if it is "-", else unchanged."""
     if cell == "-":
         return None
     return float(cell) if re.fullmatch(r"[-+\d.e]+", cell) else cell
 
 
 def _as_tex(text: str) -> str:
+    """Escape the characters that are special in LaTeX."""
     return re.sub(
         r"[\\~^±<>|[*&%$#_{}]", lambda match: _FOR_TEX.get(match[0], "\\" + match[0]), text
     )

@@ -1,4 +1,4 @@
-"""The job for one image of a study: apply each method, and measure."""
+"""Apply each method of a study to one image, and measure the results."""
 
 import threading
 from dataclasses import dataclass, field, replace
@@ -36,12 +36,15 @@ from fiji_enhance.study.scoring import (
 )
 
 Row = dict[str, Any]
-# Images are measured side by side, and a user's function need not be made for that.
+"""One row of a table, by column name."""
+# Images are measured in several threads, and a user's function may not be thread-safe.
 _ONE_FUNCTION_AT_A_TIME = threading.Lock()
 
 
 @dataclass
 class ImageMeasurements:
+    """All that a study has measured on one image."""
+
     name: str
     scale: Scale
     was_colored: bool
@@ -49,19 +52,24 @@ class ImageMeasurements:
     rows: list[Row] = field(default_factory=list)
     sweep_rows: list[Row] = field(default_factory=list)
     notes: dict[str, list[str]] = field(default_factory=dict)
-    """By method."""
+    """The notes for the user, by the label of the method."""
     example: Example | None = None
+    """The pictures for the report, if this image is one of those that it shows."""
 
 
 @dataclass(frozen=True)
 class Measure:
+    """The job that measures one image. It can be pickled and sent to a cluster."""
+
     subject: Source | Image
     name: str
     design: Design
     results: dict[str, Partner]
+    """Other tools' results for this image, by label."""
     mask: Partner | None
     guide: Partner | None
     is_example: bool
+    """Whether to keep pictures for the report."""
 
     def __str__(self) -> str:
         return str(self.subject) if isinstance(self.subject, Source) else self.name
@@ -76,6 +84,7 @@ class Measure:
                 return self._measure(opened)
 
     def _measure(self, opened: Image) -> ImageMeasurements:
+        """Measure the original, each method and each point of the sweep, all on one scale."""
         design = self.design
         own = values.on_one_scale(opened)._loaded()
         image = self._as_gray(own)
@@ -98,9 +107,10 @@ class Measure:
         def rerun(
             label: str, method: Recipe | Function, added: np.ndarray
         ) -> tuple[np.ndarray, np.ndarray]:
+            """Add levels to the image, and return its brightness before and after `method`."""
             changed = _with_levels_added(own, added, scale)
             changed_start = scale.put(self._as_gray(changed))
-            with collected_notes():  # those of the first run stand for all
+            with collected_notes():  # dropped, as the first run has given the same notes
                 if isinstance(method, Recipe):
                     result = self._on_scale(method._apply(changed, context).image, scale)
                 else:
@@ -109,11 +119,12 @@ class Measure:
             return brightness(changed_start), brightness(result)
 
         def rows_for(label: str, result: Image, recipe: str, notes: list[str]) -> list[Row]:
+            """Score a result, and return its row or, with `per_slice`, a row for each plane."""
             names = [name for name in design.metrics if name in METRICS]
             names = [name for name in names if label != ORIGINAL or not METRICS[name].compares]
             planes = score_planes(before, brightness(result), names, scale.top)
             if probes is not None and label != ORIGINAL:
-                # The recipe is in numbers, so that what is added cannot change its rules.
+                # Its automatic values are numbers here, so that the probes cannot shift them.
                 method = Recipe(recipe) if recipe else design.entrants[label]
                 again = None if isinstance(method, Path) else partial(rerun, label, method)
                 with memory.holding(bytes_for_probes(own, design)):
@@ -154,12 +165,14 @@ class Measure:
         return measured
 
     def _as_gray(self, image: Image) -> Image:
+        """Convert a colour image to grey if the study is in grey, and else return it unchanged."""
         if not self.design.gray or image.channel_axis is None:
             return image
         gray = gray_of(image.pixels)
         return replace(image, shape=gray.shape, axes=image.axes[:-1])._with_pixels(gray)
 
     def _scale_for(self, image: Image) -> Scale:
+        """Return the image's scale, which the study's window or a step to 8 bits may narrow."""
         window, step = self.design.window, self.design.step_to_8_bits
         if window is not None:
             window = values.nearest_pixel_range(window, image)
@@ -168,6 +181,7 @@ class Measure:
         return Scale.of(image, window, in_8_bits=step is not None)
 
     def _region_in(self, image: Image) -> np.ndarray | None:
+        """Return where the mask selects the image, of shape (planes, y, x), or None without one."""
         if self.mask is None:
             return None
         region = brightness(self.mask.selection_for(image)) > 0
@@ -176,7 +190,11 @@ class Measure:
     def _enhanced(
         self, recipe: Recipe, image: Image, scale: Scale, context: Context
     ) -> tuple[Image, str]:
-        """The result in levels, and the recipe in numbers that gives it from the image as it is."""
+        """Apply a recipe, and return the result in levels and the recipe that was really applied.
+
+        That recipe is a text with numbers for its automatic values. It gives the same result when
+        the user applies it to the image.
+        """
         if self.design.gray and image.channel_axis is not None:
             recipe = Recipe._from_steps(
                 step.with_options(color="gray") if "color" in step.operator.options else step
@@ -187,11 +205,16 @@ class Measure:
         return self._on_scale(applied.image, scale), str(Recipe._from_steps(applied.steps))
 
     def _on_scale(self, result: Image, scale: Scale) -> Image:
+        """Return a recipe's result in levels, and in grey if the study is."""
         return scale.put_result(self._as_gray(result._loaded()))
 
     def _from_elsewhere(
         self, label: str, entrant: Function | Path, image: Image, start: Image, scale: Scale
     ) -> Image:
+        """Return the result of the user's function, or of another tool, in levels.
+
+        `start` is the original in levels, whose mask tells where the result may be NaN.
+        """
         if isinstance(entrant, Path):
             result = self.results[label].result_for(image)
         else:
@@ -206,7 +229,10 @@ class Measure:
         return Image._from_array(levels, result.channel_axis)
 
     def _called(self, label: str, function: Function, image: Image, scale: Scale) -> Image:
-        """It gets a copy of the image's own pixels, clipped to the window if there is one."""
+        """Call the user's function, and return its result as an image.
+
+        The function gets a copy of the image's own pixels, clipped to the window if there is one.
+        """
         pixels = image.pixels.copy()
         if self.design.window or scale.in_8_bits:
             pixels = np.clip(pixels, scale.low, scale.high).astype(pixels.dtype)
@@ -224,7 +250,10 @@ class Measure:
 
 
 def _contrast_on(scale: Scale, image: Image, design: Design) -> float:
-    """Of the probes' discs, in levels: a tenth of the window, as for ``limit=auto``."""
+    """Return the contrast of the probes' discs, in levels.
+
+    It is a tenth of the window, as for ``limit=auto``, and at least one level.
+    """
     if design.window is not None or scale.top == 255:
         return max(scale.top / 10, 1)
     limits = auto_limits(image, cache(lambda: textures_by_channel(Step("window"), image)))
@@ -233,12 +262,16 @@ def _contrast_on(scale: Scale, image: Image, design: Design) -> float:
 
 
 def _with_levels_added(image: Image, added: np.ndarray, scale: Scale) -> Image:
-    """To each of red, green and blue, so that the brightness changes by as much."""
+    """Return a copy of the image with `added`, which is in levels, added to its pixels.
+
+    Red, green and blue each get the whole amount, so that the brightness changes by as much. Pixels
+    outside the image stay as they are.
+    """
     pixels = image.pixels.copy()
     samples = np.ma.getdata(pixels).reshape(added.size, -1)[:, :3]
     outside, levels = values.outside_of(image), added.reshape(-1, 1)
     outside = None if outside is None else outside.reshape(added.size, -1)[:, :3]
-    for band in bands(added.size, samples.shape[1]):  # as float64 of it all would be large
+    for band in bands(added.size, samples.shape[1]):  # in bands, to keep float64 copies small
         step = np.rint(levels[band]) * ((scale.high - scale.low) / scale.top)
         wide = samples[band] + step.astype(np.float64)
         changed = round_and_clip(wide, image.dtype.newbyteorder("="), image.intensity.limits)
@@ -250,6 +283,7 @@ def _with_levels_added(image: Image, added: np.ndarray, scale: Scale) -> Image:
 
 
 def _within(region: np.ndarray | None, planes: np.ndarray) -> np.ndarray:
+    """Return `planes` masked outside `region`, or raise if no pixel is left."""
     if region is not None:
         planes = np.ma.MaskedArray(planes, ~region)
     if np.ma.getmask(planes).all():

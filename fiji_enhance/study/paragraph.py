@@ -1,4 +1,7 @@
-"""The paragraph to paste into a paper. It claims only what was done."""
+"""Compose the methods paragraph that a user can paste into a paper.
+
+It claims only what the study did.
+"""
 
 from collections.abc import Iterator, Sequence
 
@@ -9,16 +12,19 @@ from fiji_enhance.study.measuring import ImageMeasurements
 from fiji_enhance.study.probes import STUDY_METRICS
 from fiji_enhance.study.summaries import Comparison, cautions_by_method, general_cautions
 
+# Defaults that would only lengthen the description of a method.
 _UNREMARKABLE = ("volume=false", "backend=native", "color=value", "in_range=false")
 
 
 def citations(design: Design) -> list[str]:
+    """Return the references of the study's methods, each once, in the order of their numbers."""
     return list(dict.fromkeys(filter(None, (step.operator.citation for step in design.steps))))
 
 
 def sentences(
     design: Design, comparison: Comparison, measured: Sequence[ImageMeasurements]
 ) -> Iterator[str]:
+    """Yield the paragraph's sentences: the methods, scale, metrics, tests and cautions."""
     was = "was" if len(measured) == 1 else "were"
     methods = [_described(design, label) for label in design.entrants]
     yield f"{count(len(measured), 'image')} {was} enhanced with {listed(methods)}."
@@ -65,7 +71,10 @@ def sentences(
 
 
 def _exact_recipes(design: Design, comparison: Comparison) -> Iterator[str]:
-    """Where the scale has added to what the user named."""
+    """Yield a sentence on the recipes that were applied, if they differ from those named.
+
+    They differ where the scale has added a range or a step, or automatic values became numbers.
+    """
     used = {row["method"]: row["recipe"] for row in comparison.summary}
     if all(used[label] == recipe._essential_text for label, recipe in design.recipes.items()):
         return
@@ -76,12 +85,14 @@ def _exact_recipes(design: Design, comparison: Comparison) -> Iterator[str]:
 
 
 def _title(design: Design, label: str) -> str:
+    """Return the name by which the paragraph calls a method."""
     if label not in design.recipes:
         return f"the {ORIGINAL}" if label == ORIGINAL else label
     return " then ".join(step.operator.title for step in design.recipes[label].steps)
 
 
 def _described(design: Design, label: str) -> str:
+    """Return a method's name with the settings and the citation of each of its steps."""
     if label not in design.recipes:
         return label
     return " then ".join(_step_described(design, step) for step in design.recipes[label].steps)

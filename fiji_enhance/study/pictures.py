@@ -1,4 +1,7 @@
-"""The pictures that a report shows of one image. All span its scale, so equal ones look equal."""
+"""The pictures that a report shows of one image and its results.
+
+Black and white are the ends of the image's scale in all of them, so equal results look equal.
+"""
 
 from dataclasses import dataclass, field
 from typing import Self
@@ -18,19 +21,21 @@ _OVERVIEW_SIDE = 400
 
 @dataclass
 class Example:
+    """One plane of an image and of each of its results, as 8-bit pictures."""
+
     name: str
     scale: Scale
     plane: int
     planes: int
     crop: tuple[slice, ...]
     pictures: dict[str, np.ndarray] = field(default_factory=dict)
-    """By method. Cropped and not scaled, because scaling would hide what the methods do."""
+    """The pictures by method. They are cropped, as scaling would hide what the methods do."""
     overviews: dict[str, np.ndarray] = field(default_factory=dict)
-    """The whole plane, reduced."""
+    """The whole plane by method, reduced in size."""
     region: np.ndarray | None = None
-    """Where that plane is measured, if there is a mask."""
+    """The pixels of the overview that are measured, if there is a mask."""
     guide: np.ndarray | None = None
-    """The middle plane of the guide, reduced."""
+    """The middle plane of the guide, reduced in size."""
 
     @classmethod
     def of(
@@ -41,7 +46,12 @@ class Example:
         region: np.ndarray | None,
         guide: Image | None,
     ) -> Self:
-        """The middle of the middle plane or, with a region, of where that is largest."""
+        """Choose the plane and the crop to show, and return an example without pictures yet.
+
+        `counted` is the original's brightness, masked where it is not measured. The crop is the
+        centre of the middle plane. With a `region`, it is centred on the measured pixels of the
+        plane that has most of them.
+        """
         plane, centre = len(counted) // 2, np.array(counted.shape[1:]) // 2
         if region is not None:
             inside = ~np.ma.getmaskarray(counted)
@@ -61,9 +71,10 @@ class Example:
         return example
 
     def add(self, label: str, levels: Image) -> None:
+        """Add the picture and the overview of one method's result."""
         plane = np.ma.filled(levels.pixels.reshape(-1, *levels.plane_shape)[self.plane], 0)
         shown = np.empty(plane.shape, np.uint8)
-        for rows in bands(len(plane), plane[0].size):  # as float64 of it all would be large
+        for rows in bands(len(plane), plane[0].size):  # in bands, to keep float64 copies small
             shown[rows] = round_and_clip(plane[rows] * (255 / self.scale.top), np.uint8)
         self.pictures[label] = shown[self.crop].copy()
         self.overviews[label] = _reduced(shown)

@@ -7,14 +7,20 @@ from fiji_enhance.errors import InputError
 
 @dataclass(frozen=True)
 class Preset:
+    """The experiment of one paper."""
+
     metrics: tuple[str, ...]
     printed: dict[str, tuple[float | None, ...]]
-    """By method, the paper's own first. On the paper's images, in the order of `metrics`."""
+    """The means that the paper prints for its images, by method and in the order of `metrics`.
+
+    The paper's own method comes first.
+    """
     table: str
+    """The table of the paper that `printed` is taken from."""
     gray: bool = False
     remark: str = ""
     unranked: tuple[str, ...] = ()
-    """Metrics for which the paper and common use disagree on what is better."""
+    """The metrics for which the paper and common use disagree on what is better."""
 
     @property
     def methods(self) -> list[str]:
@@ -48,7 +54,7 @@ PRESETS = {
         },
         "Table 3 of the MGRTH paper, on 236 dermoscopy images",
     ),
-    # These residue rules, not the one that the paper prints, give its figures.
+    # The paper's figures are reproduced by these residue rules, not by the rule that it prints.
     "dual-top-hat": Preset(
         ("sd", "cir", "psnr", "ambe"),
         {

@@ -1,7 +1,11 @@
-"""Three figures that noise cannot win: what a method does to the noise, to details and to edges.
+"""Three metrics of what a method does to the noise, to small details and to edges.
 
-The details and the edge are added to the user's own image, and the method is run on that again.
-The difference between its two results is its response to them.
+Unlike the usual contrast metrics, they cannot be won by amplifying noise. The details and the edge
+are added to the user's own image, and the method is run on that again. The difference between its
+two results is its response to them.
+
+The docstrings of `noise_gain`, `detail_gain` and `halo` are shown to users as the definitions of
+these metrics.
 """
 
 import math
@@ -17,21 +21,26 @@ from fiji_enhance.study.scoring import Scores
 
 _DISC_RADIUS, _DISCS_APART, _MOST_DISCS = 4, 24, 40
 _EDGE_IN_CONTRASTS = 3
+# Distances from the edge, in pixels. The overshoot is measured within _BESIDE, and the flat levels
+# on both sides from _NEAR to _FAR.
 _BESIDE, _NEAR, _FAR = 3, 16, 32
 _FEWEST_ROWS, _BLOCKS = 8, 1024
 Rerun = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
-"""From levels to add to each plane: the planes with them, and the method's result for those."""
+"""A function that adds levels to the planes, and returns them and the method's result on them."""
 
 
 @dataclass(frozen=True)
 class Trial:
-    """One plane, in levels."""
+    """What a probe knows of one plane and of a method's result for it, in levels."""
 
     tissue: np.ndarray
-    """The corners of its blocks of tissue, with the quietest first."""
+    """The top left corners of the plane's blocks of tissue, with the quietest first."""
     after: np.ndarray
+    """The method's result for the plane as it is."""
     added: np.ndarray | None = None
+    """The discs or the edge that were added, or None if the method was not run again."""
     response: np.ndarray | None = None
+    """The change in the method's result that `added` caused."""
 
 
 def noise_gain(original: np.ndarray, trial: Trial) -> float:
@@ -81,7 +90,11 @@ STUDY_METRICS = METRICS | PROBES
 
 
 class Probes:
-    """For the planes of one image. `contrast` is that of the discs, and `top` the highest level."""
+    """The probes for the planes of one image.
+
+    `before` is the original in levels, `contrast` is that of the discs, and `top` is the highest
+    level of the scale.
+    """
 
     def __init__(self, before: np.ndarray, contrast: float, top: int) -> None:
         self._before, self._contrast, self._top = np.ma.getdata(before), contrast, top
@@ -96,7 +109,10 @@ class Probes:
     def score(
         self, names: Collection[str], after: np.ndarray, rerun: Rerun | None
     ) -> dict[int, Scores]:
-        """By plane. Results from another tool have no `rerun`."""
+        """Return the scores of the probes `names` for the result `after`, by plane number.
+
+        `rerun` is None for another tool's results, and only the noise gain is then defined.
+        """
         after = np.ma.getdata(after)
         found: list[dict[str, tuple[float, str]]] = [{} for _ in after]
         makers = {"detail_gain": self._discs, "halo": self._edge}
@@ -121,7 +137,11 @@ class Probes:
         }
 
     def _discs(self) -> np.ndarray:
-        """Bright and dark ones in turn, in quiet tissue where the scale leaves room for a gain."""
+        """Return the levels that add small discs to the quiet tissue of each plane.
+
+        The discs are bright and dark in turn. One changes its sign where the scale would leave no
+        room for a method to amplify it.
+        """
         added = np.zeros(self._before.shape, np.float32)
         y, x = np.ogrid[-_DISC_RADIUS : _DISC_RADIUS + 1, -_DISC_RADIUS : _DISC_RADIUS + 1]
         disc = x * x + y * y <= _DISC_RADIUS**2
@@ -140,7 +160,10 @@ class Probes:
         return added
 
     def _edge(self) -> np.ndarray:
-        """One upright step through all planes, towards the farther end of the scale."""
+        """Return the levels that add one vertical edge through all planes.
+
+        It steps towards the end of the scale that is farther from the tissue's brightness.
+        """
         pairs = list(zip(self._before, self._tissue, strict=True))
         level = np.median(np.concatenate([measure_blocks(*pair)[0] for pair in pairs]))
         quiet = np.concatenate([_quietest(tissue) for tissue in self._tissue])
@@ -153,6 +176,7 @@ class Probes:
 
 
 def _measured(metric: Metric, original: np.ndarray, trial: Trial) -> tuple[float, str]:
+    """Return a probe's value and "", or NaN and the reason why it is undefined."""
     try:
         if len(trial.tissue) == 0:
             raise Undefined("it has no tissue with noise, or is too small")
@@ -162,18 +186,19 @@ def _measured(metric: Metric, original: np.ndarray, trial: Trial) -> tuple[float
 
 
 def _quietest(tissue: np.ndarray) -> np.ndarray:
-    """A quarter of the blocks: in the others, anatomy would count as noise."""
+    """Return the quietest quarter of the blocks. In the others, anatomy would count as noise."""
     return tissue[: (len(tissue) + 3) // 4]
 
 
 def _with_response(trial: Trial) -> tuple[np.ndarray, np.ndarray]:
+    """Return what was added and the response to it, or raise if the method was not run again."""
     if trial.added is None or trial.response is None:
         raise Undefined("it needs a method that can be run again, and not only its results")
     return trial.added, trial.response
 
 
 def _tissue_rows(tissue: np.ndarray, column: int) -> np.ndarray:
-    """Those of the blocks that lie nearest to a column."""
+    """Return the rows of the blocks of tissue that lie nearest to `column`."""
     distances = abs(tissue[:, 1] + BLOCK // 2 - column)
     tops = tissue[distances <= max(_NEAR, distances.min()), 0]
     return np.unique(tops[:, np.newaxis] + np.arange(BLOCK))

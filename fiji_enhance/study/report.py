@@ -1,4 +1,4 @@
-"""``report.html``: one file that needs nothing else."""
+"""Write a study's ``report.html``, a single file with all its pictures embedded."""
 
 import base64
 import io
@@ -35,6 +35,7 @@ _MOST_PROBLEMS, _MOST_SCALES = 50, 6
 def write_report(
     folder: Path, design: Design, comparison: Comparison, measured: Sequence[ImageMeasurements]
 ) -> None:
+    """Write ``report.html`` into `folder`, and the table and figures into its ``manuscript``."""
     examples = [image.example for image in measured if image.example is not None]
     with matplotlib.rc_context(charts.STYLE):
         figures = _figures(design, comparison, examples)
@@ -89,6 +90,7 @@ def write_report(
 
 
 def _cautions(design: Design, measured: Sequence[ImageMeasurements]) -> dict[str, list[str]]:
+    """Return the cautions by method, and under the key "" those about the whole study."""
     cautions = {
         label: [f"{share}: {clause}" if share else clause for share, clause in own]
         for label, own in cautions_by_method(measured).items()
@@ -97,6 +99,7 @@ def _cautions(design: Design, measured: Sequence[ImageMeasurements]) -> dict[str
 
 
 def _figures(design: Design, comparison: Comparison, examples: list[Example]) -> dict[str, Figure]:
+    """Draw the charts that this study has the data for, and return them by name."""
     figures, summary = {}, comparison.summary
     along = design.swept_parameters[0] if design.swept_parameters else ""
     if examples:
@@ -117,6 +120,7 @@ def _data_url(content: bytes, kind: str) -> str:
 
 
 def _figure_url(figure: Figure, as_pixels: bool) -> str:
+    """Return a figure as a data URL: a PNG if `as_pixels`, and else an SVG."""
     buffer = io.BytesIO()
     if as_pixels:
         figure.savefig(buffer, format="png", dpi=160)
@@ -126,7 +130,10 @@ def _figure_url(figure: Figure, as_pixels: bool) -> str:
 
 
 def _collapsed(design: Design, measured: Sequence[ImageMeasurements]) -> set[str]:
-    """The methods that ruined most images. Ruin wins many a metric."""
+    """Return the methods whose results collapsed on more than half of the images.
+
+    A ruined image wins many metrics, so these methods are never marked as best.
+    """
     counts = Counter(
         label
         for image in measured
@@ -137,7 +144,11 @@ def _collapsed(design: Design, measured: Sequence[ImageMeasurements]) -> set[str
 
 
 def _best(design: Design, comparison: Comparison, metric: str, collapsed: set[str]) -> list[str]:
-    """The methods with the best mean, if there are others to beat."""
+    """Return the methods with the best mean of `metric`.
+
+    The list is empty if there is no worse method to beat, or if the preset does not rank the
+    metric.
+    """
     means = {
         row["method"]: row[metric]
         for row in comparison.summary[1:]

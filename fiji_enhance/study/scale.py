@@ -1,4 +1,9 @@
-"""The one scale on which an image and all its results are measured and shown."""
+"""The one scale of grey levels on which an image and all its results are measured and shown.
+
+Our own recipes are given the scale's range, so their results lie on it. The results of a user's
+function or of another tool may be in any units. Their range is guessed unless the user gives it,
+and every guess is reported in a note.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -18,24 +23,32 @@ from fiji_enhance.recipe.resolving import in_numbers, in_pixels
 
 _TOP_OF_FLOATS = 4095
 _OVERRULE = "result_ranges, or --result-range, can overrule that"
-# A method may overshoot, but one that leaves this many times the scale is on another.
+# A result may overshoot the original, but one that is this many times larger is in other units.
 _FAR = 4
 
 
 @dataclass(frozen=True)
 class Scale:
-    """The pixel values from `low` to `high` are the levels from 0 to `top`. The rest is clipped."""
+    """A linear map of the pixel values from `low` to `high` onto the levels from 0 to `top`.
+
+    Values beyond the ends are clipped.
+    """
 
     low: float
     high: float
     top: int
     rescale: Rescale | None
+    """The image's map from pixel values to real units, in which the scale is described."""
     in_8_bits: bool = False
-    """Whether every method starts from the levels, as a guided one does."""
+    """Whether every method starts from the 8-bit levels, as a guided method does."""
 
     @classmethod
     def of(cls, image: Image, window: Range | None = None, in_8_bits: bool = False) -> Self:
-        """`window` is in pixel values. Whole numbers stay levels, and fractions of 1 are 8 bits."""
+        """Return the scale that spans `window`, in pixel values, or else the image's own range.
+
+        Whole numbers get one level each, as far as there are levels. Floats between 0 and 1 get the
+        levels of 8 bits, and other floats get 4096 levels.
+        """
         ends = values.whole_range(image)
         whole = image.dtype.kind != "f" or all(
             (part % 1 == 0).all() for part in values.inside_values(image)
@@ -59,12 +72,16 @@ class Scale:
         return f"from {low:.6g} to {high:.6g} in {self.top + 1} levels"
 
     def levels(self, pixels: np.ndarray, ends: Range | None = None) -> np.ndarray:
-        """Of the image's own pixels or, with `ends`, of ones that span the scale between those."""
+        """Convert pixels to levels, and return them as uint8 or uint16.
+
+        `ends` are the pixel values that become 0 and `top`. They default to the scale's own.
+        """
         low, high = ends or (self.low, self.high)
         dtype = np.dtype(np.uint8 if self.top < 256 else np.uint16)
         if pixels.dtype.kind in "ui" and high - low == self.top and low % 1 == 0:
             same, room = pixels.dtype.type, np.iinfo(pixels.dtype)
-            if room.min <= low and high <= room.max:  # then a difference that wraps casts back
+            # The subtraction may wrap around in a signed type, which the unsigned cast undoes.
+            if room.min <= low and high <= room.max:
                 return (pixels.clip(same(low), same(high)) - same(low)).astype(dtype, copy=False)
 
         def fill(part: np.ndarray, out: np.ndarray) -> None:
@@ -76,14 +93,14 @@ class Scale:
         return levels
 
     def put(self, image: Image) -> Image:
-        """The original in levels, with what is outside masked."""
+        """Return the original in levels, without alpha, and with the pixels outside masked."""
         image = without_alpha(image)
         levels, outside = self.levels(np.ma.getdata(image.pixels)), values.outside_of(image)
         masked = levels if outside is None else np.ma.MaskedArray(levels, outside)
         return Image._holding(masked, image.axes)
 
     def put_result(self, result: Image) -> Image:
-        """What a recipe from `fitted` gave, in levels."""
+        """Return the result of a recipe from `fitted` in levels."""
         result = without_alpha(result._loaded())
         pixels = np.ma.getdata(result.pixels)
         if not self.in_8_bits:
@@ -92,7 +109,12 @@ class Scale:
         return Image._holding(pixels, result.axes)
 
     def fitted(self, recipe: Recipe, image: Image, clips_first: bool = False) -> Recipe:
-        """With this scale for the ranges that it leaves open, so that its results lie on it."""
+        """Return `recipe` with this scale's range wherever it leaves `value_range` open.
+
+        Its results then lie on the scale. If the scale is in 8 bits, the recipe starts with a
+        conversion to them, unless it makes that itself. Otherwise `clips_first` puts a step before
+        it that clips the image to the scale.
+        """
         if image.dtype == np.uint8 and (self.low, self.high) == (0, 255):
             return recipe
         ends = {"value_range": values.shortest_real_range((self.low, self.high), image)}
@@ -110,8 +132,11 @@ class Scale:
 
 
 def range_of(step: Step, image: Image) -> Range | None:
-    """The range that a step takes of this image, in pixel values, if it is one for all channels."""
-    with collected_notes():  # they are said when the step is applied
+    """Return the range that `step` would use on `image`, in pixel values.
+
+    The answer is None if the step has no range, or one for each channel.
+    """
+    with collected_notes():  # dropped, as applying the step gives the same notes
         real = in_numbers(step.without("noise", "limit"), image, {"guide": image}).options.get(
             "value_range"
         )
@@ -125,17 +150,23 @@ def without_alpha(image: Image) -> Image:
 
 
 def is_fractions(image: Image) -> bool:
+    """Tell whether the image holds floats between 0 and 1, and has no rescale."""
     if image.dtype.kind != "f" or image.rescale:
         return False
     return all(((part >= 0) & (part <= 1)).all() for part in values.inside_values(image))
 
 
 def _any_value(image: Image) -> float:
+    """Return the first pixel value inside the image, or 0 if there is none."""
     return next((part.flat[0].item() for part in values.inside_values(image) if part.size), 0)
 
 
 def levels_of(result: Image, original: Image, scale: Scale, given: Range | None) -> np.ndarray:
-    """`given` are the result's values that span the scale, if the user has said so."""
+    """Return the result of a user's function or of another tool in levels.
+
+    `given` holds the result's values that span the scale, if the user has stated them. Otherwise
+    they are guessed from its type and its values, and a note reports the guess.
+    """
     result = without_alpha(values.on_one_scale(result))._loaded()
     pixels = np.ma.getdata(result.pixels)
     if given is not None:
@@ -149,7 +180,7 @@ def levels_of(result: Image, original: Image, scale: Scale, given: Range | None)
         if result.dtype != original.dtype:
             note([f"its {result.dtype.name} values are taken to be the original's ({_OVERRULE})"])
         return scale.levels(real)
-    # Other tools drop the rescale, and some apply it first.
+    # Other tools drop the rescale, and some apply it first. The nearer mean tells which it was.
     middle = np.nanmean(np.ma.getdata(original.pixels))
     is_real = abs(np.nanmean(real) - middle) < abs(np.nanmean(pixels) - middle)
     note([f"its pixels are taken for {'real' if is_real else 'stored'} values ({_OVERRULE})"])
@@ -157,7 +188,10 @@ def levels_of(result: Image, original: Image, scale: Scale, given: Range | None)
 
 
 def _range_of_its_own(result: Image, original: Image, scale: Scale) -> Range | None:
-    """The range that tools give to a pixel type, if the result lies there and not on the scale."""
+    """Guess the range of a result that is not in the original's units, or return None if it is.
+
+    The guess is one of the ranges that tools commonly use: 0 to 1, 0 to 255, or 0 to 65535.
+    """
     if result.dtype == np.uint8:
         return None if original.dtype == np.uint8 else (0, 255)
     if is_fractions(result):

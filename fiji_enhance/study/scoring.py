@@ -1,4 +1,4 @@
-"""Metrics plane by plane, on a scale. An image's figure is the mean over its planes."""
+"""Compute metrics plane by plane, in levels. An image's score is the mean over its planes."""
 
 import math
 import statistics
@@ -11,20 +11,24 @@ from fiji_enhance.image import Image
 from fiji_enhance.metrics.registry import measure
 
 UNNOTICED_PSNR = 45
+"""The PSNR, in dB, above which a result counts as practically unchanged."""
 NEXT_TO_NOTHING = "this changes next to nothing"
 Scores = tuple[dict[str, float], str]
-"""By metric, and why any is not finite."""
+"""The values by metric, and a text that says why any of them is not finite."""
 
 
 def brightness(image: Image) -> np.ndarray:
-    """Of shape (planes, y, x), masked where the image is."""
+    """Return the grey values or max(R, G, B), of shape (planes, y, x), with the image's mask."""
     return value_planes(image.pixels, image.channel_axis).reshape(-1, *image.plane_shape[:2])
 
 
 def score_planes(
     before: np.ndarray, after: np.ndarray, names: Iterable[str], top: int
 ) -> dict[int, Scores]:
-    """By plane. What is masked in `before` does not count, nor does a plane that is all masked."""
+    """Return the scores of the metrics `names`, by plane number.
+
+    Pixels that are masked in `before` do not count, and a plane that is all masked is left out.
+    """
     scores = {}
     for number, (old, new) in enumerate(zip(before, after, strict=True)):
         outside = np.ma.getmask(old)
@@ -35,7 +39,7 @@ def score_planes(
 
 
 def together(first: dict[int, Scores], second: dict[int, Scores]) -> dict[int, Scores]:
-    """For the planes of the first."""
+    """Join two sets of scores, for the planes that `first` has."""
     return {
         number: (scores | second[number][0], "; ".join(filter(None, [why, second[number][1]])))
         for number, (scores, why) in first.items()
@@ -43,13 +47,16 @@ def together(first: dict[int, Scores], second: dict[int, Scores]) -> dict[int, S
 
 
 def changes_next_to_nothing(before: np.ndarray, after: np.ndarray, top: int) -> bool:
-    """In every plane."""
+    """Tell whether the PSNR is above `UNNOTICED_PSNR` in every plane."""
     planes = score_planes(before, after, ["psnr"], top)
     return all(scores["psnr"] > UNNOTICED_PSNR for scores, _ in planes.values())
 
 
 def mean_of(planes: Sequence[Scores]) -> Scores:
-    """Over the planes where a metric is finite. If there is none, it is as on the first."""
+    """Return each metric's mean over the planes where it is finite.
+
+    A metric that is finite nowhere keeps its value on the first plane.
+    """
     if len(planes) == 1:
         return planes[0]
     means, left_out = {}, 0

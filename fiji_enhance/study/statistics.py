@@ -1,4 +1,7 @@
-"""Wilcoxon's signed-rank test as the dermoscopy paper reports it, and Holm's correction."""
+"""Paired statistics: Wilcoxon's signed-rank test, effect sizes and Holm's correction.
+
+The test is reported as in the MGRTH paper on dermoscopy.
+"""
 
 import math
 import statistics
@@ -12,6 +15,8 @@ _EXACT_UP_TO = 50
 
 
 class SignedRanks(NamedTuple):
+    """The outcome of Wilcoxon's signed-rank test."""
+
     pairs: int
     positive_ranks: int
     negative_ranks: int
@@ -19,15 +24,20 @@ class SignedRanks(NamedTuple):
     positive_sum: float
     negative_sum: float
     z: float
-    """Of the smaller sum, so never positive. Corrected for tied ranks, not for continuity."""
+    """The Z score of the smaller sum, so never positive. It corrects for ties, not continuity."""
     p: float
-    """Two-sided, from `z`."""
+    """The two-sided p-value of `z`."""
     p_exact: float
+    """The exact two-sided p-value, or NaN if no pair differs or too many do to compute it."""
     note: str
 
 
 def signed_ranks(first: Sequence[float], second: Sequence[float]) -> SignedRanks:
-    """A positive rank is a pair whose first value is higher. Equal pairs are set aside."""
+    """Run Wilcoxon's signed-rank test on paired values, and return its outcome.
+
+    A positive rank is a pair whose first value is higher. Equal pairs are set aside, and so are
+    pairs with a value that is not finite.
+    """
     pairs = [
         (a, b) for a, b in zip(first, second, strict=True) if math.isfinite(a) and math.isfinite(b)
     ]
@@ -68,16 +78,17 @@ def signed_ranks(first: Sequence[float], second: Sequence[float]) -> SignedRanks
 
 
 class Difference(NamedTuple):
+    """The mean of paired differences, its 95% interval from Student's t, and two effect sizes."""
+
     mean_difference: float
     ci_low: float
     ci_high: float
-    """The 95% interval of the mean, from Student's t."""
     cohens_dz: float
     rank_biserial: float
 
 
 def difference(first: Sequence[float], second: Sequence[float], ranks: SignedRanks) -> Difference:
-    """Of `first` less `second`, over the finite pairs."""
+    """Return the mean and the effect sizes of `first` minus `second`, over the finite pairs."""
     from scipy.special import stdtrit
 
     gaps = [a - b for a, b in zip(first, second, strict=True) if math.isfinite(a - b)]
@@ -93,7 +104,10 @@ def difference(first: Sequence[float], second: Sequence[float], ranks: SignedRan
 
 
 def _exact_p(ranks: np.ndarray, smaller_sum: float) -> float:
-    """Over all ways to sign the ranks. Doubled, as tied ranks end in a half."""
+    """Return the two-sided p-value over all ways to give signs to the ranks.
+
+    The sums are doubled to serve as indices, because a tied rank may end in a half.
+    """
     chances = np.zeros(int(2 * ranks.sum()) + 1)
     chances[0] = 1
     for rank in ranks:
@@ -102,7 +116,7 @@ def _exact_p(ranks: np.ndarray, smaller_sum: float) -> float:
 
 
 def holm(p_values: Sequence[float]) -> list[float]:
-    """A NaN stays one, and does not count as a test."""
+    """Return the p-values with Holm's correction. A NaN stays NaN, and does not count as a test."""
     order = sorted(
         (i for i, p in enumerate(p_values) if not math.isnan(p)), key=p_values.__getitem__
     )

@@ -1,4 +1,4 @@
-"""From a row for each image and method to means, tests and curves."""
+"""Reduce a study's rows, one for each image and method, to means, tests and curves."""
 
 import math
 import statistics as standard
@@ -28,18 +28,36 @@ TEST_COLUMNS = (
 
 @dataclass(frozen=True, repr=False)
 class Comparison:
-    """The tables, as lists of rows with the columns of the CSV files."""
+    """The tables of a study, as `compare` returns them.
+
+    Each table is a list of rows, and each row a dict with the columns of the CSV file of the same
+    name.
+
+    Attributes
+    ----------
+    metrics : list of dict
+        The metrics of each image and method, the original included.
+    summary : list of dict
+        The mean and the standard deviation of each metric, for each method. The original is first.
+    wilcoxon : list of dict
+        The tests of the first method against each other one and the original, for each metric.
+    sweep : list of dict
+        The means at each point of the sweep. Without a sweep, it is empty.
+    problems : list of str
+        The files that were left out, each with the cause.
+    notes : list of str
+        What a reader of the tables should know.
+    skipped : list of str
+        The files that hold no image to measure, each with the reason.
+    """
 
     metrics: list[Row]
     summary: list[Row]
     wilcoxon: list[Row]
     sweep: list[Row]
     problems: list[str]
-    """The files that were left out, each with its cause."""
     notes: list[str]
-    """What a reader of the tables should know."""
     skipped: list[str]
-    """The files that hold no image."""
 
     def __repr__(self) -> str:
         rows = self._shown_rows()
@@ -48,7 +66,7 @@ class Comparison:
         return "\n".join([*lines, *self._remarks()])
 
     def _repr_html_(self) -> str:
-        """For Jupyter."""
+        """Return the table of means as HTML, which Jupyter shows."""
 
         def line(tag: str, cells: list[str]) -> str:
             return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
@@ -58,7 +76,7 @@ class Comparison:
         return f"<table>{table}</table>" + "".join(f"<p>{escape(r)}</p>" for r in self._remarks())
 
     def _shown_rows(self) -> list[list[str]]:
-        """The means, under their headings."""
+        """Return the headings and each method's means as rows of text."""
         names = [name for name in self.summary[0] if name in STUDY_METRICS]
         rows = [["Method", "Images", *(STUDY_METRICS[name].label for name in names)]]
         for row in self.summary:
@@ -76,6 +94,7 @@ class Comparison:
 def comparison_of(
     measured: Sequence[ImageMeasurements], design: Design, problems: list[str], skipped: list[str]
 ) -> Comparison:
+    """Build all the tables of a study from the measurements of its images."""
     rows = [row for image in measured for row in image.rows]
     return Comparison(
         rows,
@@ -89,7 +108,10 @@ def comparison_of(
 
 
 def cautions_by_method(measured: Sequence[ImageMeasurements]) -> dict[str, list[tuple[str, str]]]:
-    """Each note of each method, after the share of the images that it is about."""
+    """Return each method's notes as pairs (share, note).
+
+    The share reads like "on 3 of 10 images", and is empty if the study has only one image.
+    """
     counts = Counter(
         (label, clause)
         for image in measured
@@ -113,6 +135,7 @@ def _notes(measured: Sequence[ImageMeasurements], design: Design) -> list[str]:
 
 
 def general_cautions(measured: Sequence[ImageMeasurements], design: Design) -> list[str]:
+    """Return the cautions that concern the whole study and no single method."""
     notes = []
     if len({str(image.scale) for image in measured}) > 1:
         notes.append(
@@ -139,7 +162,7 @@ def finite_values(rows: Sequence[Row], metric: str) -> list[float]:
 
 
 def summarise(rows: Sequence[Row], metrics: Sequence[str]) -> list[Row]:
-    """Means and sample standard deviations over the finite values."""
+    """Return a row for each method, with the mean and sample SD of each metric's finite values."""
     summary = []
     for method, group in by_method(rows).items():
         means: Row = dict.fromkeys(metrics)
@@ -168,13 +191,17 @@ def summarise(rows: Sequence[Row], metrics: Sequence[str]) -> list[Row]:
 
 
 def _common_recipe(rows: Sequence[Row]) -> str:
-    """Empty where the numbers differ from image to image."""
+    """Return the recipe that all rows share, or "" if its numbers differ from image to image."""
     recipes = {row["recipe"] for row in rows}
     return str(recipes.pop()) if len(recipes) == 1 else ""
 
 
 def first_against_the_rest(rows: Sequence[Row], design: Design) -> list[Row]:
-    """Holm's correction is over the tests of one metric."""
+    """Test the first method against each other one, and return a row for each metric and pair.
+
+    Holm's correction is applied within the tests of one metric. The reported p-value is the exact
+    one wherever that was computed.
+    """
     groups, first = by_method(rows), next(iter(design.entrants))
     table = []
     for metric in design.metrics:
@@ -197,7 +224,7 @@ def first_against_the_rest(rows: Sequence[Row], design: Design) -> list[Row]:
 
 
 def sweep_curves(rows: Sequence[Row], design: Design) -> list[Row]:
-    """A curve runs along the first of the swept parameters."""
+    """Return a row of means for each point of the sweep, with the curve that it lies on."""
     parameters = design.swept_parameters
     return [
         {
@@ -211,11 +238,11 @@ def sweep_curves(rows: Sequence[Row], design: Design) -> list[Row]:
 
 
 def beside_the_paper(summary: Sequence[Row], design: Design) -> list[Row]:
-    """Each mean, and after it the one that the preset's paper prints, if there is one."""
+    """Return the table of means, each beside the one that the preset's paper prints, if any."""
     printed, columns = (design.preset.printed, design.preset.metrics) if design.preset else ({}, ())
     table = []
     for means in summary:
-        # By what a method is, as a name that the user gave it proves nothing.
+        # A method is looked up by its recipe, as the user may have given it any label.
         known_as = str(design.recipes.get(means["method"], ""))
         if means["method"] == ORIGINAL:
             known_as = ORIGINAL

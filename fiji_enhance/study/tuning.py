@@ -64,14 +64,35 @@ FLOOR = Real("", 0, 200)
 
 @dataclass(frozen=True)
 class Tuned:
-    """Public are `parameters`, `metric`, `value`, `psnr`, `recipe`, `call`, `macro` and `notes`."""
+    """The best parameters that `tune` found, and three ways to apply them.
+
+    `recipe`, `call` and `macro` all give the pixels that were measured.
+
+    Attributes
+    ----------
+    parameters : dict
+        The best value of each parameter that was searched.
+    metric : str
+        The name of the metric that was optimised.
+    value : float
+        The metric's value with these parameters.
+    psnr : float
+        The PSNR of the result against the original, in dB.
+    recipe : Recipe
+        The method with these parameters.
+    call : str
+        A line of Python that applies it to ``image``.
+    macro : str
+        A line of an ImageJ macro that applies it.
+    notes : tuple of str
+        Cautions about the result.
+    """
 
     parameters: dict[str, Any]
     metric: str
     value: float
     psnr: float
     recipe: Recipe
-    """It gives the pixels that were measured, and so do `call` and `macro`."""
     call: str
     notes: tuple[str, ...]
 
@@ -89,6 +110,7 @@ class Tuned:
 
     @property
     def summary(self) -> str:
+        """One line with the parameters, the metric and the PSNR, for messages."""
         found = ", ".join(f"{name}={value:g}" for name, value in self.parameters.items())
         return f"{found}: {METRICS[self.metric].label} {self.value:.4g}, PSNR {self.psnr:.1f} dB"
 
@@ -107,10 +129,32 @@ def tune(
 ) -> Tuned:
     """Try a grid of parameters. Of those that keep `min_psnr`, the best for `metric` win.
 
-    Both have a default for each method. Other keywords are passed to the method, and are not
-    searched. Ties go to the smaller parameters. If nothing keeps the default floor, the gentlest
-    parameters are returned; a floor that you give is an error then.
-    Metrics are taken as in `compare`. Of a recipe, the last step that has a grid is tuned.
+    Ties go to the smaller parameters. The metrics are measured as in `compare`.
+
+    Parameters
+    ----------
+    image
+        The image to tune the method on.
+    method
+        A method or a recipe. In a recipe, the last step that has a grid is tuned.
+    metric
+        The name of the metric to optimise. Each method has its own default.
+    min_psnr
+        The lowest PSNR to accept, in dB. Each method has its own default. If no parameters keep
+        that default, those with the highest PSNR are returned.
+    **fixed
+        Arguments that are passed to the method, and are not searched.
+
+    Returns
+    -------
+    tuned : Tuned
+        The best ``parameters``, with the ``metric``, its ``value``, the ``psnr`` and ``notes``.
+        Its ``recipe``, its Python ``call`` and its ImageJ ``macro`` each apply them.
+
+    Raises
+    ------
+    InputError
+        If the method has nothing to tune, or no parameters keep a `min_psnr` that was given.
 
     Examples
     --------
@@ -135,6 +179,7 @@ def search(
     metric: str | None = None,
     min_psnr: float | None = None,
 ) -> Tuned:
+    """Try every point of the grid on `image`, and return the best, by the rules of `tune`."""
     tunable = [n for n, step in enumerate(recipe.steps) if step.method in _SEARCHES]
     if not tunable:
         names = ", ".join(name.replace("_", "-") for name in _SEARCHES)
@@ -151,7 +196,7 @@ def search(
         image, recipe._with_step(place, largest), context.second_images, [wanted]
     )
     memory.require(footprint.total, footprint.remedy)
-    # Half of what is to spare keeps work from one attempt for the next.
+    # Half of the spare memory caches intermediate planes, which later attempts can reuse.
     spare = (memory.budget() - footprint.total) / 2 if footprint.total else MOST_BYTES
     kept = int(min(max(spare, 0), MOST_BYTES))
     given = values.with_checked_limits(image._loaded())._loaded()
@@ -162,6 +207,7 @@ def search(
         raise InputError("This image cannot be tuned: every pixel is outside it.")
 
     def attempt(point: tuple[float, ...]) -> tuple[Tuned, str]:
+        """Score one point of the grid. Return it, and why any score is not finite."""
         parameters = dict(zip(grid, point, strict=True))
         tried = recipe._with_step(place, Step(step.method, {**parameters, **step.options}))
         tried = scale.fitted(tried, image)
@@ -175,7 +221,7 @@ def search(
         found = Tuned(parameters, wanted, scores[wanted], scores["psnr"], tried, call, tuple(notes))
         return found, why
 
-    # In turn, so that each finds what the last has kept.
+    # The attempts run one after another, so that each finds what the earlier ones have cached.
     with memory.holding(footprint.held + kept), cached_in(Store(kept)):
         attempts = [attempt(point) for point in product(*grid.values())]
     defined = [tried for tried, _ in attempts if not np.isnan([tried.value, tried.psnr]).any()]
@@ -195,7 +241,11 @@ def search(
 
 
 def _scale_for(recipe: Recipe, image: Image) -> Scale:
-    """The range of the first step, if it is given one or takes the window."""
+    """Return the scale to measure on.
+
+    It spans the first step's range if that step is given one or takes the image's window, and else
+    the image's own range.
+    """
     first = recipe.steps[0]
     has_range = first.options.get("value_range") or first.operator.span == "window"
     window = range_of(first, image) if has_range and image.dtype != np.uint8 else None
@@ -203,7 +253,10 @@ def _scale_for(recipe: Recipe, image: Image) -> Scale:
 
 
 def _original(recipe: Recipe, levels: Image) -> Image:
-    """Grey if the result is, or the loss of colour would count as distortion."""
+    """Return the original to measure against, which is grey if the recipe's result is.
+
+    Otherwise the loss of colour would count as distortion.
+    """
     if not any(step.options.get("color") == "gray" for step in recipe.steps):
         return levels
     stack = Stack.of(levels.pixels, levels.channel_axis)
@@ -211,7 +264,10 @@ def _original(recipe: Recipe, levels: Image) -> Image:
 
 
 def _call(recipe: Recipe, in_numbers: tuple[Step, ...], image: Image, context: Context) -> str:
-    """A plain function on the image's pixels where that gives the same, and else the recipe."""
+    """Return a line of Python that gives the recipe's result.
+
+    It calls the plain function where that gives the same pixels, and else builds the recipe.
+    """
     arguments = ["image", *(f"{name}={name}" for name in context.second_images)]
     step, numbers = recipe.steps[0], in_numbers[0].options
     if len(recipe.steps) > 1 or _needs_more_than_pixels(in_numbers[0], image):
@@ -239,6 +295,7 @@ def _needs_more_than_pixels(step: Step, image: Image) -> bool:
 
 
 def _cautions(method: str, parameters: dict[str, float], psnr: float) -> list[str]:
+    """Return notes if the parameters exceed what the paper found clean, or change too little."""
     cautions = [
         f"{name}={parameters[name]:g} lies beyond the {most:g} that its paper "
         "found free of artefacts"

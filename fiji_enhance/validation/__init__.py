@@ -1,1 +1,1 @@
-"""Our kernels against MorphoLibJ, or against scikit-image, pixel for pixel."""
+"""Compare our kernels with MorphoLibJ, or with scikit-image, pixel for pixel."""

@@ -1,4 +1,8 @@
-"""Run each case on our kernels and on a reference, and compare with no tolerance."""
+"""Run each case on our kernels and on a reference, and compare them with no tolerance.
+
+A validation leaves its table as text, CSV and JSON, and a difference image for each case that
+disagrees.
+"""
 
 import json
 import time
@@ -27,6 +31,8 @@ _FORMAT = 1
 
 @dataclass(frozen=True)
 class CaseResult:
+    """The outcome of one case on one image: how far the results differ, and their times."""
+
     image: str
     case: str
     differing_pixels: int
@@ -34,7 +40,10 @@ class CaseResult:
     python_ms: float
     reference_ms: float
     difference: np.ndarray | None
-    """Ours less the reference's, in the plane where most pixels differ. None if none does."""
+    """Our result minus the reference's, in the plane where most pixels differ.
+
+    It is None if no pixel differs.
+    """
 
     @property
     def agrees(self) -> bool:
@@ -42,18 +51,19 @@ class CaseResult:
 
 
 def validate(samples: Iterable[Sample], reference: str) -> Iterator[CaseResult]:
+    """Run every case of every sample on both sides, and yield the outcomes."""
     for sample in samples:
         for case in cases_for(sample):
             ours, python_ms = _timed(case, sample, "native")
             theirs, reference_ms = _timed(case, sample, reference)
             difference = ours.astype(np.float64) - theirs
-            # NaN on both sides agrees, and on one side differs beyond measure.
+            # NaN on both sides agrees. NaN on one side is an infinite difference.
             difference[np.isnan(difference)] = np.inf
             difference[np.isnan(ours) & np.isnan(theirs)] = 0
             size = value_planes(abs(difference), sample.channel_axis)
             counts = np.count_nonzero(size, axis=(-2, -1))
             worst = np.unravel_index(np.argmax(counts), np.shape(counts))
-            # A colour has no one sign.
+            # The channels of a colour may differ in both directions, so only the size is shown.
             shown = (difference if difference.shape == size.shape else size)[worst]
             yield CaseResult(
                 image=sample.name,
@@ -67,6 +77,7 @@ def validate(samples: Iterable[Sample], reference: str) -> Iterator[CaseResult]:
 
 
 def verdict(outcomes: Sequence[CaseResult], reference: str) -> str:
+    """Return a message that all cases agree, or one that names the first that does not."""
     failed = [outcome for outcome in outcomes if not outcome.agrees]
     if not failed:
         return f"All {len(outcomes):,} cases agree with {REFERENCES[reference]}: no pixel differs."
@@ -77,6 +88,7 @@ def verdict(outcomes: Sequence[CaseResult], reference: str) -> str:
 
 
 def by_operator(outcomes: Sequence[CaseResult]) -> list[dict[str, object]]:
+    """Return a table with one row of totals for each operator."""
     groups = defaultdict(list)
     for outcome in outcomes:
         groups[outcome.case.partition(" ")[0]].append(outcome)
@@ -94,12 +106,14 @@ def by_operator(outcomes: Sequence[CaseResult]) -> list[dict[str, object]]:
 
 
 def _timed(case: Case, sample: Sample, backend: str) -> tuple[np.ndarray, float]:
+    """Run a case, and return its result and the milliseconds that it took."""
     start = time.perf_counter()
     result = case.run(sample, backend)
     return result, round(1000 * (time.perf_counter() - start), 2)
 
 
 def versions(reference: str) -> dict[str, str]:
+    """Return the versions of the software on both sides, by name."""
     packages = ["numpy", "numba", "scikit-image"]
     if remote.plugin is None:  # a plugin's worker reaches Java without it
         packages.append("scyjava")
@@ -112,6 +126,10 @@ def versions(reference: str) -> dict[str, str]:
 def save(
     folder: Path, outcomes: Sequence[CaseResult], reference: str, unread: Sequence[str]
 ) -> None:
+    """Write the tables and the difference images into `folder`.
+
+    `unread` holds a message for each input that could not be validated.
+    """
     rows: list[dict[str, Any]] = []
     with blamed_on(folder, "written"):
         for stale in folder.glob("differences/case-[0-9]*.tif"):

@@ -1,4 +1,8 @@
-"""What is compared on an image: each operator over radii, shapes and connectivities."""
+"""The images to validate on, and the cases that are compared on each.
+
+A case is one operator with one choice of radius, shape, connectivity and so on. The built-in images
+are small, and each is hard in its own way.
+"""
 
 import hashlib
 import math
@@ -15,24 +19,29 @@ from fiji_enhance.image.values import on_one_scale
 from fiji_enhance.operators.operator import Operator
 
 _SHAPES = ("disk", "square", "diamond")
+# Options that switch on the detail curve, for one more case of each operator that has it.
 _CURVE = {"weight": 1.5, "noise": 2, "limit": 40}
 
 
 @dataclass(frozen=True)
 class Sample:
+    """An image to validate on, and how the operators are to treat it."""
+
     name: str
     pixels: np.ndarray
     volume: bool = False
     spacing: tuple[float, ...] | None = None
     channel_axis: int | Literal["auto"] | None = "auto"
     thorough: bool = False
-    """Whether to try every combination, which only small images have time for."""
+    """Whether to try every combination of options, which is quick enough only on small images."""
     is_point: bool = False
-    """One bright pixel, whose dilations are the elements themselves."""
+    """Whether it is one bright pixel, whose dilations show the structuring elements themselves."""
 
 
 @dataclass(frozen=True)
 class Case:
+    """An operator with one choice of its options."""
+
     operator: Operator
     options: dict[str, Any]
 
@@ -40,6 +49,7 @@ class Case:
         return " ".join([self.operator.name, *(f"{k}={v}" for k, v in self.options.items())])
 
     def run(self, sample: Sample, backend: str) -> np.ndarray:
+        """Apply the operator to `sample` on `backend`, and return the result."""
         arguments = {**self.options, "channel_axis": sample.channel_axis, "backend": backend}
         if sample.volume:
             arguments["volume"] = True
@@ -47,12 +57,13 @@ class Case:
             arguments["spacing"] = sample.spacing
         images = [sample.pixels]
         if any(parameter.required for parameter in self.operator.parameters.values()):
-            # Reversed, it is a guide or a mask that lies partly above and partly below.
+            # The flipped image is a guide or a mask that is partly brighter and partly darker.
             images.append(sample.pixels[::-1, ::-1])
         return self.operator.function(*images, **arguments)
 
 
 def cases_for(sample: Sample) -> Iterator[Case]:
+    """Yield the cases for `sample`, from all operators that have a choice of backend."""
     even = len(set(sample.spacing or [1])) == 1 or not sample.volume
     shapes = _SHAPES if even else _SHAPES[:2]  # MorphoLibJ has no uneven octahedron
     for operator in OPERATORS:
@@ -75,6 +86,7 @@ def cases_for(sample: Sample) -> Iterator[Case]:
 def _settings(
     operator: Operator, shapes: tuple[str, ...], thorough: bool, volume: bool
 ) -> Iterator[dict[str, Any]]:
+    """Return the sets of options to try: all if `thorough`, else each value at least once."""
     choices: dict[str, tuple[Any, ...]] = {"shape": shapes}
     if "scales" in operator.options:
         choices["residues"] = ("max", "last", "recursive")
@@ -94,6 +106,7 @@ def _settings(
 
 
 def built_in() -> Iterator[Sample]:
+    """Yield the built-in samples: points, planes in several pixel types, and volumes."""
     from skimage import data
 
     for name, shape, spacing in (
@@ -128,13 +141,17 @@ def built_in() -> Iterator[Sample]:
 
 
 def from_file(found: Input, volume: bool) -> Sample:
+    """Read one of the user's images as a sample."""
     image = on_one_scale(found.source.open())
     pixels = image._with_z_last() if volume else image.pixels
     return Sample(found.name.as_posix(), pixels, volume, image.spacing, image.channel_axis)
 
 
 def spiral(size: int) -> np.ndarray:
-    """A path one pixel wide: the worst case for algorithms that scan until nothing changes."""
+    """Return a square image of a spiral path that is one pixel wide.
+
+    It is the worst case for algorithms that scan the image until nothing changes.
+    """
     path = np.zeros((size, size))
     for low in range(0, (size + 1) // 2, 2):
         high = size - 1 - low
@@ -144,6 +161,7 @@ def spiral(size: int) -> np.ndarray:
 
 
 def _border_objects() -> np.ndarray:
+    """Return a plane with bright and dark objects that touch its edges and corners."""
     plane = np.full((32, 36), 0.5)
     plane[:3, :3] = 1
     plane[-2:, -5:] = 0
@@ -156,12 +174,17 @@ def _border_objects() -> np.ndarray:
 
 
 def _noise(*shape: int) -> np.ndarray:
-    """From 0 to 1, and the same in every numpy, so that recorded hashes stay true."""
+    """Return uniform noise from 0 to 1.
+
+    It comes from a hash, and so is the same in every version of numpy: the recorded hashes of
+    MorphoLibJ's results depend on that.
+    """
     stream = hashlib.shake_128(str(shape).encode()).digest(2 * math.prod(shape))
     return np.frombuffer(stream, "<u2").reshape(shape) / 65535
 
 
 def _in_three_depths(name: str, fractions: np.ndarray) -> Iterator[Sample]:
+    """Yield an image of values from 0 to 1 as samples of uint8, uint16 and float32."""
     for pixels in (
         (fractions * 255).astype(np.uint8),
         (fractions * 65535).astype(np.uint16),

@@ -1,1 +1,1 @@
-"""Install into Fiji, check it, and start it."""
+"""Install the plugin into Fiji, check the installation, and start Fiji from Python."""

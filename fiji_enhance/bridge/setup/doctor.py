@@ -1,4 +1,4 @@
-"""What was found, what is missing, and what to do."""
+"""Check an installation, and say what was found, what is missing, and what to do."""
 
 import os
 import platform
@@ -24,13 +24,16 @@ State = Literal["ok", "absent", "problem"]
 
 
 class Finding(NamedTuple):
+    """The outcome of one check."""
+
     topic: str
     state: State
-    """What only some uses need is "absent", not a problem."""
+    """The verdict. A missing part that only some uses need is "absent", and not a "problem"."""
     text: str
 
 
 def examine(fiji: Path | None) -> Iterator[Finding]:
+    """Yield the findings of ``fiji-enhance doctor``: package, Fiji, Java, MorphoLibJ and plugin."""
     # Imported here: it needs scyjava, which the plugin's private Python does not have.
     from fiji_enhance.jvm.java import find_java
 
@@ -54,7 +57,7 @@ def examine(fiji: Path | None) -> Iterator[Finding]:
 
 
 def examine_from_within() -> Iterator[Finding]:
-    """For a plugin that has just reached this Python."""
+    """Yield the findings for a plugin that runs this Python: package, kernels and MorphoLibJ."""
     yield _package()
     spot = np.pad(np.full((1, 1), 20, np.uint8), 4)
     works = gr_mmce(spot, scales=1).max() == 40
@@ -77,6 +80,7 @@ def _package() -> Finding:
 
 
 def _optional(topic: str, look: Callable[[], str], remark: str = "") -> Finding:
+    """Return the finding on an optional part, which is "absent" if `look` raises a SetupError."""
     try:
         return Finding(topic, "ok", look())
     except SetupError as error:
@@ -84,6 +88,7 @@ def _optional(topic: str, look: Callable[[], str], remark: str = "") -> Finding:
 
 
 def _plugin_state(host: Host) -> tuple[State, str]:
+    """Return the state of the installed plugin, and its description or the remedy."""
     path = installer.plugin_path(host)
     if not path.exists():
         return "absent", f"Not installed. {_INSTALL}"
@@ -103,7 +108,7 @@ def _plugin_state(host: Host) -> tuple[State, str]:
 
 
 def _worker_answers(python: str) -> bool:
-    """Whether the worker starts as Fiji starts it: without this environment on the PATH."""
+    """Tell whether the worker starts as Fiji starts it: without this environment on the PATH."""
     folders = os.environ.get("PATH", "").split(os.pathsep)
     path = os.pathsep.join(each for each in folders if not Path(each).is_relative_to(sys.prefix))
     try:

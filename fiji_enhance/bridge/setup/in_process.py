@@ -1,4 +1,4 @@
-"""The route for a JVM that this process started: put the commands into it, and serve them."""
+"""Put the commands into a JVM that this process started, and serve them without a worker."""
 
 import io
 from typing import Any
@@ -15,7 +15,10 @@ _BUFFER_BYTES = 2**20
 
 
 class _Buffer:
-    """Bytes cross through a direct buffer, which is far faster than JPype's array copies."""
+    """A block of memory that Python and Java share, through which messages cross.
+
+    Such a direct buffer is far faster than JPype's copies of arrays.
+    """
 
     def __init__(self) -> None:
         self.python = memoryview(bytearray(_BUFFER_BYTES))
@@ -37,12 +40,17 @@ class _Buffer:
 
 
 class _Server:
-    """The plugin may ask about a folder run and about an image at once."""
+    """The handler that the plugin calls with each request, as a Java Consumer.
+
+    The plugin may ask about a folder run and about an image at once, so each request in progress
+    has a buffer of its own.
+    """
 
     def __init__(self) -> None:
         self._spare: list[_Buffer] = []
 
     def accept(self, channel: Any) -> None:
+        """Read one request from `channel`, and write the reply to it."""
         try:
             buffer = self._spare.pop()
         except IndexError:
@@ -61,7 +69,10 @@ class _Server:
 
 
 def add_commands() -> None:
-    """May be repeated. Commands of an installed plugin are then served from here too."""
+    """Add the commands to the running ImageJ, and serve them from this process.
+
+    Calling it again does no harm. The commands of an installed plugin are served from here too.
+    """
     ij, menus = jpype.JClass("ij.IJ"), jpype.JClass("ij.Menus")
     if menus.getCommands() is None:
         ij.run("Show All")  # harmless, and the first command makes ImageJ read its menus
@@ -79,7 +90,11 @@ def add_commands() -> None:
 
 
 def _make_loadable(ij: Any) -> None:
-    """ImageJ has no public way to add a jar once it runs."""
+    """Let ImageJ load the classes of our jar, if it cannot yet.
+
+    ImageJ has no public way to add a jar once it runs, so its class loader is replaced by
+    reflection.
+    """
     loader = ij.getClassLoader()
     if loader.getResource("fiji_enhance/Command.class") is None:
         url = jpype.JClass("java.io.File")(str(JAR)).toURI().toURL()
@@ -90,6 +105,7 @@ def _make_loadable(ij: Any) -> None:
 
 
 def _add_menu_item(entry: Entry, menu: Any, listener: Any) -> None:
+    """Add an item for `entry` below `menu`, and create the submenus that are missing."""
     menu_class = jpype.JClass("java.awt.Menu")
     for name in entry.path[1:]:
         items = [menu.getItem(index) for index in range(menu.getItemCount())]

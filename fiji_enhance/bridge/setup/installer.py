@@ -1,4 +1,4 @@
-"""The installed plugin: the jar with its menu, and beside it the settings that name a Python.
+"""Install, read and remove the plugin: a jar, and beside it the settings that name a Python.
 
 Settings of format 1 lie inside the jar. Format 2 is also written by Settings.java.
 """
@@ -17,6 +17,7 @@ from fiji_enhance.io.atomic import write_atomically
 from fiji_enhance.jvm.hosts import Host
 
 BUNDLE = "fiji_enhance/bundle/bundle.properties"
+"""The entry that only a released jar has, which can set up a private Python of its own."""
 _SETTINGS_OF_FORMAT_1 = "fiji_enhance/settings.properties"
 _ESCAPED = {"t": "\t", "n": "\n", "r": "\r", "f": "\f"}
 
@@ -30,12 +31,13 @@ def settings_path(host: Host) -> Path:
 
 
 def plugin_entries() -> dict[str, bytes]:
+    """Return the contents of the jar to install: our classes, and the menu in plugins.config."""
     menu = "".join(f'{">".join(e.path)}, "{e.label}", {e.plugin}\n' for e in entries())
     return {**read_entries(JAR), "plugins.config": menu.encode()}
 
 
 def installed_entries(host: Host) -> dict[str, bytes] | None:
-    """None if there is no plugin of ours."""
+    """Return the contents of the installed jar, or None if it is missing, damaged or not ours."""
     try:
         found = read_entries(plugin_path(host))
     except (OSError, zipfile.BadZipFile):
@@ -44,14 +46,17 @@ def installed_entries(host: Host) -> dict[str, bytes] | None:
 
 
 def read_settings(host: Host) -> dict[str, str]:
-    """The settings that the installed plugin uses."""
+    """Return the settings that the installed plugin uses, or an empty dict if it has none."""
     if inside := (installed_entries(host) or {}).get(_SETTINGS_OF_FORMAT_1):
         return from_properties(inside)
     return from_properties(settings_path(host).read_bytes()) if settings_path(host).exists() else {}
 
 
 def install(host: Host, python: str = sys.executable, version: str = __version__) -> Path:
-    """A released jar of this version stays as it is, so that the updater keeps updating it."""
+    """Write the jar and the settings that name `python`, and return the path of the jar.
+
+    A released jar of this version stays as it is, so that Fiji's updater keeps updating it.
+    """
     bundle = from_properties(_own_entries(host).get(BUNDLE, b""))
     files = {
         settings_path(host): as_properties({"format": 2, "version": version, "python": python})
@@ -64,6 +69,7 @@ def install(host: Host, python: str = sys.executable, version: str = __version__
 
 
 def uninstall(host: Host) -> list[Path]:
+    """Remove the jar and its settings, and return the paths that were removed."""
     _own_entries(host)
     present = [path for path in (plugin_path(host), settings_path(host)) if path.exists()]
     for path in present:
@@ -75,10 +81,12 @@ def uninstall(host: Host) -> list[Path]:
 
 
 def as_properties(values: Mapping[str, object]) -> bytes:
+    """Return `values` as the contents of a Java properties file."""
     return "".join(f"{key}={_escape(str(value))}\n" for key, value in values.items()).encode()
 
 
 def from_properties(data: bytes) -> dict[str, str]:
+    """Parse the ``key=value`` lines of a Java properties file into a dict."""
     pairs = re.findall(r"^([\w.-]+)=([^\r\n]*)", data.decode("latin-1"), re.MULTILINE)
     return {key: _unescape(value) for key, value in pairs}
 
@@ -91,6 +99,7 @@ def _write(path: Path, content: bytes) -> None:
 
 
 def _own_entries(host: Host) -> dict[str, bytes]:
+    """Return the contents of the installed jar, if any, or raise if it is damaged or not ours."""
     found = installed_entries(host)
     if found is None and plugin_path(host).exists():
         raise SetupError(
@@ -108,7 +117,7 @@ def _cannot_change(path: Path, error: OSError) -> str:
 
 
 def _escape(text: str) -> str:
-    """For a Java properties file."""
+    """Escape a value for a Java properties file, with unusual characters as UTF-16 code units."""
 
     def as_code_units(match: re.Match[str]) -> str:
         units = match[0].encode("utf-16-be", "surrogatepass").hex(" ", -2).split()
@@ -118,6 +127,7 @@ def _escape(text: str) -> str:
 
 
 def _unescape(text: str) -> str:
+    """Decode the escapes in a value from a Java properties file."""
     units = re.sub(
         r"\\(?:u([0-9a-fA-F]{4})|(.))",
         lambda match: chr(int(match[1], 16)) if match[1] else _ESCAPED.get(match[2], match[2]),

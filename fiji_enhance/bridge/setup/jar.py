@@ -25,17 +25,19 @@ _OPENER = {
 
 
 def source_hash() -> str:
+    """Return a hash of the Java sources, by which the jar's manifest shows that it is current."""
     sources = "".join(path.read_text(encoding="utf-8") for path in _sources())
     return hashlib.sha256(sources.encode()).hexdigest()[:32]
 
 
 def read_entries(jar: Path) -> dict[str, bytes]:
+    """Return the contents of a jar, by the name of each entry."""
     with zipfile.ZipFile(jar) as archive:
         return {name: archive.read(name) for name in archive.namelist()}
 
 
 def pack(entries: Mapping[str, bytes], compressed: bool = True) -> bytes:
-    """The same entries always give the same bytes."""
+    """Return a jar of `entries` as bytes. The same entries always give the same bytes."""
     compression = zipfile.ZIP_DEFLATED if compressed else zipfile.ZIP_STORED
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w") as archive:
@@ -45,6 +47,7 @@ def pack(entries: Mapping[str, bytes], compressed: bool = True) -> bytes:
 
 
 def build() -> None:
+    """Compile the Java sources for Java 8, and write the committed jar."""
     manifest = f"Manifest-Version: 1.0\nSource-Hash: {source_hash()}\n"
     # The oldest ImageJ at hand, so that nothing newer is used by mistake.
     ij_jar = SYSTEM_IMAGEJ if SYSTEM_IMAGEJ.exists() else find_host().ij_jar

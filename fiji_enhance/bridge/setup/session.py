@@ -1,4 +1,8 @@
-"""Start Fiji or ImageJ from Python with the commands in it: on the screen, or for one macro."""
+"""Start Fiji or ImageJ from Python with the commands in it.
+
+It is started on the screen, as a pyimagej gateway, or for one macro. Plain ImageJ builds its menus
+even for a macro, so it needs a display, if only a virtual one.
+"""
 
 import contextlib
 import os
@@ -24,7 +28,7 @@ _gateways: dict[Path, Any] = {}
 
 
 def launch(fiji: Path | None, download: bool) -> None:
-    """Returns when the user quits."""
+    """Show Fiji or ImageJ on the screen, and return when the user quits it."""
     if not has_display():
         raise SetupError(
             "There is no display for Fiji. To run without one, use `fiji-enhance macro`."
@@ -48,6 +52,7 @@ def launch(fiji: Path | None, download: bool) -> None:
 
 
 def gateway(fiji: Path | None, headless: bool) -> Any:
+    """Start Fiji through pyimagej, unless this function did so before, and return its gateway."""
     host = find_host(fiji)
     if host.root in _gateways:
         return _gateways[host.root]
@@ -83,7 +88,10 @@ def run_macro(
     download: bool,
     finish: Callable[[str | None], None],
 ) -> None:
-    """`finish` gets why the macro failed, or None, and must end the process."""
+    """Start Fiji or ImageJ, and run the macro `source` unattended.
+
+    `finish` is called with the reason why the macro failed, or with None. It must end the process.
+    """
     host = None if download else find_host(fiji)
     plain = host is not None and not host.is_fiji
     if plain:
@@ -113,6 +121,7 @@ def run_macro(
 
 
 def _require_cocoa() -> None:
+    """Raise on macOS if PyObjC is missing, without which ImageJ can show no windows."""
     if sys.platform == "darwin" and find_spec("PyObjCTools") is None:
         raise SetupError(
             "On macOS, ImageJ's windows need PyObjC. Run: pip install pyobjc-framework-Cocoa"
@@ -133,12 +142,14 @@ def _start_jvm(host: Host | None, headless: bool) -> bool:
     else:
         jars = host.jars() if host.is_fiji else [host.ij_jar]
         start_offline(find_java(host), [JAR, *jars], *options)
-        for name in ("plugins", "imagej", "ij"):  # as options, Windows would garble their accents
+        # These are set after the start, as Windows would garble accents in options of the JVM.
+        for name in ("plugins", "imagej", "ij"):
             scyjava.jimport("java.lang.System").setProperty(f"{name}.dir", str(host.root))
     return uses_pyimagej
 
 
 def _gateway() -> Any:
+    """Start Fiji's ImageJ2 in the running JVM without pyimagej, and return it."""
     try:
         return scyjava.jimport("net.imagej.ImageJ")()
     except Exception as error:
@@ -149,6 +160,7 @@ def _gateway() -> Any:
 
 
 def _show(host: Host | None) -> None:
+    """Show the main window of Fiji or ImageJ without pyimagej, and add the commands."""
     if host is not None and not host.is_fiji:
         imagej = scyjava.jimport("ij.ImageJ")
         imagej(None, imagej.STANDALONE).exitWhenQuitting(True)
@@ -162,6 +174,7 @@ def has_display() -> bool:
 
 
 def ensure_display() -> None:
+    """Start a virtual display with Xvfb and set DISPLAY, unless there is a display already."""
     if has_display():
         return
     if shutil.which("Xvfb") is None:

@@ -1,7 +1,7 @@
 """Compile and cache the kernels for ImageJ's pixel types, so that no preview waits.
 
-As a program it works beside the user, until its input closes. If it gets to the end, it makes the
-file that it is given. Warming.java starts it.
+Warming.java runs this module as a program in the background, at low priority. The program stops
+when its input closes. If it gets to the end, it creates the file that its argument names.
 """
 
 import contextlib
@@ -24,15 +24,19 @@ from fiji_enhance.metrics.registry import measure
 
 
 def warm_kernels() -> None:
+    """Run every operator on small images of each pixel type, which compiles their kernels."""
     import_module("fiji_enhance.bridge.serving.handler")  # all that the worker will import
     for dtype in ("int16", "uint16", "uint8", "float32"):
         for call in _calls(dtype):
-            with collected_notes():  # they would be about made-up images
+            with collected_notes():  # dropped, as they would be about made-up images
                 call()
 
 
 def _calls(dtype: str) -> Iterator[Callable[[], object]]:
-    """Wide rows, seams between bands and volumes each have kernels of their own."""
+    """Yield calls that between them reach the kernels for `dtype`.
+
+    Wide rows, seams between bands and volumes each have kernels of their own.
+    """
     image = np.arange(8 * 128).reshape(8, 128).astype(dtype)
     for operator in OPERATORS:
         second = [image for parameter in operator.parameters.values() if parameter.required]
@@ -48,18 +52,23 @@ def _calls(dtype: str) -> Iterator[Callable[[], object]]:
 
 
 def _give_way_to_others() -> None:
+    """Lower this process to the lowest priority, if the system allows it."""
     with contextlib.suppress(psutil.Error):
         psutil.Process().nice(psutil.IDLE_PRIORITY_CLASS if sys.platform == "win32" else 19)
 
 
 def _end_with_input() -> None:
-    """On Windows, a read of descriptor 0 would block the loading of libraries that look at it."""
+    """Start a thread that ends the process when standard input closes.
+
+    The thread reads a duplicate of descriptor 0. On Windows, a read of that descriptor itself would
+    block the loading of libraries that look at it.
+    """
     watched = os.dup(0)
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
 
     def wait() -> None:
         os.read(watched, 1)
-        os._exit(0)  # the cache only ever renames whole files into place
+        os._exit(0)  # safe, as the cache only ever renames whole files into place
 
     threading.Thread(target=wait, daemon=True).start()
 
