@@ -12,9 +12,6 @@ import typer
 
 from fiji_enhance._version import __version__
 from fiji_enhance.cli import fiji_commands, report_commands, run_command
-from fiji_enhance.cli.fiji_commands import demo
-from fiji_enhance.cli.report_commands import validate
-from fiji_enhance.cli.run_command import list_images
 from fiji_enhance.cli.terminal import warn
 from fiji_enhance.errors import FijiEnhanceError
 
@@ -27,9 +24,9 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 
-app.command()(demo)
+app.command()(fiji_commands.demo)
 app.command(context_settings=run_command.PASS_EVERYTHING_ON, add_help_option=False)(run_command.run)
-app.command("list")(list_images)
+app.command("list")(run_command.list_images)
 for _command in (
     report_commands.compare,
     report_commands.tune,
@@ -38,7 +35,7 @@ for _command in (
     fiji_commands.doctor,
     fiji_commands.launch,
     fiji_commands.macro,
-    validate,
+    report_commands.validate,
 ):
     app.command()(_command)
 

@@ -17,6 +17,28 @@ from fiji_enhance.cli.terminal import Download, Fiji, warn, warn_of
 from fiji_enhance.errors import FijiEnhanceError
 
 
+def demo() -> None:
+    """Enhance a sample, and save it before and after. Costs no Java."""
+    import numpy as np
+    from skimage import data
+
+    from fiji_enhance.io import write
+    from fiji_enhance.methods import gr_mmce
+
+    before = data.retina()[400:1000, 100:800, 1]  # green shows the vessels best
+    gap = np.full((len(before), 8), 255, np.uint8)
+    path, numbers = Path("fiji-enhance-demo.png"), itertools.count(2)
+    while path.exists():
+        path = Path(f"fiji-enhance-demo-{next(numbers)}.png")
+    after = gr_mmce(before, scales=12)
+    write(path, np.hstack([before, gap, after]), description="gr-mmce scales=12")
+    typer.echo(
+        f"Wrote {path}: a retina before (left) and after GR-MMCE (right).\n\n"
+        "Next, enhance your own images:  fiji-enhance run gr-mmce IMAGES -o enhanced\n"
+        "or add the commands to Fiji:    fiji-enhance install"
+    )
+
+
 def install(fiji: Fiji = None) -> None:
     """Add the commands to your Fiji or ImageJ, however you start it."""
     from fiji_enhance.bridge.setup import installer
@@ -93,25 +115,3 @@ def _exit_at_once(status: int) -> None:
     """End the process without Python's orderly shutdown, which ImageJ's threads take badly."""
     sys.stdout.flush()
     os._exit(status)
-
-
-def demo() -> None:
-    """Enhance a sample, and save it before and after. Costs no Java."""
-    import numpy as np
-    from skimage import data
-
-    from fiji_enhance.io import write
-    from fiji_enhance.methods import gr_mmce
-
-    before = data.retina()[400:1000, 100:800, 1]  # green shows the vessels best
-    gap = np.full((len(before), 8), 255, np.uint8)
-    path, numbers = Path("fiji-enhance-demo.png"), itertools.count(2)
-    while path.exists():
-        path = Path(f"fiji-enhance-demo-{next(numbers)}.png")
-    after = gr_mmce(before, scales=12)
-    write(path, np.hstack([before, gap, after]), description="gr-mmce scales=12")
-    typer.echo(
-        f"Wrote {path}: a retina before (left) and after GR-MMCE (right).\n\n"
-        "Next, enhance your own images:  fiji-enhance run gr-mmce IMAGES -o enhanced\n"
-        "or add the commands to Fiji:    fiji-enhance install"
-    )

@@ -10,7 +10,7 @@ from fiji_enhance.cli.terminal import (
     Download,
     Exclude,
     Fiji,
-    Inputs,
+    InputPaths,
     Overwrite,
     ReportFolder,
     Scheduler,
@@ -23,7 +23,7 @@ from fiji_enhance.errors import InputError
 
 
 def compare(
-    inputs: Inputs,
+    inputs: InputPaths,
     output: ReportFolder,
     methods: Annotated[
         str | None,
@@ -198,7 +198,6 @@ def validate(
     from fiji_enhance.io.spreadsheets import format_table
     from fiji_enhance.parameters.kinds import Choice
     from fiji_enhance.validation import agreement
-    from fiji_enhance.validation.agreement import FILES, save
     from fiji_enhance.validation.cases import built_in, from_file
 
     reference = Choice("", tuple(agreement.REFERENCES)).parse("reference", reference)
@@ -210,7 +209,7 @@ def validate(
     outcomes: list[agreement.CaseResult] = []
     unread = list(found.problems) if found else []
     samples = [] if found else list(built_in())
-    with report_folder(output, FILES, overwrite):
+    with report_folder(output, agreement.FILES, overwrite):
         with progress_bar(len(found.images if found else samples), "validate") as advance:
             for sample in samples:
                 outcomes += agreement.validate([sample], reference)
@@ -226,12 +225,13 @@ def validate(
             warn(f"Failed: {problem_text}")
         if not outcomes:
             raise InputError("Nothing could be validated.")
-        save(
+        agreement.save(
             output,
             outcomes,
             reference,
             [without_outer_folders(each, inputs or []) for each in unread],
         )
     say(format_table(agreement.by_operator(outcomes)))
-    say(f"\n{agreement.verdict(outcomes, reference)}\nEach case is in {output / FILES[0]}")
+    table = output / agreement.FILES[0]
+    say(f"\n{agreement.verdict(outcomes, reference)}\nEach case is in {table}")
     raise typer.Exit(0 if not unread and all(outcome.agrees for outcome in outcomes) else 1)

@@ -13,10 +13,10 @@ import typer
 from fiji_enhance._runtime.system import user_path
 from fiji_enhance.cli.terminal import (
     Exclude,
-    Inputs,
+    InputPaths,
     Overwrite,
     Scheduler,
-    Sequence,
+    SequenceFlag,
     progress_bar,
     say,
     warn_of,
@@ -109,7 +109,7 @@ def app_for(recipe: "Recipe") -> typer.Typer:
 def _enhance(
     recipe: "Recipe",
     *,
-    inputs: Inputs,
+    inputs: InputPaths,
     output: Annotated[
         Path,
         typer.Option(
@@ -136,7 +136,7 @@ def _enhance(
             help="Write an 8-bit picture for a figure: this range, in real units, or auto.",
         ),
     ] = None,
-    sequence: Sequence = False,
+    sequence: SequenceFlag = False,
     exclude: Exclude = None,
     overwrite: Overwrite = False,
     resume: Annotated[
@@ -179,7 +179,9 @@ def _enhance(
     raise typer.Exit(1 if finished.unread or finished.failed else 0)
 
 
-def list_images(inputs: Inputs, sequence: Sequence = False, exclude: Exclude = None) -> None:
+def list_images(
+    inputs: InputPaths, sequence: SequenceFlag = False, exclude: Exclude = None
+) -> None:
     """Show the images that run would find, and why it splits or skips."""
     from fiji_enhance.folders.inputs import find_inputs
     from fiji_enhance.folders.listing import Listing

@@ -16,7 +16,9 @@ Fiji = Annotated[
 Download = Annotated[
     bool, typer.Option("--download", help="Fetch a pinned Fiji with MorphoLibJ, and use that.")
 ]
-Inputs = Annotated[list[str], typer.Argument(metavar="INPUT", help="Files, folders or patterns.")]
+InputPaths = Annotated[
+    list[str], typer.Argument(metavar="INPUT", help="Files, folders or patterns.")
+]
 ReportFolder = Annotated[
     Path, typer.Option("--output", "-o", metavar="DIR", help="The folder for the results.")
 ]
@@ -27,7 +29,7 @@ Scheduler = Annotated[
         metavar="ADDRESS", help="Run on this Dask cluster, whose workers see the same paths."
     ),
 ]
-Sequence = Annotated[
+SequenceFlag = Annotated[
     bool, typer.Option("--sequence", help="Take the numbered files of a folder as one stack.")
 ]
 Exclude = Annotated[

@@ -56,7 +56,7 @@ class Input:
         folder = [self.name.parent.as_posix()] if is_series_in_subfolder else []
         return [each.casefold().removesuffix(".ome") for each in (stem, *folder)]
 
-    def apart(self) -> list["Input"]:
+    def separate_images(self) -> list["Input"]:
         """Return an input for each separate image that the source holds, or else just this one."""
         return [replace(self, source=part).numbered() for part in self.source.parts] or [self]
 

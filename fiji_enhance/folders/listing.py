@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from fiji_enhance.errors import InputError
 from fiji_enhance.folders.inputs import Inputs
-from fiji_enhance.folders.pipeline import gathered
+from fiji_enhance.folders.pipeline import group_notes
 from fiji_enhance.image import Image
 from fiji_enhance.io.source import Source
 
@@ -35,7 +35,7 @@ class Listing:
             if image.geometry.no_volume:
                 clauses.append(f"it forms no volume: {image.geometry.no_volume}")
             notes.append((name, clauses))
-        return cls(rows, gathered(notes), problems)
+        return cls(rows, group_notes(notes), problems)
 
 
 def _size(image: Image) -> str:

@@ -22,7 +22,7 @@ Watch = Callable[[int], AbstractContextManager[Progress | None]]
 
 
 @dataclass(frozen=True)
-class Finished:
+class RunResult:
     """The outcome of a folder run."""
 
     written: int
@@ -61,7 +61,7 @@ def run_batch(
     scheduler: str | None = None,
     exclude: Sequence[str] = (),
     announce: Callable[[str], None] = lambda found: None,
-) -> Finished:
+) -> RunResult:
     """Apply `recipe` to every image of `inputs`, write the results, and return the outcome.
 
     Each of `second_images` is one image for all, or a folder whose images are paired by name.
@@ -93,8 +93,8 @@ def run_batch(
     failed = [outcome.problem for outcome in outcomes if outcome.problem]
     pairs = zip(to_do, outcomes, strict=True)
     about_images = [(str(task), outcome.value or []) for task, outcome in pairs]
-    notes = gathered([(str(output), about_folder), *about_images])
-    return Finished(
+    notes = group_notes([(str(output), about_folder), *about_images])
+    return RunResult(
         len(to_do) - len(failed),
         len(tasks) - len(to_do),
         found.problems,
@@ -104,7 +104,7 @@ def run_batch(
     )
 
 
-def gathered(notes: Iterable[tuple[str, Iterable[str]]]) -> list[str]:
+def group_notes(notes: Iterable[tuple[str, Iterable[str]]]) -> list[str]:
     """Turn pairs (image, its notes) into one line for each note, which names its images."""
     about = defaultdict(list)
     for name, clauses in notes:

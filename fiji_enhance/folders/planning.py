@@ -19,7 +19,9 @@ from fiji_enhance.io import formats
 from fiji_enhance.io.source import Source
 
 # An output with one of these suffixes is meant as a file, but in a format that we cannot write.
-_UNWRITTEN = re.compile(r"\.(gif|webp|jp2|p[gp]m|pdf|np[yz]|raw|gz|zip|avi|mp4|h5|mat|zarr)")
+_UNWRITABLE_SUFFIX = re.compile(
+    r"\.(gif|webp|jp2|p[gp]m|pdf|np[yz]|raw|gz|zip|avi|mp4|h5|mat|zarr)"
+)
 
 
 def plan(
@@ -41,7 +43,7 @@ def plan(
             raise InputError(
                 f"{output} is a file. Name a folder, or a file with an image's suffix."
             )
-        if _UNWRITTEN.fullmatch(output.suffix.lower()) and not output.is_dir():
+        if _UNWRITABLE_SUFFIX.fullmatch(output.suffix.lower()) and not output.is_dir():
             raise InputError(
                 f"{output.suffix} files cannot be written. "
                 f"The formats are {', '.join(formats.SUFFIXES)}."
@@ -64,7 +66,7 @@ def plan(
     partners = {partner for task in tasks for partner in task.settings.second_images.values()}
     second_images = [path for partner in partners for path in partner.files]
     _check_distinct(tasks)
-    _check_spares_inputs(
+    _refuse_to_overwrite_inputs(
         (path for task in tasks for path in task.outputs), [*inputs.files, *second_images]
     )
     return [replace(task, inputs_as_found=task.inputs_now()) for task in tasks]
@@ -81,7 +83,7 @@ def _images(inputs: Inputs, format: str | None, window: PictureWindow) -> list[I
         for each in (
             [image]
             if _format_for(image.source, format, window) == image.source.format
-            else image.apart()
+            else image.separate_images()
         )
     ]
 
@@ -120,17 +122,17 @@ def _keep_suffixes_of_clashes(tasks: list[Task], images: list[Input], folder: Pa
 
     A photo ``a.jpg`` beside a mask ``a.png`` is common. Its result becomes ``a.jpg.png``.
     """
-    uses = Counter(_as_file_systems_compare(task.outputs[0]) for task in tasks)
+    uses = Counter(_path_key(task.outputs[0]) for task in tasks)
     for index, (task, image) in enumerate(zip(tasks, images, strict=True)):
         is_renamed = task.source.format != task.format and task.outputs[0].name != image.name.name
-        if is_renamed and uses[_as_file_systems_compare(task.outputs[0])] > 1:
+        if is_renamed and uses[_path_key(task.outputs[0])] > 1:
             longer = image.name.with_name(f"{image.name.name}.png")
             tasks[index] = _mirrored(
                 replace(image, name=longer), folder, task.settings, task.format
             )
 
 
-def _as_file_systems_compare(path: Path) -> str:
+def _path_key(path: Path) -> str:
     """Return a key that ignores case and how accents are composed, as Windows or macOS may."""
     return unicodedata.normalize("NFC", str(path)).casefold()
 
@@ -140,7 +142,7 @@ def _check_distinct(tasks: list[Task]) -> None:
     claimed: dict[str, Task] = {}
     for task in tasks:
         for output in task.outputs:
-            other = claimed.setdefault(_as_file_systems_compare(output), task)
+            other = claimed.setdefault(_path_key(output), task)
             if other is not task:
                 raise InputError(
                     f"{other} and {task} would both be written to {output}. Rename one, name "
@@ -148,7 +150,7 @@ def _check_distinct(tasks: list[Task]) -> None:
                 )
 
 
-def _check_spares_inputs(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
+def _refuse_to_overwrite_inputs(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
     """Raise if an output is the same file as an input, even through a link."""
 
     def identity(path: Path) -> tuple[int, int]:

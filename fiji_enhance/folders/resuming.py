@@ -23,7 +23,7 @@ RecordsByOutput = dict[Path, list[Record]]
 
 
 @dataclass(frozen=True)
-class _State:
+class _TaskState:
     """The files and the record that an earlier run has left of one task."""
 
     task: Task
@@ -118,7 +118,7 @@ def _records_in(folder: Path, tasks: list[Task], resume: bool) -> RecordsByOutpu
     return dict(records)
 
 
-def _state_of(task: Task, records: RecordsByOutput) -> _State:
+def _state_of(task: Task, records: RecordsByOutput) -> _TaskState:
     """Find which outputs of `task` exist, and the record that matches most of them by hash."""
     existing = list(filter(os.path.lexists, task.outputs))
     written_by: dict[Record, list[Path]] = defaultdict(list)
@@ -130,16 +130,16 @@ def _state_of(task: Task, records: RecordsByOutput) -> _State:
                 if record.fields["outputs"][output.name] == digest:
                     written_by[record].append(output)
     if not written_by:
-        return _State(task, existing, existing, None, [], {})
+        return _TaskState(task, existing, existing, None, [], {})
     # A series that has gained a first slice has an outdated record too.
     record = max(written_by, key=lambda each: (len(written_by[each]), each.knows_contents))
     foreign = sorted(set(existing) - set(written_by[record]))
     with blamed_on(task.source.place):
         inputs = record.inputs_now(task.source.files)
-        return _State(task, existing, foreign, record, record.changes(task.settings), inputs)
+        return _TaskState(task, existing, foreign, record, record.changes(task.settings), inputs)
 
 
-def _refuse_to_replace(state: _State, resume: bool) -> None:
+def _refuse_to_replace(state: _TaskState, resume: bool) -> None:
     """Raise if an output exists that no record describes, or that was made with other settings."""
     if state.foreign:
         if state.task.record is None:
@@ -156,7 +156,7 @@ def _refuse_to_replace(state: _State, resume: bool) -> None:
         )
 
 
-def _refuse_other_inputs(states: list[_State]) -> None:
+def _refuse_other_inputs(states: list[_TaskState]) -> None:
     """Raise if the changed inputs are other images that only have the names of the recorded ones.
 
     Inputs that were merely edited are done again. They count as edited if they are still in their
@@ -172,7 +172,9 @@ def _refuse_other_inputs(states: list[_State]) -> None:
     elif record.knows_contents:
         is_same_set = len(changed) == 1 and len(first.task.source.paths) == 1
     else:
-        is_same_set = _gives_its_outputs(first.task)  # copying a folder changes its files' times
+        is_same_set = _reproduces_its_outputs(
+            first.task
+        )  # copying a folder changes its files' times
     for state, record in changed:
         has_moved = record.knows_contents and record.fields["origin"] != origin_of(
             state.task.source
@@ -185,7 +187,7 @@ def _refuse_other_inputs(states: list[_State]) -> None:
             )
 
 
-def _gives_its_outputs(task: Task) -> bool:
+def _reproduces_its_outputs(task: Task) -> bool:
     """Compute the task again, and tell whether its existing outputs hold those pixels."""
     with collected_notes():
         written = sort_files(filter(Path.exists, task.outputs)).sources

@@ -30,7 +30,7 @@ from fiji_enhance.operators.collapse import COLLAPSED
 from fiji_enhance.parameters.kinds import PerChannel
 from fiji_enhance.recipe import Recipe, Step
 
-_OTHER_RANGE = "a range or window does not suit it. Try value_range=window"
+_UNSUITABLE_RANGE = "a range or window does not suit it. Try value_range=window"
 
 
 @dataclass(frozen=True)
@@ -83,12 +83,12 @@ class Task:
             inputs = digests_of(self.source.files) if self.record else {}
         image, result = self.enhanced()
         salt = self.salt or new_salt(settings)
-        watched = _Watched(result, place)
+        blank_check = _BlankCheck(result, place)
         with blamed_on(self.outputs[0], "written"), staged(self.outputs) as files:
             note(result.provenance.notes)
             target = Target(self.format, self.outputs, tuple(files), salt)
-            note(write_files(replace(result, planes=watched.planes), target))
-            watched.refuse_if_blank(image, settings.recipe, notes)
+            note(write_files(replace(result, planes=blank_check.planes), target))
+            blank_check.refuse_if_blank(image, settings.recipe, notes)
             contents = dict(zip(self.outputs, files, strict=True))
             self._refuse_if_files_changed(contents)
             # Before the outputs appear, so that none of ours ever exists without its record.
@@ -133,7 +133,7 @@ def _picture(result: Image, image: Image, recipe: Recipe, window: PictureWindow)
     return picture(result, windows)._with_provenance(history=history)
 
 
-class _Watched:
+class _BlankCheck:
     """A check for channels that hold only one value, made while the planes go to the file."""
 
     def __init__(self, result: Image, place: Path) -> None:
@@ -162,7 +162,7 @@ class _Watched:
             for channel in self._only_values:
                 if before[channel] is not None:
                     where = f" in channel {channel + 1}" if len(before) > 1 else ""
-                    why = next((each for each in notes if COLLAPSED in each), _OTHER_RANGE)
+                    why = next((each for each in notes if COLLAPSED in each), _UNSUITABLE_RANGE)
                     raise InputError(
                         f"Every pixel of its result{where} has the same value, so it is not "
                         f"written: {why}."

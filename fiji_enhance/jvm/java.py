@@ -16,11 +16,11 @@ from fiji_enhance.errors import SetupError
 from fiji_enhance.jvm.hosts import Host
 
 OLDEST_JAVA = 11  # JPype's limit
-_LIBRARY = {"win32": "bin/server/jvm.dll", "darwin": "lib/server/libjvm.dylib"}
-_SAME_MACHINE = {"amd64": "x86_64", "aarch64": "arm64"}
 HEADLESS = "-Djava.awt.headless=true"
 FIJI_ARTIFACT = "sc.fiji:fiji:2.16.0"
 MORPHOLIBJ_ARTIFACT = "fr.inra.ijpb:MorphoLibJ_:1.6.4"
+_LIBRARY = {"win32": "bin/server/jvm.dll", "darwin": "lib/server/libjvm.dylib"}
+_SAME_MACHINE = {"amd64": "x86_64", "aarch64": "arm64"}
 _OPENED_FOR_THE_DESKTOP = {
     "linux": ["--add-opens=java.desktop/sun.awt.X11=ALL-UNNAMED"],
     "darwin": ["--add-opens=java.desktop/com.apple.eawt=ALL-UNNAMED"],

@@ -28,7 +28,7 @@ _BYTES_FROM_ELSEWHERE = 36
 _BYTES_FOR_PROBES = 16
 
 
-def for_tuning(
+def tuning_footprint(
     image: Image, recipe: Recipe, second_images: Mapping[str, Image], metrics: Collection[str]
 ) -> Footprint:
     """Return the memory that tuning a recipe on `image` needs.
@@ -38,32 +38,32 @@ def for_tuning(
     if not memory.is_worth_planning(math.prod(image.shape)):
         return Footprint()
     steps = [Step("to_8_bits"), *recipe.steps] if recipe._gives_8_bits else recipe.steps
-    stages = [_of_steps(steps, image, second_images), _of_metrics(image, metrics, False)]
+    stages = [_peak_of_steps(steps, image, second_images), _peak_of_metrics(image, metrics, False)]
     if image.channel_axis is not None:
         stages.append((_BYTES_IN_FLOAT64 * _area(image), Footprint.remedy))
-    return Footprint(_held(image, False), *max(stages))
+    return Footprint(_bytes_held(image, False), *max(stages))
 
 
-def for_study(image: Image, design: Design, guide: Image | None) -> Footprint:
+def study_footprint(image: Image, design: Design, guide: Image | None) -> Footprint:
     """Return the memory that running and measuring every method of a study on `image` needs."""
     if not memory.is_worth_planning(math.prod(image.shape)):
         return Footprint()
     has_mask, probing = design.mask is not None, bytes_for_probes(image, design)
     pixels = image.plane_count * _area(image)
     stages = [
-        _of_metrics(image, [name for name in design.metrics if name in METRICS], has_mask),
+        _peak_of_metrics(image, [name for name in design.metrics if name in METRICS], has_mask),
         (_BYTES_IN_FLOAT64 * (pixels if design.gray else _area(image)), Footprint.remedy),
     ]
     # A study may put a step before each recipe, to bring the image onto its scale.
     first = [Step("window")] if design.window or design.step_to_8_bits else []
     seconds = {} if guide is None else {"guide": guide}
     for recipe in [*design.recipes.values(), *(point.recipe for point in design.sweep_points)]:
-        size, remedy = _of_steps([*first, *recipe.steps], image, seconds)
+        size, remedy = _peak_of_steps([*first, *recipe.steps], image, seconds)
         stages.append((probing + size, remedy))
     if len(design.recipes) < len(design.entrants):
         size = probing + _BYTES_FROM_ELSEWHERE * math.prod(image.shape)
         stages.append((size, Footprint.remedy))
-    return Footprint(_held(image, has_mask), *max(stages))
+    return Footprint(_bytes_held(image, has_mask), *max(stages))
 
 
 def bytes_for_probes(image: Image, design: Design) -> float:
@@ -74,7 +74,7 @@ def bytes_for_probes(image: Image, design: Design) -> float:
     return copies + _BYTES_FOR_PROBES * image.plane_count * _area(image)
 
 
-def _held(image: Image, has_mask: bool) -> float:
+def _bytes_held(image: Image, has_mask: bool) -> float:
     """Return the bytes that are held through all stages.
 
     They are the image, one result, the levels of both and of the previous result, and the masks.
@@ -87,7 +87,7 @@ def _held(image: Image, has_mask: bool) -> float:
     return size + (3 * samples if has_mask or _may_have_outside(image) else 0)
 
 
-def _of_steps(
+def _peak_of_steps(
     steps: Iterable[Step], image: Image, second_images: Mapping[str, Image]
 ) -> tuple[float, str]:
     """Return the peak bytes of applying `steps`, and what to advise if they do not fit."""
@@ -97,7 +97,7 @@ def _of_steps(
     return max(footprint.total, leveling), footprint.remedy
 
 
-def _of_metrics(image: Image, metrics: Collection[str], has_mask: bool) -> tuple[float, str]:
+def _peak_of_metrics(image: Image, metrics: Collection[str], has_mask: bool) -> tuple[float, str]:
     """Return the peak bytes of measuring one plane, and what to advise if they do not fit."""
     has_outside = has_mask or _may_have_outside(image)
     size = bytes_to_measure({*metrics, "psnr"}, _area(image), [_LEVEL] * 2, has_outside)

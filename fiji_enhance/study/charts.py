@@ -23,7 +23,7 @@ from fiji_enhance.study.summaries import by_method, finite_values
 _BLUE, _GRAY, _ORANGE = "#0072b2", "#9aa0a6", "#d55e00"
 _YELLOW = "#f0e442"
 _MARKERS = "os^DvP*"
-_INCHES = 7.1
+_PAGE_INCHES = 7.1
 _SURFACE_SIDE, _DETAIL_SIDE = 64, 128
 # The values that these ratios have for an unchanged image. The original's row has none.
 _UNCHANGED = {"rec": 1, "iem": 1}
@@ -34,18 +34,18 @@ STYLE: Any = {
 }  # fmt: skip
 
 
-def _grid(count: int, height: float, across: int = 3, **options: Any) -> tuple[Figure, list[Any]]:
+def _panels(count: int, height: float, across: int = 3, **options: Any) -> tuple[Figure, list[Any]]:
     """Return a figure as wide as a journal's page, and its `count` panels.
 
     `height` is that of one row of panels, in inches.
     """
     columns = min(count, across)
     rows = math.ceil(count / columns)
-    figure = Figure(figsize=(_INCHES, height * rows), layout="constrained")
+    figure = Figure(figsize=(_PAGE_INCHES, height * rows), layout="constrained")
     return figure, [figure.add_subplot(rows, columns, n + 1, **options) for n in range(count)]
 
 
-def _short(label: str) -> str:
+def _wrapped(label: str) -> str:
     """Wrap a method's label to fit a panel.
 
     A leading underscore gets a space before it, or matplotlib would hide the label from a legend.
@@ -57,7 +57,7 @@ def _short(label: str) -> str:
 def distributions(rows: Sequence[Row], metrics: Sequence[str]) -> Figure:
     """Draw a panel for each metric, with each method's range, quartiles and median."""
     groups = by_method(rows)
-    figure, panels = _grid(len(metrics), 0.6 + 0.27 * len(groups))
+    figure, panels = _panels(len(metrics), 0.6 + 0.27 * len(groups))
     for index, (axes, metric) in enumerate(zip(panels, metrics, strict=True)):
         for place, group in enumerate(groups.values()):
             if values := finite_values(group, metric):
@@ -68,7 +68,7 @@ def distributions(rows: Sequence[Row], metrics: Sequence[str]) -> Figure:
                 )
                 axes.plot(median, place, "o", color="white", markeredgecolor="black", markersize=4)
         is_leftmost = index % 3 == 0
-        axes.set_yticks(range(len(groups)), [_short(m) if is_leftmost else "" for m in groups])
+        axes.set_yticks(range(len(groups)), [_wrapped(m) if is_leftmost else "" for m in groups])
         axes.xaxis.set_major_locator(MaxNLocator(4))
         axes.set(title=STUDY_METRICS[metric].label, ylim=(len(groups) - 0.5, -0.5))
     return figure
@@ -84,7 +84,7 @@ def _curves(rows: Sequence[Row], parameter: str) -> dict[str, list[Row]]:
 
 def sweeps(rows: Sequence[Row], parameter: str, metrics: Sequence[str], original: Row) -> Figure:
     """Draw each metric against the swept `parameter`, with the original as a dashed line."""
-    figure, panels = _grid(len(metrics), 2.3)
+    figure, panels = _panels(len(metrics), 2.3)
     for axes, metric in zip(panels, metrics, strict=True):
         for index, (label, points) in enumerate(_curves(rows, parameter).items()):
             x, y = ([point[key] for point in points] for key in (parameter, metric))
@@ -100,7 +100,7 @@ def sweeps(rows: Sequence[Row], parameter: str, metrics: Sequence[str], original
 
 def rec_against_psnr(summary: Sequence[Row], sweep: Sequence[Row], parameter: str) -> Figure:
     """Draw the contrast that each method gains against its distortion, as in the MGRTH paper."""
-    figure, (axes,) = _grid(1, 3.2)
+    figure, (axes,) = _panels(1, 3.2)
     lines = _curves(sweep, parameter) if sweep else {}
     series = [
         *((row["method"], [row]) for row in summary[1:]),
@@ -109,7 +109,7 @@ def rec_against_psnr(summary: Sequence[Row], sweep: Sequence[Row], parameter: st
     for index, (label, points) in enumerate(series):
         x, y = ([point[key] for point in points] for key in ("psnr", "rec"))
         style = {"linestyle": "none", "markersize": 6} if len(points) == 1 else {"markersize": 2.5}
-        axes.plot(x, y, marker=_MARKERS[index % len(_MARKERS)], label=_short(label), **style)
+        axes.plot(x, y, marker=_MARKERS[index % len(_MARKERS)], label=_wrapped(label), **style)
     axes.axhline(1, color="black", linestyle="--", linewidth=0.8, label=ORIGINAL)
     axes.set(
         xlabel="PSNR in dB (less distortion to the right)", ylabel="REC (more contrast upwards)"
@@ -133,7 +133,7 @@ def side_by_side(example: Example) -> Figure:
     columns = count if count <= 5 else math.ceil(count / math.ceil(count / 5))
     rows = math.ceil(count / columns)
     height, width = example.overviews[ORIGINAL].shape[:2]
-    shares, side = [min(height / width, 1.5), 1], _INCHES / max(columns, 3)
+    shares, side = [min(height / width, 1.5), 1], _PAGE_INCHES / max(columns, 3)
     figure = Figure(
         figsize=(side * columns, rows * (side * sum(shares) + 0.35)), layout="constrained"
     )
@@ -151,7 +151,7 @@ def side_by_side(example: Example) -> Figure:
             if place == 0 and example.region is not None and label in example.pictures:
                 _outline(axes, example.region)
             axes.set_axis_off()
-            axes.set_title(_short(label) if place == 0 else "")
+            axes.set_title(_wrapped(label) if place == 0 else "")
     return figure
 
 
@@ -177,7 +177,7 @@ def histograms(pictures: Mapping[str, np.ndarray]) -> Figure:
     before, *_ = grays = [value_planes(picture, "auto").ravel() for picture in pictures.values()]
     counts = np.bincount(before, minlength=256)
     used = np.flatnonzero(counts)
-    figure, panels = _grid(len(pictures) - 1, 1.9)
+    figure, panels = _panels(len(pictures) - 1, 1.9)
     for axes, label, after in zip(panels, list(pictures)[1:], grays[1:], strict=True):
         bars = axes.twinx()
         bars.set_zorder(axes.get_zorder() - 1)
@@ -191,7 +191,7 @@ def histograms(pictures: Mapping[str, np.ndarray]) -> Figure:
         axes.fill_between(used, low[used], high[used], color=_ORANGE, alpha=0.2, linewidth=0)
         axes.plot(used, np.bincount(before, after, 256)[used] / counts[used], color=_ORANGE)
         axes.plot([0, 255], [0, 255], color="black", linestyle=":", linewidth=0.6)
-        axes.set(title=_short(label), xlim=(0, 255), ylim=(0, 255), xlabel="grey level as shown")
+        axes.set(title=_wrapped(label), xlim=(0, 255), ylim=(0, 255), xlabel="grey level as shown")
     return figure
 
 
@@ -201,9 +201,9 @@ def surfaces(pictures: Mapping[str, np.ndarray]) -> Figure:
     for label in (ORIGINAL, list(pictures)[1]):
         patches[label] = _middle(value_planes(pictures[label], "auto"), _SURFACE_SIDE).astype(float)
     low, high = np.min(list(patches.values())), np.max(list(patches.values())) + 1
-    figure, panels = _grid(2, 2.8, projection="3d")
+    figure, panels = _panels(2, 2.8, projection="3d")
     for axes, (label, patch) in zip(panels, patches.items(), strict=True):
         y, x = np.indices(patch.shape)
         axes.plot_surface(x, y, patch, cmap="viridis", vmin=low, vmax=high, rstride=1, cstride=1)
-        axes.set(title=_short(label), zlim=(low, high), xlabel="x", ylabel="y")
+        axes.set(title=_wrapped(label), zlim=(low, high), xlabel="x", ylabel="y")
     return figure

@@ -24,8 +24,8 @@ from fiji_enhance.io.source import Source
 from fiji_enhance.io.spreadsheets import write_csv
 from fiji_enhance.recipe.batches import as_image
 from fiji_enhance.study import summaries
-from fiji_enhance.study.design import Design, Methods, PathText, Subject, Sweep
-from fiji_enhance.study.measuring import ImageMeasurements, Measure
+from fiji_enhance.study.design import Design, ImageInput, Methods, PathText, Sweep
+from fiji_enhance.study.measuring import ImageMeasurements, MeasureJob
 from fiji_enhance.study.summaries import Comparison
 
 _FILES = ("metrics.csv", "summary.csv", "wilcoxon.csv", "sweep.csv", "report.html", "manuscript")
@@ -33,18 +33,18 @@ _PICTURES_IN_A_REPORT = 12
 
 
 def compare(
-    inputs: Subject | Iterable[Subject],
+    inputs: ImageInput | Iterable[ImageInput],
     methods: Methods | None = None,
     *,
     output: PathText | None = None,
     preset: str | None = None,
     metrics: str | Sequence[str] | None = None,
     sweep: Sweep | None = None,
-    guide: Subject | None = None,
+    guide: ImageInput | None = None,
     results: Mapping[str, PathText] | None = None,
     result_ranges: Mapping[str, Range] | None = None,
     window: Range | None = None,
-    mask: Subject | None = None,
+    mask: ImageInput | None = None,
     per_slice: bool = False,
     scheduler: str | None = None,
     overwrite: bool = False,
@@ -125,7 +125,7 @@ def compare(
 
 def run_study(
     design: Design,
-    subjects: Sequence[Subject],
+    subjects: Sequence[ImageInput],
     output: Path | None,
     scheduler: str | None = None,
     overwrite: bool = False,
@@ -156,13 +156,15 @@ def run_study(
     return comparison
 
 
-def _jobs(design: Design, found: Inputs, arrays: Sequence[Any]) -> list[Measure]:
+def _jobs(design: Design, found: Inputs, arrays: Sequence[Any]) -> list[MeasureJob]:
     """Return a job for each image and array, paired with its mask, its guide and others' results.
 
     Up to three jobs, spread evenly over the images, also keep pictures for the report.
     """
     images = [
-        each for image in without_partners(found.images, design.places) for each in image.apart()
+        each
+        for image in without_partners(found.images, design.places)
+        for each in image.separate_images()
     ]
     subjects: list[tuple[Source | Image, str]] = [
         (image.source, name) for image, name in zip(images, _distinct_names(images), strict=True)
@@ -181,7 +183,7 @@ def _jobs(design: Design, found: Inputs, arrays: Sequence[Any]) -> list[Measure]
     wanted = max(1, min(3, _PICTURES_IN_A_REPORT // (len(design.entrants) + 1)))
     examples = {len(subjects) * turn // wanted for turn in range(wanted)}
     return [
-        Measure(
+        MeasureJob(
             subject,
             name,
             design,

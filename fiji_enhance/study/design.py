@@ -31,11 +31,12 @@ from fiji_enhance.study.presets import Preset, preset_named
 from fiji_enhance.study.probes import STUDY_METRICS
 
 _MOST_SWEEP_POINTS = 1000
+ORIGINAL = "original"
+
 Sweep = Mapping[str, Sequence[float]]
 """The values to try, by the name of the option."""
-ORIGINAL = "original"
 PathText = str | os.PathLike[str]
-Subject = PathText | ArrayLike | Image
+ImageInput = PathText | ArrayLike | Image
 Function = Callable[[np.ndarray], ArrayLike]
 Method = str | Recipe | Function
 Methods = Method | Sequence[Method] | Mapping[str, Method]
@@ -43,7 +44,7 @@ Entrant = Recipe | Function | Path
 """What a study compares: a recipe, the user's function, or a folder of another tool's results."""
 
 
-class Point(NamedTuple):
+class SweepPoint(NamedTuple):
     """A recipe with one combination of the swept values."""
 
     recipe: Recipe
@@ -77,7 +78,7 @@ def parse_sweep(texts: Iterable[str]) -> Sweep:
     return sweep
 
 
-def swept(recipes: Sequence[Recipe], sweep: Sweep) -> list[Point]:
+def expand_sweep(recipes: Sequence[Recipe], sweep: Sweep) -> list[SweepPoint]:
     """Return a point for each recipe and each combination of the swept values.
 
     The values go to the recipe's last step that has the first swept option. A recipe without such a
@@ -109,7 +110,7 @@ def swept(recipes: Sequence[Recipe], sweep: Sweep) -> list[Point]:
             changed, curve = (
                 recipe._with_step(place, each) for each in (step, step.without(first))
             )
-            points[str(changed)] = Point(changed, str(curve), step.options)
+            points[str(changed)] = SweepPoint(changed, str(curve), step.options)
     return list(points.values())
 
 
@@ -134,7 +135,7 @@ class Design:
     entrants: dict[str, Entrant]
     """The methods by label. The first is tested against the others."""
     metrics: list[str]
-    sweep_points: list[Point]
+    sweep_points: list[SweepPoint]
     swept_parameters: list[str]
     guide: Partner | Path | None
     """One guide for all images, or the file or folder in which each image's guide is found."""
@@ -155,11 +156,11 @@ class Design:
         preset: str | None = None,
         metrics: str | Sequence[str] | None = None,
         sweep: Sweep | None = None,
-        guide: Subject | None = None,
+        guide: ImageInput | None = None,
         results: Mapping[str, PathText] | None = None,
         result_ranges: Mapping[str, Range] | None = None,
         window: Range | None = None,
-        mask: Subject | None = None,
+        mask: ImageInput | None = None,
         per_slice: bool = False,
     ) -> Self:
         """Check the arguments of `compare`, add the preset's defaults, and return the design."""
@@ -185,7 +186,7 @@ class Design:
         return cls(
             entrants,
             list(dict.fromkeys(metric_name(name, STUDY_METRICS) for name in names)),
-            swept(recipes, sweep or {}),
+            expand_sweep(recipes, sweep or {}),
             list(sweep or {}),
             _second_image(guide, "guide"),
             bool(paper and paper.gray) or any(s.options.get("color") == "gray" for s in steps),
@@ -223,7 +224,7 @@ class Design:
         return any("guide" in recipe._second_images for recipe in self.recipes.values())
 
 
-def _second_image(given: Subject | None, name: str) -> Partner | Path | None:
+def _second_image(given: ImageInput | None, name: str) -> Partner | Path | None:
     """Return a guide or a mask as an absolute path or, if it is an array, as a partner."""
     if given is None:
         return None

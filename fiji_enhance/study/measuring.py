@@ -21,7 +21,7 @@ from fiji_enhance.metrics.registry import METRICS
 from fiji_enhance.recipe import Recipe, Step
 from fiji_enhance.recipe.application import Context
 from fiji_enhance.recipe.resolving import auto_limits, textures_by_channel
-from fiji_enhance.study.allowance import bytes_for_probes, for_study
+from fiji_enhance.study.allowance import bytes_for_probes, study_footprint
 from fiji_enhance.study.design import ORIGINAL, Design, Function
 from fiji_enhance.study.pictures import Example
 from fiji_enhance.study.probes import PROBES, Probes
@@ -31,8 +31,8 @@ from fiji_enhance.study.scoring import (
     brightness,
     changes_next_to_nothing,
     mean_of,
+    merge_scores,
     score_planes,
-    together,
 )
 
 Row = dict[str, Any]
@@ -58,7 +58,7 @@ class ImageMeasurements:
 
 
 @dataclass(frozen=True)
-class Measure:
+class MeasureJob:
     """The job that measures one image. It can be pickled and sent to a cluster."""
 
     subject: Source | Image
@@ -78,7 +78,7 @@ class Measure:
         with blamed_on(Path(str(self)), "measured"):
             opened = self.subject.open() if isinstance(self.subject, Source) else self.subject
             guide = None if self.guide is None else self.guide.open()
-            footprint = for_study(opened, self.design, guide)
+            footprint = study_footprint(opened, self.design, guide)
             memory.require(footprint.total, footprint.remedy)
             with memory.holding(footprint.held):
                 return self._measure(opened)
@@ -90,7 +90,7 @@ class Measure:
         image = self._as_gray(own)
         context = Context({} if self.guide is None else {"guide": self.guide.open()._loaded()})
         scale = self._scale_for(image)
-        start = scale.put(image)
+        start = scale.original_in_levels(image)
         with collected_notes() as about_mask:
             region = self._region_in(image)
         before = _within(region, brightness(start))
@@ -109,7 +109,7 @@ class Measure:
         ) -> tuple[np.ndarray, np.ndarray]:
             """Add levels to the image, and return its brightness before and after `method`."""
             changed = _with_levels_added(own, added, scale)
-            changed_start = scale.put(self._as_gray(changed))
+            changed_start = scale.original_in_levels(self._as_gray(changed))
             with collected_notes():  # dropped, as the first run has given the same notes
                 if isinstance(method, Recipe):
                     result = self._on_scale(method._apply(changed, context).image, scale)
@@ -128,7 +128,7 @@ class Measure:
                 method = Recipe(recipe) if recipe else design.entrants[label]
                 again = None if isinstance(method, Path) else partial(rerun, label, method)
                 with memory.holding(bytes_for_probes(own, design)):
-                    planes = together(planes, probes.score(probed, brightness(result), again))
+                    planes = merge_scores(planes, probes.score(probed, brightness(result), again))
             samples = {f"{self.name}:{number + 1}": each for number, each in planes.items()}
             if not design.per_slice or image.plane_count == 1:
                 samples = {self.name: mean_of(list(planes.values()))}
@@ -206,7 +206,7 @@ class Measure:
 
     def _on_scale(self, result: Image, scale: Scale) -> Image:
         """Return a recipe's result in levels, and in grey if the study is."""
-        return scale.put_result(self._as_gray(result._loaded()))
+        return scale.result_in_levels(self._as_gray(result._loaded()))
 
     def _from_elsewhere(
         self, label: str, entrant: Function | Path, image: Image, start: Image, scale: Scale

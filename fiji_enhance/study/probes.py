@@ -127,7 +127,7 @@ class Probes:
                 trial = Trial(tissue, after[number])
                 if added is not None and response is not None:
                     trial = Trial(tissue, after[number], added[number], response[number])
-                found[number][name] = _measured(PROBES[name], self._before[number], trial)
+                found[number][name] = _value_or_reason(PROBES[name], self._before[number], trial)
         return {
             number: (
                 {name: value for name, (value, _) in plane.items()},
@@ -175,7 +175,7 @@ class Probes:
         return added
 
 
-def _measured(metric: Metric, original: np.ndarray, trial: Trial) -> tuple[float, str]:
+def _value_or_reason(metric: Metric, original: np.ndarray, trial: Trial) -> tuple[float, str]:
     """Return a probe's value and "", or NaN and the reason why it is undefined."""
     try:
         if len(trial.tissue) == 0:

@@ -24,7 +24,7 @@ from fiji_enhance.recipe.resolving import in_numbers, in_pixels
 _TOP_OF_FLOATS = 4095
 _OVERRULE = "result_ranges, or --result-range, can overrule that"
 # A result may overshoot the original, but one that is this many times larger is in other units.
-_FAR = 4
+_MOST_OVERSHOOT = 4
 
 
 @dataclass(frozen=True)
@@ -92,14 +92,14 @@ class Scale:
         in_bands(fill, pixels.reshape(-1), levels.reshape(-1))
         return levels
 
-    def put(self, image: Image) -> Image:
+    def original_in_levels(self, image: Image) -> Image:
         """Return the original in levels, without alpha, and with the pixels outside masked."""
         image = without_alpha(image)
         levels, outside = self.levels(np.ma.getdata(image.pixels)), values.outside_of(image)
         masked = levels if outside is None else np.ma.MaskedArray(levels, outside)
         return Image._holding(masked, image.axes)
 
-    def put_result(self, result: Image) -> Image:
+    def result_in_levels(self, result: Image) -> Image:
         """Return the result of a recipe from `fitted` in levels."""
         result = without_alpha(result._loaded())
         pixels = np.ma.getdata(result.pixels)
@@ -203,8 +203,8 @@ def _range_of_its_own(result: Image, original: Image, scale: Scale) -> Range | N
     largest = max(map(abs, ends))
     stored_and_real = (*own, scale.low, scale.high, *values.real_range(own, original.rescale))
     expected = max(map(abs, stored_and_real))
-    if result.dtype.kind == "f" and largest <= _FAR < expected / _FAR:
+    if result.dtype.kind == "f" and largest <= _MOST_OVERSHOOT < expected / _MOST_OVERSHOOT:
         return (0, 1)
-    if largest > _FAR * expected:
-        return (0, 255) if largest <= _FAR * 255 else (0, 65535)
+    if largest > _MOST_OVERSHOOT * expected:
+        return (0, 255) if largest <= _MOST_OVERSHOOT * 255 else (0, 65535)
     return None

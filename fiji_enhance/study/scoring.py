@@ -38,7 +38,7 @@ def score_planes(
     return scores
 
 
-def together(first: dict[int, Scores], second: dict[int, Scores]) -> dict[int, Scores]:
+def merge_scores(first: dict[int, Scores], second: dict[int, Scores]) -> dict[int, Scores]:
     """Join two sets of scores, for the planes that `first` has."""
     return {
         number: (scores | second[number][0], "; ".join(filter(None, [why, second[number][1]])))

@@ -1,7 +1,7 @@
 """Reduce a study's rows, one for each image and method, to means, tests and curves."""
 
 import math
-import statistics as standard
+import statistics
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -170,8 +170,8 @@ def summarise(rows: Sequence[Row], metrics: Sequence[str]) -> list[Row]:
         notes = []
         for metric in (metric for metric in metrics if group[0][metric] is not None):
             values = finite_values(group, metric)
-            means[metric] = standard.fmean(values) if values else math.nan
-            spreads[f"{metric}_sd"] = standard.stdev(values) if len(values) > 1 else math.nan
+            means[metric] = statistics.fmean(values) if values else math.nan
+            spreads[f"{metric}_sd"] = statistics.stdev(values) if len(values) > 1 else math.nan
             if len(values) < len(group):
                 why = next(row["note"] for row in group if not math.isfinite(row[metric]))
                 notes.append(

@@ -22,7 +22,7 @@ from fiji_enhance.recipe import Recipe, Step
 from fiji_enhance.recipe.application import Context
 from fiji_enhance.recipe.chain import APPLY_RECIPE, to_compare
 from fiji_enhance.recipe.resolving import amounts_in_pixels, in_pixels
-from fiji_enhance.study.allowance import for_tuning
+from fiji_enhance.study.allowance import tuning_footprint
 from fiji_enhance.study.scale import Scale, range_of
 from fiji_enhance.study.scoring import (
     NEXT_TO_NOTHING,
@@ -192,7 +192,7 @@ def search(
     if not grid:
         raise InputError(f"Nothing is left to tune: leave out {' or '.join(usual.grid)}.")
     largest = step.with_options(**{name: max(tried) for name, tried in grid.items()})
-    footprint = for_tuning(
+    footprint = tuning_footprint(
         image, recipe._with_step(place, largest), context.second_images, [wanted]
     )
     memory.require(footprint.total, footprint.remedy)
@@ -202,7 +202,7 @@ def search(
     given = values.with_checked_limits(image._loaded())._loaded()
     image = values.on_one_scale(given)._loaded()
     scale = _scale_for(recipe, image)
-    before = brightness(_original(recipe, scale.put(image)))
+    before = brightness(_original(recipe, scale.original_in_levels(image)))
     if np.ma.getmask(before).all():
         raise InputError("This image cannot be tuned: every pixel is outside it.")
 
@@ -213,7 +213,7 @@ def search(
         tried = scale.fitted(tried, image)
         with collected_notes() as notes:
             applied = tried._apply(given, context)
-            after = brightness(scale.put_result(values.on_one_scale(applied.image)))
+            after = brightness(scale.result_in_levels(values.on_one_scale(applied.image)))
             planes = score_planes(before, after, {wanted, "psnr"}, scale.top)
         scores, why = mean_of(list(planes.values()))
         notes += _cautions(step.method, parameters, scores["psnr"])

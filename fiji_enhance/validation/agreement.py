@@ -76,6 +76,13 @@ def validate(samples: Iterable[Sample], reference: str) -> Iterator[CaseResult]:
             )
 
 
+def _timed(case: Case, sample: Sample, backend: str) -> tuple[np.ndarray, float]:
+    """Run a case, and return its result and the milliseconds that it took."""
+    start = time.perf_counter()
+    result = case.run(sample, backend)
+    return result, round(1000 * (time.perf_counter() - start), 2)
+
+
 def verdict(outcomes: Sequence[CaseResult], reference: str) -> str:
     """Return a message that all cases agree, or one that names the first that does not."""
     failed = [outcome for outcome in outcomes if not outcome.agrees]
@@ -103,13 +110,6 @@ def by_operator(outcomes: Sequence[CaseResult]) -> list[dict[str, object]]:
         }
         for name, group in groups.items()
     ]
-
-
-def _timed(case: Case, sample: Sample, backend: str) -> tuple[np.ndarray, float]:
-    """Run a case, and return its result and the milliseconds that it took."""
-    start = time.perf_counter()
-    result = case.run(sample, backend)
-    return result, round(1000 * (time.perf_counter() - start), 2)
 
 
 def versions(reference: str) -> dict[str, str]:

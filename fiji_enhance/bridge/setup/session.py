@@ -102,7 +102,7 @@ def run_macro(
 
         imagej.init(mode="headless")
     elif not plain:
-        _gateway()
+        _start_imagej2()
 
     def run() -> None:
         problem: str | None = "It did not start."
@@ -148,7 +148,7 @@ def _start_jvm(host: Host | None, headless: bool) -> bool:
     return uses_pyimagej
 
 
-def _gateway() -> Any:
+def _start_imagej2() -> Any:
     """Start Fiji's ImageJ2 in the running JVM without pyimagej, and return it."""
     try:
         return scyjava.jimport("net.imagej.ImageJ")()
@@ -165,7 +165,7 @@ def _show(host: Host | None) -> None:
         imagej = scyjava.jimport("ij.ImageJ")
         imagej(None, imagej.STANDALONE).exitWhenQuitting(True)
     else:
-        _gateway().ui().showUI()
+        _start_imagej2().ui().showUI()
     add_commands()
 
 
