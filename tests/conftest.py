@@ -18,11 +18,15 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
-NEED_JAVA = ("bridge/java", "bridge/setup", "validation")
+NEED_JAVA = ("bridge/java", "bridge/setup", "jvm", "validation")
 
 
 def is_left_out_in_ci(item):
-    """To stay within its time, CI runs the in-process route on plain ImageJ without a screen."""
+    """Tell whether CI skips this test to stay within its time.
+
+    CI leaves out the thorough tests, and runs the in-process route only on plain ImageJ without a
+    screen.
+    """
     given = item.callspec.params if hasattr(item, "callspec") else {}
     kind, route = given.get("imagej", ("imagej", ""))
     if kind != "imagej" and (route == "in-process" or item.path.stem == "test_folders"):
@@ -32,7 +36,10 @@ def is_left_out_in_ci(item):
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(config, items):
-    """A worker takes all tests of one ImageJ, which then starts once, or else of one file."""
+    """Mark the tests that need Java as slow, and group the tests for the workers of xdist.
+
+    A group is all tests of one ImageJ, which then starts only once, or else those of one file.
+    """
 
     def path_of(item):
         return item.path.relative_to(Path(__file__).parent).with_suffix("").as_posix()
@@ -55,7 +62,10 @@ def pytest_collection_modifyitems(config, items):
 
 @pytest.fixture
 def cli(tmp_path, monkeypatch):
-    """Runs ``fiji-enhance`` in this process, in an empty folder. Returns its status and output."""
+    """Return a function that runs ``fiji-enhance`` in this process, in an empty folder.
+
+    That function returns the exit status and the output.
+    """
     monkeypatch.chdir(tmp_path)
 
     def run(*arguments):

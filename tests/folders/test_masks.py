@@ -42,7 +42,7 @@ def rectangle(top=10, left=10, **fields):
     return roifile.ImagejRoi(roitype=roifile.ROI_TYPE.RECT, **box, **fields)
 
 
-# Each with a word of its note, if the reader has to guess.
+# By file name: the function that saves the mask, and a word of the note if the reader must guess.
 MASKS = {
     "plain.png": (PIL.Image.fromarray(WHITE).save, ""),
     "labels.png": (PIL.Image.fromarray(DRAWN * (GRAY.astype("uint16") + 1)).save, ""),

@@ -23,7 +23,7 @@ SAME_TIME = (10**18, 10**18)
 
 
 def write_image(path, seed):
-    """All get one size and one time, so that only their contents differ."""
+    """Write an image with a fixed size and time, so that only its content tells it apart."""
     fe.write(path, textured((12, 16), seed=seed), overwrite=True)
     os.utime(path, ns=SAME_TIME)
 
@@ -184,7 +184,7 @@ class Killed(BaseException):
 
 
 class Patient:
-    """Some pictures and a series in the folder "in"."""
+    """The random pictures and CT series of one patient, in the folder "in"."""
 
     def __init__(self, dice):
         self.dice, self.series = dice, f"1.2.{dice.getrandbits(40)}"
@@ -204,7 +204,10 @@ class Patient:
 
 
 def run_until_killed(monkeypatch, renames, *arguments, **options):
-    """Every file appears by a rename, so stopping before one leaves all that a kill can."""
+    """Enhance the folder, but stop as if killed once `renames` files have been renamed.
+
+    Every file appears by a rename, so this can leave any state that a real kill can.
+    """
     left, lock, replace = itertools.count(renames, -1), threading.Lock(), Path.replace
 
     def replace_or_die(path, target):

@@ -1,4 +1,4 @@
-"""Many files: mirrored, never lost, never half written."""
+"""A folder run mirrors its inputs, loses no file, and leaves none half written."""
 
 import json
 import os
@@ -15,22 +15,13 @@ import tifffile
 import fiji_enhance as fe
 from fiji_enhance.io.atomic import remove_leftovers, staged
 from tests.bridge.hosts import COMMAND, posix_only
+from tests.folders.samples import GRAY, visible, write_nested_images
 from tests.images import same, textured
-
-GRAY = textured((18, 24))
-
-
-def visible(folder):
-    paths = (path.relative_to(folder) for path in Path(folder).rglob("*") if path.is_file())
-    return sorted(
-        path.as_posix() for path in paths if not path.as_posix().startswith(".fiji-enhance/")
-    )
 
 
 @pytest.fixture
 def images(tmp_path):
-    for name in ("a.png", "sub/b é.TIF", "sub/deeper/c[1].png"):
-        fe.write(tmp_path / "in" / name, GRAY)
+    write_nested_images(tmp_path / "in")
     return tmp_path / "in"
 
 
@@ -291,24 +282,6 @@ def test_a_study_of_ones_own_method_survives_the_loss_of_a_worker(tmp_path):
     np.testing.assert_equal((study.metrics, study.summary), (expected.metrics, expected.summary))
 
 
-def test_demo_writes_a_picture_and_never_over_one(cli):
-    status, output = cli("demo")
-    assert status == 0
-    assert "fiji-enhance install" in output
-    picture = fe.read("fiji-enhance-demo.png").pixels
-    same(picture[:, 708:], fe.gr_mmce(picture[:, :700], scales=12))
-    assert "fiji-enhance-demo-2.png" in cli("demo")[1]
-
-
-def test_names_reach_us_as_typed(cli, images):
-    """In a process of its own, as typer would expand them first on Windows."""
-    for name in ("~scan.png", "scan[1].png", "scan1.png"):
-        fe.write(name, GRAY)
-    names = ["~scan.png", "scan[1].png", "in/**/*.png"]
-    subprocess.run([*COMMAND, "run", "he", *names, "-o", "out"], check=True)
-    assert visible("out") == ["a.png", "scan[1].png", "sub/deeper/c[1].png", "~scan.png"]
-
-
 @posix_only
 def test_links_are_followed_but_not_in_circles(cli, images, tmp_path):
     fe.write("elsewhere/d.png", GRAY)
@@ -321,13 +294,3 @@ def test_links_are_followed_but_not_in_circles(cli, images, tmp_path):
         "sub/b é.TIF",
         "sub/deeper/c[1].png",
     ]
-
-
-def test_help_survives_a_narrow_encoding():
-    done = subprocess.run(
-        [*COMMAND, "run", "--help"],
-        env=os.environ | {"PYTHONIOENCODING": "cp1252"},
-        capture_output=True,
-    )
-    assert (done.returncode, done.stderr) == (0, b"")
-    assert b"erosion" in done.stdout

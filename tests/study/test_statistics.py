@@ -1,3 +1,5 @@
+"""Wilcoxon's test and Holm's correction, against worked examples and SciPy."""
+
 import itertools
 import math
 

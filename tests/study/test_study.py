@@ -1,3 +1,5 @@
+"""The tables, presets, sweeps and report of `compare`, and the search of `tune`."""
+
 import base64
 import csv
 import os

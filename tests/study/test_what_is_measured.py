@@ -1,4 +1,4 @@
-"""What a study or `tune` measures is what the recipe that it prints gives, and cautions travel."""
+"""A study or `tune` measures what its printed recipe gives, and cautions reach every output."""
 
 import re
 import shutil

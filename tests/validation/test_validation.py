@@ -1,3 +1,5 @@
+"""Our kernels agree with MorphoLibJ and scikit-image, and ``validate`` notices if they do not."""
+
 import csv
 import json
 import subprocess

@@ -1,4 +1,4 @@
-"""``macro``, ``install``, ``uninstall``, ``doctor``, ``launch`` and `fe.register`."""
+"""The commands that install the plugin or start Fiji, and `fe.start` and `fe.register`."""
 
 import os
 import subprocess
@@ -12,8 +12,6 @@ from fiji_enhance.bridge import worker
 from fiji_enhance.bridge.serving.menu import entries
 from fiji_enhance.bridge.setup import installer, jar
 from fiji_enhance.errors import SetupError
-from fiji_enhance.jvm.hosts import Host, find_host, others_than
-from fiji_enhance.jvm.java import find_java
 from tests.bridge import hosts
 
 RAMP = 'newImage("a", "8-bit ramp", 30, 30, 1);'
@@ -117,8 +115,7 @@ def test_register_adds_the_commands_to_the_users_own_gateway(tmp_path):
     program = f"""
 import fiji_enhance as fe, imagej
 from fiji_enhance.jvm.hosts import find_host
-from fiji_enhance.jvm.java import find_java
-from fiji_enhance.jvm.java import start_offline
+from fiji_enhance.jvm.java import find_java, start_offline
 start_offline(find_java(), find_host({str(host.root)!r}).jars(), "-Djava.awt.headless=true")
 ij = imagej.init()
 fe.register(ij)
@@ -218,25 +215,6 @@ def test_a_conda_worker_gets_its_libraries(tmp_path, monkeypatch):
     assert os.environ["PATH"].split(os.pathsep) == [str(tmp_path / "Library" / "bin"), "elsewhere"]
 
 
-@pytest.mark.parametrize(
-    "place",
-    [
-        "Downloads/fiji-latest-win64-jdk/Fiji",
-        "Documents/Fiji.app",
-        "OneDrive - Clinic/Desktop/Fiji",
-    ],
-)
-def test_fiji_is_found_where_it_was_unzipped_and_a_second_is_named(tmp_path, monkeypatch, place):
-    monkeypatch.setattr(Path, "home", lambda: tmp_path)
-    for root in (place, "Fiji.app"):
-        (tmp_path / root / "jars").mkdir(parents=True)
-        (tmp_path / root / "jars" / "ij-1.54p.jar").touch()
-    assert find_host((tmp_path / place).parent).root == tmp_path / place
-    others = others_than(find_host(tmp_path / "Fiji.app"))
-    assert str(tmp_path / place) in others
-    assert f"at {tmp_path / 'Fiji.app'}" not in others
-
-
 @pytest.mark.skipif(sys.platform != "linux", reason="Other systems always have a display.")
 def test_launch_without_a_display_says_what_to_use(plain_host, tmp_path):
     done = command(tmp_path, "launch", "--fiji", plain_host.root)
@@ -261,22 +239,3 @@ def test_no_label_is_taken_in_fiji():
                 taken += "".join(archive.read(name).decode("latin-1") for name in names)
     assert '"Top Hat..."' in taken
     assert [entry.label for entry in entries() if f'"{entry.label}"' in taken] == []
-
-
-def test_a_root_is_known_by_its_jars(tmp_path):
-    (tmp_path / "Fiji" / "jars").mkdir(parents=True)
-    (tmp_path / "Fiji" / "Fiji.app").mkdir()
-    (tmp_path / "Fiji" / "jars" / "ij-1.54p.jar").touch()
-    assert find_host(tmp_path / "Fiji" / "Fiji.app").root == tmp_path / "Fiji"
-    with pytest.raises(SetupError, match="is no Fiji or ImageJ"):
-        find_host(tmp_path / "elsewhere")
-
-
-@pytest.mark.parametrize(("version", "preferred"), [("1.8.0_322", False), ("21.0.4", True)])
-def test_fijis_own_java_is_preferred_if_it_is_new_enough(tmp_path, version, preferred):
-    home = tmp_path / "java" / "platform" / "jdk"
-    library = home / find_java().library.relative_to(find_java().home)
-    library.parent.mkdir(parents=True)
-    library.touch()
-    (home / "release").write_text(f'JAVA_VERSION="{version}"\n')
-    assert (find_java(Host(tmp_path, tmp_path / "ij.jar")).home == home) == preferred

@@ -1,4 +1,4 @@
-"""What a folder holds is said, and what is no picture is left alone."""
+"""Which files of a folder are inputs: not the excluded ones, and no label maps or doses."""
 
 from pathlib import Path
 
@@ -8,18 +8,14 @@ import numpy as np
 import pytest
 
 import fiji_enhance as fe
-from tests.dicom import placed, write_dicom, write_series
+from tests.dicom import placed, write_dicom
+from tests.folders.samples import STACK, write_mixed_folder
 from tests.images import textured
-
-STACK = textured((4, 20, 24), "uint16")
 
 
 @pytest.fixture
 def folder(cli):
-    write_series(Path("in/ct"), STACK, depths=[0, 2, 4, 8], PatientName="Secret^Person")
-    fe.write("in/photo.png", textured((9, 11, 3)))
-    fe.write("in/photo_mask.png", textured((9, 11)))
-    Path("in/notes.txt").write_text("no image")
+    write_mixed_folder()
 
 
 @pytest.fixture
@@ -32,21 +28,6 @@ def labels(cli):
     marked.to_filename("in/atlas.nii")
     nrrd.write("in/organs.nrrd", STACK.T, {"Segment0_ID": "liver"})
     return ["dose.dcm", "parts.dcm", "sub-01_dseg.nii.gz", "atlas.nii", "organs.nrrd"]
-
-
-def test_list_shows_what_run_finds_and_no_patient(cli, folder):
-    status, said = cli("list", "in")
-    rows = [line.split("  ") for line in said.splitlines()[1:4]]
-    assert [[cell.strip() for cell in row if cell.strip()] for row in rows] == [
-        ["ct/ct", "24 x 20, 4 slices", "dicom CT uint16"],
-        ["photo.png", "11 x 9", "png uint8 colour"],
-        ["photo_mask.png", "11 x 9", "png uint8"],
-    ]
-    assert "Note: ct/ct: its slices are 2 to 4 mm apart" in said
-    assert "notes.txt: It is not a PNG" in said
-    assert (status, said.splitlines()[-1]) == (0, "Found 3 images; skipped 1 file.")
-    assert "Secret" not in said
-    assert "Wrote 3 images" in cli("run", "he", "in", "-o", "out")[1]
 
 
 @pytest.mark.parametrize(
