@@ -12,9 +12,6 @@ import typer
 
 from fiji_enhance._version import __version__
 from fiji_enhance.cli import fiji_commands, report_commands, run_command
-from fiji_enhance.cli.fiji_commands import demo
-from fiji_enhance.cli.report_commands import validate
-from fiji_enhance.cli.run_command import list_images
 from fiji_enhance.cli.terminal import warn
 from fiji_enhance.errors import FijiEnhanceError
 
@@ -27,9 +24,9 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 
-app.command()(demo)
+app.command()(fiji_commands.demo)
 app.command(context_settings=run_command.PASS_EVERYTHING_ON, add_help_option=False)(run_command.run)
-app.command("list")(list_images)
+app.command("list")(run_command.list_images)
 for _command in (
     report_commands.compare,
     report_commands.tune,
@@ -38,7 +35,7 @@ for _command in (
     fiji_commands.doctor,
     fiji_commands.launch,
     fiji_commands.macro,
-    validate,
+    report_commands.validate,
 ):
     app.command()(_command)
 
@@ -56,11 +53,13 @@ def _options(
         typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
     ] = False,
 ) -> None:
-    """Declares the options that stand before a command."""
+    """Declare the options that stand before the name of a command."""
 
 
 def main() -> None:
-    if isinstance(sys.stdout, io.TextIOWrapper):  # a Windows pipe has no ε, and few file names
+    """Run the command line. An error that is meant for the user ends it with status 1."""
+    # The encoding of a pipe on Windows lacks the ε of our help, and letters of many file names.
+    if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="fiji-enhance", windows_expand_args=False)  # patterns are ours to expand

@@ -1,4 +1,8 @@
-"""The commands that start Fiji, or put the plugin into it."""
+"""The commands for getting started and for working with Fiji.
+
+``demo`` gives a first result with nothing set up. ``install``, ``uninstall`` and ``doctor`` look
+after the plugin, and ``launch`` and ``macro`` start Fiji from Python.
+"""
 
 import itertools
 import os
@@ -11,6 +15,28 @@ import typer
 from fiji_enhance._runtime.messages import collected_notes
 from fiji_enhance.cli.terminal import Download, Fiji, warn, warn_of
 from fiji_enhance.errors import FijiEnhanceError
+
+
+def demo() -> None:
+    """Enhance a sample, and save it before and after. Needs no Java."""
+    import numpy as np
+    from skimage import data
+
+    from fiji_enhance.io import write
+    from fiji_enhance.methods import gr_mmce
+
+    before = data.retina()[400:1000, 100:800, 1]  # green shows the vessels best
+    gap = np.full((len(before), 8), 255, np.uint8)
+    path, numbers = Path("fiji-enhance-demo.png"), itertools.count(2)
+    while path.exists():
+        path = Path(f"fiji-enhance-demo-{next(numbers)}.png")
+    after = gr_mmce(before, scales=12)
+    write(path, np.hstack([before, gap, after]), description="gr-mmce scales=12")
+    typer.echo(
+        f"Wrote {path}: a retina before (left) and after GR-MMCE (right).\n\n"
+        "Next, enhance your own images:  fiji-enhance run gr-mmce IMAGES -o enhanced\n"
+        "or add the commands to Fiji:    fiji-enhance install"
+    )
 
 
 def install(fiji: Fiji = None) -> None:
@@ -86,28 +112,6 @@ def macro(
 
 
 def _exit_at_once(status: int) -> None:
-    """ImageJ's windows and threads do not take well to Python's orderly shutdown."""
+    """End the process without Python's orderly shutdown, which ImageJ's threads take badly."""
     sys.stdout.flush()
     os._exit(status)
-
-
-def demo() -> None:
-    """Enhance a sample, and save it before and after. Needs no Java."""
-    import numpy as np
-    from skimage import data
-
-    from fiji_enhance.io import write
-    from fiji_enhance.methods import gr_mmce
-
-    before = data.retina()[400:1000, 100:800, 1]  # green shows the vessels best
-    gap = np.full((len(before), 8), 255, np.uint8)
-    path, numbers = Path("fiji-enhance-demo.png"), itertools.count(2)
-    while path.exists():
-        path = Path(f"fiji-enhance-demo-{next(numbers)}.png")
-    after = gr_mmce(before, scales=12)
-    write(path, np.hstack([before, gap, after]), description="gr-mmce scales=12")
-    typer.echo(
-        f"Wrote {path}: a retina before (left) and after GR-MMCE (right).\n\n"
-        "Next, enhance your own images:  fiji-enhance run gr-mmce IMAGES -o enhanced\n"
-        "or add the commands to Fiji:    fiji-enhance install"
-    )

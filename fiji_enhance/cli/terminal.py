@@ -1,4 +1,4 @@
-"""A progress bar on a terminal, and each problem as it happens."""
+"""What the commands share: common options, printing, and a progress bar."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
@@ -16,7 +16,9 @@ Fiji = Annotated[
 Download = Annotated[
     bool, typer.Option("--download", help="Fetch a pinned Fiji with MorphoLibJ, and use that.")
 ]
-Inputs = Annotated[list[str], typer.Argument(metavar="INPUT", help="Files, folders or patterns.")]
+InputPaths = Annotated[
+    list[str], typer.Argument(metavar="INPUT", help="Files, folders or patterns.")
+]
 ReportFolder = Annotated[
     Path, typer.Option("--output", "-o", metavar="DIR", help="The folder for the results.")
 ]
@@ -27,7 +29,7 @@ Scheduler = Annotated[
         metavar="ADDRESS", help="Run on this Dask cluster, whose workers see the same paths."
     ),
 ]
-Sequence = Annotated[
+SequenceFlag = Annotated[
     bool, typer.Option("--sequence", help="Take the numbered files of a folder as one stack.")
 ]
 Exclude = Annotated[
@@ -39,16 +41,21 @@ Exclude = Annotated[
 
 
 def say(text: str, to_errors: bool = False) -> None:
-    """File names may hold anything, so nothing in `text` may steer the terminal."""
+    """Print `text` with its control characters escaped.
+
+    A file name may hold any character, and must not be able to steer the terminal.
+    """
     printable = "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
     typer.echo(printable, err=to_errors)
 
 
 def warn(text: str) -> None:
+    """Print `text` to standard error, with its control characters escaped."""
     say(text, to_errors=True)
 
 
 def warn_of(**lines_by_label: list[str]) -> None:
+    """Print each line to standard error after its keyword, as in "Failed: ..."."""
     for label, lines in lines_by_label.items():
         for line in lines:
             warn(f"{label}: {line}")
@@ -56,7 +63,11 @@ def warn_of(**lines_by_label: list[str]) -> None:
 
 @contextmanager
 def progress_bar(total: int, title: str, quiet: bool = False) -> Iterator[Callable[[Any], None]]:
-    """Yields what to call with each outcome. With `quiet`, the caller reports the problems."""
+    """Show a progress bar if there is a terminal, and yield the function that advances it.
+
+    That function takes a job's outcome and prints its problem at once. With `quiet` it prints none,
+    and the caller reports the problems.
+    """
     from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress
 

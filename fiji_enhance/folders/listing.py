@@ -1,10 +1,10 @@
-"""What a run would find, with no patient's details."""
+"""Describe the images that a run would find, without any details of the patient."""
 
 from dataclasses import dataclass
 
 from fiji_enhance.errors import InputError
 from fiji_enhance.folders.inputs import Inputs
-from fiji_enhance.folders.pipeline import gathered
+from fiji_enhance.folders.pipeline import group_notes
 from fiji_enhance.image import Image
 from fiji_enhance.io.source import Source
 
@@ -13,12 +13,15 @@ _AXES = {"Z": "slices", "C": "channels", "T": "times"}
 
 @dataclass(frozen=True)
 class Listing:
+    """A table of the images that were found, with notes on them and the files that failed."""
+
     rows: list[dict[str, str]]
     notes: list[str]
     problems: list[str]
 
     @classmethod
     def of(cls, inputs: Inputs) -> "Listing":
+        """Open each image for its size and kind, and return the listing."""
         rows, notes, problems = [], [], list(inputs.problems)
         for each in inputs.images:
             try:
@@ -32,7 +35,7 @@ class Listing:
             if image.geometry.no_volume:
                 clauses.append(f"it forms no volume: {image.geometry.no_volume}")
             notes.append((name, clauses))
-        return cls(rows, gathered(notes), problems)
+        return cls(rows, group_notes(notes), problems)
 
 
 def _size(image: Image) -> str:

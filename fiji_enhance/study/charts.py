@@ -1,4 +1,7 @@
-"""The report's charts, as figures. Their size does not grow with the number of images."""
+"""The charts of a study's report, as matplotlib figures.
+
+Their size does not grow with the number of images.
+"""
 
 import math
 import textwrap
@@ -20,9 +23,9 @@ from fiji_enhance.study.summaries import by_method, finite_values
 _BLUE, _GRAY, _ORANGE = "#0072b2", "#9aa0a6", "#d55e00"
 _YELLOW = "#f0e442"
 _MARKERS = "os^DvP*"
-_INCHES = 7.1
+_PAGE_INCHES = 7.1
 _SURFACE_SIDE, _DETAIL_SIDE = 64, 128
-# What a metric is if nothing changes.
+# The values that these ratios have for an unchanged image. The original's row has none.
 _UNCHANGED = {"rec": 1, "iem": 1}
 STYLE: Any = {
     "font.size": 7, "axes.titlesize": 8, "axes.spines.top": False, "axes.spines.right": False,
@@ -31,23 +34,30 @@ STYLE: Any = {
 }  # fmt: skip
 
 
-def _grid(count: int, height: float, across: int = 3, **options: Any) -> tuple[Figure, list[Any]]:
-    """As wide as a journal's page."""
+def _panels(count: int, height: float, across: int = 3, **options: Any) -> tuple[Figure, list[Any]]:
+    """Return a figure as wide as a journal's page, and its `count` panels.
+
+    `height` is that of one row of panels, in inches.
+    """
     columns = min(count, across)
     rows = math.ceil(count / columns)
-    figure = Figure(figsize=(_INCHES, height * rows), layout="constrained")
+    figure = Figure(figsize=(_PAGE_INCHES, height * rows), layout="constrained")
     return figure, [figure.add_subplot(rows, columns, n + 1, **options) for n in range(count)]
 
 
-def _short(label: str) -> str:
-    """Wrapped. A leading underscore gets a space, or matplotlib would hide it from a legend."""
+def _wrapped(label: str) -> str:
+    """Wrap a method's label to fit a panel.
+
+    A leading underscore gets a space before it, or matplotlib would hide the label from a legend.
+    """
     wrapped = textwrap.fill(label.replace(":", ": "), 22)
     return f" {wrapped}" if wrapped.startswith("_") else wrapped
 
 
 def distributions(rows: Sequence[Row], metrics: Sequence[str]) -> Figure:
+    """Draw a panel for each metric, with each method's range, quartiles and median."""
     groups = by_method(rows)
-    figure, panels = _grid(len(metrics), 0.6 + 0.27 * len(groups))
+    figure, panels = _panels(len(metrics), 0.6 + 0.27 * len(groups))
     for index, (axes, metric) in enumerate(zip(panels, metrics, strict=True)):
         for place, group in enumerate(groups.values()):
             if values := finite_values(group, metric):
@@ -58,13 +68,14 @@ def distributions(rows: Sequence[Row], metrics: Sequence[str]) -> Figure:
                 )
                 axes.plot(median, place, "o", color="white", markeredgecolor="black", markersize=4)
         is_leftmost = index % 3 == 0
-        axes.set_yticks(range(len(groups)), [_short(m) if is_leftmost else "" for m in groups])
+        axes.set_yticks(range(len(groups)), [_wrapped(m) if is_leftmost else "" for m in groups])
         axes.xaxis.set_major_locator(MaxNLocator(4))
         axes.set(title=STUDY_METRICS[metric].label, ylim=(len(groups) - 0.5, -0.5))
     return figure
 
 
 def _curves(rows: Sequence[Row], parameter: str) -> dict[str, list[Row]]:
+    """Group the rows of a sweep by curve, each in ascending order of `parameter`."""
     curves = defaultdict(list)
     for row in sorted(rows, key=lambda row: row[parameter]):
         curves[row["curve"]].append(row)
@@ -72,7 +83,8 @@ def _curves(rows: Sequence[Row], parameter: str) -> dict[str, list[Row]]:
 
 
 def sweeps(rows: Sequence[Row], parameter: str, metrics: Sequence[str], original: Row) -> Figure:
-    figure, panels = _grid(len(metrics), 2.3)
+    """Draw each metric against the swept `parameter`, with the original as a dashed line."""
+    figure, panels = _panels(len(metrics), 2.3)
     for axes, metric in zip(panels, metrics, strict=True):
         for index, (label, points) in enumerate(_curves(rows, parameter).items()):
             x, y = ([point[key] for point in points] for key in (parameter, metric))
@@ -87,8 +99,8 @@ def sweeps(rows: Sequence[Row], parameter: str, metrics: Sequence[str], original
 
 
 def rec_against_psnr(summary: Sequence[Row], sweep: Sequence[Row], parameter: str) -> Figure:
-    """Contrast gained for distortion paid, as in the MGRTH paper."""
-    figure, (axes,) = _grid(1, 3.2)
+    """Draw the contrast that each method gains against its distortion, as in the MGRTH paper."""
+    figure, (axes,) = _panels(1, 3.2)
     lines = _curves(sweep, parameter) if sweep else {}
     series = [
         *((row["method"], [row]) for row in summary[1:]),
@@ -97,7 +109,7 @@ def rec_against_psnr(summary: Sequence[Row], sweep: Sequence[Row], parameter: st
     for index, (label, points) in enumerate(series):
         x, y = ([point[key] for point in points] for key in ("psnr", "rec"))
         style = {"linestyle": "none", "markersize": 6} if len(points) == 1 else {"markersize": 2.5}
-        axes.plot(x, y, marker=_MARKERS[index % len(_MARKERS)], label=_short(label), **style)
+        axes.plot(x, y, marker=_MARKERS[index % len(_MARKERS)], label=_wrapped(label), **style)
     axes.axhline(1, color="black", linestyle="--", linewidth=0.8, label=ORIGINAL)
     axes.set(
         xlabel="PSNR in dB (less distortion to the right)", ylabel="REC (more contrast upwards)"
@@ -107,7 +119,10 @@ def rec_against_psnr(summary: Sequence[Row], sweep: Sequence[Row], parameter: st
 
 
 def side_by_side(example: Example) -> Figure:
-    """Each method's whole plane, over a detail in which every pixel shows. A mask is outlined."""
+    """Draw each method's whole plane above a detail in which every pixel shows.
+
+    The outline of the mask and a picture of the guide are added, if the study has them.
+    """
     panels = {
         label: [example.overviews[label], _middle(picture, _DETAIL_SIDE)]
         for label, picture in example.pictures.items()
@@ -118,7 +133,7 @@ def side_by_side(example: Example) -> Figure:
     columns = count if count <= 5 else math.ceil(count / math.ceil(count / 5))
     rows = math.ceil(count / columns)
     height, width = example.overviews[ORIGINAL].shape[:2]
-    shares, side = [min(height / width, 1.5), 1], _INCHES / max(columns, 3)
+    shares, side = [min(height / width, 1.5), 1], _PAGE_INCHES / max(columns, 3)
     figure = Figure(
         figsize=(side * columns, rows * (side * sum(shares) + 0.35)), layout="constrained"
     )
@@ -136,28 +151,33 @@ def side_by_side(example: Example) -> Figure:
             if place == 0 and example.region is not None and label in example.pictures:
                 _outline(axes, example.region)
             axes.set_axis_off()
-            axes.set_title(_short(label) if place == 0 else "")
+            axes.set_title(_wrapped(label) if place == 0 else "")
     return figure
 
 
 def _outline(axes: Any, region: np.ndarray) -> None:
-    """In a frame, so that a region that touches the border is closed."""
+    """Draw the contour of `region`. It is padded, so that the contour closes at the border."""
     rows, columns = (np.arange(-1, size + 1) for size in region.shape)
     if region.any():
         axes.contour(columns, rows, np.pad(region, 1), [0.5], colors=_YELLOW, linewidths=0.6)
 
 
 def _middle(picture: np.ndarray, side: int) -> np.ndarray:
+    """Return the central square of a picture, of at most `side` pixels each way."""
     top, left = (max(size - side, 0) // 2 for size in picture.shape[:2])
     return picture[top : top + side, left : left + side]
 
 
 def histograms(pictures: Mapping[str, np.ndarray]) -> Figure:
-    """For each method: both histograms, and the mean and range of what each level becomes."""
+    """Draw a panel for each method, with the histograms before and after it.
+
+    Over them lie the mean and the range of the levels that each level of the original becomes. The
+    first of `pictures` is the original.
+    """
     before, *_ = grays = [value_planes(picture, "auto").ravel() for picture in pictures.values()]
     counts = np.bincount(before, minlength=256)
     used = np.flatnonzero(counts)
-    figure, panels = _grid(len(pictures) - 1, 1.9)
+    figure, panels = _panels(len(pictures) - 1, 1.9)
     for axes, label, after in zip(panels, list(pictures)[1:], grays[1:], strict=True):
         bars = axes.twinx()
         bars.set_zorder(axes.get_zorder() - 1)
@@ -171,19 +191,19 @@ def histograms(pictures: Mapping[str, np.ndarray]) -> Figure:
         axes.fill_between(used, low[used], high[used], color=_ORANGE, alpha=0.2, linewidth=0)
         axes.plot(used, np.bincount(before, after, 256)[used] / counts[used], color=_ORANGE)
         axes.plot([0, 255], [0, 255], color="black", linestyle=":", linewidth=0.6)
-        axes.set(title=_short(label), xlim=(0, 255), ylim=(0, 255), xlabel="grey level as shown")
+        axes.set(title=_wrapped(label), xlim=(0, 255), ylim=(0, 255), xlabel="grey level as shown")
     return figure
 
 
 def surfaces(pictures: Mapping[str, np.ndarray]) -> Figure:
-    """The centre of the original and of the first method's result, as landscapes."""
+    """Draw the centre of the original and of the first method's result as 3-D surfaces."""
     patches = {}
     for label in (ORIGINAL, list(pictures)[1]):
         patches[label] = _middle(value_planes(pictures[label], "auto"), _SURFACE_SIDE).astype(float)
     low, high = np.min(list(patches.values())), np.max(list(patches.values())) + 1
-    figure, panels = _grid(2, 2.8, projection="3d")
+    figure, panels = _panels(2, 2.8, projection="3d")
     for axes, (label, patch) in zip(panels, patches.items(), strict=True):
         y, x = np.indices(patch.shape)
         axes.plot_surface(x, y, patch, cmap="viridis", vmin=low, vmax=high, rstride=1, cstride=1)
-        axes.set(title=_short(label), zlim=(low, high), xlabel="x", ylabel="y")
+        axes.set(title=_wrapped(label), zlim=(low, high), xlabel="x", ylabel="y")
     return figure

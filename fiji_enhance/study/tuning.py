@@ -23,7 +23,7 @@ from fiji_enhance.recipe import Recipe, Step
 from fiji_enhance.recipe.application import Context
 from fiji_enhance.recipe.chain import APPLY_RECIPE, to_compare
 from fiji_enhance.recipe.resolving import amounts_in_pixels, in_pixels
-from fiji_enhance.study.allowance import for_tuning
+from fiji_enhance.study.allowance import tuning_footprint
 from fiji_enhance.study.scale import Scale, range_of
 from fiji_enhance.study.scoring import (
     NEXT_TO_NOTHING,
@@ -38,14 +38,35 @@ FLOOR = Real("", 0, 200)
 
 @dataclass(frozen=True)
 class Tuned:
-    """Public are `parameters`, `metric`, `value`, `psnr`, `recipe`, `call`, `macro` and `notes`."""
+    """The best parameters that `tune` found, and three ways to apply them.
+
+    `recipe`, `call` and `macro` all give the pixels that were measured.
+
+    Attributes
+    ----------
+    parameters : dict
+        The best value of each parameter that was searched.
+    metric : str
+        The name of the metric that was optimised.
+    value : float
+        The metric's value with these parameters.
+    psnr : float
+        The PSNR of the result against the original, in dB.
+    recipe : Recipe
+        The method with these parameters.
+    call : str
+        A line of Python that applies it to ``image``.
+    macro : str
+        A line of an ImageJ macro that applies it.
+    notes : tuple of str
+        Cautions about the result.
+    """
 
     parameters: dict[str, Any]
     metric: str
     value: float
     psnr: float
     recipe: Recipe
-    """It gives the pixels that were measured, and so do `call` and `macro`."""
     call: str
     notes: tuple[str, ...]
 
@@ -63,6 +84,7 @@ class Tuned:
 
     @property
     def summary(self) -> str:
+        """One line with the parameters, the metric and the PSNR, for messages."""
         found = ", ".join(f"{name}={value:g}" for name, value in self.parameters.items())
         return f"{found}: {METRICS[self.metric].label} {self.value:.4g}, PSNR {self.psnr:.1f} dB"
 
@@ -77,10 +99,32 @@ def tune(
 ) -> Tuned:
     """Try a grid of parameters. Of those that keep `min_psnr`, the best for `metric` win.
 
-    Both have a default for each method. Other keywords are passed to the method, and are not
-    searched. Ties go to the smaller parameters. If nothing keeps the default floor, the gentlest
-    parameters are returned; a floor that you give is an error then.
-    Metrics are taken as in `compare`. Of a recipe, the last step that has a grid is tuned.
+    Ties go to the smaller parameters. The metrics are measured as in `compare`.
+
+    Parameters
+    ----------
+    image
+        The image to tune the method on.
+    method
+        A method or a recipe. In a recipe, the last step that has a grid is tuned.
+    metric
+        The name of the metric to optimise. Each method has its own default.
+    min_psnr
+        The lowest PSNR to accept, in dB. Each method has its own default. If no parameters keep
+        that default, those with the highest PSNR are returned.
+    **fixed
+        Arguments that are passed to the method, and are not searched.
+
+    Returns
+    -------
+    tuned : Tuned
+        The best ``parameters``, with the ``metric``, its ``value``, the ``psnr`` and ``notes``.
+        Its ``recipe``, its Python ``call`` and its ImageJ ``macro`` each apply them.
+
+    Raises
+    ------
+    InputError
+        If the method has nothing to tune, or no parameters keep a `min_psnr` that was given.
 
     Examples
     --------
@@ -105,6 +149,7 @@ def search(
     metric: str | None = None,
     min_psnr: float | None = None,
 ) -> Tuned:
+    """Try every point of the grid on `image`, and return the best, by the rules of `tune`."""
     tunings = [(n, s.operator.tuning) for n, s in enumerate(recipe.steps) if s.operator.tuning]
     if not tunings:
         names = ", ".join(each.command_name for each in OPERATORS if each.tuning)
@@ -117,27 +162,28 @@ def search(
     if not grid:
         raise InputError(f"Nothing is left to tune: leave out {' or '.join(usual.grid)}.")
     largest = step.with_options(**{name: max(tried) for name, tried in grid.items()})
-    footprint = for_tuning(
+    footprint = tuning_footprint(
         image, recipe._with_step(place, largest), context.second_images, [wanted]
     )
     memory.require(footprint.total, footprint.remedy)
-    # Half of what is to spare keeps work from one attempt for the next.
+    # Half of the spare memory caches intermediate planes, which later attempts can reuse.
     spare = (memory.budget() - footprint.total) / 2 if footprint.total else MOST_BYTES
     kept = int(min(max(spare, 0), MOST_BYTES))
     given = values.with_checked_limits(image._loaded())._loaded()
     image = values.on_one_scale(given)._loaded()
     scale = _scale_for(recipe, image)
-    before = brightness(_original(recipe, scale.put(image)))
+    before = brightness(_original(recipe, scale.original_in_levels(image)))
     if np.ma.getmask(before).all():
         raise InputError("This image cannot be tuned: every pixel is outside it.")
 
     def attempt(point: tuple[float, ...]) -> tuple[Tuned, str]:
+        """Score one point of the grid. Return it, and why any score is not finite."""
         parameters = dict(zip(grid, point, strict=True))
         tried = recipe._with_step(place, Step(step.method, {**parameters, **step.options}))
         tried = scale.fitted(tried, image)
         with collected_notes() as notes:
             applied = tried._apply(given, context)
-            after = brightness(scale.put_result(values.on_one_scale(applied.image)))
+            after = brightness(scale.result_in_levels(values.on_one_scale(applied.image)))
             planes = score_planes(before, after, {wanted, "psnr"}, scale.top)
         scores, why = mean_of(list(planes.values()))
         notes += _cautions(usual, parameters, scores["psnr"])
@@ -145,7 +191,7 @@ def search(
         found = Tuned(parameters, wanted, scores[wanted], scores["psnr"], tried, call, tuple(notes))
         return found, why
 
-    # In turn, so that each finds what the last has kept.
+    # The attempts run one after another, so that each finds what the earlier ones have cached.
     with memory.holding(footprint.held + kept), cached_in(Store(kept)):
         attempts = [attempt(point) for point in product(*grid.values())]
     defined = [tried for tried, _ in attempts if not np.isnan([tried.value, tried.psnr]).any()]
@@ -165,7 +211,11 @@ def search(
 
 
 def _scale_for(recipe: Recipe, image: Image) -> Scale:
-    """The range of the first step, if it is given one or takes the window."""
+    """Return the scale to measure on.
+
+    It spans the first step's range if that step is given one or takes the image's window, and else
+    the image's own range.
+    """
     first = recipe.steps[0]
     has_range = first.options.get("value_range") or first.operator.span == "window"
     window = range_of(first, image) if has_range and image.dtype != np.uint8 else None
@@ -173,7 +223,10 @@ def _scale_for(recipe: Recipe, image: Image) -> Scale:
 
 
 def _original(recipe: Recipe, levels: Image) -> Image:
-    """Grey if the result is, or the loss of colour would count as distortion."""
+    """Return the original to measure against, which is grey if the recipe's result is.
+
+    Otherwise the loss of colour would count as distortion.
+    """
     if not any(step.options.get("color") == "gray" for step in recipe.steps):
         return levels
     stack = Stack.of(levels.pixels, levels.channel_axis)
@@ -181,7 +234,10 @@ def _original(recipe: Recipe, levels: Image) -> Image:
 
 
 def _call(recipe: Recipe, in_numbers: tuple[Step, ...], image: Image, context: Context) -> str:
-    """A plain function on the image's pixels where that gives the same, and else the recipe."""
+    """Return a line of Python that gives the recipe's result.
+
+    It calls the plain function where that gives the same pixels, and else builds the recipe.
+    """
     arguments = ["image", *(f"{name}={name}" for name in context.second_images)]
     step, numbers = recipe.steps[0], in_numbers[0].options
     if len(recipe.steps) > 1 or _needs_more_than_pixels(in_numbers[0], image):
@@ -209,6 +265,7 @@ def _needs_more_than_pixels(step: Step, image: Image) -> bool:
 
 
 def _cautions(tuning: Tuning, parameters: dict[str, float], psnr: float) -> list[str]:
+    """Return notes if the parameters exceed what the paper found clean, or change too little."""
     cautions = [
         f"{name}={parameters[name]:g} lies beyond the {most:g} that its paper "
         "found free of artefacts"
