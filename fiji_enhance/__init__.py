@@ -8,7 +8,7 @@ import concurrent.futures.thread  # noqa: F401
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from fiji_enhance._runtime.system import make_findable as _make_runtime_findable
+from fiji_enhance._runtime.system import load_cpp_runtime as _load_cpp_runtime
 from fiji_enhance._version import __version__ as __version__
 
 if TYPE_CHECKING:  # for editors
@@ -23,7 +23,7 @@ if TYPE_CHECKING:  # for editors
     from fiji_enhance.recipe import enhance as enhance
     from fiji_enhance.study import *  # noqa: F403
 
-_make_runtime_findable()
+_load_cpp_runtime()
 
 # Loaded on first use, so that `fiji-enhance --help` need not wait for numba.
 _EXPORTS = {

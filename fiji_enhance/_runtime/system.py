@@ -23,7 +23,7 @@ def user_path(text: str | os.PathLike[str]) -> Path:
     return Path(os.path.expanduser(path))  # noqa: PTH111 (Path's own raises for ~scan.png)
 
 
-def make_findable() -> None:
+def load_cpp_runtime() -> None:
     """Let Windows find Microsoft's C++ runtime, or raise a `SetupError` if it is missing.
 
     numba and other wheels need the runtime, and a clean Windows lacks it. The package msvc-runtime

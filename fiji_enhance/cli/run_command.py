@@ -150,7 +150,7 @@ def _enhance(
     `app_for` makes the flags that all methods share from this signature. `given` holds the values
     of the method's own flags.
     """
-    from fiji_enhance.folders.pipeline import run_batch
+    from fiji_enhance.folders.pipeline import run_folder
     from fiji_enhance.io.formats import format_named
     from fiji_enhance.parameters.shared import WINDOW
 
@@ -160,7 +160,7 @@ def _enhance(
     if twice := texts.keys() & first.options.keys():
         raise InputError(f"{twice.pop()} is given twice: in {recipe}, and as a flag.")
     recipe = recipe._with_step(0, first.with_options(**first.operator.parse_options(texts)))
-    finished = run_batch(
+    finished = run_folder(
         recipe,
         inputs,
         output,

@@ -193,12 +193,16 @@ def _pictures(sources: list[Source], chosen: set[Path]) -> tuple[list[Source], l
     """
     kept, skipped = [], []
     for source in sources:
-        if not source.no_picture:
+        if not source.non_image_kind:
             kept.append(source)
         elif chosen.isdisjoint(source.files):
-            skipped.append(f"{source}: It is {source.no_picture}. To enhance it anyway, name it.")
+            skipped.append(
+                f"{source}: It is {source.non_image_kind}. To enhance it anyway, name it."
+            )
         else:
-            caution = f"it is {source.no_picture}, whose values lose their meaning when enhanced"
+            caution = (
+                f"it is {source.non_image_kind}, whose values lose their meaning when enhanced"
+            )
             kept.append(replace(source, notes=(*source.notes, caution)))
     return kept, skipped
 

@@ -32,8 +32,8 @@ class Listing:
             name = each.name.as_posix()
             rows.append({"Image": name, "Size": _size(image), "Kind": _kind(image, each.source)})
             clauses = [*image.provenance.notes, *image.provenance.caveats]
-            if image.geometry.no_volume:
-                clauses.append(f"it forms no volume: {image.geometry.no_volume}")
+            if image.geometry.why_no_volume:
+                clauses.append(f"it forms no volume: {image.geometry.why_no_volume}")
             notes.append((name, clauses))
         return cls(rows, group_notes(notes), problems)
 

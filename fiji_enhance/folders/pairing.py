@@ -16,7 +16,7 @@ from fiji_enhance._runtime.messages import note
 from fiji_enhance.errors import InputError
 from fiji_enhance.folders.inputs import Input, digest_of, find_inputs
 from fiji_enhance.image import Image
-from fiji_enhance.image.alignment import lies_elsewhere, mask_onto, turned_like
+from fiji_enhance.image.alignment import lies_elsewhere, mask_onto, reoriented_like
 from fiji_enhance.image.masks import as_selection
 from fiji_enhance.io import rois
 from fiji_enhance.io.discovery import single_source
@@ -84,7 +84,7 @@ class Partner:
 
         Many tools drop the origin, so a result that lies elsewhere in the patient gets only a note.
         """
-        result = turned_like(self.open(), image, self._subject)
+        result = reoriented_like(self.open(), image, self._subject)
         check_fits(result, image, self._subject)
         if lies_elsewhere(result, image):
             note(["its result lies elsewhere in the patient, and is compared pixel by pixel"])

@@ -46,7 +46,7 @@ class RunResult:
         return "; ".join(parts) + "."
 
 
-def run_batch(
+def run_folder(
     recipe: Recipe,
     inputs: Iterable[str | Path],
     output: Path,

@@ -20,7 +20,7 @@ from fiji_enhance.folders.records import (
     sizes_and_times,
 )
 from fiji_enhance.image import Image, values
-from fiji_enhance.image.display import own_windows, picture
+from fiji_enhance.image.display import default_windows, picture
 from fiji_enhance.io.atomic import staged
 from fiji_enhance.io.files import write_files
 from fiji_enhance.io.formats import Target
@@ -120,7 +120,7 @@ def _picture(result: Image, image: Image, recipe: Recipe, window: PictureWindow)
             history = result.provenance.history.with_remark("8 bits through its VOI LUT")
             return picture(result)._with_provenance(history=history)
         # If the units are the same, the input's range suits better, as a result may overshoot.
-        windows = own_windows(result if recipe._changes_units or any(result.windows) else image)
+        windows = default_windows(result if recipe._changes_units or any(result.windows) else image)
     elif recipe._gives_8_bits:
         windows = [window] * result.channel_count
     else:
@@ -158,7 +158,7 @@ class _BlankCheck:
         if not self._only_values or all(s.operator.family == "morphology" for s in recipe.steps):
             return
         with blamed_on(self._place, "enhanced"):
-            before = values.Extremes.of(original).of_channels
+            before = values.Extremes.of(original).by_channel
             for channel in self._only_values:
                 if before[channel] is not None:
                     where = f" in channel {channel + 1}" if len(before) > 1 else ""

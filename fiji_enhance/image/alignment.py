@@ -20,7 +20,7 @@ _PLACEHOLDERS = (np.eye(4), np.diag([*LPS, 1]))
 _REMEDY = "Resample it onto the image, for example in 3D Slicer."
 
 
-def turned_like(other: Image, image: Image, what: str) -> Image:
+def reoriented_like(other: Image, image: Image, what: str) -> Image:
     """Return `other` with its axes flipped and swapped so that they run like those of `image`.
 
     It comes back unchanged if either image has no place. If it is turned by an angle that flips and
@@ -58,7 +58,7 @@ def lies_elsewhere(other: Image, image: Image) -> bool:
 
 def mask_onto(mask: Image, image: Image, what: str = "The mask") -> Image:
     """Return the mask turned like the image, or raise if it lies elsewhere in the patient."""
-    mask = turned_like(mask, image, what)
+    mask = reoriented_like(mask, image, what)
     if mask.plane_shape[:2] == image.plane_shape[:2] and lies_elsewhere(mask, image):
         raise InputError(f"{what} lies elsewhere in the patient than the image. {_REMEDY}")
     return mask

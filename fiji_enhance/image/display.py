@@ -41,7 +41,7 @@ def fitting_window(image: Image, channel: int) -> Range | None:
     return None
 
 
-def own_windows(image: Image) -> list[Range | None]:
+def default_windows(image: Image) -> list[Range | None]:
     """Return the window to show each channel in, if the user has chosen none.
 
     That is the image's own window if it has one. Otherwise 8-bit images show their whole range, and
@@ -57,12 +57,12 @@ def picture(image: Image, windows: list[Range | None] | None = None) -> Image:
     """Return the image in 8 bits, with hidden pixels black.
 
     `windows` has a range of pixel values for each channel. Without it, the image's display curve is
-    used or, if it has none, its `own_windows`.
+    used or, if it has none, its `default_windows`.
     """
     image = values.on_one_scale(image)
     image = image._loaded() if image.plane_count == 1 else image
     curve = image.intensity.curve if windows is None else None
-    shown_in = windows or ([] if curve else own_windows(image))
+    implied_windows = windows or ([] if curve else default_windows(image))
 
     def planes() -> Iterator[np.ndarray]:
         for index, plane in enumerate(image.planes()):
@@ -70,8 +70,10 @@ def picture(image: Image, windows: list[Range | None] | None = None) -> Image:
                 shown = round_and_clip(255 * curve(plane), np.uint8)
             else:
                 stack = Stack.of(plane, image.channel_axis)
-                shown = stretched_to_8_bits(stack, shown_in[image._channel_of(index)]).to_array()
-            if (hidden := values.is_hidden(plane, image)) is not None:
+                shown = stretched_to_8_bits(
+                    stack, implied_windows[image._channel_of(index)]
+                ).to_array()
+            if (hidden := values.hidden_mask(plane, image)) is not None:
                 shown = np.where(hidden, np.uint8(0), shown)
             yield shown
 

@@ -42,7 +42,7 @@ class Geometry:
     """The 4 x 4 matrix from (x, y, z) indices to millimetres in RAS."""
     time_step: float | None = None
     """The step along T, in seconds."""
-    no_volume: str = ""
+    why_no_volume: str = ""
     """The reason why the planes along Z form no volume. Empty if they do."""
 
 
@@ -68,7 +68,7 @@ class Intensity:
     """A window for each channel along C, in place of the image's one, if the channels differ."""
     curve: Callable[[np.ndarray], np.ndarray] | None = None
     """The function from pixels to a brightness of 0 to 1, if the file has one and no window."""
-    shown_in: tuple[Range | None, ...] | None = None
+    implied_windows: tuple[Range | None, ...] | None = None
     """The range of real values that a viewer shows of each channel, if that is no plain `window`.
 
     It is the span of a `curve`, a window over several rescales, or NIfTI's display range.
@@ -87,7 +87,7 @@ class Provenance:
     digest: str = ""
     """A hash of those files, if a folder run has computed one."""
     history: History = field(default_factory=History)
-    is_new: bool = False
+    is_enhanced: bool = False
     """Whether a recipe has changed it since it was read."""
     notes: tuple[str, ...] = ()
     """Clauses on what was left out or assumed in reading it."""

@@ -109,10 +109,10 @@ class Image(DescribedArray):
         """An array as the methods see it: its last axis before y is z."""
         array = as_array(pixels, name)
         batch, axes = Layout.by_shape(array.shape, channel_axis).as_batch(array)
-        return cls._holding(batch[0], axes)
+        return cls._from_pixels(batch[0], axes)
 
     @classmethod
-    def _holding(cls, pixels: np.ndarray, axes: str, **fields: Any) -> "Image":
+    def _from_pixels(cls, pixels: np.ndarray, axes: str, **fields: Any) -> "Image":
         """Wrap pixels that are in memory already, without copying them."""
         return cls(pixels.shape, pixels.dtype, axes, lambda: iter(()), **fields)._with_pixels(
             pixels
@@ -156,7 +156,7 @@ class Image(DescribedArray):
     @property
     def shown_windows(self) -> list[Range | None]:
         """The `windows`, or those that the file only implies, as by a display curve."""
-        implied = self.intensity.shown_in
+        implied = self.intensity.implied_windows
         if implied is None or self.intensity.plane_rescales is not None:
             return self.windows
         return [real and pixel_range(real, self.rescale) for real in implied]
@@ -172,7 +172,7 @@ class Image(DescribedArray):
         """Replace the windows by one for each channel or one for all, and drop any curve."""
         differing = tuple(windows) if len(set(windows)) > 1 else None
         image = replace(self, window=windows[0])
-        return image._with_intensity(channel_windows=differing, shown_in=None, curve=None)
+        return image._with_intensity(channel_windows=differing, implied_windows=None, curve=None)
 
     def _with_pixels(self, pixels: np.ndarray) -> "Image":
         """Return a copy that holds these pixels, which must have the image's shape."""
@@ -194,7 +194,7 @@ class Image(DescribedArray):
     def _with_provenance(self, **changes: Any) -> "Image":
         return replace(self, provenance=replace(self.provenance, **changes))
 
-    def with_note(self, clause: str) -> "Image":
+    def _with_note(self, clause: str) -> "Image":
         """Add a note on what was left out or assumed in reading the image."""
         return self._with_provenance(notes=(*self.provenance.notes, clause))
 
@@ -246,9 +246,9 @@ class Image(DescribedArray):
             if self.plane_count > 1:
                 problem += " If its planes are slices, say so in Fiji's Image > Properties."
             raise InputError(problem)
-        if self.geometry.no_volume:
+        if self.geometry.why_no_volume:
             raise InputError(
-                f"volume needs planes that form one, but {self.geometry.no_volume}. "
+                f"volume needs planes that form one, but {self.geometry.why_no_volume}. "
                 "To take them for a stack anyway, convert it to TIFF first."
             )
         return self.axes.index(axis)

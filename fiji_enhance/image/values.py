@@ -24,7 +24,7 @@ def is_padding(pixels: np.ndarray, padding: Range | None) -> np.ndarray | None:
     return None if padding is None else (pixels >= padding[0]) & (pixels <= padding[1])
 
 
-def is_hidden(planes: np.ndarray, image: Image) -> np.ndarray | None:
+def hidden_mask(planes: np.ndarray, image: Image) -> np.ndarray | None:
     """Select the pixels, in one or more planes of `image`, that are padding or behind a shutter.
 
     Return None if the image has neither.
@@ -97,7 +97,7 @@ class Extremes:
     """
 
     whole: Range | None
-    of_channels: list[Range | None]
+    by_channel: list[Range | None]
 
     @classmethod
     def of(cls, image: Image) -> "Extremes":
@@ -178,13 +178,13 @@ def can_hold(image: Image, real: float) -> bool:
     return low <= real <= high
 
 
-def outside_of(image: Image) -> np.ndarray | None:
+def outside_mask(image: Image) -> np.ndarray | None:
     """Select the hidden, NaN and masked pixels of the whole image. Return None if it has none."""
     pixels = np.ma.getdata(image.pixels)
     outside = np.ma.getmaskarray(image.pixels)
     if pixels.dtype.kind == "f":
         outside = outside | np.isnan(pixels)
-    if (hidden := is_hidden(pixels, image)) is not None:
+    if (hidden := hidden_mask(pixels, image)) is not None:
         outside = outside | hidden
     return outside if outside.any() else None
 

@@ -132,8 +132,8 @@ def write_files(image: Image, target: Target) -> list[str]:
         image = on_one_scale(image)
     if not image.format or formats.module_for(image.format) is not module:
         notes += image.provenance.caveats
-        if image.geometry.no_volume:
-            notes.append(f"it forms no volume: {image.geometry.no_volume}")
+        if image.geometry.why_no_volume:
+            notes.append(f"it forms no volume: {image.geometry.why_no_volume}")
         may_be_inverted = image.format == "dicom" or image.metadata.get("inverted")
         if may_be_inverted and image.rescale and image.rescale[1] < 0:
             # The pixels were inverted in reading, and the negative slope would undo that.
@@ -146,7 +146,7 @@ def _to_image(pixels: ArrayLike | Image, like: Image | None) -> Image:
     """Combine what `write` was given into one image, in a dtype that files can store."""
     if isinstance(pixels, Image):
         # An enhanced image knows better than `like` what its values mean.
-        if like is None or pixels.provenance.is_new:
+        if like is None or pixels.provenance.is_enhanced:
             like = pixels
         return _to_image(pixels.pixels, like)
     layout = None if like else named_layout(pixels)
@@ -163,7 +163,7 @@ def _to_image(pixels: ArrayLike | Image, like: Image | None) -> Image:
         axes = axes_for(array.shape, stack.values.shape[-1] > 1)
         if layout and "B" not in layout.axes and len(set(layout.axes)) == array.ndim:
             axes = layout.standard_axes
-        like = Image._holding(array, axes)
+        like = Image._from_pixels(array, axes)
     if array.shape != like.shape:
         raise InputError(
             f"pixels has shape {array.shape}, and must have that of like, {like.shape}."

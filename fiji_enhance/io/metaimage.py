@@ -65,7 +65,7 @@ def find(path: Path, format: str) -> list[Source]:
     """Return the file's one source, with its data file if that is separate."""
     named = [] if format == "mha" else [path.parent / str(metaimage_data_file(path))]
     data_files = tuple(filter(Path.is_file, named))
-    return [Source((path,), format, data_files=data_files, no_picture=label_map_by_name(path))]
+    return [Source((path,), format, data_files=data_files, non_image_kind=label_map_by_name(path))]
 
 
 def open_image(source: Source) -> Image:
@@ -110,7 +110,7 @@ def open_image(source: Source) -> Image:
     extras = ["header's own keys"] if keys else []
     if dimensions == 2 and (any(header.origin) or header.direction != (1, 0, 0, 1)):
         extras.append("origin and directions")
-    return Image._holding(
+    return Image._from_pixels(
         pixels,
         "".join(kept),
         format=source.format,

@@ -45,7 +45,9 @@ def find(path: Path, format: str) -> list[Source]:
     """Return the file's one source. For a pair, its last data file holds the pixels."""
     header = _read_header(path)
     is_label = isinstance(header, nibabel.Nifti1Header) and header["intent_code"] in _LABEL_INTENTS
-    source = Source((path,), format, no_picture=LABEL_MAP if is_label else label_map_by_name(path))
+    source = Source(
+        (path,), format, non_image_kind=LABEL_MAP if is_label else label_map_by_name(path)
+    )
     if format != "nifti-pair":
         return [source]
     beside = (path.with_suffix(suffix) for suffix in (".img", ".IMG", ".img.gz"))
@@ -108,7 +110,7 @@ def open_image(source: Source) -> Image:
     image = Image(shape, native, axes, planes, source.format, spacing, rescale=rescale, **fields)
     low, high = float(header["cal_min"]), float(header["cal_max"])
     if low < high and not samples:
-        return image._with_intensity(shown_in=((low, high),) * image.channel_count)
+        return image._with_intensity(implied_windows=((low, high),) * image.channel_count)
     return image
 
 

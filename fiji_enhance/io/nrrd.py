@@ -43,9 +43,9 @@ def find(path: Path, format: str) -> list[Source]:
     """Return the file's one source. A segmentation of 3D Slicer is marked as a label map."""
     header, _ = _read_header(path)
     name = header.get("data file") or header.get("datafile")
-    no_picture = LABEL_MAP if "Segment0_ID" in header else label_map_by_name(path)
+    non_image_kind = LABEL_MAP if "Segment0_ID" in header else label_map_by_name(path)
     data_files = (path.parent / name,) if name else ()
-    return [Source((path,), format, data_files=data_files, no_picture=no_picture)]
+    return [Source((path,), format, data_files=data_files, non_image_kind=non_image_kind)]
 
 
 def _read_header(path: Path) -> tuple[dict[str, Any], int]:
@@ -87,7 +87,9 @@ def open_image(source: Source) -> Image:
         extras.append("header's own keys")
     history = History.found_in(header.get(_RECORD_KEY))
     fields["provenance"] = Provenance(history=history, extras=tuple(extras))
-    return Image._holding(pixels, kept, format=source.format, metadata={"nrrd": header}, **fields)
+    return Image._from_pixels(
+        pixels, kept, format=source.format, metadata={"nrrd": header}, **fields
+    )
 
 
 def _axes(header: dict[str, Any]) -> str:

@@ -51,7 +51,7 @@ def read_as_mask(path: Path, image: Image) -> Image:
         return selected.view(np.uint8)
 
     if is_same_everywhere:
-        return Image._holding(plane(0), "YX", format="roi")
+        return Image._from_pixels(plane(0), "YX", format="roi")
 
     def planes() -> Iterator[np.ndarray]:
         return map(plane, range(image.plane_count))

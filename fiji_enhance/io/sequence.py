@@ -119,12 +119,12 @@ def open_image(source: Source) -> Image:
     )._with_windows([None])
     stack = stack._with_intensity(**differing)
     if lost := [name for name in ("padding", "shutter") if name in differing]:
-        stack = stack.with_note(f"its files differ in their {listed(lost)}, so every pixel counts")
+        stack = stack._with_note(f"its files differ in their {listed(lost)}, so every pixel counts")
     if len(histories) > 1:
         stack = stack._with_provenance(history=first.provenance.history.with_remark(OTHER_RECORDS))
     if len(set(np.diff(varying[0]))) > 1:
         gaps = "its numbers have gaps, so files may be missing"
-        stack = stack.with_note(gaps)
+        stack = stack._with_note(gaps)
     if axis == "Z":
         spacing = (first.spacing[-1], *first.spacing) if first.spacing else None
         stack = replace(stack, spacing=spacing)._with_geometry(affine=None)

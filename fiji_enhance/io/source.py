@@ -34,7 +34,7 @@ class Source:
     """The separate images that this one consists of, which only its own format can hold as one."""
     notes: tuple[str, ...] = ()
     """Clauses on what was left out or assumed in finding it."""
-    no_picture: str = ""
+    non_image_kind: str = ""
     """The kind of data, such as "a label map", if enhancing it makes no sense. Else empty."""
 
     def __str__(self) -> str:
@@ -79,7 +79,7 @@ class Source:
 
 
 def label_map_by_name(path: Path) -> str:
-    """Return a `Source.no_picture` if the file is named like a label map, and else "".
+    """Return a `Source.non_image_kind` if the file is named like a label map, and else "".
 
     The names are those that BIDS, 3D Slicer and challenges use, so this is only for the formats of
     volumes. A label map's values are names, which enhancing would destroy.

@@ -5,7 +5,7 @@ PSNR of equal images is infinite.
 """
 
 from fiji_enhance.metrics import formulas as _formulas
-from fiji_enhance.metrics.subject import nan_if_undefined as _nan_if_undefined
+from fiji_enhance.metrics.inputs import nan_if_undefined as _nan_if_undefined
 
 __all__ = [
     "ambe",

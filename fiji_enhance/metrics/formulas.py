@@ -20,7 +20,7 @@ from fiji_enhance.arrays.levels import note_fractions
 from fiji_enhance.arrays.rounding import working_dtype
 from fiji_enhance.errors import InputError
 from fiji_enhance.metrics import terms
-from fiji_enhance.metrics.subject import MetricInput, measured, require, require_room
+from fiji_enhance.metrics.inputs import MetricInput, measured, require, require_room
 from fiji_enhance.parameters import Look, checked
 from fiji_enhance.parameters.kinds import Integer, Real, Selection
 from fiji_enhance.parameters.shared import ChannelAxis

@@ -12,7 +12,7 @@ from fiji_enhance.arrays import Stack, overflow_refused
 from fiji_enhance.arrays.stack import is_worth_planning
 from fiji_enhance.errors import InputError
 from fiji_enhance.metrics import formulas
-from fiji_enhance.metrics.subject import Undefined, require_room, sharing_work
+from fiji_enhance.metrics.inputs import Undefined, require_room, sharing_work
 from fiji_enhance.parameters.spelling import as_key
 
 

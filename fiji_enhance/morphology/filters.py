@@ -152,7 +152,7 @@ def _costs(
 
     def costs(dtype: np.dtype) -> Costs:
         key = sizes.key_bytes(dtype)
-        images = 5 * key + (4 * sizes.WIDE if _is_top_hat(step) else 0)
+        images = 5 * key + (4 * sizes.FLOAT64_BYTES if _is_top_hat(step) else 0)
         if diagonals is None:
             return Costs(halo, 0, images)
         tree = (key, 1, volume, diagonals)

@@ -9,7 +9,7 @@ import numpy as np
 
 from fiji_enhance.arrays.rounding import working_dtype
 
-WIDE = 8
+FLOAT64_BYTES = 8
 """The bytes of a float64."""
 
 
@@ -20,7 +20,7 @@ def key_bytes(dtype: np.dtype) -> int:
 
 def top_hat_bytes(dtype: np.dtype) -> int:
     """Return the bytes of one pixel of a top-hat."""
-    return WIDE if working_dtype(dtype).kind == "f" else dtype.itemsize
+    return FLOAT64_BYTES if working_dtype(dtype).kind == "f" else dtype.itemsize
 
 
 def tree_bytes(key: int, lanes: int, volume: bool, diagonals: bool) -> float:

@@ -37,7 +37,7 @@ _QUARTILE_OF_WHITE_NOISE = 0.93
 _SHARE_OF_WINDOW = 0.1
 
 
-class Texture(NamedTuple):
+class PlaneStatistics(NamedTuple):
     """The noise of one plane, and its range without outliers.
 
     The noise is 0 if it cannot be measured.
@@ -48,8 +48,8 @@ class Texture(NamedTuple):
     high: float
 
 
-def textures_of(stack: Stack, color: str) -> list[Texture]:
-    """Return the `Texture` of each grey plane that a method would enhance.
+def plane_statistics_of(stack: Stack, color: str) -> list[PlaneStatistics]:
+    """Return the `PlaneStatistics` of each grey plane that a method would enhance.
 
     Planes without any inside pixel are left out.
     """
@@ -63,7 +63,7 @@ def textures_of(stack: Stack, color: str) -> list[Texture]:
     return found
 
 
-def noise_among(textures: Iterable[Texture]) -> float:
+def noise_among(textures: Iterable[PlaneStatistics]) -> float:
     """Return the median noise of the planes or, with a note, 0 if none could be measured."""
     measured = [each.noise for each in textures if each.noise > 0]
     if not measured:
@@ -71,13 +71,13 @@ def noise_among(textures: Iterable[Texture]) -> float:
     return three_digits(statistics.median(measured)) if measured else 0.0
 
 
-def limit_among(textures: Iterable[Texture]) -> float | None:
+def limit_from_planes(textures: Iterable[PlaneStatistics]) -> float | None:
     """Return the automatic limit of an image without a window, or None if the image is flat."""
     ends = [end for each in textures for end in (each.low, each.high)]
-    return limit_for((min(ends), max(ends))) if ends else None
+    return limit_from_window((min(ends), max(ends))) if ends else None
 
 
-def limit_for(window: tuple[float, float]) -> float | None:
+def limit_from_window(window: tuple[float, float]) -> float | None:
     """Return the automatic limit for `window`, or None if that has no width."""
     return three_digits(_SHARE_OF_WINDOW * window[1] - _SHARE_OF_WINDOW * window[0]) or None
 
@@ -86,7 +86,7 @@ def automatic_amount(
     name: str,
     dtype: np.dtype,
     window: tuple[float, float] | None,
-    textures: Callable[[], list[Texture]],
+    textures: Callable[[], list[PlaneStatistics]],
 ) -> float | None:
     """Return what "auto" stands for in one of the `AMOUNTS`, for one channel, in stored values.
 
@@ -95,7 +95,7 @@ def automatic_amount(
     if name == "noise":
         return noise_among(textures())
     window = window or ((0, 255) if dtype == np.uint8 else None)
-    return limit_for(window) if window else limit_among(textures())
+    return limit_from_window(window) if window else limit_from_planes(textures())
 
 
 def tissue_blocks(
@@ -123,7 +123,7 @@ def measure_blocks(plane: np.ndarray, corners: np.ndarray) -> tuple[np.ndarray, 
     return means, spreads
 
 
-def _texture(plane: np.ndarray, outside: np.ndarray | None) -> Texture:
+def _texture(plane: np.ndarray, outside: np.ndarray | None) -> PlaneStatistics:
     _, spreads = tissue_blocks(plane, outside)
     noise = spreads[len(spreads) // 4] / _QUARTILE_OF_WHITE_NOISE if len(spreads) else 0.0
     inside = plane.reshape(-1) if outside is None else plane[~outside]
@@ -134,7 +134,7 @@ def _texture(plane: np.ndarray, outside: np.ndarray | None) -> Texture:
     low, high = float(samples[cut]), float(samples[-1 - cut])
     if low == high:
         low, high = float(inside.min()), float(inside.max())
-    return Texture(float(noise), low, high)
+    return PlaneStatistics(float(noise), low, high)
 
 
 def _corners(shape: tuple[int, ...], outside: np.ndarray | None, fewest: int) -> np.ndarray:

@@ -26,7 +26,7 @@ from fiji_enhance.arrays.slabs import Costs, Cut, Passes, Reports, Slab, Unanswe
 from fiji_enhance.arrays.stack import Stack, is_worth_planning, overflow_refused
 from fiji_enhance.errors import InputError
 from fiji_enhance.operators.collapse import note_if_collapsed
-from fiji_enhance.operators.noise import AMOUNTS, automatic_amount, textures_of
+from fiji_enhance.operators.noise import AMOUNTS, automatic_amount, plane_statistics_of
 
 T = TypeVar("T")
 Index = tuple[Any, ...]
@@ -138,7 +138,7 @@ def enhance_array(
     options = (make_plan.__kwdefaults__ or {}) | given
     stack = Stack.of(image, options["channel_axis"], options.get("volume", False), name)
     if automatic := [key for key in AMOUNTS if options.get(key) == "auto"]:
-        textures = cache(lambda: textures_of(stack, options["color"]))
+        textures = cache(lambda: plane_statistics_of(stack, options["color"]))
         for key in automatic:
             options[key] = automatic_amount(key, stack.values.dtype, None, textures)
     return make_plan(*second, **options).run(stack)

@@ -85,7 +85,7 @@ def resolve_step(
     arguments = _arguments(numbers, image, second_images)
     stream = PlaneStream(step.operator, arguments, image, mask, volume_steps)
     note(image.provenance.caveats if step.is_3d else ())
-    result = _result_of(stream)._with_provenance(history=history, is_new=True)
+    result = _result_of(stream)._with_provenance(history=history, is_enhanced=True)
     return ResolvedStep(numbers, stream, result)
 
 

@@ -30,7 +30,7 @@ class Batch:
 
     def image(self, sample: int) -> Image:
         """A lone sample serves for all."""
-        return Image._holding(as_array(self.pixels[sample % len(self)]), self.axes)
+        return Image._from_pixels(as_array(self.pixels[sample % len(self)]), self.axes)
 
     def as_given(self, pixels: Any) -> Any:
         """From the shape of `pixels` to the caller's."""

@@ -217,7 +217,7 @@ class _Chain:
 
 def _look(step: Step, channel: int, facts: Image, block: np.ndarray) -> PartialStatistics:
     planes = block.reshape(-1, *facts.plane_shape)
-    part = Image._holding(planes, "Z" + facts.axes[facts.axes.index("Y") :])
+    part = Image._from_pixels(planes, "Z" + facts.axes[facts.axes.index("Y") :])
     return PartialStatistics.of(step, part, [channel])
 
 

@@ -14,7 +14,7 @@ from fiji_enhance.arrays.stack import is_worth_planning
 from fiji_enhance.image import Image
 from fiji_enhance.image.values import Extremes
 from fiji_enhance.methods.guided.matching import bytes_for_guide
-from fiji_enhance.operators.noise import Texture
+from fiji_enhance.operators.noise import PlaneStatistics
 from fiji_enhance.recipe.application import (
     MOST_PIXELS_HELD,
     Applied,
@@ -117,7 +117,9 @@ def rehearse(
 ) -> ResolvedStep:
     """Prepare a step with made-up findings, which tells its needs and its dtype unread."""
     count = image.channel_count
-    made_up = StackStatistics(Extremes((0, 1), [(0, 1)] * count), [[Texture(1, 0, 1)]] * count)
+    made_up = StackStatistics(
+        Extremes((0, 1), [(0, 1)] * count), [[PlaneStatistics(1, 0, 1)]] * count
+    )
     seconds = dict(second_images)
     if "guide" in seconds:
         seconds["guide"] = Image._from_array(np.eye(2, dtype=seconds["guide"].dtype))

@@ -20,9 +20,9 @@ from fiji_enhance.image import Image, Range, values
 from fiji_enhance.image.values import Extremes
 from fiji_enhance.operators.noise import (
     AMOUNTS,
-    Texture,
+    PlaneStatistics,
     automatic_amount,
-    textures_of,
+    plane_statistics_of,
     three_digits,
 )
 from fiji_enhance.parameters.kinds import OWN_WINDOW, Amount, PerChannel
@@ -37,7 +37,7 @@ class StackStatistics:
     """What is known of a whole stack, if an image is only a part of it."""
 
     extremes: Extremes | None = None
-    textures: list[list[Texture]] | None = None
+    textures: list[list[PlaneStatistics]] | None = None
     """For each channel of that image."""
 
 
@@ -46,13 +46,15 @@ class PartialStatistics:
     """What a step's rules need of some planes of a stack, by channel."""
 
     ends: Mapping[int, list[float]]
-    textures: Mapping[int, list[Texture]]
+    textures: Mapping[int, list[PlaneStatistics]]
 
     @classmethod
     def of(cls, step: Step, image: Image, channels: Sequence[int]) -> "PartialStatistics":
         """`channels` says which of the stack's each of the image's is."""
-        if reads_textures(step):
-            return cls({}, _gathered(zip(channels, textures_by_channel(step, image), strict=True)))
+        if reads_plane_statistics(step):
+            return cls(
+                {}, _gathered(zip(channels, plane_statistics_by_channel(step, image), strict=True))
+            )
         return cls(_gathered(zip(channels, values.ends_by_channel(image), strict=True)), {})
 
     def together_with(self, other: "PartialStatistics") -> "PartialStatistics":
@@ -78,7 +80,7 @@ def _gathered(lists: Iterable[tuple[int, list[T]]]) -> dict[int, list[T]]:
     return by_channel
 
 
-def reads_textures(step: Step) -> bool:
+def reads_plane_statistics(step: Step) -> bool:
     """The rules of all other steps read the extremes."""
     return "noise" in step.operator.options
 
@@ -100,7 +102,7 @@ def in_numbers(
     if "guide_range" in options:
         guide = second_images["guide"]
         found["guide_range"] = _range_for(step, "guide_range", guide, lambda: Extremes.of(guide))
-    read_textures = cache(lambda: whole.textures or textures_by_channel(step, image))
+    read_textures = cache(lambda: whole.textures or plane_statistics_by_channel(step, image))
     for name in AMOUNTS:
         if step.options.get(name) == "auto":
             found[name] = _real_amounts(automatic_amounts(name, image, read_textures), image)
@@ -130,18 +132,20 @@ def takes_window(step: Step) -> bool:
     return has_rule or step.operator.span == "window"
 
 
-def textures_by_channel(step: Step, image: Image) -> list[list[Texture]]:
-    found: list[list[Texture]] = [[] for _ in range(image.channel_count)]
+def plane_statistics_by_channel(step: Step, image: Image) -> list[list[PlaneStatistics]]:
+    found: list[list[PlaneStatistics]] = [[] for _ in range(image.channel_count)]
     for index, plane in enumerate(image.planes()):
-        if (hidden := values.is_hidden(plane, image)) is not None:
+        if (hidden := values.hidden_mask(plane, image)) is not None:
             plane = np.ma.MaskedArray(plane, hidden)
         stack = Stack.of(plane, image.channel_axis)
-        found[image._channel_of(index)] += textures_of(stack, step.options.get("color", "value"))
+        found[image._channel_of(index)] += plane_statistics_of(
+            stack, step.options.get("color", "value")
+        )
     return found
 
 
 def automatic_amounts(
-    name: str, image: Image, textures: Callable[[], list[list[Texture]]]
+    name: str, image: Image, textures: Callable[[], list[list[PlaneStatistics]]]
 ) -> list[float | None]:
     """Return what "auto" stands for in the noise or the limit of each channel, in stored values."""
 
@@ -218,7 +222,7 @@ def _windows(
         return windows  # then nothing is clipped
     if not was_asked_for or option != "value_range":
         return [window or extremes().whole for window in windows]
-    pairs = zip(windows, extremes().of_channels, strict=True)
+    pairs = zip(windows, extremes().by_channel, strict=True)
     return [window or _countable(step, image, own) for window, own in pairs]
 
 

@@ -16,7 +16,7 @@ from fiji_enhance.arrays import Stack, limits_of, to_8_bits, value_planes
 from fiji_enhance.arrays.slabs import Costs, Cut, Passes, Reports, Slab, Workload, even_cuts
 from fiji_enhance.arrays.stack import stacked
 from fiji_enhance.image import Image
-from fiji_enhance.image.values import is_hidden
+from fiji_enhance.image.values import hidden_mask
 from fiji_enhance.operators.operator import Operator
 from fiji_enhance.operators.plan import Plan
 
@@ -190,7 +190,7 @@ class PlaneStream:
             if mask.plane_count == 1:
                 masks = itertools.repeat(next(iter(masks)), image.plane_count)
         for plane, beside in zip(image.planes(), masks, strict=True):
-            if self.operator.counts_pixels and (padded := is_hidden(plane, image)) is not None:
+            if self.operator.counts_pixels and (padded := hidden_mask(plane, image)) is not None:
                 beside = ~padded if beside is None else beside & ~padded
             yield plane, beside
 
@@ -228,7 +228,7 @@ class PlaneStream:
     def _within_the_files_limits(self, result: np.ndarray, pixels: np.ndarray) -> np.ndarray:
         """Keep a result within the stored bits, and give hidden pixels their values back."""
         image, operator = self.image, self.operator
-        padded = is_hidden(pixels, image)
+        padded = hidden_mask(pixels, image)
         if operator.gives_8_bits:
             if padded is not None and not operator.counts_pixels:
                 return np.where(padded, np.uint8(0), result)  # as a viewer shows it

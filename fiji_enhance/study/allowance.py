@@ -13,8 +13,8 @@ import numpy as np
 from fiji_enhance._runtime.threads import bytes_for_bands
 from fiji_enhance.arrays.stack import is_worth_planning
 from fiji_enhance.image import Image, values
+from fiji_enhance.metrics.inputs import bytes_to_measure
 from fiji_enhance.metrics.registry import METRICS
-from fiji_enhance.metrics.subject import bytes_to_measure
 from fiji_enhance.recipe import Recipe, Step
 from fiji_enhance.recipe.footprint import Footprint, bytes_of, footprint_of, is_loaded
 from fiji_enhance.study.design import Design
@@ -109,7 +109,7 @@ def _may_have_outside(image: Image) -> bool:
     is_masked = is_loaded(image) and isinstance(image.pixels, np.ma.MaskedArray)
     is_float = values.on_one_scale(image).dtype.kind == "f"
     is_hidden = image.intensity.padding is not None or image.intensity.shutter is not None
-    return is_masked or is_float or is_hidden
+    return is_masked or is_float or hidden_mask
 
 
 def _area(image: Image) -> int:

@@ -20,7 +20,7 @@ from fiji_enhance.io.source import Source
 from fiji_enhance.metrics.registry import METRICS
 from fiji_enhance.recipe import Recipe, Step
 from fiji_enhance.recipe.application import Context
-from fiji_enhance.recipe.resolving import automatic_amounts, textures_by_channel
+from fiji_enhance.recipe.resolving import automatic_amounts, plane_statistics_by_channel
 from fiji_enhance.study.allowance import bytes_for_probes, study_footprint
 from fiji_enhance.study.design import ORIGINAL, Design, Function
 from fiji_enhance.study.pictures import Example
@@ -257,7 +257,7 @@ def _contrast_on(scale: Scale, image: Image, design: Design) -> float:
     if design.window is not None or scale.top == 255:
         return max(scale.top / 10, 1)
     limits = automatic_amounts(
-        "limit", image, cache(lambda: textures_by_channel(Step("window"), image))
+        "limit", image, cache(lambda: plane_statistics_by_channel(Step("window"), image))
     )
     least = min(filter(None, limits), default=0)
     return max(least * scale.top / (scale.high - scale.low), 1)
@@ -271,7 +271,7 @@ def _with_levels_added(image: Image, added: np.ndarray, scale: Scale) -> Image:
     """
     pixels = image.pixels.copy()
     samples = np.ma.getdata(pixels).reshape(added.size, -1)[:, :3]
-    outside, levels = values.outside_of(image), added.reshape(-1, 1)
+    outside, levels = values.outside_mask(image), added.reshape(-1, 1)
     outside = None if outside is None else outside.reshape(added.size, -1)[:, :3]
     for band in bands(added.size, samples.shape[1]):  # in bands, to keep float64 copies small
         step = np.rint(levels[band]) * ((scale.high - scale.low) / scale.top)

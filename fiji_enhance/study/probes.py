@@ -14,8 +14,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fiji_enhance.metrics.inputs import Undefined
 from fiji_enhance.metrics.registry import METRICS, Metric
-from fiji_enhance.metrics.subject import Undefined
 from fiji_enhance.operators.noise import BLOCK, measure_blocks, tissue_blocks
 from fiji_enhance.study.scoring import Scores
 

@@ -95,9 +95,9 @@ class Scale:
     def original_in_levels(self, image: Image) -> Image:
         """Return the original in levels, without alpha, and with the pixels outside masked."""
         image = without_alpha(image)
-        levels, outside = self.levels(np.ma.getdata(image.pixels)), values.outside_of(image)
+        levels, outside = self.levels(np.ma.getdata(image.pixels)), values.outside_mask(image)
         masked = levels if outside is None else np.ma.MaskedArray(levels, outside)
-        return Image._holding(masked, image.axes)
+        return Image._from_pixels(masked, image.axes)
 
     def result_in_levels(self, result: Image) -> Image:
         """Return the result of a recipe from `fitted` in levels."""
@@ -106,7 +106,7 @@ class Scale:
         if not self.in_8_bits:
             is_difference = result.intensity.meaning == "difference"
             pixels = self.levels(pixels, (0, self.high - self.low) if is_difference else None)
-        return Image._holding(pixels, result.axes)
+        return Image._from_pixels(pixels, result.axes)
 
     def fitted(self, recipe: Recipe, image: Image, clips_first: bool = False) -> Recipe:
         """Return `recipe` with this scale's range wherever it leaves `value_range` open.

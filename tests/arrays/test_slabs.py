@@ -65,7 +65,7 @@ def test_a_path_crosses_every_seam_many_times(connectivity, share):
 def test_a_chain_on_a_hyperstack_with_padding():
     pixels = textured((2, 19, 2, 12, 14), "int16")
     pixels[..., :2, :3] = -3000
-    image = fe.Image._holding(pixels, "TZCYX", spacing=(2.0, 1.0, 1.0))
+    image = fe.Image._from_pixels(pixels, "TZCYX", spacing=(2.0, 1.0, 1.0))
     image = image._with_intensity(padding=(-3000, -3000))
     recipe = fe.Recipe("gr-mmce:volume:noise=5/9+clahe:volume:tiles=2+mgrth:volume:scales=2")
     whole = recipe(image).pixels

@@ -13,7 +13,7 @@ import pytest
 
 import fiji_enhance as fe
 from fiji_enhance.folders import tasks
-from fiji_enhance.folders.pipeline import run_batch
+from fiji_enhance.folders.pipeline import run_folder
 from tests.dicom import placed, write_dicom
 from tests.images import same, textured
 from tests.recipes import write_ct
@@ -40,7 +40,7 @@ def contents(folder):
 
 
 def run(recipe="he", watch=lambda total: nullcontext(), **options):
-    return run_batch(fe.Recipe(recipe), ["in"], Path("out"), watch, second_images={}, **options)
+    return run_folder(fe.Recipe(recipe), ["in"], Path("out"), watch, second_images={}, **options)
 
 
 @pytest.mark.parametrize("names", ["a", "ab"])

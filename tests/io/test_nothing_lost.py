@@ -43,7 +43,7 @@ NAMED_AS = {
 def with_every_field(shape, axes):
     pixels = textured(shape)
     pixels[..., 0, 0] = 7
-    return fe.Image._holding(
+    return fe.Image._from_pixels(
         pixels,
         axes,
         spacing=(2.0, 0.5, 0.25)[-2 - ("Z" in axes) :],

@@ -130,7 +130,7 @@ def test_auto_is_one_value_for_a_stack_and_is_recorded():
 def test_the_values_are_real_ones_and_each_channels_own(tmp_path):
     ct = fe.read(write_ct(tmp_path / "ct"))
     assert resolved(ct)["limit"] == 40
-    halves = fe.Image._holding(2 * CT, "ZYX", rescale=(0, 0.5))
+    halves = fe.Image._from_pixels(2 * CT, "ZYX", rescale=(0, 0.5))
     result = fe.Recipe("mmce:noise=3:limit=20")(halves)
     same(real_values(result), fe.mmce(2 * CT, noise=6, limit=40) / 2)
     numbers = resolved(fe.read(write_channels(tmp_path / "a.tif")))

@@ -18,7 +18,7 @@ from fiji_enhance.bridge.serving.protocol import Message
 from fiji_enhance.bridge.serving.suggestions import checkboxes, recipe_choice
 from fiji_enhance.errors import InputError
 from fiji_enhance.folders.inputs import find_inputs
-from fiji_enhance.folders.pipeline import run_batch
+from fiji_enhance.folders.pipeline import run_folder
 from fiji_enhance.io.formats import format_named
 from fiji_enhance.parameters import Look, Parameter
 from fiji_enhance.parameters.kinds import Flag, Place, Text
@@ -110,7 +110,7 @@ class EnhanceFolder(FolderCommand):
     def work(self, values: dict[str, Any], task: BackgroundTask) -> Message:
         output = _path(values["output"])
         with _in_fijis_words():
-            finished = run_batch(
+            finished = run_folder(
                 Recipe(values["method"]),
                 [_path(values["input"])],
                 output,

@@ -14,7 +14,7 @@ from fiji_enhance.arrays import Stack, round_and_clip
 from fiji_enhance.bridge.serving.protocol import Message
 from fiji_enhance.errors import InputError
 from fiji_enhance.image import Image, Intensity, Range, values
-from fiji_enhance.image.display import own_windows
+from fiji_enhance.image.display import default_windows
 from fiji_enhance.io import inversion
 
 # By bit depth. ImageJ stores signed 16-bit pixels shifted by 32768, and RGB as B, G, R, A.
@@ -65,8 +65,8 @@ def read_stored(message: Message, role: str, by_channel: bool = True) -> Image:
     first_axis = message.text(f"{role}.axis") if f"{role}.axis" in message else "Z"
     windows = _windows(message, role, "display")
     if by_channel:
-        of_channels = channel_windows(message, role)
-        windows = [of_channels[channel] for channel in channels_sent(message, role)]
+        by_channel = channel_windows(message, role)
+        windows = [by_channel[channel] for channel in channels_sent(message, role)]
     if len(windows) > 1:
         first_axis = "C"
     axes = first_axis + ("YXS" if depth == "24" else "YX")
@@ -78,7 +78,7 @@ def read_stored(message: Message, role: str, by_channel: bool = True) -> Image:
     }
     if not is_fetched(message, role):
         pixels = _decoded(message, role, message.fields[f"{role}.plane"])
-        return Image._holding(pixels, axes, **facts)._with_windows(windows)
+        return Image._from_pixels(pixels, axes, **facts)._with_windows(windows)
     planes = partial(_fetched_planes, message, role, message.texts(f"{role}.checksum"))
     count = len(message.texts(f"{role}.checksum"))
     shape = (count, *map(int, message.texts(f"{role}.size")), *([3] if depth == "24" else []))
@@ -208,7 +208,7 @@ def shown_beside(image: Image, result: Image) -> Image:
     """Pixels like those of `image`, which in its display range look as `result` does in its own."""
     if result.intensity.meaning == "original":
         return result
-    result_windows = own_windows(result)
+    result_windows = default_windows(result)
 
     def planes() -> Iterator[np.ndarray]:
         for index, plane in enumerate(result.planes()):

@@ -15,12 +15,12 @@ from fiji_enhance.bridge.serving import imagej_pixels
 from fiji_enhance.bridge.serving.protocol import Message
 from fiji_enhance.errors import InputError
 from fiji_enhance.image import Image
-from fiji_enhance.operators.noise import Texture
+from fiji_enhance.operators.noise import PlaneStatistics
 from fiji_enhance.recipe import Recipe, Step
 from fiji_enhance.recipe.application import Applied, Context
 from fiji_enhance.recipe.resolving import (
     PartialStatistics,
-    reads_textures,
+    reads_plane_statistics,
     steps_needing_statistics,
 )
 
@@ -113,7 +113,7 @@ def _key(step: int, channel: int) -> str:
 
 
 def _what_is_surveyed(step: Step) -> str:
-    return f"textures of {step.options.get('color')}" if reads_textures(step) else "ends"
+    return f"textures of {step.options.get('color')}" if reads_plane_statistics(step) else "ends"
 
 
 def _findings_in(request: Message, step: int) -> PartialStatistics:
@@ -122,5 +122,7 @@ def _findings_in(request: Message, step: int) -> PartialStatistics:
         if numbers := request.numbers(_key(step, channel)):
             ends[channel] = list(numbers)
         if numbers := request.numbers(_key(step, channel) + _TEXTURES):
-            textures[channel] = [Texture(*numbers[at : at + 3]) for at in range(0, len(numbers), 3)]
+            textures[channel] = [
+                PlaneStatistics(*numbers[at : at + 3]) for at in range(0, len(numbers), 3)
+            ]
     return PartialStatistics(ends, textures)

@@ -33,10 +33,10 @@ from fiji_enhance.bridge.serving.recipe_requests import apply, starting_point, w
 from fiji_enhance.bridge.serving.suggestions import checkboxes
 from fiji_enhance.errors import InputError
 from fiji_enhance.image import Image
-from fiji_enhance.image.values import measurable, on_scale_of, outside_of
+from fiji_enhance.image.values import measurable, on_scale_of, outside_mask
 from fiji_enhance.metrics import formulas
+from fiji_enhance.metrics.inputs import Undefined
 from fiji_enhance.metrics.registry import METRICS, measure
-from fiji_enhance.metrics.subject import Undefined
 from fiji_enhance.parameters import Look, Parameter, parameters_of
 from fiji_enhance.parameters.kinds import Flag, Original, Reference, Region, Text
 from fiji_enhance.recipe.chain import Recipe, parse_recipes
@@ -105,7 +105,7 @@ def _planes_with_originals(
     request: Message, image: Image
 ) -> Iterable[tuple[Row, np.ndarray | None, np.ndarray]]:
     """For each plane: its name, its original if any, and itself, as metrics take them."""
-    planes = measurable(image, outside_of(image))
+    planes = measurable(image, outside_mask(image))
     originals: Iterable[np.ndarray | None] = [None] * len(planes)
     if has_planes(request, "original"):
         original = read_image(request, "original")
@@ -114,7 +114,7 @@ def _planes_with_originals(
             raise InputError(
                 f"original is {sizes[0]} pixels, and must be {sizes[1]} like the enhanced image."
             )
-        outside = outside_of(original)
+        outside = outside_mask(original)
         is_calibrated = as_stored(image, request).rescale is not None
         originals = measurable(_comparable(original, image, is_calibrated), outside)
         if outside is not None and outside.shape == image.shape:
@@ -168,7 +168,7 @@ class Compare(Command):
 
     def run(self, values: dict[str, Any], request: Message) -> Message:
         image, names = read_image(request, "image"), _names(request)
-        selection, outside = read_selection(request, image), outside_of(image)
+        selection, outside = read_selection(request, image), outside_mask(image)
         results, painted = [("original", image, image)], [image]
         for recipe in parse_recipes(values["methods"]):
             before = starting_point(recipe, image, request)

@@ -51,7 +51,7 @@ def open_image(source: Source) -> Image:
         planes,
         source.format,
         metadata={"dicom": first, "dicom_frames": frames},
-        geometry=Geometry(no_volume=layout.no_volume),
+        geometry=Geometry(why_no_volume=layout.why_no_volume),
         intensity=Intensity(limits=None if palette else headers.stored_limits(first)),
     )
     history = History.found_in(frames[0].record)
@@ -133,7 +133,7 @@ def _with_spacing_and_affine(image: Image, dataset: Dataset, layout: FrameOrder)
     slices = layout.frames[:: layout.sizes.get("C", 1)][:slice_count]
     thickness = abs(places.slice_step(dataset))
     is_even = True
-    has_positions = slice_count > 1 and first.depth is not None and not layout.no_volume
+    has_positions = slice_count > 1 and first.depth is not None and not layout.why_no_volume
     if has_positions:
         gaps = abs(np.diff([frame.depth or 0 for frame in slices]))
         thickness = round(float(np.median(gaps)), 6)
@@ -142,7 +142,9 @@ def _with_spacing_and_affine(image: Image, dataset: Dataset, layout: FrameOrder)
             apart = f"its slices are {gaps.min():g} to {gaps.max():g} mm apart"
             image = _with_caveat(image, f"{apart}, and {thickness:g} mm is used for all")
     elif slice_count > 1 and not thickness:
-        image = image._with_geometry(no_volume=layout.no_volume or "its frames have no positions")
+        image = image._with_geometry(
+            why_no_volume=layout.why_no_volume or "its frames have no positions"
+        )
     if (size := first.pixel_size) is None:
         return _with_aspect(image, dataset, has_depth=slice_count > 1 and thickness > 0)
     if factor := places.magnification(dataset, first.index):
@@ -152,7 +154,7 @@ def _with_spacing_and_affine(image: Image, dataset: Dataset, layout: FrameOrder)
     image = replace(image, unit="mm", spacing=spacing)
     if slice_count > 1 and not thickness:
         image = _with_caveat(image, NO_DEPTH)
-    if first.orientation is None or first.position is None or image.geometry.no_volume:
+    if first.orientation is None or first.position is None or image.geometry.why_no_volume:
         return image
     step = first.orientation[2] * (thickness or size[1])
     if has_positions:

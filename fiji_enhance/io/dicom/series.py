@@ -33,7 +33,7 @@ class FrameOrder:
     """The frames, in the order of the image's planes."""
     sizes: dict[str, int]
     """The size of each axis before Y, by its letter."""
-    no_volume: str = ""
+    why_no_volume: str = ""
     """The reason why the frames form no volume. Empty if they do."""
 
 
@@ -60,7 +60,7 @@ def sources_of(files: list[Frames]) -> list[Source]:
             paths = tuple(frame.path for frame in frames)
             sources.append(Source(paths, "dicom", _along_z(frames), notes=notes))
     return [
-        replace(source, no_picture=NO_PICTURES.get(source.layout.frames[0].modality, ""))
+        replace(source, non_image_kind=NO_PICTURES.get(source.layout.frames[0].modality, ""))
         for source in _with_split_notes(sources)
     ]
 
@@ -98,7 +98,9 @@ def _source_of_file(frames: Frames) -> Source:
     if len(layouts) == 1:
         return replace(whole, layout=layouts[0])
     parts = [replace(whole, layout=each, number=n) for n, each in enumerate(layouts, start=1)]
-    together = replace(_along_z(frames), no_volume=f"its frames are {len(layouts)} separate images")
+    together = replace(
+        _along_z(frames), why_no_volume=f"its frames are {len(layouts)} separate images"
+    )
     return replace(whole, layout=together, parts=tuple(_noted_as_split(parts)))
 
 

@@ -65,7 +65,7 @@ def with_display(
     modality = headers.lookup_table(dataset, "ModalityLUTSequence")
     is_linear = modality is None and _window_shape(dataset, frame) != "SIGMOID"
     if image.intensity.plane_rescales is not None:
-        return image._with_intensity(shown_in=tuple(by_channel))
+        return image._with_intensity(implied_windows=tuple(by_channel))
     if is_linear and any(by_channel):
         return image._with_windows(
             [each and pixel_range(each, image.rescale) for each in by_channel]
@@ -75,7 +75,7 @@ def with_display(
     table = headers.lookup_table(dataset, "VOILUTSequence", _VOI_GROUP, frame)
     if table and not any(by_channel) and (bits := _bits_filled(table)) != table.bits:
         mismatch = f"its VOI LUT declares {table.bits} bits and fills {bits}"
-        image = image.with_note(f"{mismatch}, so {bits} bits are taken to span black to white")
+        image = image._with_note(f"{mismatch}, so {bits} bits are taken to span black to white")
     base, sign = headers.inversion(dataset, frame)
     offset, slope = headers.rescale_of(dataset, frame)
 
@@ -87,7 +87,7 @@ def with_display(
         return 1 - brightness if headers.is_shown_inverted(dataset) else brightness
 
     span = _span_of(curve, image)
-    return image._with_intensity(curve=curve, shown_in=(span,) * image.channel_count)
+    return image._with_intensity(curve=curve, implied_windows=(span,) * image.channel_count)
 
 
 def _window_shape(dataset: Dataset, frame: int) -> str:
@@ -184,17 +184,17 @@ def with_shutter(image: Image, shutters: Iterable[Shutter]) -> Image:
     if distinct == {()}:
         return image
     if image.channel_axis is not None:
-        return image.with_note(_NOT_APPLIED.format("the image is in colour"))
+        return image._with_note(_NOT_APPLIED.format("the image is in colour"))
     hidden = np.ones(image.plane_shape, bool)
     for shutter in distinct:
         shown = np.ones(image.plane_shape, bool)
         for shape, numbers in shutter:
             shown &= _inside(shape, numbers, *image.plane_shape)
         if not shown.any():
-            return image.with_note(_NOT_APPLIED.format("it is a bitmap or has no valid outline"))
+            return image._with_note(_NOT_APPLIED.format("it is a bitmap or has no valid outline"))
         hidden &= ~shown
     if len(distinct) > 1:
-        image = image.with_note(_SHUTTERS_DIFFER)
+        image = image._with_note(_SHUTTERS_DIFFER)
     return image._with_intensity(shutter=hidden) if hidden.any() else image
 
 

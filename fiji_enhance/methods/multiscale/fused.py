@@ -25,9 +25,9 @@ from fiji_enhance.morphology.kernels.all_scales import (
     add_and_subtract,
     add_scale,
     add_weighted,
+    empty_result,
     empty_summary,
     net_gain,
-    room_for_result,
     subtract,
     sum_dtype,
     top_hat_dtype,
@@ -43,7 +43,7 @@ from fiji_enhance.morphology.kernels.max_tree import (
 )
 from fiji_enhance.morphology.kernels.sweeping import reconstruct_nearby
 from fiji_enhance.morphology.sizes import (
-    WIDE,
+    FLOAT64_BYTES,
     answer_bytes,
     key_bytes,
     top_hat_bytes,
@@ -145,7 +145,7 @@ class Fused:
         white, black = [side(False), side(True)] if takes_turns else _bright_and_dark(side)
         if white is None or black is None or (self.plane.slab and self.plane.slab.reports):
             raise Unanswered
-        result = room_for_result(f)
+        result = empty_result(f)
         add = partial(add_weighted, weight=weight)
         in_bands(add, f.reshape(-1)[own], white, black, result[own])
         return result.reshape(f.shape)
@@ -160,7 +160,7 @@ class Fused:
     def _ending(self, f: np.ndarray) -> tuple[Callable[..., None], np.ndarray]:
         """How the two sides' summaries are combined, and room for what that gives."""
         if (sink := self.sink) is None:
-            return add_and_subtract, room_for_result(f)
+            return add_and_subtract, empty_result(f)
 
         def detail(_: np.ndarray, bright: Summary, dark: Summary, out: np.ndarray) -> None:
             gain = np.empty(out.size, sink.dtype)
@@ -263,7 +263,7 @@ def costs_of_one_tree(
     volume = len(elements[0].steps) == 3
     dtype, halo, around = _with_curve(curve, dtype, volume)
     key, floods = key_bytes(dtype), math.ceil(len(elements) / 8)
-    summaries = 7 * WIDE if sums else 4 * top_hat_bytes(dtype)
+    summaries = 7 * FLOAT64_BYTES if sums else 4 * top_hat_bytes(dtype)
     trees = 2 * tree_bytes(key, 2 * 8 * floods if floods > 1 else 8, volume, diagonals)
     flood = (key, 8, volume, diagonals)
     seams = 2 * floods * answer_bytes(*flood), trunk_bytes(*flood)
@@ -275,7 +275,7 @@ def costs_of_mgrth(elements: Elements, diagonals: bool, dtype: np.dtype) -> Cost
     kind = len(elements[0].steps) == 3, diagonals
     key, top_hat, floods = key_bytes(dtype), top_hat_bytes(dtype), math.ceil(len(elements) / 8)
     images = 4 * key + 2 * top_hat
-    sums = 2 * min(max(2 * top_hat, 4), WIDE)
+    sums = 2 * min(max(2 * top_hat, 4), FLOAT64_BYTES)
     trees = tree_bytes(key, 8 * floods, *kind) + tree_bytes(top_hat, 1, *kind)
     answers = floods * answer_bytes(key, 8, *kind) + len(elements) * answer_bytes(top_hat, 1, *kind)
     seams = 2 * answers, max(trunk_bytes(key, 8, *kind), trunk_bytes(top_hat, 1, *kind))
@@ -295,10 +295,10 @@ def _with_curve(
     curve: DetailCurve | None, dtype: np.dtype, volume: bool
 ) -> tuple[np.dtype, int, int]:
     """Return the dtype that a method gets, and the halo and the bytes that the curve adds."""
-    result = 2 * WIDE if dtype.kind == "f" else 0
+    result = 2 * FLOAT64_BYTES if dtype.kind == "f" else 0
     if curve is None:
         return dtype, 0, result
     if curve.noise == 0:
-        return dtype, 0, result + WIDE
+        return dtype, 0, result + FLOAT64_BYTES
     smoothed = smoothed_dtype(dtype)
-    return smoothed, curve.halo(volume), result + WIDE + smoothed.itemsize
+    return smoothed, curve.halo(volume), result + FLOAT64_BYTES + smoothed.itemsize

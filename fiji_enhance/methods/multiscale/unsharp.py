@@ -8,7 +8,7 @@ import numpy as np
 from fiji_enhance.arrays.slabs import Costs
 from fiji_enhance.methods.multiscale.detail_curve import DetailCurve, DetailSink, Limit, Noise
 from fiji_enhance.morphology.elements import check_spacing
-from fiji_enhance.morphology.sizes import WIDE
+from fiji_enhance.morphology.sizes import FLOAT64_BYTES
 from fiji_enhance.operators import citations
 from fiji_enhance.operators.operator import Tuning, operator
 from fiji_enhance.operators.plan import Plan, Plane
@@ -86,5 +86,9 @@ def unsharp_mask(
 
     halo = math.ceil(_SIGMAS * np.ravel(sigmas)[0]) + curve.halo(volume)
     return Plan(
-        enhance, value_range, color, lambda dtype: Costs(halo, 0, 10 * WIDE), "lower amount"
+        enhance,
+        value_range,
+        color,
+        lambda dtype: Costs(halo, 0, 10 * FLOAT64_BYTES),
+        "lower amount",
     )

@@ -202,7 +202,7 @@ def _summarise(
                 add_scale(scale, rule, keys[here], opened, main[here], extra[here], previous)
 
 
-def room_for_result(image: np.ndarray) -> np.ndarray:
+def empty_result(image: np.ndarray) -> np.ndarray:
     """Return an empty flat array for a result: in float64 for floats, else in the image's dtype."""
     return np.empty(image.size, np.float64 if image.dtype.kind == "f" else image.dtype)
 
