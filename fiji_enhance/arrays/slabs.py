@@ -89,7 +89,7 @@ Answers = Mapping[Hashable, Any]
 class Costs:
     """What an operator costs to work in slabs. Sizes are in bytes, and hold for noise."""
 
-    reach: int
+    halo: int
     """The layers of the halo on each side."""
     surveys: int
     per_pixel: float
@@ -110,11 +110,11 @@ class Cut:
     start: int
     stop: int
     layers: int
-    reach: int
+    halo: int
 
     @property
     def with_halo(self) -> slice:
-        return slice(max(self.start - self.reach, 0), min(self.stop + self.reach, self.layers))
+        return slice(max(self.start - self.halo, 0), min(self.stop + self.halo, self.layers))
 
     @property
     def own(self) -> slice:
@@ -122,8 +122,8 @@ class Cut:
         return slice(self.start - self.with_halo.start, self.stop - self.with_halo.start)
 
 
-def even_cuts(layers: int, count: int, reach: int) -> list[Cut]:
-    return [Cut(span.start, span.stop, layers, reach) for span in evenly(layers, count)]
+def even_cuts(layers: int, count: int, halo: int) -> list[Cut]:
+    return [Cut(span.start, span.stop, layers, halo) for span in evenly(layers, count)]
 
 
 @dataclass(frozen=True)
@@ -167,7 +167,7 @@ class Passes:
     def __init__(self, cuts: Sequence[Cut], surveys: int) -> None:
         self._cuts = cuts
         self._surveys = surveys
-        self._surveyed = 0
+        self._surveys_done = 0
         self._answers: list[Answers] = [{} for _ in cuts]
         self._kept: dict[Hashable, Any] = {}
 
@@ -178,10 +178,10 @@ class Passes:
         enhance: Callable[[T, Slab], R],
     ) -> Iterator[R]:
         """Yield each slab's result. Every pass calls `read`, which gives the input of each slab."""
-        while self._surveyed < self._surveys:
+        while self._surveys_done < self._surveys:
             with Scratch() as scratch:
                 self._answers = answered(self._answers, self._survey_all(read(), survey, scratch))
-            self._surveyed += 1
+            self._surveys_done += 1
         for slab, pixels in zip(self._slabs(), read(), strict=True):
             yield enhance(pixels, slab)
 
@@ -199,8 +199,8 @@ class Passes:
         for number, (cut, answers) in enumerate(zip(self._cuts, self._answers, strict=True)):
             stop_if_asked()
             if count > 1:
-                share = (self._surveyed * count + number) / (passes * count)
-                where = f"pass {self._surveyed + 1} of {passes}, slab {number + 1} of {count}"
+                share = (self._surveys_done * count + number) / (passes * count)
+                where = f"pass {self._surveys_done + 1} of {passes}, slab {number + 1} of {count}"
                 show_status(f"{where}, {share:.0%}")
             yield Slab(cut, answers, self._kept)
 
@@ -228,7 +228,7 @@ class Workload:
 
     @property
     def remedy(self) -> str:
-        return _REMEDY if self.costs.reach else CROP
+        return _REMEDY if self.costs.halo else CROP
 
     def fits_whole(self, at_once: int = 1) -> bool:
         is_indexable = self.layers * self.area <= MAX_AT_ONCE or not self.costs.can_be_cut
@@ -237,11 +237,11 @@ class Workload:
     def cuts(self, at_once: int = 1) -> list[Cut]:
         """As few as fit, if `at_once` such workloads share the memory. Refuses what cannot fit."""
         if self.fits_whole(at_once):
-            return even_cuts(self.layers, 1, self.costs.reach)
+            return even_cuts(self.layers, 1, self.costs.halo)
         memory.require_to_be_alone()
         count, size = self.fewest_slabs(memory.budget() / at_once)
         memory.require(at_once * size, self.remedy)
-        return even_cuts(self.layers, count, self.costs.reach)
+        return even_cuts(self.layers, count, self.costs.halo)
 
     def fewest_slabs(self, room: float) -> tuple[int, float]:
         """How many fit into `room`, or else take the least, and the bytes that they take."""
@@ -250,7 +250,7 @@ class Workload:
             return 1, self.whole_bytes
         counts = np.unique(np.geomspace(1, self.layers, _COUNTS_TRIED).round().astype(np.int64))
         own = np.ceil(self.layers / counts)
-        with_halo = np.minimum(own + 2 * costs.reach, self.layers)
+        with_halo = np.minimum(own + 2 * costs.halo, self.layers)
         seams = counts - 1
         trees = (own + _LAYERS_FOR_SEAMS * np.sign(seams)) * costs.per_own_pixel
         slab = with_halo * costs.per_pixel + trees

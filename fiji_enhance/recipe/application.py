@@ -28,7 +28,7 @@ class Context:
     """The guide and the mask. Each step takes those that it has a parameter for."""
     selection: np.ndarray | None = None
     """The pixels of each plane that a histogram counts. Other methods see the whole plane."""
-    surveyed: Mapping[int, StackStatistics] = field(default_factory=dict)
+    statistics: Mapping[int, StackStatistics] = field(default_factory=dict)
     """By step, if the image is only a part of a stack."""
 
 
@@ -50,30 +50,30 @@ class ResolvedStep:
 
 
 def apply_steps(steps: Sequence[Step], image: Image, context: Context) -> Applied:
-    resolved = []
+    applied = []
     volume_steps = max(sum(step.is_3d for step in steps), 1)
     for index, step in enumerate(steps):
         reads_twice = step.operator.span or "auto" in map(step.options.get, ("noise", "limit"))
         if index > 0 and reads_twice and math.prod(image.shape) <= MOST_PIXELS_HELD:
             image = image._loaded()
-        prepared = resolve_step(step, image, context, context.surveyed.get(index), volume_steps)
-        image = prepared.result
-        resolved.append(prepared.numbers)
-    return Applied(image, tuple(resolved))
+        resolved = resolve_step(step, image, context, context.statistics.get(index), volume_steps)
+        image = resolved.result
+        applied.append(resolved.numbers)
+    return Applied(image, tuple(applied))
 
 
 def resolve_step(
     step: Step,
     image: Image,
     context: Context,
-    surveyed: StackStatistics | None,
+    statistics: StackStatistics | None,
     volume_steps: int = 1,
 ) -> ResolvedStep:
-    """It reads the image only for rules that were not `surveyed`."""
+    """It reads the image only for rules that were not `statistics`."""
     second_images = _second_images_for(step, image, context)
     has_several_scales = image.intensity.plane_rescales is not None
     image = comparable_for(step, values.with_checked_limits(image), second_images)
-    numbers = in_numbers(step, image, second_images, surveyed)
+    numbers = in_numbers(step, image, second_images, statistics)
     # A rule that found no number has still put the planes on one scale, and must do so again.
     keeps_rule = has_several_scales and _compares_planes(step) and not _compares_planes(numbers)
     chosen = str(step.without_defaults())

@@ -81,9 +81,9 @@ class _Cutting:
         return array.rechunk(tuple(chunks))
 
     def with_halos(self, array: da.Array) -> da.Array:
-        if len(self.cuts) == 1 or self.cuts[0].reach == 0:
+        if len(self.cuts) == 1 or self.cuts[0].halo == 0:
             return self.own(array)
-        return da.overlap.overlap(self.own(array), {self.axis: self.cuts[0].reach}, "none")
+        return da.overlap.overlap(self.own(array), {self.axis: self.cuts[0].halo}, "none")
 
     def volumes(self) -> list[tuple[int, list[int]]]:
         """For each run of blocks along `axis`: its channel, and their places among all blocks."""
@@ -115,11 +115,11 @@ class _Chain:
         blocks = graph.blocks(cutting.with_halos(self.image.array))
         masks = self._mask_blocks(rehearsal.stream, cutting) or [None] * len(blocks)
 
-        found = None
+        statistics = None
         if steps_needing_statistics((step,), has_window=False):
-            found = self._findings(step, cutting)
-            blocks = graph.blocks_again(blocks, after=found)
-        prepared = self._prepared(step, found)
+            statistics = self._add_statistics(step, cutting)
+            blocks = graph.blocks_again(blocks, after=statistics)
+        resolved = self._add_resolving(step, statistics)
 
         def for_each_slab(label: str, work: Any, volume: int, answers: Key | None) -> list[Key]:
             channel, places = volumes[volume]
@@ -127,7 +127,7 @@ class _Chain:
             for number, (cut, at) in enumerate(zip(cutting.cuts, places, strict=True)):
                 slab = answers and graph.add("slab", partial(_slab, cut, number), answers)
                 tasks.append(
-                    graph.add(label, partial(work, channel), prepared, blocks[at], masks[at], slab)
+                    graph.add(label, partial(work, channel), resolved, blocks[at], masks[at], slab)
                 )
             return tasks
 
@@ -150,7 +150,7 @@ class _Chain:
         facts = replace(rehearsal.result, planes=_unread)
         ordered = [results[at] for at in sorted(results)]
         self.image = _Lazy(graph.array(ordered, cutting.own(self.image.array), facts.dtype), facts)
-        self._true_facts = graph.add("facts", _facts_after, prepared, lasts=True)
+        self._true_facts = graph.add("facts", _facts_after, resolved, lasts=True)
 
     def _rehearse(self, step: Step) -> ResolvedStep:
         """With made-up findings, which refuses mistakes now, and tells the halo and the dtype."""
@@ -165,39 +165,41 @@ class _Chain:
         if not along and not step.is_3d:
             return _Cutting(facts, None, even_cuts(1, 1, 0))
         axis = facts._volume_axis(step.operator.counts_pixels) if step.is_3d else along[-1]
-        depth, reach = facts.shape[axis], 0
+        depth, halo = facts.shape[axis], 0
         count = math.ceil(
             depth / max(math.prod(array.chunksize) // math.prod(facts.plane_shape), 1)
         )
         if step.is_3d and (workload := stream.workload) is not None:
-            reach = workload.costs.reach
+            halo = workload.costs.halo
             count = max(count, workload.fewest_slabs(memory.budget() / core_count())[0])
-            count = max(min(count, depth // max(_LEAST_HALOS_THICK * reach, 1)), 1)
+            count = max(min(count, depth // max(_LEAST_HALOS_THICK * halo, 1)), 1)
         elif step.is_3d:
             count = 1
-        return _Cutting(facts, axis, even_cuts(depth, count, reach))
+        return _Cutting(facts, axis, even_cuts(depth, count, halo))
 
-    def _findings(self, step: Step, cutting: _Cutting) -> Key:
+    def _add_statistics(self, step: Step, cutting: _Cutting) -> Key:
         graph = self._graph
         blocks = graph.blocks(cutting.own(self.image.array))
         parts = [
-            graph.add("look", partial(_look, step, channel), self._true_facts, blocks[at])
+            graph.add(
+                "measure", partial(_statistics_of, step, channel), self._true_facts, blocks[at]
+            )
             for channel, places in cutting.volumes()
             for at in places
         ]
         return graph.add(
-            "found",
+            "statistics",
             _same,
-            graph.folded("findings", PartialStatistics.together_with, parts),
+            graph.folded("gather", PartialStatistics.together_with, parts),
             lasts=True,
         )
 
-    def _prepared(self, step: Step, found: Key | None) -> Key:
+    def _add_resolving(self, step: Step, statistics: Key | None) -> Key:
         seconds, guide = self._second_images, None
         if "guide" in seconds and "guide" in step.operator.parameters:
             (guide,) = self._graph.blocks(seconds["guide"].array.rechunk(-1))
-        work = partial(_prepare, step, {name: each.facts for name, each in seconds.items()})
-        return self._graph.add("prepare", work, self._true_facts, found, guide, lasts=True)
+        work = partial(_resolve, step, {name: each.facts for name, each in seconds.items()})
+        return self._graph.add("resolve", work, self._true_facts, statistics, guide, lasts=True)
 
     def _mask_blocks(self, stream: PlaneStream, cutting: _Cutting) -> list[Any]:
         if stream.mask is None:
@@ -215,27 +217,27 @@ class _Chain:
 # The tasks.
 
 
-def _look(step: Step, channel: int, facts: Image, block: np.ndarray) -> PartialStatistics:
+def _statistics_of(step: Step, channel: int, facts: Image, block: np.ndarray) -> PartialStatistics:
     planes = block.reshape(-1, *facts.plane_shape)
     part = Image._from_pixels(planes, "Z" + facts.axes[facts.axes.index("Y") :])
     return PartialStatistics.of(step, part, [channel])
 
 
-def _prepare(
+def _resolve(
     step: Step,
     second_images: dict[str, Image],
     facts: Image,
-    found: PartialStatistics | None,
+    statistics: PartialStatistics | None,
     guide: np.ndarray | None,
 ) -> ResolvedStep:
     if guide is not None:
         second_images = {**second_images, "guide": second_images["guide"]._with_pixels(guide)}
-    surveyed = None if found is None else found.for_channels(range(facts.channel_count))
-    return resolve_step(step, facts, Context(second_images), surveyed)
+    whole = None if statistics is None else statistics.for_channels(range(facts.channel_count))
+    return resolve_step(step, facts, Context(second_images), whole)
 
 
-def _facts_after(prepared: ResolvedStep) -> Image:
-    return replace(prepared.result, planes=_unread)
+def _facts_after(resolved: ResolvedStep) -> Image:
+    return replace(resolved.result, planes=_unread)
 
 
 def _slab(cut: Cut, number: int, answers: Sequence[Answers]) -> tuple[Cut, Answers]:

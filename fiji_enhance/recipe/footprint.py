@@ -77,8 +77,8 @@ def footprint_of(
     volume_steps = max(sum(step.is_3d for step in steps), 1)
     image = replace(image, planes=lambda: iter(()))  # so that no step can read it here
     for index, step in enumerate(steps):
-        prepared = rehearse(step, image, second_images, volume_steps)
-        stream, source = prepared.stream, prepared.stream.image
+        resolved = rehearse(step, image, second_images, volume_steps)
+        stream, source = resolved.stream, resolved.stream.image
         work, remedy = stream.least_memory()
         stages.append((work, remedy))
         is_rescaled = image.intensity.plane_rescales is not None
@@ -86,7 +86,7 @@ def footprint_of(
         samples = pixels * math.prod(image.plane_shape[2:])
         if not step.is_3d:  # slabs count their own copies
             is_read = (index == 0 and not is_in_memory) or is_rescaled
-            moving = [prepared.result, source if is_read else None, stream.mask]
+            moving = [resolved.result, source if is_read else None, stream.mask]
             # In a stack, the last planes are still there while the next are read and stacked.
             copies = 1 if image.plane_count == 1 else 3
             held += copies * pixels * sum(_bytes_a_pixel(each) for each in moving if each)
@@ -108,7 +108,7 @@ def footprint_of(
             stages.append((work + bytes_for_guide(guide.shape), CROP))
         if index > 0 and math.prod(image.shape) <= MOST_PIXELS_HELD:
             held += bytes_of(image)
-        image = prepared.result
+        image = resolved.result
     return Footprint(held, *max(stages))
 
 

@@ -37,7 +37,7 @@ class StackStatistics:
     """What is known of a whole stack, if an image is only a part of it."""
 
     extremes: Extremes | None = None
-    textures: list[list[PlaneStatistics]] | None = None
+    plane_statistics: list[list[PlaneStatistics]] | None = None
     """For each channel of that image."""
 
 
@@ -102,10 +102,12 @@ def in_numbers(
     if "guide_range" in options:
         guide = second_images["guide"]
         found["guide_range"] = _range_for(step, "guide_range", guide, lambda: Extremes.of(guide))
-    read_textures = cache(lambda: whole.textures or plane_statistics_by_channel(step, image))
+    read_statistics = cache(
+        lambda: whole.plane_statistics or plane_statistics_by_channel(step, image)
+    )
     for name in AMOUNTS:
         if step.options.get(name) == "auto":
-            found[name] = _real_amounts(automatic_amounts(name, image, read_textures), image)
+            found[name] = _real_amounts(automatic_amounts(name, image, read_statistics), image)
     if step.is_3d and "spacing" in options:
         found["spacing"] = step.options.get("spacing") or image.spacing
     return step.with_options(**found).without_defaults()
@@ -145,12 +147,12 @@ def plane_statistics_by_channel(step: Step, image: Image) -> list[list[PlaneStat
 
 
 def automatic_amounts(
-    name: str, image: Image, textures: Callable[[], list[list[PlaneStatistics]]]
+    name: str, image: Image, read_statistics: Callable[[], list[list[PlaneStatistics]]]
 ) -> list[float | None]:
     """Return what "auto" stands for in the noise or the limit of each channel, in stored values."""
 
     def of_channel(channel: int, window: Range | None) -> float | None:
-        return automatic_amount(name, image.dtype, window, lambda: textures()[channel])
+        return automatic_amount(name, image.dtype, window, lambda: read_statistics()[channel])
 
     return list(starmap(of_channel, enumerate(image.shown_windows)))
 

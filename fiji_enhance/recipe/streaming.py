@@ -45,9 +45,9 @@ class PlaneStream:
     def planes(self) -> Iterator[np.ndarray]:
         image = self.image
         if not self.arguments[0].get("volume"):
-            few = 1 if self._channels_differ() else self._few
-            for number, group in enumerate(_groups(self._masked_planes, few)):
-                yield from self.enhance(group, channel=image._channel_of(number * few))
+            size = 1 if self._channels_differ() else self._group_size
+            for number, group in enumerate(_groups(self._masked_planes, size)):
+                yield from self.enhance(group, channel=image._channel_of(number * size))
             return
         count = self._depth * self._channels
         if count == image.plane_count:
@@ -72,7 +72,7 @@ class PlaneStream:
     @property
     def pixels_at_a_time(self) -> int:
         """How many pixels the planes have that are read and enhanced together."""
-        return min(self._few, self.image.plane_count) * self._area
+        return min(self._group_size, self.image.plane_count) * self._area
 
     def least_memory(self) -> tuple[float, str]:
         """Return the fewest bytes that the operator can work in, and how a user can lower them."""
@@ -81,7 +81,9 @@ class PlaneStream:
             return plane.least_bytes, plane.remedy
         volume = self._volume
         if self.operator.counts_pixels:
-            return replace(volume, layers=min(self._few, self._depth)).whole_bytes, volume.remedy
+            return replace(
+                volume, layers=min(self._group_size, self._depth)
+            ).whole_bytes, volume.remedy
         return self.volume_steps * volume.least_bytes, volume.remedy
 
     def _plan(self, channel: int, mask: np.ndarray | None) -> Plan:
@@ -108,7 +110,7 @@ class PlaneStream:
             check_pixel_count(voxels, "The volume", MAX_AT_ONCE)
             return even_cuts(self._depth, 1, 0)
         if self.operator.counts_pixels:  # without a halo, thin slabs cost nothing
-            return even_cuts(self._depth, math.ceil(self._depth / self._few), 0)
+            return even_cuts(self._depth, math.ceil(self._depth / self._group_size), 0)
         check_pixel_count(voxels, "The volume", MAX_VOXELS)
         return self.workload.cuts(at_once=self.volume_steps)
 
@@ -121,7 +123,7 @@ class PlaneStream:
         return math.prod(self.image.plane_shape[:2])
 
     @property
-    def _few(self) -> int:
+    def _group_size(self) -> int:
         return max(1, _PIXELS_AT_A_TIME // self._area)
 
     @property

@@ -32,7 +32,7 @@ def cut_anywhere(seed, share=None):
     def cuts(workload, at_once=1):
         inner = [layer for layer in range(1, workload.layers) if choices.random() < share]
         ends = itertools.pairwise([0, *inner, workload.layers])
-        return [Cut(start, stop, workload.layers, workload.costs.reach) for start, stop in ends]
+        return [Cut(start, stop, workload.layers, workload.costs.halo) for start, stop in ends]
 
     budget = patch.dict(os.environ, FIJI_ENHANCE_MEMORY="8GB")  # so that small work is planned too
     with budget, patch.multiple(Workload, cuts=cuts, fits_whole=lambda *_, **__: False):
