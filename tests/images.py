@@ -8,7 +8,7 @@ DTYPES = ("uint8", "int8", "uint16", "int16", "uint32", "int32", "float32", "flo
 
 
 def textured(shape, dtype="uint8", seed=0):
-    """Blobs and noise. 16-bit values stay within 12 bits, and signed ones go below 0."""
+    """Return blobs under noise. Wide types stay within 12 bits, and signed ones go below 0."""
     noise = np.random.default_rng(seed).random(shape)
     fractions = 0.7 * uniform_filter(noise, 3) + 0.3 * noise
     span = 200 if np.dtype(dtype).itemsize == 1 else 4000
@@ -17,7 +17,7 @@ def textured(shape, dtype="uint8", seed=0):
 
 
 def head(dtype="int16", top=160, margin=20):
-    """Graded tissue on a black background, as in a brain MR."""
+    """Return graded tissue on a black background, as in a brain MR."""
     from skimage import data
 
     y, x = np.ogrid[-1:1:96j, -1:1:96j]
@@ -26,12 +26,13 @@ def head(dtype="int16", top=160, margin=20):
 
 
 def same(actual, expected):
+    """Assert that two arrays have the same values, shape and dtype."""
     np.testing.assert_array_equal(actual, expected, strict=True)
 
 
 @st.composite
 def awkward(draw, dtype, ndim=2, count=1):
-    """`count` arrays of one shape: thin, flat, with plateaus or extremes, strided and read-only."""
+    """Draw `count` read-only arrays of one shape: thin, flat, strided, with plateaus or extremes."""
     sides = st.sampled_from([1, 2, 5, 9, 31, 33, 70] if ndim == 2 else [1, 2, 5, 6])
     shape = (
         *(draw(st.sampled_from([1, 2, 7, 12][: 6 - ndim])) for _ in range(ndim - 1)),

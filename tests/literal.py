@@ -8,6 +8,7 @@ import numpy as np
 
 
 def offsets(shape, radius, ndim, spacing=None):
+    """Yield the offsets of a structuring element from its centre."""
     if spacing:
         steps = [Fraction(str(size)) / Fraction(str(min(spacing))) for size in spacing]
     else:
@@ -56,15 +57,17 @@ def reconstruct(marker, mask, unit):
 
 
 def white(f, first, second=None):
+    """Return the white top-hat. With `second`, the dilation uses that element."""
     return np.maximum(f - dilation(erosion(f, first), second or first), 0)
 
 
 def white_rebuilt(f, element, unit):
+    """Return the white top-hat by reconstruction."""
     return f - reconstruct(erosion(f, element), f, unit)
 
 
 def residues(top_hats, rule):
-    """S_1..S_{n-1}."""
+    """Return the residues S_1 to S_{n-1} between the top-hats of successive scales."""
     found = []
     for before, top_hat in itertools.pairwise(top_hats):
         subtracted = found[-1] if found and rule == "recursive" else before
@@ -73,11 +76,13 @@ def residues(top_hats, rule):
 
 
 def gain(top_hats, rule):
+    """Return what one side contributes: the largest top-hat, plus the residue that `rule` picks."""
     found = residues(top_hats, rule) or [0]
     return np.max(top_hats, axis=0) + (np.max(found, axis=0) if rule == "max" else found[-1])
 
 
 def narrowed(values, dtype):
+    """Convert to `dtype`. For integers, round halves up and clip."""
     if np.dtype(dtype).kind == "f":
         return values.astype(dtype)
     return np.clip(np.floor(values + 0.5), np.iinfo(dtype).min, np.iinfo(dtype).max).astype(dtype)
@@ -88,7 +93,7 @@ def half_up(fraction):
 
 
 def equalised(counts, parts):
-    """The table that equalises each (low, high) of `parts`."""
+    """Return the lookup table that equalises each range (low, high) of `parts` on its own."""
     table = list(range(len(counts)))
     for low, high in parts:
         total, so_far = sum(counts[low : high + 1]), 0

@@ -1,4 +1,4 @@
-"""Recipes and images for the tests that the picture chosen is the picture got."""
+"""Recipes and images for testing that a recipe gives the same picture by every route."""
 
 import numpy as np
 import tifffile
@@ -10,13 +10,13 @@ from tests.images import textured
 
 SOFT_TISSUE = (-160, 240)
 CT = textured((3, 36, 44), "int16") // np.int16([2, 3, 2])[:, None, None]
-"""In Hounsfield units, from about -900 to 900."""
+"""A stack in Hounsfield units, from about -900 to 900."""
 CHANNELS = textured((3, 2, 36, 44), "uint16") // np.uint16([1, 40])[:, None, None]
 CHANNEL_WINDOWS = ((1200, 2800), (30, 70))
 
 
 def write_ct(path, planes=CT, center=40, width=401):
-    """A series, which is stored with an offset. DICOM's width of 401 spans 400 units."""
+    """Write a CT series that is stored with an offset. DICOM's width of 401 spans 400 units."""
     for z, plane in enumerate(planes):
         write_dicom(
             path / f"{z}.dcm",
@@ -41,7 +41,7 @@ def write_channels(path, pixels=CHANNELS, windows=CHANNEL_WINDOWS):
 
 
 def write_signed_ct(path):
-    """As Fiji saves one, so that it opens there in the same window."""
+    """Write a CT as Fiji saves one, so that it opens there in the same window."""
     image = fe.read(write_ct(path.with_suffix("")))
     fe.write(path, image)
     return path
@@ -85,6 +85,7 @@ _METHOD = st.sampled_from(
 
 
 def recipes():
+    """Return a strategy that draws the text of a recipe of one to three steps."""
     steps = st.lists(st.builds(str.__add__, _METHOD, _RANGE), min_size=1, max_size=3)
     return steps.map("+".join)
 

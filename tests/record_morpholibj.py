@@ -1,4 +1,4 @@
-"""``python -m tests.record_morpholibj`` records MorphoLibJ's results on the built-in set."""
+"""Record MorphoLibJ's results on the built-in set: ``python -m tests.record_morpholibj``."""
 
 import hashlib
 import json
@@ -12,7 +12,7 @@ RECORD = Path(__file__).parent / "data" / "morpholibj-hashes.json"
 
 
 def hashes(backend):
-    """One for each image and operator, over all its cases."""
+    """Return one hash for each image and operator, over the results of all its cases."""
     digests = defaultdict(hashlib.sha256)
     for sample in built_in():
         for case in cases_for(sample):

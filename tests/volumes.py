@@ -1,4 +1,4 @@
-"""Drawn work for the tests of slabs and chunks, and a path that crosses every seam many times."""
+"""Random calls of operators, and a spiral across every seam, for the tests of slabs and chunks."""
 
 from dataclasses import dataclass
 
@@ -15,7 +15,7 @@ GUIDE = textured((15, 18), seed=1)
 
 
 def upright_spiral(size=21):
-    """One path, which winds through all slices again and again."""
+    """Return a volume with one path, which winds through all slices again and again."""
     volume = np.zeros((size, 3, size), np.uint8)
     volume[:, 1] = 200 * spiral(size)
     return volume
@@ -23,6 +23,8 @@ def upright_spiral(size=21):
 
 @dataclass
 class Work:
+    """One call of an operator, which can be made through its function or through a recipe."""
+
     operator: Operator
     pixels: np.ndarray
     options: dict
@@ -41,6 +43,7 @@ class Work:
 
 @st.composite
 def works(draw, operators=OPERATORS, planes=True):
+    """Draw a `Work` on a small volume or, if `planes` allows it, on a plane."""
     # Choices come from one seed, as Hypothesis would mostly take the first of each.
     random = np.random.default_rng(draw(st.integers(0, 2**32)))
 
@@ -95,6 +98,7 @@ def works(draw, operators=OPERATORS, planes=True):
 
 
 def same_inside(actual, expected):
+    """Assert that two arrays have the same dtype, shape, mask and values, also under the mask."""
     assert (actual.dtype, actual.shape) == (expected.dtype, expected.shape)
     np.testing.assert_array_equal(np.ma.getmaskarray(actual), np.ma.getmaskarray(expected))
     np.testing.assert_array_equal(np.ma.getdata(actual), np.ma.getdata(expected))

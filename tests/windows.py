@@ -1,4 +1,4 @@
-"""``make test-windows``: the tests, with Windows' Python, Java and packages, under Wine.
+"""Run the tests with Windows' Python, Java and packages under Wine: ``make test-windows``.
 
 That environment is built once in build/windows, which needs micromamba. Arguments go to pytest.
 """
@@ -56,14 +56,17 @@ def build():
 
 
 def _download_wheels(pins):
-    """For the tests of the set-up, from outside Wine, where pip knows the user's index."""
+    """Download the wheels for the tests of the set-up, outside Wine, where pip knows its index."""
     system = ["--platform", "win_amd64", "--python-version", OWN_PYTHON, "--only-binary=:all:"]
     options = ["--quiet", "--no-deps", *system, "--dest", WINDOWS / "wheels"]
     subprocess.run([sys.executable, "-m", "pip", "download", *options, *pins], check=True)
 
 
 def _add_random_numbers():
-    """Programs in Rust, as uv is, need a library that Wine 8 lacks. An older one does the same."""
+    """Build a library that Rust programs such as uv need and Wine 8 lacks.
+
+    It forwards their call for random numbers to an older function that does the same.
+    """
     exports = WINDOWS / "exports.def"
     exports.write_text("EXPORTS\nProcessPrng = advapi32.SystemFunction036\n")
     library = PYTHON / "bcryptprimitives.dll"
@@ -95,7 +98,7 @@ def variables(display):
 
 
 def _end_wine_after(tests, display):
-    """A process that a test left behind would hold the output open for ever."""
+    """Stop Wine once the tests end, as a process left behind would hold the output open for ever."""
     tests.wait()
     subprocess.run(["wineserver", "--kill"], env=variables(display), check=False)
 

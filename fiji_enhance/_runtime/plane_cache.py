@@ -1,7 +1,7 @@
-"""Keep what does not depend on a parameter, for as long as someone varies that parameter.
+"""Keep intermediate results of a plane while a preview or a search varies a parameter.
 
-Nothing is kept unless a caller asks. What is kept belongs to the pixels that it was made from,
-which are compared and not just named, so it cannot be stale.
+Nothing is kept outside `cached_in`. A plane's results are found by comparing its pixels with a copy
+of those that they were made from, so they cannot be stale.
 """
 
 import threading
@@ -21,7 +21,7 @@ CURRENT_STORE: ContextVar["Store | None"] = ContextVar("store", default=None)
 
 @dataclass
 class PlaneCache:
-    """What has been computed from one plane. Without a store it keeps nothing."""
+    """The results that have been computed from one plane. Without a store it keeps nothing."""
 
     store: "Store | None" = None
     plane: np.ndarray | None = None
@@ -30,7 +30,10 @@ class PlaneCache:
     size: int = 0
 
     def get(self, key: Hashable, make: Callable[[], T]) -> T:
-        """The item at `key`, made if need be. Threads share it, so nobody may write to it."""
+        """Return the item at `key`, or else make it, and keep it if there is room.
+
+        Threads share the item, so nobody may write to it.
+        """
         if key in self.items:
             found: T = self.items[key]
             return found
@@ -53,6 +56,7 @@ class Store:
         return sum(cache.size for cache in self._caches)
 
     def cache_for(self, plane: np.ndarray, outside: np.ndarray | None) -> PlaneCache:
+        """Return the cache of an equal plane, or a new one. A plane too large keeps nothing."""
         with self._lock:
             for cache in self._caches:
                 if _same(cache.plane, plane) and _same(cache.outside, outside):
@@ -84,6 +88,7 @@ class Store:
 
 @contextmanager
 def cached_in(store: Store | None) -> Iterator[None]:
+    """Make `store` the current store within the block. None turns caching off."""
     token = CURRENT_STORE.set(store)
     try:
         yield
@@ -92,6 +97,7 @@ def cached_in(store: Store | None) -> Iterator[None]:
 
 
 def _same(one: np.ndarray | None, other: np.ndarray | None) -> bool:
+    """Tell whether two arrays are equal bit for bit, or both are None."""
     if one is None or other is None:
         return one is other
     bits = f"u{one.itemsize}"  # so that -0.0 is not 0.0
@@ -99,6 +105,7 @@ def _same(one: np.ndarray | None, other: np.ndarray | None) -> bool:
 
 
 def _bytes_in(item: object) -> int:
+    """Add up the bytes of the arrays in an item. A view counts as the array that it keeps alive."""
     if isinstance(item, np.ndarray):
         return (item.base if isinstance(item.base, np.ndarray) else item).nbytes
     if isinstance(item, tuple | list):

@@ -1,6 +1,7 @@
-"""Arrays as Python users hold them: what each kind says of its axes, and the way back to it.
+"""Find out what the axes of a caller's array mean, and bring them into a standard order and back.
 
-No library is imported here. If a caller has one of its objects, it is loaded already.
+The array may be numpy's, Dask's or xarray's, a PyTorch tensor, a PIL image or our own `Image`. Of
+those other libraries none is imported here: if a caller has one of its objects, it is loaded.
 """
 
 import itertools
@@ -16,7 +17,7 @@ from fiji_enhance._runtime.messages import listed, note
 from fiji_enhance.errors import InputError
 
 ORDER = "BTCZYXS"
-"""A batch, time, channels, slices, rows, columns, and the samples of a colour."""
+"""The standard order: batch, time, channels, slices, rows, columns, and the samples of a colour."""
 _NAMES = {
     "B": ("b", "batch", "n"),
     "T": ("t", "time", "frame"),
@@ -37,7 +38,7 @@ _PIL_MODES_AS_THEY_ARE = ("1", "L", "LA", "I", "F", "RGB", "RGBA")
 
 
 class DescribedArray:
-    """An array that knows its axes and what its values mean. `Image` is the one kind."""
+    """An array that knows its axes and what its values mean. `Image` is the only subclass."""
 
     axes: str
     shape: tuple[int, ...]
@@ -48,20 +49,21 @@ class DescribedArray:
         raise NotImplementedError
 
     def _facts_beyond_pixels(self, with_spacing: bool) -> list[str]:
-        """Name what it knows that a function of its bare pixels cannot mind."""
+        """List the metadata that a function would ignore if it took only the pixels."""
         raise NotImplementedError
 
 
 @dataclass(frozen=True)
 class Layout:
-    """What an array's axes mean. Its methods take numpy's arrays and Dask's."""
+    """The meaning and the lengths of an array's axes. Its methods take numpy and Dask arrays."""
 
     axes: str
-    """In the caller's order. B, T and C may repeat."""
+    """A letter of `ORDER` for each axis, in the caller's order. B, T and C may repeat."""
     shape: tuple[int, ...]
 
     @classmethod
     def typed(cls, axes: object, shape: tuple[int, ...]) -> "Layout":
+        """Return the layout that letters such as ``"BSYX"`` state, or raise if they do not fit."""
         letters = axes.upper() if isinstance(axes, str) else "?"
         counts = [letters.count(letter) for letter in "YXZS"]
         is_known = set(letters) <= set(ORDER) and counts[:2] == [1, 1] and max(counts) == 1
@@ -97,16 +99,21 @@ class Layout:
         return (*shape[:-1], 4) if self._is_gray_with_alpha else shape
 
     def to_standard(self, array: Any) -> Any:
-        """With its axes in `ORDER`. Grey with alpha becomes RGBA."""
+        """Return the array with its axes in the standard order. Grey with alpha becomes RGBA."""
         ordered = array.transpose(self._order)
         return ordered[..., [0, 0, 0, 1]] if self._is_gray_with_alpha else ordered
 
     def from_standard(self, array: Any) -> Any:
+        """Undo `to_standard`, and return the array with the caller's axes."""
         ordered = array[..., ::3] if self._is_gray_with_alpha else array
         return ordered.transpose(np.argsort(self._order).tolist())
 
     def of_second_image(self, second: object) -> "Layout | None":
-        """A mask or a result has these axes, perhaps without some, unless it names its own."""
+        """Return the layout of a mask or a result that goes with this array, or None.
+
+        Unless it names its own axes, it has this array's, perhaps without some. Its shape tells
+        which are left out.
+        """
         if own := named_layout(second):
             return own
         for left_out in ("", "S", "B", "BS", "BC", "BCS", "BTCZ", "BTCZS"):
@@ -129,7 +136,10 @@ class Layout:
 
     @property
     def _order(self) -> list[int]:
-        """Without slices, time comes last, where a histogram can count it in their place."""
+        """The indices of the axes, sorted into the standard order.
+
+        Without slices, time comes just before Y, where a histogram can count it in their place.
+        """
         order = ORDER if "Z" in self.axes else "BCTYXS"
         return sorted(range(len(self.axes)), key=lambda place: order.index(self.axes[place]))
 
@@ -139,7 +149,7 @@ class Layout:
 
 
 def sample_axis(shape: tuple[int, ...], channel_axis: ChannelAxis) -> int | None:
-    """The axis that holds one grey channel, or R, G, B and perhaps alpha, if any does."""
+    """Return the axis that holds one grey sample, or R, G, B and perhaps alpha, or else None."""
     if channel_axis is None:
         return None
     ndim = len(shape)
@@ -154,7 +164,7 @@ def sample_axis(shape: tuple[int, ...], channel_axis: ChannelAxis) -> int | None
 
 
 def axes_for(shape: tuple[int, ...], colored: bool) -> str:
-    """For arrays and files that do not name their axes."""
+    """Return the letters to assume for an array or a file that does not name its axes."""
     plane_axes = "YXS" if colored else "YX"
     leading = len(shape) - len(plane_axes)
     if leading not in _LEADING_AXES:
@@ -163,16 +173,18 @@ def axes_for(shape: tuple[int, ...], colored: bool) -> str:
 
 
 def is_a(item: object, module: str, name: str) -> bool:
+    """Tell whether `item` is an instance of a library's class, without importing the library."""
     kind = getattr(sys.modules.get(module), name, None)
     return kind is not None and isinstance(item, kind)
 
 
 def is_lazy(array: object) -> bool:
+    """Tell whether this is a Dask array."""
     return is_a(array, "dask.array", "Array")
 
 
 def is_array(item: object) -> bool:
-    """Of any kind, and so one image, though it could be iterated."""
+    """Tell whether `item` is an array of any kind, and so one image and not a list of images."""
     return hasattr(item, "__array__") or is_a(item, "PIL.Image", "Image")
 
 
@@ -181,7 +193,7 @@ def shape_of(image: Any) -> tuple[int, ...]:
 
 
 def pixels_in(image: Any) -> Any:
-    """What numpy can take, or a Dask array, which stays unread."""
+    """Return an image's pixels in a form that numpy takes. A Dask array stays unread."""
     if is_a(image, "xarray", "DataArray"):
         return image.data
     if is_a(image, "torch", "Tensor"):
@@ -195,7 +207,7 @@ def pixels_in(image: Any) -> Any:
 
 
 def in_kind_of(image: Any, result: Any) -> Any:
-    """`result`, which has the shape of ``pixels_in(image)``, as the same kind of object."""
+    """Return `result`, shaped like ``pixels_in(image)``, as the same kind of object as `image`."""
     if is_a(image, "xarray", "DataArray"):
         return image.copy(deep=False, data=result)
     if is_a(image, "torch", "Tensor"):
@@ -207,7 +219,7 @@ def in_kind_of(image: Any, result: Any) -> Any:
 
 
 def named_layout(image: Any) -> Layout | None:
-    """None if the object does not say what its axes are."""
+    """Return the layout that an object states itself, or None if it does not name its axes."""
     if isinstance(image, np.ndarray):
         return None
     if isinstance(image, DescribedArray):
@@ -242,7 +254,7 @@ def axes_by_mask(image: Any, mask: Any) -> str | None:
 
 
 def note_guessed_axes(array: Any, is_volume: bool = False) -> None:
-    """Where the rule for unnamed axes may well be wrong."""
+    """Leave a note if the guess at an unnamed array's colour axis may well be wrong."""
     shape: tuple[int, ...] = getattr(array, "shape", ())
     if len(shape) < 3 or 0 in shape:
         return
@@ -263,7 +275,7 @@ def note_guessed_axes(array: Any, is_volume: bool = False) -> None:
 
 
 def note_ignored_facts(image: Any, needs_spacing: bool) -> None:
-    """An operator takes only the stored values of an `Image`."""
+    """Leave a note if an `Image` has metadata that matters, as operators take only its pixels."""
     if not isinstance(image, DescribedArray):
         return
     if ignored := listed(image._facts_beyond_pixels(needs_spacing)):
@@ -271,11 +283,15 @@ def note_ignored_facts(image: Any, needs_spacing: bool) -> None:
 
 
 def _has_even_alpha(array: Any) -> bool:
+    """Tell whether the fourth sample is the same everywhere. For a Dask array, assume not."""
     return not is_lazy(array) and array[..., 3].min() == array[..., 3].max()
 
 
 def _axes_of_dims(image: Any) -> str:
-    """Empty if none of the names is known."""
+    """Return a letter for each dimension of an xarray, judging by its names and labels.
+
+    The result is empty if they say nothing about the axes.
+    """
     letters = [_LETTERS.get(str(name).lower(), "?") for name in image.dims]
     if image.ndim == 2:  # any other plane, such as (z, x), is taken as it lies
         return {"YX": "YX", "Y?": "YX", "?X": "YX", "XY": "XY", "X?": "XY", "?Y": "XY"}.get(
@@ -322,7 +338,14 @@ def _are_channel_names(labels: list[Any]) -> bool:
 def in_standard_order(
     arguments: dict[str, Any], images: Sequence[str], references: Sequence[str]
 ) -> Callable[[np.ndarray], np.ndarray] | None:
-    """Changes `arguments`. `images` lie pixel beside pixel, and `references` stand alone."""
+    """Replace the images among a call's `arguments` by plain arrays in the standard order.
+
+    `images` names the arguments that match one another pixel by pixel, the main image first.
+    `references` names those with a layout of their own, such as a guide. `arguments` is changed in
+    place, including its ``channel_axis``.
+
+    Return a function that gives a result the caller's axes, or None if it has them already.
+    """
     for name in references:
         if layout := named_layout(arguments[name]):
             array = _standard(arguments[name], layout)

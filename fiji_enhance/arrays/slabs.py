@@ -1,10 +1,13 @@
-"""Work on a volume slab by slab, or on a plane strip by strip, with the pixels of the whole.
+"""Work on a volume slab by slab, or on a plane strip by strip, and get the same pixels as at once.
 
-A slab is some layers, with a halo of those around them. Where an operator needs more than the
-halo, such as a histogram or what a reconstruction carries across a seam, it asks its slab. In a
-survey there is no answer yet, so it leaves a report and raises `Unanswered`.
- The reports of all slabs are joined
-and give the answers, and the next pass gets one question further. The last pass gives the pixels.
+A slab is a run of layers (slices or rows), with a halo of the layers around them. Where an operator
+needs more than the halo, such as a histogram or what a reconstruction carries across a seam, it
+asks its `Slab`. In a survey there is no answer yet, so it leaves a report and raises `Unanswered`.
+The reports of all slabs are joined and give the answers, and the next pass gets one question
+further. The last pass gives the pixels.
+
+`Passes` runs these passes, and `Workload` decides into how many slabs the work must be cut to fit
+the memory.
 """
 
 import io
@@ -33,7 +36,10 @@ _LAYERS_FOR_SEAMS = 5
 
 
 class Scratch:
-    """The file is made when it is first needed, and vanishes even if the process is killed."""
+    """A temporary file for what a survey needs only at its end, so that memory use stays flat.
+
+    The file is made when it is first needed, and vanishes even if the process is killed.
+    """
 
     def __init__(self) -> None:
         self._file: IO[bytes] | None = None
@@ -46,7 +52,10 @@ class Scratch:
             self._file.close()
 
     def keep(self, item: T) -> Callable[[], T]:
-        """Returns what reads it back. One thread at a time may use them."""
+        """Write an item to the file, and return a function that reads it back.
+
+        Only one thread at a time may write or read.
+        """
         try:
             self._file = self._file or tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
             place = self._file.seek(0, io.SEEK_END)
@@ -71,14 +80,16 @@ class Unanswered(Exception):
 
 
 class Report(Protocol):
+    """The contribution of one or more adjacent slabs to the answer to one question."""
+
     def then(self, later: Self) -> Self:
-        """Of these slabs and those that follow them."""
+        """Return the report on these slabs and the `later` ones, which directly follow them."""
 
     def set_aside(self, scratch: Scratch) -> Self:
-        """With what only `answers` costs moved out of memory."""
+        """Return this report with the data that only `answers` needs moved out of memory."""
 
     def answers(self, slabs: int) -> Sequence[Any]:
-        """For each slab, once this is the report of all."""
+        """Return the answer for each slab. This must be the joined report of all slabs."""
 
 
 Reports = dict[Hashable, Report]
@@ -87,25 +98,30 @@ Answers = Mapping[Hashable, Any]
 
 @dataclass(frozen=True)
 class Costs:
-    """What an operator costs to work in slabs. Sizes are in bytes, and hold for noise."""
+    """The halo, surveys and memory that an operator needs to work in slabs.
+
+    Sizes are in bytes, and hold even for an image of noise.
+    """
 
     halo: int
-    """The layers of the halo on each side."""
+    """The number of layers that a slab needs beyond its own, on each side."""
     surveys: int
+    """The number of passes over the slabs before the one that gives the pixels."""
     per_pixel: float
-    """With those of the halo."""
+    """The bytes for each pixel of a slab, including its halo."""
     per_own_pixel: float = 0
+    """The further bytes for each pixel of a slab without its halo."""
     per_seam_pixel: float = 0
-    """Of the answers, which are kept for every seam until the end."""
+    """The bytes of the answers for each pixel of a seam, which are kept until the end."""
     per_seam_pixel_joined: float = 0
-    """While the answers to one question are found. No slab is in memory then."""
+    """The bytes for each pixel of a seam while answers are found. No slab is in memory then."""
     can_be_cut: bool = True
-    """False for an operator that takes the whole or nothing. Only `per_pixel` counts then."""
+    """Whether the operator can work in slabs at all. If not, the seams' costs do not count."""
 
 
 @dataclass(frozen=True)
 class Cut:
-    """Where a slab lies among the `layers` of the whole."""
+    """The place of a slab among the `layers` of the whole."""
 
     start: int
     stop: int
@@ -114,31 +130,35 @@ class Cut:
 
     @property
     def with_halo(self) -> slice:
+        """The slab's layers and its halo, as a slice of the whole."""
         return slice(max(self.start - self.halo, 0), min(self.stop + self.halo, self.layers))
 
     @property
     def own(self) -> slice:
-        """Among the layers `with_halo`."""
+        """The slab's own layers, as a slice of the layers `with_halo`."""
         return slice(self.start - self.with_halo.start, self.stop - self.with_halo.start)
 
 
 def even_cuts(layers: int, count: int, halo: int) -> list[Cut]:
+    """Divide the layers into `count` slabs of nearly equal thickness."""
     return [Cut(span.start, span.stop, layers, halo) for span in evenly(layers, count)]
 
 
 @dataclass(frozen=True)
 class Slab:
+    """One slab in one pass: its place, what it knows of the others, and what it tells them."""
+
     cut: Cut
     answers: Answers = field(default_factory=dict)
     kept: dict[Hashable, Any] = field(default_factory=dict)
-    """What follows from answers that all slabs share, so that the next need not compute it."""
+    """Results that all slabs share, derived from the answers, so that only one computes them."""
     reports: Reports = field(default_factory=dict)
-    """What the questions that have no answer yet have left for the other slabs."""
+    """The reports that this pass has left, by the questions that have no answer yet."""
     channel: int = 0
-    """Of R, G and B, where each is treated alone."""
+    """The index of R, G or B, if each is treated alone."""
 
     def ask(self, question: Hashable, report: Callable[[], Report]) -> Any:
-        """The answer, or None in the survey that finds it."""
+        """Return the answer to a question. If there is none yet, leave a report and return None."""
         key = (self.channel, question)
         if key not in self.answers:
             self.reports[key] = report()
@@ -146,6 +166,7 @@ class Slab:
 
 
 def joined(earlier: Reports, later: Reports) -> Reports:
+    """Join the reports of two adjacent runs of slabs, question by question."""
     if not earlier:
         return later
     both = parallel_map(lambda key: earlier[key].then(later[key]), list(earlier))
@@ -153,7 +174,7 @@ def joined(earlier: Reports, later: Reports) -> Reports:
 
 
 def answered(before: Sequence[Answers], reports: Reports) -> list[Answers]:
-    """What each slab knows after a survey. `reports` are those of all slabs, joined."""
+    """Return each slab's answers after a survey. `reports` are those of all slabs, joined."""
     found = {key: report.answers(len(before)) for key, report in reports.items()}
     return [
         {**known, **{key: answers[number] for key, answers in found.items()}}
@@ -162,7 +183,10 @@ def answered(before: Sequence[Answers], reports: Reports) -> list[Answers]:
 
 
 class Passes:
-    """One slab after another, on this machine. The surveys are made once."""
+    """The passes over the slabs of one volume, run one slab after another in this process.
+
+    The answers are kept, so the surveys are made only once however often the results are read.
+    """
 
     def __init__(self, cuts: Sequence[Cut], surveys: int) -> None:
         self._cuts = cuts
@@ -188,6 +212,7 @@ class Passes:
     def _survey_all(
         self, inputs: Iterable[T], survey: Callable[[T, Slab], Reports], scratch: Scratch
     ) -> Reports:
+        """Survey each slab, and return the joined reports of all."""
         reports: Reports = {}
         for slab, pixels in zip(self._slabs(), inputs, strict=True):
             both = joined(reports, survey(pixels, slab))
@@ -195,6 +220,7 @@ class Passes:
         return reports
 
     def _slabs(self) -> Iterator[Slab]:
+        """Yield the slabs of one pass, showing progress and stopping if the user asks to."""
         count, passes = len(self._cuts), self._surveys + 1
         for number, (cut, answers) in enumerate(zip(self._cuts, self._answers, strict=True)):
             stop_if_asked()
@@ -207,18 +233,21 @@ class Passes:
 
 @dataclass(frozen=True)
 class Workload:
+    """An operator's costs on a plane or a volume of a certain size."""
+
     costs: Costs
     layers: int
     area: int
-    """The pixels of one layer."""
+    """The number of pixels in one layer."""
 
     def holding(self, per_pixel: float) -> "Workload":
-        """For a caller that keeps so many bytes of its own for each pixel of a slab."""
+        """Return this workload with `per_pixel` more bytes, which the caller keeps for a slab."""
         costs = replace(self.costs, per_pixel=self.costs.per_pixel + per_pixel)
         return replace(self, costs=costs)
 
     @property
     def whole_bytes(self) -> float:
+        """The memory that the work takes if it is not cut."""
         return self.layers * self.area * (self.costs.per_pixel + self.costs.per_own_pixel)
 
     @property
@@ -228,14 +257,19 @@ class Workload:
 
     @property
     def remedy(self) -> str:
+        """The advice to a user whose memory is too small for the work."""
         return _REMEDY if self.costs.halo else CROP
 
     def fits_whole(self, at_once: int = 1) -> bool:
+        """Tell whether `at_once` such workloads can run side by side without being cut."""
         is_indexable = self.layers * self.area <= MAX_AT_ONCE or not self.costs.can_be_cut
         return is_indexable and memory.fits(at_once * self.whole_bytes)
 
     def cuts(self, at_once: int = 1) -> list[Cut]:
-        """As few as fit, if `at_once` such workloads share the memory. Refuses what cannot fit."""
+        """Return the fewest slabs that fit if `at_once` such workloads share the memory.
+
+        Raise an error if no way of cutting fits.
+        """
         if self.fits_whole(at_once):
             return even_cuts(self.layers, 1, self.costs.halo)
         memory.require_to_be_alone()
@@ -244,7 +278,10 @@ class Workload:
         return even_cuts(self.layers, count, self.costs.halo)
 
     def fewest_slabs(self, room: float) -> tuple[int, float]:
-        """How many fit into `room`, or else take the least, and the bytes that they take."""
+        """Return the least number of slabs that fits into `room` bytes, and the bytes it takes.
+
+        If no number fits, return the one that takes the least memory.
+        """
         costs = self.costs
         if not costs.can_be_cut:
             return 1, self.whole_bytes

@@ -1,4 +1,8 @@
-"""Whatever array a caller passes, in the one layout that operators and metrics work on."""
+"""Check a caller's array, and view it in the one layout that operators and metrics work on.
+
+The checks say what counts as an image. `Stack` is the view, and knows which pixels are outside the
+image because they are NaN or masked.
+"""
 
 import math
 import os
@@ -18,7 +22,7 @@ from fiji_enhance.arrays.axes import ChannelAxis, is_lazy, pixels_in, sample_axi
 from fiji_enhance.arrays.color import value_of
 from fiji_enhance.errors import InputError
 
-# Below this, no method's sums can overflow.
+# Below this magnitude, no method's sums can overflow.
 _HUGE = 1e300
 # Up to so many pixels, adding up the memory would cost more time than it is worth.
 _FEW_PIXELS = 2**22
@@ -31,7 +35,10 @@ def is_worth_planning(pixels: int) -> bool:
 
 
 def as_array(image: ArrayLike, name: str = "image") -> np.ndarray:
-    """`image` uncopied and unread, with its mask, or an error that calls it `name`."""
+    """Return `image` as a numpy array with its mask, or raise an error that calls it `name`.
+
+    A numpy array is neither copied nor read. A Dask array is computed.
+    """
     try:
         array = image if type(image) is np.ndarray else _as_numpy(pixels_in(image))
     except ValueError:
@@ -53,7 +60,7 @@ def _as_numpy(pixels: Any) -> np.ndarray:
 
 
 def check_pixels(array: Any, name: str) -> None:
-    """By its dtype and shape alone."""
+    """Raise unless an array's dtype and shape are those of an image. No pixel is read."""
     if array.dtype.kind not in "buif" or array.dtype.itemsize > 8:
         raise InputError(
             f"{name} has dtype {array.dtype}. Allowed are bool, integers and floats of up to "
@@ -91,15 +98,18 @@ def check_same_dtype(**images: np.ndarray) -> None:
 
 @dataclass(frozen=True)
 class Stack:
+    """An array seen as planes with their colours last, and the way back to the caller's axes."""
+
     values: np.ndarray
     """A view of shape (..., y, x, samples): grey, RGB or RGBA."""
     outside: np.ndarray | None
-    """Which of `values` are NaN or masked, or None if none is."""
+    """A boolean array that is true where `values` are NaN or masked, or None if none is."""
     axis: int | None
-    """Where the array has its samples."""
+    """The axis of the colours in the caller's array, or None if it has no such axis."""
     volume: bool
+    """Whether the last three axes before the samples are treated as one 3-D volume."""
     mask: np.ndarray | None
-    """Of a masked array, in the shape of `values`."""
+    """The mask of a masked array, in the shape of `values`."""
     is_huge: bool
     """Whether the values are so large that a method's sums could overflow."""
     marker: np.ndarray | None = None
@@ -141,7 +151,7 @@ class Stack:
         return self.values.shape[:-1]
 
     def inside_values(self) -> np.ndarray:
-        """The values that are not outside, without alpha and in no particular shape."""
+        """Return the values that are not outside, without alpha and in no particular shape."""
         colors = self.values[..., :3]
         return colors if self.outside is None else colors[~self.outside[..., :3]]
 
@@ -159,12 +169,12 @@ class Stack:
         return np.array([min(ends), max(ends)] if ends else [], colors.dtype)
 
     def brightness(self) -> tuple[np.ndarray, np.ndarray | None]:
-        """V of each pixel, and whether it is outside."""
+        """Return each pixel's brightness (the V of HSV), and which pixels are outside, if any."""
         gray = value_of if self.values.shape[-1] > 1 else lambda samples: samples[..., 0]
         return gray(self.values), None if self.outside is None else gray(self.outside)
 
     def chosen_by(self, mask: ArrayLike | None, name: str = "mask") -> np.ndarray:
-        """Which pixels `mask` selects, as booleans of `gray_shape`. None selects all."""
+        """Return the pixels that `mask` selects, as booleans of `gray_shape`. None selects all."""
         shape = self.gray_shape
         if mask is None:
             return np.broadcast_to(True, shape)
@@ -179,7 +189,7 @@ class Stack:
         return np.broadcast_to((array > 0) | (array < 0), shape)  # NaN selects nothing
 
     def also_outside_of(self, other: "Stack") -> "Stack":
-        """What is NaN or masked in `other`, of the same shape, becomes so here."""
+        """Return this stack with the NaN and masked pixels of `other`, which has the same shape."""
         if other.outside is None:
             return self
         values = self.values
@@ -194,18 +204,18 @@ class Stack:
         )
 
     def layers(self, span: slice) -> "Stack":
-        """Along the first axis."""
+        """Return a part of the stack, cut along its first axis."""
         outside, mask = (None if each is None else each[span] for each in (self.outside, self.mask))
         return replace(self, values=self.values[span], outside=outside, mask=mask)
 
     def empty_like(self) -> np.ndarray:
-        """Room for a result, which `to_array` makes contiguous."""
+        """Return an uninitialised array like `values`, which `to_array` turns contiguous."""
         return _samples_last(
             np.empty(self._laid_out(self.values).shape, self.values.dtype), self.axis
         )
 
     def to_array(self, values: np.ndarray | None = None) -> np.ndarray:
-        """`values`, by default this stack's, with the caller's axes and mask."""
+        """Return `values`, by default this stack's, with the caller's axes and mask."""
         array = self._laid_out(self.values if values is None else values)
         if self.mask is None:
             return array
@@ -216,13 +226,13 @@ class Stack:
 
 
 def value_planes(image: np.ndarray, channel_axis: ChannelAxis) -> np.ndarray:
-    """`image` without colour: V in place of R, G and B."""
+    """Return the image without its colour axis, with the V of HSV in place of R, G and B."""
     samples = _samples_last(image, sample_axis(image.shape, channel_axis))
     return value_of(samples) if samples.shape[-1] > 1 else samples[..., 0]
 
 
 def stacked(arrays: Sequence[Any]) -> np.ndarray:
-    """With their masks. One alone is not copied."""
+    """Stack arrays and keep their masks. A single array comes back as a view."""
     if len(arrays) == 1:
         return np.asanyarray(arrays[0])[np.newaxis]
     is_masked = any(isinstance(each, np.ma.MaskedArray) for each in arrays)
@@ -234,7 +244,10 @@ def _samples_last(array: np.ndarray, axis: int | None) -> np.ndarray:
 
 
 def _scan(values: np.ndarray, mask: np.ndarray | None, name: str) -> tuple[np.ndarray | None, bool]:
-    """The pixels that are outside, and whether the others could overflow."""
+    """Return which values are outside, if any, and whether the others could overflow a sum.
+
+    Infinite values are refused, and so are 64-bit integers that do not fit 32 bits.
+    """
     if values.dtype.kind != "f" and values.itemsize < 8:
         return mask, False
     outside = mask

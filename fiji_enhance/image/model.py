@@ -106,7 +106,10 @@ class Image(DescribedArray):
     def _from_array(
         cls, pixels: ArrayLike, channel_axis: ChannelAxis = "auto", name: str = "image"
     ) -> "Image":
-        """An array as the methods see it: its last axis before y is z."""
+        """Wrap a plain array as an image, reading its axes as the operators do.
+
+        Apart from the colours, the last three axes are z, y and x. Any before those count as time.
+        """
         array = as_array(pixels, name)
         batch, axes = Layout.by_shape(array.shape, channel_axis).as_batch(array)
         return cls._from_pixels(batch[0], axes)

@@ -1,7 +1,7 @@
-"""What the histogram and guided methods share: each learns a curve from slices, then applies it.
+"""The common part of the histogram and guided methods: learn a curve from slices, then apply it.
 
-A plane is a volume of one slice. A learner sees a volume only through totals, to which each slab
-adds its own slices, so a long one is never in memory whole.
+A plane is treated as a volume of one slice. A learner sees a volume only through totals, to which
+each slab adds its own slices, so a long volume is never in memory whole.
 """
 
 import itertools
@@ -36,6 +36,8 @@ Together = Annotated[
 
 @dataclass(frozen=True)
 class Slice:
+    """One grey plane, with the pixels that count and the grey levels to count them in."""
+
     pixels: np.ndarray
     chosen: np.ndarray | None
     """The pixels that count, or None for all. Never true where a pixel is outside."""
@@ -44,13 +46,16 @@ class Slice:
 
     @cached_property
     def indices(self) -> np.ndarray:
+        """The index of each pixel's grey level."""
         return self.levels.index(self.pixels)
 
     def only_counted(self, plane: np.ndarray) -> np.ndarray:
+        """Return the values of `plane` at the pixels that count, as a flat array."""
         return plane.ravel() if self.chosen is None else plane[self.chosen]
 
     @property
     def counted(self) -> np.ndarray:
+        """A boolean plane that is true at the pixels that count."""
         return np.ones(self.pixels.shape, bool) if self.chosen is None else self.chosen
 
 
@@ -84,15 +89,19 @@ class Slices:
 
     @property
     def first(self) -> int:
-        """The z of the first one that is here."""
+        """The z of the first slice in `here`, within the whole volume."""
         return 0 if self.slab is None else self.slab.cut.start
 
     @property
     def depth(self) -> int:
+        """The number of slices in the whole volume."""
         return len(self.here) if self.slab is None else self.slab.cut.layers
 
     def total(self, of_those_here: Callable[[], T]) -> T:
-        """Over all slabs: arrays are added, and lists joined. Each call costs one survey."""
+        """Return the sum of ``of_those_here()`` over all slabs. Arrays add up, and lists join.
+
+        Each call costs one survey, during which it raises `Unanswered`.
+        """
         if self.slab is None:
             return of_those_here()
         answer = self.slab.ask(next(self.questions), lambda: _Total(of_those_here()))
@@ -102,12 +111,13 @@ class Slices:
 
 
 Transfer = Callable[[Slice, int], np.ndarray]
-"""From a slice and its z to the new pixels."""
+"""A learned curve: a function from a slice and its z to the new pixels."""
 Learn = Callable[[Slices], Transfer]
+"""A learner: a function from slices to the curve for them."""
 
 
 def unchanged(each: Slice, z: int) -> np.ndarray:
-    """The curve where there is nothing to count."""
+    """Return a slice's pixels as they are. This is the transfer if there is nothing to count."""
     return each.pixels
 
 
@@ -178,6 +188,7 @@ def _learned(learn: Learn, slices: Slices) -> Transfer:
 
 
 def _slices_of(plane: Plane, levels: Levels) -> list[Slice]:
+    """Split a plane or a volume into slices. Pixels count if they are selected and not outside."""
     counted, outside = plane.selection, plane.outside
     if outside is not None:
         counted = ~outside if counted is None else counted & ~outside

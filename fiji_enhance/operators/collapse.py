@@ -61,7 +61,7 @@ def note_if_collapsed(
 
 @functools.lru_cache(maxsize=8)
 def _sample_positions(height: int, width: int) -> np.ndarray:
-    """In the flattened plane. They are the same for every plane of this size."""
+    """Return random indices into a flattened plane, the same for every plane of this size."""
     pixels = height * width
     return np.sort(np.random.default_rng(0).choice(pixels, min(pixels, _SAMPLES), replace=False))
 
@@ -77,10 +77,11 @@ def _sampled(plane: np.ndarray, where: np.ndarray) -> np.ndarray:
 
 @kernel
 def _diagnose(old: np.ndarray, new: np.ndarray, low: float, high: float) -> int:
-    """An index into `_SYMPTOMS`, from the same pixels before and after a method. It reorders them.
+    """Compare the same pixels before and after a method, and return an index into `_SYMPTOMS`.
 
-    Pixels at or near the ends of the range, as in a dark background, had nothing to lose and are
-    left out. Compiled, as in numpy this would take longer than a small equalisation.
+    The result is `_TOO_FEW` if too few of `old` are not NaN. Both arrays are overwritten. Pixels at
+    or near the ends of the range, as in a dark background, had nothing to lose and are left out.
+    This is compiled because in numpy it would take longer than a small equalisation.
     """
     size = in_range = 0
     for at in range(old.size):
@@ -123,7 +124,7 @@ def _ends(values: np.ndarray) -> tuple[float, float]:
 
 @kernel
 def _entropy(values: np.ndarray) -> float:
-    """The entropy in 256 bins."""
+    """Return the entropy of the values in bits, from 256 bins between their extremes."""
     low, high = _ends(values)
     if not 0 < high - low < np.inf:
         return 0.0

@@ -1,4 +1,4 @@
-"""What a parameter allows, stated once for Python, the command line, dialogs and macros."""
+"""Parameters and their allowed values, stated once for Python, commands, dialogs and macros."""
 
 from fiji_enhance.parameters.signatures import Look, Parameter, checked, parameters_of
 

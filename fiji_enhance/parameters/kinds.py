@@ -14,6 +14,7 @@ from fiji_enhance.parameters.spelling import is_ambiguous, read_lone_number, rea
 
 
 def _is_number(value: Any) -> bool:
+    """Tell whether a value is a finite real number, and not a boolean."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         return False
     try:
@@ -27,19 +28,22 @@ def _write_number(number: float) -> str:
 
 
 OWN_WINDOW = "window"
+"""The word that stands for an image's own display window in place of a range."""
 
 
 class PerChannel(tuple[Any, ...]):
-    """An option's value for each channel of an image. In text, slashes part them."""
+    """An option's value for each channel of an image. In text, slashes separate them."""
 
     @classmethod
     def of(cls, values: Sequence[Any]) -> Any:
-        """Just the value, where all are the same."""
+        """Return the values as a `PerChannel`, or the single value if all are equal."""
         return values[0] if len(set(values)) == 1 else cls(values)
 
 
 @dataclass(frozen=True)
 class Kind:
+    """The values that a parameter allows, with the sentence of help that describes it."""
+
     help: str
     rules: ClassVar[tuple[str, ...]] = ()
     """Words that a recipe takes in place of a value, and turns into one for each channel."""
@@ -51,14 +55,15 @@ class Kind:
 
     @property
     def allowed(self) -> str:
-        """What may be given, worded to follow "must be"."""
+        """A description of the allowed values, worded to follow "must be"."""
         raise NotImplementedError
 
     def _accept(self, value: Any) -> Any:
-        """The value in its normal form, or None if it is not allowed."""
+        """Return the value in its normal form, or None if it is not allowed."""
         raise NotImplementedError
 
     def _read(self, text: str) -> Any:
+        """Convert text to a value that is not yet checked. Unreadable text comes back as it is."""
         return read_lone_number(text)
 
     def _advice(self, value: Any) -> str:
@@ -69,6 +74,7 @@ class Kind:
         return f" Its comma is ambiguous: write {whole} or {fraction}."
 
     def check(self, name: str, value: Any) -> Any:
+        """Return the value in its normal form, or raise an error that says what is allowed."""
         accepted = self._accept(value)
         if accepted is None:
             raise InputError(f"{name} must be {self.allowed}, not {value!r}.{self._advice(value)}")
@@ -79,7 +85,7 @@ class Kind:
         return self.check(name, self._read(tidied(text)))
 
     def format(self, value: Any) -> str:
-        """The text that `parse` reads back as `value`."""
+        """Return the text that `parse` reads back as `value`."""
         return _write_number(value)
 
 
@@ -99,6 +105,8 @@ class Integer(Kind):
 
 @dataclass(frozen=True)
 class IntegerByAxis(Integer):
+    """A whole number, or one for each of two or three axes."""
+
     @property
     def allowed(self) -> str:
         return f"{super().allowed}, or one for each axis"
@@ -172,6 +180,8 @@ class Amount(RealOrAuto):
 
 @dataclass(frozen=True)
 class Bound(Amount):
+    """An upper limit on a difference of values, where None means no limit."""
+
     unset = "none"
 
     @property
@@ -234,8 +244,10 @@ class Text(Kind):
 
 @dataclass(frozen=True)
 class Place(Text):
+    """The path of a folder, or perhaps of a file."""
+
     what: str = "folder"
-    """Or "either", for one that may be a file."""
+    """The kind of path: "folder", or "either" if it may also be a file."""
 
     @property
     def allowed(self) -> str:
@@ -256,10 +268,11 @@ class _Numbers(Kind):
     """A few numbers, separated by commas in text."""
 
     def _fits(self, values: tuple[float, ...]) -> bool:
+        """Tell whether these numbers are allowed together."""
         raise NotImplementedError
 
     def _advice(self, value: Any) -> str:
-        return ""  # a comma parts the numbers here, so it is never ambiguous
+        return ""  # a comma separates the numbers here, so it is never ambiguous
 
     def _accept(self, value: Any) -> tuple[float, ...] | None:
         items = value.tolist() if isinstance(value, np.ndarray) else value
@@ -288,7 +301,7 @@ class Interval(_Numbers):
 
 @dataclass(frozen=True)
 class ValueInterval(Interval):
-    """Of an image's values, so that its window can stand for it."""
+    """A range of an image's values, for which a recipe also takes the word ``window``."""
 
     rules = (OWN_WINDOW,)
 
@@ -305,7 +318,7 @@ class VoxelSize(_Numbers):
 
 @dataclass(frozen=True)
 class Axis(Kind):
-    """Files and Fiji know which axis is colour, so only Python callers see this kind."""
+    """The colour axis. Files and Fiji know which that is, so only Python callers see this kind."""
 
     @property
     def allowed(self) -> str:
@@ -331,18 +344,21 @@ class Pixels(Kind):
 
 @dataclass(frozen=True)
 class Reference(Pixels):
-    """An image that counts as a whole, whatever its size. The others lie plane beside plane."""
+    """A second image that is used as a whole, and may have any size.
+
+    Other second images are paired with the first one plane by plane.
+    """
 
 
 @dataclass(frozen=True)
 class Original(Pixels):
-    """What an image was made from. Fiji pairs each plane with the one that it came from."""
+    """The image that a result was made from. Fiji pairs each plane with the one it came from."""
 
 
 @dataclass(frozen=True)
 class Selection(Pixels):
-    """Which pixels count. Fiji fills it from the selection, and DICOM from its padding."""
+    """A mask of the pixels that count. Fiji fills it from the selection, DICOM from its padding."""
 
     def _accept(self, value: Any) -> Any:
-        """An image from a file knows which of its pixels it selects, whatever its colours."""
+        """Return an array as it is, and an `Image` as the pixels that it selects."""
         return value._as_selection() if isinstance(value, DescribedArray) else value

@@ -1,4 +1,4 @@
-"""The options of ``run("Command...", "key=value flag")``, read strictly and written safely."""
+"""Read and write the options of a macro's ``run("Command...", "key=value flag")``."""
 
 import json
 import re
@@ -14,7 +14,7 @@ _SPACE = re.compile(r"\s*")
 
 
 def parse(options: str, variables: Mapping[str, str] | None = None) -> dict[str, str | None]:
-    """The text of each key, or None for a key that stands alone.
+    """Return the text of each key's value, or None for a key that stands alone.
 
     A value is bare, [in brackets], or 'in quotes' with '' for a quote. ``&name`` is the macro
     variable of that name. Keys may be in any case.
@@ -43,16 +43,19 @@ def parse(options: str, variables: Mapping[str, str] | None = None) -> dict[str,
 
 
 def format_options(values: Mapping[str, str | None]) -> str:
+    """Return the text that `parse` reads back as `values`."""
     return " ".join(
         key if text is None else f"{key}={_quote(text)}" for key, text in values.items()
     )
 
 
 def macro_line(label: str, options: str) -> str:
+    """Return the line of an ImageJ macro that runs a command with these options."""
     return f"run({_literal(label)}, {_literal(options)});"
 
 
 def script_line(label: str, options: str) -> str:
+    """Return the line of a script that runs a command with these options on the image ``imp``."""
     return f"IJ.run(imp, {_literal(label)}, {_literal(options)});"
 
 
@@ -61,6 +64,7 @@ def _literal(text: str) -> str:
 
 
 def _skip(pattern: re.Pattern[str], text: str, position: int) -> int:
+    """Return the position after what `pattern` matches at `position`."""
     match = pattern.match(text, position)
     return match.end() if match else position
 
@@ -68,6 +72,7 @@ def _skip(pattern: re.Pattern[str], text: str, position: int) -> int:
 def _read_value(
     key: str, options: str, start: int, variables: Mapping[str, str]
 ) -> tuple[str, int]:
+    """Return the value that begins at `start`, and the position after it."""
     if options.startswith("[", start):
         end = _closing_bracket(key, options, start)
         text = options[start + 1 : end]
@@ -88,7 +93,11 @@ def _variable(reference: str, variables: Mapping[str, str]) -> str:
 
 
 def _closing_bracket(key: str, options: str, start: int) -> int:
-    """The first ] before a space that leaves the brackets paired, or else the first before one."""
+    """Return the position of the ] that closes the value at `start`.
+
+    Only a ] before a space or at the end can close it. The first that leaves the brackets paired is
+    taken, or else the first of all.
+    """
     ends = [start + match.start() for match in re.finditer(r"\](?!\S)", options[start:])]
     if not ends:
         raise InputError(f"The value of {key} starts with [ and must end with ].")
@@ -99,6 +108,7 @@ def _closing_bracket(key: str, options: str, start: int) -> int:
 
 
 def _quote(text: str) -> str:
+    """Return a value bare, in brackets or in quotes, whichever is the first to read back intact."""
     if re.fullmatch(r"[^\s\[\]'&][^\s\[\]]*", text):
         return text
     if not text.startswith("&") and re.fullmatch(r"(?:[^\[\]]|\[[^\[\]]*\])*", text):

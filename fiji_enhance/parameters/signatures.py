@@ -1,4 +1,8 @@
-"""Parameters are declared once, in a function's signature: ``Annotated[int, Integer(...)]``."""
+"""Read parameters from a function's signature, and check the arguments of each call.
+
+A parameter is declared once, as in ``Annotated[int, Integer(...), Look(...)]``. Its check, its text
+form, its field in a dialog and its entry in the docstring all follow from that.
+"""
 
 import functools
 import inspect
@@ -29,13 +33,13 @@ R = TypeVar("R")
 
 
 class Look(NamedTuple):
-    """How a parameter appears in a dialog, to someone who has read none of the papers."""
+    """The appearance of a parameter in a dialog, for someone who has read none of the papers."""
 
     label: str
-    """Empty for a parameter that only macros can set."""
+    """The text beside the field. It is empty for a parameter that only macros can set."""
     unit: str = ""
     slider: tuple[float, float] | None = None
-    """The useful range. More may be typed."""
+    """The useful range, which the slider spans. Values beyond it may be typed."""
     steps: Literal["whole", "even", "log"] = "whole"
     rare: bool = False
     """Whether it is folded away under "More options"."""
@@ -67,18 +71,22 @@ class Parameter:
         return self.default is inspect.Parameter.empty
 
     def check(self, value: Any) -> Any:
+        """Return a Python value in its normal form, or raise if it is not allowed."""
         if value is None and (self.default is None or isinstance(self.kind, Axis)):
             return None
         return self.kind.check(self.name, value)
 
     @property
     def allowed(self) -> str:
-        """As text, where rules may stand too."""
+        """A description of what may be typed as text, which includes rules such as ``window``."""
         unsaid = [rule for rule in self.kind.rules if rule not in self.kind.allowed]
         return ", or ".join([self.kind.allowed, *unsaid])
 
     def parse(self, text: str) -> Any:
-        """Where the default is None, an empty text and the kind's word stand for it."""
+        """Read a text as a value, a rule, or one value for each channel.
+
+        If the default is None, an empty text and the kind's `unset` word both give None.
+        """
         word = (text.strip() if isinstance(self.kind, Text) else tidied(text)).lower()
         if self.kind.is_rule(word):
             return word
@@ -92,6 +100,7 @@ class Parameter:
             raise InputError(str(error).replace(self.kind.allowed, self.allowed, 1)) from None
 
     def format(self, value: Any) -> str:
+        """Return the text that `parse` reads back as `value`."""
         if isinstance(value, PerChannel):
             return "/".join(map(self.format, value))
         if value is None:
@@ -173,7 +182,7 @@ def _is_plain_plane(image: object) -> bool:
 
 
 def _with_parameters(doc: str, signature: inspect.Signature, declared: dict[str, Parameter]) -> str:
-    """Add numpydoc's Parameters section to `doc`. What declares no kind is an image."""
+    """Add numpydoc's Parameters section to `doc`. A parameter without a kind is an image."""
     lines = ["Parameters", "----------"]
     for name in signature.parameters:
         if (parameter := declared.get(name)) is None:

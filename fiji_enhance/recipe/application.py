@@ -16,40 +16,47 @@ from fiji_enhance.recipe.resolving import StackStatistics, amounts_in_pixels, in
 from fiji_enhance.recipe.step import Step
 from fiji_enhance.recipe.streaming import PlaneStream
 
-# A step that learns from its input reads it twice or more. Up to this size, it is computed once.
+# A step that takes statistics of its input reads it twice or more. If that input is an earlier
+# step's result of up to so many pixels, it is held in memory and so computed only once.
 MOST_PIXELS_HELD = 2**24
 
 
 @dataclass(frozen=True)
 class Context:
-    """What steps need besides the image."""
+    """The inputs that steps need besides the image itself."""
 
     second_images: Mapping[str, Image] = field(default_factory=dict)
     """The guide and the mask. Each step takes those that it has a parameter for."""
     selection: np.ndarray | None = None
     """The pixels of each plane that a histogram counts. Other methods see the whole plane."""
     statistics: Mapping[int, StackStatistics] = field(default_factory=dict)
-    """By step, if the image is only a part of a stack."""
+    """The whole stack's statistics by the index of the step, if the image is only a part of it."""
 
 
 @dataclass(frozen=True)
 class Applied:
+    """The result of applying steps to an image."""
+
     image: Image
-    """No plane is computed until it is asked for."""
+    """The enhanced image. No plane is computed until it is asked for."""
     steps: tuple[Step, ...]
-    """With numbers in place of their rules."""
+    """The steps, with numbers in place of their rules (``auto`` and ``window``)."""
 
 
 @dataclass(frozen=True)
 class ResolvedStep:
-    """One step that has met its image."""
+    """A step whose ``auto`` and ``window`` are replaced by numbers for one image."""
 
     numbers: Step
+    """The step with those numbers, in real units."""
     stream: PlaneStream
+    """The stream that feeds the image's planes to the operator."""
     result: Image
+    """The enhanced image, whose planes the stream computes on demand."""
 
 
 def apply_steps(steps: Sequence[Step], image: Image, context: Context) -> Applied:
+    """Resolve each step on the result of the one before, and return the last result."""
     applied = []
     volume_steps = max(sum(step.is_3d for step in steps), 1)
     for index, step in enumerate(steps):
@@ -69,12 +76,17 @@ def resolve_step(
     statistics: StackStatistics | None,
     volume_steps: int = 1,
 ) -> ResolvedStep:
-    """It reads the image only for rules that were not `statistics`."""
+    """Replace a step's rules by numbers, and set up its result without computing it.
+
+    The image is read only if a rule needs `statistics` that are not given. `volume_steps` is the
+    number of 3-D steps in the recipe, which share the memory.
+    """
     second_images = _second_images_for(step, image, context)
     has_several_scales = image.intensity.plane_rescales is not None
     image = comparable_for(step, values.with_checked_limits(image), second_images)
     numbers = in_numbers(step, image, second_images, statistics)
-    # A rule that found no number has still put the planes on one scale, and must do so again.
+    # A rule that found no number has still put the planes on one scale. The record then keeps
+    # the rule, so that repeating it does the same.
     keeps_rule = has_several_scales and _compares_planes(step) and not _compares_planes(numbers)
     chosen = str(step.without_defaults())
     history = image.provenance.history.with_step(chosen if keeps_rule else str(numbers), chosen)
@@ -90,16 +102,24 @@ def resolve_step(
 
 
 def comparable_for(step: Step, image: Image, second_images: Mapping[str, Image]) -> Image:
-    """Planes keep a rescale of their own only while nothing is compared across them."""
+    """Return the image with all planes on one scale, if the step compares their values.
+
+    Otherwise each plane keeps its own rescale, and the image comes back unchanged.
+    """
     return values.on_one_scale(image) if second_images or _compares_planes(step) else image
 
 
 def _compares_planes(step: Step) -> bool:
+    """Tell whether a step needs a stored value to mean the same in every plane."""
     has_values = any(step.options.get(name) for name in ("value_range", "noise", "limit"))
     return bool(step.is_3d or has_values or step.operator.span)
 
 
 def _second_images_for(step: Step, image: Image, context: Context) -> dict[str, Image]:
+    """Return the guide and the mask that a step takes, or raise if a required one is missing.
+
+    If the operator counts pixels, the context's selection becomes part of the mask.
+    """
     operator, found = step.operator, {}
     for name, parameter in operator.parameters.items():
         if name in context.second_images:
@@ -116,6 +136,7 @@ def _second_images_for(step: Step, image: Image, context: Context) -> dict[str, 
 
 
 def _selected(mask: Image | None, selection: np.ndarray) -> Image:
+    """Return a mask of the pixels that are both in `selection` and in `mask`, if there is one."""
     if mask is None:
         return Image._from_array(selection)
     if mask.plane_shape[:2] != selection.shape:
@@ -126,7 +147,7 @@ def _selected(mask: Image | None, selection: np.ndarray) -> Image:
 def _arguments(
     step: Step, image: Image, second_images: Mapping[str, Image]
 ) -> list[dict[str, Any]]:
-    """For each channel."""
+    """Return the operator's arguments for each channel, in stored values."""
     shared, count = _shared_arguments(step, image, second_images), image.channel_count
     return [
         {**own.options, **shared, **amounts_in_pixels(own, image), **_range_in_pixels(own, image)}
@@ -135,6 +156,7 @@ def _arguments(
 
 
 def _result_of(stream: PlaneStream) -> Image:
+    """Return the image that a stream gives, with the units and windows of its operator's result."""
     operator, result = stream.operator, replace(stream.image, planes=stream.planes)
     spans: list[Range | None] = [each.get("value_range") for each in stream.arguments]
     if operator.gives_8_bits:
@@ -149,6 +171,7 @@ def _result_of(stream: PlaneStream) -> Image:
 def _shared_arguments(
     step: Step, image: Image, second_images: Mapping[str, Image]
 ) -> dict[str, Any]:
+    """Return the arguments that are the same for all channels: the colour axis and the guide."""
     arguments: dict[str, Any] = {"channel_axis": image.channel_axis}
     if step.is_3d:
         image._volume_axis(or_time=step.operator.counts_pixels)
@@ -160,6 +183,7 @@ def _shared_arguments(
 
 
 def _range_in_pixels(step: Step, image: Image) -> dict[str, Range]:
+    """Return the argument `value_range` in stored values, or an empty dict if there is none."""
     if real := step.options.get("value_range"):
         return {"value_range": in_pixels(step, real, image)}
     if step.operator.span == "extremes" and image.dtype in (np.uint8, np.bool_):
@@ -168,6 +192,10 @@ def _range_in_pixels(step: Step, image: Image) -> dict[str, Range]:
 
 
 def _mask_for(step: Step, image: Image, second_images: Mapping[str, Image]) -> Image | None:
+    """Check the mask's shape, and return it with its axes in the image's order.
+
+    The mask of a reconstruction holds values, so it is also converted to the image's scale.
+    """
     if (mask := second_images.get("mask")) is None:
         return None
     counts = step.operator.counts_pixels
@@ -179,7 +207,7 @@ def _mask_for(step: Step, image: Image, second_images: Mapping[str, Image]) -> I
             "or that of one of its planes."
         )
     mask = mask._in_order_of(image)
-    # Unless both have units, nothing says that their pixels differ in meaning.
+    # Unless both have units, equal stored values are taken to mean the same.
     if counts or not (_has_units(mask) and _has_units(image)):
         return mask
     moved = values.on_scale_of(mask, image)
@@ -194,6 +222,9 @@ def _mask_for(step: Step, image: Image, second_images: Mapping[str, Image]) -> I
 
 
 def _has_units(image: Image) -> bool:
-    """DICOM's values are real ones, also under a slope of 1 and an intercept of 0."""
+    """Tell whether an image's values have real units.
+
+    DICOM's values do even under a slope of 1 and an intercept of 0.
+    """
     is_dicom = image.format == "dicom" and image.intensity.meaning != "arbitrary"
     return is_dicom or image.rescale is not None

@@ -1,4 +1,4 @@
-"""A Python caller's array as images: one for each sample of a batch, with its second images."""
+"""Turn a Python caller's arrays into images, one for each sample of a batch."""
 
 import math
 from collections.abc import Callable, Iterator, Mapping
@@ -14,10 +14,13 @@ from fiji_enhance.image import Image
 
 @dataclass(frozen=True)
 class Batch:
+    """A caller's array, seen as one or more images that have nothing to do with one another."""
+
     pixels: Any
     """A numpy or a Dask array. Its first axis is the batch, and the others are `axes`."""
     axes: str
     layout: Layout
+    """The axes and the shape of the array as the caller gave it."""
 
     @classmethod
     def of(cls, image: Any, find_layout: Callable[[Any], Layout], name: str = "image") -> Self:
@@ -29,16 +32,16 @@ class Batch:
         return len(self.pixels)
 
     def image(self, sample: int) -> Image:
-        """A lone sample serves for all."""
+        """Return one sample as an image. A batch of one gives its only sample for any index."""
         return Image._from_pixels(as_array(self.pixels[sample % len(self)]), self.axes)
 
     def as_given(self, pixels: Any) -> Any:
-        """From the shape of `pixels` to the caller's."""
+        """Return a result, which is shaped like the batch, with the caller's axes and shape."""
         return self.layout.from_standard(pixels.reshape(self.layout.standard_shape))
 
 
 def array_in(image: Any, name: str) -> Any:
-    """As `as_array`, but a Dask array stays unread."""
+    """Return the checked pixels of `image` as a numpy array, or as a Dask array that is unread."""
     if not is_lazy(array := pixels_in(image)):
         return as_array(array, name)
     if any(map(math.isnan, array.shape)):
@@ -50,6 +53,8 @@ def array_in(image: Any, name: str) -> Any:
 def samples_of(
     subject: Batch | Image, second_images: Mapping[str, Batch | Image]
 ) -> Iterator[tuple[Image, dict[str, Image]]]:
+    """Yield each sample of `subject` as an image, with the second images that belong to it."""
+
     def image_in(each: Batch | Image, sample: int) -> Image:
         return each if isinstance(each, Image) else each.image(sample)
 
@@ -59,6 +64,7 @@ def samples_of(
 
 
 def count_samples(subject: Batch | Image, second_images: Mapping[str, Batch | Image]) -> int:
+    """Return the number of samples, or raise if a second image has neither that many nor one."""
     count = len(subject) if isinstance(subject, Batch) else 1
     for name, each in second_images.items():
         if isinstance(each, Batch) and len(each) not in (1, count):
@@ -69,7 +75,7 @@ def count_samples(subject: Batch | Image, second_images: Mapping[str, Batch | Im
 
 
 def as_image(image: Any, name: str) -> Image:
-    """One image, from an array of any kind."""
+    """Return an array of any kind as one image, or raise if it is a batch of several."""
     if isinstance(image, Image):
         return image
     batch = Batch.of(image, layout_of, name)

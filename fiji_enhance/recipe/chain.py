@@ -1,4 +1,7 @@
-"""A recipe: steps that follow one another, and the one line of text that names them."""
+"""Recipes: steps that follow one another, and the one line of text that names them.
+
+`Recipe` parses and applies that text, and `enhance` does both in one call.
+"""
 
 import os
 import re
@@ -29,8 +32,8 @@ from fiji_enhance.recipe.step import Step
 
 T = TypeVar("T")
 APPLY_RECIPE = "Apply Recipe..."
-"""The command in Fiji."""
-# A sign belongs to a number, as in 1e+30 or value_range=0,+5. So does a comma before one.
+"""The label of the Fiji command that applies a recipe."""
+# A plus or a comma before a number separates nothing, as in 1e+30 or value_range=0,+5.
 _BETWEEN_STEPS = re.compile(r"\+(?!\.?\d)")
 _BETWEEN_RECIPES = re.compile(r",(?!\s*[-+.\d])")
 
@@ -40,6 +43,16 @@ class Recipe:
 
     Options follow a method after colons, and ``+`` joins steps. Ranges are in real units, such as
     Hounsfield's. ``value_range=window`` takes each image's and each channel's own window.
+
+    Parameters
+    ----------
+    text : str or Recipe
+        The steps, as in ``"gr-mmce:scales=5+clahe"``, or a recipe to copy.
+
+    Attributes
+    ----------
+    steps : tuple of Step
+        Each method with the options that were given for it, in the order of application.
 
     Examples
     --------
@@ -65,7 +78,26 @@ class Recipe:
 
     @classmethod
     def of(cls, output: str | os.PathLike[str] | Image) -> "Recipe":
-        """What made an output from its original, with the numbers that were taken from the data."""
+        """Return the recipe that made an output from its original.
+
+        Values that were taken from the data, as for ``auto`` and ``window``, come back as numbers.
+        A warning says if the record suggests that the recipe may not give the same pixels again.
+
+        Parameters
+        ----------
+        output : str, os.PathLike or Image
+            A result of Fiji Enhance, or the path under which one was saved.
+
+        Returns
+        -------
+        Recipe
+            The recorded steps, in the order in which they were applied.
+
+        Raises
+        ------
+        InputError
+            If the output has no record of a method.
+        """
         if isinstance(output, Image):
             name, history = "The image", output.provenance.history
         else:
@@ -85,7 +117,7 @@ class Recipe:
         return f"Recipe({str(self)!r})"
 
     def __reduce__(self) -> tuple[type, tuple[str]]:
-        """As its text, which later releases read too."""
+        """Pickle the recipe as its text, which later releases can read too."""
         return Recipe, (str(self),)
 
     def __eq__(self, other: object) -> bool:
@@ -95,10 +127,22 @@ class Recipe:
         return hash(self._essential_text)
 
     def __call__(self, image: T, **keywords: Any) -> T:
-        """It gives the kind that it gets: an `Image`, a numpy, Dask or xarray array, or a tensor.
+        """Apply the recipe, and return the result as the same kind of object as `image`.
 
-        It takes `guide` and `mask`. `axes` names those of an array, as in ``"BSYX"``: a batch of
-        images that have nothing to do with one another, colours, y and x.
+        Parameters
+        ----------
+        image : Image or array_like
+            An `Image`, a numpy, Dask or xarray array, a PyTorch tensor or a PIL image.
+        **keywords
+            The second images `guide` and `mask`, as images or arrays, for steps that take them.
+            For an array, either `channel_axis` or `axes`, which has a letter for each axis:
+            ``"BSYX"`` is a batch of unrelated images, colours, y and x. A recipe of one step also
+            takes the options of its method.
+
+        Returns
+        -------
+        Image or array_like
+            The enhanced image, in the shape of `image`. A Dask array is not computed yet.
         """
         if isinstance(image, Image):
             recipe, _, context = self._for_call(image, keywords)
@@ -107,6 +151,7 @@ class Recipe:
 
     @property
     def _essential_text(self) -> str:
+        """The text without options that have their default. Equal recipes have the same."""
         return "+".join(str(step.without_defaults()) for step in self.steps)
 
     @property
@@ -119,7 +164,7 @@ class Recipe:
 
     @property
     def _second_images(self) -> dict[str, bool]:
-        """Those that its steps take, each with whether a step cannot do without it."""
+        """The names of the second images that its steps take, each with whether it is required."""
         taken: dict[str, bool] = {}
         for step in self.steps:
             for name, parameter in step.operator.parameters.items():
@@ -134,13 +179,18 @@ class Recipe:
         return all(isinstance(mask.kind, Selection) for mask in masks if mask is not None)
 
     def _with_step(self, index: int, step: Step) -> "Recipe":
+        """Return a copy in which `step` replaces the step at `index`."""
         return Recipe._from_steps([*self.steps[:index], step, *self.steps[index + 1 :]])
 
     def _apply(self, image: Image, context: Context | None = None) -> Applied:
+        """Apply the steps within the memory budget. The result's planes are computed on demand."""
         return apply_within_budget(self.steps, image, context or Context())
 
     def _check(self, files: Iterable[str]) -> None:
-        """Before a batch, so that a mistake is named once. `files` names its second images."""
+        """Raise if options contradict one another, or a required second image is not in `files`.
+
+        A folder run calls this first, so that a mistake is reported once and not for each image.
+        """
         for step in self.steps:
             step.check()
             for name, parameter in step.operator.parameters.items():
@@ -152,7 +202,10 @@ class Recipe:
     def _for_call(
         self, image: Image | ArrayLike, keywords: Mapping[str, Any]
     ) -> tuple["Recipe", Image, Context]:
-        """From a Python caller's arguments, in which images may be arrays, for one image."""
+        """Turn a Python caller's arguments into a recipe, one image and its context.
+
+        The images may be arrays. A batch of several images is refused.
+        """
         recipe, subject, second_images = self._parts_of_call(image, keywords)
         if isinstance(subject, Batch) and len(subject) > 1:
             raise InputError(f"It is a batch of {len(subject)} images. Give one of them.")
@@ -160,7 +213,7 @@ class Recipe:
         return recipe, first, Context(seconds)
 
     def _on_array(self, image: Any, keywords: Mapping[str, Any]) -> Any:
-        """A numpy array or, for one of Dask, another."""
+        """Enhance each sample of an array. Return a Dask array for one, and else a numpy array."""
         recipe, batch, second_images = self._parts_of_call(image, keywords)
         assert isinstance(batch, Batch)
         if is_lazy(batch.pixels):
@@ -176,6 +229,10 @@ class Recipe:
     def _parts_of_call(
         self, image: Any, keywords: Mapping[str, Any]
     ) -> tuple["Recipe", Batch | Image, dict[str, Batch | Image]]:
+        """Sort a caller's keywords into axes, options and second images.
+
+        Return the recipe with those options, the image to enhance, and the second images by name.
+        """
         options = dict(keywords)
         subject: Batch | Image = image
         if isinstance(image, Image):
@@ -197,6 +254,10 @@ class Recipe:
         return recipe, subject, second_images
 
     def _second_image(self, name: str, given: Any, beside: Layout) -> Batch | Image:
+        """Wrap a guide or a mask for use with an image whose layout is `beside`.
+
+        A guide's axes are found without regard to the image. A mask takes the image's if it can.
+        """
         if isinstance(given, Image):
             return as_selection(given) if name == "mask" and self._takes_selection else given
         takers = (step.operator.parameters.get(name) for step in self.steps)
@@ -207,6 +268,7 @@ class Recipe:
         )
 
     def _with_option(self, name: str, value: Any) -> "Recipe":
+        """Return a copy with one option set. Only a recipe of a single step allows this."""
         if len(self.steps) > 1:
             raise InputError(
                 f"{self} has several steps, so write {name} into its text, after the method that "
@@ -219,7 +281,7 @@ class Recipe:
 
 
 def parse_recipes(methods: str | Iterable[str | Recipe]) -> list[Recipe]:
-    """To compare, as in ``mgrth,gr-mmce:scales=4+clahe,he``."""
+    """Return the recipes that a study compares, given as in ``mgrth,gr-mmce:scales=4+clahe,he``."""
     texts = _BETWEEN_RECIPES.split(tidied(methods)) if isinstance(methods, str) else methods
     recipes = [to_compare(text) for text in texts if str(text).strip()]
     labels = list(map(str, recipes))
@@ -231,6 +293,7 @@ def parse_recipes(methods: str | Iterable[str | Recipe]) -> list[Recipe]:
 
 
 def to_compare(text: str | Recipe) -> Recipe:
+    """Return a recipe for a study or for tuning, or raise if it requires a mask image."""
     recipe = Recipe(text)
     if recipe._second_images.get("mask"):
         raise InputError(f"{recipe} needs a mask image, so it cannot be compared or tuned.")
@@ -247,9 +310,22 @@ def enhance(image: ArrayLike, method: _Method, **options: Any) -> np.ndarray: ..
 def enhance(image: Image | ArrayLike, method: _Method, **options: Any) -> Image | np.ndarray:
     """Apply a method or a recipe, minding an `Image`'s units, padding, stored bits and spacing.
 
-    `method` is a text, a `Recipe`, or one of our functions. Ranges are in real units, such as
-    Hounsfield's. `guide` and `mask` are images or arrays. The result knows its own units and
-    geometry, so `write` needs nothing else. An array of any kind gives a numpy array.
+    Parameters
+    ----------
+    image : Image or array_like
+        The image to enhance. It is not changed.
+    method : str, Recipe or callable
+        The name of a method, the text of a recipe, a `Recipe`, or a function such as `gr_mmce`.
+    **options
+        The options of a single method, with ranges in real units such as Hounsfield's. `guide`
+        and `mask` are images or arrays. `axes` or `channel_axis` says what the axes of an array
+        are, as in a call of a `Recipe`.
+
+    Returns
+    -------
+    Image or numpy.ndarray
+        The enhanced image. An `Image` gives one that knows its own units and geometry, so `write`
+        needs nothing else. An array of any kind gives a numpy array.
 
     Examples
     --------

@@ -1,7 +1,8 @@
-"""A recipe on a Dask array: the passes of `arrays.slabs` as a graph. Nothing is read here.
+"""Apply a recipe to a Dask array, by building the passes of `arrays.slabs` as a task graph.
 
-Each step first surveys the array for its rules, if it has any, and is then put into numbers by one
-task. The array is cut into whole planes: for a volume, into slabs with their halos.
+No pixel is read while the graph is built. If a step's rules need statistics of the whole array,
+tasks gather those first. One task then replaces the rules by numbers. The array is cut into blocks
+of whole planes, which for a 3-D step are slabs with their halos.
 """
 
 import math
@@ -33,14 +34,14 @@ from fiji_enhance.recipe.step import Step
 from fiji_enhance.recipe.streaming import Masked, PlaneStream
 from fiji_enhance.recipe.task_graph import Key, TaskGraph
 
-# Thinner, a slab would spend more on its halo than on itself.
+# A thinner slab would spend more work on its halo than on its own layers.
 _LEAST_HALOS_THICK = 2
 
 
 def apply_lazily(
     steps: Sequence[Step], subject: Batch, second_images: Mapping[str, Batch | Image]
 ) -> da.Array:
-    """In the shape and the chunks of ``subject.pixels``."""
+    """Return the result of the steps, uncomputed, in the shape and chunks of ``subject.pixels``."""
     results = []
     for sample in range(count_samples(subject, second_images)):
         seconds = {name: _Lazy.of(each, sample) for name, each in second_images.items()}
@@ -53,9 +54,11 @@ def apply_lazily(
 
 @dataclass(frozen=True)
 class _Lazy:
+    """An image whose pixels are a Dask array."""
+
     array: da.Array
     facts: Image
-    """All but its planes."""
+    """The image's shape, dtype, axes and metadata. Its planes cannot be read."""
 
     @classmethod
     def of(cls, given: Batch | Image, sample: int) -> "_Lazy":
@@ -67,13 +70,17 @@ class _Lazy:
 
 @dataclass(frozen=True)
 class _Cutting:
-    """Blocks of whole planes, of which there are several only along `axis`."""
+    """A division of an image into blocks of whole planes.
+
+    Along `axis`, the blocks follow `cuts`. Along other axes before Y, they are one plane thick.
+    """
 
     facts: Image
     axis: int | None
     cuts: Sequence[Cut]
 
     def own(self, array: da.Array) -> da.Array:
+        """Rechunk an array into these blocks, without halos."""
         leading = self.facts.axes.index("Y")
         chunks: list[Any] = [1] * leading + [-1] * (array.ndim - leading)
         if self.axis is not None:
@@ -81,12 +88,13 @@ class _Cutting:
         return array.rechunk(tuple(chunks))
 
     def with_halos(self, array: da.Array) -> da.Array:
+        """Rechunk an array into these blocks, and extend each by its halo."""
         if len(self.cuts) == 1 or self.cuts[0].halo == 0:
             return self.own(array)
         return da.overlap.overlap(self.own(array), {self.axis: self.cuts[0].halo}, "none")
 
     def volumes(self) -> list[tuple[int, list[int]]]:
-        """For each run of blocks along `axis`: its channel, and their places among all blocks."""
+        """List each run of blocks along `axis`, as its channel and its indices among all blocks."""
         counts = list(self.facts.shape[: self.facts.axes.index("Y")])
         if self.axis is None:
             return [(self.facts._channel_of(plane), [plane]) for plane in range(math.prod(counts))]
@@ -98,16 +106,18 @@ class _Cutting:
 
 
 class _Chain:
-    """One image on its way through the steps."""
+    """The graph of one image, to which the steps are added one by one."""
 
     def __init__(self, image: _Lazy, second_images: dict[str, _Lazy]) -> None:
         self.image = image
         self._second_images = second_images
         self._graph = TaskGraph()
-        # Unlike those of `image`, these will have the true numbers of the rules before.
+        # `image.facts` come from rehearsals with made-up statistics. This task gives the facts
+        # that follow from the true statistics of the earlier steps.
         self._true_facts = self._graph.add("facts", partial(_same, image.facts), lasts=True)
 
     def apply(self, step: Step) -> None:
+        """Add the tasks of a step, and make its result the current `image`."""
         graph = self._graph
         rehearsal = self._rehearse(step)
         cutting = self._cutting_for(step, rehearsal.stream)
@@ -122,6 +132,7 @@ class _Chain:
         resolved = self._add_resolving(step, statistics)
 
         def for_each_slab(label: str, work: Any, volume: int, answers: Key | None) -> list[Key]:
+            """Add a task that does `work` for each slab of a volume, and return their keys."""
             channel, places = volumes[volume]
             tasks = []
             for number, (cut, at) in enumerate(zip(cutting.cuts, places, strict=True)):
@@ -153,13 +164,16 @@ class _Chain:
         self._true_facts = graph.add("facts", _facts_after, resolved, lasts=True)
 
     def _rehearse(self, step: Step) -> ResolvedStep:
-        """With made-up findings, which refuses mistakes now, and tells the halo and the dtype."""
+        """Resolve a step with made-up statistics, to learn its halo and its dtype.
+
+        Mistakes are thereby refused now, and not when the graph is computed.
+        """
         step.check()
         seconds = {name: each.facts for name, each in self._second_images.items()}
         return rehearse(step, self.image.facts, seconds)
 
     def _cutting_for(self, step: Step, stream: PlaneStream) -> _Cutting:
-        """Blocks have about as many pixels as the caller's chunks, if the memory allows."""
+        """Choose blocks with about as many pixels as the caller's chunks, if the memory allows."""
         facts, array = self.image.facts, self.image.array
         along = [axis for axis, letter in enumerate(facts.axes) if letter in "TZ"]
         if not along and not step.is_3d:
@@ -178,6 +192,7 @@ class _Chain:
         return _Cutting(facts, axis, even_cuts(depth, count, halo))
 
     def _add_statistics(self, step: Step, cutting: _Cutting) -> Key:
+        """Add the tasks that gather the statistics for a step's rules, and return the last key."""
         graph = self._graph
         blocks = graph.blocks(cutting.own(self.image.array))
         parts = [
@@ -195,6 +210,7 @@ class _Chain:
         )
 
     def _add_resolving(self, step: Step, statistics: Key | None) -> Key:
+        """Add the task that turns a step into a `ResolvedStep`, and return its key."""
         seconds, guide = self._second_images, None
         if "guide" in seconds and "guide" in step.operator.parameters:
             (guide,) = self._graph.blocks(seconds["guide"].array.rechunk(-1))
@@ -202,6 +218,7 @@ class _Chain:
         return self._graph.add("resolve", work, self._true_facts, statistics, guide, lasts=True)
 
     def _mask_blocks(self, stream: PlaneStream, cutting: _Cutting) -> list[Any]:
+        """Return the keys of the mask's blocks, cut like the image's, or an empty list."""
         if stream.mask is None:
             return []
         mask, facts = self._second_images["mask"], self.image.facts
@@ -214,10 +231,11 @@ class _Chain:
         return self._graph.blocks(cutting.with_halos(planes))
 
 
-# The tasks.
+# The functions that the graph's tasks call.
 
 
 def _statistics_of(step: Step, channel: int, facts: Image, block: np.ndarray) -> PartialStatistics:
+    """Return what a step's rules need to know of one block, whose planes are of one channel."""
     planes = block.reshape(-1, *facts.plane_shape)
     part = Image._from_pixels(planes, "Z" + facts.axes[facts.axes.index("Y") :])
     return PartialStatistics.of(step, part, [channel])
@@ -230,6 +248,7 @@ def _resolve(
     statistics: PartialStatistics | None,
     guide: np.ndarray | None,
 ) -> ResolvedStep:
+    """Resolve a step with the statistics of the whole array and the pixels of its guide."""
     if guide is not None:
         second_images = {**second_images, "guide": second_images["guide"]._with_pixels(guide)}
     whole = None if statistics is None else statistics.for_channels(range(facts.channel_count))
@@ -241,11 +260,15 @@ def _facts_after(resolved: ResolvedStep) -> Image:
 
 
 def _slab(cut: Cut, number: int, answers: Sequence[Answers]) -> tuple[Cut, Answers]:
-    """A task of its own, so that only this slab's answers travel to it."""
+    """Pick one slab's cut and answers.
+
+    This is a task of its own, so that only those answers travel to the slab's worker.
+    """
     return cut, answers[number]
 
 
 def _planes_in(stream: PlaneStream, block: np.ndarray, mask: np.ndarray | None) -> Masked:
+    """Return a block and its mask as stacks of planes, in the form that the stream takes."""
     if mask is not None and stream.mask is not None:
         mask = stream.as_the_operators_mask(mask.reshape(-1, *stream.mask.plane_shape))
     return block.reshape(-1, *stream.image.plane_shape), mask
@@ -254,6 +277,7 @@ def _planes_in(stream: PlaneStream, block: np.ndarray, mask: np.ndarray | None) 
 def _survey(
     channel: int, step: ResolvedStep, block: np.ndarray, mask: Any, known: tuple[Cut, Answers]
 ) -> Reports:
+    """Survey one block, and return its reports."""
     return step.stream.survey(_planes_in(step.stream, block, mask), Slab(*known), channel=channel)
 
 
@@ -264,6 +288,7 @@ def _enhance(
     mask: Any,
     known: tuple[Cut, Answers] | None,
 ) -> np.ndarray:
+    """Enhance one block, and return it without its halo."""
     planes = _planes_in(step.stream, block, mask)
     result = step.stream.enhance(planes, known and Slab(*known), channel=channel)
     leading = block.shape[: step.stream.image.axes.index("Y")]

@@ -26,7 +26,7 @@ from fiji_enhance.recipe.application import (
 from fiji_enhance.recipe.resolving import StackStatistics
 from fiji_enhance.recipe.step import Step
 
-# Decoding a plane, finding its extremes and encoding it each make so many passing copies.
+# Decoding a plane, finding its extremes and encoding it each make this many temporary copies.
 _COPIES_IN_PASSING = 2
 # Changing a plane's units goes through float64.
 _BYTES_TO_RESCALE = 32
@@ -37,10 +37,11 @@ class Footprint:
     """The least memory for a job, in bytes."""
 
     held: float = 0
-    """What stays in memory throughout, such as the planes on their way from step to step."""
+    """The bytes that stay in use throughout, such as planes on their way from step to step."""
     work: float = 0
-    """What the most demanding stage takes beside that, if it is cut as finely as it can be."""
+    """The further bytes of the most demanding stage, if it is cut as finely as it can be."""
     remedy: str = CROP
+    """The advice to a user whose memory is too small for that stage."""
 
     @property
     def total(self) -> float:
@@ -115,7 +116,7 @@ def footprint_of(
 def rehearse(
     step: Step, image: Image, second_images: Mapping[str, Image], volume_steps: int = 1
 ) -> ResolvedStep:
-    """Prepare a step with made-up findings, which tells its needs and its dtype unread."""
+    """Resolve a step with made-up statistics, to learn its costs and dtype without any reading."""
     count = image.channel_count
     made_up = StackStatistics(
         Extremes((0, 1), [(0, 1)] * count), [[PlaneStatistics(1, 0, 1)]] * count
@@ -128,6 +129,7 @@ def rehearse(
 
 
 def is_loaded(image: Image) -> bool:
+    """Tell whether all of an image's pixels are in memory already."""
     return "pixels" in vars(image)
 
 

@@ -1,8 +1,11 @@
-"""The one place where a step's rules meet an image, and become numbers.
+"""Replace a step's rules, such as ``auto`` and ``window``, by numbers for one image.
 
 A range that is left open means the image's extremes for a histogram method, and its window for a
 method that gives 8 bits. ``window`` means each channel's own window, and ``auto`` its own noise or
 limit. The numbers are in real units. They are what is applied, measured and recorded.
+
+If an image is only a part of a stack, the numbers come from the statistics of the whole stack,
+which can be gathered part by part.
 """
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -34,23 +37,25 @@ _NO_WINDOW = "it has no window for {}, so its whole range of values is used"
 
 @dataclass(frozen=True)
 class StackStatistics:
-    """What is known of a whole stack, if an image is only a part of it."""
+    """The statistics of a whole stack, for resolving a step on an image that is a part of it."""
 
     extremes: Extremes | None = None
     plane_statistics: list[list[PlaneStatistics]] | None = None
-    """For each channel of that image."""
+    """The statistics of the stack's planes, in one list for each channel of that image."""
 
 
 @dataclass(frozen=True)
 class PartialStatistics:
-    """What a step's rules need of some planes of a stack, by channel."""
+    """The statistics that a step's rules need, from some planes of a stack."""
 
     ends: Mapping[int, list[float]]
+    """The least and the largest values that were found, by channel of the stack."""
     textures: Mapping[int, list[PlaneStatistics]]
+    """The noise and the range of each plane, by channel of the stack."""
 
     @classmethod
     def of(cls, step: Step, image: Image, channels: Sequence[int]) -> "PartialStatistics":
-        """`channels` says which of the stack's each of the image's is."""
+        """Measure a part of a stack. `channels` gives the stack's index of each of its channels."""
         if reads_plane_statistics(step):
             return cls(
                 {}, _gathered(zip(channels, plane_statistics_by_channel(step, image), strict=True))
@@ -58,6 +63,7 @@ class PartialStatistics:
         return cls(_gathered(zip(channels, values.ends_by_channel(image), strict=True)), {})
 
     def together_with(self, other: "PartialStatistics") -> "PartialStatistics":
+        """Return the statistics of these planes and those of `other`."""
         ends = _gathered([*self.ends.items(), *other.ends.items()])
         return PartialStatistics(
             {channel: each and [min(each), max(each)] for channel, each in ends.items()},
@@ -65,6 +71,7 @@ class PartialStatistics:
         )
 
     def for_channels(self, channels: Sequence[int]) -> StackStatistics:
+        """Return these statistics as the whole stack's, for an image that holds these channels."""
         every = [end for each in self.ends.values() for end in each]
         ends = [self.ends.get(channel, []) for channel in channels]
         return StackStatistics(
@@ -74,6 +81,7 @@ class PartialStatistics:
 
 
 def _gathered(lists: Iterable[tuple[int, list[T]]]) -> dict[int, list[T]]:
+    """Concatenate the lists that belong to the same channel, and return them by channel."""
     by_channel: dict[int, list[T]] = {}
     for channel, items in lists:
         by_channel.setdefault(channel, []).extend(items)
@@ -81,7 +89,7 @@ def _gathered(lists: Iterable[tuple[int, list[T]]]) -> dict[int, list[T]]:
 
 
 def reads_plane_statistics(step: Step) -> bool:
-    """The rules of all other steps read the extremes."""
+    """Tell whether a step's rules read `PlaneStatistics`. Those of other steps read extremes."""
     return "noise" in step.operator.options
 
 
@@ -91,6 +99,10 @@ def in_numbers(
     second_images: Mapping[str, Image],
     whole: StackStatistics | None = None,
 ) -> Step:
+    """Return the step with numbers, in real units, in place of its rules.
+
+    The image is read only if a rule needs statistics that `whole` does not have.
+    """
     whole = whole or StackStatistics()
     step = step.for_channels(list(range(image.channel_count)), image.channel_count)
     options = step.operator.options
@@ -114,7 +126,10 @@ def in_numbers(
 
 
 def steps_needing_statistics(steps: tuple[Step, ...], has_window: bool) -> list[int]:
-    """Which of them read the whole image. `has_window` says whether its every channel has one."""
+    """Return the indices of the steps whose rules must read the whole image.
+
+    `has_window` says whether every channel of the first step's input has a window.
+    """
     needing = []
     for index, step in enumerate(steps):
         options, span = step.options, step.operator.span
@@ -129,12 +144,13 @@ def steps_needing_statistics(steps: tuple[Step, ...], has_window: bool) -> list[
 
 
 def takes_window(step: Step) -> bool:
-    """Whether its result depends on how the image is displayed."""
+    """Tell whether a step's result can depend on the window in which the image is displayed."""
     has_rule = OWN_WINDOW in step.options.values() or step.options.get("limit") == "auto"
     return has_rule or step.operator.span == "window"
 
 
 def plane_statistics_by_channel(step: Step, image: Image) -> list[list[PlaneStatistics]]:
+    """Measure each plane without its hidden pixels, and return one list for each channel."""
     found: list[list[PlaneStatistics]] = [[] for _ in range(image.channel_count)]
     for index, plane in enumerate(image.planes()):
         if (hidden := values.hidden_mask(plane, image)) is not None:
@@ -158,18 +174,19 @@ def automatic_amounts(
 
 
 def amounts_in_pixels(step: Step, image: Image) -> dict[str, float]:
-    """The noise and the limit of a step in numbers, in stored values."""
+    """Convert the noise and the limit of a resolved step from real units to stored values."""
     known, slope = step.operator.options, _real_size_of_a_level(image)
     amounts = {k: v for k, v in step.options.items() if isinstance(known[k].kind, Amount)}
     return {name: real / slope for name, real in amounts.items() if real is not None}
 
 
 def in_pixels(step: Step, real: Range, image: Image) -> Range:
-    """One of the step's ranges in stored values. That of a top-hat is of differences."""
+    """Convert one of a step's ranges to stored values. A top-hat's is a range of differences."""
     return values.nearest_pixel_range(real, _scale_of(step, image))
 
 
 def _real_amounts(by_channel: Sequence[float | None], image: Image) -> object:
+    """Convert each channel's amount to real units, and round it to three digits."""
     slope = _real_size_of_a_level(image)
     return PerChannel.of([each and three_digits(each * slope) for each in by_channel])
 
@@ -183,10 +200,15 @@ def _wants_window(step: Step, given: object) -> bool:
 
 
 def _scale_of(step: Step, image: Image) -> Image:
+    """Return the image with the rescale in which the step's ranges are given."""
     return image._as_differences() if step.operator.result == "difference" else image
 
 
 def _range_for(step: Step, option: str, image: Image, extremes: Callable[[], Extremes]) -> object:
+    """Return the range in real units that an option stands for, or None if it stays open.
+
+    Channels whose ranges differ give a `PerChannel`.
+    """
     given = step.options.get(option)
     if given is not None and given != OWN_WINDOW:
         return given
@@ -208,6 +230,10 @@ def _range_for(step: Step, option: str, image: Image, extremes: Callable[[], Ext
 def _windows(
     step: Step, option: str, image: Image, extremes: Callable[[], Extremes]
 ) -> list[Range | None]:
+    """Return each channel's window in stored values.
+
+    Where one is missing, the extremes stand in for it if the method needs a range, and else None.
+    """
     was_asked_for = step.options.get(option) == OWN_WINDOW
     # Unless it is asked to, a guided method takes no window that a file only implies.
     takes_implied = was_asked_for or not step.operator.counts_pixels
@@ -229,7 +255,10 @@ def _windows(
 
 
 def _countable(step: Step, image: Image, ends: Range | None) -> Range | None:
-    """The brightness of a colour has no values below 0, though its channels may."""
+    """Return the part of a range that a histogram can count.
+
+    The brightness of a colour has no values below 0, though its channels may.
+    """
     is_brightness = image.channel_axis and step.options.get("color", "value") == "value"
     if ends and is_brightness and not step.operator.gives_8_bits and ends[0] < 0 < ends[1]:
         return 0, ends[1]

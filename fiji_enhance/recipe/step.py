@@ -14,12 +14,15 @@ from fiji_enhance.parameters.spelling import as_key
 
 @dataclass(frozen=True)
 class Step:
+    """A method's name and the options that were given for it."""
+
     method: str
     options: Mapping[str, Any] = field(default_factory=dict)
-    """Only those that were given. Ranges are in the image's real units, such as Hounsfield's."""
+    """The options that were given. Ranges are in the image's real units, such as Hounsfield's."""
 
     @classmethod
     def parse(cls, text: str) -> "Step":
+        """Return the step that a text names. An option without a value is set to true."""
         name, *settings = (part.strip() for part in text.split(":"))
         operator, texts = find(name), {}
         for setting in filter(None, settings):
@@ -40,6 +43,7 @@ class Step:
 
     @property
     def texts(self) -> dict[str, str]:
+        """The given options, with each value written as text."""
         known = self.operator.options
         return {name: known[name].format(value) for name, value in self.options.items()}
 
@@ -54,16 +58,20 @@ class Step:
         return Step(self.method, {k: v for k, v in self.options.items() if k not in names})
 
     def with_defaults(self) -> "Step":
+        """Return the step with all of its method's options, in the order of their declaration."""
         known = self.operator.options
         return Step(self.method, {k: self.options.get(k, known[k].default) for k in known})
 
     def without_defaults(self) -> "Step":
-        """The same text for the same step, also after its method has gained options."""
+        """Return the step without the options that have their default.
+
+        Equal steps then have the same text, even after their method has gained options.
+        """
         known, every = self.operator.options, self.with_defaults().options
         return Step(self.method, {k: v for k, v in every.items() if v != known[k].default})
 
     def for_channels(self, channels: list[int], count: int) -> "Step":
-        """For an image that holds only these of `count` channels, in this order."""
+        """Return the step for an image that holds only these of `count` channels, in this order."""
         options = dict(self.options)
         for name, value in options.items():
             if not isinstance(value, PerChannel):
@@ -77,13 +85,13 @@ class Step:
         return Step(self.method, options)
 
     def check(self) -> None:
-        """Refuse options that contradict one another now, and not once for each image."""
+        """Raise if options contradict one another. This needs no image, so it can be done early."""
         if "connectivity" in self.options:
             connects_diagonals(self.options["connectivity"], self.is_3d)
 
 
 def joined(by_channel: list[Step]) -> Step:
-    """One step from what it became in each channel."""
+    """Join the steps of all channels into one, whose options may have a value for each channel."""
     full = [step.with_defaults().options for step in by_channel]
     options = {name: PerChannel.of([each[name] for each in full]) for name in full[0]}
     return Step(by_channel[0].method, options)

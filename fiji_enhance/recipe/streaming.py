@@ -20,29 +20,33 @@ from fiji_enhance.image.values import hidden_mask
 from fiji_enhance.operators.operator import Operator
 from fiji_enhance.operators.plan import Plan
 
-# Enough for several cores, and the same for a stack of any length.
+# A group of planes this large keeps several cores busy, and does not grow with the stack.
 _PIXELS_AT_A_TIME = 2**21
-# A slab's planes as they are read and as they are stacked, and the result of the last one.
+# The copies are a slab's planes as read, the same planes stacked, and the previous slab's result.
 _COPIES_OF_A_SLAB = 3
 _NOTHING_COUNTED = "planes in which the mask selects no pixel are not enhanced"
 Masked = tuple[np.ndarray, np.ndarray | None]
-"""Planes, with the operator's mask for them."""
+"""One or more planes, with the operator's mask for them."""
 Read = Callable[[], Iterable[Masked]]
+"""A function that starts a new pass over the planes."""
 
 
 @dataclass(frozen=True)
 class PlaneStream:
+    """An operator with its arguments, bound to an image whose planes it enhances on demand."""
+
     operator: Operator
     arguments: list[dict[str, Any]]
-    """For each channel."""
+    """The operator's arguments for each channel, in stored values."""
     image: Image
     mask: Image | None
     volume_steps: int = 1
-    """Of its recipe. They share the memory."""
+    """The number of 3-D steps in the recipe, which share the memory."""
     _first_passes: dict[int, Passes] = field(default_factory=dict)
-    """By channel, so that a later step's second reading does not survey again."""
+    """The passes over each channel's first volume, kept so that a second reading skips surveys."""
 
     def planes(self) -> Iterator[np.ndarray]:
+        """Yield the enhanced planes in the image's order."""
         image = self.image
         if not self.arguments[0].get("volume"):
             size = 1 if self._channels_differ() else self._group_size
@@ -71,7 +75,7 @@ class PlaneStream:
 
     @property
     def pixels_at_a_time(self) -> int:
-        """How many pixels the planes have that are read and enhanced together."""
+        """The number of pixels in a group of planes that are read and enhanced together."""
         return min(self._group_size, self.image.plane_count) * self._area
 
     def least_memory(self) -> tuple[float, str]:
@@ -81,9 +85,10 @@ class PlaneStream:
             return plane.least_bytes, plane.remedy
         volume = self._volume
         if self.operator.counts_pixels:
-            return replace(
-                volume, layers=min(self._group_size, self._depth)
-            ).whole_bytes, volume.remedy
+            return (
+                replace(volume, layers=min(self._group_size, self._depth)).whole_bytes,
+                volume.remedy,
+            )
         return self.volume_steps * volume.least_bytes, volume.remedy
 
     def _plan(self, channel: int, mask: np.ndarray | None) -> Plan:
@@ -100,11 +105,13 @@ class PlaneStream:
 
     @property
     def _volume(self) -> Workload:
+        """The work on one channel's volume, including the stream's own copies of a slab."""
         workload = Workload(self._costs, self._depth, self._area)
         return workload.holding(_COPIES_OF_A_SLAB * self._bytes_a_pixel * self._channels)
 
     @cached_property
     def _cuts(self) -> list[Cut]:
+        """The slabs into which each volume is cut. A volume that is too large is refused here."""
         voxels = self._depth * self._area
         if self.workload is None:
             check_pixel_count(voxels, "The volume", MAX_AT_ONCE)
@@ -137,7 +144,7 @@ class PlaneStream:
 
     @property
     def _channels(self) -> int:
-        """How many volumes have planes that alternate."""
+        """The number of volumes whose planes alternate in the image."""
         return math.prod(self.image.shape[self._volume_axis + 1 : self.image.axes.index("Y")])
 
     @property
@@ -145,6 +152,7 @@ class PlaneStream:
         return self.image._volume_axis(or_time=self.operator.counts_pixels)
 
     def _channels_differ(self) -> bool:
+        """Tell whether the channels have different arguments, and so cannot share a group."""
         first, *others = self.arguments
         return any(
             other.keys() != first.keys()
@@ -153,7 +161,7 @@ class PlaneStream:
         )
 
     def _volumes(self, read: Read, first: int) -> Iterator[np.ndarray]:
-        """Those whose planes alternate from plane `first` on."""
+        """Yield the enhanced planes of the volumes that alternate from plane `first` on."""
         cuts, channels = self._cuts, self._channels
 
         def enhanced(offset: int) -> Iterator[np.ndarray]:
@@ -175,16 +183,19 @@ class PlaneStream:
             yield from planes
 
     def _some_planes(self, first: int, count: int) -> Iterator[Masked]:
+        """Read the image from its start, and return `count` planes from plane `first` on."""
         is_last = first + count == self.image.plane_count
         return itertools.islice(self._masked_planes(), first, None if is_last else first + count)
 
     def as_the_operators_mask(self, planes: np.ndarray) -> np.ndarray:
+        """Return planes of the mask as booleans if the operator counts pixels, else unchanged."""
         if self.mask is None or not self.operator.counts_pixels:
             return planes
         gray = value_planes(planes, self.mask.channel_axis)
         return np.ma.filled((gray > 0) | (gray < 0), False)
 
     def _masked_planes(self) -> Iterator[Masked]:
+        """Yield each plane with its mask. A mask of pixels to count leaves out the hidden ones."""
         image, mask = self.image, self.mask
         masks: Iterable[np.ndarray | None] = itertools.repeat(None, image.plane_count)
         if mask is not None:
@@ -253,6 +264,7 @@ class PlaneStream:
 
 
 def _noting_if_empty(volume: Iterator[Masked]) -> Iterator[Masked]:
+    """Yield a volume's planes, and leave a note at the end if the mask selected no pixel."""
     selects_any = False
     for plane, mask in volume:
         selects_any = selects_any or bool(np.any(mask))
@@ -262,13 +274,14 @@ def _noting_if_empty(volume: Iterator[Masked]) -> Iterator[Masked]:
 
 
 def _groups(read: Read, size: int) -> Iterator[Masked]:
+    """Yield the planes in stacks of `size`. The last may be smaller."""
     planes = iter(read())
     while group := list(itertools.islice(planes, size)):
         yield _together(group)
 
 
 def _slabs(planes: Iterator[Masked], cuts: Sequence[Cut]) -> Iterator[Masked]:
-    """Each with its halo, for which planes are kept."""
+    """Yield each slab with its halo. Planes that two slabs share are kept, and read only once."""
     held: list[Masked] = []
     read = 0
     for cut, following in itertools.zip_longest(cuts, cuts[1:]):
@@ -281,5 +294,6 @@ def _slabs(planes: Iterator[Masked], cuts: Sequence[Cut]) -> Iterator[Masked]:
 
 
 def _together(planes: Sequence[Masked]) -> Masked:
+    """Stack planes, and their masks if they have any."""
     pixels, masks = zip(*planes, strict=True)
     return stacked(pixels), None if masks[0] is None else stacked(masks)

@@ -16,7 +16,7 @@ _JOINED_AT_ONCE = 8
 
 
 class TaskGraph:
-    """Tasks whose arguments are the results of other tasks, or the blocks of arrays."""
+    """A growing set of tasks, whose arguments are other tasks' results or the blocks of arrays."""
 
     def __init__(self) -> None:
         self._tasks: dict[Key, Any] = {}
@@ -26,7 +26,11 @@ class TaskGraph:
     def add(
         self, label: str, function: Callable[..., Any], *needed: Key | None, lasts: bool = False
     ) -> Key:
-        """A key of None gives the argument None. What `lasts` is small, and is computed once."""
+        """Add a task that calls `function` with the results of `needed`, and return its key.
+
+        A key of None gives the argument None. Set `lasts` for a small result that is to be computed
+        only once: `blocks_again` does not repeat such a task.
+        """
         key = (f"{label}-{self._token}", len(self._tasks))
         arguments = (None if each is None else TaskRef(each) for each in needed)
         self._tasks[key] = Task(key, function, *arguments)
@@ -35,7 +39,7 @@ class TaskGraph:
         return key
 
     def folded(self, label: str, join: Callable[[Any, Any], Any], keys: Sequence[Key]) -> Key:
-        """As ``reduce(join, results)``, but as a tree."""
+        """Add a tree of tasks that computes ``reduce(join, results)``, and return the last key."""
         while len(keys) > 1:
             groups = (
                 keys[at : at + _JOINED_AT_ONCE] for at in range(0, len(keys), _JOINED_AT_ONCE)
@@ -44,12 +48,15 @@ class TaskGraph:
         return keys[0]
 
     def blocks(self, array: da.Array) -> list[Key]:
-        """The keys of its blocks, with the last axis varying fastest."""
+        """Add an array's tasks, and return the keys of its blocks, last axis varying fastest."""
         self._tasks.update(convert_legacy_graph(dict(array.__dask_graph__())))
         return list(flatten(array.__dask_keys__()))
 
     def blocks_again(self, blocks: Sequence[Key], after: Key) -> list[Key]:
-        """The same, computed anew once `after` is. Dask would otherwise hold them all till then."""
+        """Return the keys of copies of `blocks`, which are computed anew once `after` is done.
+
+        If two passes shared the same blocks, Dask would hold all of them from one to the next.
+        """
         suffix = f"again{len(self._tasks)}{self._token}"
         copies = {key: _renamed(key, suffix) for key in self._leading_to(blocks, self._lasting)}
         for key, new in copies.items():
@@ -60,7 +67,7 @@ class TaskGraph:
         return [copies.get(key, key) for key in blocks]
 
     def array(self, blocks: Sequence[Key], like: da.Array, dtype: Any) -> da.Array:
-        """With the chunks of `like`."""
+        """Return a Dask array that consists of `blocks`, and has the chunks of `like`."""
         name = f"fiji-enhance-{len(self._tasks)}{self._token}"
         for old, block in zip(flatten(like.__dask_keys__()), blocks, strict=True):
             key = (name, *old[1:])
@@ -69,7 +76,10 @@ class TaskGraph:
         return da.Array(graph, name, like.chunks, meta=like._meta.astype(dtype))
 
     def _leading_to(self, keys: Iterable[Key], ends: Collection[Key]) -> set[Key]:
-        """Without data and futures, which are in memory anyway."""
+        """Return `keys` and all tasks that they depend on, stopping short of `ends`.
+
+        Data and futures are left out, as they are in memory anyway.
+        """
         found: set[Key] = set()
         waiting = list(keys)
         while waiting:

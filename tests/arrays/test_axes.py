@@ -1,4 +1,4 @@
-"""Arrays as Python users hold them."""
+"""The axes of the kinds of array that Python users hold are understood and given back."""
 
 import io
 import subprocess

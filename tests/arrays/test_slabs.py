@@ -25,7 +25,7 @@ RECONSTRUCTING = [each for each in OPERATORS if "connectivity" in each.options]
 
 @contextmanager
 def cut_anywhere(seed, share=None):
-    """Whatever the memory. `share` of the places between layers are cut."""
+    """Force work into random slabs, whatever the memory, by cutting a `share` of all seams."""
     choices = random.Random(seed)
     share = share or choices.choice([0.1, 0.3, 1])
 

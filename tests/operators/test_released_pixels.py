@@ -18,7 +18,7 @@ RECORD = Path(__file__).parents[1] / "data" / "released-pixels.json"
 
 
 def picture(shape, dtype, salt=""):
-    """A ramp under noise that is the same in every numpy."""
+    """Return a ramp under noise that is the same in every version of numpy."""
     stream = hashlib.shake_128(f"{shape}{salt}".encode()).digest(2 * math.prod(shape))
     noise = np.frombuffer(stream, "<u2").reshape(shape) / 65535
     fractions = 0.6 * np.arange(noise.size).reshape(shape) / noise.size + 0.4 * noise * noise
@@ -47,7 +47,10 @@ def cases(operator, dtype):
 
 
 def is_corrected(operator, dtype, case):
-    """Wrong in 0.1, as CHANGELOG.md says. The range piles pixels up as a flat background does."""
+    """Tell whether release 0.1 gave a wrong result in this case, as CHANGELOG.md says.
+
+    The case "range" piles pixels up in one level, as a flat background does.
+    """
     if operator.name == "qhelc":
         return "float" in dtype or (np.dtype(dtype).itemsize > 1 and case != "range")
     return operator.name in ("optimal_gamma", "pso_unsharp") and case == "range"

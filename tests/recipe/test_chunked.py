@@ -88,7 +88,7 @@ def counting_reads(reads):
 
 
 def test_nothing_is_read_until_asked_and_then_once_for_each_pass():
-    """So Dask need not hold the input from one pass to the next."""
+    """Reading again for each pass spares Dask from holding the input between passes."""
     reads = Counter()
     array = xarray.DataArray(counting_reads(reads), dims=("z", "y", "x"))
     result = fe.Recipe("mgrth:scales=1:volume")(array)

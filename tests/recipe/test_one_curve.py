@@ -1,4 +1,4 @@
-"""``volume=True`` for the histogram and guided methods, in memory and plane by plane."""
+"""Histogram and guided methods with ``volume=True``, in memory and plane by plane."""
 
 import weakref
 

@@ -88,7 +88,7 @@ def originals(tmp_path_factory):
 
 
 def values_of(image):
-    """The stored values and the real ones, with the axes in one order."""
+    """Return the stored values and the real ones, with the axes in one order."""
     rescales = image.intensity.plane_rescales or [image.rescale or (0, 1)] * image.plane_count
     planes = zip(image.planes(), rescales, strict=True)
     real = np.reshape([a + b * plane.astype(float) for plane, (a, b) in planes], image.shape)
@@ -97,7 +97,10 @@ def values_of(image):
 
 
 def is_equal(one, other):
-    """Formats hold stored values or real ones, and the real ones perhaps in 32 bits."""
+    """Tell whether two images agree in their stored values or in their real ones.
+
+    A format holds one or the other, and the real ones perhaps only in 32 bits.
+    """
     (stored, real), (other_stored, other_real) = values_of(one), values_of(other)
     if stored.shape != other_stored.shape:
         return False

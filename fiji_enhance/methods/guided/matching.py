@@ -173,6 +173,7 @@ def _guided_plan(
     color: str,
     volume: bool,
 ) -> Plan:
+    """Return a plan that applies `learn` in 8 bits, and reserves memory for the guide."""
     plan = counting_plan(
         learn,
         mask,
@@ -189,9 +190,11 @@ def _guided_plan(
 def _matcher(
     guide: ArrayLike, guide_range: tuple[float, float] | None, anchor: str, eta: float | None
 ) -> Learn:
+    """Check the guide, and return a learner that matches an image's 2-D histogram to it."""
     stack = Stack.of(guide, name="guide")
     if stack.outside is not None and np.all(stack.brightness()[1]):
         raise InputError("guide has only NaN or masked pixels, so it has no contrast to copy.")
-    target = cache(partial(cooccurrence.target_of, stack, guide_range))  # few slabs need it
+    # Each slab gets a plan of its own, and few of them need the guide's histogram.
+    target = cache(partial(cooccurrence.target_of, stack, guide_range))
     pull = _DEFAULT_ETA[anchor] if eta is None else eta
     return partial(cooccurrence.match, target_once=target, anchor=anchor, eta=pull)

@@ -36,34 +36,35 @@ Limit = Annotated[
 
 
 class DetailSink(NamedTuple):
-    """Where a method's detail M(s) − s goes, band by band, so that it need never be whole."""
+    """The receiver of a method's detail M(s) − s, band by band, so that it is never held whole."""
 
     dtype: np.dtype
-    """It holds any detail."""
+    """A dtype that can hold any value of the detail."""
     out: np.ndarray
-    """Flat."""
+    """The flat array that `take` writes to."""
     take: Callable[[np.ndarray, np.ndarray], None]
-    """``take(band_of_out, band_of_detail)``"""
+    """The function that receives one band, called as ``take(band_of_out, band_of_detail)``."""
 
     def take_all(self, detail: np.ndarray) -> np.ndarray:
+        """Pass the detail of a whole plane to `take`, band by band, and return `out`."""
         in_bands(self.take, self.out, np.ascontiguousarray(detail, self.dtype).reshape(-1))
         return self.out
 
 
 Detail = Callable[[Plane, DetailSink], np.ndarray]
-"""Puts a plane's detail into the sink, and returns the sink's `out`."""
+"""A function that puts a plane's detail into the sink, and returns the sink's `out`."""
 
 
 @dataclass(frozen=True)
 class DetailCurve:
-    """The three numbers of the formula above. Any "auto" has been replaced by then."""
+    """The weight, noise and limit of the module's formula, with any "auto" already replaced."""
 
     weight: float
     noise: Any = 0
     limit: Any = None
 
     def halo(self, volume: bool) -> int:
-        """The rows that the smoothing reaches. It stays within a volume's slices."""
+        """Return the layers that smoothing adds to a halo. In a volume it stays within slices."""
         return 2 if self.noise > 0 and not volume else 0
 
     def apply(
@@ -103,6 +104,7 @@ class DetailCurve:
 
 
 def smoothed_dtype(dtype: np.dtype) -> np.dtype:
+    """Return the dtype of a smoothed image. Narrow integers double in width to hold 256ths."""
     dtype = working_dtype(dtype)
     if dtype.kind != "f" and dtype.itemsize <= 2:
         return np.dtype(f"{dtype.kind}{2 * dtype.itemsize}")
@@ -110,7 +112,7 @@ def smoothed_dtype(dtype: np.dtype) -> np.dtype:
 
 
 def _smoothed(f: np.ndarray, outside: np.ndarray | None) -> np.ndarray:
-    """Edges are replicated, and so are those of what is outside."""
+    """Smooth each plane along y and x, replicating pixels at its edges and beside outside ones."""
     dtype = smoothed_dtype(f.dtype)
     tap: Any = 1 / 16 if dtype.kind == "f" else np.int32(1)
     if outside is not None:
@@ -132,6 +134,7 @@ def _smoothed(f: np.ndarray, outside: np.ndarray | None) -> np.ndarray:
 
 
 def _smoothed_along(f: np.ndarray, outside: np.ndarray, axis: int, tap: float) -> np.ndarray:
+    """Smooth a plane along one axis. The last inside pixel stands in for what lies beyond it."""
     f, outside = np.moveaxis(f, axis, 0), np.moveaxis(outside, axis, 0)
     margins = [(2, 2)] + [(0, 0)] * (f.ndim - 1)
     padded, beyond = np.pad(f, margins), np.pad(outside, margins, constant_values=True)
@@ -147,6 +150,7 @@ def _smoothed_along(f: np.ndarray, outside: np.ndarray, axis: int, tap: float) -
 
 @inlined
 def _binomial(a: Any, b: Any, c: Any, d: Any, e: Any, tap: Any) -> Any:
+    """Return the sum of five neighbours with the weights [1 4 6 4 1], each times `tap`."""
     return (a * tap + e * tap) + 4 * (b * tap + d * tap) + 6 * (c * tap)
 
 
@@ -160,7 +164,11 @@ def _smooth_rows(
     line: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """`rows` are those of all planes. `line` has room for one, and two more pixels at each end."""
+    """Smooth the rows from `start` to `stop` into `out`.
+
+    `rows` holds the rows of all planes, each plane being `height` high. `line` is a buffer for one
+    row, and two more pixels at each end.
+    """
     width = rows.shape[1]
     middle = line[2:]
     for row in range(start, stop):
@@ -189,6 +197,10 @@ def _add_detail(
     f: np.ndarray,
     detail: np.ndarray,
 ) -> None:
+    """Add the detail to `f` in place, by the module's formula.
+
+    `unit` is the size of one step of `detail`. If it `rounds`, it also clips to `low` and `high`.
+    """
     for pixel in range(f.size):
         d = detail[pixel] * unit
         total = f[pixel] + np.copysign(min(weight * max(abs(d) - noise, 0.0), limit), d)

@@ -58,21 +58,22 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class _Opened:
-    """One side's openings by reconstruction, at every scale."""
+    """The openings by reconstruction of the bright or the dark side, at every scale."""
 
     keys: Keys
     tree: MaxTree
     peaks: list[np.ndarray]
+    """The level to which each opening fills each basin, in one array for every eight scales."""
 
 
 @dataclass(frozen=True)
 class Fused:
-    """The methods at work on one plane. Each takes that plane's pixels as `f`."""
+    """The multiscale methods for one plane. Each takes that plane's pixels as `f`."""
 
     plane: Plane
     diagonals: bool
     sink: DetailSink | None = None
-    """If given, it gets what `gr_mmce` and `dual_top_hat` would add."""
+    """The receiver of the detail that `gr_mmce` and `dual_top_hat` would otherwise add to `f`."""
 
     def gr_mmce(self, f: np.ndarray, elements: Elements, residues: str) -> np.ndarray:
         return self._summarised(f, elements, residues, *self._ending(f))
@@ -128,7 +129,7 @@ class Fused:
 
             def plus(before: np.ndarray, scale: int) -> np.ndarray:
                 if (term := rebuild(scale, elements[scale])) is None:
-                    return before  # the later scales have questions too
+                    return before  # go on, so that the later scales leave their reports too
                 in_place = scale > 0 and not self.plane.keeps_work
                 after = before if in_place else np.empty(size, wide)
                 in_bands(np.add, before, term[own], after)
@@ -151,6 +152,7 @@ class Fused:
         return result.reshape(f.shape)
 
     def _own_pixels(self, f: np.ndarray) -> slice:
+        """Return the slice of the flattened `f` that leaves out a slab's halo."""
         if self.plane.slab is None:
             return slice(0, f.size)
         return slice(
@@ -158,7 +160,7 @@ class Fused:
         )
 
     def _ending(self, f: np.ndarray) -> tuple[Callable[..., None], np.ndarray]:
-        """How the two sides' summaries are combined, and room for what that gives."""
+        """Return the function that combines both sides' summaries, and the array that it fills."""
         if (sink := self.sink) is None:
             return add_and_subtract, empty_result(f)
 
@@ -172,7 +174,10 @@ class Fused:
     def _rebuilder(
         self, opened: _Opened, dark: bool, dtype: np.dtype
     ) -> Callable[[int, Element], np.ndarray | None]:
-        """A function that gives MGRTH's term R(RW, W) at one scale, always in the same memory."""
+        """Return a function that computes MGRTH's term R(RW, W) at one scale.
+
+        Each call of it reuses the same memory. It returns None while a survey has yet to answer it.
+        """
         keys = opened.keys
         opener = Opener(keys)
         marker, mask = (
@@ -208,7 +213,11 @@ class Fused:
         combine: Callable[..., None],
         result: np.ndarray,
     ) -> np.ndarray:
-        """``combine(pixels, bright, dark, out)`` gets the summaries of one band at a time."""
+        """Summarise both sides' top-hats by reconstruction, and combine them into `result`.
+
+        The work goes band by band, with one call of ``combine(pixels, bright, dark, out)`` for
+        each. Return `result` in the shape of `f`.
+        """
         both = _bright_and_dark(lambda dark: self._opened(f, dark, elements))
         if not (sides := [side for side in both if side is not None]):
             raise Unanswered
@@ -230,8 +239,10 @@ class Fused:
         return result.reshape(f.shape)
 
     def _opened(self, f: np.ndarray, dark: bool, elements: Elements) -> _Opened | None:
+        """Return one side's openings by reconstruction, or None in the survey that finds them."""
+
         def keys_and_tree() -> tuple[Keys, MaxTree]:
-            """All that writes to the keys happens here, before the cache shares them."""
+            """Build the keys and their tree. The cache shares them, so nothing later may write."""
             keys = Keys.of(f, dark, self.plane.outside)
             tree = build_tree(keys, self.diagonals, self.plane.slab, ("image", dark))
             keys.raise_outside()
@@ -253,6 +264,7 @@ class Fused:
 
 
 def _bright_and_dark(side: Callable[[bool], T]) -> list[T]:
+    """Call ``side(dark)`` for both sides in parallel, and return the bright one's result first."""
     return parallel_map(side, (False, True))
 
 

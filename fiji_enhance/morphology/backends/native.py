@@ -1,4 +1,4 @@
-"""The primitives, computed by our own compiled kernels."""
+"""Erosion, dilation and reconstruction, computed by our own compiled kernels."""
 
 from dataclasses import dataclass
 
@@ -12,9 +12,12 @@ from fiji_enhance.morphology.kernels.keys import Keys
 
 @dataclass(frozen=True)
 class Native:
+    """The morphological primitives for one plane or volume."""
+
     outside: np.ndarray | None = None
+    """The pixels that are NaN or masked, if any. They have no effect on the others."""
     slab: Slab | None = None
-    """In one, an operator may reconstruct once."""
+    """The slab that is worked on, if any. An operator may reconstruct only once in a slab."""
 
     def erode(self, image: np.ndarray, element: Element) -> np.ndarray:
         inside = image if self.outside is None else np.where(self.outside, image.max(), image)
