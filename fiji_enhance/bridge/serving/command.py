@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from fiji_enhance.bridge.serving.protocol import Message
-from fiji_enhance.bridge.serving.wording import NO_UNDO
 from fiji_enhance.errors import InputError
 from fiji_enhance.image import Image
 from fiji_enhance.image.history import History
@@ -26,7 +25,10 @@ NEW = Parameter(
     Look("Put the result into a new image"),
 )
 NO_IMAGE = "(none)"
-Details = Mapping[str, Mapping[str, Sequence[object]]]
+# For plugins of protocol 2, which leave Undo to ImageJ.
+_NO_UNDO = "Undo cannot take back a change to several planes. A new image would keep the original."
+FieldDetails = Mapping[str, Sequence[object]]
+DetailsByKey = Mapping[str, FieldDetails]
 Row = Mapping[str, str | float | None]
 
 
@@ -73,7 +75,7 @@ class Command:
         """Those that depend on the options too."""
         return {**self.facts, "volume": values.get("volume", False)}
 
-    def details(self, situation: DialogContext) -> Details:
+    def details(self, context: DialogContext) -> DetailsByKey:
         """By key, what its field has beyond what the parameter says. See `forms`."""
         return {}
 
@@ -128,7 +130,7 @@ class Command:
         plan.add("macro_line", macro_options.macro_line(self.label, options))
         plan.add("script_line", macro_options.script_line(self.label, options))
         plan.add("stack", values.get("stack", False))
-        plan.add("new", values.get("new", False)).add("if_no_undo", NO_UNDO)
+        plan.add("new", values.get("new", False)).add("if_no_undo", _NO_UNDO)
         for key, fact in self.facts_for(values).items():
             plan.add(key, fact)
         if self.subject_key and values.get(self.subject_key):
@@ -148,7 +150,7 @@ def by_name(*parameters: Parameter) -> dict[str, Parameter]:
     return {parameter.name: parameter for parameter in parameters}
 
 
-def table(rows: Iterable[Row]) -> Message:
+def table_reply(rows: Iterable[Row]) -> Message:
     reply = Message()
     for row in rows:
         if "column" not in reply:

@@ -15,7 +15,7 @@ from fiji_enhance.bridge.serving.command import (
     NO_IMAGE,
     STACK,
     Command,
-    Details,
+    DetailsByKey,
     DialogContext,
     by_name,
 )
@@ -60,8 +60,8 @@ class FilterCommand(Command):
         result = self.result(values, request, reply)
         if not imagej_pixels.is_fetched(request, "image"):
             return self.add_result(values, reply, result._loaded())
-        planes, few = result.planes(), imagej_pixels.planes_at_a_time(request, "image")
-        while group := list(itertools.islice(planes, few)):
+        planes, group_size = result.planes(), imagej_pixels.planes_at_a_time(request, "image")
+        while group := list(itertools.islice(planes, group_size)):
             part = replace(result, shape=(len(group), *result.plane_shape), planes=group.__iter__)
             request.call_plugin(self.add_result(values, Message().add("early", True), part))
         return reply
@@ -145,13 +145,13 @@ class OperatorCommand(FilterCommand):
         options = {name: values[name] for name in find(self.name).options}
         return Recipe._from_steps([Step(self.name, options).without_defaults()])
 
-    def details(self, situation: DialogContext) -> Details:
+    def details(self, context: DialogContext) -> DetailsByKey:
         """What is suggested is never folded away."""
-        step = suggested(self.name, situation)
+        step = suggested(self.name, context)
         details: dict[str, dict[str, list[object]]] = {
             key: {"initial": [text], "rare": [False]} for key, text in step.texts.items()
         }
-        for key, value in automatic_amounts(step, situation).items():
+        for key, value in automatic_amounts(step, context).items():
             details[key]["slider"] = [0, 2 * value]  # a slider rests in its middle
         return details
 
@@ -159,7 +159,7 @@ class OperatorCommand(FilterCommand):
         from fiji_enhance.study.tuning import search
 
         image = imagej_pixels.read_image(request, "image")
-        recipe = recipe_requests.for_planes(self.recipe(values), request)
+        recipe = recipe_requests.for_sent_channels(self.recipe(values), request)
         if tuning := find(self.name).tuning:
             recipe = recipe._with_step(0, recipe.steps[0].without(*tuning.grid))
         found = search(recipe, image, recipe_requests.context_for(recipe, image, request))
@@ -180,10 +180,10 @@ class ApplyRecipe(FilterCommand):
                 raise InputError(f"No step of {recipe} takes a {name}. Leave it out.")
         return recipe
 
-    def details(self, situation: DialogContext) -> Details:
+    def details(self, context: DialogContext) -> DetailsByKey:
         none: dict[str, list[object]] = {"initial": [NO_IMAGE], "rare": [True]}
         return {
-            "recipe": recipe_choice(situation, for_same_image=True),
+            "recipe": recipe_choice(context, for_same_image=True),
             "guide": none,
             "mask": none,
         }

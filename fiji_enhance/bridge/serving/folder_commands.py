@@ -13,7 +13,13 @@ from typing import Any
 
 from fiji_enhance._runtime.messages import Stopped, count, status_sent_to, stoppable_by
 from fiji_enhance._runtime.system import user_path
-from fiji_enhance.bridge.serving.command import Command, Details, DialogContext, by_name, table
+from fiji_enhance.bridge.serving.command import (
+    Command,
+    DetailsByKey,
+    DialogContext,
+    by_name,
+    table_reply,
+)
 from fiji_enhance.bridge.serving.protocol import Message
 from fiji_enhance.bridge.serving.suggestions import checkboxes, recipe_choice
 from fiji_enhance.errors import InputError
@@ -39,7 +45,7 @@ class BackgroundTask:
         self.name = secrets.token_hex(8)
         self._done = self._total = 0
         self._if_stopped = if_stopped
-        self._held_up_by = ""
+        self._delay = ""
         self._unlogged: list[str] = []
         self._stop = threading.Event()
         self._reply = Future[Message]()
@@ -54,7 +60,7 @@ class BackgroundTask:
         if is_done:
             return self._reply.result().add_all("log_now", lines)
         status = f"{self._done} of {self._total} images" if self._total else "looking for images"
-        status = "; ".join(filter(None, [status, self._held_up_by, "Esc stops"]))
+        status = "; ".join(filter(None, [status, self._delay, "Esc stops"]))
         reply = Message().add("errand", self.name).add("status", status).add_all("log_now", lines)
         return reply.add("progress", self._done / max(self._total, 1))
 
@@ -64,7 +70,7 @@ class BackgroundTask:
 
     def _run(self, work: Callable[["BackgroundTask"], Message]) -> None:
         try:
-            with stoppable_by(self._stop), status_sent_to(self._hear):
+            with stoppable_by(self._stop), status_sent_to(self._set_delay):
                 self._reply.set_result(work(self))
         except Stopped:
             said = f"Stopped after {self._done} of {self._total} images. {self._if_stopped}"
@@ -72,8 +78,8 @@ class BackgroundTask:
         except Exception as error:
             self._reply.set_exception(error)
 
-    def _hear(self, clause: str) -> None:
-        self._held_up_by = clause
+    def _set_delay(self, clause: str) -> None:
+        self._delay = clause
 
     @contextmanager
     def watch(self, total: int) -> Iterator[Callable[[Any], None]]:
@@ -89,20 +95,22 @@ class FolderCommand(Command):
     def work(self, values: dict[str, Any], task: BackgroundTask) -> Message:
         raise NotImplementedError
 
-    def found_in(self, typed: Mapping[str, str]) -> Message:
+    def count_images(self, typed: Mapping[str, str]) -> Message:
         """For a dialog, in which only the input may have been typed yet."""
         with _in_fijis_words():
             output = _path(typed["output"]) if typed.get("output", "").strip() else None
             is_sequence = typed.get("sequence") == "true"
-            found = find_inputs([_path(typed["input"])], output, is_sequence, _patterns(typed))
+            found = find_inputs(
+                [_path(typed["input"])], output, is_sequence, _exclude_patterns(typed)
+            )
         return Message().add("found", found.summary)
 
 
 @dataclass(frozen=True)
 class EnhanceFolder(FolderCommand):
-    def details(self, situation: DialogContext) -> Details:
+    def details(self, context: DialogContext) -> DetailsByKey:
         return {
-            "method": recipe_choice(situation, for_same_image=False),
+            "method": recipe_choice(context, for_same_image=False),
             "format": {"offer": list(_FORMATS), "words": list(_FORMATS.values())},
             "resume": {"initial": [True]},
         }
@@ -115,7 +123,7 @@ class EnhanceFolder(FolderCommand):
                 [_path(values["input"])],
                 output,
                 task.watch,
-                exclude=_patterns(values),
+                exclude=_exclude_patterns(values),
                 announce=task.log,
                 second_images={key: _path(values[key]) for key in ("guide", "mask") if values[key]},
                 window=(WINDOW.parse(values["window"]) or "auto") if values["window"] else None,
@@ -123,14 +131,16 @@ class EnhanceFolder(FolderCommand):
                 **{key: values[key] for key in ("sequence", "overwrite", "resume")},
             )
         failed = [*finished.unread, *finished.failed]
-        reply = _logged(Message(), Failed=failed, Skipped=finished.skipped, Note=finished.notes)
+        reply = _add_log_lines(
+            Message(), Failed=failed, Skipped=finished.skipped, Note=finished.notes
+        )
         reply.add("log", finished.summary(output))
-        return reply.add("failure", _left_out(failed)) if failed else reply
+        return reply.add("failure", _failure_summary(failed)) if failed else reply
 
 
 @dataclass(frozen=True)
 class CompareFolder(FolderCommand):
-    def details(self, situation: DialogContext) -> Details:
+    def details(self, context: DialogContext) -> DetailsByKey:
         from fiji_enhance.study.presets import PRESETS
 
         papers = {"": "None: use the methods above"} | {
@@ -152,15 +162,18 @@ class CompareFolder(FolderCommand):
         from fiji_enhance.study.design import Design
         from fiji_enhance.study.summaries import beside_the_paper
 
-        theirs, output = values["results"] and _path(values["results"]), _path(values["output"])
+        other_results, output = (
+            values["results"] and _path(values["results"]),
+            _path(values["output"]),
+        )
         ends = RESULT_RANGE.parse(values["result_range"]) if values["result_range"] else None
-        if ends and not theirs:
+        if ends and not other_results:
             raise InputError("result_range is that of another tool's results. Name their folder.")
         with _in_fijis_words():
             design = Design.of(
                 values["methods"],
-                results={theirs.name: theirs} if theirs else None,
-                result_ranges={theirs.name: ends} if ends else None,
+                results={other_results.name: other_results} if other_results else None,
+                result_ranges={other_results.name: ends} if ends else None,
                 window=WINDOW.parse(values["window"] or ""),
                 **{key: values[key] for key in ("preset", "metrics", "guide", "mask", "per_slice")},
             )
@@ -171,11 +184,11 @@ class CompareFolder(FolderCommand):
                 None,
                 values["overwrite"],
                 task.watch,
-                _patterns(values),
+                _exclude_patterns(values),
             )
         rows = beside_the_paper(study.summary, design)
-        reply = table({"Label": row.pop("Method"), **row} for row in rows)
-        _logged(
+        reply = table_reply({"Label": row.pop("Method"), **row} for row in rows)
+        _add_log_lines(
             reply,
             Failed=study.problems,
             Skipped=study.skipped,
@@ -184,7 +197,7 @@ class CompareFolder(FolderCommand):
         reply.add("log", f"The report is {output / 'report.html'}").add(
             "page", output / "report.html"
         )
-        return reply.add("failure", _left_out(study.problems)) if study.problems else reply
+        return reply.add("failure", _failure_summary(study.problems)) if study.problems else reply
 
 
 @contextmanager
@@ -205,7 +218,7 @@ def _as_option(flag: re.Match[str]) -> str:
     return f'the option "{flag[1].replace("-", "_")}"'
 
 
-def _patterns(values: Mapping[str, Any]) -> list[str]:
+def _exclude_patterns(values: Mapping[str, Any]) -> list[str]:
     return str(values.get("exclude") or "").split(",")
 
 
@@ -214,17 +227,17 @@ def _path(text: str) -> Path:
     return user_path(re.sub(r'^"(.*)"$', r"\1", text.strip())).absolute()
 
 
-def _logged(reply: Message, **lines_by_label: list[str]) -> Message:
+def _add_log_lines(reply: Message, **lines_by_label: list[str]) -> Message:
     for label, lines in lines_by_label.items():
         reply.add_all("log", (f"{label}: {_without_flags(line)}" for line in lines))
     return reply
 
 
-def _left_out(problems: list[str]) -> str:
+def _failure_summary(problems: list[str]) -> str:
     return f"{count(len(problems), 'file')} failed, and the others are done. The Log says why."
 
 
-def _folders(*own: Parameter) -> dict[str, Parameter]:
+def _folder_parameters(*own: Parameter) -> dict[str, Parameter]:
     return by_name(
         Parameter(
             "input",
@@ -263,7 +276,7 @@ ENHANCE_FOLDER = EnhanceFolder(
     "Enhance every image in a folder into another. DICOM stays DICOM, and the originals are not "
     "touched. To choose by eye, first enhance one image, and then come here. "
     '"window" means each file\'s own window, and not the one on the screen.',
-    _folders(
+    _folder_parameters(
         Parameter("method", Text("A method or a recipe, as in gr-mmce:scales=5+clahe."), _REQUIRED),
         Parameter(
             "format",
@@ -300,7 +313,7 @@ COMPARE_FOLDER = CompareFolder(
     "Compare on Folder...",
     "Measure several methods on every image in a folder, and open a report. The first method is "
     "tested against the others.",
-    _folders(
+    _folder_parameters(
         Parameter(
             "methods", Text("Methods between commas, each with its options after colons."), None
         ),

@@ -4,11 +4,11 @@ A plugin of protocol 1 reads a field's kind, label, default, choice and columns,
 """
 
 import html
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Mapping
 
-from fiji_enhance.bridge.serving import wording
-from fiji_enhance.bridge.serving.command import NO_IMAGE, Command, DialogContext
-from fiji_enhance.bridge.serving.imagej_pixels import channel_count, limits_under, read_image
+from fiji_enhance.bridge.serving.command import NO_IMAGE, Command, DialogContext, FieldDetails
+from fiji_enhance.bridge.serving.imagej_pixels import channel_count, limits_from_lut, read_image
 from fiji_enhance.bridge.serving.info_record import history_in
 from fiji_enhance.bridge.serving.protocol import Message
 from fiji_enhance.errors import InputError
@@ -25,7 +25,6 @@ from fiji_enhance.parameters.kinds import (
     Text,
 )
 
-Details = Mapping[str, Sequence[object]]
 _NOT_REMEMBERED = ("stack", "volume", "overwrite")
 
 
@@ -37,7 +36,7 @@ def dialog_context_for(
         return DialogContext(None, 1, True, history, last_used)
     if "image.type" not in request:
         raise InputError("There is no image. Open one first.")
-    limits_under(request, "image")
+    limits_from_lut(request, "image")
     # A plugin of protocol 1 does not send the plane.
     image = read_image(request, "image") if "image.plane" in request else None
     has_channels = _count(request, "planes") > _count(request, "slices") * _count(request, "frames")
@@ -93,7 +92,33 @@ def labels_of(command: Command) -> dict[str, str]:
     return {key: label.replace("{planes} ", "") for key, label in labels.items() if label}
 
 
-def _look_of(parameter: Parameter, command: Command, request: Message) -> Details:
+def with_labels(text: str, labels: Mapping[str, str]) -> str:
+    """A message for someone at a dialog, who sees labels and not macro keys.
+
+    Many keys are plain words too, so one is replaced only where it must mean an option.
+    """
+
+    def labelled(match: re.Match[str]) -> str:
+        key, before, after = match["key"], text[: match.start()], text[match.end() :]
+        if key not in labels:
+            return match[0]
+        if match["value"]:
+            return f'"{labels[key]}" set to {match["value"]}'
+        is_option = (
+            "_" in key
+            or re.match(r" (must|needs|has values)\b", after)
+            or re.search(r"\b(lower|raise|widen|lower \w+ or) $", before)
+        )
+        return f'"{labels[key]}"' if is_option else match[0]
+
+    for key, label in labels.items():
+        text = text.replace(f'the option "{key}"', f'the option "{label}"')
+    return re.sub(
+        r"(?<![\w:'\"/\\.-])(?P<key>[a-z_]+)(=(?P<value>[a-z]+))?(?![\w=])", labelled, text
+    )
+
+
+def _look_of(parameter: Parameter, command: Command, request: Message) -> FieldDetails:
     look = parameter.look
     label = look.label.format(planes=_count(request, "planes"))
     if parameter.name == "volume" and command.facts.get("over_time"):
@@ -105,7 +130,7 @@ def _look_of(parameter: Parameter, command: Command, request: Message) -> Detail
     )
     return {
         "label": [label if isinstance(parameter.kind, Flag) else f"{label}:"],
-        "help": [wording.with_labels(parameter.kind.help, labels_of(command))],
+        "help": [with_labels(parameter.kind.help, labels_of(command))],
         "unit": [look.unit],
         "slider": look.slider or (),
         "steps": [look.steps],
@@ -114,7 +139,7 @@ def _look_of(parameter: Parameter, command: Command, request: Message) -> Detail
     }
 
 
-def _input_for(parameter: Parameter, request: Message) -> Details:
+def _input_for(parameter: Parameter, request: Message) -> FieldDetails:
     kind = parameter.kind
     if isinstance(kind, Pixels):
         return _images_for(parameter, request)
@@ -122,23 +147,23 @@ def _input_for(parameter: Parameter, request: Message) -> Details:
         return {"kind": ["roi"]}
     is_empty = parameter.required or (parameter.default is None and isinstance(kind, Text))
     default = ["" if is_empty else parameter.format(parameter.default)]
-    both = {"default": default, "initial": default}
+    defaults = {"default": default, "initial": default}
     if isinstance(kind, Flag):
-        return {"kind": ["flag"], **both}
+        return {"kind": ["flag"], **defaults}
     if isinstance(kind, Choice):
-        offered = parameter.look.words or {option: str(option) for option in kind.options}
-        options, words = list(offered), list(offered.values())
-        return {"kind": ["choice"], "choice": options, "offer": options, "words": words, **both}
+        words_by_option = parameter.look.words or {option: str(option) for option in kind.options}
+        options, words = list(words_by_option), list(words_by_option.values())
+        return {"kind": ["choice"], "choice": options, "offer": options, "words": words, **defaults}
     path = [kind.what] if isinstance(kind, Place) else []
     return {
         "kind": ["text"],
         "columns": [40 if isinstance(kind, Text) else 10],
         "path": path,
-        **both,
+        **defaults,
     }
 
 
-def _images_for(parameter: Parameter, request: Message) -> Details:
+def _images_for(parameter: Parameter, request: Message) -> FieldDetails:
     """Those that fit come first, and of those the newest that this one's title starts like."""
     title, is_reference = request.text("image.title"), isinstance(parameter.kind, Reference)
     others = zip(
@@ -153,15 +178,15 @@ def _images_for(parameter: Parameter, request: Message) -> Details:
         key=lambda other: title.startswith(other.rpartition(".")[0] or other) == is_reference
     )
     none = [] if parameter.required else [NO_IMAGE]
-    offer = [*none, *fitting] if is_reference else [*fitting, *none]
-    offer += [*rest, title]
+    titles = [*none, *fitting] if is_reference else [*fitting, *none]
+    titles += [*rest, title]
     return {
         "kind": ["image"],
         "choice": none,
         "default": [NO_IMAGE] if is_reference else [],
-        "offer": offer,
-        "words": offer,
-        "initial": offer[:1],
+        "offer": titles,
+        "words": titles,
+        "initial": titles[:1],
     }
 
 
@@ -170,7 +195,7 @@ def _help(command: Command) -> str:
     rows = "".join(
         f"<tr><td valign=top width=170><b>{html.escape(labels.get(key, 'Only in macros'))}</b>"
         f"<br><small>{key}</small></td>"
-        f"<td valign=top>{html.escape(wording.with_labels(parameter.kind.help, labels))} "
+        f"<td valign=top>{html.escape(with_labels(parameter.kind.help, labels))} "
         f"<i>({html.escape(parameter.allowed)})</i></td></tr>"
         for key, parameter in command.parameters.items()
     )

@@ -24,7 +24,7 @@ from fiji_enhance.image.display import picture
 from fiji_enhance.operators.collapse import COLLAPSED
 from fiji_enhance.recipe import Recipe
 
-_SIDE = 216
+_TILE_SIDE = 216
 _STRETCHED_AND_SHARPER = ("Brighter and sharper", "A plain stretch, and then gentle sharpening.")
 
 
@@ -44,15 +44,17 @@ class Gallery(Command):
 
     def tiles(self, request: Message) -> Message:
         """Plugins before protocol 3 get the pictures with it, and later ones ask for each."""
-        situation = forms.dialog_context_for(request)
-        assert situation.image is not None  # a plugin that has this command sends the plane
-        form = Message().add("name", self.title).add("summary", self.summary).add("side", _SIDE)
-        area = situation.image.plane_shape[:2]
-        detail = tuple(span.stop - span.start for span in _detail(area, None))
+        context = forms.dialog_context_for(request)
+        assert context.image is not None  # a plugin that has this command sends the plane
+        form = (
+            Message().add("name", self.title).add("summary", self.summary).add("side", _TILE_SIDE)
+        )
+        area = context.image.plane_shape[:2]
+        detail = tuple(span.stop - span.start for span in _detail_area(area, None))
         form.add("height", max(_tile_size(area)[1], _tile_size(detail)[1]))
-        for tile in _tiles_for(situation, with_chains=request.is_at_least(3)):
+        for tile in _tiles_for(context, with_chains=request.is_at_least(3)):
             if not request.is_at_least(3):
-                if "unsuited" in (pictures := _pictures(tile, situation.image, request)):
+                if "unsuited" in (pictures := _pictures(tile, context.image, request)):
                     continue
                 for key, values in pictures.fields.items():
                     form.add_all(key, values)
@@ -65,10 +67,10 @@ class Gallery(Command):
         return form
 
     def picture(self, request: Message) -> Message:
-        situation = forms.dialog_context_for(request)
-        assert situation.image is not None
-        tile = _tiles_for(situation, with_chains=True)[int(request.text("number"))]
-        return _pictures(tile, situation.image, request)
+        context = forms.dialog_context_for(request)
+        assert context.image is not None
+        tile = _tiles_for(context, with_chains=True)[int(request.text("number"))]
+        return _pictures(tile, context.image, request)
 
 
 def _pictures(tile: _Tile, image: Image, request: Message) -> Message:
@@ -82,7 +84,7 @@ def _pictures(tile: _Tile, image: Image, request: Message) -> Message:
     planes = as_stored(picture(result), request).pixels
     colors = partial(_as_on_screen, planes, request)
     height, width = image.plane_shape[:2]
-    detail = colors(*_detail((height, width), selection))
+    detail = colors(*_detail_area((height, width), selection))
     whole = _png(_shrunk(colors, height, width), _tile_size((height, width)))
     return (
         Message()
@@ -91,16 +93,16 @@ def _pictures(tile: _Tile, image: Image, request: Message) -> Message:
     )
 
 
-def _tiles_for(situation: DialogContext, with_chains: bool) -> list[_Tile]:
-    has_color = situation.image is not None and situation.image.channel_axis is not None
+def _tiles_for(context: DialogContext, with_chains: bool) -> list[_Tile]:
+    has_color = context.image is not None and context.image.channel_axis is not None
     tiles = [_Tile(None, "Your image", "As it is now.")]
     for operator in OPERATORS:
         if (pitch := operator.pitch) and ("colour" if has_color else "grey") in pitch.tile_for:
-            recipe = Recipe._from_steps([suggested(operator.name, situation)])
+            recipe = Recipe._from_steps([suggested(operator.name, context)])
             tiles.append(_Tile(recipe, f"{pitch.name} ({operator.title})", pitch.sentence))
     if with_chains and not has_color:
-        sharpen = suggested("mmce", situation).with_options(weight=0.5)
-        chain = Recipe._from_steps([suggested("stretch", situation), sharpen])
+        sharpen = suggested("mmce", context).with_options(weight=0.5)
+        chain = Recipe._from_steps([suggested("stretch", context), sharpen])
         tiles.append(_Tile(chain, *_STRETCHED_AND_SHARPER))
     return tiles
 
@@ -135,7 +137,7 @@ def _as_on_screen(planes: np.ndarray, request: Message, rows: slice, columns: sl
 
 def _shrunk(colors: Callable[[slice, slice], np.ndarray], height: int, width: int) -> np.ndarray:
     """Averaged to no less than twice a tile, in bands, as a huge plane's colours would not fit."""
-    factor = max(min(max(height, width) // (2 * _SIDE), height, width), 1)
+    factor = max(min(max(height, width) // (2 * _TILE_SIDE), height, width), 1)
 
     def averaged(band: slice) -> np.ndarray:
         rows = slice(band.start * factor, band.stop * factor)
@@ -144,21 +146,21 @@ def _shrunk(colors: Callable[[slice, slice], np.ndarray], height: int, width: in
     return np.concatenate(parallel_map(averaged, bands(-(-height // factor), factor * width)))
 
 
-def _detail(area: tuple[int, ...], selection: np.ndarray | None) -> tuple[slice, slice]:
+def _detail_area(area: tuple[int, ...], selection: np.ndarray | None) -> tuple[slice, slice]:
     """Around the selection or the middle. It is never shrunk, which would hide fine detail."""
     shape = np.array(area)
     centre = shape // 2
     if selection is not None and selection.any():
         counts = selection.sum(axis=1), selection.sum(axis=0)
         centre = np.array([each @ np.arange(each.size) // each.sum() for each in counts])
-    size = np.clip(shape // 3, 1, _SIDE)
+    size = np.clip(shape // 3, 1, _TILE_SIDE)
     top, left = np.clip(centre - size // 2, 0, shape - size)
     return slice(top, top + size[0]), slice(left, left + size[1])
 
 
 def _tile_size(shape: tuple[int, ...]) -> tuple[int, int]:
     """Its width and height."""
-    zoom = _SIDE / max(shape[:2])
+    zoom = _TILE_SIDE / max(shape[:2])
     return max(round(shape[1] * zoom), 1), max(round(shape[0] * zoom), 1)
 
 

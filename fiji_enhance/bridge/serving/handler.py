@@ -11,13 +11,12 @@ from fiji_enhance.bridge.serving import info_record, recipe_requests
 from fiji_enhance.bridge.serving.command import Command
 from fiji_enhance.bridge.serving.filter_commands import FilterCommand, OperatorCommand
 from fiji_enhance.bridge.serving.folder_commands import BackgroundTask, FolderCommand
-from fiji_enhance.bridge.serving.forms import describe, labels_of
+from fiji_enhance.bridge.serving.forms import describe, labels_of, with_labels
 from fiji_enhance.bridge.serving.gallery import Gallery
 from fiji_enhance.bridge.serving.macros import read_macro, shipped_macros
 from fiji_enhance.bridge.serving.menu import COMMANDS
 from fiji_enhance.bridge.serving.previews import Previews
 from fiji_enhance.bridge.serving.protocol import SERVED_PROTOCOLS, Message, ProtocolError
-from fiji_enhance.bridge.serving.wording import with_labels
 from fiji_enhance.errors import FijiEnhanceError, SetupError
 from fiji_enhance.parameters import macro_options
 
@@ -25,9 +24,9 @@ _INSTALL_AGAIN = (
     f"The plugin in Fiji is of another version than Fiji Enhance {__version__} in Python. "
     'Run "fiji-enhance install" again, then restart Fiji.'
 )
-_ABOUT_A_RECIPE = {
-    "plan_survey": recipe_requests.plan_survey,
-    "survey": recipe_requests.survey,
+_RECIPE_ACTIONS = {
+    "plan_survey": recipe_requests.plan_statistics,
+    "survey": recipe_requests.gather_statistics,
     "record": info_record.record,
 }
 _previews = Previews()
@@ -42,7 +41,7 @@ def answer(request: Message, meanwhile: Callable[[str], None] | None = None) -> 
     """
     try:
         with status_sent_to(meanwhile if request.is_at_least(3) else None):
-            return _in_users_words(_dispatch(request), request)
+            return _with_dialog_labels(_dispatch(request), request)
     except ProtocolError as error:
         problem = f"{error} {_INSTALL_AGAIN}"
     except FijiEnhanceError as error:
@@ -54,10 +53,10 @@ def answer(request: Message, meanwhile: Callable[[str], None] | None = None) -> 
         problem = (
             f"Internal error, please report it: {error!r} in {where.name}, line {where.lineno}."
         )
-    return _in_users_words(Message().add("error", problem), request)
+    return _with_dialog_labels(Message().add("error", problem), request)
 
 
-def _in_users_words(reply: Message, request: Message) -> Message:
+def _with_dialog_labels(reply: Message, request: Message) -> Message:
     command = COMMANDS.get("".join(request.texts("command")))
     if command is not None and "from_dialog" in request:
         labels = labels_of(command)
@@ -71,7 +70,7 @@ def _dispatch(request: Message) -> Message:
         raise ProtocolError(f"Protocol {request.text('protocol')} is unknown.")
     action, name = request.text("action"), request.text("command")
     if action == "examine":
-        return _findings()
+        return _examine_setup()
     if action == "macro" and name in shipped_macros():
         return Message().add("source", read_macro(shipped_macros()[name]))
     if name not in COMMANDS:
@@ -89,7 +88,7 @@ def _dispatch(request: Message) -> Message:
     if action == "poll":
         return _poll(request.text("errand"), request.text("stop") == "true")
     if action == "count" and isinstance(command, FolderCommand):
-        return command.found_in(request.pairs("key", "value"))
+        return command.count_images(request.pairs("key", "value"))
     if action == "prepare" and "options" not in request:
         plan = command.prepare(command.as_macro_texts(request.pairs("key", "value")))
         return plan.add("from_dialog", True)
@@ -104,8 +103,8 @@ def _dispatch(request: Message) -> Message:
         return _run(command, values, request)
     if action == "preview" and isinstance(command, FilterCommand):
         return _previews.answer(command, values, request)
-    if action in _ABOUT_A_RECIPE and isinstance(command, FilterCommand):
-        return _ABOUT_A_RECIPE[action](command.recipe(values), request)
+    if action in _RECIPE_ACTIONS and isinstance(command, FilterCommand):
+        return _RECIPE_ACTIONS[action](command.recipe(values), request)
     if action == "tune" and isinstance(command, OperatorCommand):
         return command.tune(values, request)
     if action == "start" and isinstance(command, FolderCommand):
@@ -124,7 +123,7 @@ def _run(command: Command, values: dict[str, Any], request: Message) -> Message:
     return reply.add_all("log", (f"{subject}: {each}." for each in notes))
 
 
-def _findings() -> Message:
+def _examine_setup() -> Message:
     from fiji_enhance.bridge.setup.doctor import examine_from_within
 
     reply = Message()

@@ -21,7 +21,7 @@ from fiji_enhance.io import inversion
 _STORED_AS = {"8": "u1", "16": "<u2", "-16": "<u2", "24": "4u1", "32": "<f4"}
 _DEPTH_OF = {"uint8": "8", "uint16": "16", "int16": "-16", "float32": "32"}
 _SHIFT = 32768
-_PIXELS_A_CALL = 2**21
+_PIXELS_PER_CALL = 2**21
 _MOST_UNUSED_COLORS = 16
 _MOST_MEAN_STEP = 5
 _MOST_MEDIAN_BEND = 2
@@ -92,7 +92,7 @@ def _dtype_of(depth: str) -> np.dtype:
 def _limits(message: Message, role: str) -> Range | None:
     """Return the values that the image can hold, where its type has more."""
     if f"{role}.stored_bits" not in message:
-        return limits_under(message, role)
+        return limits_from_lut(message, role)
     count = 2 ** int(message.text(f"{role}.stored_bits"))
     lowest = -count // 2 if message.text(f"{role}.type") == "-16" else 0
     return lowest, lowest + count - 1
@@ -108,9 +108,9 @@ def is_fetched(message: Message, role: str) -> bool:
 
 
 def _fetched_planes(message: Message, role: str, checksums: list[str]) -> Iterator[np.ndarray]:
-    few = planes_at_a_time(message, role)
-    for first in range(0, len(checksums), few):
-        expected = checksums[first : first + few]
+    group_size = planes_at_a_time(message, role)
+    for first in range(0, len(checksums), group_size):
+        expected = checksums[first : first + group_size]
         call = Message().add("fetch", f"{role}.plane")
         call.add_all("index", range(first, first + len(expected)))
         planes = message.call_plugin(call).fields["value"]
@@ -120,7 +120,7 @@ def _fetched_planes(message: Message, role: str, checksums: list[str]) -> Iterat
 
 
 def planes_at_a_time(message: Message, role: str) -> int:
-    return max(1, _PIXELS_A_CALL // math.prod(map(int, message.texts(f"{role}.size"))))
+    return max(1, _PIXELS_PER_CALL // math.prod(map(int, message.texts(f"{role}.size"))))
 
 
 def _decoded(message: Message, role: str, encoded: list[bytes]) -> np.ndarray:
@@ -281,7 +281,7 @@ def _shift(image: Image) -> int:
     return _SHIFT if image.dtype == np.int16 else 0
 
 
-def limits_under(message: Message, role: str) -> Range | None:
+def limits_from_lut(message: Message, role: str) -> Range | None:
     """The grey levels of an image with fewer than 8 bits. Refuses one with a palette."""
     if f"{role}.lut" not in message:
         return None

@@ -10,7 +10,7 @@ from fiji_enhance.errors import InputError
 
 _IN_WHEEL = Path(__file__).parents[1] / "macros"
 _IN_CHECKOUT = Path(__file__).parents[3] / "macros"
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -44,7 +44,7 @@ def read_macro(path: Path) -> str:
 
 def decode(data: bytes) -> str:
     """As editors save text. Fiji itself would read UTF-8 as Latin-1 on some systems."""
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), None)
     if encoding is None and b"\0" in data[:2]:
         encoding = "utf-16-le" if data[0] else "utf-16-be"
     try:

@@ -28,23 +28,23 @@ from fiji_enhance.bridge.serving.protocol import Message
 from fiji_enhance.image import Image, Range
 from fiji_enhance.recipe.resolving import takes_window
 
-_PIXELS = ("plane", "checksum", "inside", "selection")
-_ONLY_ABOUT_THE_VIEW = ("view", "shown", "differences")
-LEGEND = (
+_PIXEL_KEYS = ("plane", "checksum", "inside", "selection")
+_VIEW_KEYS = ("view", "shown", "differences")
+_LEGEND = (
     "orange is brighter than before, and blue darker. Full colour is a change by a quarter of the "
     "display range"
 )
-_FULL = 64
+_FULL_COLOR_CHANGE = 64
 _BRIGHTER, _DARKER = np.array([[255, 150, 0], [0, 150, 255]], np.float32)
-_ANATOMY = 0.3
+_ORIGINAL_BRIGHTNESS = 0.3
 
 
 @dataclass
-class _Batch:
+class _PlaneGroup:
     pixels: dict[str, list[bytes]]
-    asked: object = None
+    settings: object = None
     result: Image | None = None
-    only: list[int] | None = None
+    kept_places: list[int] | None = None
     """The planes that `result` has, if all would take too much of the memory."""
     notes: list[str] = field(default_factory=list)
 
@@ -57,12 +57,12 @@ class _Batch:
 @dataclass
 class Previews:
     name: str = ""
-    batches: dict[str, _Batch] = field(default_factory=dict)
+    groups: dict[str, _PlaneGroup] = field(default_factory=dict)
     store: Store = field(default_factory=Store)
 
     def release(self, name: str) -> None:
         if name == self.name:
-            self.name, self.batches, self.store = "", {}, Store()
+            self.name, self.groups, self.store = "", {}, Store()
 
     def answer(self, command: FilterCommand, values: dict[str, Any], request: Message) -> Message:
         if request.text("preview") != self.name:
@@ -70,48 +70,54 @@ class Previews:
             self.name = request.text("preview")
             self.store = Store(int(min(MOST_BYTES, memory.budget() / 4)))
         number, fields = request.text("batch"), request.fields
-        batch = self.batches.pop(number, None)
+        group = self.groups.pop(number, None)
         if has_planes(request, "image"):
-            batch = _Batch({key: fields.pop(key) for key in list(fields) if key.endswith(_PIXELS)})
-        if batch is None:
+            group = _PlaneGroup(
+                {key: fields.pop(key) for key in list(fields) if key.endswith(_PIXEL_KEYS)}
+            )
+        if group is None:
             return Message().add("needs_pixels", True)
-        if sum(each.size for each in (batch, *self.batches.values())) <= MOST_BYTES:
-            self.batches[number] = batch
+        if sum(each.size for each in (group, *self.groups.values())) <= MOST_BYTES:
+            self.groups[number] = group
 
-        unrelated: tuple[str, ...] = _ONLY_ABOUT_THE_VIEW
+        unrelated: tuple[str, ...] = _VIEW_KEYS
         if not any(map(takes_window, command.recipe(values).steps)):
             unrelated += ("display", "displays")
-        asked = {key: value for key, value in fields.items() if not key.endswith(unrelated)}
+        settings = {key: value for key, value in fields.items() if not key.endswith(unrelated)}
         x, y, width, height, step = map(int, request.texts("view"))
         places = list(map(int, request.texts("shown")))
-        if batch.result is None or asked != batch.asked or batch.only not in (None, places):
-            fields |= batch.pixels
-            batch.result = batch.only = None
+        if (
+            group.result is None
+            or settings != group.settings
+            or group.kept_places not in (None, places)
+        ):
+            fields |= group.pixels
+            group.result = group.kept_places = None
             with collected_notes() as notes, cached_in(self.store):
                 result = command.result(values, request, Message())
                 if places and not memory.fits(math.prod(result.shape) * result.dtype.itemsize * 4):
-                    result, batch.only = some_planes(result, places), places
-                batch.asked, batch.result, batch.notes = asked, result._loaded(), notes
+                    result, group.kept_places = some_planes(result, places), places
+                group.settings, group.result, group.notes = settings, result._loaded(), notes
         if not places:
-            return Message().add_all("note", batch.notes)
-        result = batch.result
+            return Message().add_all("note", group.notes)
+        result = group.result
         if len(places) < result.plane_count:
             result = some_planes(result, places)
         seen = result.pixels[:, y : y + height : step, x : x + width : step]
-        reply = command.add_result(values, Message().add_all("note", batch.notes), result, seen)
+        reply = command.add_result(values, Message().add_all("note", group.notes), result, seen)
         if "differences" not in request:
             return reply
-        fields |= batch.pixels
+        fields |= group.pixels
         image = read_stored(request, "image")
         windows = [image.windows[image._channel_of(place)] for place in places]
         new_windows = windows_after(reply, result, windows, image.dtype)
         before = some_planes(image, places).pixels[:, y : y + height : step, x : x + width : step]
-        draw = partial(signed_picture, is_inverted=is_inverted(request))
+        draw = partial(_difference_picture, is_inverted=is_inverted(request))
         pictures = list(map(draw, before, windows, seen, new_windows))
-        return add_planes(Message().add("note", LEGEND, *batch.notes), np.stack(pictures))
+        return add_planes(Message().add("note", _LEGEND, *group.notes), np.stack(pictures))
 
 
-def signed_picture(
+def _difference_picture(
     before: np.ndarray,
     before_window: Range | None,
     after: np.ndarray,
@@ -122,9 +128,11 @@ def signed_picture(
     old, new = _greys(before, before_window), _greys(after, after_window)
     if is_inverted:
         old, new = 255 - old, 255 - new
-    share = np.clip((new - old) / _FULL, -1, 1)
+    share = np.clip((new - old) / _FULL_COLOR_CHANGE, -1, 1)
     color = np.where(share > 0, _BRIGHTER, _DARKER)
-    return np.asarray(abs(share) * color + (1 - abs(share)) * _ANATOMY * old).astype(np.uint8)
+    return np.asarray(abs(share) * color + (1 - abs(share)) * _ORIGINAL_BRIGHTNESS * old).astype(
+        np.uint8
+    )
 
 
 def _greys(plane: np.ndarray, window: Range | None) -> np.ndarray:

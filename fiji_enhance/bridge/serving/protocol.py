@@ -13,7 +13,7 @@ from fiji_enhance.errors import FijiEnhanceError, InputError
 
 SERVED_PROTOCOLS = ("1", "2", "3", "4")
 _MAGIC = b"FENH"
-_PIECE = 2**24
+_MOST_BYTES_PER_READ = 2**24
 
 
 class ProtocolError(FijiEnhanceError):
@@ -95,7 +95,7 @@ def _read(stream: IO[bytes], size: int) -> bytes:
     """In pieces, so that a damaged length allocates no more than really arrives."""
     pieces = []
     while size:
-        if not (piece := stream.read(min(size, _PIECE))):
+        if not (piece := stream.read(min(size, _MOST_BYTES_PER_READ))):
             raise ProtocolError("The message ends too early.")
         pieces.append(piece)
         size -= len(piece)

@@ -24,14 +24,14 @@ from fiji_enhance.recipe.resolving import (
     steps_needing_statistics,
 )
 
-_SURVEYED, _TEXTURES = "extremes", ".textures"
+_STATISTICS_KEY, _PLANE_STATISTICS_SUFFIX = "extremes", ".textures"
 
 
 def apply(recipe: Recipe, image: Image, request: Message) -> Applied:
-    return for_planes(recipe, request)._apply(image, context_for(recipe, image, request))
+    return for_sent_channels(recipe, request)._apply(image, context_for(recipe, image, request))
 
 
-def for_planes(recipe: Recipe, request: Message) -> Recipe:
+def for_sent_channels(recipe: Recipe, request: Message) -> Recipe:
     """With the values of those channels that were sent."""
     channels, count = imagej_pixels.channels_sent(request), imagej_pixels.channel_count(request)
     return Recipe._from_steps(step.for_channels(channels, count) for step in recipe.steps)
@@ -48,10 +48,11 @@ def context_for(recipe: Recipe, image: Image, request: Message) -> Context:
         elif is_required:
             raise InputError(f"{recipe} needs a {name}: add {name}=[title].")
     sent = imagej_pixels.channels_sent(request)
-    surveyed = {
-        index: _findings_in(request, index).for_channels(sent) for index in range(len(recipe.steps))
+    statistics = {
+        index: _statistics_in(request, index).for_channels(sent)
+        for index in range(len(recipe.steps))
     }
-    return Context(second_images, imagej_pixels.read_selection(request, image), surveyed)
+    return Context(second_images, imagej_pixels.read_selection(request, image), statistics)
 
 
 def starting_point(recipe: Recipe, image: Image, request: Message) -> Image:
@@ -63,18 +64,18 @@ def starting_point(recipe: Recipe, image: Image, request: Message) -> Image:
         return apply(Recipe._from_steps([Step("to_8_bits", window)]), image, request).image
 
 
-def plan_survey(recipe: Recipe, request: Message) -> Message:
+def plan_statistics(recipe: Recipe, request: Message) -> Message:
     """The steps to survey. While this reply and the pixels stay the same, so does the survey."""
     windows = imagej_pixels.channel_windows(request, "image")
     steps = steps_needing_statistics(recipe.steps, has_window=all(windows))
     reply = Message().add_all("surveyed_step", steps)
-    reply.add_all("of", (_what_is_surveyed(recipe.steps[index]) for index in steps))
+    reply.add_all("of", (_kind_of_statistics(recipe.steps[index]) for index in steps))
     if steps and steps[-1] > 0:
         reply.add("after", Recipe._from_steps(recipe.steps[: steps[-1]]), windows)
     return reply
 
 
-def survey(recipe: Recipe, request: Message) -> Message:
+def gather_statistics(recipe: Recipe, request: Message) -> Message:
     """What was surveyed before, and what one step needs of these planes as it gets them."""
     index = int(max(request.numbers("surveyed_step"), default=0))
     image = imagej_pixels.read_image(request, "image")
@@ -82,12 +83,14 @@ def survey(recipe: Recipe, request: Message) -> Message:
         with collected_notes():  # they are said in the run
             image = apply(Recipe._from_steps(recipe.steps[:index]), image, request).image
     found = PartialStatistics.of(recipe.steps[index], image, imagej_pixels.channels_sent(request))
-    found = _findings_in(request, index).together_with(found)
+    found = _statistics_in(request, index).together_with(found)
     reply = Message()
-    reply.fields = {key: each for key, each in request.fields.items() if key.startswith(_SURVEYED)}
+    reply.fields = {
+        key: each for key, each in request.fields.items() if key.startswith(_STATISTICS_KEY)
+    }
     numbers = {_key(index, channel): ends for channel, ends in found.ends.items()}
-    for channel, textures in found.textures.items():
-        numbers[_key(index, channel) + _TEXTURES] = [*itertools.chain(*textures)]
+    for channel, by_plane in found.textures.items():
+        numbers[_key(index, channel) + _PLANE_STATISTICS_SUFFIX] = [*itertools.chain(*by_plane)]
     for key, each in numbers.items():
         reply.fields.pop(key, None)
         reply.add_all(key, each)
@@ -109,20 +112,20 @@ def within(selection: np.ndarray | None, before: Image, after: Image) -> Image:
 
 
 def _key(step: int, channel: int) -> str:
-    return _SURVEYED if step == channel == 0 else f"{_SURVEYED}.{step}.{channel}"
+    return _STATISTICS_KEY if step == channel == 0 else f"{_STATISTICS_KEY}.{step}.{channel}"
 
 
-def _what_is_surveyed(step: Step) -> str:
+def _kind_of_statistics(step: Step) -> str:
     return f"textures of {step.options.get('color')}" if reads_plane_statistics(step) else "ends"
 
 
-def _findings_in(request: Message, step: int) -> PartialStatistics:
-    ends, textures = {}, {}
+def _statistics_in(request: Message, step: int) -> PartialStatistics:
+    ends, plane_statistics = {}, {}
     for channel in range(imagej_pixels.channel_count(request)):
         if numbers := request.numbers(_key(step, channel)):
             ends[channel] = list(numbers)
-        if numbers := request.numbers(_key(step, channel) + _TEXTURES):
-            textures[channel] = [
+        if numbers := request.numbers(_key(step, channel) + _PLANE_STATISTICS_SUFFIX):
+            plane_statistics[channel] = [
                 PlaneStatistics(*numbers[at : at + 3]) for at in range(0, len(numbers), 3)
             ]
-    return PartialStatistics(ends, textures)
+    return PartialStatistics(ends, plane_statistics)

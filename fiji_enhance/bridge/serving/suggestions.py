@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Sequence
 
 from fiji_enhance._runtime.messages import collected_notes
-from fiji_enhance.bridge.serving.command import DialogContext
+from fiji_enhance.bridge.serving.command import DialogContext, FieldDetails
 from fiji_enhance.catalog import OPERATORS, find
 from fiji_enhance.image import values
 from fiji_enhance.operators.operator import Operator
@@ -18,9 +18,9 @@ _SIDE_OF_MOSAICS = 7000
 _NARROW_WINDOW = 0.8
 
 
-def suggested(method: str, situation: DialogContext) -> Step:
+def suggested(method: str, context: DialogContext) -> Step:
     """With only what differs from the defaults."""
-    operator, image = find(method), situation.image
+    operator, image = find(method), context.image
     looks = {key: each.look for key, each in operator.options.items()}
     options = {key: look.suggested for key, look in looks.items() if look.suggested is not None}
     if image is not None:
@@ -31,19 +31,19 @@ def suggested(method: str, situation: DialogContext) -> Step:
             options[key] = max(round(operator.options[key].default * enlargement), 1)
         if enlargement >= 1.5:
             options |= operator.if_large
-    if operator.span == "extremes" and _works_in_window(situation):
+    if operator.span == "extremes" and _works_in_window(context):
         options["value_range"] = OWN_WINDOW
         if "in_range" in operator.options:
             options["in_range"] = True
     return Step(operator.name, options)
 
 
-def automatic_amounts(step: Step, situation: DialogContext) -> dict[str, float]:
+def automatic_amounts(step: Step, context: DialogContext) -> dict[str, float]:
     """What ``auto`` comes to for the noise and the limit, in the channel where it is largest."""
-    if situation.image is None or "noise" not in step.options:
+    if context.image is None or "noise" not in step.options:
         return {}
     with collected_notes():  # the preview says them
-        numbers = in_numbers(step, situation.image, {}).options
+        numbers = in_numbers(step, context.image, {}).options
     found = {}
     for key in ("noise", "limit"):
         value = numbers.get(key)
@@ -52,53 +52,57 @@ def automatic_amounts(step: Step, situation: DialogContext) -> dict[str, float]:
     return found
 
 
-def _works_in_window(situation: DialogContext) -> bool:
+def _works_in_window(context: DialogContext) -> bool:
     """Under a CT's window, or in one of several channels, the levels seen are a part of all."""
-    image = situation.image
+    image = context.image
     if image is None:
-        return situation.is_for_folder
-    if image.dtype.itemsize == 1 or image.window is None or situation.lacks_windows:
+        return context.is_for_folder
+    if image.dtype.itemsize == 1 or image.window is None or context.lacks_windows:
         return False
-    if situation.channel_count > 1:
+    if context.channel_count > 1:
         return True
     low, high = values.whole_range(image) or image.window
     seen = min(high, image.window[1]) - max(low, image.window[0])
     return 0 < seen < _NARROW_WINDOW * (high - low)
 
 
-def offered(operators: Iterable[Operator], situation: DialogContext) -> dict[str, str]:
+def _method_choices(operators: Iterable[Operator], context: DialogContext) -> dict[str, str]:
     """The words for each, by its text with the suggested options. The plainest come first."""
-    offers = {}
+    choices = {}
     for operator in sorted(operators, key=lambda each: each.pitch is None):
         words = f"{operator.pitch.name} ({operator.title})" if operator.pitch else operator.title
-        offers[str(suggested(operator.name, situation))] = words
-    return offers
+        choices[str(suggested(operator.name, context))] = words
+    return choices
 
 
-def checkboxes(ticked: Sequence[str], situation: DialogContext) -> dict[str, Sequence[object]]:
+def checkboxes(ticked: Sequence[str], context: DialogContext) -> FieldDetails:
     """For the methods proper, which are those that the package itself exports."""
-    offers = offered((o for o in OPERATORS if o.family != "morphology"), situation)
-    initial = [text for text in offers if text.partition(":")[0] in ticked]
-    return {"check": list(offers), "words": list(offers.values()), "initial": [", ".join(initial)]}
-
-
-def recipe_choice(situation: DialogContext, for_same_image: bool) -> dict[str, Sequence[object]]:
-    """A line to edit, and a list to fill it from. What the user has chosen before comes first."""
-    before = {}
-    if (chosen := situation.history.chosen) and not for_same_image:
-        before["+".join(chosen)] = "As on the current image"
-        # A file's own window need not be the one that the user set on the screen.
-        in_numbers = situation.history.steps[-len(chosen) :]
-        before.setdefault("+".join(in_numbers), "The same numbers for all")
-    if situation.last_used:
-        before.setdefault(situation.last_used, "As last used")
-    offers = {text: f"{words}: {text}" for text, words in before.items()}
-    for text, words in offered(OPERATORS, situation).items():
-        offers.setdefault(text, words)
+    choices = _method_choices((o for o in OPERATORS if o.family != "morphology"), context)
+    initial = [text for text in choices if text.partition(":")[0] in ticked]
     return {
-        "offer": list(offers),
-        "words": list(offers.values()),
-        "initial": list(offers)[:1],
+        "check": list(choices),
+        "words": list(choices.values()),
+        "initial": [", ".join(initial)],
+    }
+
+
+def recipe_choice(context: DialogContext, for_same_image: bool) -> FieldDetails:
+    """A line to edit, and a list to fill it from. What the user has chosen before comes first."""
+    earlier = {}
+    if (chosen := context.history.chosen) and not for_same_image:
+        earlier["+".join(chosen)] = "As on the current image"
+        # A file's own window need not be the one that the user set on the screen.
+        resolved = context.history.steps[-len(chosen) :]
+        earlier.setdefault("+".join(resolved), "The same numbers for all")
+    if context.last_used:
+        earlier.setdefault(context.last_used, "As last used")
+    choices = {text: f"{words}: {text}" for text, words in earlier.items()}
+    for text, words in _method_choices(OPERATORS, context).items():
+        choices.setdefault(text, words)
+    return {
+        "offer": list(choices),
+        "words": list(choices.values()),
+        "initial": list(choices)[:1],
         "editable": [True],
         "forgets": [True],
     }

@@ -11,11 +11,11 @@ import numpy as np
 from fiji_enhance.bridge.serving.command import (
     STACK,
     Command,
-    Details,
+    DetailsByKey,
     DialogContext,
     Row,
     by_name,
-    table,
+    table_reply,
 )
 from fiji_enhance.bridge.serving.imagej_pixels import (
     add_planes,
@@ -49,7 +49,7 @@ _COLUMN_FOR = {"channel": "Ch", "slice": "Slice", "frame": "Frame"}  # as in Ima
 _ASSUMED = "Nothing shows that this plane came from that plane of the original: check it"
 
 
-def _names(request: Message) -> list[Row]:
+def _identifying_cells(request: Message) -> list[Row]:
     """For each plane, the cells that say which it is and, if it has one, which its original is."""
     labels, places = plane_labels(request, "image"), plane_places(request, "image")
     rows: list[dict[str, str | float]] = [
@@ -119,7 +119,7 @@ def _planes_with_originals(
         originals = measurable(_comparable(original, image, is_calibrated), outside)
         if outside is not None and outside.shape == image.shape:
             planes = np.ma.MaskedArray(planes, outside)
-    return zip(_names(request), originals, planes, strict=True)
+    return zip(_identifying_cells(request), originals, planes, strict=True)
 
 
 @dataclass(frozen=True)
@@ -129,7 +129,7 @@ class Metrics(Command):
         selection = read_selection(request, image)
         options = {key: values[key] for key in ("data_range", "block")}
         rows = _planes_with_originals(request, image)
-        return table(_metrics_row(*row, selection, **options) for row in rows)
+        return table_reply(_metrics_row(*row, selection, **options) for row in rows)
 
 
 @dataclass(frozen=True)
@@ -152,14 +152,14 @@ class ContrastToNoise(Command):
             figures = {"CNR": scores[0], "Original CNR": scores[1], "CNR ratio": gain}
             return _row(name, figures, note)
 
-        return table(row(*each) for each in _planes_with_originals(request, image))
+        return table_reply(row(*each) for each in _planes_with_originals(request, image))
 
 
 @dataclass(frozen=True)
 class Compare(Command):
-    def details(self, situation: DialogContext) -> Details:
+    def details(self, context: DialogContext) -> DetailsByKey:
         ticked = self.parameters["methods"].default.split(",")
-        return {"methods": checkboxes(ticked, situation)}
+        return {"methods": checkboxes(ticked, context)}
 
     def values(self, texts: Mapping[str, str | None]) -> dict[str, Any]:
         values = super().values(texts)
@@ -167,7 +167,7 @@ class Compare(Command):
         return values
 
     def run(self, values: dict[str, Any], request: Message) -> Message:
-        image, names = read_image(request, "image"), _names(request)
+        image, names = read_image(request, "image"), _identifying_cells(request)
         selection, outside = read_selection(request, image), outside_mask(image)
         results, painted = [("original", image, image)], [image]
         for recipe in parse_recipes(values["methods"]):
@@ -176,7 +176,7 @@ class Compare(Command):
             results.append((str(recipe), before, within(selection, before, after)))
             painted.append(within(selection, image, shown_beside(image, after)))
 
-        reply = table(
+        reply = table_reply(
             _metrics_row({**name, "Label": f"{name['Label']} {method}"}, old, new, selection)
             for method, before, after in results
             for name, old, new in zip(
@@ -206,7 +206,7 @@ class Validate(Command):
             planes = zip(plane_labels(request, "image"), image.pixels, strict=True)
             samples = [Sample(*plane, channel_axis=image.channel_axis) for plane in planes]
         outcomes = list(validate(samples, "morpholibj"))
-        reply = table(
+        reply = table_reply(
             {
                 "Label": outcome.image,
                 "Case": outcome.case,

@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 
 from fiji_enhance._runtime.compiler import inlined
 from fiji_enhance.bridge.serving import handler, macros
+from fiji_enhance.bridge.serving.forms import with_labels
 from fiji_enhance.bridge.serving.handler import answer
 from fiji_enhance.bridge.serving.menu import COMMANDS
 from fiji_enhance.bridge.serving.protocol import Message, ProtocolError
-from fiji_enhance.bridge.serving.wording import with_labels
 from fiji_enhance.errors import InputError
 from fiji_enhance.parameters.macro_options import format_options, parse
 from tests.images import textured
