@@ -1,1 +1,1 @@
-"""Answer the plugin: its commands, their dialogs, and its images."""
+"""The Python side of the Fiji plugin: its commands, their dialogs, and its images."""

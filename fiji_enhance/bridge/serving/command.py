@@ -1,4 +1,8 @@
-"""What every Fiji command has: parameters, which it checks, and a plan for the plugin."""
+"""The base class of the Fiji commands, and what several of them share.
+
+A command checks its options, and tells the plugin how to run it. The commands that measure reply
+with rows for ImageJ's Results table, which are encoded here too.
+"""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -25,23 +29,26 @@ NEW = Parameter(
     Look("Put the result into a new image"),
 )
 NO_IMAGE = "(none)"
-# For plugins of protocol 2, which leave Undo to ImageJ.
+# This warning is for plugins of protocol 2, which leave Undo to ImageJ.
 _NO_UNDO = "Undo cannot take back a change to several planes. A new image would keep the original."
 FieldDetails = Mapping[str, Sequence[object]]
+"""The properties of one field of a dialog, such as its "label" or its "initial" value."""
 DetailsByKey = Mapping[str, FieldDetails]
+"""The details of several fields, by macro key."""
 Row = Mapping[str, str | float | None]
+"""One row of the Results table, by column heading."""
 
 
 @dataclass(frozen=True)
 class DialogContext:
-    """What is known as a dialog opens."""
+    """The facts that decide which values a dialog suggests as it opens."""
 
     image: Image | None = None
     """The planes on the screen."""
     channel_count: int = 1
     is_for_folder: bool = False
     history: History = field(default_factory=History)
-    """Of the current image."""
+    """The history of the current image."""
     last_used: str = ""
     """The recipe that last ran on an image."""
     lacks_windows: bool = False
@@ -50,7 +57,10 @@ class DialogContext:
 
 @dataclass(frozen=True)
 class Command:
-    """A second image is given by its title."""
+    """An entry of the menu, with the options that its dialog or a macro can set.
+
+    An option that stands for a second image holds the title of that image.
+    """
 
     name: str
     label: str
@@ -60,27 +70,32 @@ class Command:
     """A macro key that may name the image to work on, in place of the current one."""
     citation: str = ""
     sentence: str = ""
-    """What its dialog says in place of the summary, in plainer words."""
+    """The plainer sentence that the dialog shows in place of the summary, if any."""
     facts: Mapping[str, object] = field(default_factory=lambda: {"output": "report"})
-    """How the plugin runs it: see docs/architecture.md."""
+    """The facts that tell the plugin how to run the command, such as its kind of "output"."""
 
     @property
     def title(self) -> str:
+        """The menu label without its trailing dots."""
         return self.label.removesuffix("...")
 
     def run(self, values: dict[str, Any], request: Message) -> Message:
+        """Run the command with checked options on the request's planes, and return the reply."""
         raise NotImplementedError
 
     def facts_for(self, values: Mapping[str, Any]) -> Mapping[str, object]:
-        """Those that depend on the options too."""
+        """Return `facts`, together with the facts that depend on the options."""
         return {**self.facts, "volume": values.get("volume", False)}
 
     def details(self, context: DialogContext) -> DetailsByKey:
-        """By key, what its field has beyond what the parameter says. See `forms`."""
+        """Return what this command adds to, or overrides in, the fields of its dialog.
+
+        `forms.describe` derives all other details from the parameters.
+        """
         return {}
 
     def as_macro_texts(self, typed: Mapping[str, str]) -> dict[str, str | None]:
-        """From a dialog, where a field may be empty."""
+        """Return a dialog's entries as a macro would give them, without empty text fields."""
         texts: dict[str, str | None] = {}
         for key, text in typed.items():
             kind = self.parameters[key].kind if key in self.parameters else None
@@ -89,7 +104,13 @@ class Command:
         return texts
 
     def values(self, texts: Mapping[str, str | None]) -> dict[str, Any]:
-        """Check what was typed. What was left out gets its default."""
+        """Parse and check the options as they were typed.
+
+        Returns
+        -------
+        dict
+            The value of each parameter, by key. One that was left out has its default.
+        """
         keys = [*self.parameters, *filter(None, [self.subject_key])]
         values = {name: p.default for name, p in self.parameters.items() if not p.required}
         for key, text in texts.items():
@@ -113,7 +134,14 @@ class Command:
         return values
 
     def prepare(self, texts: Mapping[str, str | None]) -> Message:
-        """The plan that the plugin follows, with the options in the form that it records."""
+        """Check the options, and tell the plugin how to run the command.
+
+        Returns
+        -------
+        Message
+            The plan that the plugin follows. It holds the options as the macro recorder writes
+            them, the command's facts, and the second images and regions to send.
+        """
         values = self.values(texts)
         written: dict[str, str | None] = {}
         for key, parameter in self.parameters.items():
@@ -151,6 +179,7 @@ def by_name(*parameters: Parameter) -> dict[str, Parameter]:
 
 
 def table_reply(rows: Iterable[Row]) -> Message:
+    """Return a reply with rows for the Results table. All rows must have the same columns."""
     reply = Message()
     for row in rows:
         if "column" not in reply:
@@ -160,7 +189,7 @@ def table_reply(rows: Iterable[Row]) -> Message:
 
 
 def _cell(value: str | float | None) -> str:
-    """Text after an apostrophe, or a number as Java reads it after a hash."""
+    """Encode a cell: text after an apostrophe, or a number in Java's spelling after a hash."""
     if isinstance(value, str):
         return "'" + " ".join(value.split())  # a tab or a line break would split the table
     if value is None or math.isnan(value):

@@ -43,7 +43,10 @@ _COUNTS_DOWN = (
 
 @dataclass(frozen=True)
 class FilterCommand(Command):
+    """A command that changes pixels by applying a recipe."""
+
     def recipe(self, values: Mapping[str, Any]) -> Recipe:
+        """Return the recipe that these options stand for."""
         raise NotImplementedError
 
     def facts_for(self, values: Mapping[str, Any]) -> Mapping[str, object]:
@@ -52,10 +55,16 @@ class FilterCommand(Command):
             **self.facts,
             "output": "image" if recipe._gives_8_bits else "filter",
             "volume": any(step.is_3d for step in recipe.steps),
-            "survey": 0 in steps_needing_statistics(recipe.steps, True),  # for protocols 1 and 2
+            # Plugins of protocols 1 and 2 gather statistics for the first step only.
+            "survey": 0 in steps_needing_statistics(recipe.steps, True),
         }
 
     def run(self, values: dict[str, Any], request: Message) -> Message:
+        """Apply the recipe to the request's planes, and return the reply.
+
+        The result for a large volume is not in the reply. It goes to the plugin beforehand, in
+        groups of planes.
+        """
         reply = Message()
         result = self.result(values, request, reply)
         if not imagej_pixels.is_fetched(request, "image"):
@@ -69,7 +78,10 @@ class FilterCommand(Command):
     def add_result(
         self, values: dict[str, Any], reply: Message, result: Image, seen: np.ndarray | None = None
     ) -> Message:
-        """With only the pixels that are `seen`, if those are given."""
+        """Add a result's planes, and any new display ranges, to `reply` and return it.
+
+        A preview passes the visible pixels as `seen`, which are then sent instead of whole planes.
+        """
         recipe = self.recipe(values)
         sets_window = recipe._changes_units or any(step.operator.span for step in recipe.steps)
         if sets_window and not recipe._gives_8_bits:
@@ -77,7 +89,13 @@ class FilterCommand(Command):
         return imagej_pixels.add_planes(reply, result.pixels if seen is None else seen)
 
     def result(self, values: dict[str, Any], request: Message, reply: Message) -> Image:
-        """As ImageJ will hold it, not yet computed. Its calibration and numbers go into `reply`."""
+        """Apply the recipe lazily, and add the applied numbers and any new calibration to `reply`.
+
+        Returns
+        -------
+        Image
+            The result with the values that ImageJ will store. Its planes are computed on demand.
+        """
         recipe, image = self.recipe(values), imagej_pixels.read_image(request, "image")
         selection = imagej_pixels.read_selection(request, image)
         applied = recipe_requests.apply(recipe, image, request)
@@ -117,8 +135,11 @@ def _as_part_of(
 
 @dataclass(frozen=True)
 class OperatorCommand(FilterCommand):
+    """The command that applies a single operator."""
+
     @classmethod
     def of(cls, operator: Operator) -> Self:
+        """Build an operator's command. Axes and the selection come from the image, not options."""
         parameters = {
             name: parameter
             for name, parameter in operator.parameters.items()
@@ -146,7 +167,7 @@ class OperatorCommand(FilterCommand):
         return Recipe._from_steps([Step(self.name, options).without_defaults()])
 
     def details(self, context: DialogContext) -> DetailsByKey:
-        """What is suggested is never folded away."""
+        """Return the suggested values, whose fields are never folded under "More options"."""
         step = suggested(self.name, context)
         details: dict[str, dict[str, list[object]]] = {
             key: {"initial": [text], "rare": [False]} for key, text in step.texts.items()
@@ -156,6 +177,7 @@ class OperatorCommand(FilterCommand):
         return details
 
     def tune(self, values: dict[str, Any], request: Message) -> Message:
+        """Search for the options that suit the image, and return them for the Auto button."""
         from fiji_enhance.study.tuning import search
 
         image = imagej_pixels.read_image(request, "image")
@@ -171,6 +193,8 @@ class OperatorCommand(FilterCommand):
 
 @dataclass(frozen=True)
 class ApplyRecipe(FilterCommand):
+    """The command that applies a recipe which the user types."""
+
     def recipe(self, values: Mapping[str, Any]) -> Recipe:
         recipe = Recipe(values["recipe"])
         for name in ("guide", "mask"):

@@ -1,4 +1,7 @@
-"""The Fiji commands that work on a folder, with the engines of `run` and `compare`."""
+"""The Fiji commands that work on a folder, with the engines of `run` and `compare`.
+
+Work on a folder takes long. It runs in a thread, while the plugin polls for its progress.
+"""
 
 import inspect
 import re
@@ -41,6 +44,11 @@ _FORMATS = {
 
 
 class BackgroundTask:
+    """Work that runs in a thread of its own, and that the plugin polls until it ends.
+
+    The thread starts at once. `if_stopped` is a sentence for the Log, should the user stop it.
+    """
+
     def __init__(self, work: Callable[["BackgroundTask"], Message], if_stopped: str) -> None:
         self.name = secrets.token_hex(8)
         self._done = self._total = 0
@@ -52,7 +60,14 @@ class BackgroundTask:
         threading.Thread(target=self._run, args=[work], daemon=True).start()
 
     def poll(self, stop: bool) -> Message:
-        """Each reply but the last names the task, under the key "errand"."""
+        """Wait briefly for the work to end, after asking it to stop if `stop` is true.
+
+        Returns
+        -------
+        Message
+            The final reply if the work has ended. Otherwise its progress, with the task's name
+            under the key "errand".
+        """
         if stop:
             self._stop.set()
         is_done = wait([self._reply], _POLL_SECONDS).done
@@ -65,7 +80,7 @@ class BackgroundTask:
         return reply.add("progress", self._done / max(self._total, 1))
 
     def log(self, line: str) -> None:
-        """Into ImageJ's Log, with the next reply."""
+        """Queue a line for ImageJ's Log. It is sent with the next reply."""
         self._unlogged.append(line)
 
     def _run(self, work: Callable[["BackgroundTask"], Message]) -> None:
@@ -79,10 +94,13 @@ class BackgroundTask:
             self._reply.set_exception(error)
 
     def _set_delay(self, clause: str) -> None:
+        """Keep what holds the work up, such as compiling, for the status bar."""
         self._delay = clause
 
     @contextmanager
     def watch(self, total: int) -> Iterator[Callable[[Any], None]]:
+        """Track the progress over `total` images, and yield the function to call after each."""
+
         def advance(outcome: Any) -> None:
             self._done += 1
 
@@ -92,11 +110,17 @@ class BackgroundTask:
 
 @dataclass(frozen=True)
 class FolderCommand(Command):
+    """A command that works on the files of a folder, in a `BackgroundTask`."""
+
     def work(self, values: dict[str, Any], task: BackgroundTask) -> Message:
+        """Do the work in the task's thread, and return the final reply."""
         raise NotImplementedError
 
     def count_images(self, typed: Mapping[str, str]) -> Message:
-        """For a dialog, in which only the input may have been typed yet."""
+        """Return a reply that tells an open dialog which images its input folder holds.
+
+        The other fields may still be empty.
+        """
         with _in_fijis_words():
             output = _path(typed["output"]) if typed.get("output", "").strip() else None
             is_sequence = typed.get("sequence") == "true"
@@ -108,6 +132,8 @@ class FolderCommand(Command):
 
 @dataclass(frozen=True)
 class EnhanceFolder(FolderCommand):
+    """The command that applies a recipe to every image in a folder."""
+
     def details(self, context: DialogContext) -> DetailsByKey:
         return {
             "method": recipe_choice(context, for_same_image=False),
@@ -140,6 +166,8 @@ class EnhanceFolder(FolderCommand):
 
 @dataclass(frozen=True)
 class CompareFolder(FolderCommand):
+    """The command that measures several methods on a folder, and writes a report."""
+
     def details(self, context: DialogContext) -> DetailsByKey:
         from fiji_enhance.study.presets import PRESETS
 
@@ -152,6 +180,7 @@ class CompareFolder(FolderCommand):
         }
 
     def as_macro_texts(self, typed: Mapping[str, str]) -> dict[str, str | None]:
+        """Return the dialog's entries, without the ticked methods if a preset was chosen."""
         texts = super().as_macro_texts(typed)
         if "preset" in texts:
             texts.pop("methods", None)
@@ -202,7 +231,7 @@ class CompareFolder(FolderCommand):
 
 @contextmanager
 def _in_fijis_words() -> Iterator[None]:
-    """The engines name the command line's flags, which here are options without the dashes."""
+    """Reword input errors that name the command line's flags, so that they name Fiji's options."""
     try:
         yield
     except InputError as error:
@@ -223,11 +252,12 @@ def _exclude_patterns(values: Mapping[str, Any]) -> list[str]:
 
 
 def _path(text: str) -> Path:
-    """Windows' "Copy as path" puts quotes around it."""
+    """Return a typed path as an absolute one, without the quotes of Windows' "Copy as path"."""
     return user_path(re.sub(r'^"(.*)"$', r"\1", text.strip())).absolute()
 
 
 def _add_log_lines(reply: Message, **lines_by_label: list[str]) -> Message:
+    """Add lines for ImageJ's Log to `reply`, each after its label, and return the reply."""
     for label, lines in lines_by_label.items():
         reply.add_all("log", (f"{label}: {_without_flags(line)}" for line in lines))
     return reply
@@ -238,6 +268,7 @@ def _failure_summary(problems: list[str]) -> str:
 
 
 def _folder_parameters(*own: Parameter) -> dict[str, Parameter]:
+    """Return a command's own parameters amid those that both folder commands have."""
     return by_name(
         Parameter(
             "input",

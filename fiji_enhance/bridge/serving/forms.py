@@ -1,6 +1,7 @@
-"""A command's dialog and its help, as the plugin builds them.
+"""A command's dialog and its help, described for the plugin to build.
 
-A plugin of protocol 1 reads a field's kind, label, default, choice and columns, and no more.
+Someone at a dialog sees labels and not macro keys, so messages are reworded here too. A plugin of
+protocol 1 reads only a field's kind, label, default, choice and columns.
 """
 
 import html
@@ -31,12 +32,13 @@ _NOT_REMEMBERED = ("stack", "volume", "overwrite")
 def dialog_context_for(
     request: Message, is_for_folder: bool = False, last_used: str = ""
 ) -> DialogContext:
+    """Return the `DialogContext` of a request, or raise if it lacks a usable image."""
     history = history_in(request)
     if is_for_folder:
         return DialogContext(None, 1, True, history, last_used)
     if "image.type" not in request:
         raise InputError("There is no image. Open one first.")
-    limits_from_lut(request, "image")
+    limits_from_lut(request, "image")  # refuses a palette before the dialog opens
     # A plugin of protocol 1 does not send the plane.
     image = read_image(request, "image") if "image.plane" in request else None
     has_channels = _count(request, "planes") > _count(request, "slices") * _count(request, "frames")
@@ -45,7 +47,14 @@ def dialog_context_for(
 
 
 def describe(command: Command, request: Message, last_used: str) -> Message:
-    """Without what makes no difference to this image."""
+    """Describe a command's dialog, without the options that make no difference to this image.
+
+    Returns
+    -------
+    Message
+        The form. It lists the fields under "key", with the check boxes last, and each field's
+        details under "<key>.<detail>".
+    """
     imageless = bool(command.facts.get("imageless"))
     form = Message().add("name", command.title).add("imageless", imageless)
     form.add("summary", command.sentence or command.summary)
@@ -65,16 +74,21 @@ def describe(command: Command, request: Message, last_used: str) -> Message:
 
 
 def _count(request: Message, axis: str) -> int:
+    """Return how many "planes", "slices" or "frames" the request's image has."""
     return int(max(request.numbers(axis), default=1))
 
 
 def _runs_through_time(command: Command, request: Message) -> bool:
-    """For a method that counts pixels, the frames of an image without slices are its volume."""
+    """Tell whether the frames serve as the volume.
+
+    They do for a method that counts pixels, in a movie that has no slices.
+    """
     is_movie = _count(request, "slices") == 1 and _count(request, "frames") > 1
     return is_movie and bool(command.facts.get("over_time"))
 
 
 def _applies(key: str, command: Command, request: Message) -> bool:
+    """Tell whether the dialog shows this option for the request's image."""
     if key == "color":
         return request.texts("image.type") == ["24"]
     if key == "stack":
@@ -87,15 +101,15 @@ def _applies(key: str, command: Command, request: Message) -> bool:
 
 
 def labels_of(command: Command) -> dict[str, str]:
-    """By key, for the options that a dialog shows."""
+    """Return the label of each option that a dialog can show, by macro key."""
     labels = {key: each.look.label for key, each in command.parameters.items()}
     return {key: label.replace("{planes} ", "") for key, label in labels.items() if label}
 
 
 def with_labels(text: str, labels: Mapping[str, str]) -> str:
-    """A message for someone at a dialog, who sees labels and not macro keys.
+    """Return a message with its macro keys replaced by the labels that a dialog shows.
 
-    Many keys are plain words too, so one is replaced only where it must mean an option.
+    Many keys are plain words too, so a key is replaced only where it must mean an option.
     """
 
     def labelled(match: re.Match[str]) -> str:
@@ -119,12 +133,13 @@ def with_labels(text: str, labels: Mapping[str, str]) -> str:
 
 
 def _look_of(parameter: Parameter, command: Command, request: Message) -> FieldDetails:
+    """Return how a field is presented: its label, help, unit, slider and the like."""
     look = parameter.look
     label = look.label.format(planes=_count(request, "planes"))
     if parameter.name == "volume" and command.facts.get("over_time"):
         planes = "time points" if _runs_through_time(command, request) else "slices"
         label = f"Count all {planes} together"
-    # What belongs to one image would surprise on the next.
+    # A value that suits only this image is not remembered, as it would surprise on the next.
     forgets = (
         isinstance(parameter.kind, Pixels | Interval | Amount) or parameter.name in _NOT_REMEMBERED
     )
@@ -140,6 +155,7 @@ def _look_of(parameter: Parameter, command: Command, request: Message) -> FieldD
 
 
 def _input_for(parameter: Parameter, request: Message) -> FieldDetails:
+    """Return what a field accepts: its kind, its default and any choices."""
     kind = parameter.kind
     if isinstance(kind, Pixels):
         return _images_for(parameter, request)
@@ -164,7 +180,12 @@ def _input_for(parameter: Parameter, request: Message) -> FieldDetails:
 
 
 def _images_for(parameter: Parameter, request: Message) -> FieldDetails:
-    """Those that fit come first, and of those the newest that this one's title starts like."""
+    """Return the details of a field that chooses among the open images.
+
+    Images that fit come before the others, the newest first, and the current image is last. An
+    image whose name begins the current title is probably its source. It goes to the front of those
+    that fit, or to their end if a reference image is wanted.
+    """
     title, is_reference = request.text("image.title"), isinstance(parameter.kind, Reference)
     others = zip(
         *(request.texts(f"other{key}")[::-1] for key in ("", ".fits", ".bits")), strict=True
@@ -191,6 +212,7 @@ def _images_for(parameter: Parameter, request: Message) -> FieldDetails:
 
 
 def _help(command: Command) -> str:
+    """Return the command's help as an HTML page."""
     labels = labels_of(command)
     rows = "".join(
         f"<tr><td valign=top width=170><b>{html.escape(labels.get(key, 'Only in macros'))}</b>"

@@ -1,4 +1,4 @@
-"""Choose an Enhancement: the user's own image under each method that suits it."""
+"""The command Choose an Enhancement, which shows the user's image under each suitable method."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -29,6 +29,8 @@ _STRETCHED_AND_SHARPER = ("Brighter and sharper", "A plain stretch, and then gen
 
 
 class _Tile(NamedTuple):
+    """One choice in the gallery. The tile of the unchanged image has no recipe."""
+
     recipe: Recipe | None
     title: str
     sentence: str
@@ -36,6 +38,8 @@ class _Tile(NamedTuple):
 
 @dataclass(frozen=True)
 class Gallery(Command):
+    """The command that lets the user choose a method by eye. A macro cannot run it."""
+
     def values(self, texts: Any) -> dict[str, Any]:
         raise InputError(
             f"{self.title} needs someone at the screen, and takes no options. In a macro, run the "
@@ -43,7 +47,10 @@ class Gallery(Command):
         )
 
     def tiles(self, request: Message) -> Message:
-        """Plugins before protocol 3 get the pictures with it, and later ones ask for each."""
+        """Return the gallery's form: the title, sentence and command of each tile.
+
+        Plugins before protocol 3 get the pictures in the form. Later ones ask for each in turn.
+        """
         context = forms.dialog_context_for(request)
         assert context.image is not None  # a plugin that has this command sends the plane
         form = (
@@ -67,6 +74,7 @@ class Gallery(Command):
         return form
 
     def picture(self, request: Message) -> Message:
+        """Return the pictures of the tile whose number the request gives."""
         context = forms.dialog_context_for(request)
         assert context.image is not None
         tile = _tiles_for(context, with_chains=True)[int(request.text("number"))]
@@ -74,6 +82,10 @@ class Gallery(Command):
 
 
 def _pictures(tile: _Tile, image: Image, request: Message) -> Message:
+    """Return a tile's two PNGs, of the whole plane and of a detail.
+
+    If the method would lose much of the image's detail, the reply says so instead.
+    """
     result, selection = image, read_selection(request, image)
     if tile.recipe is not None:
         with collected_notes() as notes:
@@ -94,6 +106,7 @@ def _pictures(tile: _Tile, image: Image, request: Message) -> Message:
 
 
 def _tiles_for(context: DialogContext, with_chains: bool) -> list[_Tile]:
+    """Return the tiles that suit the image. `with_chains` allows recipes of several steps."""
     has_color = context.image is not None and context.image.channel_axis is not None
     tiles = [_Tile(None, "Your image", "As it is now.")]
     for operator in OPERATORS:
@@ -108,7 +121,11 @@ def _tiles_for(context: DialogContext, with_chains: bool) -> list[_Tile]:
 
 
 def _as_on_screen(planes: np.ndarray, request: Message, rows: slice, columns: slice) -> np.ndarray:
-    """Each channel through its LUT, which for most radiographs is inverted, and all blended."""
+    """Return an area of 8-bit planes in RGB, as ImageJ shows it.
+
+    Each visible channel goes through its LUT, which is inverted for most radiographs. The channels
+    are then blended.
+    """
     planes = planes[:, rows, columns]
     if planes.ndim == 4:
         return planes[0]
@@ -136,7 +153,10 @@ def _as_on_screen(planes: np.ndarray, request: Message, rows: slice, columns: sl
 
 
 def _shrunk(colors: Callable[[slice, slice], np.ndarray], height: int, width: int) -> np.ndarray:
-    """Averaged to no less than twice a tile, in bands, as a huge plane's colours would not fit."""
+    """Return the picture that `colors` draws, averaged down to no less than twice a tile's size.
+
+    It is drawn in bands, as the colours of a huge plane would not fit in memory.
+    """
     factor = max(min(max(height, width) // (2 * _TILE_SIDE), height, width), 1)
 
     def averaged(band: slice) -> np.ndarray:
@@ -147,7 +167,10 @@ def _shrunk(colors: Callable[[slice, slice], np.ndarray], height: int, width: in
 
 
 def _detail_area(area: tuple[int, ...], selection: np.ndarray | None) -> tuple[slice, slice]:
-    """Around the selection or the middle. It is never shrunk, which would hide fine detail."""
+    """Return the rows and columns of the close-up, at the centre of the selection or the plane.
+
+    The area is never larger than a tile, as shrinking it would hide fine detail.
+    """
     shape = np.array(area)
     centre = shape // 2
     if selection is not None and selection.any():
@@ -159,7 +182,7 @@ def _detail_area(area: tuple[int, ...], selection: np.ndarray | None) -> tuple[s
 
 
 def _tile_size(shape: tuple[int, ...]) -> tuple[int, int]:
-    """Its width and height."""
+    """Return the width and height of a picture of this shape once it is scaled to fit a tile."""
     zoom = _TILE_SIDE / max(shape[:2])
     return max(round(shape[1] * zoom), 1), max(round(shape[0] * zoom), 1)
 

@@ -1,4 +1,4 @@
-"""Answers the plugin's requests. Both routes end here."""
+"""Answer the plugin's requests, whether they come from this process or over a worker's pipes."""
 
 import traceback
 from collections.abc import Callable
@@ -30,14 +30,26 @@ _RECIPE_ACTIONS = {
     "record": info_record.record,
 }
 _previews = Previews()
+# The recipe that last ran on an image, as the only item, or nothing.
 _last_used: list[str] = []
 _tasks: dict[str, BackgroundTask] = {}
 
 
 def answer(request: Message, meanwhile: Callable[[str], None] | None = None) -> Message:
-    """Never raises: the plugin shows an ``error`` to the user, and stops the macro.
+    """Carry out one request of the plugin. Errors are returned in the reply, and not raised.
 
-    `meanwhile` tells the plugin what holds the reply up, if it is new enough to listen.
+    Parameters
+    ----------
+    request : Message
+        The request, whose "action" and "command" say what to do.
+    meanwhile : callable, optional
+        Called with what holds the reply up, such as compiling. It is not used for plugins
+        before protocol 3, which do not listen.
+
+    Returns
+    -------
+    Message
+        The reply. If it has an "error", the plugin shows that to the user and stops the macro.
     """
     try:
         with status_sent_to(meanwhile if request.is_at_least(3) else None):
@@ -57,6 +69,7 @@ def answer(request: Message, meanwhile: Callable[[str], None] | None = None) -> 
 
 
 def _with_dialog_labels(reply: Message, request: Message) -> Message:
+    """Return the reply, with labels for macro keys in its errors and notes if a dialog asked."""
     command = COMMANDS.get("".join(request.texts("command")))
     if command is not None and "from_dialog" in request:
         labels = labels_of(command)
@@ -66,6 +79,7 @@ def _with_dialog_labels(reply: Message, request: Message) -> Message:
 
 
 def _dispatch(request: Message) -> Message:
+    """Pass a request to the code for its action, and return the reply."""
     if request.text("protocol") not in SERVED_PROTOCOLS:
         raise ProtocolError(f"Protocol {request.text('protocol')} is unknown.")
     action, name = request.text("action"), request.text("command")
@@ -115,6 +129,7 @@ def _dispatch(request: Message) -> Message:
 
 
 def _run(command: Command, values: dict[str, Any], request: Message) -> Message:
+    """Run a command, and return its reply with any notes as lines for ImageJ's Log."""
     with collected_notes() as notes:
         reply = command.run(values, request)
     if isinstance(command, FilterCommand):
@@ -124,6 +139,7 @@ def _run(command: Command, values: dict[str, Any], request: Message) -> Message:
 
 
 def _examine_setup() -> Message:
+    """Check the installation, and return the findings. Each problem is also a failure."""
     from fiji_enhance.bridge.setup.doctor import examine_from_within
 
     reply = Message()
@@ -135,6 +151,7 @@ def _examine_setup() -> Message:
 
 
 def _poll(name: str, stop: bool) -> Message:
+    """Return the progress or the final reply of a background task, and forget a task that ended."""
     if (task := _tasks.pop(name, None)) is None:
         raise SetupError(
             "The Python worker stopped. What it had finished is whole: run the command again."

@@ -1,4 +1,9 @@
-"""ImageJ's planes to and from an `Image`. The twin of Planes.java."""
+"""Convert between ImageJ's planes and an `Image`. Planes.java is the Java side.
+
+A request can hold several images. Each has a role, such as "image", "guide" or "mask", with which
+its keys begin. Besides the pixels, this module converts their calibration and display ranges, and
+tells a palette from a LUT for intensities.
+"""
 
 import itertools
 import math
@@ -21,7 +26,9 @@ from fiji_enhance.io import inversion
 _STORED_AS = {"8": "u1", "16": "<u2", "-16": "<u2", "24": "4u1", "32": "<f4"}
 _DEPTH_OF = {"uint8": "8", "uint16": "16", "int16": "-16", "float32": "32"}
 _SHIFT = 32768
+# A large volume travels in groups of planes with about this many pixels.
 _PIXELS_PER_CALL = 2**21
+# Bounds within which `limits_from_lut` takes a LUT for a smooth map, and not for a palette.
 _MOST_UNUSED_COLORS = 16
 _MOST_MEAN_STEP = 5
 _MOST_MEDIAN_BEND = 2
@@ -99,15 +106,20 @@ def _limits(message: Message, role: str) -> Range | None:
 
 
 def has_planes(message: Message, role: str) -> bool:
+    """Tell whether the message has an image in this role, be it sent or to be fetched."""
     return f"{role}.plane" in message or is_fetched(message, role)
 
 
 def is_fetched(message: Message, role: str) -> bool:
-    """Of a large volume, the plugin sends only checksums, and the planes when it is asked."""
+    """Tell whether the planes must be fetched from the plugin.
+
+    For a large volume, the request holds only the planes' checksums.
+    """
     return f"{role}.checksum" in message
 
 
 def _fetched_planes(message: Message, role: str, checksums: list[str]) -> Iterator[np.ndarray]:
+    """Yield the planes, fetching them in groups. Raise if one has changed since the request."""
     group_size = planes_at_a_time(message, role)
     for first in range(0, len(checksums), group_size):
         expected = checksums[first : first + group_size]
@@ -120,10 +132,12 @@ def _fetched_planes(message: Message, role: str, checksums: list[str]) -> Iterat
 
 
 def planes_at_a_time(message: Message, role: str) -> int:
+    """Return how many planes of a large volume go into one call to the plugin."""
     return max(1, _PIXELS_PER_CALL // math.prod(map(int, message.texts(f"{role}.size"))))
 
 
 def _decoded(message: Message, role: str, encoded: list[bytes]) -> np.ndarray:
+    """Return the bytes of ImageJ's planes as one array, with the planes along the first axis."""
     depth, title = message.text(f"{role}.type"), message.text(f"{role}.title")
     size = tuple(map(int, message.texts(f"{role}.size")))
     planes = [np.frombuffer(plane, _STORED_AS[depth]) for plane in encoded]
@@ -133,12 +147,16 @@ def _decoded(message: Message, role: str, encoded: list[bytes]) -> np.ndarray:
         pixels = pixels.view(np.int16)
     elif depth == "24":
         pixels = pixels[..., 2::-1]
+    # This is called only for its checks, whose errors then name the image.
     Stack.of(pixels, -1 if depth == "24" else None, name=f'"{title}"')
     return pixels
 
 
 def some_planes(image: Image, places: Sequence[int]) -> Image:
-    """Of one that `read_image` gave, each with its window. `places` rise."""
+    """Return an image of the planes at the ascending indices `places`, each with its window.
+
+    `image` must have its planes along the first axis, as `read_image` gives them.
+    """
     wanted = itertools.islice(enumerate(image.planes()), places[-1] + 1)
     pixels = np.stack([plane for place, plane in wanted if place in places])
     windows = [image.windows[image._channel_of(place)] for place in places]
@@ -146,16 +164,20 @@ def some_planes(image: Image, places: Sequence[int]) -> Image:
 
 
 def channel_windows(message: Message, role: str) -> list[Range | None]:
-    """For every channel of the image. Before protocol 3, only the current one was sent."""
+    """Return the display range of each channel in stored values, or None where it is empty.
+
+    Plugins before protocol 3 send only that of the current channel.
+    """
     return _windows(message, role, "displays") or _windows(message, role, "display")
 
 
 def channel_count(message: Message, role: str = "image") -> int:
+    """Return the image's number of channels, which is always 1 before protocol 3."""
     return len(channel_windows(message, role))
 
 
 def channels_sent(message: Message, role: str = "image") -> list[int]:
-    """For each channel of `read_image`, which of the image's it is, from 0."""
+    """Return, for each channel that `read_image` gives, its index from 0 in ImageJ's image."""
     if channel_count(message, role) == 1:
         return [0]
     channels = [int(number) - 1 for number in message.texts(f"{role}.channel")]
@@ -170,7 +192,10 @@ def _windows(message: Message, role: str, key: str) -> list[Range | None]:
 
 
 def _padding(texts: list[str], signed: bool) -> Range | None:
-    """From the DICOM header that ImageJ keeps, which may print a negative value unsigned."""
+    """Return the range of padding values from the DICOM header that ImageJ keeps, if any.
+
+    That header may print a negative value as an unsigned one.
+    """
     try:
         ends = [int(text) for text in texts]
     except ValueError:
@@ -181,12 +206,13 @@ def _padding(texts: list[str], signed: bool) -> Range | None:
 
 
 def plane_labels(message: Message, role: str) -> list[str]:
+    """Return a label for each plane: the image's title and, in a stack, the plane's index."""
     title = message.text(f"{role}.title")
     return [f"{title}:{index}" if index else title for index in message.texts(f"{role}.index")]
 
 
 def plane_places(message: Message, role: str) -> list[dict[str, int]]:
-    """For each plane: its channel, slice and frame, as far as the image has several."""
+    """Return each plane's channel, slice and frame, for those of which the image has several."""
     places: list[dict[str, int]] = [{} for _ in message.texts(f"{role}.index")]
     for axis in ("channel", "slice", "frame"):
         for place, number in zip(places, message.texts(f"{role}.{axis}"), strict=False):
@@ -195,7 +221,7 @@ def plane_places(message: Message, role: str) -> list[dict[str, int]]:
 
 
 def read_selection(message: Message, image: Image) -> np.ndarray | None:
-    """None where all is selected."""
+    """Return the selection as a boolean plane, or None if there is none or it covers everything."""
     if "selection" not in message:
         return None
     inside = np.frombuffer(message.fields["selection"][0], np.uint8) != 0
@@ -205,7 +231,11 @@ def read_selection(message: Message, image: Image) -> np.ndarray | None:
 
 
 def shown_beside(image: Image, result: Image) -> Image:
-    """Pixels like those of `image`, which in its display range look as `result` does in its own."""
+    """Return `result` scaled so that it can be shown in the display range of `image`.
+
+    It then looks as it would in its own display range. A result that is still in the original's
+    units comes back unchanged.
+    """
     if result.intensity.meaning == "original":
         return result
     result_windows = default_windows(result)
@@ -223,10 +253,10 @@ def shown_beside(image: Image, result: Image) -> Image:
 
 
 def painted_into(image: Image, result: Image, is_inverted: bool) -> Image:
-    """`result` as pixels that can stand beside those of `image`, under its calibration.
+    """Return `result` as pixels that can replace a part of `image`, under its calibration.
 
-    Differences keep their real values, unless an inverting LUT would then show them dark. 8 bits
-    look the same in the display range.
+    Differences keep their real values, unless an inverting LUT would then show them dark. A result
+    of another type, which has 8 bits, is scaled to keep its look in the display range.
     """
     if result.dtype != image.dtype:
         return shown_beside(image, result)
@@ -241,6 +271,7 @@ def painted_into(image: Image, result: Image, is_inverted: bool) -> Image:
 
 
 def add_planes(reply: Message, pixels: np.ndarray) -> Message:
+    """Add planes to `reply` in the form that ImageJ stores, and return the reply."""
     depth = "24" if pixels.ndim == 4 else _DEPTH_OF[pixels.dtype.name]
     if depth == "24":
         pixels = np.concatenate([pixels[..., ::-1], np.full_like(pixels[..., :1], 255)], axis=-1)
@@ -250,7 +281,11 @@ def add_planes(reply: Message, pixels: np.ndarray) -> Message:
 
 
 def add_display_ranges(reply: Message, image: Image) -> Message:
-    """For each plane: its window, as a file would hold it, or the extremes of what is inside."""
+    """Add a display range for each plane to `reply`, and return the reply.
+
+    The range is the plane's window, as a file would hold it. Without a window, it is the extremes
+    of the pixels that are neither hidden nor NaN.
+    """
     if image.dtype == np.uint8 and not all(image.windows):
         return reply  # 8 bits keep their display range
     for index, plane in enumerate(image.planes()):
@@ -264,14 +299,21 @@ def add_display_ranges(reply: Message, image: Image) -> Message:
 def windows_after(
     reply: Message, result: Image, before: list[Range | None], dtype: np.dtype
 ) -> list[Range | None]:
-    """For each plane, the display range that the plugin gives it on this reply."""
+    """Return the display range that each plane will have once the plugin has applied `reply`.
+
+    `before` and `dtype` are the display ranges and the type of the original planes.
+    """
     if result.dtype != dtype:
         return [(0, 255)] * len(before)
     return _windows(reply, "result", "display") or before
 
 
 def add_calibration(reply: Message, image: Image) -> Message:
-    """The straight line from ImageJ's stored values to real ones, and whether their unit stays."""
+    """Add the image's calibration to `reply`, and return the reply.
+
+    The calibration is the straight line from ImageJ's stored values to real ones. The reply also
+    says whether their unit still holds.
+    """
     offset, slope = image.rescale or (0.0, 1.0)
     reply.add("result.calibration", offset - slope * _shift(image), slope)
     return reply.add("result.keeps_unit", image.intensity.meaning != "arbitrary")
@@ -282,7 +324,18 @@ def _shift(image: Image) -> int:
 
 
 def limits_from_lut(message: Message, role: str) -> Range | None:
-    """The grey levels of an image with fewer than 8 bits. Refuses one with a palette."""
+    """Return the range of levels if the LUT is a grey ramp of fewer than 256, or else None.
+
+    ImageJ opens indexed colour as 8 bits with a LUT, just like grey values that are shown in
+    colour. A LUT that the user chose is never sent. Any other is judged by its look: a map for
+    intensities has 256 colours that lie on a few straight lines, whereas a palette is short or
+    jumps about.
+
+    Raises
+    ------
+    InputError
+        If the LUT is a palette, so that the pixels are not intensities.
+    """
     if f"{role}.lut" not in message:
         return None
     colors = np.frombuffer(message.fields[f"{role}.lut"][0], np.uint8).reshape(3, -1).T.astype(int)

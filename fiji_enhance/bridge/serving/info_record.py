@@ -1,4 +1,7 @@
-"""The history that Fiji keeps in an image's info. The twin of InfoRecord.java."""
+"""Read and extend the history that Fiji keeps in an image's info.
+
+InfoRecord.java is the Java side.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -12,15 +15,20 @@ from fiji_enhance.recipe import Recipe, Step
 from fiji_enhance.recipe.step import joined
 
 _ONLY = "only "
+# No calibration, the identity, or only the shift by which ImageJ stores signed 16-bit pixels.
 _UNCALIBRATED = ((), (0, 1), (-32768, 1))
 
 
 def history_in(request: Message) -> History:
+    """Return the history of the request's image."""
     return History.found_in("\n".join(request.texts("record")))
 
 
 def add_applied(reply: Message, steps: tuple[Step, ...], request: Message) -> Message:
-    """For each channel, the numbers that were applied. The plugin returns them with `record`."""
+    """Add the steps to `reply`, with the numbers applied to each channel, and return the reply.
+
+    The plugin sends them back when it asks for the new `record`.
+    """
     channels = imagej_pixels.channels_sent(request)
     for channel in dict.fromkeys(channels):
         own = (step.for_channels([channels.index(channel)], len(channels)) for step in steps)
@@ -29,12 +37,13 @@ def add_applied(reply: Message, steps: tuple[Step, ...], request: Message) -> Me
 
 
 def record(recipe: Recipe, request: Message) -> Message:
-    """The image's record after a run of `recipe`."""
+    """Return a reply with the image's record, extended by a run of `recipe`."""
     history = history_in(request)
     part = _ONLY + request.text("part") if "part" in request else None
     last = history.done[-1] if history.done else ""
     if last.startswith(f"[{_ONLY}") and (part is None or last != remark(part)):
-        # These pixels may never have met the earlier steps, so those are no part of this choice.
+        # The last run changed only a part of the image, and this run covers other pixels. They may
+        # never have had the earlier steps, so the chosen recipe starts afresh.
         history = replace(history, chosen=())
     by_channel = [
         Recipe(text) for text in request.pairs("applied.channel", "applied.recipe").values()
@@ -60,7 +69,8 @@ def _as_continuation(steps: Sequence[Step], earlier: Sequence[str], request: Mes
     mirrors = imagej_pixels.is_inverted(request) and is_uncalibrated and has_new_units(earlier)
     continued = []
     for step in steps:
-        mirrors = mirrors and step.operator.result != "difference"  # whose range is of differences
+        # Such a step's range is one of differences, which mirroring does not change.
+        mirrors = mirrors and step.operator.result != "difference"
         if mirrors:
             continued.append(_with_mirrored_range(step, imagej_pixels.black_of(request)))
         else:
@@ -70,6 +80,8 @@ def _as_continuation(steps: Sequence[Step], earlier: Sequence[str], request: Mes
 
 
 def _with_mirrored_range(step: Step, black: float) -> Step:
+    """Return the step with each end v of its ``value_range`` replaced by ``black - v``."""
+
     def mirror(ends: object) -> object:
         if isinstance(ends, PerChannel):
             return PerChannel(map(mirror, ends))

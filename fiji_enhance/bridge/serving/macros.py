@@ -1,4 +1,4 @@
-"""Macro files: those that come with Fiji Enhance, and how any is decoded."""
+"""Find the macros that come with Fiji Enhance, and read macro files in any usual encoding."""
 
 import codecs
 import locale
@@ -19,12 +19,19 @@ _BYTE_ORDER_MARKS = (
 
 
 def shipped_macros() -> dict[str, Path]:
+    """Return the paths of the macros that come with Fiji Enhance, by name."""
     files = sorted(_IN_WHEEL.glob("*.ijm")) or sorted(_IN_CHECKOUT.glob("*.ijm"))
     return {path.stem: path for path in files}
 
 
 def read_macro(path: Path) -> str:
-    """`path` is a file or, if there is none, the name of a shipped macro."""
+    """Read a macro from a file or, if there is no such file, the shipped macro of that name.
+
+    Returns
+    -------
+    str
+        The macro's source code.
+    """
     shipped = shipped_macros()
     if not path.exists() and path.name == str(path):
         path = shipped.get(path.stem, path)
@@ -43,7 +50,10 @@ def read_macro(path: Path) -> str:
 
 
 def decode(data: bytes) -> str:
-    """As editors save text. Fiji itself would read UTF-8 as Latin-1 on some systems."""
+    """Return the text of a macro file, in whichever encoding and line ends an editor saved it.
+
+    This is not left to Fiji, which would read UTF-8 as Latin-1 on some systems.
+    """
     encoding = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), None)
     if encoding is None and b"\0" in data[:2]:
         encoding = "utf-16-le" if data[0] else "utf-16-be"
@@ -57,7 +67,11 @@ def decode(data: bytes) -> str:
 
 
 def _legacy_encoding(data: bytes) -> str:
-    """The system's, if it has one. Western text alone has few letters beyond ASCII in a row."""
+    """Guess the encoding of text that is not Unicode, and return its name.
+
+    The guess is the system's code page, if it has one. Otherwise it is Windows-1252, provided that
+    the text looks Western, which seldom has three letters beyond ASCII in a row.
+    """
     if (system := codecs.lookup(locale.getencoding()).name) not in ("utf-8", "ascii"):
         return system
     if re.search(rb"[\x80-\xff]{3}", data):

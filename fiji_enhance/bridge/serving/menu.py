@@ -1,4 +1,4 @@
-"""Everything under Plugins > Fiji Enhance."""
+"""The commands under Plugins > Fiji Enhance, and their places in the menu."""
 
 from typing import NamedTuple
 
@@ -24,14 +24,25 @@ _SUBMENUS = {
 
 
 class Entry(NamedTuple):
+    """One item of the menu."""
+
     path: tuple[str, ...]
     label: str
     plugin: str
-    """As in plugins.config: a class and its argument."""
+    """The Java class to run and its argument, as plugins.config spells them."""
 
 
 def entries() -> list[Entry]:
-    """ImageJ sorts a submenu in among what is there, so only labels before "Histogram" go first."""
+    """List the items of the menu.
+
+    ImageJ sorts a submenu in among the items that are already there. So only labels that sort
+    before "Histogram" may come ahead of the submenus.
+
+    Returns
+    -------
+    list of Entry
+        The items, in the order in which ImageJ must add them.
+    """
 
     def command(name: str, *submenu: str) -> Entry:
         return Entry((*_TOP, *submenu), COMMANDS[name].label, f'fiji_enhance.Command("{name}")')

@@ -1,6 +1,7 @@
-"""What an open dialog's preview keeps between one request and the next.
+"""Compute a dialog's preview, and keep its planes and results between requests.
 
-One dialog's store is held at a time, and the plugin sends its planes again when asked.
+Only one dialog's data are kept at a time. The plugin sends planes again if they are missing. A
+preview can also show what it changes: orange where it is brighter, and blue where darker.
 """
 
 import math
@@ -28,12 +29,14 @@ from fiji_enhance.bridge.serving.protocol import Message
 from fiji_enhance.image import Image, Range
 from fiji_enhance.recipe.resolving import takes_window
 
+# The endings of the request's keys that hold pixels, and of those that only say what to show.
 _PIXEL_KEYS = ("plane", "checksum", "inside", "selection")
 _VIEW_KEYS = ("view", "shown", "differences")
 _LEGEND = (
     "orange is brighter than before, and blue darker. Full colour is a change by a quarter of the "
     "display range"
 )
+# The change, in displayed grey levels, that the difference picture draws in full colour.
 _FULL_COLOR_CHANGE = 64
 _BRIGHTER, _DARKER = np.array([[255, 150, 0], [0, 150, 255]], np.float32)
 _ORIGINAL_BRIGHTNESS = 0.3
@@ -41,30 +44,45 @@ _ORIGINAL_BRIGHTNESS = 0.3
 
 @dataclass
 class _PlaneGroup:
+    """The planes that the plugin sends in one request, and their latest result."""
+
     pixels: dict[str, list[bytes]]
+    """The fields of the request that hold pixels."""
     settings: object = None
+    """The other fields of the request that `result` depends on."""
     result: Image | None = None
     kept_places: list[int] | None = None
-    """The planes that `result` has, if all would take too much of the memory."""
+    """The indices of the planes in `result`, if keeping all would take too much memory."""
     notes: list[str] = field(default_factory=list)
 
     @property
     def size(self) -> int:
-        """With the result."""
+        """An estimate of the bytes that the pixels and their result take together."""
         return 2 * sum(len(value) for values in self.pixels.values() for value in values)
 
 
 @dataclass
 class Previews:
+    """The cache for the preview of the dialog that asked last."""
+
     name: str = ""
     groups: dict[str, _PlaneGroup] = field(default_factory=dict)
     store: Store = field(default_factory=Store)
 
     def release(self, name: str) -> None:
+        """Drop the cache, if it belongs to the preview of this name."""
         if name == self.name:
             self.name, self.groups, self.store = "", {}, Store()
 
     def answer(self, command: FilterCommand, values: dict[str, Any], request: Message) -> Message:
+        """Preview one group of planes. The last result is reused if only the view has changed.
+
+        Returns
+        -------
+        Message
+            The notes, and the visible part of the result or of its difference picture. If the
+            planes were neither sent nor kept, it holds only "needs_pixels".
+        """
         if request.text("preview") != self.name:
             self.release(self.name)
             self.name = request.text("preview")
@@ -124,7 +142,7 @@ def _difference_picture(
     after_window: Range | None,
     is_inverted: bool,
 ) -> np.ndarray:
-    """Of one plane as it is displayed, over a dim copy of the original."""
+    """Return an RGB picture of how a plane changes on the screen, over a dim copy of it."""
     old, new = _greys(before, before_window), _greys(after, after_window)
     if is_inverted:
         old, new = 255 - old, 255 - new
@@ -136,7 +154,7 @@ def _difference_picture(
 
 
 def _greys(plane: np.ndarray, window: Range | None) -> np.ndarray:
-    """With a last axis of length 1."""
+    """Return a plane's displayed brightness from 0 to 255, with a last axis of length 1."""
     stack = Stack.of(plane, -1 if plane.ndim == 3 else None)
     greys = stretched_to_8_bits(stack, window).values
     return np.asarray(greys.max(axis=-1, keepdims=True), np.float32)

@@ -1,4 +1,4 @@
-"""Messages between the plugin and Python. The twin of Message.java.
+"""The messages between the plugin and Python. Message.java is the Java side.
 
 A message is "FENH", a count, and that many (key, value) pairs, each part a length and its bytes.
 Numbers are big-endian with 32 bits, text is UTF-8, and a key may repeat. This framing never
@@ -17,16 +17,19 @@ _MOST_BYTES_PER_READ = 2**24
 
 
 class ProtocolError(FijiEnhanceError):
-    """The other side sent something that is no message, or one that lacks a key."""
+    """An error for data that are no message, or for a request that cannot be understood."""
 
 
 class Message:
+    """A request or a reply: a set of keys, each with a list of values in bytes."""
+
     def __init__(self) -> None:
         self.fields: dict[str, list[bytes]] = {}
         self.caller: Callable[[Message], Message] | None = None
-        """Of a request: the way back to the plugin, while that waits for the reply."""
+        """The function by which a request calls back to the plugin, which waits for the reply."""
 
     def call_plugin(self, call: "Message") -> "Message":
+        """Call the plugin while it waits for this request's reply, and return its answer."""
         if self.caller is None:
             raise ProtocolError("The plugin takes no calls.")
         if "error" in (answer := self.caller(call)):
@@ -34,9 +37,14 @@ class Message:
         return answer
 
     def add(self, key: str, *values: object) -> Self:
+        """Append values under a key, and return this message."""
         return self.add_all(key, values)
 
     def add_all(self, key: str, values: Iterable[object]) -> Self:
+        """Append each of `values` under a key, and return this message.
+
+        Bytes are kept as they are, booleans become "true" or "false", and all else becomes text.
+        """
         for value in values:
             text = str(value).lower() if isinstance(value, bool) else value
             encoded = text if isinstance(text, bytes) else str(text).encode(errors="replace")
@@ -47,9 +55,11 @@ class Message:
         return key in self.fields
 
     def texts(self, key: str) -> list[str]:
+        """Return the values of a key as text. A missing key gives an empty list."""
         return [value.decode(errors="replace") for value in self.fields.get(key, [])]
 
     def text(self, key: str) -> str:
+        """Return the first value of a key as text, or raise `ProtocolError` if it is missing."""
         if key not in self:
             raise ProtocolError(f"The plugin's request has no {key!r}.")
         return self.texts(key)[0]
@@ -58,10 +68,11 @@ class Message:
         return tuple(map(float, self.texts(key)))
 
     def is_at_least(self, protocol: int) -> bool:
-        """Whether a request comes from a plugin that knows what that protocol added."""
+        """Tell whether the request comes from a plugin of this protocol or a later one."""
         return any(each in SERVED_PROTOCOLS[protocol - 1 :] for each in self.texts("protocol"))
 
     def pairs(self, keys: str, values: str) -> dict[str, str]:
+        """Return a dict that pairs the texts under one key with those under another."""
         return dict(zip(self.texts(keys), self.texts(values), strict=True))
 
     def write_to(self, stream: IO[bytes]) -> None:
@@ -75,7 +86,13 @@ class Message:
 
     @classmethod
     def read_from(cls, stream: IO[bytes]) -> Self | None:
-        """The next message, or None if the stream has ended between two."""
+        """Read the next message from a stream.
+
+        Returns
+        -------
+        Message or None
+            The message, or None if the stream has ended between two messages.
+        """
         if not (magic := stream.read(4)):
             return None
         if magic != _MAGIC:
@@ -92,7 +109,10 @@ def _read_number(stream: IO[bytes]) -> int:
 
 
 def _read(stream: IO[bytes], size: int) -> bytes:
-    """In pieces, so that a damaged length allocates no more than really arrives."""
+    """Read exactly `size` bytes.
+
+    They are read in pieces, so that a damaged length allocates no more than really arrives.
+    """
     pieces = []
     while size:
         if not (piece := stream.read(min(size, _MOST_BYTES_PER_READ))):

@@ -1,7 +1,8 @@
-"""A recipe meets the planes of one request, which may be only a part of what the user chose.
+"""Apply a recipe to the planes of one request, which may be only a part of what the user chose.
 
-What a step takes from a whole stack is gathered first, in a survey of all its batches. The plugin
-returns the survey's last reply with each request, and does not read it.
+Some steps need statistics of the whole stack, such as its extremes. These are gathered first, from
+one group of planes after another. The plugin sends the last reply back with each later request, and
+does not read it. The protocol calls this a "survey".
 """
 
 import itertools
@@ -24,20 +25,29 @@ from fiji_enhance.recipe.resolving import (
     steps_needing_statistics,
 )
 
+# Both spellings are the protocol's. The suffix marks the numbers of `PlaneStatistics`.
 _STATISTICS_KEY, _PLANE_STATISTICS_SUFFIX = "extremes", ".textures"
 
 
 def apply(recipe: Recipe, image: Image, request: Message) -> Applied:
+    """Apply a recipe to `image`, with the request's second images, selection and statistics.
+
+    Returns
+    -------
+    Applied
+        The result, whose planes are computed on demand, and the steps with the numbers they use.
+    """
     return for_sent_channels(recipe, request)._apply(image, context_for(recipe, image, request))
 
 
 def for_sent_channels(recipe: Recipe, request: Message) -> Recipe:
-    """With the values of those channels that were sent."""
+    """Return the recipe with its per-channel values cut down to the channels that were sent."""
     channels, count = imagej_pixels.channels_sent(request), imagej_pixels.channel_count(request)
     return Recipe._from_steps(step.for_channels(channels, count) for step in recipe.steps)
 
 
 def context_for(recipe: Recipe, image: Image, request: Message) -> Context:
+    """Return the second images, the selection and the stack's statistics that a request holds."""
     second_images = {}
     for name, is_required in recipe._second_images.items():
         if imagej_pixels.has_planes(request, name):
@@ -56,16 +66,23 @@ def context_for(recipe: Recipe, image: Image, request: Message) -> Context:
 
 
 def starting_point(recipe: Recipe, image: Image, request: Message) -> Image:
-    """What the result may stand beside: the image or, if that is to be 8 bits, its picture."""
+    """Return the unenhanced image that a result is compared with or pasted into.
+
+    That is `image` itself, or its conversion to 8 bits if the recipe gives 8 bits.
+    """
     if not recipe._gives_8_bits or image.dtype == np.uint8:
         return image
     window = {"value_range": recipe.steps[0].options.get("value_range")}
-    with collected_notes():  # the recipe's own say the same
+    with collected_notes():  # dropped, as the recipe itself gives the same notes
         return apply(Recipe._from_steps([Step("to_8_bits", window)]), image, request).image
 
 
 def plan_statistics(recipe: Recipe, request: Message) -> Message:
-    """The steps to survey. While this reply and the pixels stay the same, so does the survey."""
+    """Return a reply that lists the steps which need statistics of the whole stack.
+
+    The reply also names what those depend on, so the plugin can reuse the statistics for as long as
+    this reply and the pixels stay the same.
+    """
     windows = imagej_pixels.channel_windows(request, "image")
     steps = steps_needing_statistics(recipe.steps, has_window=all(windows))
     reply = Message().add_all("surveyed_step", steps)
@@ -76,11 +93,14 @@ def plan_statistics(recipe: Recipe, request: Message) -> Message:
 
 
 def gather_statistics(recipe: Recipe, request: Message) -> Message:
-    """What was surveyed before, and what one step needs of these planes as it gets them."""
+    """Return the statistics gathered so far, extended for one step by the request's planes.
+
+    The planes are measured as that step gets them, after the steps before it.
+    """
     index = int(max(request.numbers("surveyed_step"), default=0))
     image = imagej_pixels.read_image(request, "image")
     if index > 0:
-        with collected_notes():  # they are said in the run
+        with collected_notes():  # dropped, as the run itself gives them
             image = apply(Recipe._from_steps(recipe.steps[:index]), image, request).image
     found = PartialStatistics.of(recipe.steps[index], image, imagej_pixels.channels_sent(request))
     found = _statistics_in(request, index).together_with(found)
@@ -98,7 +118,7 @@ def gather_statistics(recipe: Recipe, request: Message) -> Message:
 
 
 def within(selection: np.ndarray | None, before: Image, after: Image) -> Image:
-    """`after` in the selection, and `before` around it."""
+    """Return an image with the pixels of `after` in the selection, and of `before` outside it."""
     if selection is None:
         return after
 
@@ -112,14 +132,17 @@ def within(selection: np.ndarray | None, before: Image, after: Image) -> Image:
 
 
 def _key(step: int, channel: int) -> str:
+    """Return the protocol's key for the statistics of one step and channel."""
     return _STATISTICS_KEY if step == channel == 0 else f"{_STATISTICS_KEY}.{step}.{channel}"
 
 
 def _kind_of_statistics(step: Step) -> str:
+    """Return a text that is the same for any two steps that need the same statistics."""
     return f"textures of {step.options.get('color')}" if reads_plane_statistics(step) else "ends"
 
 
 def _statistics_in(request: Message, step: int) -> PartialStatistics:
+    """Return the statistics for one step that the request carries from earlier replies."""
     ends, plane_statistics = {}, {}
     for channel in range(imagej_pixels.channel_count(request)):
         if numbers := request.numbers(_key(step, channel)):

@@ -1,4 +1,7 @@
-"""The values that a dialog opens on. A macro never depends on them, as its line holds them."""
+"""The values that a dialog opens on, and the lists of methods that it lets the user choose from.
+
+A macro never depends on these suggestions, as its recorded line holds the values themselves.
+"""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -13,13 +16,21 @@ from fiji_enhance.recipe import Step
 from fiji_enhance.recipe.resolving import in_numbers
 
 _SIDE_IN_THE_PAPERS = 640
-# No detector gives more. Such a plane shows a wider field, and not larger details.
+# No detector gives a longer side. A larger plane is a mosaic, with a wider field but details of
+# the usual size.
 _SIDE_OF_MOSAICS = 7000
+# A window is narrow if it shows less than this share of the image's range of values.
 _NARROW_WINDOW = 0.8
 
 
 def suggested(method: str, context: DialogContext) -> Step:
-    """With only what differs from the defaults."""
+    """Suggest a method's options for the image on the screen.
+
+    Returns
+    -------
+    Step
+        The method with only the suggested options. All others are left at their defaults.
+    """
     operator, image = find(method), context.image
     looks = {key: each.look for key, each in operator.options.items()}
     options = {key: look.suggested for key, look in looks.items() if look.suggested is not None}
@@ -39,10 +50,13 @@ def suggested(method: str, context: DialogContext) -> Step:
 
 
 def automatic_amounts(step: Step, context: DialogContext) -> dict[str, float]:
-    """What ``auto`` comes to for the noise and the limit, in the channel where it is largest."""
+    """Return what ``auto`` comes to for the noise and the limit, each in its largest channel.
+
+    The dict is empty if there is no image, or if the step does not set ``noise``.
+    """
     if context.image is None or "noise" not in step.options:
         return {}
-    with collected_notes():  # the preview says them
+    with collected_notes():  # dropped, as the preview shows them
         numbers = in_numbers(step, context.image, {}).options
     found = {}
     for key in ("noise", "limit"):
@@ -53,7 +67,11 @@ def automatic_amounts(step: Step, context: DialogContext) -> dict[str, float]:
 
 
 def _works_in_window(context: DialogContext) -> bool:
-    """Under a CT's window, or in one of several channels, the levels seen are a part of all."""
+    """Tell whether a histogram method should be suggested the window instead of the extremes.
+
+    Under a CT's narrow window, or in one of several channels, only a part of all the levels is
+    seen. For a folder, the answer is always yes.
+    """
     image = context.image
     if image is None:
         return context.is_for_folder
@@ -67,7 +85,10 @@ def _works_in_window(context: DialogContext) -> bool:
 
 
 def _method_choices(operators: Iterable[Operator], context: DialogContext) -> dict[str, str]:
-    """The words for each, by its text with the suggested options. The plainest come first."""
+    """Return each operator's name in a dialog, by the text of its suggested step.
+
+    The operators that have a name in plain words come first.
+    """
     choices = {}
     for operator in sorted(operators, key=lambda each: each.pitch is None):
         words = f"{operator.pitch.name} ({operator.title})" if operator.pitch else operator.title
@@ -76,7 +97,7 @@ def _method_choices(operators: Iterable[Operator], context: DialogContext) -> di
 
 
 def checkboxes(ticked: Sequence[str], context: DialogContext) -> FieldDetails:
-    """For the methods proper, which are those that the package itself exports."""
+    """Return the details of a field with a check box for each method, except plain morphology."""
     choices = _method_choices((o for o in OPERATORS if o.family != "morphology"), context)
     initial = [text for text in choices if text.partition(":")[0] in ticked]
     return {
@@ -87,7 +108,11 @@ def checkboxes(ticked: Sequence[str], context: DialogContext) -> FieldDetails:
 
 
 def recipe_choice(context: DialogContext, for_same_image: bool) -> FieldDetails:
-    """A line to edit, and a list to fill it from. What the user has chosen before comes first."""
+    """Return the details of a recipe field: a line to edit, and a list to fill it from.
+
+    What the user has chosen before comes first. The current image's own steps are left out if the
+    recipe is `for_same_image`, which has had them already.
+    """
     earlier = {}
     if (chosen := context.history.chosen) and not for_same_image:
         earlier["+".join(chosen)] = "As on the current image"

@@ -50,7 +50,7 @@ _ASSUMED = "Nothing shows that this plane came from that plane of the original: 
 
 
 def _identifying_cells(request: Message) -> list[Row]:
-    """For each plane, the cells that say which it is and, if it has one, which its original is."""
+    """Return, for each plane, the cells that say which plane it is and which its original is."""
     labels, places = plane_labels(request, "image"), plane_places(request, "image")
     rows: list[dict[str, str | float]] = [
         {"Label": label, **{_COLUMN_FOR[axis]: number for axis, number in place.items()}}
@@ -65,7 +65,10 @@ def _identifying_cells(request: Message) -> list[Row]:
 
 
 def _row(name: Row, figures: Row, *notes: str) -> Row:
-    """The figures stay in the first columns, where macros may count on them."""
+    """Return a row of the label, the figures, the other identifying cells and the notes.
+
+    The figures come right after the label, as macros may count on their columns.
+    """
     note = "; ".join(filter(None, [str(name.get("Note", "")), *notes]))
     return {"Label": name["Label"], **figures, **name, "Note": note}
 
@@ -77,7 +80,7 @@ def _metrics_row(
     selection: np.ndarray | None,
     **options: Any,
 ) -> Row:
-    """Of two planes, within the selection's bounding box."""
+    """Return the row of metrics of a plane and its original, in the selection's bounding box."""
     box: tuple[slice, ...] = ()
     if selection is not None:
         box = tuple(slice(along.min(), along.max() + 1) for along in selection.nonzero())
@@ -91,7 +94,7 @@ def _metrics_row(
 
 
 def _comparable(original: Image, enhanced: Image, is_calibrated: bool) -> Image:
-    """`original` on the scale of `enhanced`."""
+    """Return `original` on the scale of `enhanced`, so that their values can be compared."""
     if enhanced.dtype == np.uint8 != original.dtype:  # as CMGE's result is
         return Recipe("to-8-bits")(original)
     falls = [each.rescale is not None and each.rescale[1] < 0 for each in (original, enhanced)]
@@ -104,7 +107,7 @@ def _comparable(original: Image, enhanced: Image, is_calibrated: bool) -> Image:
 def _planes_with_originals(
     request: Message, image: Image
 ) -> Iterable[tuple[Row, np.ndarray | None, np.ndarray]]:
-    """For each plane: its name, its original if any, and itself, as metrics take them."""
+    """Return each plane's identifying cells, its original or None, and itself, ready to measure."""
     planes = measurable(image, outside_mask(image))
     originals: Iterable[np.ndarray | None] = [None] * len(planes)
     if has_planes(request, "original"):
@@ -124,6 +127,8 @@ def _planes_with_originals(
 
 @dataclass(frozen=True)
 class Metrics(Command):
+    """The command that measures each plane, against its original if one is given."""
+
     def run(self, values: dict[str, Any], request: Message) -> Message:
         image = read_image(request, "image")
         selection = read_selection(request, image)
@@ -134,6 +139,8 @@ class Metrics(Command):
 
 @dataclass(frozen=True)
 class ContrastToNoise(Command):
+    """The command that measures the contrast-to-noise ratio between two regions."""
+
     def run(self, values: dict[str, Any], request: Message) -> Message:
         image = read_image(request, "image")
         regions = [
@@ -157,6 +164,8 @@ class ContrastToNoise(Command):
 
 @dataclass(frozen=True)
 class Compare(Command):
+    """The command that tries several methods, and gives their metrics and a stack of results."""
+
     def details(self, context: DialogContext) -> DetailsByKey:
         ticked = self.parameters["methods"].default.split(",")
         return {"methods": checkboxes(ticked, context)}
@@ -191,6 +200,8 @@ class Compare(Command):
 
 @dataclass(frozen=True)
 class Validate(Command):
+    """The command that checks our morphology against the MorphoLibJ of the running Fiji."""
+
     def run(self, values: dict[str, Any], request: Message) -> Message:
         from fiji_enhance.jvm import morpholibj_route
         from fiji_enhance.validation.agreement import validate, verdict, versions
