@@ -72,8 +72,8 @@ def read_stored(message: Message, role: str, by_channel: bool = True) -> Image:
     first_axis = message.text(f"{role}.axis") if f"{role}.axis" in message else "Z"
     windows = _windows(message, role, "display")
     if by_channel:
-        by_channel = channel_windows(message, role)
-        windows = [by_channel[channel] for channel in channels_sent(message, role)]
+        all_windows = channel_windows(message, role)
+        windows = [all_windows[channel] for channel in channels_sent(message, role)]
     if len(windows) > 1:
         first_axis = "C"
     axes = first_axis + ("YXS" if depth == "24" else "YX")
