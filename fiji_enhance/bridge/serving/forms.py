@@ -1,14 +1,15 @@
-"""A command's dialog and its help, as the plugin builds them.
+"""A command's dialog and its help, described for the plugin to build.
 
-A plugin of protocol 1 reads a field's kind, label, default, choice and columns, and no more.
+Someone at a dialog sees labels and not macro keys, so messages are reworded here too. A plugin of
+protocol 1 reads only a field's kind, label, default, choice and columns.
 """
 
 import html
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Mapping
 
-from fiji_enhance.bridge.serving import wording
-from fiji_enhance.bridge.serving.command import NO_IMAGE, Command, DialogContext
-from fiji_enhance.bridge.serving.imagej_pixels import channel_count, limits_under, read_image
+from fiji_enhance.bridge.serving.command import NO_IMAGE, Command, DialogContext, FieldDetails
+from fiji_enhance.bridge.serving.imagej_pixels import channel_count, limits_from_lut, read_image
 from fiji_enhance.bridge.serving.info_record import history_in
 from fiji_enhance.bridge.serving.protocol import Message
 from fiji_enhance.errors import InputError
@@ -25,19 +26,19 @@ from fiji_enhance.parameters.kinds import (
     Text,
 )
 
-Details = Mapping[str, Sequence[object]]
 _NOT_REMEMBERED = ("stack", "volume", "overwrite")
 
 
 def dialog_context_for(
     request: Message, is_for_folder: bool = False, last_used: str = ""
 ) -> DialogContext:
+    """Return the `DialogContext` of a request, or raise if it lacks a usable image."""
     history = history_in(request)
     if is_for_folder:
         return DialogContext(None, 1, True, history, last_used)
     if "image.type" not in request:
         raise InputError("There is no image. Open one first.")
-    limits_under(request, "image")
+    limits_from_lut(request, "image")  # refuses a palette before the dialog opens
     # A plugin of protocol 1 does not send the plane.
     image = read_image(request, "image") if "image.plane" in request else None
     has_channels = _count(request, "planes") > _count(request, "slices") * _count(request, "frames")
@@ -46,7 +47,14 @@ def dialog_context_for(
 
 
 def describe(command: Command, request: Message, last_used: str) -> Message:
-    """Without what makes no difference to this image."""
+    """Describe a command's dialog, without the options that make no difference to this image.
+
+    Returns
+    -------
+    Message
+        The form. It lists the fields under "key", with the check boxes last, and each field's
+        details under "<key>.<detail>".
+    """
     imageless = bool(command.facts.get("imageless"))
     form = Message().add("name", command.title).add("imageless", imageless)
     form.add("summary", command.sentence or command.summary)
@@ -66,16 +74,21 @@ def describe(command: Command, request: Message, last_used: str) -> Message:
 
 
 def _count(request: Message, axis: str) -> int:
+    """Return how many "planes", "slices" or "frames" the request's image has."""
     return int(max(request.numbers(axis), default=1))
 
 
 def _runs_through_time(command: Command, request: Message) -> bool:
-    """For a method that counts pixels, the frames of an image without slices are its volume."""
+    """Tell whether the frames serve as the volume.
+
+    They do for a method that counts pixels, in a movie that has no slices.
+    """
     is_movie = _count(request, "slices") == 1 and _count(request, "frames") > 1
     return is_movie and bool(command.facts.get("over_time"))
 
 
 def _applies(key: str, command: Command, request: Message) -> bool:
+    """Tell whether the dialog shows this option for the request's image."""
     if key == "color":
         return request.texts("image.type") == ["24"]
     if key == "stack":
@@ -88,24 +101,51 @@ def _applies(key: str, command: Command, request: Message) -> bool:
 
 
 def labels_of(command: Command) -> dict[str, str]:
-    """By key, for the options that a dialog shows."""
+    """Return the label of each option that a dialog can show, by macro key."""
     labels = {key: each.look.label for key, each in command.parameters.items()}
     return {key: label.replace("{planes} ", "") for key, label in labels.items() if label}
 
 
-def _look_of(parameter: Parameter, command: Command, request: Message) -> Details:
+def with_labels(text: str, labels: Mapping[str, str]) -> str:
+    """Return a message with its macro keys replaced by the labels that a dialog shows.
+
+    Many keys are plain words too, so a key is replaced only where it must mean an option.
+    """
+
+    def labelled(match: re.Match[str]) -> str:
+        key, before, after = match["key"], text[: match.start()], text[match.end() :]
+        if key not in labels:
+            return match[0]
+        if match["value"]:
+            return f'"{labels[key]}" set to {match["value"]}'
+        is_option = (
+            "_" in key
+            or re.match(r" (must|needs|has values)\b", after)
+            or re.search(r"\b(lower|raise|widen|lower \w+ or) $", before)
+        )
+        return f'"{labels[key]}"' if is_option else match[0]
+
+    for key, label in labels.items():
+        text = text.replace(f'the option "{key}"', f'the option "{label}"')
+    return re.sub(
+        r"(?<![\w:'\"/\\.-])(?P<key>[a-z_]+)(=(?P<value>[a-z]+))?(?![\w=])", labelled, text
+    )
+
+
+def _look_of(parameter: Parameter, command: Command, request: Message) -> FieldDetails:
+    """Return how a field is presented: its label, help, unit, slider and the like."""
     look = parameter.look
     label = look.label.format(planes=_count(request, "planes"))
     if parameter.name == "volume" and command.facts.get("over_time"):
         planes = "time points" if _runs_through_time(command, request) else "slices"
         label = f"Count all {planes} together"
-    # What belongs to one image would surprise on the next.
+    # A value that suits only this image is not remembered, as it would surprise on the next.
     forgets = (
         isinstance(parameter.kind, Pixels | Interval | Amount) or parameter.name in _NOT_REMEMBERED
     )
     return {
         "label": [label if isinstance(parameter.kind, Flag) else f"{label}:"],
-        "help": [wording.with_labels(parameter.kind.help, labels_of(command))],
+        "help": [with_labels(parameter.kind.help, labels_of(command))],
         "unit": [look.unit],
         "slider": look.slider or (),
         "steps": [look.steps],
@@ -114,7 +154,8 @@ def _look_of(parameter: Parameter, command: Command, request: Message) -> Detail
     }
 
 
-def _input_for(parameter: Parameter, request: Message) -> Details:
+def _input_for(parameter: Parameter, request: Message) -> FieldDetails:
+    """Return what a field accepts: its kind, its default and any choices."""
     kind = parameter.kind
     if isinstance(kind, Pixels):
         return _images_for(parameter, request)
@@ -122,24 +163,29 @@ def _input_for(parameter: Parameter, request: Message) -> Details:
         return {"kind": ["roi"]}
     is_empty = parameter.required or (parameter.default is None and isinstance(kind, Text))
     default = ["" if is_empty else parameter.format(parameter.default)]
-    both = {"default": default, "initial": default}
+    defaults = {"default": default, "initial": default}
     if isinstance(kind, Flag):
-        return {"kind": ["flag"], **both}
+        return {"kind": ["flag"], **defaults}
     if isinstance(kind, Choice):
-        offered = parameter.look.words or {option: str(option) for option in kind.options}
-        options, words = list(offered), list(offered.values())
-        return {"kind": ["choice"], "choice": options, "offer": options, "words": words, **both}
+        words_by_option = parameter.look.words or {option: str(option) for option in kind.options}
+        options, words = list(words_by_option), list(words_by_option.values())
+        return {"kind": ["choice"], "choice": options, "offer": options, "words": words, **defaults}
     path = [kind.what] if isinstance(kind, Place) else []
     return {
         "kind": ["text"],
         "columns": [40 if isinstance(kind, Text) else 10],
         "path": path,
-        **both,
+        **defaults,
     }
 
 
-def _images_for(parameter: Parameter, request: Message) -> Details:
-    """Those that fit come first, and of those the newest that this one's title starts like."""
+def _images_for(parameter: Parameter, request: Message) -> FieldDetails:
+    """Return the details of a field that chooses among the open images.
+
+    Images that fit come before the others, the newest first, and the current image is last. An
+    image whose name begins the current title is probably its source. It goes to the front of those
+    that fit, or to their end if a reference image is wanted.
+    """
     title, is_reference = request.text("image.title"), isinstance(parameter.kind, Reference)
     others = zip(
         *(request.texts(f"other{key}")[::-1] for key in ("", ".fits", ".bits")), strict=True
@@ -153,24 +199,25 @@ def _images_for(parameter: Parameter, request: Message) -> Details:
         key=lambda other: title.startswith(other.rpartition(".")[0] or other) == is_reference
     )
     none = [] if parameter.required else [NO_IMAGE]
-    offer = [*none, *fitting] if is_reference else [*fitting, *none]
-    offer += [*rest, title]
+    titles = [*none, *fitting] if is_reference else [*fitting, *none]
+    titles += [*rest, title]
     return {
         "kind": ["image"],
         "choice": none,
         "default": [NO_IMAGE] if is_reference else [],
-        "offer": offer,
-        "words": offer,
-        "initial": offer[:1],
+        "offer": titles,
+        "words": titles,
+        "initial": titles[:1],
     }
 
 
 def _help(command: Command) -> str:
+    """Return the command's help as an HTML page."""
     labels = labels_of(command)
     rows = "".join(
         f"<tr><td valign=top width=170><b>{html.escape(labels.get(key, 'Only in macros'))}</b>"
         f"<br><small>{key}</small></td>"
-        f"<td valign=top>{html.escape(wording.with_labels(parameter.kind.help, labels))} "
+        f"<td valign=top>{html.escape(with_labels(parameter.kind.help, labels))} "
         f"<i>({html.escape(parameter.allowed)})</i></td></tr>"
         for key, parameter in command.parameters.items()
     )

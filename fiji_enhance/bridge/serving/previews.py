@@ -1,6 +1,7 @@
-"""What an open dialog's preview keeps between one request and the next.
+"""Compute a dialog's preview, and keep its planes and results between requests.
 
-One dialog's store is held at a time, and the plugin sends its planes again when asked.
+Only one dialog's data are kept at a time. The plugin sends planes again if they are missing. A
+preview can also show what it changes: orange where it is brighter, and blue where darker.
 """
 
 import math
@@ -28,107 +29,132 @@ from fiji_enhance.bridge.serving.protocol import Message
 from fiji_enhance.image import Image, Range
 from fiji_enhance.recipe.resolving import takes_window
 
-_PIXELS = ("plane", "checksum", "inside", "selection")
-_ONLY_ABOUT_THE_VIEW = ("view", "shown", "differences")
-LEGEND = (
+# The endings of the request's keys that hold pixels, and of those that only say what to show.
+_PIXEL_KEYS = ("plane", "checksum", "inside", "selection")
+_VIEW_KEYS = ("view", "shown", "differences")
+_LEGEND = (
     "orange is brighter than before, and blue darker. Full colour is a change by a quarter of the "
     "display range"
 )
-_FULL = 64
+# The change, in displayed grey levels, that the difference picture draws in full colour.
+_FULL_COLOR_CHANGE = 64
 _BRIGHTER, _DARKER = np.array([[255, 150, 0], [0, 150, 255]], np.float32)
-_ANATOMY = 0.3
+_ORIGINAL_BRIGHTNESS = 0.3
 
 
 @dataclass
-class _Batch:
+class _PlaneGroup:
+    """The planes that the plugin sends in one request, and their latest result."""
+
     pixels: dict[str, list[bytes]]
-    asked: object = None
+    """The fields of the request that hold pixels."""
+    settings: object = None
+    """The other fields of the request that `result` depends on."""
     result: Image | None = None
-    only: list[int] | None = None
-    """The planes that `result` has, if all would take too much of the memory."""
+    kept_places: list[int] | None = None
+    """The indices of the planes in `result`, if keeping all would take too much memory."""
     notes: list[str] = field(default_factory=list)
 
     @property
     def size(self) -> int:
-        """With the result."""
+        """An estimate of the bytes that the pixels and their result take together."""
         return 2 * sum(len(value) for values in self.pixels.values() for value in values)
 
 
 @dataclass
 class Previews:
+    """The cache for the preview of the dialog that asked last."""
+
     name: str = ""
-    batches: dict[str, _Batch] = field(default_factory=dict)
+    groups: dict[str, _PlaneGroup] = field(default_factory=dict)
     store: Store = field(default_factory=Store)
 
     def release(self, name: str) -> None:
+        """Drop the cache, if it belongs to the preview of this name."""
         if name == self.name:
-            self.name, self.batches, self.store = "", {}, Store()
+            self.name, self.groups, self.store = "", {}, Store()
 
     def answer(self, command: FilterCommand, values: dict[str, Any], request: Message) -> Message:
+        """Preview one group of planes. The last result is reused if only the view has changed.
+
+        Returns
+        -------
+        Message
+            The notes, and the visible part of the result or of its difference picture. If the
+            planes were neither sent nor kept, it holds only "needs_pixels".
+        """
         if request.text("preview") != self.name:
             self.release(self.name)
             self.name = request.text("preview")
             self.store = Store(int(min(MOST_BYTES, memory.budget() / 4)))
         number, fields = request.text("batch"), request.fields
-        batch = self.batches.pop(number, None)
+        group = self.groups.pop(number, None)
         if has_planes(request, "image"):
-            batch = _Batch({key: fields.pop(key) for key in list(fields) if key.endswith(_PIXELS)})
-        if batch is None:
+            group = _PlaneGroup(
+                {key: fields.pop(key) for key in list(fields) if key.endswith(_PIXEL_KEYS)}
+            )
+        if group is None:
             return Message().add("needs_pixels", True)
-        if sum(each.size for each in (batch, *self.batches.values())) <= MOST_BYTES:
-            self.batches[number] = batch
+        if sum(each.size for each in (group, *self.groups.values())) <= MOST_BYTES:
+            self.groups[number] = group
 
-        unrelated: tuple[str, ...] = _ONLY_ABOUT_THE_VIEW
+        unrelated: tuple[str, ...] = _VIEW_KEYS
         if not any(map(takes_window, command.recipe(values).steps)):
             unrelated += ("display", "displays")
-        asked = {key: value for key, value in fields.items() if not key.endswith(unrelated)}
+        settings = {key: value for key, value in fields.items() if not key.endswith(unrelated)}
         x, y, width, height, step = map(int, request.texts("view"))
         places = list(map(int, request.texts("shown")))
-        if batch.result is None or asked != batch.asked or batch.only not in (None, places):
-            fields |= batch.pixels
-            batch.result = batch.only = None
+        if (
+            group.result is None
+            or settings != group.settings
+            or group.kept_places not in (None, places)
+        ):
+            fields |= group.pixels
+            group.result = group.kept_places = None
             with collected_notes() as notes, cached_in(self.store):
                 result = command.result(values, request, Message())
                 if places and not memory.fits(math.prod(result.shape) * result.dtype.itemsize * 4):
-                    result, batch.only = some_planes(result, places), places
-                batch.asked, batch.result, batch.notes = asked, result._loaded(), notes
+                    result, group.kept_places = some_planes(result, places), places
+                group.settings, group.result, group.notes = settings, result._loaded(), notes
         if not places:
-            return Message().add_all("note", batch.notes)
-        result = batch.result
+            return Message().add_all("note", group.notes)
+        result = group.result
         if len(places) < result.plane_count:
             result = some_planes(result, places)
         seen = result.pixels[:, y : y + height : step, x : x + width : step]
-        reply = command.add_result(values, Message().add_all("note", batch.notes), result, seen)
+        reply = command.add_result(values, Message().add_all("note", group.notes), result, seen)
         if "differences" not in request:
             return reply
-        fields |= batch.pixels
+        fields |= group.pixels
         image = read_stored(request, "image")
         windows = [image.windows[image._channel_of(place)] for place in places]
         new_windows = windows_after(reply, result, windows, image.dtype)
         before = some_planes(image, places).pixels[:, y : y + height : step, x : x + width : step]
-        draw = partial(signed_picture, is_inverted=is_inverted(request))
+        draw = partial(_difference_picture, is_inverted=is_inverted(request))
         pictures = list(map(draw, before, windows, seen, new_windows))
-        return add_planes(Message().add("note", LEGEND, *batch.notes), np.stack(pictures))
+        return add_planes(Message().add("note", _LEGEND, *group.notes), np.stack(pictures))
 
 
-def signed_picture(
+def _difference_picture(
     before: np.ndarray,
     before_window: Range | None,
     after: np.ndarray,
     after_window: Range | None,
     is_inverted: bool,
 ) -> np.ndarray:
-    """Of one plane as it is displayed, over a dim copy of the original."""
+    """Return an RGB picture of how a plane changes on the screen, over a dim copy of it."""
     old, new = _greys(before, before_window), _greys(after, after_window)
     if is_inverted:
         old, new = 255 - old, 255 - new
-    share = np.clip((new - old) / _FULL, -1, 1)
+    share = np.clip((new - old) / _FULL_COLOR_CHANGE, -1, 1)
     color = np.where(share > 0, _BRIGHTER, _DARKER)
-    return np.asarray(abs(share) * color + (1 - abs(share)) * _ANATOMY * old).astype(np.uint8)
+    return np.asarray(abs(share) * color + (1 - abs(share)) * _ORIGINAL_BRIGHTNESS * old).astype(
+        np.uint8
+    )
 
 
 def _greys(plane: np.ndarray, window: Range | None) -> np.ndarray:
-    """With a last axis of length 1."""
+    """Return a plane's displayed brightness from 0 to 255, with a last axis of length 1."""
     stack = Stack.of(plane, -1 if plane.ndim == 3 else None)
     greys = stretched_to_8_bits(stack, window).values
     return np.asarray(greys.max(axis=-1, keepdims=True), np.float32)
