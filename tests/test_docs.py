@@ -7,6 +7,7 @@ import subprocess
 from importlib import import_module
 from pathlib import Path
 
+import numpy as np
 import pytest
 from skimage import data
 
@@ -90,7 +91,9 @@ WITH_EXAMPLES = {
 
 @pytest.mark.parametrize("module", sorted(WITH_EXAMPLES))
 def test_docstring_examples_hold(module):
-    failed, attempted = doctest.testmod(import_module(f"fiji_enhance.{module}"))
+    failed, attempted = doctest.testmod(
+        import_module(f"fiji_enhance.{module}"), extraglobs={"np": np}
+    )
     assert attempted
     assert not failed
 

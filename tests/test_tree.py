@@ -12,6 +12,13 @@ import pytest
 ROOT = Path(__file__).parents[1]
 ARCHITECTURE = (ROOT / "docs" / "architecture.md").read_text("utf-8")
 JAVA = ROOT / "fiji_enhance" / "bridge" / "java" / "fiji_enhance"
+DESCRIBE_SPREAD = """
+from fiji_enhance.bridge.serving.handler import answer
+from fiji_enhance.bridge.serving.protocol import Message
+asked = Message().add("protocol", 4).add("action", "describe").add("command", "spread")
+form = answer(asked.add("image.title", "any").add("image.type", "8"))
+print(form.texts("auto"), list(form.numbers("gain.slider")), *form.texts("error"))
+"""
 
 
 def test_the_javas_imports_point_down():
@@ -40,17 +47,19 @@ def test_following_the_steps_for_a_new_operator_leaves_the_tests_passing(tmp_pat
     for name, code in steps:
         file = tmp_path / name
         old = file.read_text("utf-8") if file.exists() else ""
-        file.write_text(old[:-2] + code + ")\n" if old.endswith("\n)\n") else old + code, "utf-8")
+        before, bracket, after = old.partition(")\nOPERATORS =")
+        file.write_text(before + code + bracket + after, "utf-8")
 
     def run(*arguments):
         variables = os.environ | {"PYTHONPATH": str(tmp_path)}
-        command = [sys.executable, "-m", *arguments]
+        command = [sys.executable, *arguments]
         done = subprocess.run(command, cwd=tmp_path, env=variables, capture_output=True, text=True)
         assert done.returncode == 0, done.stdout + done.stderr
         return done.stdout
 
-    run("docs.make_reference")
+    run("-m", "docs.make_reference")
+    assert run("-c", DESCRIBE_SPREAD).split() == ["['true']", "[0.0,", "10.0]"]
     # Those that are about this operator, and those that are about all operators at once.
     chosen = "spread or test_interface or test_docs or test_tree or every_operator or callers_array"
-    passed = run("pytest", "-m", "not slow", "-k", chosen, "-v")
+    passed = run("-m", "pytest", "-m", "not slow", "-k", chosen, "-v")
     assert len(re.findall(r"spread\S* PASSED", passed)) > 10

@@ -165,7 +165,7 @@ class Slab:
         return self.answers.get(key)
 
 
-def joined(earlier: Reports, later: Reports) -> Reports:
+def join_reports(earlier: Reports, later: Reports) -> Reports:
     """Join the reports of two adjacent runs of slabs, question by question."""
     if not earlier:
         return later
@@ -215,7 +215,7 @@ class Passes:
         """Survey each slab, and return the joined reports of all."""
         reports: Reports = {}
         for slab, pixels in zip(self._slabs(), inputs, strict=True):
-            both = joined(reports, survey(pixels, slab))
+            both = join_reports(reports, survey(pixels, slab))
             reports = {key: report.set_aside(scratch) for key, report in both.items()}
         return reports
 

@@ -63,17 +63,17 @@ def plane_statistics_of(stack: Stack, color: str) -> list[PlaneStatistics]:
     return found
 
 
-def noise_among(textures: Iterable[PlaneStatistics]) -> float:
+def noise_among(by_plane: Iterable[PlaneStatistics]) -> float:
     """Return the median noise of the planes or, with a note, 0 if none could be measured."""
-    measured = [each.noise for each in textures if each.noise > 0]
+    measured = [each.noise for each in by_plane if each.noise > 0]
     if not measured:
         note(["its noise cannot be measured, as it is too small or too flat, so none is assumed"])
     return three_digits(statistics.median(measured)) if measured else 0.0
 
 
-def limit_from_planes(textures: Iterable[PlaneStatistics]) -> float | None:
+def limit_from_planes(by_plane: Iterable[PlaneStatistics]) -> float | None:
     """Return the automatic limit of an image without a window, or None if the image is flat."""
-    ends = [end for each in textures for end in (each.low, each.high)]
+    ends = [end for each in by_plane for end in (each.low, each.high)]
     return limit_from_window((min(ends), max(ends))) if ends else None
 
 
@@ -86,16 +86,16 @@ def automatic_amount(
     name: str,
     dtype: np.dtype,
     window: tuple[float, float] | None,
-    textures: Callable[[], list[PlaneStatistics]],
+    by_plane: Callable[[], list[PlaneStatistics]],
 ) -> float | None:
     """Return what "auto" stands for in one of the `AMOUNTS`, for one channel, in stored values.
 
-    `textures` measures the channel, and is called only if that is needed.
+    `by_plane` measures the channel, and is called only if that is needed.
     """
     if name == "noise":
-        return noise_among(textures())
+        return noise_among(by_plane())
     window = window or ((0, 255) if dtype == np.uint8 else None)
-    return limit_from_window(window) if window else limit_from_planes(textures())
+    return limit_from_window(window) if window else limit_from_planes(by_plane())
 
 
 def tissue_blocks(

@@ -138,9 +138,9 @@ def enhance_array(
     options = (make_plan.__kwdefaults__ or {}) | given
     stack = Stack.of(image, options["channel_axis"], options.get("volume", False), name)
     if automatic := [key for key in AMOUNTS if options.get(key) == "auto"]:
-        textures = cache(lambda: plane_statistics_of(stack, options["color"]))
+        by_plane = cache(lambda: plane_statistics_of(stack, options["color"]))
         for key in automatic:
-            options[key] = automatic_amount(key, stack.values.dtype, None, textures)
+            options[key] = automatic_amount(key, stack.values.dtype, None, by_plane)
     return make_plan(*second, **options).run(stack)
 
 

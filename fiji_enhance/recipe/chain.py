@@ -283,7 +283,7 @@ class Recipe:
 def parse_recipes(methods: str | Iterable[str | Recipe]) -> list[Recipe]:
     """Return the recipes that a study compares, given as in ``mgrth,gr-mmce:scales=4+clahe,he``."""
     texts = _BETWEEN_RECIPES.split(tidied(methods)) if isinstance(methods, str) else methods
-    recipes = [to_compare(text) for text in texts if str(text).strip()]
+    recipes = [comparable_recipe(text) for text in texts if str(text).strip()]
     labels = list(map(str, recipes))
     if not labels:
         raise InputError("methods is empty. Name at least one, as in mgrth,gr-mmce:scales=4,he.")
@@ -292,7 +292,7 @@ def parse_recipes(methods: str | Iterable[str | Recipe]) -> list[Recipe]:
     return recipes
 
 
-def to_compare(text: str | Recipe) -> Recipe:
+def comparable_recipe(text: str | Recipe) -> Recipe:
     """Return a recipe for a study or for tuning, or raise if it requires a mask image."""
     recipe = Recipe(text)
     if recipe._second_images.get("mask"):

@@ -23,7 +23,7 @@ from fiji_enhance.arrays.slabs import (
     Slab,
     answered,
     even_cuts,
-    joined,
+    join_reports,
 )
 from fiji_enhance.image import Image
 from fiji_enhance.recipe.application import Context, ResolvedStep, resolve_step
@@ -149,7 +149,7 @@ class _Chain:
             for _ in range(workload.costs.surveys):
                 for volume, answers in enumerate(known):
                     reports = for_each_slab("survey", _survey, volume, answers)
-                    total = graph.folded("join", joined, reports)
+                    total = graph.folded("join", join_reports, reports)
                     known[volume] = graph.add("trunk", answered, answers, total, lasts=True)
                 ended = graph.add("surveyed", _nothing, *known, lasts=True)
                 blocks, masks = (graph.blocks_again(each, after=ended) for each in (blocks, masks))

@@ -50,7 +50,7 @@ class PartialStatistics:
 
     ends: Mapping[int, list[float]]
     """The least and the largest values that were found, by channel of the stack."""
-    textures: Mapping[int, list[PlaneStatistics]]
+    plane_statistics: Mapping[int, list[PlaneStatistics]]
     """The noise and the range of each plane, by channel of the stack."""
 
     @classmethod
@@ -67,7 +67,7 @@ class PartialStatistics:
         ends = _gathered([*self.ends.items(), *other.ends.items()])
         return PartialStatistics(
             {channel: each and [min(each), max(each)] for channel, each in ends.items()},
-            _gathered([*self.textures.items(), *other.textures.items()]),
+            _gathered([*self.plane_statistics.items(), *other.plane_statistics.items()]),
         )
 
     def for_channels(self, channels: Sequence[int]) -> StackStatistics:
@@ -76,7 +76,9 @@ class PartialStatistics:
         ends = [self.ends.get(channel, []) for channel in channels]
         return StackStatistics(
             Extremes.among(ends, every) if self.ends else None,
-            [self.textures.get(channel, []) for channel in channels] if self.textures else None,
+            [self.plane_statistics.get(channel, []) for channel in channels]
+            if self.plane_statistics
+            else None,
         )
 
 

@@ -90,7 +90,7 @@ class Step:
             connects_diagonals(self.options["connectivity"], self.is_3d)
 
 
-def joined(by_channel: list[Step]) -> Step:
+def join_channels(by_channel: list[Step]) -> Step:
     """Join the steps of all channels into one, whose options may have a value for each channel."""
     full = [step.with_defaults().options for step in by_channel]
     options = {name: PerChannel.of([each[name] for each in full]) for name in full[0]}

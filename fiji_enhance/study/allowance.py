@@ -109,7 +109,7 @@ def _may_have_outside(image: Image) -> bool:
     is_masked = is_loaded(image) and isinstance(image.pixels, np.ma.MaskedArray)
     is_float = values.on_one_scale(image).dtype.kind == "f"
     is_hidden = image.intensity.padding is not None or image.intensity.shutter is not None
-    return is_masked or is_float or hidden_mask
+    return is_masked or is_float or is_hidden
 
 
 def _area(image: Image) -> int:

@@ -26,7 +26,7 @@ from fiji_enhance.parameters.shared import RESULT_RANGE, WINDOW
 from fiji_enhance.parameters.spelling import as_key, read_lone_number, tidied
 from fiji_enhance.recipe import Recipe, Step
 from fiji_enhance.recipe.batches import as_image
-from fiji_enhance.recipe.chain import parse_recipes, to_compare
+from fiji_enhance.recipe.chain import comparable_recipe, parse_recipes
 from fiji_enhance.study.presets import Preset, preset_named
 from fiji_enhance.study.probes import STUDY_METRICS
 
@@ -238,7 +238,7 @@ def _labelled(methods: Methods) -> list[tuple[str, Entrant]]:
 
     def entrant(method: object) -> Entrant:
         if isinstance(method, str | Recipe):
-            return to_compare(method)
+            return comparable_recipe(method)
         if callable(method):
             return method
         raise InputError(f"A method is a text or a function, not {type(method).__name__}.")

@@ -21,7 +21,7 @@ from fiji_enhance.parameters import macro_options
 from fiji_enhance.parameters.kinds import Real
 from fiji_enhance.recipe import Recipe, Step
 from fiji_enhance.recipe.application import Context
-from fiji_enhance.recipe.chain import APPLY_RECIPE, to_compare
+from fiji_enhance.recipe.chain import APPLY_RECIPE, comparable_recipe
 from fiji_enhance.recipe.resolving import amounts_in_pixels, in_pixels
 from fiji_enhance.study.allowance import tuning_footprint
 from fiji_enhance.study.scale import Scale, range_of
@@ -132,7 +132,7 @@ def tune(
     >>> tune(data.coins(), "gr-mmce", min_psnr=30).call
     'fe.gr_mmce(image, scales=1)'
     """
-    recipe, subject, context = to_compare(method)._for_call(image, fixed)
+    recipe, subject, context = comparable_recipe(method)._for_call(image, fixed)
     found = search(recipe, subject, context, metric, min_psnr)
     note(found.notes)
     if "axes" in fixed:

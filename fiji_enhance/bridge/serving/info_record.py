@@ -12,7 +12,7 @@ from fiji_enhance.image.history import History, remark
 from fiji_enhance.io.inversion import has_new_units
 from fiji_enhance.parameters.kinds import PerChannel
 from fiji_enhance.recipe import Recipe, Step
-from fiji_enhance.recipe.step import joined
+from fiji_enhance.recipe.step import join_channels
 
 _ONLY = "only "
 # No calibration, the identity, or only the shift by which ImageJ stores signed 16-bit pixels.
@@ -48,7 +48,9 @@ def record(recipe: Recipe, request: Message) -> Message:
     by_channel = [
         Recipe(text) for text in request.pairs("applied.channel", "applied.recipe").values()
     ]
-    applied = [joined(list(each)) for each in zip(*(r.steps for r in by_channel), strict=True)]
+    applied = [
+        join_channels(list(each)) for each in zip(*(r.steps for r in by_channel), strict=True)
+    ]
     done = _as_continuation(applied, history.steps, request)
     chosen = _as_continuation(recipe.steps, history.chosen, request)
     for numbers, rules in zip(done, chosen, strict=True):

@@ -109,7 +109,7 @@ def gather_statistics(recipe: Recipe, request: Message) -> Message:
         key: each for key, each in request.fields.items() if key.startswith(_STATISTICS_KEY)
     }
     numbers = {_key(index, channel): ends for channel, ends in found.ends.items()}
-    for channel, by_plane in found.textures.items():
+    for channel, by_plane in found.plane_statistics.items():
         numbers[_key(index, channel) + _PLANE_STATISTICS_SUFFIX] = [*itertools.chain(*by_plane)]
     for key, each in numbers.items():
         reply.fields.pop(key, None)
