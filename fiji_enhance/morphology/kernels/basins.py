@@ -142,6 +142,7 @@ def _link_upwards(
             at = row * width + x
             centre = load_32(keys, at)
             inside = load_32(inside_row, x) & ~outside
+            # Vectors have no constants and no NOT: `v & 0` is all zeros, and `v ^ -1` inverts.
             above = _layer_above(keys, centre, at, up, down, middle, middle + 4, inside & 0)
             if deep:
                 above = _layer_above(keys, centre, at + front, up, down, 0, 13, above)
@@ -152,6 +153,7 @@ def _link_upwards(
             places = load_32(lane_numbers, 0) + place
             store(links, place, _place_of(_lowest_bit(unjoined), places, width, height, deep))
 
+            # A pixel with no neighbour above it is a peak, and starts a basin.
             peaks = nonzero_lanes(inside) & ~nonzero_lanes(unjoined)
             while peaks:
                 links[np.uintp(place + trailing_zeros(peaks))] = links[np.uintp(basins)] = basins
@@ -159,6 +161,8 @@ def _link_upwards(
                 peaks &= peaks - 1
 
             unjoined = where_greater(centre, 0, unjoined, 0)  # nothing passes at the lowest key
+            # Take away one group of touching neighbours after another. A pixel that still has some
+            # left is a saddle, and gets an edge to the first of them.
             while True:
                 group = _lowest_bit(unjoined)
                 for _ in range(_CONTACT_STEPS):
