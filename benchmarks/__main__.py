@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from skimage import data
 
 from benchmarks import (
+    advice,
     against_peers,
     any_size,
     bridge,
@@ -39,6 +40,7 @@ _PARTS = (
     "gallery",
     "bridge",
     "slider",
+    "advice",
     "lesions",
     "detail",
     "memory",
@@ -62,6 +64,15 @@ def main() -> None:
     )
     parser.add_argument("--mr", action="append", default=[], help="an MR, for noise and detail")
     parser.add_argument("--guide", help="an MR of the liver, for CMGE there")
+    parser.add_argument(
+        "--sample",
+        nargs=2,
+        action="append",
+        default=[],
+        metavar=("KIND", "PATH"),
+        help="images on which to measure the advice for a kind, such as CT or retina",
+    )
+    parser.add_argument("--vessels", type=Path, help="masks of the vessels in the retinas")
     arguments = parser.parse_args()
     parts = arguments.only or _PARTS
     planes, volumes = _images(arguments.inputs)
@@ -73,6 +84,8 @@ def main() -> None:
     )
     print(f"{core_count()} cores, {platform.machine()}, {platform.system()}.")
     print(", ".join(map(" ".join, versions.items())) + ".")
+    if "advice" in parts and arguments.sample:
+        advice.run(arguments.sample, arguments.vessels)
     if "lesions" in parts and arguments.ct:
         guide = read(arguments.guide) if arguments.guide else None
         lesions.run({Path(path).name: read(path) for path in arguments.ct}, guide)

@@ -1,4 +1,4 @@
-"""The detail curve: noise, detail and halo with and without it, and the time that it takes."""
+"""The detail curve: noise, mottle, detail and halo with and without it, and its time."""
 
 import tempfile
 from functools import partial
@@ -22,10 +22,12 @@ def run_quality(cts: list[str], mrs: list[str]) -> None:
 
     def add_column(title: str, images: object, **options: object) -> None:
         with collected_notes():
-            study = fe.compare(images, _RECIPES, metrics="noise_gain,detail_gain,halo", **options)
+            study = fe.compare(
+                images, _RECIPES, metrics="noise_gain,mottle_gain,detail_gain,halo", **options
+            )
         for row in study.summary[1:]:
-            cell = f"{row['noise_gain']:.2f}, {row['detail_gain']:.2f}, {row['halo']:.0f}%"
-            rows[row["method"]][title] = cell
+            gains = (f"{row[f'{name}_gain']:.2f}" for name in ("noise", "mottle", "detail"))
+            rows[row["method"]][title] = f"{', '.join(gains)}, {row['halo']:.0f}%"
 
     for path in cts[:1]:
         slices = list(widest_soft_tissue(fe.read(path)))
@@ -39,7 +41,7 @@ def run_quality(cts: list[str], mrs: list[str]) -> None:
     for path in mrs:
         add_column(Path(path).name, path)
     if cts or mrs:
-        print_table("Noise gain, detail gain and halo", list(rows.values()))
+        print_table("Noise gain, mottle gain, detail gain and halo", list(rows.values()))
 
 
 def run_speed(planes: dict[str, np.ndarray]) -> None:

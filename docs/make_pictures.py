@@ -9,9 +9,10 @@ from pydicom.data import get_testdata_file
 from scipy.ndimage import gaussian_filter
 from skimage import data
 
-from fiji_enhance import Recipe, gr_mmce, read
+from fiji_enhance import gr_mmce, read
 from fiji_enhance.catalog import OPERATORS
 from fiji_enhance.image.display import picture as as_shown
+from fiji_enhance.recipe.advice import first_choice
 
 IMAGES = Path(__file__).parent / "images"
 
@@ -50,14 +51,15 @@ def main() -> None:
     _save("island.png", _island(), 3, 8)
     retina = data.retina()[400:1000, 100:800, 1]
     mr = read(get_testdata_file("examples_overlay.dcm"))
-    for_mr = Recipe("plhe:ratio=auto+gr-mmce:noise=auto:limit=auto:weight=1.5")
-    for_retina = Recipe("gr-mmce:scales=20:noise=auto:limit=auto:weight=1.5")
-    retina_patch = retina[: 700 * 300 // 484]
+    photo = data.retina()
+    for_mr = first_choice("MR").recipe_for(mr.plane_shape)
+    for_retina = first_choice("retina").recipe_for(photo.shape)
+    part = np.s_[400 : 400 + 700 * 300 // 484, 100:800]
     pairs = {
         "An MR slice, in its own window": as_shown(mr).pixels,
-        "After PLHE and GR-MMCE": as_shown(for_mr(mr)).pixels,
-        "A retina": retina_patch,
-        "After GR-MMCE": for_retina(retina_patch),
+        first_choice("MR").name: as_shown(for_mr(mr)).pixels,
+        "A retina": photo[part],
+        first_choice("retina").name: for_retina(photo)[part],
     }
     _save("before-after.jpg", pairs, 2, 8)
     patch = retina[70:370, 20:320]
@@ -68,7 +70,7 @@ def main() -> None:
             gallery[operator.name] = operator.function(patch, guide)
         elif operator.family != "morphology":
             gallery[operator.name] = operator.function(patch)
-    _save("gallery.jpg", gallery | {"the guide of the last two": guide}, 5, 13)
+    _save("gallery.jpg", gallery | {"the guide of cmge": guide}, 6, 13)
 
 
 if __name__ == "__main__":

@@ -75,7 +75,7 @@ def works(draw, operators=OPERATORS, planes=True):
     options = {
         "volume": volume,
         "channel_axis": -1 if colored else None,
-        "color": one_of("value", "channels"),
+        "color": one_of("value", "channels", "luma", "green"),
         "scales": one_of(1, 2, 3, 9, 11),
         "radius": one_of(1, 1, 2),
         "outer_radius": 3,
@@ -84,6 +84,7 @@ def works(draw, operators=OPERATORS, planes=True):
         "spacing": one_of(None, (3.0, 1.0, 1.0), (1.0, 2.0, 1.5)) if volume else None,
         "noise": one_of(0, 0, 2),
         "limit": one_of(None, 30),
+        "edge": one_of("auto", 20),
         "sigma": 1.2,
         "tiles": one_of(2, 3),
         "guide": GUIDE,

@@ -13,6 +13,8 @@ MAX_SCALES = 100
 MAX_RADIUS = 500
 # The limit is lower in 3-D, because a ball's cost grows with the square of its radius.
 MAX_RADIUS_3D = 64
+# A box costs next to nothing more as it grows.
+MAX_BOX_RADIUS = 5000
 
 
 def check_pixel_count(count: int, what: str = "One plane", limit: int = MAX_PIXELS) -> None:

@@ -1,8 +1,8 @@
 """The compiled loops for grey levels and colour.
 
 They find each pixel's level, count levels and look them up, for `Levels` and the histogram methods.
-`keep_hue` is the kernel behind ``color="value"``. They have a module of their own so that reading a
-file does not import numba.
+`keep_hue` is the kernel behind ``color="value"`` and ``"luma"``. They have a module of their own
+so that reading a file does not import numba.
 """
 
 from collections.abc import Callable
@@ -118,16 +118,17 @@ def _look_up(table: np.ndarray, indices: np.ndarray, result: np.ndarray) -> None
 
 
 @kernel
-def keep_hue(colors: np.ndarray, values: np.ndarray, whole: bool, low: float, high: float) -> None:
-    """Scale each colour, in place, so that its largest channel becomes its new value."""
-    for pixel in range(values.size):
-        old = np.float64(max(colors[pixel, 0], colors[pixel, 1], colors[pixel, 2]))
-        new = np.float64(values[pixel])
+def keep_hue(
+    colors: np.ndarray, before: np.ndarray, after: np.ndarray, whole: bool, low: float, high: float
+) -> None:
+    """Scale each colour, in place, by its brightness `after` over its brightness `before`."""
+    for pixel in range(before.size):
+        old, new = np.float64(before[pixel]), np.float64(after[pixel])
         for channel in range(3):
             # Multiplying first keeps an exact half exact. Black has no hue, and turns grey.
             product = colors[pixel, channel] * new
-            if not old:
-                scaled = new
+            if not old:  # a very dark red or blue has a luma of 0 too, and keeps its tint
+                scaled = colors[pixel, channel] + new
             elif 1e-300 < abs(product) < np.inf:
                 scaled = product / old
             else:

@@ -16,7 +16,7 @@ import tempfile
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import IO, Any, Protocol, Self, TypeVar
+from typing import IO, Any, Protocol, Self, TypeVar, cast
 
 import numpy as np
 
@@ -163,6 +163,35 @@ class Slab:
         if key not in self.answers:
             self.reports[key] = report()
         return self.answers.get(key)
+
+
+@dataclass(frozen=True)
+class _Total:
+    """A slab's report: an array or a list, which is added to those of the others."""
+
+    value: Any
+
+    def then(self, later: "_Total") -> "_Total":
+        return _Total(self.value + later.value)
+
+    def set_aside(self, scratch: Scratch) -> "_Total":
+        return self
+
+    def answers(self, slabs: int) -> Sequence[Any]:
+        return [self.value] * slabs
+
+
+def total_over_slabs(slab: Slab | None, question: Hashable, of_this_slab: Callable[[], T]) -> T:
+    """Return the sum of ``of_this_slab()`` over all slabs. Arrays add up, and lists join.
+
+    Each question costs one survey, during which this raises `Unanswered`.
+    """
+    if slab is None:
+        return of_this_slab()
+    answer = slab.ask(question, lambda: _Total(of_this_slab()))
+    if answer is None:
+        raise Unanswered
+    return cast(T, answer)
 
 
 def join_reports(earlier: Reports, later: Reports) -> Reports:

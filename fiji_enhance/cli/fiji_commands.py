@@ -23,17 +23,17 @@ def demo() -> None:
     from skimage import data
 
     from fiji_enhance.io import write
-    from fiji_enhance.methods import gr_mmce
+    from fiji_enhance.recipe.advice import first_choice
 
-    before = data.retina()[400:1000, 100:800, 1]  # green shows the vessels best
-    gap = np.full((len(before), 8), 255, np.uint8)
+    before = data.retina()[400:1000, 100:800]
+    recipe = first_choice("retina").recipe_for(data.retina().shape)
+    gap = np.full((len(before), 8, 3), 255, np.uint8)
     path, numbers = Path("fiji-enhance-demo.png"), itertools.count(2)
     while path.exists():
         path = Path(f"fiji-enhance-demo-{next(numbers)}.png")
-    after = gr_mmce(before, scales=12)
-    write(path, np.hstack([before, gap, after]), description="gr-mmce scales=12")
+    write(path, np.hstack([before, gap, recipe(before)]), description=str(recipe))
     typer.echo(
-        f"Wrote {path}: a retina before (left) and after GR-MMCE (right).\n\n"
+        f"Wrote {path}: a retina before (left) and after (right). The recipe was\n{recipe}\n\n"
         "Next, enhance your own images:  fiji-enhance run gr-mmce IMAGES -o enhanced\n"
         "or add the commands to Fiji:    fiji-enhance install"
     )

@@ -1,5 +1,8 @@
 """The papers' enhancement methods and their baselines. The package exports each of them."""
 
+from fiji_enhance.methods.cleaning.steps import denoise as denoise
+from fiji_enhance.methods.cleaning.steps import flatten as flatten
+from fiji_enhance.methods.cleaning.steps import smooth as smooth
 from fiji_enhance.methods.guided.matching import cmge as cmge
 from fiji_enhance.methods.guided.matching import match_histogram_2d as match_histogram_2d
 from fiji_enhance.methods.histogram.equalisers import bbhe as bbhe

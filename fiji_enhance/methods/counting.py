@@ -15,9 +15,10 @@ from numpy.typing import ArrayLike
 
 from fiji_enhance._runtime.threads import parallel_map
 from fiji_enhance.arrays import Levels, Stack, in_8_bits
+from fiji_enhance.arrays.color import BRIGHTNESSES
 from fiji_enhance.arrays.levels import note_fractions
 from fiji_enhance.arrays.rounding import working_dtype
-from fiji_enhance.arrays.slabs import Costs, Scratch, Slab, Unanswered
+from fiji_enhance.arrays.slabs import Costs, Slab, total_over_slabs
 from fiji_enhance.operators.plan import Plan, Plane
 from fiji_enhance.parameters import Look
 from fiji_enhance.parameters.kinds import Flag, Selection
@@ -60,22 +61,6 @@ class Slice:
 
 
 @dataclass(frozen=True)
-class _Total:
-    """A slab's report: an array or a list, which is added to those of the others."""
-
-    value: Any
-
-    def then(self, later: "_Total") -> "_Total":
-        return _Total(self.value + later.value)
-
-    def set_aside(self, scratch: Scratch) -> "_Total":
-        return self
-
-    def answers(self, slabs: int) -> Sequence[Any]:
-        return [self.value] * slabs
-
-
-@dataclass(frozen=True)
 class Slices:
     """The slices that one curve is learned from, or those of them that are in one slab."""
 
@@ -102,12 +87,7 @@ class Slices:
 
         Each call costs one survey, during which it raises `Unanswered`.
         """
-        if self.slab is None:
-            return of_those_here()
-        answer = self.slab.ask(next(self.questions), lambda: _Total(of_those_here()))
-        if answer is None:
-            raise Unanswered
-        return cast(T, answer)
+        return total_over_slabs(self.slab, next(self.questions), of_those_here)
 
 
 Transfer = Callable[[Slice, int], np.ndarray]
@@ -171,7 +151,7 @@ def _levels_of(stack: Stack, span: tuple[float, float] | None, color: str) -> Le
     if span is not None or stack.values.dtype in (np.uint8, np.bool_):
         return Levels.of(stack.values, span)
     levels = Levels.of(stack.inside_extremes)
-    if color == "value" and stack.values.shape[-1] > 1 and levels.low < 0 < levels.high:
+    if color in BRIGHTNESSES and stack.values.shape[-1] > 1 and levels.low < 0 < levels.high:
         return Levels.of(stack.values, (0, levels.high))  # brightness has no values below 0
     return levels
 

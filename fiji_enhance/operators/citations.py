@@ -48,3 +48,7 @@ CLAHE = (
 )
 OPTIMAL_GAMMA = "Our own formulation, after Jiang et al. (2015)"
 PSO_UNSHARP = "Our own formulation, after Kwok and Shi (2014)"
+GUIDED_FILTER = (
+    "Our own formulation, after He, Sun and Tang: Guided image filtering. IEEE Transactions on "
+    "Pattern Analysis and Machine Intelligence 35, 1397-1409 (2013)"
+)

@@ -1,4 +1,4 @@
-"""Estimates of an image's noise and range, for the automatic `noise` and `limit` of an operator.
+"""Estimates of an image's noise and range, for the options that an operator takes as "auto".
 
 The noise is the standard deviation that remains after subtracting a 9 × 9 mean, in the quieter 8 ×
 8 blocks of tissue. The noise of a stack is the median over its planes, so they may be measured in
@@ -14,16 +14,19 @@ from typing import NamedTuple
 import numpy as np
 
 from fiji_enhance._runtime.compiler import kernel
+from fiji_enhance._runtime.limits import MAX_BOX_RADIUS
 from fiji_enhance._runtime.messages import note
 from fiji_enhance._runtime.threads import read_only
 from fiji_enhance.arrays import Stack
 from fiji_enhance.arrays.color import split_colors
 from fiji_enhance.arrays.rounding import working_dtype
 
-AMOUNTS = ("noise", "limit")
-"""The options whose "auto" is measured in the image."""
-BLOCK, _MARGIN = 8, 4
-_PATCH = BLOCK + 2 * _MARGIN
+SHARES_OF_WINDOW = {"limit": 0.1, "edge": 0.15}
+"""The options whose "auto" is a share of the window's width."""
+AMOUNTS = ("noise", *SHARES_OF_WINDOW)
+"""The options whose "auto" is a difference of the image's values."""
+BLOCK, MARGIN = 8, 4
+_PATCH = BLOCK + 2 * MARGIN
 # Only a sample of blocks is measured, so that this costs a small share of a method's time.
 _PIXELS_PER_BLOCK, _FEWEST_BLOCKS, _MOST_BLOCKS = 1024, 256, 1024
 _MOST_SAMPLES = 2**12
@@ -33,8 +36,7 @@ _OUTLIERS = 0.005
 _LEAST_TISSUE = 0.1
 # In white noise, the first quartile of the blocks' SDs is this share of the true SD.
 _QUARTILE_OF_WHITE_NOISE = 0.93
-# The automatic limit is this share of the window's width.
-_SHARE_OF_WINDOW = 0.1
+_RADII_IN_THE_LONGER_SIDE = 25
 
 
 class PlaneStatistics(NamedTuple):
@@ -71,15 +73,9 @@ def noise_among(by_plane: Iterable[PlaneStatistics]) -> float:
     return three_digits(statistics.median(measured)) if measured else 0.0
 
 
-def limit_from_planes(by_plane: Iterable[PlaneStatistics]) -> float | None:
-    """Return the automatic limit of an image without a window, or None if the image is flat."""
-    ends = [end for each in by_plane for end in (each.low, each.high)]
-    return limit_from_window((min(ends), max(ends))) if ends else None
-
-
-def limit_from_window(window: tuple[float, float]) -> float | None:
-    """Return the automatic limit for `window`, or None if that has no width."""
-    return three_digits(_SHARE_OF_WINDOW * window[1] - _SHARE_OF_WINDOW * window[0]) or None
+def automatic_radius(plane_shape: tuple[int, ...]) -> int:
+    """Return what a radius of "auto" stands for in a plane of this height and width."""
+    return min(max(round(max(plane_shape) / _RADII_IN_THE_LONGER_SIDE), 1), MAX_BOX_RADIUS)
 
 
 def automatic_amount(
@@ -95,7 +91,10 @@ def automatic_amount(
     if name == "noise":
         return noise_among(by_plane())
     window = window or ((0, 255) if dtype == np.uint8 else None)
-    return limit_from_window(window) if window else limit_from_planes(by_plane())
+    ends = window or [end for each in by_plane() for end in (each.low, each.high)] or [0]
+    share = SHARES_OF_WINDOW[name]
+    amount = three_digits(share * max(ends) - share * min(ends))
+    return None if name == "limit" and not amount else amount  # a flat image needs no limit
 
 
 def tissue_blocks(
@@ -148,7 +147,7 @@ def _corners(shape: tuple[int, ...], outside: np.ndarray | None, fewest: int) ->
     if outside is not None and len(patches):
         views = np.lib.stride_tricks.sliding_window_view(outside, (_PATCH, _PATCH))
         patches = patches[~views[patches[:, 0], patches[:, 1]].any(axis=(1, 2))]
-    return patches + _MARGIN
+    return patches + MARGIN
 
 
 @functools.lru_cache(maxsize=8)
@@ -180,12 +179,12 @@ def three_digits(number: float) -> float:
 @kernel
 def _measure(plane: np.ndarray, corners: np.ndarray, means: np.ndarray, sds: np.ndarray) -> None:
     """Fill `means` and `sds` for `measure_blocks`, from an integral image of each patch."""
-    side = 2 * _MARGIN + 1
+    side = 2 * MARGIN + 1
     totals = np.zeros((_PATCH + 1, _PATCH + 1))  # sums of all pixels above and to the left
     for number in range(len(corners)):
-        top, left = corners[number, 0] - _MARGIN, corners[number, 1] - _MARGIN
+        top, left = corners[number, 0] - MARGIN, corners[number, 1] - MARGIN
         # Values are taken relative to one pixel, so that a flat block gives exactly 0.
-        origin = np.float64(plane[top + _MARGIN, left + _MARGIN])
+        origin = np.float64(plane[top + MARGIN, left + MARGIN])
         for y in range(_PATCH):
             row, along = plane[top + y, left:], 0.0
             for x in range(_PATCH):
@@ -194,7 +193,7 @@ def _measure(plane: np.ndarray, corners: np.ndarray, means: np.ndarray, sds: np.
         total = residues = squares = 0.0
         varies = False
         for y in range(BLOCK):
-            row = plane[top + _MARGIN + y, left + _MARGIN :]
+            row = plane[top + MARGIN + y, left + MARGIN :]
             for x in range(BLOCK):
                 below = totals[y + side, x + side] - totals[y + side, x]
                 around = below - (totals[y, x + side] - totals[y, x])

@@ -19,7 +19,7 @@ from fiji_enhance.parameters.kinds import Axis, Pixels, Selection
 from fiji_enhance.parameters.signatures import checked_like
 
 P = ParamSpec("P")
-Family = Literal["multiscale", "histogram", "guided", "morphology", "window"]
+Family = Literal["multiscale", "histogram", "guided", "cleaning", "morphology", "window"]
 Result = Literal["same", "difference", "new", "8 bits"]
 
 

@@ -26,7 +26,12 @@ from fiji_enhance.arrays.slabs import Costs, Cut, Passes, Reports, Slab, Unanswe
 from fiji_enhance.arrays.stack import Stack, is_worth_planning, overflow_refused
 from fiji_enhance.errors import InputError
 from fiji_enhance.operators.collapse import note_if_collapsed
-from fiji_enhance.operators.noise import AMOUNTS, automatic_amount, plane_statistics_of
+from fiji_enhance.operators.noise import (
+    AMOUNTS,
+    automatic_amount,
+    automatic_radius,
+    plane_statistics_of,
+)
 
 T = TypeVar("T")
 Index = tuple[Any, ...]
@@ -141,6 +146,8 @@ def enhance_array(
         by_plane = cache(lambda: plane_statistics_of(stack, options["color"]))
         for key in automatic:
             options[key] = automatic_amount(key, stack.values.dtype, None, by_plane)
+    if options.get("radius") == "auto":
+        options["radius"] = automatic_radius(stack.gray_shape[-2:])
     return make_plan(*second, **options).run(stack)
 
 

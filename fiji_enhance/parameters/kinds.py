@@ -126,6 +126,24 @@ class IntegerByAxis(Integer):
 
 
 @dataclass(frozen=True)
+class IntegerOrAuto(Integer):
+    rules = ("auto",)
+
+    @property
+    def allowed(self) -> str:
+        return f"{super().allowed}, or auto"
+
+    def _accept(self, value: Any) -> Any:
+        return value if self.is_rule(value) else super()._accept(value)
+
+    def _read(self, text: str) -> Any:
+        return "auto" if text.strip().lower() == "auto" else read_lone_number(text)
+
+    def format(self, value: Any) -> str:
+        return str(value)
+
+
+@dataclass(frozen=True)
 class Real(Kind):
     low: float
     high: float

@@ -44,17 +44,22 @@ ValueRange = Annotated[
 Color = Annotated[
     str,
     Choice(
-        "For colour images: value keeps hue and saturation, channels treats R, G and B alone, "
-        "gray averages them.",
-        ("value", "channels", "gray"),
+        "For colour images: value enhances the largest of R, G and B, and luma the brightness that "
+        "the eye sees. Both keep the hues. channels treats R, G and B alone. gray averages them, "
+        "and red, green and blue take one.",
+        ("value", "channels", "gray", "luma", "red", "green", "blue"),
     ),
     Look(
         "Colour",
         rare=True,
         words={
             "value": "Keep the hues",
+            "luma": "Keep the hues, by luma",
             "channels": "Red, green and blue apart",
             "gray": "Make grey",
+            "red": "Only red, as grey",
+            "green": "Only green, as grey",
+            "blue": "Only blue, as grey",
         },
     ),
 ]

@@ -12,6 +12,7 @@ from fiji_enhance.arrays import round_and_clip, value_planes
 from fiji_enhance.errors import InputError
 from fiji_enhance.image import Image, Range, values
 from fiji_enhance.image.alignment import mask_onto
+from fiji_enhance.operators.noise import AMOUNTS
 from fiji_enhance.recipe.resolving import StackStatistics, amounts_in_pixels, in_numbers, in_pixels
 from fiji_enhance.recipe.step import Step
 from fiji_enhance.recipe.streaming import PlaneStream
@@ -60,7 +61,7 @@ def apply_steps(steps: Sequence[Step], image: Image, context: Context) -> Applie
     applied = []
     volume_steps = max(sum(step.is_3d for step in steps), 1)
     for index, step in enumerate(steps):
-        reads_twice = step.operator.span or "auto" in map(step.options.get, ("noise", "limit"))
+        reads_twice = step.operator.span or step.has_auto(AMOUNTS)
         if index > 0 and reads_twice and math.prod(image.shape) <= MOST_PIXELS_HELD:
             image = image._loaded()
         resolved = resolve_step(step, image, context, context.statistics.get(index), volume_steps)
@@ -111,7 +112,7 @@ def comparable_for(step: Step, image: Image, second_images: Mapping[str, Image])
 
 def _compares_planes(step: Step) -> bool:
     """Tell whether a step needs a stored value to mean the same in every plane."""
-    has_values = any(step.options.get(name) for name in ("value_range", "noise", "limit"))
+    has_values = any(map(step.value_of, ("value_range", *AMOUNTS)))
     return bool(step.is_3d or has_values or step.operator.span)
 
 

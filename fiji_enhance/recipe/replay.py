@@ -5,6 +5,7 @@ import re
 from fiji_enhance._runtime.messages import listed, note
 from fiji_enhance.errors import InputError
 from fiji_enhance.image.history import History, changes_in
+from fiji_enhance.operators.noise import SHARES_OF_WINDOW
 from fiji_enhance.parameters.kinds import OWN_WINDOW, PerChannel
 from fiji_enhance.recipe.step import Step
 
@@ -51,7 +52,7 @@ def _depends_on(step: Step, fact: str) -> bool:
     if fact == "window":
         given = step.options.get("value_range")
         is_open = given is None or (isinstance(given, PerChannel) and None in given)
-        has_rule = given == OWN_WINDOW or step.options.get("limit") == "auto"
+        has_rule = given == OWN_WINDOW or step.has_auto(SHARES_OF_WINDOW)
         return has_rule or (is_open and step.operator.span == "window")
     if fact == "spacing":
         return step.is_3d and "spacing" in step.operator.options and "spacing" not in step.options

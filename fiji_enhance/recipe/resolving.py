@@ -1,8 +1,8 @@
 """Replace a step's rules, such as ``auto`` and ``window``, by numbers for one image.
 
 A range that is left open means the image's extremes for a histogram method, and its window for a
-method that gives 8 bits. ``window`` means each channel's own window, and ``auto`` its own noise or
-limit. The numbers are in real units. They are what is applied, measured and recorded.
+method that gives 8 bits. ``window`` means each channel's own window, and ``auto`` its own noise,
+limit or edge. The numbers are in real units. They are what is applied, measured and recorded.
 
 If an image is only a part of a stack, the numbers come from the statistics of the whole stack,
 which can be gathered part by part.
@@ -18,13 +18,16 @@ import numpy as np
 
 from fiji_enhance._runtime.messages import note
 from fiji_enhance.arrays import Stack
+from fiji_enhance.arrays.color import BRIGHTNESSES
 from fiji_enhance.arrays.levels import note_fractions
 from fiji_enhance.image import Image, Range, values
 from fiji_enhance.image.values import Extremes
 from fiji_enhance.operators.noise import (
     AMOUNTS,
+    SHARES_OF_WINDOW,
     PlaneStatistics,
     automatic_amount,
+    automatic_radius,
     plane_statistics_of,
     three_digits,
 )
@@ -92,7 +95,7 @@ def _gathered(lists: Iterable[tuple[int, list[T]]]) -> dict[int, list[T]]:
 
 def reads_plane_statistics(step: Step) -> bool:
     """Tell whether a step's rules read `PlaneStatistics`. Those of other steps read extremes."""
-    return "noise" in step.operator.options
+    return any(name in step.operator.options for name in AMOUNTS)
 
 
 def in_numbers(
@@ -120,8 +123,10 @@ def in_numbers(
         lambda: whole.plane_statistics or plane_statistics_by_channel(step, image)
     )
     for name in AMOUNTS:
-        if step.options.get(name) == "auto":
+        if step.value_of(name) == "auto":
             found[name] = _real_amounts(automatic_amounts(name, image, read_statistics), image)
+    if step.value_of("radius") == "auto":
+        found["radius"] = automatic_radius(image.plane_shape[:2])
     if step.is_3d and "spacing" in options:
         found["spacing"] = step.options.get("spacing") or image.spacing
     return step.with_options(**found).without_defaults()
@@ -137,8 +142,8 @@ def steps_needing_statistics(steps: tuple[Step, ...], has_window: bool) -> list[
         options, span = step.options, step.operator.span
         given = options.get("value_range")
         takes_extremes = given is None and span == "extremes"
-        falls_back = (span and _wants_window(step, given)) or options.get("limit") == "auto"
-        if takes_extremes or options.get("noise") == "auto" or (falls_back and not has_window):
+        falls_back = (span and _wants_window(step, given)) or step.has_auto(SHARES_OF_WINDOW)
+        if takes_extremes or step.has_auto(["noise"]) or (falls_back and not has_window):
             needing.append(index)
         if step.operator.result != "same":
             has_window = step.operator.result != "difference"
@@ -147,7 +152,7 @@ def steps_needing_statistics(steps: tuple[Step, ...], has_window: bool) -> list[
 
 def takes_window(step: Step) -> bool:
     """Tell whether a step's result can depend on the window in which the image is displayed."""
-    has_rule = OWN_WINDOW in step.options.values() or step.options.get("limit") == "auto"
+    has_rule = OWN_WINDOW in step.options.values() or step.has_auto(SHARES_OF_WINDOW)
     return has_rule or step.operator.span == "window"
 
 
@@ -167,7 +172,7 @@ def plane_statistics_by_channel(step: Step, image: Image) -> list[list[PlaneStat
 def automatic_amounts(
     name: str, image: Image, read_statistics: Callable[[], list[list[PlaneStatistics]]]
 ) -> list[float | None]:
-    """Return what "auto" stands for in the noise or the limit of each channel, in stored values."""
+    """Return what "auto" stands for in one of the `AMOUNTS` for each channel, in stored values."""
 
     def of_channel(channel: int, window: Range | None) -> float | None:
         return automatic_amount(name, image.dtype, window, lambda: read_statistics()[channel])
@@ -176,7 +181,7 @@ def automatic_amounts(
 
 
 def amounts_in_pixels(step: Step, image: Image) -> dict[str, float]:
-    """Convert the noise and the limit of a resolved step from real units to stored values."""
+    """Convert the `AMOUNTS` of a resolved step from real units to stored values."""
     known, slope = step.operator.options, _real_size_of_a_level(image)
     amounts = {k: v for k, v in step.options.items() if isinstance(known[k].kind, Amount)}
     return {name: real / slope for name, real in amounts.items() if real is not None}
@@ -261,7 +266,7 @@ def _countable(step: Step, image: Image, ends: Range | None) -> Range | None:
 
     The brightness of a colour has no values below 0, though its channels may.
     """
-    is_brightness = image.channel_axis and step.options.get("color", "value") == "value"
+    is_brightness = image.channel_axis and step.options.get("color", "value") in BRIGHTNESSES
     if ends and is_brightness and not step.operator.gives_8_bits and ends[0] < 0 < ends[1]:
         return 0, ends[1]
     return ends

@@ -1,6 +1,6 @@
 """One method with its options, as in ``mgrth:scales=3``."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -50,6 +50,15 @@ class Step:
     @property
     def is_3d(self) -> bool:
         return bool(self.options.get("volume"))
+
+    def value_of(self, name: str) -> Any:
+        """Return an option as it was given, or else its default, or None if the method lacks it."""
+        known = self.operator.options
+        return self.options.get(name, known[name].default) if name in known else None
+
+    def has_auto(self, names: Iterable[str]) -> bool:
+        """Tell whether any of these options is "auto", as given or by default."""
+        return "auto" in map(self.value_of, names)
 
     def with_options(self, **options: Any) -> "Step":
         return Step(self.method, {**self.options, **options})

@@ -16,6 +16,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fiji_enhance._runtime.system import user_path
+from fiji_enhance.arrays.color import GRAYS
 from fiji_enhance.errors import InputError
 from fiji_enhance.folders.pairing import Partner
 from fiji_enhance.image import Image, Range
@@ -139,8 +140,8 @@ class Design:
     swept_parameters: list[str]
     guide: Partner | Path | None
     """One guide for all images, or the file or folder in which each image's guide is found."""
-    gray: bool
-    """Whether colour images are converted to grey first."""
+    gray: str
+    """The choice of `color` by which colour images are converted to grey first, or "" for none."""
     preset: Preset | None
     window: Range | None
     mask: Partner | Path | None
@@ -189,7 +190,7 @@ class Design:
             expand_sweep(recipes, sweep or {}),
             list(sweep or {}),
             _second_image(guide, "guide"),
-            bool(paper and paper.gray) or any(s.options.get("color") == "gray" for s in steps),
+            _gray_for(steps) or ("gray" if paper and paper.gray else ""),
             paper,
             WINDOW.check(window),
             _second_image(mask, "mask"),
@@ -222,6 +223,17 @@ class Design:
     @property
     def takes_guide(self) -> bool:
         return any("guide" in recipe._second_images for recipe in self.recipes.values())
+
+
+def _gray_for(steps: Sequence[Step]) -> str:
+    """Return the choice of `color` by which the steps make a colour image grey, or ""."""
+    grays = [color for color in GRAYS if any(step.value_of("color") == color for step in steps)]
+    if len(grays) > 1:
+        raise InputError(
+            f"A study measures all its methods against one grey original, so color={grays[0]} and "
+            f"color={grays[1]} each need a study of their own."
+        )
+    return "".join(grays)
 
 
 def _second_image(given: ImageInput | None, name: str) -> Partner | Path | None:

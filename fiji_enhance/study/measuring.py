@@ -168,7 +168,7 @@ class MeasureJob:
         """Convert a colour image to grey if the study is in grey, and else return it unchanged."""
         if not self.design.gray or image.channel_axis is None:
             return image
-        gray = gray_of(image.pixels)
+        gray = np.asanyarray(gray_of(image.pixels, self.design.gray), order="C")
         return replace(image, shape=gray.shape, axes=image.axes[:-1])._with_pixels(gray)
 
     def _scale_for(self, image: Image) -> Scale:
@@ -197,7 +197,9 @@ class MeasureJob:
         """
         if self.design.gray and image.channel_axis is not None:
             recipe = Recipe._from_steps(
-                step.with_options(color="gray") if "color" in step.operator.options else step
+                step.with_options(color=self.design.gray)
+                if "color" in step.operator.options
+                else step
                 for step in recipe.steps
             )
         fitted = scale.fitted(recipe, image, clips_first=self.design.window is not None)

@@ -6,6 +6,7 @@ It claims only what the study did.
 from collections.abc import Iterator, Sequence
 
 from fiji_enhance._runtime.messages import count, listed
+from fiji_enhance.arrays.color import GRAYS
 from fiji_enhance.recipe import Step
 from fiji_enhance.study.design import ORIGINAL, Design
 from fiji_enhance.study.measuring import ImageMeasurements
@@ -30,7 +31,7 @@ def sentences(
     yield f"{count(len(measured), 'image')} {was} enhanced with {listed(methods)}."
     colored, stacks = any(m.was_colored for m in measured), any(m.planes > 1 for m in measured)
     if colored and design.gray:
-        yield "Colour was first converted to grey as (R + G + B) / 3."
+        yield f"Colour was first converted to grey as {GRAYS[design.gray]}."
     scales = {str(image.scale) for image in measured}
     if len(scales) == 1:
         yield f"Images and results were taken on a scale {scales.pop()}, and clipped to it."

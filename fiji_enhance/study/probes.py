@@ -1,25 +1,25 @@
-"""Three metrics of what a method does to the noise, to small details and to edges.
+"""Four metrics of what a method does to the noise, to small details and to edges.
 
 Unlike the usual contrast metrics, they cannot be won by amplifying noise. The details and the edge
 are added to the user's own image, and the method is run on that again. The difference between its
 two results is its response to them.
 
-The docstrings of `noise_gain`, `detail_gain` and `halo` are shown to users as the definitions of
-these metrics.
+The docstrings of the functions in `PROBES` are shown to users as the definitions of these metrics.
 """
 
 import math
 from collections.abc import Callable, Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from fiji_enhance.metrics.inputs import Undefined
 from fiji_enhance.metrics.registry import METRICS, Metric
-from fiji_enhance.operators.noise import BLOCK, measure_blocks, tissue_blocks
+from fiji_enhance.operators.noise import BLOCK, MARGIN, measure_blocks, tissue_blocks
 from fiji_enhance.study.scoring import Scores
 
 _DISC_RADIUS, _DISCS_APART, _MOST_DISCS = 4, 24, 40
+_DISC = np.hypot(*(np.indices([2 * _DISC_RADIUS + 1] * 2) - _DISC_RADIUS)) <= _DISC_RADIUS
 _EDGE_IN_CONTRASTS = 3
 # Distances from the edge, in pixels. The overshoot is measured within _BESIDE, and the flat levels
 # on both sides from _NEAR to _FAR.
@@ -37,6 +37,8 @@ class Trial:
     """The top left corners of the plane's blocks of tissue, with the quietest first."""
     after: np.ndarray
     """The method's result for the plane as it is."""
+    outside: np.ndarray
+    """The pixels that are not measured."""
     added: np.ndarray | None = None
     """The discs or the edge that were added, or None if the method was not run again."""
     response: np.ndarray | None = None
@@ -48,6 +50,15 @@ def noise_gain(original: np.ndarray, trial: Trial) -> float:
     quiet = _quietest(trial.tissue)
     before, after = (measure_blocks(plane, quiet)[1] for plane in (original, trial.after))
     return math.sqrt(np.mean(after**2) / np.mean(before**2))
+
+
+def mottle_gain(original: np.ndarray, trial: Trial) -> float:
+    """The gain of the noise that is as large as a small detail, and can be taken for one."""
+    quiet = _quietest(trial.tissue)
+    before, after = (_mottle(plane, trial.outside, quiet) for plane in (original, trial.after))
+    if before == 0:
+        raise Undefined("it has no noise of a detail's size")
+    return after / before
 
 
 def detail_gain(original: np.ndarray, trial: Trial) -> float:
@@ -82,6 +93,7 @@ PROBES = {
     metric.formula.__name__: metric
     for metric in (
         Metric(noise_gain, "Noise gain", higher_is_better=False),
+        Metric(mottle_gain, "Mottle gain", higher_is_better=False),
         Metric(detail_gain, "Detail gain"),
         Metric(halo, "Halo %", higher_is_better=False),
     )
@@ -111,7 +123,7 @@ class Probes:
     ) -> dict[int, Scores]:
         """Return the scores of the probes `names` for the result `after`, by plane number.
 
-        `rerun` is None for another tool's results, and only the noise gain is then defined.
+        `rerun` is None for another tool's results, and only the gains of noise are then defined.
         """
         after = np.ma.getdata(after)
         found: list[dict[str, tuple[float, str]]] = [{} for _ in after]
@@ -124,9 +136,9 @@ class Probes:
                 response = np.subtract(result, after, dtype=np.int32)
                 del changed, result
             for number, tissue in enumerate(self._tissue):
-                trial = Trial(tissue, after[number])
+                trial = Trial(tissue, after[number], self._outside[number])
                 if added is not None and response is not None:
-                    trial = Trial(tissue, after[number], added[number], response[number])
+                    trial = replace(trial, added=added[number], response=response[number])
                 found[number][name] = _value_or_reason(PROBES[name], self._before[number], trial)
         return {
             number: (
@@ -143,8 +155,6 @@ class Probes:
         room for a method to amplify it.
         """
         added = np.zeros(self._before.shape, np.float32)
-        y, x = np.ogrid[-_DISC_RADIUS : _DISC_RADIUS + 1, -_DISC_RADIUS : _DISC_RADIUS + 1]
-        disc = x * x + y * y <= _DISC_RADIUS**2
         for plane, tissue, out in zip(self._before, self._tissue, added, strict=True):
             quiet = _quietest(tissue)
             placed = np.empty((0, 2))
@@ -155,7 +165,7 @@ class Probes:
                 if len(placed) == _MOST_DISCS or (abs(placed - corner).max(1) < _DISCS_APART).any():
                     continue
                 top, left = corner
-                out[top : top + len(disc), left : left + len(disc)] = contrast * disc
+                out[top : top + len(_DISC), left : left + len(_DISC)] = contrast * _DISC
                 placed = np.vstack([placed, corner])
         return added
 
@@ -183,6 +193,23 @@ def _value_or_reason(metric: Metric, original: np.ndarray, trial: Trial) -> tupl
         return metric.formula(original, trial), ""
     except Undefined as reason:
         return math.nan, f"{metric.label} is undefined: {reason}"
+
+
+def _mottle(plane: np.ndarray, outside: np.ndarray, corners: np.ndarray) -> float:
+    """Return the noise in the blocks, once their inside pixels are averaged over the disc."""
+    from scipy.ndimage import correlate
+
+    # Only a patch around each block is averaged: the block, its margin, and the disc's reach.
+    reach = MARGIN + _DISC_RADIUS
+    ys, xs = (corners[:, [axis]] + np.arange(-reach, BLOCK + reach) for axis in (0, 1))
+    ys, xs = ys[:, :, np.newaxis], xs[:, np.newaxis]
+    at = ys.clip(0, plane.shape[0] - 1), xs.clip(0, plane.shape[1] - 1)
+    inside = ((ys == at[0]) & (xs == at[1]) & ~outside[at]).astype(np.float64)
+    sums, counts = (correlate(each, _DISC[np.newaxis]) for each in (plane[at] * inside, inside))
+    side = ys.shape[1]
+    patches = (sums / np.maximum(counts, 1)).reshape(-1, side)
+    places = np.array([(number * side + reach, reach) for number in range(len(corners))], np.int64)
+    return math.sqrt(np.mean(measure_blocks(patches, places)[1] ** 2))
 
 
 def _quietest(tissue: np.ndarray) -> np.ndarray:

@@ -17,6 +17,7 @@ from fiji_enhance.arrays import round_and_clip
 from fiji_enhance.arrays.levels import MAX_LEVELS
 from fiji_enhance.errors import InputError
 from fiji_enhance.image import Image, Range, Rescale, values
+from fiji_enhance.operators.noise import AMOUNTS
 from fiji_enhance.parameters.kinds import PerChannel
 from fiji_enhance.recipe import Recipe, Step
 from fiji_enhance.recipe.resolving import in_numbers, in_pixels
@@ -137,9 +138,9 @@ def range_of(step: Step, image: Image) -> Range | None:
     The answer is None if the step has no range, or one for each channel.
     """
     with collected_notes():  # dropped, as applying the step gives the same notes
-        real = in_numbers(step.without("noise", "limit"), image, {"guide": image}).options.get(
-            "value_range"
-        )
+        unmeasured = {name: 0 for name in AMOUNTS if name in step.operator.options}
+        numbers = in_numbers(step.with_options(**unmeasured), image, {"guide": image})
+    real = numbers.options.get("value_range")
     return None if real is None or isinstance(real, PerChannel) else in_pixels(step, real, image)
 
 

@@ -11,6 +11,7 @@ import fiji_enhance._runtime.memory as memory
 from fiji_enhance._runtime.messages import collected_notes, note
 from fiji_enhance._runtime.plane_cache import MOST_BYTES, Store, cached_in
 from fiji_enhance.arrays import Stack, limits_of
+from fiji_enhance.arrays.color import GRAYS
 from fiji_enhance.catalog import OPERATORS
 from fiji_enhance.errors import InputError
 from fiji_enhance.image import Image, values
@@ -227,10 +228,11 @@ def _original(recipe: Recipe, levels: Image) -> Image:
 
     Otherwise the loss of colour would count as distortion.
     """
-    if not any(step.options.get("color") == "gray" for step in recipe.steps):
+    grays = [color for step in recipe.steps if (color := step.value_of("color")) in GRAYS]
+    if not grays:
         return levels
     stack = Stack.of(levels.pixels, levels.channel_axis)
-    return levels._with_pixels(pointwise_plan(None, "gray").run(stack))
+    return levels._with_pixels(pointwise_plan(None, grays[0]).run(stack))
 
 
 def _call(recipe: Recipe, in_numbers: tuple[Step, ...], image: Image, context: Context) -> str:

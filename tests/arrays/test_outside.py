@@ -21,7 +21,9 @@ every_operator = pytest.mark.parametrize("operator", OPERATORS, ids=lambda opera
 def apply(operator, image, **options):
     required = [name for name, parameter in operator.parameters.items() if parameter.required]
     second = [GUIDE if name == "guide" else image + image for name in required]
-    return operator.function(image, *second, **options)
+    # Between so many holes no noise can be measured, and an automatic radius grows with a frame.
+    fixed = {"denoise": {"noise": 200}, "flatten": {"radius": 2}}.get(operator.name, {})
+    return operator.function(image, *second, **fixed, **options)
 
 
 def framed(image, axes=2):

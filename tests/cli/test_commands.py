@@ -3,6 +3,8 @@
 import os
 import subprocess
 
+import numpy as np
+
 import fiji_enhance as fe
 from tests.bridge.hosts import COMMAND
 from tests.folders.samples import GRAY, visible, write_mixed_folder, write_nested_images
@@ -14,7 +16,9 @@ def test_demo_writes_a_picture_and_never_over_one(cli):
     assert status == 0
     assert "fiji-enhance install" in output
     picture = fe.read("fiji-enhance-demo.png").pixels
-    same(picture[:, 708:], fe.gr_mmce(picture[:, :700], scales=12))
+    before, after = picture[:, :700], picture[:, 708:]
+    same(after, fe.Recipe(output.splitlines()[1])(before))
+    assert np.quantile(abs(after.astype(int) - before), 0.95) > 15
     assert "fiji-enhance-demo-2.png" in cli("demo")[1]
 
 

@@ -20,7 +20,10 @@ GRAY, RGB = textured((20, 24)), textured((20, 24, 3))
 every_operator = pytest.mark.parametrize("operator", OPERATORS, ids=lambda operator: operator.name)
 
 
-def apply(operator, image, **options):
+def apply(operator, image, exponent=0, **options):
+    if operator.family == "cleaning":  # "auto" would give a stack or a colour one value for all
+        amount = 4 * 2.0**exponent
+        options = {key: amount for key in ("noise", "edge") if key in operator.options} | options
     second = [
         GRAY if name == "guide" else image for name, p in operator.parameters.items() if p.required
     ]
@@ -66,6 +69,11 @@ def test_slices_channels_and_alpha(operator):
     )
     gray = literal.narrowed(RGB.sum(axis=-1) / 3, np.uint8)
     same(apply(operator, RGB, color="gray"), np.dstack([apply(operator, gray)] * 3))
+    for channel, color in enumerate(("red", "green", "blue")):
+        same(apply(operator, RGB, color=color), np.dstack([by_channel[..., channel]] * 3))
+    luma = literal.narrowed(RGB @ [299, 587, 114] / 1000, np.uint8)
+    scaled = RGB * apply(operator, luma).astype(int)[..., None] / luma[..., None]
+    same(apply(operator, RGB, color="luma"), literal.narrowed(scaled, np.uint8))
     same(apply(operator, np.dstack([RGB, GRAY])), np.dstack([apply(operator, RGB), GRAY]))
 
 
@@ -120,16 +128,18 @@ def test_a_huge_volume_is_refused_before_it_is_read(operator, dtype):
 def test_the_ends_of_float64_give_the_scaled_result_or_an_error(operator):
     plain = textured((20, 24), "float64") / 1500
     for image in (plain, abs(np.dstack([plain, plain[::-1], plain / 2]))):
-        for scale in (2.0**1023, 2.0**600, 2.0**-600, 2.0**-1060):
+        for exponent in (1023, 600, -600, -1060):
+            scale = 2.0**exponent
             try:
-                result = apply(operator, image * scale)
+                result = apply(operator, image * scale, exponent=exponent - 6)
             except fe.InputError as error:
                 assert "Scale them" in str(error)
                 assert not 1e-300 < scale < 1e300
                 continue
             assert np.isfinite(result).all()
             if 1e-300 < scale < 1e300:
-                expected = apply(operator, image) * (1 if result.dtype == np.uint8 else scale)
+                expected = apply(operator, image, exponent=-6)
+                expected = expected * (1 if result.dtype == np.uint8 else scale)
                 np.testing.assert_allclose(result, expected, rtol=1e-14)
 
 

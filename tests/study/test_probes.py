@@ -1,4 +1,4 @@
-"""Noise gain, detail gain and halo, on methods whose answers are known."""
+"""The gains of noise, mottle and detail, and the halo, on methods whose answers are known."""
 
 import math
 
@@ -7,6 +7,7 @@ import pytest
 from scipy import ndimage, special
 
 import fiji_enhance as fe
+from fiji_enhance.operators.noise import measure_blocks, tissue_blocks
 
 PROBES = "noise_gain,detail_gain,halo"
 LIVER = np.rint(np.random.default_rng(0).normal(100, 10, (200, 200))).astype(np.int16)
@@ -57,3 +58,45 @@ def test_finished_results_have_only_a_noise_gain_and_say_why(tmp_path):
     ]
     assert row["noise_gain"] == pytest.approx(2) and math.isnan(row["detail_gain"])
     assert "needs a method that can be run again" in row["note"]
+
+
+def mottle_of(method, image=LIVER, **options):
+    study = fe.compare([image], method, metrics="mottle_gain", window=(-160, 240), **options)
+    return study.metrics[1]["mottle_gain"]
+
+
+def test_mottle_is_the_noise_gain_of_images_averaged_over_the_disc():
+    disc = np.hypot(*np.ogrid[-4:5, -4:5]) <= 4
+    quiet = tissue_blocks(LIVER + 160, None, 1024)[0]
+    quiet = quiet[: (len(quiet) + 3) // 4]
+
+    def noise(plane):
+        sums, counts = (
+            ndimage.correlate(each, disc, mode="constant")
+            for each in (plane * 1.0, plane * 0 + 1.0)
+        )
+        return np.sqrt(np.mean(measure_blocks(sums / counts, quiet)[1] ** 2))
+
+    expected = noise(fe.gr_mmce(LIVER, value_range=(-160, 240))) / noise(LIVER)
+    assert mottle_of("gr-mmce") == pytest.approx(expected, rel=1e-9)
+
+
+def test_a_blur_that_hides_the_noise_leaves_most_of_the_mottle():
+    assert figures("smooth")[0] < 0.3 < 0.6 < mottle_of("smooth") < 1
+    assert mottle_of(lambda a: 1.5 * a - 70) == pytest.approx(1.5, abs=0.01)
+
+
+def test_pixels_outside_add_no_mottle():
+    framed = np.pad(LIVER.astype(np.float32), 9, constant_values=np.nan)
+    assert mottle_of("mmce", framed) == pytest.approx(mottle_of("mmce"))
+
+
+def test_a_study_of_one_channel_measures_against_that_channel():
+    photo = np.dstack([LIVER + 90, LIVER, LIVER // 2]).astype(np.uint8)
+    in_colour = fe.compare([photo], "mmce:color=green,smooth")
+    in_grey = fe.compare([photo[..., 1]], "mmce,smooth")
+    for ours, expected in zip(in_colour.metrics[1:], in_grey.metrics[1:], strict=True):
+        for name in ("psnr", "noise_gain", "mottle_gain", "detail_gain"):
+            assert ours[name] == expected[name]
+    with pytest.raises(fe.InputError, match="color=red and color=green each need a study"):
+        fe.compare([photo], "mmce:color=green,mmce:color=red")

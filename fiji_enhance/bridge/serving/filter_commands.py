@@ -173,7 +173,8 @@ class OperatorCommand(FilterCommand):
             key: {"initial": [text], "rare": [False]} for key, text in step.texts.items()
         }
         for key, value in automatic_amounts(step, context).items():
-            details[key]["slider"] = [0, 2 * value]  # a slider rests in its middle
+            least = getattr(self.parameters[key].kind, "low", 0)
+            details[key]["slider"] = [least, 2 * value]  # a slider rests in its middle
         return details
 
     def tune(self, values: dict[str, Any], request: Message) -> Message:

@@ -18,6 +18,7 @@ from fiji_enhance.parameters.kinds import (
     Amount,
     Choice,
     Flag,
+    IntegerOrAuto,
     Interval,
     Pixels,
     Place,
@@ -141,7 +142,8 @@ def _look_of(parameter: Parameter, command: Command, request: Message) -> FieldD
         label = f"Count all {planes} together"
     # A value that suits only this image is not remembered, as it would surprise on the next.
     forgets = (
-        isinstance(parameter.kind, Pixels | Interval | Amount) or parameter.name in _NOT_REMEMBERED
+        isinstance(parameter.kind, Pixels | Interval | Amount | IntegerOrAuto)
+        or parameter.name in _NOT_REMEMBERED
     )
     return {
         "label": [label if isinstance(parameter.kind, Flag) else f"{label}:"],

@@ -1,4 +1,4 @@
-"""The command Choose an Enhancement, which shows the user's image under each suitable method."""
+"""The command Choose an Enhancement, which shows the user's image under each suitable recipe."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -16,16 +16,19 @@ from fiji_enhance.bridge.serving.command import Command, DialogContext
 from fiji_enhance.bridge.serving.filter_commands import APPLY
 from fiji_enhance.bridge.serving.imagej_pixels import as_stored, read_selection
 from fiji_enhance.bridge.serving.protocol import Message
-from fiji_enhance.bridge.serving.suggestions import suggested
+from fiji_enhance.bridge.serving.suggestions import advised, suggested
 from fiji_enhance.catalog import OPERATORS
 from fiji_enhance.errors import InputError
 from fiji_enhance.image import Image
 from fiji_enhance.image.display import picture
 from fiji_enhance.operators.collapse import COLLAPSED
 from fiji_enhance.recipe import Recipe
+from fiji_enhance.recipe.advice import ADVICE
 
 _TILE_SIDE = 216
-_STRETCHED_AND_SHARPER = ("Brighter and sharper", "A plain stretch, and then gentle sharpening.")
+# A tile is not offered if 99% of its pixels are within so many greys of the original.
+_UNNOTICED_GREYS = 4
+_SIDE_COMPARED = 512
 
 
 class _Tile(NamedTuple):
@@ -84,16 +87,20 @@ class Gallery(Command):
 def _pictures(tile: _Tile, image: Image, request: Message) -> Message:
     """Return a tile's two PNGs, of the whole plane and of a detail.
 
-    If the method would lose much of the image's detail, the reply says so instead.
+    If the method would lose much of the image's detail, or change nothing that can be seen, the
+    reply says so instead.
     """
-    result, selection = image, read_selection(request, image)
+    selection, original = read_selection(request, image), as_stored(picture(image), request).pixels
+    planes = original
     if tile.recipe is not None:
         with collected_notes() as notes:
             enhanced = recipe_requests.apply(tile.recipe, image, request).image
             result = recipe_requests.within(selection, image, enhanced)._loaded()
         if COLLAPSED in " ".join(notes):
             return Message().add("unsuited", "It would lose much of this image's detail.")
-    planes = as_stored(picture(result), request).pixels
+        planes = as_stored(picture(result), request).pixels
+        if _look_alike(original, planes, selection):
+            return Message().add("unsuited", "It would look the same as your image.")
     colors = partial(_as_on_screen, planes, request)
     height, width = image.plane_shape[:2]
     detail = colors(*_detail_area((height, width), selection))
@@ -106,18 +113,30 @@ def _pictures(tile: _Tile, image: Image, request: Message) -> Message:
 
 
 def _tiles_for(context: DialogContext, with_chains: bool) -> list[_Tile]:
-    """Return the tiles that suit the image. `with_chains` allows recipes of several steps."""
-    has_color = context.image is not None and context.image.channel_axis is not None
+    """Return the tiles that suit the image.
+
+    Old plugins cannot open a recipe of several steps. They get the papers' methods instead.
+    """
+    kind = "grey" if context.image is None or context.image.channel_axis is None else "colour"
     tiles = [_Tile(None, "Your image", "As it is now.")]
+    for advice in ADVICE:
+        if with_chains and kind in advice.tile_for:
+            tiles.append(_Tile(advised(advice, context), advice.name, advice.sentence))
     for operator in OPERATORS:
-        if (pitch := operator.pitch) and ("colour" if has_color else "grey") in pitch.tile_for:
+        pitch = operator.pitch
+        if pitch and (kind in pitch.tile_for or (operator.is_featured and not with_chains)):
             recipe = Recipe._from_steps([suggested(operator.name, context)])
             tiles.append(_Tile(recipe, f"{pitch.name} ({operator.title})", pitch.sentence))
-    if with_chains and not has_color:
-        sharpen = suggested("mmce", context).with_options(weight=0.5)
-        chain = Recipe._from_steps([suggested("stretch", context), sharpen])
-        tiles.append(_Tile(chain, *_STRETCHED_AND_SHARPER))
     return tiles
+
+
+def _look_alike(before: np.ndarray, after: np.ndarray, selection: np.ndarray | None) -> bool:
+    """Tell whether two stacks of 8-bit planes cannot be told apart, within any selection."""
+    step = slice(None, None, max(max(before.shape[1:3]) // _SIDE_COMPARED, 1))
+    changes = abs(before[:, step, step].astype(np.int16) - after[:, step, step])
+    if selection is not None:
+        changes = changes[:, selection[step, step]]
+    return changes.size > 0 and bool(np.quantile(changes, 0.99) <= _UNNOTICED_GREYS)
 
 
 def _as_on_screen(planes: np.ndarray, request: Message, rows: slice, columns: slice) -> np.ndarray:

@@ -19,6 +19,7 @@ _SUBMENUS = {
     "multiscale": "Multiscale",
     "histogram": "Histogram",
     "guided": "Histogram",
+    "cleaning": "Noise and Background",
     "morphology": "Morphology",
 }
 

@@ -10,15 +10,14 @@ from fiji_enhance._runtime.messages import collected_notes
 from fiji_enhance.bridge.serving.command import DialogContext, FieldDetails
 from fiji_enhance.catalog import OPERATORS, find
 from fiji_enhance.image import values
+from fiji_enhance.operators.noise import AMOUNTS
 from fiji_enhance.operators.operator import Operator
 from fiji_enhance.parameters.kinds import OWN_WINDOW, PerChannel
-from fiji_enhance.recipe import Step
+from fiji_enhance.recipe import Recipe, Step
+from fiji_enhance.recipe.advice import SIDE_OF_MOSAICS, Advice
 from fiji_enhance.recipe.resolving import in_numbers
 
 _SIDE_IN_THE_PAPERS = 640
-# No detector gives a longer side. A larger plane is a mosaic, with a wider field but details of
-# the usual size.
-_SIDE_OF_MOSAICS = 7000
 # A window is narrow if it shows less than this share of the image's range of values.
 _NARROW_WINDOW = 0.8
 
@@ -36,30 +35,45 @@ def suggested(method: str, context: DialogContext) -> Step:
     options = {key: look.suggested for key, look in looks.items() if look.suggested is not None}
     if image is not None:
         side = math.sqrt(math.prod(image.plane_shape[:2]))
-        enlargement = 1 if side > _SIDE_OF_MOSAICS else min(side / _SIDE_IN_THE_PAPERS, 4)
+        enlargement = 1 if side > SIDE_OF_MOSAICS else min(side / _SIDE_IN_THE_PAPERS, 4)
         # In a very small picture, a whole lobe of the liver would count as a detail.
         if (key := operator.grows) and not 0.25 <= enlargement < 1.5:
             options[key] = max(round(operator.options[key].default * enlargement), 1)
         if enlargement >= 1.5:
             options |= operator.if_large
-    if operator.span == "extremes" and _works_in_window(context):
-        options["value_range"] = OWN_WINDOW
-        if "in_range" in operator.options:
-            options["in_range"] = True
-    return Step(operator.name, options)
+    return _in_window(Step(operator.name, options), context)
+
+
+def advised(advice: Advice, context: DialogContext) -> Recipe:
+    """Return an advised recipe with the sizes and the range that suit the image on the screen."""
+    assert context.image is not None
+    steps, has_window = [], True
+    for step in advice.recipe_for(context.image.plane_shape).steps:
+        steps.append(_in_window(step, context) if has_window else step)
+        has_window = has_window and step.operator.result == "same"
+    return Recipe._from_steps(steps)
+
+
+def _in_window(step: Step, context: DialogContext) -> Step:
+    """Return the step with the window as its range, if it is a histogram method that needs it."""
+    if step.operator.span != "extremes" or not _works_in_window(context):
+        return step
+    step = step.with_options(value_range=OWN_WINDOW)
+    return step.with_options(in_range=True) if "in_range" in step.operator.options else step
 
 
 def automatic_amounts(step: Step, context: DialogContext) -> dict[str, float]:
-    """Return what ``auto`` comes to for the noise and the limit, each in its largest channel.
+    """Return what each ``auto`` for a difference or a radius comes to, in its largest channel.
 
-    The dict is empty if there is no image, or if the step does not set ``noise``.
+    The dict is empty if there is no image.
     """
-    if context.image is None or "noise" not in step.options:
+    keys = [key for key in (*AMOUNTS, "radius") if step.options.get(key) == "auto"]
+    if context.image is None or not keys:
         return {}
     with collected_notes():  # dropped, as the preview shows them
         numbers = in_numbers(step, context.image, {}).options
     found = {}
-    for key in ("noise", "limit"):
+    for key in keys:
         value = numbers.get(key)
         by_channel = value if isinstance(value, PerChannel) else [value]
         found[key] = max(filter(None, by_channel), default=1)

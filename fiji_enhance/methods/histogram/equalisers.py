@@ -257,9 +257,7 @@ def mmbebhe(
     "QHELC...",
     "histogram",
     citations.QHELC,
-    pitch=Pitch(
-        "Gentle contrast", "Raises contrast a little, and keeps the brightness.", ("grey", "colour")
-    ),
+    pitch=Pitch("Gentle contrast", "Raises contrast a little, and keeps the brightness."),
     tuning=Tuning({"gamma": _FRACTIONS}),
     **_NEW_SCALE,
 )
@@ -297,7 +295,6 @@ def qhelc(
     pitch=Pitch(
         "Local contrast",
         "Evens out bright and dark regions, so that both show detail.",
-        ("grey", "colour"),
     ),
     tuning=Tuning({"tiles": (2, 4, 8, 16), "clip": _CLIPS}, "entropy"),
     **_NEW_SCALE,

@@ -137,9 +137,7 @@ def _classic_plan(
     citations.GR_MMCE,
     is_featured=True,
     pitch=Pitch(
-        "Sharper, natural",
-        "Sharpens small details without halos, and keeps the brightness.",
-        ("grey", "colour"),
+        "Sharper, natural", "Sharpens small details without halos, and keeps the brightness."
     ),
     tuning=Tuning({"scales": range(1, 21)}, "sd", 29),
     grows="scales",
@@ -312,9 +310,7 @@ def mmalcer(
     "MMCE...",
     "multiscale",
     citations.MMCE,
-    pitch=Pitch(
-        "Much sharper", "Sharpens edges and fine lines too, with slight halos.", ("grey", "colour")
-    ),
+    pitch=Pitch("Much sharper", "Sharpens edges and fine lines too, with slight halos."),
     tuning=Tuning({"scales": range(1, 21)}, "sd", 24),
     grows="scales",
 )

@@ -1,11 +1,11 @@
 """The plain unsharp mask: the baseline that a referee knows."""
 
-import math
 from typing import Annotated
 
 import numpy as np
 
 from fiji_enhance.arrays.slabs import Costs
+from fiji_enhance.methods.cleaning.gaussian import Gaussian
 from fiji_enhance.methods.multiscale.detail_curve import DetailCurve, DetailSink, Limit, Noise
 from fiji_enhance.morphology.elements import check_spacing
 from fiji_enhance.morphology.sizes import FLOAT64_BYTES
@@ -26,8 +26,6 @@ Gain = Annotated[
     Real("How much of the difference from the blurred image is added.", 0, 100),
     Look("Strength", "×", (0, 4), "even"),
 ]
-_SIGMAS = 4
-_ROUNDING = 1e-13
 
 
 @operator(
@@ -63,28 +61,19 @@ def unsharp_mask(
     >>> unsharp_mask(np.uint8([[100, 100, 100, 120, 120, 120]]), sigma=1)
     array([[100,  98,  91, 129, 122, 120]], dtype=uint8)
     """
-    from scipy.ndimage import gaussian_filter
-
     check_spacing(spacing, volume)
     curve = DetailCurve(1, noise, limit)
-    sigmas = tuple(sigma * min(spacing) / size for size in spacing) if spacing else sigma
+    gaussian = Gaussian(sigma, spacing)
 
     def detail_of(plane: Plane, sink: DetailSink) -> np.ndarray:
-        s, outside = plane.pixels, plane.outside
-        inside = np.ones(s.shape) if outside is None else (~outside).astype(np.float64)
-        values = s * inside
-        blurred, weights = (
-            gaussian_filter(each, sigmas, mode="constant", truncate=_SIGMAS)
-            for each in (values, inside)
-        )
-        detail = values - blurred / np.where(inside > 0, weights, math.inf)
-        detail[abs(detail) <= _ROUNDING * abs(values)] = 0  # so that a flat image stays flat
-        return sink.take_all(amount * detail)
+        return sink.take_all(amount * gaussian.detail_of(plane))
 
     def enhance(plane: Plane) -> np.ndarray:
-        return curve.apply(plane, detail_of, ("unsharp_mask", sigmas, amount), whole_numbers=False)
+        return curve.apply(
+            plane, detail_of, ("unsharp_mask", gaussian, amount), whole_numbers=False
+        )
 
-    halo = math.ceil(_SIGMAS * np.ravel(sigmas)[0]) + curve.halo(volume)
+    halo = gaussian.halo + curve.halo(volume)
     return Plan(
         enhance,
         value_range,

@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 
 import fiji_enhance as fe
 from fiji_enhance.image.display import picture
+from fiji_enhance.recipe.advice import ADVICE
 from tests.bridge.running import literal
 from tests.bridge.screen import Dialog, Shown, java, macro, wait_for
 from tests.bridge.stage import make_scenario_test
@@ -130,8 +131,8 @@ def opened(path):
 
 
 def tile_of(gallery, method):
-    """Wait for the picture on a method's tile, and return it as RGB."""
-    (button,) = (b for b in gallery.parts("javax.swing.JButton") if b.getName() == method)
+    """Wait for the picture on a method's first tile, and return it as RGB."""
+    button = next(b for b in gallery.parts("javax.swing.JButton") if b.getName() == method)
     wait_for(button.isEnabled, "its picture")
     icon = button.getIcon()
     drawn = java("java.awt.image.BufferedImage")(icon.getIconWidth(), icon.getIconHeight(), 1)
@@ -253,11 +254,23 @@ def a_tile_that_is_a_chain_opens_apply_recipe_on_it():
     shown = Shown(plane)
     gallery = Dialog.from_menu("Sharpen or Raise Contrast by Eye...", title="Choose an")
     tile = tile_of(gallery, "apply_recipe")[..., 0]
-    gallery.press("Brighter and sharper")
+    gallery.press("Clean and clear")
     dialog = Dialog("Apply Recipe")
     shown.looks_like(tile)
     dialog.finish()
-    shown.settles_on(fe.mmce(fe.stretch(plane), weight=0.5, noise="auto", limit="auto"))
+    shown.settles_on(ADVICE[0].recipe_for(plane.shape)(plane))
+
+
+@scenario
+def flatten_opens_on_auto_and_its_radius_has_a_slider():
+    plane = np.tile(textured((50, 50)), (3, 4))
+    shown = Shown(plane)
+    dialog = Dialog.from_menu("Noise and Background", "Flatten Background...")
+    assert (dialog.value("radius"), dialog.value("edge")) == ("auto", "auto")
+    shown.looks_like(fe.flatten(plane))
+    dialog.slide("radius", 0)
+    dialog.finish()
+    shown.settles_on(fe.flatten(plane, radius=1))
 
 
 @scenario

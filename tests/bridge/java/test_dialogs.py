@@ -187,7 +187,7 @@ def a_tile_opens_its_method_and_only_that_is_recorded():
     shown, recorder = Shown(head("uint16")), java("ij.plugin.frame.Recorder")()
     gallery = Dialog.from_menu("Choose an Enhancement...")
     tiles = [button for button in gallery.parts("javax.swing.JButton") if button.getIcon()]
-    wait_for(lambda: sum(tile.isEnabled() for tile in tiles) > 5, "the pictures")
+    wait_for(lambda: sum(tile.isEnabled() for tile in tiles) == len(tiles), "the pictures")
     gallery.press("(PLHE)")
     Dialog("PLHE").finish()
     same(shown.pixels, fe.plhe(head("uint16"), ratio="auto"))

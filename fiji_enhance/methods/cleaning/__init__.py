@@ -1,0 +1,1 @@
+"""Steps that prepare an image for sharpening: less noise, and an even background."""
