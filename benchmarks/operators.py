@@ -15,6 +15,15 @@ from fiji_enhance.metrics.registry import measure
 _GLOBAL = ("plhe", "bbhe", "dsihe", "mmbebhe", "qhelc", "stretch", "optimal_gamma", "pso_unsharp")
 
 
+def _guided(plane: np.ndarray, radius: int, epsilon: float) -> np.ndarray:
+    """Return the self-guided filter, made of OpenCV's box means. Its border differs from ours."""
+    blur, f = partial(cv2.blur, ksize=(2 * radius + 1,) * 2), plane.astype(np.float64)
+    mean = blur(f)
+    variance = blur(f * f) - mean * mean
+    a = variance / (variance + epsilon)
+    return np.rint(blur(a) * f + blur((1 - a) * mean)).astype(plane.dtype)
+
+
 def run(plane: np.ndarray, volume: np.ndarray) -> None:
     planes = {"8 bits": to_8_bits(plane), "16 bits": plane.astype(np.uint16)}
     rows = []
@@ -50,6 +59,9 @@ def run(plane: np.ndarray, volume: np.ndarray) -> None:
             if not np.array_equal(ours(), theirs()):
                 raise SystemExit("OpenCV erodes to other pixels, so its time would mean nothing.")
             race(f"erosion by a square of radius {radius}, {depth}", ours, theirs)
+    for radius in (2, 80):
+        ours = partial(fe.denoise, planes["16 bits"], noise=50, radius=radius)
+        race(f"denoise, radius {radius}", ours, partial(_guided, planes["16 bits"], radius, 100**2))
     print_table(f"Beside OpenCV, on {plane.shape[1]} × {plane.shape[0]} (ms)", rows)
 
     def in_calls(

@@ -71,7 +71,12 @@ def describe(command: Command, request: Message, last_used: str) -> Message:
             form.add_all(f"{key}.{detail}", values)
         if command.citation and not isinstance(parameter.kind, Flag | Pixels):
             form.add("reset.key", key)
-    return form.add("reset", "Paper's values") if "reset.key" in form else form
+    is_ours = command.citation.startswith("Our own")
+    return (
+        form.add("reset", "Defaults" if is_ours else "Paper's values")
+        if "reset.key" in form
+        else form
+    )
 
 
 def _count(request: Message, axis: str) -> int:
