@@ -1,5 +1,7 @@
 """`denoise`, `flatten` and `smooth` against literal statements of their formulas."""
 
+import warnings
+
 import dask.array as da
 import numpy as np
 import pytest
@@ -84,3 +86,11 @@ def test_the_defaults_give_equal_pixels_by_function_recipe_and_dask(method, volu
     assert not np.array_equal(expected, stack)
     same(fe.Recipe(method)(stack, volume=volume), expected)
     same(fe.Recipe(method)(da.from_array(stack, (5, -1, -1)), volume=volume).compute(), expected)
+
+
+def test_flatten_warns_if_the_air_pulls_a_cts_tissue_out_of_its_window():
+    ct = np.pad(textured((60, 60), "int16") // 40 + 60, 15, constant_values=-1000)
+    with pytest.warns(UserWarning, match="may leave the window"):
+        assert np.median(fe.flatten(ct, edge=60)[15:-15, 15:-15]) < -160
+    with warnings.catch_warnings(action="error"):
+        fe.Recipe("window:value_range=-160,240+flatten")(ct)

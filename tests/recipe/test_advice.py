@@ -50,7 +50,7 @@ def test_the_first_choice_for_ct_doubles_details_and_does_not_raise_the_noise():
 @every_advice
 def test_the_manual_has_the_recipe_with_its_sizes_in_bold(advice):
     manual = (Path(__file__).parents[2] / "docs" / "methods.md").read_text("utf-8")
-    (row,) = (line for line in manual.splitlines() if line.startswith(f"| {advice.name} |"))
+    row = next(line for line in manual.splitlines() if line.startswith(f"| {advice.name} |"))
     assert advice.template.replace("{", "<b>").replace("}", "</b>") in row.replace("<wbr>", "")
 
 

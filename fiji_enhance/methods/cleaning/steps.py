@@ -6,12 +6,14 @@ from typing import Annotated, Any, Literal, cast
 import numpy as np
 
 from fiji_enhance._runtime.limits import MAX_BOX_RADIUS
+from fiji_enhance._runtime.messages import note
 from fiji_enhance.arrays.slabs import Costs, total_over_slabs
 from fiji_enhance.methods.cleaning.gaussian import Gaussian
 from fiji_enhance.methods.cleaning.guided_filter import guided_filter
 from fiji_enhance.morphology.elements import check_spacing
 from fiji_enhance.morphology.sizes import FLOAT64_BYTES
 from fiji_enhance.operators import citations
+from fiji_enhance.operators.noise import SHARES_OF_WINDOW
 from fiji_enhance.operators.operator import Pitch, operator
 from fiji_enhance.operators.plan import Plan, Plane
 from fiji_enhance.parameters import Look
@@ -53,6 +55,11 @@ Sigma = Annotated[
     Look("Size of the blur", "pixels", (0.1, 10), "even"),
 ]
 _ROUNDING = 1e-13
+_PIXELS_SAMPLED = 4096
+_MOVED_FAR = (
+    "flatten moves most values so far that they may leave the window, as on a CT: set a new "
+    "window, or clip to it first with window+flatten"
+)
 
 
 def _radii(radius: Any, volume: bool, spacing: Spacing) -> tuple[int, ...]:
@@ -148,10 +155,20 @@ def flatten(
         change = background - mean
         change[abs(change) <= _ROUNDING * abs(mean)] = 0  # so that a flat image stays flat
         change *= -strength
+        _note_if_moved_far(change, plane.outside, cast(float, edge))
         change += plane.pixels
         return change
 
     return Plan(enhance, value_range, color, lambda dtype: _costs_of_guided_filter(radii, 1))
+
+
+def _note_if_moved_far(change: np.ndarray, outside: np.ndarray | None, edge: float) -> None:
+    """Warn if most pixels move by over half of the window for which `edge` would be automatic."""
+    sample = np.s_[:: max(change.size // _PIXELS_SAMPLED, 1) | 1]
+    moves = abs(change.reshape(-1)[sample])
+    moves = moves if outside is None else moves[~outside.reshape(-1)[sample]]
+    if edge and 2 * np.count_nonzero(moves > edge / SHARES_OF_WINDOW["edge"] / 2) > moves.size:
+        note([_MOVED_FAR])
 
 
 def _mean_of(background: np.ndarray, plane: Plane) -> float:
