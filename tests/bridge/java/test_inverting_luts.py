@@ -60,7 +60,8 @@ def assert_fiji_and_cli_agree(imagej, cli, source, recipe):
 def test_every_operator_gives_the_pixels_of_a_folder_run_on_a_radiograph(imagej, cli, tmp_path):
     source = monochrome1(tmp_path / "cr", textured((30, 40)).astype(np.uint16) * 16)
     needs_no_second_image = [
-        each.command_name
+        # The file has no window, so only Fiji could take flatten's edge from one.
+        each.command_name.replace("flatten", "flatten:edge=400")
         for each in OPERATORS
         if not any(parameter.required for parameter in each.parameters.values())
     ]
