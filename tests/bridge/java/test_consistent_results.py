@@ -173,6 +173,8 @@ def a_composites_tile_preview_result_and_folder_are_one_picture():
     def looks_like_the_tile():
         # ImageJ shows the top of a window of 41 levels as 250.
         colors = shown.colors[:216, :216]
+        if colors.shape != red.shape:  # the window is still being laid out
+            return False
         return max(abs((colors >> 16) - red).max(), abs((colors >> 8 & 255) - green).max()) <= 6
 
     gallery.press("Detail everywhere")
