@@ -8,6 +8,9 @@ from numpy.typing import DTypeLike
 
 from fiji_enhance.errors import InputError
 
+FLOAT64_ERROR = 1e-13
+"""A change by at most this share of a value is the rounding of float64, and not a detail."""
+
 
 @functools.cache
 def working_dtype(dtype: np.dtype) -> np.dtype:

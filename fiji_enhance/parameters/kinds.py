@@ -126,24 +126,6 @@ class IntegerByAxis(Integer):
 
 
 @dataclass(frozen=True)
-class IntegerOrAuto(Integer):
-    rules = ("auto",)
-
-    @property
-    def allowed(self) -> str:
-        return f"{super().allowed}, or auto"
-
-    def _accept(self, value: Any) -> Any:
-        return value if self.is_rule(value) else super()._accept(value)
-
-    def _read(self, text: str) -> Any:
-        return "auto" if text.strip().lower() == "auto" else read_lone_number(text)
-
-    def format(self, value: Any) -> str:
-        return str(value)
-
-
-@dataclass(frozen=True)
 class Real(Kind):
     low: float
     high: float
@@ -168,7 +150,9 @@ class ClipLimit(Real):
 
 
 @dataclass(frozen=True)
-class RealOrAuto(Real):
+class _OrAuto(Kind):
+    """A mixin that lets a kind of number take the word "auto" as well."""
+
     @property
     def allowed(self) -> str:
         return f"{super().allowed}, or auto"
@@ -181,6 +165,16 @@ class RealOrAuto(Real):
 
     def format(self, value: Any) -> str:
         return value if isinstance(value, str) else _write_number(value)
+
+
+@dataclass(frozen=True)
+class IntegerOrAuto(_OrAuto, Integer):
+    rules = ("auto",)
+
+
+@dataclass(frozen=True)
+class RealOrAuto(_OrAuto, Real):
+    """A number or "auto", which the operator itself understands unless a subclass has a rule."""
 
 
 @dataclass(frozen=True)

@@ -12,9 +12,15 @@ from fiji_enhance._runtime.limits import MAX_RADIUS, MAX_SCALES
 from fiji_enhance.recipe.chain import Recipe
 
 USUAL_SIDE = 512
-SIDE_OF_MOSAICS = 7000
-"""No detector gives a longer side. A larger plane has a wider field, with details of usual size."""
+# No detector gives a longer side. A larger plane has a wider field, with details of usual size.
+_SIDE_OF_MOSAICS = 7000
 _LEAST_SIGMA = 0.1
+
+
+def enlargement_of(plane_shape: tuple[int, ...], usual_side: int) -> float:
+    """Return how many times larger a plane's details are than those of a plane of `usual_side`."""
+    side = math.sqrt(plane_shape[0] * plane_shape[1])
+    return 1 if side > _SIDE_OF_MOSAICS else side / usual_side
 
 
 class Advice(NamedTuple):
@@ -31,8 +37,7 @@ class Advice(NamedTuple):
 
     def recipe_for(self, plane_shape: tuple[int, ...]) -> Recipe:
         """Return the recipe, with its sizes in proportion to a plane of this shape."""
-        side = math.sqrt(plane_shape[0] * plane_shape[1])
-        enlargement = 1 if side > SIDE_OF_MOSAICS else side / USUAL_SIDE
+        enlargement = enlargement_of(plane_shape, USUAL_SIDE)
 
         def scaled(match: re.Match[str]) -> str:
             option, size = match[1], float(match[2]) * enlargement

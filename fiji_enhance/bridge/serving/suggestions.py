@@ -3,7 +3,6 @@
 A macro never depends on these suggestions, as its recorded line holds the values themselves.
 """
 
-import math
 from collections.abc import Iterable, Sequence
 
 from fiji_enhance._runtime.messages import collected_notes
@@ -14,7 +13,7 @@ from fiji_enhance.operators.noise import AMOUNTS
 from fiji_enhance.operators.operator import Operator
 from fiji_enhance.parameters.kinds import OWN_WINDOW, PerChannel
 from fiji_enhance.recipe import Recipe, Step
-from fiji_enhance.recipe.advice import SIDE_OF_MOSAICS, Advice
+from fiji_enhance.recipe.advice import Advice, enlargement_of
 from fiji_enhance.recipe.resolving import in_numbers
 
 _SIDE_IN_THE_PAPERS = 640
@@ -34,8 +33,7 @@ def suggested(method: str, context: DialogContext) -> Step:
     looks = {key: each.look for key, each in operator.options.items()}
     options = {key: look.suggested for key, look in looks.items() if look.suggested is not None}
     if image is not None:
-        side = math.sqrt(math.prod(image.plane_shape[:2]))
-        enlargement = 1 if side > SIDE_OF_MOSAICS else min(side / _SIDE_IN_THE_PAPERS, 4)
+        enlargement = min(enlargement_of(image.plane_shape, _SIDE_IN_THE_PAPERS), 4)
         # In a very small picture, a whole lobe of the liver would count as a detail.
         if (key := operator.grows) and not 0.25 <= enlargement < 1.5:
             options[key] = max(round(operator.options[key].default * enlargement), 1)

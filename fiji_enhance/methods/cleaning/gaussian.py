@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fiji_enhance.arrays.rounding import FLOAT64_ERROR
 from fiji_enhance.operators.plan import Plane
 
 _SIGMAS = 4
-_ROUNDING = 1e-13
 
 
 @dataclass(frozen=True)
@@ -41,5 +41,5 @@ class Gaussian:
             for each in (values, inside)
         )
         detail: np.ndarray = values - blurred / np.where(inside > 0, weights, math.inf)
-        detail[abs(detail) <= _ROUNDING * abs(values)] = 0  # so that a flat image stays flat
+        detail[abs(detail) <= FLOAT64_ERROR * abs(values)] = 0  # so that a flat image stays flat
         return detail

@@ -14,10 +14,10 @@ import numpy as np
 
 from fiji_enhance._runtime.compiler import kernel
 from fiji_enhance._runtime.threads import bands, in_bands, parallel_map
+from fiji_enhance.arrays.rounding import FLOAT64_ERROR
 
 # So many neighbouring lines are summed together, which fills the SIMD lanes.
 _LINES_AT_ONCE = 16
-_ROUNDING = 1e-13
 
 
 def guided_filter(
@@ -139,5 +139,5 @@ def _to_result(
     for pixel in range(first.size):
         old = np.float64(f[pixel])
         new = (first[pixel] * (old / unit) + second[pixel]) / max(counts[pixel], 1.0) * unit
-        is_kept = abs(new - old) <= _ROUNDING * abs(old) or not inside[pixel]
+        is_kept = abs(new - old) <= FLOAT64_ERROR * abs(old) or not inside[pixel]
         first[pixel] = old if is_kept else new

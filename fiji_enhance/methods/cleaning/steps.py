@@ -7,6 +7,7 @@ import numpy as np
 
 from fiji_enhance._runtime.limits import MAX_BOX_RADIUS
 from fiji_enhance._runtime.messages import note
+from fiji_enhance.arrays.rounding import FLOAT64_ERROR
 from fiji_enhance.arrays.slabs import Costs, total_over_slabs
 from fiji_enhance.methods.cleaning.gaussian import Gaussian
 from fiji_enhance.methods.cleaning.guided_filter import guided_filter
@@ -54,7 +55,6 @@ Sigma = Annotated[
     Real("The SD of the Gaussian, in pixels.", 0.1, 500),
     Look("Size of the blur", "pixels", (0.1, 10), "even"),
 ]
-_ROUNDING = 1e-13
 _PIXELS_SAMPLED = 4096
 _MOVED_FAR = (
     "flatten moves most values so far that they may leave the window, as on a CT: set a new "
@@ -153,7 +153,7 @@ def flatten(
         )
         mean = _mean_of(background, plane)
         change = background - mean
-        change[abs(change) <= _ROUNDING * abs(mean)] = 0  # so that a flat image stays flat
+        change[abs(change) <= FLOAT64_ERROR * abs(mean)] = 0  # so that a flat image stays flat
         change *= -strength
         _note_if_moved_far(change, plane.outside, cast(float, edge))
         change += plane.pixels
