@@ -61,6 +61,7 @@ def app_for(recipe: "Recipe") -> typer.Typer:
     gets flags only for its second images.
     """
     from fiji_enhance.parameters.kinds import Axis, Flag, Pixels
+    from fiji_enhance.parameters.shared import CHANNELS
 
     def command(**arguments: Any) -> None:
         _enhance(recipe, **arguments)
@@ -68,7 +69,7 @@ def app_for(recipe: "Recipe") -> typer.Typer:
     common = list(inspect.signature(_enhance).parameters.values())[1:-1]
     own = []
     declared = {name: p for step in recipe.steps for name, p in step.operator.parameters.items()}
-    for name, parameter in declared.items():
+    for name, parameter in (declared | {"channels": CHANNELS}).items():
         kind, flag = parameter.kind, "--" + name.replace("_", "-")
         annotation: Any
         if isinstance(kind, Axis) or (len(recipe.steps) > 1 and not isinstance(kind, Pixels)):
@@ -157,9 +158,9 @@ def _enhance(
     texts = {name: str(value) for name, value in given.items() if value not in (None, False)}
     files = {name: texts.pop(name) for name in recipe._second_images if name in texts}
     first = recipe.steps[0]
-    if twice := texts.keys() & first.options.keys():
+    if twice := texts.keys() & first.texts.keys():
         raise InputError(f"{twice.pop()} is given twice: in {recipe}, and as a flag.")
-    recipe = recipe._with_step(0, first.with_options(**first.operator.parse_options(texts)))
+    recipe = recipe._with_step(0, first.with_texts(texts))
     finished = run_folder(
         recipe,
         inputs,

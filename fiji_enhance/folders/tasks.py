@@ -124,7 +124,9 @@ def _picture(result: Image, image: Image, recipe: Recipe, window: PictureWindow)
     elif recipe._gives_8_bits:
         windows = [window] * result.channel_count
     else:
-        is_difference = any(step.operator.result == "difference" for step in recipe.steps)
+        is_difference = any(
+            s.changes_units and s.operator.result == "difference" for s in recipe.steps
+        )
         scale = image._as_differences() if is_difference else image
         windows = [values.pixel_range(window, scale.rescale)] * result.channel_count
     ranges = [each and values.shortest_real_range(each, result) for each in windows]

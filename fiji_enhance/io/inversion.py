@@ -68,9 +68,10 @@ def result_kind(step: str) -> str:
 def has_new_units(steps: Iterable[str]) -> bool:
     """Tell whether any of these recorded steps has replaced the stored values by new ones.
 
-    The ranges of later steps then count up from black.
+    The ranges of later steps then count up from black. A step on only some channels leaves the
+    image its calibration.
     """
     try:
-        return any(result_kind(step) != "same" for step in steps)
+        return any(result_kind(step) != "same" and ":channels=" not in step for step in steps)
     except FijiEnhanceError:  # a method of a newer release
         return False

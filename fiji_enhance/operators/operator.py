@@ -118,7 +118,7 @@ class Operator:
         if name not in self.options:
             raise InputError(
                 f"{self.command_name} has no option {name!r}. "
-                f"Its options are {', '.join(self.options)}."
+                f"Its options are {', '.join(self.options)}, and in a recipe channels."
             )
         return self.options[name]
 

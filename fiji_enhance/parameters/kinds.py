@@ -329,6 +329,34 @@ class VoxelSize(_Numbers):
 
 
 @dataclass(frozen=True)
+class ChannelNumbers(Kind):
+    """Some of an image's channels, counted from 1 as in Fiji. None stands for all of them."""
+
+    unset = "all"
+
+    @property
+    def allowed(self) -> str:
+        return "one or more channels, counted from 1, as in 2 or 1,3"
+
+    def _accept(self, value: Any) -> tuple[int, ...] | None:
+        items = value.tolist() if isinstance(value, np.ndarray) else value
+        items = items if isinstance(items, tuple | list) else [items]
+        if not items or not all(_is_number(each) and each == int(each) >= 1 for each in items):
+            return None
+        return tuple(sorted(set(map(int, items))))
+
+    def _read(self, text: str) -> Any:
+        numbers = tuple(map(read_number, text.split(",")))
+        return numbers if self._accept(numbers) else text
+
+    def _advice(self, value: Any) -> str:
+        return ""  # a comma separates the numbers here, so it is never ambiguous
+
+    def format(self, value: Any) -> str:
+        return ",".join(map(str, value))
+
+
+@dataclass(frozen=True)
 class Axis(Kind):
     """The colour axis. Files and Fiji know which that is, so only Python callers see this kind."""
 

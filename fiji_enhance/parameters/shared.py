@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 from fiji_enhance._runtime.limits import MAX_RADIUS
 from fiji_enhance.parameters.kinds import (
     Axis,
+    ChannelNumbers,
     Choice,
     Flag,
     Integer,
@@ -68,6 +69,13 @@ ChannelAxis = Annotated[
     Axis('The colour axis. "auto": a last axis of length 1, 3 or 4. None: no colour.'),
 ]
 CHANNEL_AXIS = Parameter("channel_axis", Axis(""), "auto")
+CHANNELS = Parameter(
+    "channels",
+    ChannelNumbers("The channels to change. The others stay as they are. Default: all."),
+    None,
+    Look("Channels"),
+)
+"""The option that every step of a recipe takes, besides those of its method."""
 WINDOW = Parameter("window", Interval(""), None)
 RESULT_RANGE = Parameter("result_range", Interval(""), None)
 Volume = Annotated[

@@ -13,6 +13,7 @@ from fiji_enhance.errors import InputError
 from fiji_enhance.image import Image, Range, values
 from fiji_enhance.image.alignment import mask_onto
 from fiji_enhance.operators.noise import AMOUNTS
+from fiji_enhance.recipe.channels import changed_channels, checked_for, with_new_windows
 from fiji_enhance.recipe.resolving import StackStatistics, amounts_in_pixels, in_numbers, in_pixels
 from fiji_enhance.recipe.step import Step
 from fiji_enhance.recipe.streaming import PlaneStream
@@ -61,6 +62,9 @@ def apply_steps(steps: Sequence[Step], image: Image, context: Context) -> Applie
     applied = []
     volume_steps = max(sum(step.is_3d for step in steps), 1)
     for index, step in enumerate(steps):
+        if step.channels == ():  # the image is a part of a stack, and has none of its channels
+            applied.append(step)
+            continue
         reads_twice = step.operator.span or step.has_auto(AMOUNTS)
         if index > 0 and reads_twice and math.prod(image.shape) <= MOST_PIXELS_HELD:
             image = image._loaded()
@@ -85,7 +89,7 @@ def resolve_step(
     second_images = _second_images_for(step, image, context)
     has_several_scales = image.intensity.plane_rescales is not None
     image = comparable_for(step, values.with_checked_limits(image), second_images)
-    numbers = in_numbers(step, image, second_images, statistics)
+    numbers = in_numbers(checked_for(step, image), image, second_images, statistics)
     # A rule that found no number has still put the planes on one scale. The record then keeps
     # the rule, so that repeating it does the same.
     keeps_rule = has_several_scales and _compares_planes(step) and not _compares_planes(numbers)
@@ -96,9 +100,9 @@ def resolve_step(
             history = history.with_remark(f"{name} {second.provenance.digest}")
     mask = _mask_for(step, image, second_images)
     arguments = _arguments(numbers, image, second_images)
-    stream = PlaneStream(step.operator, arguments, image, mask, volume_steps)
+    stream = PlaneStream(step.operator, arguments, image, mask, volume_steps, step.channels)
     note(image.provenance.caveats if step.is_3d else ())
-    result = _result_of(stream)._with_provenance(history=history, is_enhanced=True)
+    result = _result_of(step, stream)._with_provenance(history=history, is_enhanced=True)
     return ResolvedStep(numbers, stream, result)
 
 
@@ -113,7 +117,7 @@ def comparable_for(step: Step, image: Image, second_images: Mapping[str, Image])
 def _compares_planes(step: Step) -> bool:
     """Tell whether a step needs a stored value to mean the same in every plane."""
     has_values = any(map(step.value_of, ("value_range", *AMOUNTS)))
-    return bool(step.is_3d or has_values or step.operator.span)
+    return bool(step.is_3d or has_values or step.operator.span or step.channels)
 
 
 def _second_images_for(step: Step, image: Image, context: Context) -> dict[str, Image]:
@@ -148,18 +152,25 @@ def _selected(mask: Image | None, selection: np.ndarray) -> Image:
 def _arguments(
     step: Step, image: Image, second_images: Mapping[str, Image]
 ) -> list[dict[str, Any]]:
-    """Return the operator's arguments for each channel, in stored values."""
+    """Return the operator's arguments for each channel, in stored values.
+
+    A channel that the step leaves alone gets those of one that it changes, which are never used.
+    """
     shared, count = _shared_arguments(step, image, second_images), image.channel_count
+    changed = changed_channels(step, image)
+    stand_ins = [channel if channel in changed else changed[0] for channel in range(count)]
     return [
         {**own.options, **shared, **amounts_in_pixels(own, image), **_range_in_pixels(own, image)}
-        for own in (step.for_channels([channel], count) for channel in range(count))
+        for own in (step.for_channels([channel], count) for channel in stand_ins)
     ]
 
 
-def _result_of(stream: PlaneStream) -> Image:
+def _result_of(step: Step, stream: PlaneStream) -> Image:
     """Return the image that a stream gives, with the units and windows of its operator's result."""
     operator, result = stream.operator, replace(stream.image, planes=stream.planes)
     spans: list[Range | None] = [each.get("value_range") for each in stream.arguments]
+    if step.channels:
+        return with_new_windows(step, result, spans)
     if operator.gives_8_bits:
         return result._as_8_bits(result.planes)
     if operator.result == "difference":
@@ -178,7 +189,8 @@ def _shared_arguments(
         image._volume_axis(or_time=step.operator.counts_pixels)
     if guide := second_images.get("guide"):
         arguments["guide"] = value_planes(guide.pixels, guide.channel_axis)[..., np.newaxis]
-        real = step.for_channels([0], image.channel_count).options.get("guide_range")
+        first = changed_channels(step, image)[:1]
+        real = step.for_channels(first, image.channel_count).options.get("guide_range")
         arguments["guide_range"] = real and in_pixels(step, real, guide)
     return arguments
 

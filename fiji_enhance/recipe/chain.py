@@ -22,7 +22,7 @@ from fiji_enhance.image import Image
 from fiji_enhance.image.masks import as_selection
 from fiji_enhance.io.discovery import single_source
 from fiji_enhance.parameters.kinds import Pixels, Reference, Selection
-from fiji_enhance.parameters.shared import CHANNEL_AXIS
+from fiji_enhance.parameters.shared import CHANNEL_AXIS, CHANNELS
 from fiji_enhance.parameters.spelling import tidied
 from fiji_enhance.recipe.application import Applied, Context
 from fiji_enhance.recipe.batches import Batch, samples_of
@@ -42,7 +42,8 @@ class Recipe:
     """Methods with their options, applied one after another. ``str(recipe)`` is its text.
 
     Options follow a method after colons, and ``+`` joins steps. Ranges are in real units, such as
-    Hounsfield's. ``value_range=window`` takes each image's and each channel's own window.
+    Hounsfield's. ``value_range=window`` takes each image's and each channel's own window. Any step
+    takes ``channels=1,3``, counted from 1, and then leaves the other channels as they are.
 
     Parameters
     ----------
@@ -160,7 +161,7 @@ class Recipe:
 
     @property
     def _changes_units(self) -> bool:
-        return any(step.operator.result != "same" for step in self.steps)
+        return any(step.changes_units for step in self.steps)
 
     @property
     def _second_images(self) -> dict[str, bool]:
@@ -275,7 +276,7 @@ class Recipe:
                 f"it belongs to: method:{name}=..."
             )
         step = self.steps[0]
-        option = step.operator.option(name)
+        option = CHANNELS if name == "channels" else step.operator.option(name)
         checked = value if option.kind.is_rule(value) else option.check(value)
         return self._with_step(0, step.with_options(**{name: checked}))
 

@@ -78,6 +78,8 @@ def footprint_of(
     volume_steps = max(sum(step.is_3d for step in steps), 1)
     image = replace(image, planes=lambda: iter(()))  # so that no step can read it here
     for index, step in enumerate(steps):
+        if step.channels == ():
+            continue
         resolved = rehearse(step, image, second_images, volume_steps)
         stream, source = resolved.stream, resolved.stream.image
         work, remedy = stream.least_memory()

@@ -32,6 +32,7 @@ from fiji_enhance.operators.noise import (
     three_digits,
 )
 from fiji_enhance.parameters.kinds import OWN_WINDOW, Amount, PerChannel
+from fiji_enhance.recipe.channels import changed_channels, only_channels
 from fiji_enhance.recipe.step import Step
 
 T = TypeVar("T")
@@ -46,6 +47,14 @@ class StackStatistics:
     plane_statistics: list[list[PlaneStatistics]] | None = None
     """The statistics of the stack's planes, in one list for each channel of that image."""
 
+    def of_channels(self, indices: Sequence[int]) -> "StackStatistics":
+        """Return the statistics for an image that holds only these of the channels."""
+        ends, by_plane = self.extremes, self.plane_statistics
+        return StackStatistics(
+            ends and Extremes(ends.whole, [ends.by_channel[index] for index in indices]),
+            by_plane and [by_plane[index] for index in indices],
+        )
+
 
 @dataclass(frozen=True)
 class PartialStatistics:
@@ -58,7 +67,15 @@ class PartialStatistics:
 
     @classmethod
     def of(cls, step: Step, image: Image, channels: Sequence[int]) -> "PartialStatistics":
-        """Measure a part of a stack. `channels` gives the stack's index of each of its channels."""
+        """Measure a part of a stack. `channels` gives the stack's index of each of its channels.
+
+        Channels that the step leaves alone do not count.
+        """
+        if image.channel_axis is None:
+            changed = [at for at, channel in enumerate(channels) if step.changes_channel(channel)]
+            if not changed:
+                return cls({}, {})
+            image, channels = only_channels(image, changed), [channels[at] for at in changed]
         if reads_plane_statistics(step):
             return cls(
                 {}, _gathered(zip(channels, plane_statistics_by_channel(step, image), strict=True))
@@ -108,8 +125,9 @@ def in_numbers(
 
     The image is read only if a rule needs statistics that `whole` does not have.
     """
-    whole = whole or StackStatistics()
     step = step.for_channels(list(range(image.channel_count)), image.channel_count)
+    changed = changed_channels(step, image)
+    image, whole = only_channels(image, changed), (whole or StackStatistics()).of_channels(changed)
     options = step.operator.options
     found: dict[str, object] = {}
     if "value_range" in options:
@@ -146,7 +164,7 @@ def steps_needing_statistics(steps: tuple[Step, ...], has_window: bool) -> list[
         if takes_extremes or step.has_auto(["noise"]) or (falls_back and not has_window):
             needing.append(index)
         if step.operator.result != "same":
-            has_window = step.operator.result != "difference"
+            has_window = step.operator.result != "difference" and (has_window or step.changes_units)
     return needing
 
 
@@ -159,12 +177,12 @@ def takes_window(step: Step) -> bool:
 def plane_statistics_by_channel(step: Step, image: Image) -> list[list[PlaneStatistics]]:
     """Measure each plane without its hidden pixels, and return one list for each channel."""
     found: list[list[PlaneStatistics]] = [[] for _ in range(image.channel_count)]
+    color = "channels" if step.channels else step.options.get("color", "value")
     for index, plane in enumerate(image.planes()):
         if (hidden := values.hidden_mask(plane, image)) is not None:
             plane = np.ma.MaskedArray(plane, hidden)
-        stack = Stack.of(plane, image.channel_axis)
         found[image._channel_of(index)] += plane_statistics_of(
-            stack, step.options.get("color", "value")
+            Stack.of(plane, image.channel_axis), color
         )
     return found
 

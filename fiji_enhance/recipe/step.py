@@ -1,7 +1,7 @@
 """One method with its options, as in ``mgrth:scales=3``."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from fiji_enhance.catalog import find
@@ -9,6 +9,7 @@ from fiji_enhance.errors import InputError
 from fiji_enhance.morphology.elements import connects_diagonals
 from fiji_enhance.operators.operator import Operator
 from fiji_enhance.parameters.kinds import PerChannel
+from fiji_enhance.parameters.shared import CHANNELS
 from fiji_enhance.parameters.spelling import as_key
 
 
@@ -19,6 +20,8 @@ class Step:
     method: str
     options: Mapping[str, Any] = field(default_factory=dict)
     """The options that were given. Ranges are in the image's real units, such as Hounsfield's."""
+    channels: tuple[int, ...] | None = None
+    """The channels that it changes, counted from 1, or None for the whole image."""
 
     @classmethod
     def parse(cls, text: str) -> "Step":
@@ -31,7 +34,7 @@ class Step:
             if key in texts:
                 raise InputError(f"{operator.command_name} is given {key} twice.")
             texts[key] = value if has_value else "true"
-        return cls(operator.name, operator.parse_options(texts))
+        return cls(operator.name).with_texts(texts)
 
     def __str__(self) -> str:
         settings = (f"{name}={text}" for name, text in self.texts.items())
@@ -45,7 +48,13 @@ class Step:
     def texts(self) -> dict[str, str]:
         """The given options, with each value written as text."""
         known = self.operator.options
-        return {name: known[name].format(value) for name, value in self.options.items()}
+        texts = {name: known[name].format(value) for name, value in self.options.items()}
+        return texts | ({"channels": CHANNELS.format(self.channels)} if self.channels else {})
+
+    @property
+    def changes_units(self) -> bool:
+        """Whether the image gets a new calibration. If some channels stay, so does the old one."""
+        return self.operator.result != "same" and self.channels is None
 
     @property
     def is_3d(self) -> bool:
@@ -60,16 +69,30 @@ class Step:
         """Tell whether any of these options is "auto", as given or by default."""
         return "auto" in map(self.value_of, names)
 
+    def changes_channel(self, index: int) -> bool:
+        """Tell whether the step applies to the channel with this index, counted from 0."""
+        return self.channels is None or index + 1 in self.channels
+
     def with_options(self, **options: Any) -> "Step":
-        return Step(self.method, {**self.options, **options})
+        """Return the step with these options set, among which may be `channels`."""
+        channels = options.pop("channels", self.channels)
+        return Step(self.method, {**self.options, **options}, channels)
+
+    def with_texts(self, texts: Mapping[str, str]) -> "Step":
+        """Return the step with options that are given as text, and checked here."""
+        own = {name: text for name, text in texts.items() if name != "channels"}
+        step = self.with_options(**self.operator.parse_options(own))
+        if "channels" in texts:
+            step = step.with_options(channels=CHANNELS.parse(texts["channels"]))
+        return step
 
     def without(self, *names: str) -> "Step":
-        return Step(self.method, {k: v for k, v in self.options.items() if k not in names})
+        return replace(self, options={k: v for k, v in self.options.items() if k not in names})
 
     def with_defaults(self) -> "Step":
         """Return the step with all of its method's options, in the order of their declaration."""
         known = self.operator.options
-        return Step(self.method, {k: self.options.get(k, known[k].default) for k in known})
+        return replace(self, options={k: self.options.get(k, known[k].default) for k in known})
 
     def without_defaults(self) -> "Step":
         """Return the step without the options that have their default.
@@ -77,21 +100,34 @@ class Step:
         Equal steps then have the same text, even after their method has gained options.
         """
         known, every = self.operator.options, self.with_defaults().options
-        return Step(self.method, {k: v for k, v in every.items() if v != known[k].default})
+        return replace(self, options={k: v for k, v in every.items() if v != known[k].default})
 
-    def for_channels(self, channels: list[int], count: int) -> "Step":
-        """Return the step for an image that holds only these of `count` channels, in this order."""
-        options = dict(self.options)
-        for name, value in options.items():
+    def for_channels(self, held: list[int], count: int) -> "Step":
+        """Return the step for an image that holds only these of `count` channels, in this order.
+
+        Its `channels` are empty if it changes none of them.
+        """
+        step, changed, kept = self, list(range(count)), held
+        if self.channels is not None and count > 1:
+            if self.channels and self.channels[-1] > count:
+                raise InputError(f"channels names {self.channels[-1]}, and the image has {count}.")
+            changed, kept = (list(filter(self.changes_channel, each)) for each in (changed, held))
+            places = (place for place, channel in enumerate(held, 1) if channel in kept)
+            step = replace(self, channels=tuple(places))
+        for name, value in self.options.items():
             if not isinstance(value, PerChannel):
                 continue
-            if len(value) != count:
+            if len(value) not in (count, len(changed)):
                 raise InputError(
                     f"{name} has values for {len(value)} channels, and the image has {count}. "
                     "Give one value for all, or one for each channel."
                 )
-            options[name] = PerChannel.of([value[channel] for channel in channels])
-        return Step(self.method, options)
+            own = dict(zip(range(count) if len(value) == count else changed, value, strict=True))
+            values = [own[channel] for channel in kept]
+            step = (
+                step.with_options(**{name: PerChannel.of(values)}) if kept else step.without(name)
+            )
+        return step
 
     def check(self) -> None:
         """Raise if options contradict one another. This needs no image, so it can be done early."""
@@ -103,4 +139,4 @@ def join_channels(by_channel: list[Step]) -> Step:
     """Join the steps of all channels into one, whose options may have a value for each channel."""
     full = [step.with_defaults().options for step in by_channel]
     options = {name: PerChannel.of([each[name] for each in full]) for name in full[0]}
-    return Step(by_channel[0].method, options)
+    return replace(by_channel[0], options=options)

@@ -12,13 +12,14 @@ import numpy as np
 import fiji_enhance._runtime.memory as memory
 from fiji_enhance._runtime.limits import MAX_AT_ONCE, MAX_VOXELS, check_pixel_count
 from fiji_enhance._runtime.messages import note, stop_if_asked
-from fiji_enhance.arrays import Stack, limits_of, to_8_bits, value_planes
+from fiji_enhance.arrays import Stack, limits_of, round_and_clip, to_8_bits, value_planes
 from fiji_enhance.arrays.slabs import Costs, Cut, Passes, Reports, Slab, Workload, even_cuts
 from fiji_enhance.arrays.stack import stacked
 from fiji_enhance.image import Image
 from fiji_enhance.image.values import hidden_mask
 from fiji_enhance.operators.operator import Operator
 from fiji_enhance.operators.plan import Plan
+from fiji_enhance.recipe.channels import zero_of_differences
 
 # A group of planes this large keeps several cores busy, and does not grow with the stack.
 _PIXELS_AT_A_TIME = 2**21
@@ -42,6 +43,8 @@ class PlaneStream:
     mask: Image | None
     volume_steps: int = 1
     """The number of 3-D steps in the recipe, which share the memory."""
+    chosen: tuple[int, ...] | None = None
+    """The channels or the colours to change, counted from 1, or None for all."""
     _first_passes: dict[int, Passes] = field(default_factory=dict)
     """The passes over each channel's first volume, kept so that a second reading skips surveys."""
 
@@ -154,7 +157,7 @@ class PlaneStream:
     def _channels_differ(self) -> bool:
         """Tell whether the channels have different arguments, and so cannot share a group."""
         first, *others = self.arguments
-        return any(
+        return (bool(others) and self.chosen is not None) or any(
             other.keys() != first.keys()
             or any(other[k] is not first[k] and other[k] != first[k] for k in first)
             for other in others
@@ -210,7 +213,7 @@ class PlaneStream:
     def survey(self, planes: Masked, slab: Slab, *, channel: int) -> Reports:
         """Return what the other slabs need to know of these planes, which include their halo."""
         pixels, mask = planes
-        if self._is_flat(channel):
+        if self._is_flat(channel) or self._leaves(channel):
             return {}
         return self._plan(channel, mask).survey(self._stack_of(pixels), slab)
 
@@ -218,6 +221,8 @@ class PlaneStream:
         """Enhance the planes, and return them without their halo."""
         stop_if_asked()
         pixels, mask = planes
+        if self._leaves(channel):
+            return pixels[slab.cut.own] if slab else pixels
         if self._counts_in_mask and mask is not None and not slab and not all(map(np.any, mask)):
             note([_NOTHING_COUNTED])
         counts = self.operator.counts_pixels and mask is not None and not slab
@@ -227,8 +232,23 @@ class PlaneStream:
             return to_8_bits(pixels, window, self.image.channel_axis) if is_converted else pixels
         plan, stack = self._plan(channel, mask), self._stack_of(pixels)
         if slab is None:
-            return self._within_the_files_limits(plan.run(stack), pixels)
-        return self._within_the_files_limits(plan.run_on_slab(stack, slab), pixels[slab.cut.own])
+            result = plan.run(stack)
+        else:
+            result, pixels = plan.run_on_slab(stack, slab), pixels[slab.cut.own]
+        if self.chosen is None:
+            return self._within_the_files_limits(result, pixels)
+        if self.operator.result == "difference" and (zero := zero_of_differences(self.image)):
+            result = round_and_clip(result + np.float64(zero), result.dtype)
+        result = self._within_the_files_limits(result, pixels)
+        for color in range(3) if self.image.channel_axis else ():
+            if color + 1 not in self.chosen:
+                result[..., color] = pixels[..., color]
+        return result
+
+    def _leaves(self, channel: int) -> bool:
+        """Tell whether the channel with this index along C stays as it is."""
+        is_grey = self.image.channel_axis is None
+        return self.chosen is not None and is_grey and channel + 1 not in self.chosen
 
     def _is_flat(self, channel: int) -> bool:
         """Tell whether a histogram method has found no range, as all pixels are equal."""

@@ -101,7 +101,9 @@ def _described(design: Design, label: str) -> str:
 
 def _step_described(design: Design, step: Step) -> str:
     operator, every = step.operator, step.with_defaults()
-    given = (f"{k}={text}" for k, text in every.texts.items() if every.options[k] is not None)
+    given = (
+        f"{k}={text}" for k, text in every.texts.items() if every.options.get(k, text) is not None
+    )
     settings = [each for each in given if each not in _UNREMARKABLE]
     if "guide" in operator.parameters:
         settings.append("guided by a second image")

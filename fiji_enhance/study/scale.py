@@ -128,7 +128,7 @@ class Scale:
             is_open = "value_range" in operator.options and not step.options.get("value_range")
             takes_it = is_open and in_own_units and operator.result != "difference"
             steps.append(step.with_options(**ends) if takes_it else step)
-            in_own_units = in_own_units and operator.result == "same"
+            in_own_units = in_own_units and not step.changes_units
         return Recipe._from_steps(steps)
 
 

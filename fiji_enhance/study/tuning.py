@@ -180,7 +180,7 @@ def search(
     def attempt(point: tuple[float, ...]) -> tuple[Tuned, str]:
         """Score one point of the grid. Return it, and why any score is not finite."""
         parameters = dict(zip(grid, point, strict=True))
-        tried = recipe._with_step(place, Step(step.method, {**parameters, **step.options}))
+        tried = recipe._with_step(place, replace(step, options={**parameters, **step.options}))
         tried = scale.fitted(tried, image)
         with collected_notes() as notes:
             applied = tried._apply(given, context)
@@ -257,7 +257,7 @@ def _needs_more_than_pixels(step: Step, image: Image) -> bool:
     intensity = image.intensity
     if intensity.padding or intensity.plane_rescales or image.channel_count > 1:
         return True
-    if intensity.shutter is not None:
+    if intensity.shutter is not None or step.channels:
         return True
     if intensity.limits is None:
         return False
