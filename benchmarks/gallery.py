@@ -29,7 +29,10 @@ def run(plane: np.ndarray) -> None:
 def _tiles(plane: np.ndarray) -> dict[str, float]:
     """Request every tile, and return the seconds after which each was ready, by its title."""
     about = {
-        "protocol": [3],
+        "protocol": [5],
+        "preview": ["gallery"],
+        "area": [0, 0, *plane.shape[::-1]],
+        "side": [200],
         "command": ["choose"],
         "image.title": ["plane"],
         "image.type": [16],

@@ -3,9 +3,10 @@
 A note is a clause that tells the user something about a result, and is not an error. In Python it
 is a warning. The command line and Fiji collect the notes, and show them in their own way. A status
 tells whoever waits for a result what is being done. A request to stop lets another thread end long
-work at a point where nothing is half done.
+work at a point where nothing is half done. A method may also report the number that it has found
+for an "auto", which a dialog then shows.
 
-All three apply to the current thread and to the pool threads that help it. The module ends with
+All these apply to the current thread and to the pool threads that help it. The module ends with
 helpers that put numbers and lists into words.
 """
 
@@ -19,6 +20,7 @@ from contextvars import ContextVar
 _collected: ContextVar[list[str] | None] = ContextVar("notes", default=None)
 _listener: ContextVar[Callable[[str], None] | None] = ContextVar("status", default=None)
 _signal: ContextVar[threading.Event | None] = ContextVar("stop", default=None)
+_automatic: ContextVar[dict[str, list[float]] | None] = ContextVar("automatic", default=None)
 _NAMES_SHOWN = 3
 
 
@@ -52,6 +54,23 @@ def _level_of_the_caller() -> int:
     while frame.f_back and frame.f_globals.get("__name__", "").startswith("fiji_enhance."):
         frame, level = frame.f_back, level + 1
     return level
+
+
+def report_automatic(option: str, number: float) -> None:
+    """Tell whoever collects them what an option's "auto" has come to in one plane or volume."""
+    if (collected := _automatic.get()) is not None:
+        collected.setdefault(option, []).append(number)
+
+
+@contextmanager
+def collected_automatic() -> Iterator[dict[str, list[float]]]:
+    """Yield a dict that receives the numbers which the work inside reports, by option."""
+    numbers: dict[str, list[float]] = {}
+    token = _automatic.set(numbers)
+    try:
+        yield numbers
+    finally:
+        _automatic.reset(token)
 
 
 @contextmanager

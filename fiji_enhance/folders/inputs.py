@@ -77,7 +77,14 @@ class Inputs:
 
     @property
     def summary(self) -> str:
-        parts = [f"Found {count(len(self.images), 'image')}"]
+        series = [size for each in self.images if (size := len(each.source.paths)) > 1]
+        found = [count(len(self.images) - len(series), "image")]
+        if series:
+            in_all = " in all" if len(series) > 1 else ""
+            found.append(f"{len(series):,} series of {count(sum(series), 'slice')}{in_all}")
+        parts = [
+            f"Found {' and '.join(found[1:] if 0 < len(series) == len(self.images) else found)}"
+        ]
         if self.problems:
             parts.append(f"{count(len(self.problems), 'file')} cannot be read")
         if self.skipped:

@@ -65,13 +65,14 @@ def result_kind(step: str) -> str:
     return find(step.partition(":")[0]).result
 
 
-def has_new_units(steps: Iterable[str]) -> bool:
-    """Tell whether any of these recorded steps has replaced the stored values by new ones.
+def new_scales_of(steps: Iterable[str]) -> list[str]:
+    """Return the kind of result of each recorded step that has replaced the stored values.
 
-    The ranges of later steps then count up from black. A step on only some channels leaves the
-    image its calibration.
+    The ranges of later steps then count up from black. A step on only some channels is not among
+    them, as it leaves the image its calibration.
     """
     try:
-        return any(result_kind(step) != "same" and ":channels=" not in step for step in steps)
+        kinds = [result_kind(step) for step in steps if ":channels=" not in step]
     except FijiEnhanceError:  # a method of a newer release
-        return False
+        return []
+    return [kind for kind in kinds if kind != "same"]

@@ -21,6 +21,14 @@ from fiji_enhance.parameters.signatures import checked_like
 P = ParamSpec("P")
 Family = Literal["multiscale", "histogram", "guided", "cleaning", "morphology", "window"]
 Result = Literal["same", "difference", "new", "8 bits"]
+_GROUPS = {
+    "multiscale": "Multiscale",
+    "histogram": "Histogram",
+    "guided": "Histogram",
+    "cleaning": "Noise and Background",
+    "morphology": "Morphology",
+    "window": "Window",
+}
 
 
 class Tuning(NamedTuple):
@@ -94,6 +102,16 @@ class Operator:
     @property
     def title(self) -> str:
         return self.label.removesuffix("...")
+
+    @property
+    def group(self) -> str:
+        """The name of the submenu that lists it."""
+        return _GROUPS[self.family]
+
+    @property
+    def plain_title(self) -> str:
+        """The title, after its name in plain words if it has one."""
+        return f"{self.pitch.name} ({self.title})" if self.pitch else self.title
 
     @property
     def summary(self) -> str:

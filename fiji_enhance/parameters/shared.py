@@ -73,7 +73,7 @@ CHANNELS = Parameter(
     "channels",
     ChannelNumbers("The channels to change. The others stay as they are. Default: all."),
     None,
-    Look("Channels"),
+    Look("Only channels"),
 )
 """The option that every step of a recipe takes, besides those of its method."""
 WINDOW = Parameter("window", Interval(""), None)

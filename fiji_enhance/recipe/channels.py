@@ -12,6 +12,7 @@ from fiji_enhance.errors import InputError
 from fiji_enhance.image import Image, Range, values
 from fiji_enhance.recipe.step import Step
 
+AMBIGUOUS = "channels is ambiguous here, as each channel has colours. Split the channels first."
 _COLORS = 3
 _NO_MEASUREMENTS = (
     "with only some channels processed, the calibration stays for the rest. The new pixels are on "
@@ -26,7 +27,7 @@ def checked_for(step: Step, image: Image) -> Step:
     operator, is_color = step.operator, image.channel_axis is not None
     count = _COLORS if is_color else image.channel_count
     if is_color and image.channel_count > 1:
-        raise InputError("channels is ambiguous here, as each channel has colours. Split them.")
+        raise InputError(AMBIGUOUS)
     if step.channels[-1] > count:
         raise InputError(f"channels names {step.channels[-1]}, and the image has {count}.")
     if operator.gives_8_bits and image.dtype != "uint8":

@@ -9,6 +9,8 @@ from fiji_enhance.errors import InputError
 class Preset:
     """The experiment of one paper."""
 
+    subject: str
+    """What the paper is about, in a few words for a dialog."""
     metrics: tuple[str, ...]
     printed: dict[str, tuple[float | None, ...]]
     """The means that the paper prints for its images, by method and in the order of `metrics`.
@@ -29,6 +31,7 @@ class Preset:
 
 PRESETS = {
     "gr-mmce": Preset(
+        "Medical images, by reconstruction",
         ("sd", "ambe", "psnr", "pl"),
         {
             "gr-mmce": (63.20, 0.95, 29.83, 100.37),
@@ -41,6 +44,7 @@ PRESETS = {
         gray=True,
     ),
     "mgrth": Preset(
+        "Dermoscopy",
         ("entropy", "rec", "psnr"),
         {
             "mgrth": (6.838, 1.049, 28.018),
@@ -56,6 +60,7 @@ PRESETS = {
     ),
     # The paper's figures are reproduced by these residue rules, not by the rule that it prints.
     "dual-top-hat": Preset(
+        "Photographs, with two elements",
         ("sd", "cir", "psnr", "ambe"),
         {
             "dual-top-hat:residues=recursive": (75.747, 16.984, 16.633, 3.804),
@@ -68,6 +73,7 @@ PRESETS = {
         gray=True,
     ),
     "plhe": Preset(
+        "MR, by equalisation",
         ("entropy", "ehi"),
         {"plhe": (5.2001, 5040), "he": (6.0959, 4070), "original": (6.3658, 3791)},
         "Table 3 of the PLHE paper, on its first MR image",
@@ -77,6 +83,7 @@ PRESETS = {
         unranked=("entropy",),
     ),
     "cmge": Preset(
+        "Liver CT, guided by MR",
         ("iem", "eme"),
         {"cmge": (4.11, 4.3), "optimal-gamma": (3.82, 2.6), "pso-unsharp": (1.88, 1.4)},
         "Table II of the CMGE paper, on 40 liver CT images",

@@ -2,6 +2,7 @@
 
 import os
 import time
+from pathlib import Path
 
 import jpype
 import numpy as np
@@ -49,6 +50,15 @@ def on_event_thread(action):
     java("java.awt.EventQueue").invokeAndWait(jpype.JProxy("java.lang.Runnable", {"run": action}))
 
 
+def read_on_event_thread(read):
+    """Return what `read` gives between two events, when no widget is half rebuilt."""
+    if java("java.awt.EventQueue").isDispatchThread():
+        return read()
+    found = []
+    on_event_thread(lambda: found.append(read()))
+    return found[0]
+
+
 def bring_to_front(image):
     # Without a window manager, late focus events would make another image the current one.
     time.sleep(0.2)
@@ -74,6 +84,29 @@ def click_in_menu(*path):
             event(item, event.ACTION_PERFORMED, path[-1])
         )
     )
+
+
+def click(component, x=20, y=20, times=1):
+    event = java("java.awt.event.MouseEvent")
+    for kind, down in ((event.MOUSE_PRESSED, event.BUTTON1_DOWN_MASK), (event.MOUSE_RELEASED, 0)):
+        made = event(component, kind, 0, down, x, y, times, False, event.BUTTON1)
+        on_event_thread(lambda made=made: component.dispatchEvent(made))
+
+
+def send_key(component, name, actions=("PRESSED", "RELEASED")):
+    """Press and release a key, such as "LEFT", as if `component` had the focus."""
+    event = java("java.awt.event.KeyEvent")
+    for action in actions:
+        kind, code = getattr(event, f"KEY_{action}"), getattr(event, f"VK_{name}")
+        made = event(component, kind, 0, 0, code, event.CHAR_UNDEFINED)
+        on_event_thread(lambda made=made: component.dispatchEvent(made))
+
+
+def private(owner, name):
+    """Return the value of a private field of a Java object."""
+    field = owner.getClass().getDeclaredField(name)
+    field.setAccessible(True)
+    return field.get(owner)
 
 
 def start_command(label, image):
@@ -179,6 +212,15 @@ class Shown:
         np.testing.assert_array_equal(self.pixels, expected)
 
 
+def opened(path):
+    """Open a file in a window, and return it as a `Shown`."""
+    shown = Shown.__new__(Shown)
+    shown.image = java("ij.IJ").openImage(str(Path(path).absolute()))
+    shown.image.show()
+    wait_for(lambda: java("ij.WindowManager").getCurrentImage() == shown.image, "the image")
+    return shown
+
+
 class Dialog:
     """An open dialog, found by the start of its title: ours in Swing, or ImageJ's in AWT."""
 
@@ -211,7 +253,7 @@ class Dialog:
                 for inner in part.getComponents():
                     yield from self.parts(kind, inner)
 
-    def field(self, key, kind="JTextField"):
+    def field(self, key, kind="text.JTextComponent"):
         def named(container):
             for part in container.getComponents():
                 if part.getName() == key:
@@ -219,16 +261,44 @@ class Dialog:
                 elif isinstance(part, java("java.awt.Container")):
                     yield from named(part)
 
-        return next(self.parts(f"javax.swing.{kind}", next(named(self.window))))
+        # A recipe's line comes after the fields of its selected step.
+        found = read_on_event_thread(
+            lambda: list(self.parts(f"javax.swing.{kind}", next(named(self.window))))
+        )
+        return found[-1] if kind == "text.JTextComponent" else found[0]
 
     def value(self, key):
-        return str(self.field(key).getText())
+        return str(read_on_event_thread(self.field(key).getText))
 
     def chosen(self, key):
         return str(self.field(key, "JComboBox").getSelectedItem()).strip()
 
     def type(self, key, text):
         on_event_thread(lambda: self.field(key).setText(str(text)))
+
+    def rows(self, key):
+        """Return the texts of the rows in a field's list."""
+        model = self.field(key, "JList").getModel()
+        return [" ".join(str(row).split()) for row in read_on_event_thread(model.toArray)]
+
+    def click_row(self, key, start, on_box=False):
+        """Click the first row of a field's list that starts with this text, or its check box."""
+        rows = self.field(key, "JList")
+        index = next(i for i, row in enumerate(self.rows(key)) if row.startswith(start))
+        click(rows, 8 if on_box else 80, int(rows.getCellBounds(index, index).getCenterY()))
+
+    def add_step(self, start):
+        """Press Add, and choose the entry of its menu that starts with this text."""
+        self.press("Add...")
+        manager = java("javax.swing.MenuSelectionManager").defaultManager()
+
+        def entries(menu):
+            for each in menu.getSubElements():
+                yield from [each] if not each.getSubElements() else entries(each)
+
+        menu = wait_for(lambda: list(manager.getSelectedPath()), "the menu")[0]
+        entry = next(each for each in entries(menu) if str(each.getText()).startswith(start))
+        on_event_thread(lambda: (manager.clearSelectedPath(), entry.doClick(0)))
 
     def slide(self, key, position):
         on_event_thread(lambda: self.field(key, "JSlider").setValue(position))
@@ -278,3 +348,42 @@ class Dialog:
         return " ".join(
             [*old, *(str(label.getText()) for label in self.parts("javax.swing.JLabel"))]
         )
+
+
+class Gallery(Dialog):
+    """The window of Choose an Enhancement."""
+
+    def __init__(self):
+        super().__init__("Choose an Enhancement")
+
+    @classmethod
+    def from_menu(cls):
+        click_in_menu("Plugins", "Fiji Enhance", "Choose an Enhancement...")
+        return cls()
+
+    def tile(self, title):
+        def tiles(container):
+            for part in container.getComponents():
+                if str(part.getName()).startswith(title):
+                    yield part
+                elif isinstance(part, java("java.awt.Container")):
+                    yield from tiles(part)
+
+        return next(tiles(self.window))
+
+    def picture(self, title):
+        """Wait until a tile is up to date, and return its picture as RGB."""
+        tile = self.tile(title)
+        wait_for(lambda: private(tile, "picture") and not private(tile, "face").getText(), title)
+        picture = private(tile, "picture")
+        width, height = picture.getWidth(None), picture.getHeight(None)
+        drawn = java("java.awt.image.BufferedImage")(width, height, 1)
+        drawn.getGraphics().drawImage(picture, 0, 0, None)
+        packed = np.array(drawn.getRGB(0, 0, width, height, None, 0, width)).reshape(height, width)
+        return np.dstack([packed >> 16, packed >> 8, packed]).astype(np.uint8)
+
+    def take(self, title):
+        """Click a tile and then the button that goes on, and return the next dialog."""
+        click(self.tile(title))
+        self.press("Adjust")
+        return Dialog("Apply Recipe")

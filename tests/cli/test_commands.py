@@ -43,7 +43,10 @@ def test_list_shows_what_run_finds_and_no_patient(cli):
     ]
     assert "Note: ct/ct: its slices are 2 to 4 mm apart" in said
     assert "notes.txt: It is not a PNG" in said
-    assert (status, said.splitlines()[-1]) == (0, "Found 3 images; skipped 1 file.")
+    assert (status, said.splitlines()[-1]) == (
+        0,
+        "Found 2 images and 1 series of 4 slices; skipped 1 file.",
+    )
     assert "Secret" not in said
     assert "Wrote 3 images" in cli("run", "he", "in", "-o", "out")[1]
 

@@ -36,7 +36,7 @@ def labels(cli):
 )
 def test_exclude_takes_files_and_folders(cli, folder, patterns, left):
     flags = [part for pattern in patterns for part in ("--exclude", pattern)]
-    assert f"Found {left} image" in cli("list", "in", *flags)[1]
+    assert cli("list", "in", *flags)[1].count(" uint") == left
     assert f"Wrote {left} image" in cli("run", "he", "in", "-o", "out", *flags)[1]
 
 

@@ -7,14 +7,17 @@ with rows for ImageJ's Results table, which are encoded here too.
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 from fiji_enhance.bridge.serving.protocol import Message
 from fiji_enhance.errors import InputError
-from fiji_enhance.image import Image
+from fiji_enhance.image import Image, Range
 from fiji_enhance.image.history import History
+from fiji_enhance.image.values import whole_range
 from fiji_enhance.parameters import Look, Parameter, macro_options
 from fiji_enhance.parameters.kinds import Flag, Original, Pixels, Reference, Region, Text
+from fiji_enhance.recipe.advice import USUAL_SIDE
 
 STACK = Parameter(
     "stack",
@@ -40,6 +43,20 @@ Row = Mapping[str, str | float | None]
 
 
 @dataclass(frozen=True)
+class OpenImage:
+    """What is known of how an image that is open in Fiji has come about."""
+
+    title: str = ""
+    history: History = field(default_factory=History)
+    has_other_changes: bool = False
+    """Whether commands that are not ours have changed it since it was opened."""
+    is_split_color: bool = False
+    """Whether its file is in colour, of which Fiji has made three channels."""
+    is_converted: bool = False
+    """Whether its file holds integers with a rescale, of which Fiji has made floats."""
+
+
+@dataclass(frozen=True)
 class DialogContext:
     """The facts that decide which values a dialog suggests as it opens."""
 
@@ -47,12 +64,22 @@ class DialogContext:
     """The planes on the screen."""
     channel_count: int = 1
     is_for_folder: bool = False
-    history: History = field(default_factory=History)
-    """The history of the current image."""
+    current: OpenImage = field(default_factory=OpenImage)
+    others: tuple[OpenImage, ...] = ()
+    """The other open images, the newest first."""
     last_used: str = ""
     """The recipe that last ran on an image."""
+    plane_shape: tuple[int, ...] = (USUAL_SIDE, USUAL_SIDE)
+    """The size of the current image, for which sizes are suggested."""
     lacks_windows: bool = False
     """Whether an old plugin sends the window of only one of several channels."""
+    edits_steps: bool = False
+    """Whether the plugin has the list of steps and the list of recipes, as from protocol 5."""
+
+    @cached_property
+    def whole_range(self) -> Range | None:
+        """The least and the largest value on the screen's planes."""
+        return None if self.image is None else whole_range(self.image)
 
 
 @dataclass(frozen=True)
@@ -160,7 +187,7 @@ class Command:
         plan.add("stack", values.get("stack", False))
         plan.add("new", values.get("new", False)).add("if_no_undo", _NO_UNDO)
         for key, fact in self.facts_for(values).items():
-            plan.add(key, fact)
+            plan.add_all(key, fact if isinstance(fact, list) else [fact])
         if self.subject_key and values.get(self.subject_key):
             plan.add("subject", values[self.subject_key])
         for key, parameter in self.parameters.items():

@@ -2,13 +2,13 @@
 
 import inspect
 import itertools
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 
-from fiji_enhance._runtime.messages import note
+from fiji_enhance._runtime.messages import collected_notes, note
 from fiji_enhance.bridge.serving import imagej_pixels, info_record, recipe_requests
 from fiji_enhance.bridge.serving.command import (
     NEW,
@@ -20,15 +20,19 @@ from fiji_enhance.bridge.serving.command import (
     by_name,
 )
 from fiji_enhance.bridge.serving.protocol import Message
-from fiji_enhance.bridge.serving.suggestions import automatic_amounts, recipe_choice, suggested
+from fiji_enhance.bridge.serving.recipe_offers import recipe_choice
+from fiji_enhance.bridge.serving.suggestions import automatic_amounts, suggested
 from fiji_enhance.catalog import find
 from fiji_enhance.errors import InputError
 from fiji_enhance.image import Image
 from fiji_enhance.operators.operator import Operator
 from fiji_enhance.parameters import Look, Parameter
 from fiji_enhance.parameters.kinds import Axis, Pixels, Reference, Selection, Text
+from fiji_enhance.parameters.shared import CHANNELS
 from fiji_enhance.recipe import Recipe, Step
+from fiji_enhance.recipe.application import Applied
 from fiji_enhance.recipe.chain import APPLY_RECIPE
+from fiji_enhance.recipe.lookup import recipe_from, spelled_out
 from fiji_enhance.recipe.resolving import steps_needing_statistics
 
 _NO_MEASUREMENTS = (
@@ -51,8 +55,13 @@ class FilterCommand(Command):
 
     def facts_for(self, values: Mapping[str, Any]) -> Mapping[str, object]:
         recipe = self.recipe(values)
+        limits = [step.channels or () for step in recipe.steps]
+        named = sorted({number for each in limits for number in each}) if all(limits) else []
         return {
             **self.facts,
+            # A recipe that names channels gets all of them, whichever is on the screen.
+            "all_channels": any(limits),
+            "changed_channel": named,
             "output": "image" if recipe._gives_8_bits else "filter",
             "volume": any(step.is_3d for step in recipe.steps),
             # Plugins of protocols 1 and 2 gather statistics for the first step only.
@@ -66,7 +75,7 @@ class FilterCommand(Command):
         groups of planes.
         """
         reply = Message()
-        result = self.result(values, request, reply)
+        result = self.result(values, request, reply).image
         if not imagej_pixels.is_fetched(request, "image"):
             return self.add_result(values, reply, result._loaded())
         planes, group_size = result.planes(), imagej_pixels.planes_at_a_time(request, "image")
@@ -83,37 +92,65 @@ class FilterCommand(Command):
         A preview passes the visible pixels as `seen`, which are then sent instead of whole planes.
         """
         recipe = self.recipe(values)
-        sets_window = recipe._changes_units or any(step.operator.span for step in recipe.steps)
+        sets_window = any(s.operator.result != "same" or s.operator.span for s in recipe.steps)
         if sets_window and not recipe._gives_8_bits:
             imagej_pixels.add_display_ranges(reply, result)
         return imagej_pixels.add_planes(reply, result.pixels if seen is None else seen)
 
-    def result(self, values: dict[str, Any], request: Message, reply: Message) -> Image:
+    def result(
+        self,
+        values: dict[str, Any],
+        request: Message,
+        reply: Message,
+        apply: Callable[[Recipe, Image, Message], Applied] = recipe_requests.apply,
+    ) -> Applied:
         """Apply the recipe lazily, and add the applied numbers and any new calibration to `reply`.
 
         Returns
         -------
-        Image
+        Applied
             The result with the values that ImageJ will store. Its planes are computed on demand.
         """
         recipe, image = self.recipe(values), imagej_pixels.read_image(request, "image")
-        selection = imagej_pixels.read_selection(request, image)
-        applied = recipe_requests.apply(recipe, image, request)
-        result = applied.image
+        applied = apply(recipe, image, request)
         info_record.add_applied(reply, applied.steps, request)
-        # ImageJ has one calibration for an image, which stays if any of its pixels do.
-        replaces_all = request.texts("replaces_all") == ["true"] and selection is None
-        if recipe._gives_8_bits and request.texts("preview") != ["true"]:
-            if selection is not None:
-                before = recipe_requests.starting_point(recipe, image, request)
-                result = recipe_requests.within(selection, before, result)
-            return imagej_pixels.as_stored(result, request)
-        if not replaces_all:
-            return _as_part_of(image, result, selection, request)
-        result = imagej_pixels.as_stored(result, request)
-        if recipe._changes_units:
-            imagej_pixels.add_calibration(reply, result)
-        return result
+        return replace(applied, image=_as_stored(recipe, image, applied.image, request, reply))
+
+    def tune(self, values: dict[str, Any], request: Message) -> Message:
+        """Search for the options that suit a step's input, and return them for the Auto button."""
+        from fiji_enhance.study.tuning import search
+
+        recipe, index = self.recipe(values), int(max(request.numbers("step"), default=0))
+        image = imagej_pixels.read_image(request, "image")
+        context = recipe_requests.context_for(recipe, image, request)
+        *earlier, step = recipe_requests.for_sent_channels(recipe, request).steps[: index + 1]
+        with collected_notes():  # dropped, as the preview shows them
+            image = Recipe._from_steps(earlier)._apply(image, context).image._loaded()
+        grid = step.operator.tuning.grid if step.operator.tuning else {}
+        found = search(Recipe._from_steps([step.without(*grid)]), image, context)
+        reply = Message().add("status", found.summary).add_all("note", found.notes)
+        for key, value in found.parameters.items():
+            reply.add("key", key).add(f"{key}.value", step.operator.options[key].format(value))
+        return reply
+
+
+def _as_stored(
+    recipe: Recipe, image: Image, result: Image, request: Message, reply: Message
+) -> Image:
+    """Return a result as ImageJ will store it, and add any new calibration to `reply`."""
+    selection = imagej_pixels.read_selection(request, image)
+    if recipe._gives_8_bits and not request.is_true("preview"):
+        if selection is not None:
+            before = recipe_requests.starting_point(recipe, image, request)
+            result = recipe_requests.within(selection, before, result)
+        return imagej_pixels.as_stored(result, request)
+    # ImageJ has one calibration for an image, which stays if any of its pixels do.
+    if not request.is_true("replaces_all") or selection is not None:
+        return _as_part_of(image, result, selection, request)
+    result = imagej_pixels.as_stored(result, request)
+    if recipe._changes_units:
+        imagej_pixels.add_calibration(reply, result)
+    return result
 
 
 def _as_part_of(
@@ -151,7 +188,7 @@ class OperatorCommand(FilterCommand):
             operator.name,
             operator.label,
             operator.summary + marker,
-            {**parameters, "stack": STACK, "new": NEW},
+            {**parameters, "channels": CHANNELS, "stack": STACK, "new": NEW},
             subject_key="marker" if has_marker else None,
             citation=operator.citation,
             sentence=operator.pitch.sentence if operator.pitch else "",
@@ -162,9 +199,14 @@ class OperatorCommand(FilterCommand):
             },
         )
 
+    def as_step(self) -> Self:
+        """Return the command with only the options that a step of a recipe has."""
+        known = [*find(self.name).options, "channels"]
+        return replace(self, parameters={name: self.parameters[name] for name in known})
+
     def recipe(self, values: Mapping[str, Any]) -> Recipe:
         options = {name: values[name] for name in find(self.name).options}
-        return Recipe._from_steps([Step(self.name, options).without_defaults()])
+        return Recipe._from_steps([Step(self.name, options, values["channels"]).without_defaults()])
 
     def details(self, context: DialogContext) -> DetailsByKey:
         """Return the suggested values, whose fields are never folded under "More options"."""
@@ -175,29 +217,21 @@ class OperatorCommand(FilterCommand):
         for key, value in automatic_amounts(step, context).items():
             least = getattr(self.parameters[key].kind, "low", 0)
             details[key]["slider"] = [least, 2 * value]  # a slider rests in its middle
+            details[key]["follows_auto"] = [True]
         return details
-
-    def tune(self, values: dict[str, Any], request: Message) -> Message:
-        """Search for the options that suit the image, and return them for the Auto button."""
-        from fiji_enhance.study.tuning import search
-
-        image = imagej_pixels.read_image(request, "image")
-        recipe = recipe_requests.for_sent_channels(self.recipe(values), request)
-        if tuning := find(self.name).tuning:
-            recipe = recipe._with_step(0, recipe.steps[0].without(*tuning.grid))
-        found = search(recipe, image, recipe_requests.context_for(recipe, image, request))
-        reply = Message().add("status", found.summary).add_all("note", found.notes)
-        for key, value in found.parameters.items():
-            reply.add("key", key).add(f"{key}.value", self.parameters[key].format(value))
-        return reply
 
 
 @dataclass(frozen=True)
 class ApplyRecipe(FilterCommand):
-    """The command that applies a recipe which the user types."""
+    """The command that applies a recipe which the user puts together, types or pastes."""
+
+    def as_macro_texts(self, typed: Mapping[str, str]) -> dict[str, str | None]:
+        if not typed.get("recipe", "").strip():
+            raise InputError("The recipe has no step. Add one, or switch one on.")
+        return super().as_macro_texts({**typed, "recipe": spelled_out(typed["recipe"])})
 
     def recipe(self, values: Mapping[str, Any]) -> Recipe:
-        recipe = Recipe(values["recipe"])
+        recipe = recipe_from(values["recipe"])
         for name in ("guide", "mask"):
             if values[name] is None and recipe._second_images.get(name):
                 raise InputError(f"{recipe} needs a {name}. Choose one, or add {name}=[title].")
@@ -222,7 +256,10 @@ APPLY = ApplyRecipe(
     by_name(
         Parameter(
             "recipe",
-            Text("Methods joined by +, each with its options after colons."),
+            Text(
+                "Methods joined by +, each with its options after colons. It may also be the path "
+                "of an output, or its line from Show Info."
+            ),
             inspect.Parameter.empty,
         ),
         Parameter(
@@ -235,5 +272,6 @@ APPLY = ApplyRecipe(
         STACK,
         NEW,
     ),
+    sentence="Several methods in a row.",
     facts={"output": "filter"},
 )

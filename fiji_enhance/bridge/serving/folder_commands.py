@@ -14,7 +14,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from fiji_enhance._runtime.messages import Stopped, count, status_sent_to, stoppable_by
+from fiji_enhance._runtime.messages import (
+    Stopped,
+    collected_notes,
+    count,
+    status_sent_to,
+    stoppable_by,
+)
 from fiji_enhance._runtime.system import user_path
 from fiji_enhance.bridge.serving.command import (
     Command,
@@ -24,7 +30,7 @@ from fiji_enhance.bridge.serving.command import (
     table_reply,
 )
 from fiji_enhance.bridge.serving.protocol import Message
-from fiji_enhance.bridge.serving.suggestions import checkboxes, recipe_choice
+from fiji_enhance.bridge.serving.recipe_offers import method_list, methods_in, recipe_choice
 from fiji_enhance.errors import InputError
 from fiji_enhance.folders.inputs import find_inputs
 from fiji_enhance.folders.pipeline import run_folder
@@ -32,14 +38,14 @@ from fiji_enhance.io.formats import format_named
 from fiji_enhance.parameters import Look, Parameter
 from fiji_enhance.parameters.kinds import Flag, Place, Text
 from fiji_enhance.parameters.shared import RESULT_RANGE, WINDOW
-from fiji_enhance.recipe import Recipe
+from fiji_enhance.recipe.lookup import recipe_from
 
 _POLL_SECONDS = 0.15
 _REQUIRED = inspect.Parameter.empty
 _PAIRED = "One for all, or a folder whose images are paired by name."
 _FORMATS = {
-    "": "The format of each image", "tiff": "TIFF", "png": "PNG", "nifti-gz": "NIfTI",
-    "nrrd": "NRRD", "jpeg": "JPEG",
+    "": "As each image is; JPEG as PNG, to lose nothing", "tiff": "TIFF", "png": "PNG",
+    "nifti-gz": "NIfTI", "nrrd": "NRRD", "jpeg": "JPEG",
 }  # fmt: skip
 
 
@@ -143,9 +149,13 @@ class EnhanceFolder(FolderCommand):
 
     def work(self, values: dict[str, Any], task: BackgroundTask) -> Message:
         output = _path(values["output"])
+        with collected_notes() as notes:
+            recipe = recipe_from(values["method"])
+        for each in notes:
+            task.log(f"Note on the recipe: {each}.")
         with _in_fijis_words():
             finished = run_folder(
-                Recipe(values["method"]),
+                recipe,
                 [_path(values["input"])],
                 output,
                 task.watch,
@@ -172,16 +182,16 @@ class CompareFolder(FolderCommand):
         from fiji_enhance.study.presets import PRESETS
 
         papers = {"": "None: use the methods above"} | {
-            name: f"The {name} paper's methods and metrics" for name in PRESETS
+            name: f"{preset.subject} ({name})" for name, preset in PRESETS.items()
         }
         return {
-            "methods": checkboxes(("gr-mmce", "clahe", "he"), DialogContext()),
+            "methods": method_list(("gr-mmce", "clahe", "he"), context),
             "preset": {"offer": list(papers), "words": list(papers.values())},
         }
 
     def as_macro_texts(self, typed: Mapping[str, str]) -> dict[str, str | None]:
         """Return the dialog's entries, without the ticked methods if a preset was chosen."""
-        texts = super().as_macro_texts(typed)
+        texts = super().as_macro_texts({**typed, "methods": methods_in(typed.get("methods", ""))})
         if "preset" in texts:
             texts.pop("methods", None)
         return texts
@@ -305,10 +315,18 @@ ENHANCE_FOLDER = EnhanceFolder(
     "enhance_folder",
     "Enhance Folder...",
     "Enhance every image in a folder into another. DICOM stays DICOM, and the originals are not "
-    "touched. To choose by eye, first enhance one image, and then come here. "
-    '"window" means each file\'s own window, and not the one on the screen.',
+    "touched. To choose by eye, first enhance one image, and then come here. Only the steps of "
+    "Fiji Enhance are repeated.",
     _folder_parameters(
-        Parameter("method", Text("A method or a recipe, as in gr-mmce:scales=5+clahe."), _REQUIRED),
+        Parameter(
+            "method",
+            Text(
+                "A method or a recipe, as in gr-mmce:scales=5+clahe, or the path or the record of "
+                'an output. "window" in it means each file\'s own window.'
+            ),
+            _REQUIRED,
+            Look("Recipe"),
+        ),
         Parameter(
             "format",
             Text("As for fiji-enhance run. Default: that of each image."),
@@ -342,8 +360,8 @@ ENHANCE_FOLDER = EnhanceFolder(
 COMPARE_FOLDER = CompareFolder(
     "compare_folder",
     "Compare on Folder...",
-    "Measure several methods on every image in a folder, and open a report. The first method is "
-    "tested against the others.",
+    "Measure several methods on every image in a folder, and open a report. One of them is "
+    "tested against the others: in a macro, the first.",
     _folder_parameters(
         Parameter(
             "methods", Text("Methods between commas, each with its options after colons."), None

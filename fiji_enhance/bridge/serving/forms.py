@@ -7,15 +7,28 @@ protocol 1 reads only a field's kind, label, default, choice and columns.
 import html
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 
-from fiji_enhance.bridge.serving.command import NO_IMAGE, Command, DialogContext, FieldDetails
+from fiji_enhance.bridge.serving.command import (
+    NO_IMAGE,
+    Command,
+    DetailsByKey,
+    DialogContext,
+    FieldDetails,
+    OpenImage,
+)
+from fiji_enhance.bridge.serving.filter_commands import ApplyRecipe, OperatorCommand
 from fiji_enhance.bridge.serving.imagej_pixels import channel_count, limits_from_lut, read_image
 from fiji_enhance.bridge.serving.info_record import history_in
 from fiji_enhance.bridge.serving.protocol import Message
+from fiji_enhance.bridge.serving.recipe_offers import method_offers
+from fiji_enhance.catalog import OPERATORS, WINDOW_STEPS
 from fiji_enhance.errors import InputError
+from fiji_enhance.image.history import History
 from fiji_enhance.parameters import Parameter
 from fiji_enhance.parameters.kinds import (
     Amount,
+    ChannelNumbers,
     Choice,
     Flag,
     IntegerOrAuto,
@@ -26,6 +39,7 @@ from fiji_enhance.parameters.kinds import (
     Region,
     Text,
 )
+from fiji_enhance.recipe import Step
 
 _NOT_REMEMBERED = ("stack", "volume", "overwrite")
 
@@ -34,17 +48,31 @@ def dialog_context_for(
     request: Message, is_for_folder: bool = False, last_used: str = ""
 ) -> DialogContext:
     """Return the `DialogContext` of a request, or raise if it lacks a usable image."""
-    history = history_in(request)
+    titles, records = request.texts("other"), request.texts("other.record")
+    others = [OpenImage(t, History.found_in(r)) for t, r in zip(titles, records, strict=False)]
+    facts = ("has_other_changes", "is_split_color", "is_converted")
+    context = DialogContext(
+        is_for_folder=is_for_folder,
+        current=OpenImage("", history_in(request), *(request.is_true(fact) for fact in facts)),
+        others=tuple(others[::-1]),
+        last_used=last_used,
+        edits_steps=request.is_at_least(5),
+    )
+    if size := request.texts("image.size"):
+        context = replace(context, plane_shape=tuple(map(int, size)))
     if is_for_folder:
-        return DialogContext(None, 1, True, history, last_used)
+        return context
     if "image.type" not in request:
         raise InputError("There is no image. Open one first.")
     limits_from_lut(request, "image")  # refuses a palette before the dialog opens
-    # A plugin of protocol 1 does not send the plane.
-    image = read_image(request, "image") if "image.plane" in request else None
     has_channels = _count(request, "planes") > _count(request, "slices") * _count(request, "frames")
-    lacks_windows = has_channels and not request.is_at_least(3)
-    return DialogContext(image, channel_count(request), False, history, last_used, lacks_windows)
+    return replace(
+        context,
+        # A plugin of protocol 1 does not send the plane.
+        image=read_image(request, "image") if "image.plane" in request else None,
+        channel_count=channel_count(request),
+        lacks_windows=has_channels and not request.is_at_least(3),
+    )
 
 
 def describe(command: Command, request: Message, last_used: str) -> Message:
@@ -57,11 +85,34 @@ def describe(command: Command, request: Message, last_used: str) -> Message:
         details under "<key>.<detail>".
     """
     imageless = bool(command.facts.get("imageless"))
-    form = Message().add("name", command.title).add("imageless", imageless)
-    form.add("summary", command.sentence or command.summary)
-    form.add("help", _help(command)).add("auto", command.facts.get("auto", False))
+    context = dialog_context_for(request, imageless, last_used)
+    form = _form(command, request, command.details(context)).add("imageless", imageless)
     form.add("preview", command.facts["output"] != "report")
-    own_details = command.details(dialog_context_for(request, imageless, last_used))
+    if isinstance(command, ApplyRecipe) and context.edits_steps:
+        _add_step_forms(form.add("more", "Guide or mask"), request, context)
+    return form
+
+
+def _add_step_forms(form: Message, request: Message, context: DialogContext) -> None:
+    """Add a form for each method, under "step.<method>.", and the steps that a user may add.
+
+    The plugin then edits any recipe without asking again, and without knowing any method.
+    """
+    form.add("steps", "recipe")
+    for offer in method_offers((*OPERATORS, *WINDOW_STEPS), context):
+        step = Step.parse(offer.recipe)
+        command = OperatorCommand.of(step.operator).as_step()
+        own = _form(command, request, command.details(context))
+        for key, values in own.add("more", "More options of this step").fields.items():
+            form.add_all(f"step.{step.operator.command_name}.{key}", values)
+        form.add("add", offer.recipe).add("add.words", offer.words)
+        form.add("add.group", "" if step.operator.pitch else step.operator.group)
+
+
+def _form(command: Command, request: Message, own_details: DetailsByKey) -> Message:
+    """Return a form with the command's texts, fields and buttons."""
+    form = Message().add("name", command.title).add("summary", command.sentence or command.summary)
+    form.add("help", _help(command)).add("auto", command.facts.get("auto", False))
     shown = [each for each in command.parameters.values() if _applies(each.name, command, request)]
     for parameter in sorted(shown, key=lambda each: isinstance(each.kind, Flag)):
         key, own = parameter.name, own_details.get(parameter.name, {})
@@ -69,14 +120,13 @@ def describe(command: Command, request: Message, last_used: str) -> Message:
         form.add("key", key)
         for detail, values in details.items():
             form.add_all(f"{key}.{detail}", values)
-        if command.citation and not isinstance(parameter.kind, Flag | Pixels):
+        if command.citation and not isinstance(parameter.kind, Flag | Pixels | ChannelNumbers):
             form.add("reset.key", key)
-    is_ours = command.citation.startswith("Our own")
-    return (
-        form.add("reset", "Defaults" if is_ours else "Paper's values")
-        if "reset.key" in form
-        else form
-    )
+    if "reset.key" in form:
+        form.add(
+            "reset", "Defaults" if command.citation.startswith("Our own") else "Paper's values"
+        )
+    return form
 
 
 def _count(request: Message, axis: str) -> int:
@@ -97,6 +147,9 @@ def _applies(key: str, command: Command, request: Message) -> bool:
     """Tell whether the dialog shows this option for the request's image."""
     if key == "color":
         return request.texts("image.type") == ["24"]
+    if key == "channels":
+        is_color, has_several = request.texts("image.type") == ["24"], channel_count(request) > 1
+        return request.is_at_least(5) and is_color != has_several
     if key == "stack":
         return _count(request, "planes") > 1
     if key == "volume":
@@ -147,7 +200,7 @@ def _look_of(parameter: Parameter, command: Command, request: Message) -> FieldD
         label = f"Count all {planes} together"
     # A value that suits only this image is not remembered, as it would surprise on the next.
     forgets = (
-        isinstance(parameter.kind, Pixels | Interval | Amount | IntegerOrAuto)
+        isinstance(parameter.kind, Pixels | Interval | Amount | IntegerOrAuto | ChannelNumbers)
         or parameter.name in _NOT_REMEMBERED
     )
     return {
@@ -173,6 +226,17 @@ def _input_for(parameter: Parameter, request: Message) -> FieldDetails:
     defaults = {"default": default, "initial": default}
     if isinstance(kind, Flag):
         return {"kind": ["flag"], **defaults}
+    if isinstance(kind, ChannelNumbers):
+        is_color = request.text("image.type") == "24"
+        numbers = range(1, 1 + (3 if is_color else channel_count(request)))
+        names = ("Red", "Green", "Blue") if is_color else numbers
+        return {
+            "kind": ["checks"],
+            "check": numbers,
+            "words": names,
+            "rare": [is_color],
+            **defaults,
+        }
     if isinstance(kind, Choice):
         words_by_option = parameter.look.words or {option: str(option) for option in kind.options}
         options, words = list(words_by_option), list(words_by_option.values())

@@ -1,8 +1,7 @@
 """The command Choose an Enhancement, which shows the user's image under each suitable recipe."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import imagecodecs
@@ -15,15 +14,17 @@ from fiji_enhance.bridge.serving import forms, recipe_requests
 from fiji_enhance.bridge.serving.command import Command, DialogContext
 from fiji_enhance.bridge.serving.filter_commands import APPLY
 from fiji_enhance.bridge.serving.imagej_pixels import as_stored, read_selection
+from fiji_enhance.bridge.serving.previews import Previews
 from fiji_enhance.bridge.serving.protocol import Message
 from fiji_enhance.bridge.serving.suggestions import advised, suggested
 from fiji_enhance.catalog import OPERATORS
 from fiji_enhance.errors import InputError
 from fiji_enhance.image import Image
-from fiji_enhance.image.display import picture
+from fiji_enhance.image.display import default_windows, picture
 from fiji_enhance.operators.collapse import COLLAPSED
 from fiji_enhance.recipe import Recipe
 from fiji_enhance.recipe.advice import ADVICE
+from fiji_enhance.recipe.application import Applied
 
 _TILE_SIDE = 216
 # A tile is not offered if 99% of its pixels are within so many greys of the original.
@@ -61,55 +62,82 @@ class Gallery(Command):
         )
         area = context.image.plane_shape[:2]
         detail = tuple(span.stop - span.start for span in _detail_area(area, None))
-        form.add("height", max(_tile_size(area)[1], _tile_size(detail)[1]))
+        form.add("height", max(_fitted(area, _TILE_SIDE)[1], _fitted(detail, _TILE_SIDE)[1]))
         for tile in _tiles_for(context, with_chains=request.is_at_least(3)):
             if not request.is_at_least(3):
-                if "unsuited" in (pictures := _pictures(tile, context.image, request)):
+                pictures = _pictures(tile, context.image, request, recipe_requests.apply)
+                if "unsuited" in pictures:
                     continue
-                for key, values in pictures.fields.items():
-                    form.add_all(key, values)
+                form.extend(pictures)
             steps = tile.recipe.steps if tile.recipe else ()
-            if len(steps) > 1:
+            if len(steps) > 1 or (steps and context.edits_steps):
                 form.add("tile", APPLY.name).add("tile.recipe", tile.recipe)
             else:
                 form.add("tile", steps[0].method if steps else "").add("tile.recipe", "")
             form.add("tile.title", tile.title).add("tile.sentence", tile.sentence)
         return form
 
-    def picture(self, request: Message) -> Message:
-        """Return the pictures of the tile whose number the request gives."""
+    def picture(self, request: Message, previews: Previews) -> Message:
+        """Return the picture of the tile whose number the request gives, and its recipe.
+
+        The recipe is given anew each time, as it follows the window that the user sets.
+        """
         context = forms.dialog_context_for(request)
         assert context.image is not None
         tile = _tiles_for(context, with_chains=True)[int(request.text("number"))]
-        return _pictures(tile, context.image, request)
+        apply = previews.steps_for(request).apply if "preview" in request else recipe_requests.apply
+        return _pictures(tile, context.image, request, apply).add("recipe", tile.recipe or "")
 
 
-def _pictures(tile: _Tile, image: Image, request: Message) -> Message:
-    """Return a tile's two PNGs, of the whole plane and of a detail.
+def _pictures(
+    tile: _Tile, image: Image, request: Message, apply: Callable[[Recipe, Image, Message], Applied]
+) -> Message:
+    """Return a tile's PNG of the request's "area", at most "side" pixels wide and high.
 
-    If the method would lose much of the image's detail, or change nothing that can be seen, the
-    reply says so instead.
+    Plugins before protocol 5 name no area, and get the whole plane and its middle. If the method
+    would lose much of the image's detail, or change nothing that can be seen, the reply says so
+    instead.
     """
-    selection, original = read_selection(request, image), as_stored(picture(image), request).pixels
-    planes = original
+    selection, result = read_selection(request, image), image
+    height, width = image.plane_shape[:2]
     if tile.recipe is not None:
         with collected_notes() as notes:
-            enhanced = recipe_requests.apply(tile.recipe, image, request).image
-            result = recipe_requests.within(selection, image, enhanced)._loaded()
+            enhanced = apply(tile.recipe, image, request).image._loaded()
         if COLLAPSED in " ".join(notes):
             return Message().add("unsuited", "It would lose much of this image's detail.")
-        planes = as_stored(picture(result), request).pixels
-        if _look_alike(original, planes, selection):
+        result = (
+            enhanced
+            if selection is None
+            else recipe_requests.within(selection, image, enhanced)._loaded()
+        )
+    greys = _greys_of(result, request)
+    if tile.recipe is not None:
+        sample = slice(None, None, max(max(height, width) // _SIDE_COMPARED, 1))
+        inside = None if selection is None else selection[sample, sample]
+        if _look_alike(_greys_of(image, request)(sample, sample), greys(sample, sample), inside):
             return Message().add("unsuited", "It would look the same as your image.")
-    colors = partial(_as_on_screen, planes, request)
-    height, width = image.plane_shape[:2]
-    detail = colors(*_detail_area((height, width), selection))
-    whole = _png(_shrunk(colors, height, width), _tile_size((height, width)))
-    return (
-        Message()
-        .add("tile.whole", whole)
-        .add("tile.detail", _png(detail, _tile_size(detail.shape)))
-    )
+
+    def png(rows: slice, columns: slice, side: int) -> bytes:
+        return _png(lambda band: _as_on_screen(greys(band, columns), request), rows, columns, side)
+
+    if "area" in request:
+        x, y, across, down = map(int, request.texts("area"))
+        side = min(int(request.text("side")), max(across, down))  # the plugin enlarges it
+        return Message().add("tile.picture", png(slice(y, y + down), slice(x, x + across), side))
+    reply = Message().add("tile.whole", png(slice(0, height), slice(0, width), _TILE_SIDE))
+    return reply.add("tile.detail", png(*_detail_area((height, width), selection), _TILE_SIDE))
+
+
+def _greys_of(image: Image, request: Message) -> Callable[[slice, slice], np.ndarray]:
+    """Return a function that gives an area of the planes in the 8 bits that are displayed."""
+    windows = default_windows(image)
+
+    def greys(rows: slice, columns: slice) -> np.ndarray:
+        pixels = image.pixels[:, rows, columns]
+        part = replace(image, shape=pixels.shape)._with_pixels(pixels)
+        return as_stored(picture(part, windows), request).pixels
+
+    return greys
 
 
 def _tiles_for(context: DialogContext, with_chains: bool) -> list[_Tile]:
@@ -126,26 +154,24 @@ def _tiles_for(context: DialogContext, with_chains: bool) -> list[_Tile]:
         pitch = operator.pitch
         if pitch and (kind in pitch.tile_for or (operator.is_featured and not with_chains)):
             recipe = Recipe._from_steps([suggested(operator.name, context)])
-            tiles.append(_Tile(recipe, f"{pitch.name} ({operator.title})", pitch.sentence))
+            tiles.append(_Tile(recipe, operator.plain_title, pitch.sentence))
     return tiles
 
 
 def _look_alike(before: np.ndarray, after: np.ndarray, selection: np.ndarray | None) -> bool:
     """Tell whether two stacks of 8-bit planes cannot be told apart, within any selection."""
-    step = slice(None, None, max(max(before.shape[1:3]) // _SIDE_COMPARED, 1))
-    changes = abs(before[:, step, step].astype(np.int16) - after[:, step, step])
+    changes = abs(before.astype(np.int16) - after)
     if selection is not None:
-        changes = changes[:, selection[step, step]]
+        changes = changes[:, selection]
     return changes.size > 0 and bool(np.quantile(changes, 0.99) <= _UNNOTICED_GREYS)
 
 
-def _as_on_screen(planes: np.ndarray, request: Message, rows: slice, columns: slice) -> np.ndarray:
-    """Return an area of 8-bit planes in RGB, as ImageJ shows it.
+def _as_on_screen(planes: np.ndarray, request: Message) -> np.ndarray:
+    """Return 8-bit planes in RGB, as ImageJ shows it.
 
     Each visible channel goes through its LUT, which is inverted for most radiographs. The channels
     are then blended.
     """
-    planes = planes[:, rows, columns]
     if planes.ndim == 4:
         return planes[0]
     hidden = request.texts("hidden_channel")
@@ -171,22 +197,26 @@ def _as_on_screen(planes: np.ndarray, request: Message, rows: slice, columns: sl
     return blended.clip(0, 255).astype(np.uint8)
 
 
-def _shrunk(colors: Callable[[slice, slice], np.ndarray], height: int, width: int) -> np.ndarray:
-    """Return the picture that `colors` draws, averaged down to no less than twice a tile's size.
+def _png(colors: Callable[[slice], np.ndarray], rows: slice, columns: slice, side: int) -> bytes:
+    """Return a PNG of an area, whose longer side becomes `side`. `colors` draws some of its rows.
 
-    It is drawn in bands, as the colours of a huge plane would not fit in memory.
+    It is drawn and averaged down in bands, as the colours of a huge plane would not fit in memory.
     """
-    factor = max(min(max(height, width) // (2 * _TILE_SIDE), height, width), 1)
+    height, width = rows.stop - rows.start, columns.stop - columns.start
+    factor = max(min(max(height, width) // (2 * side), height, width), 1)
 
     def averaged(band: slice) -> np.ndarray:
-        rows = slice(band.start * factor, band.stop * factor)
-        return np.asarray(PIL.Image.fromarray(colors(rows, slice(None))).reduce(factor))
+        first, stop = (rows.start + each * factor for each in (band.start, band.stop))
+        drawn = np.ascontiguousarray(colors(slice(first, min(stop, rows.stop))))
+        return np.asarray(PIL.Image.fromarray(drawn).reduce(factor))
 
-    return np.concatenate(parallel_map(averaged, bands(-(-height // factor), factor * width)))
+    shrunk = np.concatenate(parallel_map(averaged, bands(-(-height // factor), factor * width)))
+    scaled = PIL.Image.fromarray(shrunk).resize(_fitted((height, width), side))
+    return bytes(imagecodecs.png_encode(np.asarray(scaled), level=1))
 
 
 def _detail_area(area: tuple[int, ...], selection: np.ndarray | None) -> tuple[slice, slice]:
-    """Return the rows and columns of the close-up, at the centre of the selection or the plane.
+    """Return the rows and columns of an old plugin's close-up, amid the selection or the plane.
 
     The area is never larger than a tile, as shrinking it would hide fine detail.
     """
@@ -200,15 +230,10 @@ def _detail_area(area: tuple[int, ...], selection: np.ndarray | None) -> tuple[s
     return slice(top, top + size[0]), slice(left, left + size[1])
 
 
-def _tile_size(shape: tuple[int, ...]) -> tuple[int, int]:
-    """Return the width and height of a picture of this shape once it is scaled to fit a tile."""
-    zoom = _TILE_SIDE / max(shape[:2])
+def _fitted(shape: tuple[int, ...], side: int) -> tuple[int, int]:
+    """Return the width and height of a picture of this shape once its longer side is `side`."""
+    zoom = side / max(shape[:2])
     return max(round(shape[1] * zoom), 1), max(round(shape[0] * zoom), 1)
-
-
-def _png(plane: np.ndarray, size: tuple[int, int]) -> bytes:
-    scaled = PIL.Image.fromarray(np.ascontiguousarray(plane)).resize(size)
-    return bytes(imagecodecs.png_encode(np.asarray(scaled), level=1))
 
 
 GALLERY = Gallery(

@@ -9,16 +9,18 @@ from fiji_enhance._runtime.messages import collected_notes, status_sent_to
 from fiji_enhance._version import __version__
 from fiji_enhance.bridge.serving import info_record, recipe_requests
 from fiji_enhance.bridge.serving.command import Command
-from fiji_enhance.bridge.serving.filter_commands import FilterCommand, OperatorCommand
+from fiji_enhance.bridge.serving.filter_commands import FilterCommand
 from fiji_enhance.bridge.serving.folder_commands import BackgroundTask, FolderCommand
 from fiji_enhance.bridge.serving.forms import describe, labels_of, with_labels
 from fiji_enhance.bridge.serving.gallery import Gallery
+from fiji_enhance.bridge.serving.hints import add_hints
 from fiji_enhance.bridge.serving.macros import read_macro, shipped_macros
 from fiji_enhance.bridge.serving.menu import COMMANDS
 from fiji_enhance.bridge.serving.previews import Previews
 from fiji_enhance.bridge.serving.protocol import SERVED_PROTOCOLS, Message, ProtocolError
 from fiji_enhance.errors import FijiEnhanceError, SetupError
 from fiji_enhance.parameters import macro_options
+from fiji_enhance.recipe.lookup import is_reference, recipe_from
 
 _INSTALL_AGAIN = (
     f"The plugin in Fiji is of another version than Fiji Enhance {__version__} in Python. "
@@ -52,7 +54,8 @@ def answer(request: Message, meanwhile: Callable[[str], None] | None = None) -> 
         The reply. If it has an "error", the plugin shows that to the user and stops the macro.
     """
     try:
-        with status_sent_to(meanwhile if request.is_at_least(3) else None):
+        # Notes that no action collects for its reply are given again by the run.
+        with status_sent_to(meanwhile if request.is_at_least(3) else None), collected_notes():
             return _with_dialog_labels(_dispatch(request), request)
     except ProtocolError as error:
         problem = f"{error} {_INSTALL_AGAIN}"
@@ -87,13 +90,15 @@ def _dispatch(request: Message) -> Message:
         return _examine_setup()
     if action == "macro" and name in shipped_macros():
         return Message().add("source", read_macro(shipped_macros()[name]))
+    if action == "look_up":
+        return _look_up(request.text("recipe"))
     if name not in COMMANDS:
         raise ProtocolError(f"There is no command {name!r}.")
     command = COMMANDS[name]
     if action == "describe" and isinstance(command, Gallery):
         return command.tiles(request)
     if action == "picture" and isinstance(command, Gallery):
-        return command.picture(request)
+        return command.picture(request, _previews)
     if action == "describe":
         return describe(command, request, "".join(_last_used))
     if action == "release":
@@ -104,8 +109,7 @@ def _dispatch(request: Message) -> Message:
     if action == "count" and isinstance(command, FolderCommand):
         return command.count_images(request.pairs("key", "value"))
     if action == "prepare" and "options" not in request:
-        plan = command.prepare(command.as_macro_texts(request.pairs("key", "value")))
-        return plan.add("from_dialog", True)
+        return _plan_for_dialog(command, request)
     variables = request.pairs("variable", "variable.value")
     texts = macro_options.parse(request.text("options"), variables)
     values = command.values(texts)
@@ -119,13 +123,30 @@ def _dispatch(request: Message) -> Message:
         return _previews.answer(command, values, request)
     if action in _RECIPE_ACTIONS and isinstance(command, FilterCommand):
         return _RECIPE_ACTIONS[action](command.recipe(values), request)
-    if action == "tune" and isinstance(command, OperatorCommand):
+    if action == "tune" and isinstance(command, FilterCommand):
         return command.tune(values, request)
     if action == "start" and isinstance(command, FolderCommand):
         task = BackgroundTask(partial(command.work, values), str(command.facts["if_lost"]))
         _tasks[task.name] = task
         return _poll(task.name, stop=False)
     raise ProtocolError(f"There is no action {action!r}.")
+
+
+def _plan_for_dialog(command: Command, request: Message) -> Message:
+    """Return the plan for a dialog's entries, with the hints that need no preview."""
+    texts = command.as_macro_texts(request.pairs("key", "value"))
+    plan = command.prepare(texts).add("from_dialog", True)
+    if isinstance(command, FilterCommand):
+        add_hints(plan, request, command.recipe(command.values(texts)).steps)
+    return plan
+
+
+def _look_up(text: str) -> Message:
+    """Return the recipe that a typed or pasted text means, in our own spelling."""
+    with collected_notes() as notes:
+        recipe = recipe_from(text)
+    reply = Message().add("recipe", recipe).add("is_reference", is_reference(text))
+    return reply.add_all("note", notes)
 
 
 def _run(command: Command, values: dict[str, Any], request: Message) -> Message:

@@ -18,7 +18,7 @@ import numpy as np
 from fiji_enhance.arrays import Stack, round_and_clip
 from fiji_enhance.bridge.serving.protocol import Message
 from fiji_enhance.errors import InputError
-from fiji_enhance.image import Image, Intensity, Range, values
+from fiji_enhance.image import Image, Intensity, Range, Rescale, values
 from fiji_enhance.image.display import default_windows
 from fiji_enhance.io import inversion
 
@@ -53,11 +53,12 @@ def as_stored(result: Image, request: Message) -> Image:
     return inversion.as_stored(result) if is_inverted(request) else result
 
 
-def black_of(request: Message) -> float:
-    """Return the stored value that is seen as 0 under the inverting LUT of the request's image."""
-    depth = request.text("image.type")
-    no_pixels = Image((1, 1), _dtype_of(depth), "YX", lambda: iter(()))
-    return inversion.black_of(no_pixels._with_intensity(limits=_limits(request, "image")))
+def without_pixels(request: Message) -> Image:
+    """Return an image that has only the type and the rescale that `read_image` would give."""
+    dtype, rescale = _dtype_of(request.text("image.type")), _rescale(request, "image")
+    image = Image((1, 1), dtype, "YX", lambda: iter(()), rescale=rescale)
+    image = image._with_intensity(limits=_limits(request, "image"))
+    return inversion.with_mirrored_scale(image) if is_inverted(request) else image
 
 
 def read_stored(message: Message, role: str, by_channel: bool = True) -> Image:
@@ -66,9 +67,6 @@ def read_stored(message: Message, role: str, by_channel: bool = True) -> Image:
     If they are of several channels, each counts as a channel, and so keeps its own window.
     """
     depth = message.text(f"{role}.type")
-    shift = _SHIFT if depth == "-16" else 0
-    offset, slope = message.numbers(f"{role}.calibration")[:2] or (0.0, 1.0)
-    rescale = (offset + slope * shift, slope or 1.0)
     first_axis = message.text(f"{role}.axis") if f"{role}.axis" in message else "Z"
     windows = _windows(message, role, "display")
     if by_channel:
@@ -80,7 +78,7 @@ def read_stored(message: Message, role: str, by_channel: bool = True) -> Image:
     padding = _padding(message.texts(f"{role}.padding"), signed=depth == "-16")
     facts: dict[str, Any] = {
         "spacing": message.numbers(f"{role}.spacing"),
-        "rescale": None if rescale == (0, 1) else rescale,
+        "rescale": _rescale(message, role),
         "intensity": Intensity(limits=_limits(message, role), padding=padding),
     }
     if not is_fetched(message, role):
@@ -90,6 +88,13 @@ def read_stored(message: Message, role: str, by_channel: bool = True) -> Image:
     count = len(message.texts(f"{role}.checksum"))
     shape = (count, *map(int, message.texts(f"{role}.size")), *([3] if depth == "24" else []))
     return Image(shape, _dtype_of(depth), axes, planes, **facts)._with_windows(windows)
+
+
+def _rescale(message: Message, role: str) -> Rescale | None:
+    shift = _SHIFT if message.text(f"{role}.type") == "-16" else 0
+    offset, slope = message.numbers(f"{role}.calibration")[:2] or (0.0, 1.0)
+    rescale = (offset + slope * shift, slope or 1.0)
+    return None if rescale == (0, 1) else rescale
 
 
 def _dtype_of(depth: str) -> np.dtype:

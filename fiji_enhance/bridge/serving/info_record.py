@@ -8,10 +8,13 @@ from dataclasses import replace
 
 from fiji_enhance.bridge.serving import imagej_pixels
 from fiji_enhance.bridge.serving.protocol import Message
+from fiji_enhance.image import Image
 from fiji_enhance.image.history import History, remark
-from fiji_enhance.io.inversion import has_new_units
+from fiji_enhance.io.inversion import new_scales_of
+from fiji_enhance.operators.noise import AMOUNTS
 from fiji_enhance.parameters.kinds import PerChannel
 from fiji_enhance.recipe import Recipe, Step
+from fiji_enhance.recipe.resolving import in_pixels
 from fiji_enhance.recipe.step import join_channels
 
 _ONLY = "only "
@@ -31,63 +34,100 @@ def add_applied(reply: Message, steps: tuple[Step, ...], request: Message) -> Me
     """
     channels = imagej_pixels.channels_sent(request)
     for channel in dict.fromkeys(channels):
-        own = (step.for_channels([channels.index(channel)], len(channels)) for step in steps)
+        place = [channels.index(channel)]
+        own = (replace(step.for_channels(place, len(channels)), channels=None) for step in steps)
         reply.add("applied.channel", channel).add("applied.recipe", Recipe._from_steps(own))
     return reply
 
 
 def record(recipe: Recipe, request: Message) -> Message:
     """Return a reply with the image's record, extended by a run of `recipe`."""
-    history = history_in(request)
-    part = _ONLY + request.text("part") if "part" in request else None
+    history, count = history_in(request), imagej_pixels.channel_count(request)
+    texts = request.pairs("applied.channel", "applied.recipe")
+    by_channel = {int(channel): Recipe(text).steps for channel, text in texts.items()}
+    is_partial = len(by_channel) < count
+    names_channels = is_partial and "part" in request and _can_name_channels(recipe, request)
+    part = _part_in_words(request, with_channels=not names_channels)
     last = history.done[-1] if history.done else ""
-    if last.startswith(f"[{_ONLY}") and (part is None or last != remark(part)):
+    if last.startswith(f"[{_ONLY}") and last != remark(part):
         # The last run changed only a part of the image, and this run covers other pixels. They may
         # never have had the earlier steps, so the chosen recipe starts afresh.
         history = replace(history, chosen=())
-    by_channel = [
-        Recipe(text) for text in request.pairs("applied.channel", "applied.recipe").values()
-    ]
-    applied = [
-        join_channels(list(each)) for each in zip(*(r.steps for r in by_channel), strict=True)
-    ]
-    done = _as_continuation(applied, history.steps, request)
-    chosen = _as_continuation(recipe.steps, history.chosen, request)
-    for numbers, rules in zip(done, chosen, strict=True):
+    applied, chosen = [], []
+    for index, step in enumerate(recipe.steps):
+        changed = [each for each in by_channel if count == 1 or step.changes_channel(each)]
+        if names_channels:
+            step = step.with_options(channels=tuple(each + 1 for each in changed))
+        numbers = join_channels([by_channel[each][index] for each in changed])
+        applied.append(numbers.with_options(channels=step.channels))
+        chosen.append(step)
+    earlier = history.chosen
+    for numbers, rules in zip(
+        *(_as_continuation(each, earlier, request) for each in (applied, chosen)), strict=True
+    ):
         history = history.with_step(str(numbers.without_defaults()), str(rules.without_defaults()))
     for name in recipe._second_images:
         if f"{name}.title" in request:
             history = history.with_remark(f"{name} {request.text(f'{name}.title')}")
+    if is_partial and request.is_true("replaces_all"):
+        history = history.with_remark(f"made from channel {min(by_channel) + 1} of {count}")
     return Message().add("record", (history.with_remark(part) if part else history).record())
 
 
-def _as_continuation(steps: Sequence[Step], earlier: Sequence[str], request: Message) -> list[Step]:
-    """Return the steps with the ranges that they need when they follow `earlier` in one recipe.
+def _can_name_channels(recipe: Recipe, request: Message) -> bool:
+    """Tell whether steps with `channels` give what this run has given on only some channels.
 
-    After a step that gives new values, a recipe counts those up from black. Under an inverting LUT
-    and without a calibration, Fiji counts them down.
+    They keep the calibration, whereas the run has counted plain values after any new scale.
     """
+    has_scale = imagej_pixels.without_pixels(request).rescale is not None
+    loses_scale = has_scale and any(step.changes_units for step in recipe.steps[:-1])
+    return (
+        request.text("image.type") != "24"
+        and not loses_scale
+        and not request.is_true("replaces_all")
+    )
+
+
+def _part_in_words(request: Message, with_channels: bool) -> str:
+    """Return the remark on which slices and pixels the run has kept to, or "" if it took all."""
+    limits = [
+        each
+        for each in "".join(request.texts("part")).split(", ")
+        if each
+        and not each.startswith("all ")
+        and (with_channels or not each.startswith("channel"))
+    ]
+    return _ONLY + ", ".join(limits) if limits else ""
+
+
+def _as_continuation(steps: Sequence[Step], earlier: Sequence[str], request: Message) -> list[Step]:
+    """Return the steps with the numbers that they need when they follow `earlier` in one recipe.
+
+    After a step that gives a new scale, a recipe counts plain values up from black. Fiji counts
+    them down under an inverting LUT, and in the old units if only a part of the image was changed.
+    """
+    image = imagej_pixels.without_pixels(request)
     is_uncalibrated = request.numbers("image.calibration") in _UNCALIBRATED
-    mirrors = imagej_pixels.is_inverted(request) and is_uncalibrated and has_new_units(earlier)
+    scales = new_scales_of(earlier)
+    # Differences are calibrated as such, unless they are only a part under an inverting LUT.
+    converts = bool(scales) and (scales[-1] != "difference" or is_uncalibrated)
     continued = []
     for step in steps:
-        # Such a step's range is one of differences, which mirroring does not change.
-        mirrors = mirrors and step.operator.result != "difference"
-        if mirrors:
-            continued.append(_with_mirrored_range(step, imagej_pixels.black_of(request)))
-        else:
-            continued.append(step)
-        mirrors = mirrors and step.operator.result == "same"
+        continued.append(_in_plain_values(step, image) if converts and image.rescale else step)
+        converts = converts and (not step.changes_units)
     return continued
 
 
-def _with_mirrored_range(step: Step, black: float) -> Step:
-    """Return the step with each end v of its ``value_range`` replaced by ``black - v``."""
+def _in_plain_values(step: Step, image: Image) -> Step:
+    """Return the step with its ranges and amounts converted from the image's units to pixels."""
+    slope = abs(image.rescale[1]) if image.rescale else 1
 
-    def mirror(ends: object) -> object:
-        if isinstance(ends, PerChannel):
-            return PerChannel(map(mirror, ends))
-        return (black - ends[1], black - ends[0]) if isinstance(ends, tuple) else ends
+    def converted(value: object) -> object:
+        if isinstance(value, PerChannel):
+            return PerChannel(map(converted, value))
+        if isinstance(value, tuple):
+            return in_pixels(step, value, image)
+        return value / slope if isinstance(value, int | float) else value
 
-    given = step.options.get("value_range")
-    return step if given is None else step.with_options(value_range=mirror(given))
+    names = step.options.keys() & {"value_range", *AMOUNTS}
+    return step.with_options(**{name: converted(step.options[name]) for name in names})

@@ -15,13 +15,8 @@ COMMANDS: dict[str, Command] = {
     command.name: command for command in (*map(OperatorCommand.of, OPERATORS), *_OTHERS)
 }
 _TOP = ("Plugins", "Fiji Enhance")
-_SUBMENUS = {
-    "multiscale": "Multiscale",
-    "histogram": "Histogram",
-    "guided": "Histogram",
-    "cleaning": "Noise and Background",
-    "morphology": "Morphology",
-}
+FORMER_LABELS = "Former Labels"
+"""The submenu of labels that only macros still use. The plugin takes it out once it is loaded."""
 
 
 class Entry(NamedTuple):
@@ -48,17 +43,18 @@ def entries() -> list[Entry]:
     def command(name: str, *submenu: str) -> Entry:
         return Entry((*_TOP, *submenu), COMMANDS[name].label, f'fiji_enhance.Command("{name}")')
 
-    in_submenus = [command(o.name, _SUBMENUS[o.family]) for o in OPERATORS if not o.is_featured] + [
+    in_submenus = [command(o.name, o.group) for o in OPERATORS if not o.is_featured] + [
         Entry((*_TOP, "Macros"), name.replace("_", " "), f'fiji_enhance.ShippedMacro("{name}")')
         for name in shipped_macros()
     ]
+    former = command(GALLERY.name, FORMER_LABELS)._replace(
+        label="Sharpen or Raise Contrast by Eye..."
+    )
     first = (GALLERY, APPLY, ENHANCE_FOLDER, COMPARE_FOLDER)
     return [
         *(command(each.name) for each in first),
-        *sorted(in_submenus, key=lambda entry: entry.path),
+        *sorted([*in_submenus, former], key=lambda entry: entry.path),
         *(command(each.name) for each in OPERATORS if each.is_featured),
         *(command(each.name) for each in REPORTS),
-        # Fiji's search knows only labels, and these are the words that people try.
-        command(GALLERY.name)._replace(label="Sharpen or Raise Contrast by Eye..."),
         Entry(_TOP, "Set Up Fiji Enhance...", 'fiji_enhance.SetUp("")'),
     ]

@@ -17,6 +17,7 @@ from fiji_enhance._runtime.plane_cache import MOST_BYTES, Store, cached_in
 from fiji_enhance.arrays import Stack
 from fiji_enhance.arrays.levels import stretched_to_8_bits
 from fiji_enhance.bridge.serving.filter_commands import FilterCommand
+from fiji_enhance.bridge.serving.hints import add_hints
 from fiji_enhance.bridge.serving.imagej_pixels import (
     add_planes,
     has_planes,
@@ -25,6 +26,7 @@ from fiji_enhance.bridge.serving.imagej_pixels import (
     some_planes,
     windows_after,
 )
+from fiji_enhance.bridge.serving.kept_steps import KeptSteps
 from fiji_enhance.bridge.serving.protocol import Message
 from fiji_enhance.image import Image, Range
 from fiji_enhance.recipe.resolving import takes_window
@@ -53,7 +55,8 @@ class _PlaneGroup:
     result: Image | None = None
     kept_places: list[int] | None = None
     """The indices of the planes in `result`, if keeping all would take too much memory."""
-    notes: list[str] = field(default_factory=list)
+    remarks: Message = field(default_factory=Message)
+    """The notes and the hints that go with `result`."""
 
     @property
     def size(self) -> int:
@@ -68,11 +71,20 @@ class Previews:
     name: str = ""
     groups: dict[str, _PlaneGroup] = field(default_factory=dict)
     store: Store = field(default_factory=Store)
+    steps: KeptSteps = field(default_factory=KeptSteps)
 
     def release(self, name: str) -> None:
         """Drop the cache, if it belongs to the preview of this name."""
         if name == self.name:
-            self.name, self.groups, self.store = "", {}, Store()
+            self.name, self.groups, self.store, self.steps = "", {}, Store(), KeptSteps()
+
+    def steps_for(self, request: Message) -> KeptSteps:
+        """Turn the cache over to the request's preview, and return its results of steps."""
+        if request.text("preview") != self.name:
+            self.release(self.name)
+            self.name = request.text("preview")
+            self.store = Store(int(min(MOST_BYTES, memory.budget() / 4)))
+        return self.steps
 
     def answer(self, command: FilterCommand, values: dict[str, Any], request: Message) -> Message:
         """Preview one group of planes. The last result is reused if only the view has changed.
@@ -83,10 +95,7 @@ class Previews:
             The notes, and the visible part of the result or of its difference picture. If the
             planes were neither sent nor kept, it holds only "needs_pixels".
         """
-        if request.text("preview") != self.name:
-            self.release(self.name)
-            self.name = request.text("preview")
-            self.store = Store(int(min(MOST_BYTES, memory.budget() / 4)))
+        steps, recipe = self.steps_for(request), command.recipe(values)
         number, fields = request.text("batch"), request.fields
         group = self.groups.pop(number, None)
         if has_planes(request, "image"):
@@ -99,7 +108,7 @@ class Previews:
             self.groups[number] = group
 
         unrelated: tuple[str, ...] = _VIEW_KEYS
-        if not any(map(takes_window, command.recipe(values).steps)):
+        if not any(map(takes_window, recipe.steps)):
             unrelated += ("display", "displays")
         settings = {key: value for key, value in fields.items() if not key.endswith(unrelated)}
         x, y, width, height, step = map(int, request.texts("view"))
@@ -112,17 +121,20 @@ class Previews:
             fields |= group.pixels
             group.result = group.kept_places = None
             with collected_notes() as notes, cached_in(self.store):
-                result = command.result(values, request, Message())
+                applied = command.result(values, request, Message(), steps.apply)
+                result = applied.image
                 if places and not memory.fits(math.prod(result.shape) * result.dtype.itemsize * 4):
                     result, group.kept_places = some_planes(result, places), places
-                group.settings, group.result, group.notes = settings, result._loaded(), notes
+                group.settings, group.result = settings, result._loaded()
+            group.remarks = Message().add_all("note", notes)
+            add_hints(group.remarks, request, recipe.steps, applied.steps, steps.automatic)
         if not places:
-            return Message().add_all("note", group.notes)
+            return Message().add_all("note", group.remarks.texts("note"))
         result = group.result
         if len(places) < result.plane_count:
             result = some_planes(result, places)
         seen = result.pixels[:, y : y + height : step, x : x + width : step]
-        reply = command.add_result(values, Message().add_all("note", group.notes), result, seen)
+        reply = command.add_result(values, Message().extend(group.remarks), result, seen)
         if "differences" not in request:
             return reply
         fields |= group.pixels
@@ -132,7 +144,7 @@ class Previews:
         before = some_planes(image, places).pixels[:, y : y + height : step, x : x + width : step]
         draw = partial(_difference_picture, is_inverted=is_inverted(request))
         pictures = list(map(draw, before, windows, seen, new_windows))
-        return add_planes(Message().add("note", _LEGEND, *group.notes), np.stack(pictures))
+        return add_planes(Message().add("note", _LEGEND).extend(group.remarks), np.stack(pictures))
 
 
 def _difference_picture(

@@ -11,7 +11,7 @@ from typing import IO, Self
 
 from fiji_enhance.errors import FijiEnhanceError, InputError
 
-SERVED_PROTOCOLS = ("1", "2", "3", "4")
+SERVED_PROTOCOLS = ("1", "2", "3", "4", "5")
 _MAGIC = b"FENH"
 _MOST_BYTES_PER_READ = 2**24
 
@@ -51,6 +51,12 @@ class Message:
             self.fields.setdefault(key, []).append(encoded)
         return self
 
+    def extend(self, other: "Message") -> Self:
+        """Append all values of another message, and return this one."""
+        for key, values in other.fields.items():
+            self.add_all(key, values)
+        return self
+
     def __contains__(self, key: str) -> bool:
         return key in self.fields
 
@@ -63,6 +69,9 @@ class Message:
         if key not in self:
             raise ProtocolError(f"The plugin's request has no {key!r}.")
         return self.texts(key)[0]
+
+    def is_true(self, key: str) -> bool:
+        return self.texts(key) == ["true"]
 
     def numbers(self, key: str) -> tuple[float, ...]:
         return tuple(map(float, self.texts(key)))

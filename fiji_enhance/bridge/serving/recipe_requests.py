@@ -13,12 +13,13 @@ import numpy as np
 
 from fiji_enhance._runtime.messages import collected_notes
 from fiji_enhance.bridge.serving import imagej_pixels
-from fiji_enhance.bridge.serving.protocol import Message
+from fiji_enhance.bridge.serving.protocol import Message, ProtocolError
 from fiji_enhance.errors import InputError
 from fiji_enhance.image import Image
 from fiji_enhance.operators.noise import PlaneStatistics
 from fiji_enhance.recipe import Recipe, Step
 from fiji_enhance.recipe.application import Applied, Context
+from fiji_enhance.recipe.channels import AMBIGUOUS
 from fiji_enhance.recipe.resolving import (
     PartialStatistics,
     reads_plane_statistics,
@@ -26,7 +27,7 @@ from fiji_enhance.recipe.resolving import (
 )
 
 # Both spellings are the protocol's. The suffix marks the numbers of `PlaneStatistics`.
-_STATISTICS_KEY, _PLANE_STATISTICS_SUFFIX = "extremes", ".textures"
+STATISTICS_KEY, _PLANE_STATISTICS_SUFFIX = "extremes", ".textures"
 
 
 def apply(recipe: Recipe, image: Image, request: Message) -> Applied:
@@ -43,6 +44,11 @@ def apply(recipe: Recipe, image: Image, request: Message) -> Applied:
 def for_sent_channels(recipe: Recipe, request: Message) -> Recipe:
     """Return the recipe with its per-channel values cut down to the channels that were sent."""
     channels, count = imagej_pixels.channels_sent(request), imagej_pixels.channel_count(request)
+    if any(step.channels for step in recipe.steps):
+        if not request.is_at_least(5):  # it would send only the channel on the screen
+            raise ProtocolError("This plugin has no option 'channels'.")
+        if count > 1 and request.text("image.type") == "24":
+            raise InputError(AMBIGUOUS)
     return Recipe._from_steps(step.for_channels(channels, count) for step in recipe.steps)
 
 
@@ -106,7 +112,7 @@ def gather_statistics(recipe: Recipe, request: Message) -> Message:
     found = _statistics_in(request, index).together_with(found)
     reply = Message()
     reply.fields = {
-        key: each for key, each in request.fields.items() if key.startswith(_STATISTICS_KEY)
+        key: each for key, each in request.fields.items() if key.startswith(STATISTICS_KEY)
     }
     numbers = {_key(index, channel): ends for channel, ends in found.ends.items()}
     for channel, by_plane in found.plane_statistics.items():
@@ -133,12 +139,13 @@ def within(selection: np.ndarray | None, before: Image, after: Image) -> Image:
 
 def _key(step: int, channel: int) -> str:
     """Return the protocol's key for the statistics of one step and channel."""
-    return _STATISTICS_KEY if step == channel == 0 else f"{_STATISTICS_KEY}.{step}.{channel}"
+    return STATISTICS_KEY if step == channel == 0 else f"{STATISTICS_KEY}.{step}.{channel}"
 
 
 def _kind_of_statistics(step: Step) -> str:
     """Return a text that is the same for any two steps that need the same statistics."""
-    return f"textures of {step.options.get('color')}" if reads_plane_statistics(step) else "ends"
+    kind = f"textures of {step.options.get('color')}" if reads_plane_statistics(step) else "ends"
+    return f"{kind} in channels {step.channels}" if step.channels else kind
 
 
 def _statistics_in(request: Message, step: int) -> PartialStatistics:

@@ -1,16 +1,12 @@
-"""The values that a dialog opens on, and the lists of methods that it lets the user choose from.
+"""The values that a dialog opens on.
 
 A macro never depends on these suggestions, as its recorded line holds the values themselves.
 """
 
-from collections.abc import Iterable, Sequence
-
 from fiji_enhance._runtime.messages import collected_notes
-from fiji_enhance.bridge.serving.command import DialogContext, FieldDetails
-from fiji_enhance.catalog import OPERATORS, find
-from fiji_enhance.image import values
+from fiji_enhance.bridge.serving.command import DialogContext
+from fiji_enhance.catalog import find
 from fiji_enhance.operators.noise import AMOUNTS
-from fiji_enhance.operators.operator import Operator
 from fiji_enhance.parameters.kinds import OWN_WINDOW, PerChannel
 from fiji_enhance.recipe import Recipe, Step
 from fiji_enhance.recipe.advice import Advice, enlargement_of
@@ -44,9 +40,8 @@ def suggested(method: str, context: DialogContext) -> Step:
 
 def advised(advice: Advice, context: DialogContext) -> Recipe:
     """Return an advised recipe with the sizes and the range that suit the image on the screen."""
-    assert context.image is not None
     steps, has_window = [], True
-    for step in advice.recipe_for(context.image.plane_shape).steps:
+    for step in advice.recipe_for(context.plane_shape).steps:
         steps.append(_in_window(step, context) if has_window else step)
         has_window = has_window and step.operator.result == "same"
     return Recipe._from_steps(steps)
@@ -91,55 +86,6 @@ def _works_in_window(context: DialogContext) -> bool:
         return False
     if context.channel_count > 1:
         return True
-    low, high = values.whole_range(image) or image.window
+    low, high = context.whole_range or image.window
     seen = min(high, image.window[1]) - max(low, image.window[0])
     return 0 < seen < _NARROW_WINDOW * (high - low)
-
-
-def _method_choices(operators: Iterable[Operator], context: DialogContext) -> dict[str, str]:
-    """Return each operator's name in a dialog, by the text of its suggested step.
-
-    The operators that have a name in plain words come first.
-    """
-    choices = {}
-    for operator in sorted(operators, key=lambda each: each.pitch is None):
-        words = f"{operator.pitch.name} ({operator.title})" if operator.pitch else operator.title
-        choices[str(suggested(operator.name, context))] = words
-    return choices
-
-
-def checkboxes(ticked: Sequence[str], context: DialogContext) -> FieldDetails:
-    """Return the details of a field with a check box for each method, except plain morphology."""
-    choices = _method_choices((o for o in OPERATORS if o.family != "morphology"), context)
-    initial = [text for text in choices if text.partition(":")[0] in ticked]
-    return {
-        "check": list(choices),
-        "words": list(choices.values()),
-        "initial": [", ".join(initial)],
-    }
-
-
-def recipe_choice(context: DialogContext, for_same_image: bool) -> FieldDetails:
-    """Return the details of a recipe field: a line to edit, and a list to fill it from.
-
-    What the user has chosen before comes first. The current image's own steps are left out if the
-    recipe is `for_same_image`, which has had them already.
-    """
-    earlier = {}
-    if (chosen := context.history.chosen) and not for_same_image:
-        earlier["+".join(chosen)] = "As on the current image"
-        # A file's own window need not be the one that the user set on the screen.
-        resolved = context.history.steps[-len(chosen) :]
-        earlier.setdefault("+".join(resolved), "The same numbers for all")
-    if context.last_used:
-        earlier.setdefault(context.last_used, "As last used")
-    choices = {text: f"{words}: {text}" for text, words in earlier.items()}
-    for text, words in _method_choices(OPERATORS, context).items():
-        choices.setdefault(text, words)
-    return {
-        "offer": list(choices),
-        "words": list(choices.values()),
-        "initial": list(choices)[:1],
-        "editable": [True],
-        "forgets": [True],
-    }

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from fiji_enhance._runtime.messages import listed
 from fiji_enhance.bridge.serving.command import (
     STACK,
     Command,
@@ -29,8 +30,8 @@ from fiji_enhance.bridge.serving.imagej_pixels import (
     shown_beside,
 )
 from fiji_enhance.bridge.serving.protocol import Message
+from fiji_enhance.bridge.serving.recipe_offers import method_list, methods_in
 from fiji_enhance.bridge.serving.recipe_requests import apply, starting_point, within
-from fiji_enhance.bridge.serving.suggestions import checkboxes
 from fiji_enhance.errors import InputError
 from fiji_enhance.image import Image
 from fiji_enhance.image.values import measurable, on_scale_of, outside_mask
@@ -168,7 +169,12 @@ class Compare(Command):
 
     def details(self, context: DialogContext) -> DetailsByKey:
         ticked = self.parameters["methods"].default.split(",")
-        return {"methods": checkboxes(ticked, context)}
+        return {"methods": method_list(ticked, context)}
+
+    def as_macro_texts(self, typed: Mapping[str, str]) -> dict[str, str | None]:
+        if not typed.get("methods", "").strip():
+            raise InputError("Tick at least one method.")
+        return super().as_macro_texts({**typed, "methods": methods_in(typed["methods"])})
 
     def values(self, texts: Mapping[str, str | None]) -> dict[str, Any]:
         values = super().values(texts)
@@ -185,17 +191,42 @@ class Compare(Command):
             results.append((str(recipe), before, within(selection, before, after)))
             painted.append(within(selection, image, shown_beside(image, after)))
 
-        reply = table_reply(
-            _metrics_row({**name, "Label": f"{name['Label']} {method}"}, old, new, selection)
+        rows = {
+            method: [
+                _metrics_row({**name, "Label": f"{name['Label']} {method}"}, old, new, selection)
+                for name, old, new in zip(
+                    names, measurable(before, outside), measurable(after, outside), strict=True
+                )
+            ]
             for method, before, after in results
-            for name, old, new in zip(
-                names, measurable(before, outside), measurable(after, outside), strict=True
-            )
-        )
+        }
+        reply = table_reply(row for each in rows.values() for row in each)
+        if "from_dialog" in request:
+            reply.add_all("log", _first_against_the_rest(dict(list(rows.items())[1:])))
         reply.add("result.name", "comparison")
         reply.add_all("result.label", (method for method, *_ in results for _ in names))
         stored = [as_stored(each, request).pixels for each in painted]
         return add_planes(reply, np.concatenate(stored))
+
+
+def _first_against_the_rest(rows: Mapping[str, list[Row]]) -> Iterable[str]:
+    """Yield lines that say in which metrics the first method is ahead of each other, or behind."""
+    tested, *others = rows
+
+    def total(method: str, label: str) -> float:
+        return sum(float(row[label] or 0) for row in rows[method])
+
+    if others:
+        yield f"On this one plane, which proves nothing for others, {tested} is:"
+    for other in others:
+        leads = {
+            metric.label: (total(tested, metric.label) - total(other, metric.label))
+            * (1 if metric.higher_is_better else -1)
+            for metric in METRICS.values()
+        }
+        ahead = listed([label for label, lead in leads.items() if lead > 0]) or "nothing"
+        behind = listed([label for label, lead in leads.items() if lead < 0]) or "nothing"
+        yield f"    ahead of {other} in {ahead}, and behind in {behind}."
 
 
 @dataclass(frozen=True)

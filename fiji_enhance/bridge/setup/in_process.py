@@ -7,7 +7,7 @@ import jpype
 import jpype.nio
 
 from fiji_enhance.bridge.serving.handler import answer
-from fiji_enhance.bridge.serving.menu import Entry, entries
+from fiji_enhance.bridge.serving.menu import FORMER_LABELS, Entry, entries
 from fiji_enhance.bridge.serving.protocol import Message
 from fiji_enhance.bridge.setup.jar import JAR
 
@@ -84,7 +84,8 @@ def add_commands() -> None:
     jpype.JClass("java.lang.Class").forName("fiji_enhance.Command", True, ij.getClassLoader())
     commands = menus.getCommands()
     for entry in entries():
-        if not commands.containsKey(entry.label) and ij.getInstance() is not None:
+        is_shown = FORMER_LABELS not in entry.path and ij.getInstance() is not None
+        if is_shown and not commands.containsKey(entry.label):
             _add_menu_item(entry, menus.getImageJMenu("Plugins"), ij.getInstance())
         commands.put(entry.label, entry.plugin)
 

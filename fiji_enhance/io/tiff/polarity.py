@@ -29,7 +29,7 @@ def with_scale_as_seen(image: Image) -> Image:
     if image.channel_axis is not None or (image.dtype.kind != "f" and image.dtype.itemsize == 8):
         return replace(image, rescale=None)._with_windows([None])
     seen = inversion.with_mirrored_scale(image._with_intensity(limits=None))
-    if image.rescale is None and inversion.has_new_units(image.provenance.history.steps):
+    if image.rescale is None and inversion.new_scales_of(image.provenance.history.steps):
         return replace(seen, rescale=None)
     return seen
 
@@ -50,7 +50,7 @@ def with_old_record_migrated(image: Image, software: str) -> Image:
 
     done: list[str] = []
     for entry in history.done:
-        is_in_stored_units = not inversion.has_new_units(History(tuple(done)).steps)
+        is_in_stored_units = not inversion.new_scales_of(History(tuple(done)).steps)
         if (
             entry in history.steps
             and is_in_stored_units

@@ -12,6 +12,7 @@ from typing import Literal
 import numpy as np
 
 from fiji_enhance._runtime.compiler import inlined, kernel
+from fiji_enhance._runtime.messages import report_automatic
 from fiji_enhance._runtime.threads import bands, parallel_map
 from fiji_enhance.arrays.kernels import look_up
 from fiji_enhance.methods.counting import Learn, Slices, Transfer, unchanged
@@ -97,7 +98,9 @@ def piecewise_linear(h: np.ndarray, ratio: float | Literal["auto"], bins: int) -
     edges = bin_edges(h.size, bins)
     shares = _per_level(h, edges)
     shares /= shares.max()
-    steps = np.cumsum(shares >= (_ratio_for_tissue(shares) if ratio == "auto" else ratio))
+    if ratio == "auto":
+        report_automatic("ratio", ratio := _ratio_for_tissue(shares))
+    steps = np.cumsum(shares >= ratio)
     return (h.size - 1) * np.interp(np.arange(h.size) + 1, edges, [0, *steps]) / steps[-1]
 
 

@@ -98,6 +98,18 @@ def a_slow_preview_is_marked_and_never_shows_another_slice():
 
 
 @scenario
+def a_preview_waits_while_another_command_has_the_image():
+    shown, dialog = Shown(PLANE), Dialog.from_menu("Multiscale", "MMCE...")
+    shown.looks_like(fe.mmce(PLANE, **CURVE))
+    shown.image.lock()
+    dialog.type("scales", 2)
+    time.sleep(0.7)
+    assert shown.is_marked_as_computing
+    shown.image.unlock()
+    shown.looks_like(fe.mmce(PLANE, scales=2, **CURVE))
+
+
+@scenario
 def outlines_and_labels_stay_visible_and_as_they_were():
     shown = Shown(PLANE)
     macro('makeRectangle(20, 20, 60, 60); Overlay.addSelection("red"); Overlay.drawLabels(true);')

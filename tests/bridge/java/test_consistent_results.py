@@ -2,6 +2,7 @@
 
 import html
 import itertools
+import re
 from pathlib import Path
 
 import numpy as np
@@ -12,9 +13,18 @@ from hypothesis import strategies as st
 
 import fiji_enhance as fe
 from fiji_enhance.image.display import picture
-from fiji_enhance.recipe.advice import ADVICE
 from tests.bridge.running import literal
-from tests.bridge.screen import Dialog, Shown, java, macro, wait_for
+from tests.bridge.screen import (
+    Dialog,
+    Gallery,
+    Shown,
+    bring_to_front,
+    close_everything,
+    java,
+    macro,
+    opened,
+    wait_for,
+)
 from tests.bridge.stage import make_scenario_test
 from tests.images import same, textured
 from tests.recipes import (
@@ -99,7 +109,7 @@ def test_the_info_holds_the_history_until_it_is_undone_or_reverted(imagej, tmp_p
         "(chosen as mmce:scales=2+he:value_range=window) (record 2)|"
     )
     assert undone == f"{record} (record 2)|"
-    assert "+mgrth+[only all 2 channels, slice 1 of 3, within a selection]" in part
+    assert "+mgrth+[only slice 1 of 3, within a selection]" in part
     assert "Fiji Enhance" not in reverted
 
 
@@ -120,112 +130,136 @@ def scenario(function):
     return function
 
 
-def opened(path):
-    """Open a file in a window, and return it as a `Shown`."""
-    shown = Shown.__new__(Shown)
-    shown.image = java("ij.IJ").openImage(str(Path(path).absolute()))
-    shown.image.show()
-    wait_for(lambda: java("ij.WindowManager").getCurrentImage() == shown.image, "the image")
-    return shown
-
-
-# That tile's recipe for 216 x 216 pixels, where a histogram method must work in the window.
+# That tile's recipe for 144 x 144 pixels, where a histogram method must work in the window.
 DETAIL_EVERYWHERE = (
     "denoise:radius=1+denoise:radius=1+clahe:tiles=4:clip=0.006:value_range=window"
-    "+top-hat-contrast:radius=2:weight=0.5:limit=auto"
+    "+top-hat-contrast:radius=1:weight=0.5:limit=auto"
 )
 
 
-def tile_of(gallery, method):
-    """Wait for the picture on the tile of a method or of a title, and return it as RGB."""
-    buttons = gallery.parts("javax.swing.JButton")
-    (button,) = (b for b in buttons if b.getName() == method or f"<b>{method}<" in str(b.getText()))
-    wait_for(button.isEnabled, "its picture")
-    icon = button.getIcon()
-    drawn = java("java.awt.image.BufferedImage")(icon.getIconWidth(), icon.getIconHeight(), 1)
-    icon.paintIcon(button, drawn.getGraphics(), 0, 0)
-    width, height = drawn.getWidth(), drawn.getHeight()
-    packed = np.array(drawn.getRGB(0, 0, width, height, None, 0, width)).reshape(height, width)
-    return np.dstack([packed >> 16, packed >> 8, packed]).astype(np.uint8)
-
-
-def run_on_folder(expected_recipe):
-    """Run Enhance Folder with the current image's recipe, which must be the expected one."""
+def run_on_folder(output="out", choice="As on the current image: "):
+    """Run Enhance Folder on "in", and return the recipe that it opened on and the dialog's text."""
     dialog = Dialog.from_menu("Enhance Folder...")
-    assert dialog.chosen("method") == f"As on the current image: {expected_recipe}"
-    dialog.choose("method", "The same numbers for all")
-    assert "window" not in dialog.value("method")
-    dialog.choose("method", "As on the current image")
+    assert dialog.chosen("method").startswith("As on the current image: ")
+    dialog.choose("method", choice)
+    found = dialog.value("method"), html.unescape(dialog.text)
     dialog.type("input", Path("in").absolute())
-    dialog.type("output", Path("out").absolute())
+    dialog.type("output", Path(output).absolute())
     dialog.finish()
+    return found
+
+
+def saved(shown):
+    """Return what a window holds, as the image that Fiji saves."""
+    java("ij.io.FileSaver")(shown.image.duplicate()).saveAsTiff(str(Path("shown.tif").absolute()))
+    return fe.read("shown.tif")
 
 
 @scenario
 def a_composites_tile_preview_result_and_folder_are_one_picture():
-    pixels = np.tile(CHANNELS[:1], (1, 1, 6, 5))[..., :216]  # as large as a tile
+    pixels = np.tile(CHANNELS[:1], (1, 1, 4, 4))[..., :144]  # smaller than a tile
     Path("in").mkdir()
     shown = opened(write_channels("in/a.tif", pixels))
-    gallery = Dialog.from_menu("Choose an Enhancement...")
-    red, green, _ = np.moveaxis(tile_of(gallery, "Detail everywhere").astype(int), -1, 0)
+    gallery = Gallery.from_menu()
+    red, green, _ = np.moveaxis(gallery.picture("Detail everywhere").astype(int), -1, 0)
     assert red.std() > 30 and green.std() > 30
 
     def looks_like_the_tile():
         # ImageJ shows the top of a window of 41 levels as 250.
-        colors = shown.colors[:216, :216]
+        colors = shown.colors[:144, :144]
         if colors.shape != red.shape:  # the window is still being laid out
             return False
         return max(abs((colors >> 16) - red).max(), abs((colors >> 8 & 255) - green).max()) <= 6
 
-    gallery.press("Detail everywhere")
-    dialog = Dialog("Apply Recipe")
+    dialog = gallery.take("Detail everywhere")
+    assert dialog.value("recipe") == DETAIL_EVERYWHERE
     wait_for(looks_like_the_tile, "the preview")
     dialog.finish()
     wait_for(looks_like_the_tile, "the result")
-    run_on_folder(DETAIL_EVERYWHERE)
-    expected = fe.Recipe(DETAIL_EVERYWHERE)(fe.read("in/a.tif")).pixels
-    same(tifffile.imread("out/a.tif"), expected.squeeze())
+    run_on_folder()
+    same(tifffile.imread("out/a.tif"), saved(shown).pixels)
+    same(saved(shown).pixels, fe.Recipe(DETAIL_EVERYWHERE)(fe.read("in/a.tif")).pixels)
     shown = opened("out/a.tif")
     wait_for(looks_like_the_tile, "the output")
 
 
 @scenario
-def a_cts_tile_is_what_the_folder_gets_and_each_image_has_its_own_window():
-    write_ct(Path("in/liver"), np.tile(CT[:1], (1, 6, 5))[..., :216])
+def a_cts_folder_gets_the_pixels_on_the_screen_or_else_each_images_own_window():
+    write_ct(Path("in/liver"), np.tile(CT[:1], (1, 4, 4))[..., :144])
     write_ct(Path("in/lung"), center=-500)
-    opened("in/liver/0.dcm")
-    gallery = Dialog.from_menu("Choose an Enhancement...")
-    tile = tile_of(gallery, "Detail everywhere")[..., 0]
-    gallery.press("Detail everywhere")
-    Dialog("Apply Recipe").finish()
-    run_on_folder(DETAIL_EVERYWHERE)
-    # ImageJ takes this window to end at 241, and DICOM at 240. That shifts CLAHE's bins.
-    as_in_imagej = DETAIL_EVERYWHERE.replace("window", "-160,241").replace("auto", "40.1")
-    expected = picture(fe.Recipe(as_in_imagej)(fe.read("in/liver")))
-    assert abs(expected.pixels.astype(int) - tile).max() <= 1
-    assert abs(picture(fe.read("out/liver")).pixels.astype(int) - tile).mean() < 2
-    assert "value_range=-700,-300" in str(fe.Recipe.of("out/lung"))
+    shown = opened("in/liver/0.dcm")
+    gallery = Gallery.from_menu()
+    tile = gallery.picture("Detail everywhere")[..., 0]
+    gallery.take("Detail everywhere").finish()
+    recipe, said = run_on_folder()
+    assert "value_range=-160,241" in recipe and "Not repeated" not in said
+    same(real_values(fe.read("out/liver")), real_values(saved(shown)))
+    same(picture(fe.read("out/liver")).pixels, tile)
+    assert run_on_folder("fitted", "As on the current image, but fitted")[0] == DETAIL_EVERYWHERE
+    assert "value_range=-700,-300" in str(fe.Recipe.of("fitted/lung"))
 
 
 @scenario
-def with_a_selection_a_tile_changes_only_there_as_ok_does():
-    shown = Shown(np.tile(textured((72, 72)), (3, 3)) // 2)
-    shown.image.setRoi(20, 30, 100, 90)
-    gallery = Dialog.from_menu("Choose an Enhancement...")
-    tile = tile_of(gallery, "stretch")[..., 0]
-    gallery.press("Plain stretch")
-    Dialog("Percentile Stretch").finish()
-    same(shown.pixels, tile)
+def runs_on_one_slice_in_the_users_windows_are_repeated_on_the_series():
+    write_ct(Path("in/liver"))
+    shown = Shown.__new__(Shown)
+    shown.image = java("ij.plugin.FolderOpener").open(str(Path("in/liver").absolute()))
+    shown.image.show()
+    bring_to_front(shown.image)
+    macro("""setSlice(2); setMinAndMax(80, 230); run("PLHE...", "value_range=window");
+        setMinAndMax(100, 200); run("Tiled CLAHE...", "tiles=2 value_range=window");
+        run("GR-MMCE...", "scales=2 noise=auto limit=auto");""")
+    said = run_on_folder()[1]
+    assert "Not repeated: the limit to slice 2 of 3, as whole images are enhanced. " in said
+    # The slice has kept the calibration of the others, and the output has none.
+    same(fe.read("out/liver").pixels[1], np.int16(real_values(saved(shown))[1] + 24))
 
 
 @scenario
-def looking_closely_never_shrinks():
-    plane = np.tile(textured((90, 90)), (10, 10))
-    Shown(plane)
-    gallery = Dialog.from_menu("Choose an Enhancement...")
-    gallery.tick("Look closely")
-    same(tile_of(gallery, "")[..., 0], plane[342:558, 342:558])
-    gallery.finish("Cancel")
+def runs_on_single_channels_are_repeated_on_those_channels():
+    Path("in").mkdir()
+    shown = opened(write_channels("in/a.tif", CHANNELS[:1]))
+    macro("""Stack.setDisplayMode("color"); Stack.setChannel(2); run("PLHE...", "slice");
+        Stack.setChannel(1); run("GR-MMCE...", "scales=2 limit=auto");""")
+    recipe, said = run_on_folder()
+    assert re.fullmatch(r"plhe:\S+:channels=2\+gr-mmce:\S+:channels=1", recipe)
+    assert "Not repeated" not in said
+    same(tifffile.imread("out/a.tif"), saved(shown).pixels)
+    assert (saved(shown).pixels != CHANNELS[0]).any(axis=(1, 2)).all()
+
+
+@scenario
+def the_channels_of_a_colour_file_are_repeated_as_fiji_has_split_them():
+    Path("in").mkdir()
+    tifffile.imwrite("in/a.tif", textured((30, 40, 3), "uint16"), photometric="rgb")
+    shown = opened("in/a.tif")
+    macro('run("MMCE...", "scales=2 stack");')
+    run_on_folder()
+    same(tifffile.imread("out/a.tif"), saved(shown).pixels)
+
+
+@scenario
+def the_folders_dialog_names_what_it_cannot_repeat():
+    fe.write("in/a.tif", textured((2, 30, 40)))
+    ours, blur = 'run("MMCE...", "stack");', 'run("Smooth", "stack");'
+    others = "what other commands of Fiji have done"
+    for source, missing in (
+        (ours + ours + 'run("Undo");', None),
+        ('run("MMCE...", "slice"); setSlice(2);', "the limit to slice 1 of 2"),
+        (blur + ours, others),
+        (ours + blur + ours, others),
+        (ours + blur, others),
+        ("makeRectangle(2, 2, 9, 9);" + ours, "the limit to a selection"),
+        ('run("HE...", "slice"); setSlice(2); run("MMCE...", "slice");', "HE, which came before"),
+    ):
+        opened("in/a.tif")
+        macro(source)
+        dialog = Dialog.from_menu("Enhance Folder...")
+        assert (
+            f"Not repeated: {missing}" in dialog.text if missing else "Not rep" not in dialog.text
+        )
+        dialog.finish("Cancel")
+        close_everything()
 
 
 @scenario
@@ -255,19 +289,6 @@ def the_preview_of_a_whole_stack_and_of_a_new_window_is_what_ok_gives():
     dialog.finish()
     shown.settles_on(expected)
     previews(expected, sharper.min(), sharper.max())
-
-
-@scenario
-def a_tile_that_is_a_chain_opens_apply_recipe_on_it():
-    plane = np.tile(textured((72, 72)), (3, 3))
-    shown = Shown(plane)
-    gallery = Dialog.from_menu("Sharpen or Raise Contrast by Eye...", title="Choose an")
-    tile = tile_of(gallery, "Clean and clear")[..., 0]
-    gallery.press("Clean and clear")
-    dialog = Dialog("Apply Recipe")
-    shown.looks_like(tile)
-    dialog.finish()
-    shown.settles_on(ADVICE[0].recipe_for(plane.shape)(plane))
 
 
 @scenario

@@ -7,10 +7,24 @@ import numpy as np
 import tifffile
 
 import fiji_enhance as fe
-from tests.bridge.screen import CURVE, Dialog, Shown, click_in_menu, is_idle, java, macro, wait_for
+from tests.bridge.screen import (
+    CURVE,
+    Dialog,
+    Shown,
+    click_in_menu,
+    is_idle,
+    java,
+    macro,
+    on_event_thread,
+    private,
+    start_command,
+    status_line,
+    wait_for,
+)
 from tests.bridge.stage import make_scenario_test
 from tests.dicom import SAMPLES
 from tests.images import head, same, textured
+from tests.recipes import write_ct
 
 PLANE = textured((200, 240))
 SCENARIOS = []
@@ -112,6 +126,50 @@ def undo_from_the_menu_restores_the_window_and_the_calibration():
 
 
 @scenario
+def a_threshold_follows_the_preview_and_is_counted_again_after_ok():
+    shown = Shown(plane := textured((200, 240), "uint16"))
+    macro('run("Threshold...");')
+    tool = wait_for(lambda: java("ij.WindowManager").getWindow("Threshold"), "the tool")
+    try:
+        time.sleep(0.5)  # it sets a threshold of its own first
+        macro(f'selectImage({shown.image.getID()}); setThreshold(2500, 65535, "raw");')
+        start_command("HE...", shown.image)
+        dialog, above = Dialog("HE"), fe.he(plane) >= 2500
+
+        def is_red_above():
+            return np.array_equal(shown.colors[:200, :240] == 0xFF0000, above)
+
+        wait_for(is_red_above, "the threshold on the preview")
+        dialog.finish()
+        wait_for(is_red_above, "the threshold on the result")
+        share = f"{100 * above.mean():.2f} %"
+        wait_for(lambda: share in str(private(tool, "percentiles").getText()), share)
+    finally:
+        on_event_thread(tool.close)
+
+
+@scenario
+def undo_takes_back_a_later_outline_and_then_the_run_or_says_why_not():
+    for later in ('run("Add Selection...");', 'run("Add Selection..."); run("Select None");'):
+        shown = Shown(PLANE)
+        macro(f'run("HE...", "slice"); makeRectangle(5, 5, 20, 20); {later}')
+        for _ in range(2):
+            start_command("Undo", shown.image).join()
+        same(shown.pixels, PLANE)
+    macro('run("HE...", "slice"); run("Smooth");')
+    for _ in range(2):
+        start_command("Undo", shown.image).join()
+        assert "HE on this image stays" in status_line()
+
+
+@scenario
+def enter_means_ok_in_a_dialog_without_fields():
+    Shown(PLANE)
+    window = Dialog.from_menu("Validate with MorphoLibJ...").window
+    assert window.getFocusTraversalPolicy().getInitialComponent(window).getText() == "OK"
+
+
+@scenario
 def a_dialog_opens_on_values_that_suit_the_image():
     Shown(np.tile(PLANE, (10, 8)))
     dialog = Dialog.from_menu("GR-MMCE...")
@@ -183,25 +241,12 @@ def auto_fills_in_what_tune_finds():
 
 
 @scenario
-def a_tile_opens_its_method_and_only_that_is_recorded():
-    shown, recorder = Shown(head("uint16")), java("ij.plugin.frame.Recorder")()
-    gallery = Dialog.from_menu("Choose an Enhancement...")
-    tiles = [button for button in gallery.parts("javax.swing.JButton") if button.getIcon()]
-    wait_for(lambda: sum(tile.isEnabled() for tile in tiles) == len(tiles), "the pictures")
-    gallery.press("(PLHE)")
-    Dialog("PLHE").finish()
-    same(shown.pixels, fe.plhe(head("uint16"), ratio="auto"))
-    runs = [line for line in str(recorder.getText()).splitlines() if "run(" in line]
-    assert runs == ['run("PLHE...", "ratio=auto bins=256");']
-
-
-@scenario
 def methods_are_ticked_and_each_panel_fits_the_window():
     shown = Shown(textured((90, 120), "uint16"))
     macro("setMinAndMax(1500, 2500);")
     dialog = Dialog.from_menu("Compare Enhancements...")
     for label in ("Sharper", "Fine", "Fuller", "Local"):
-        dialog.tick(label, False)
+        dialog.click_row("methods", label, on_box=True)
     dialog.finish()
     stack = java("ij.WindowManager").getImage("image-comparison").getStack()
     assert list(map(str, stack.getSliceLabels()[:3])) == [
@@ -286,8 +331,10 @@ def a_folders_dialog_counts_its_images_before_ok():
     dialog = Dialog.from_menu("Enhance Folder...")
     dialog.type("input", Path("in").absolute())
     wait_for(lambda: "Found 3 images." in dialog.text, "the count")
+    write_ct(Path("in/ct"))
     dialog.type("exclude", "*_mask.*, scouts")
-    wait_for(lambda: "Found 2 images; excluded 1 file." in dialog.text, "the count without masks")
+    found = "Found 2 images and 1 series of 3 slices; excluded 1 file."
+    wait_for(lambda: found in dialog.text, "the count without masks")
     dialog.finish("Cancel")
 
 

@@ -27,7 +27,7 @@ def test_a_folder_is_enhanced_into_dicom_and_bad_files_are_listed(imagej, tmp_pa
     enhance = folder_macro("Enhance Folder", tmp_path, "method=mgrth:scales=3")
     assert "Wrote 2 images" in (run := imagej.run(enhance)).output
     assert run.finished
-    assert run.output.index("Found 2 images.") < run.output.index("Wrote 2 images")
+    assert run.output.index("Found 1 image and 1 series of") < run.output.index("Wrote 2 images")
     same(fe.read(tmp_path / "out" / "ct").pixels, fe.mgrth(STACK, scales=3, value_range=(0, 4095)))
     assert pydicom.dcmread(tmp_path / "out" / "ct" / "0").ImageType[0] == "DERIVED"
     assert 'Add the option "overwrite"' in imagej.run(enhance).output

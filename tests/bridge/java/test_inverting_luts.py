@@ -7,9 +7,8 @@ import tifffile
 
 import fiji_enhance as fe
 from fiji_enhance.catalog import OPERATORS
-from tests.bridge.java.test_consistent_results import opened, tile_of
 from tests.bridge.running import literal
-from tests.bridge.screen import Dialog, wait_for
+from tests.bridge.screen import Gallery, opened, wait_for
 from tests.bridge.stage import make_scenario_test
 from tests.dicom import write_series
 from tests.images import same, textured
@@ -184,15 +183,13 @@ def test_metrics_and_comparisons_are_of_what_is_shown(imagej, tmp_path):
 
 
 def the_tile_the_preview_and_the_result_are_one_picture():
-    stored = np.tile(textured((72, 72)), (3, 3)) // 2
+    stored = np.tile(textured((72, 72)), (2, 2)) // 2
     shown = opened(inverted_tiff("a.tif", stored))
-    gallery = Dialog.from_menu("Choose an Enhancement...")
-    same(tile_of(gallery, "")[..., 0], ~stored)
-    tile = tile_of(gallery, "plhe")[..., 0]
+    gallery = Gallery.from_menu()
+    same(gallery.picture("Your image")[..., 0], ~stored)
+    tile = gallery.picture("Fuller greys")[..., 0]
     same(tile, fe.plhe(~stored, ratio="auto"))
-    (button,) = (b for b in gallery.parts("javax.swing.JButton") if b.getName() == "plhe")
-    gallery.press(str(button.getText()))
-    dialog = Dialog("PLHE")
+    dialog = gallery.take("Fuller greys")
     shown.looks_like(tile)
     dialog.tick("Show only what changes")
     wait_for(lambda: "Orange is brighter" in dialog.text, "the legend")

@@ -86,7 +86,9 @@ def choose_folder(folder):
 def every_command_replays():
     fe.write("in/a.tif", textured((40, 50)))
     has_morpholibj = java("ij.Menus").getCommands().containsKey("Morphological Filters")
-    commands = entries()[1:-2]  # the gallery records the chosen method, and Set Up has no result
+    commands = [
+        each for each in entries()[:-1] if "choose" not in each.plugin
+    ]  # which has its own test
     in_process = java("ij.IJ").getProperty("fiji_enhance.handler") is not None
     if in_process or os.environ.get("CI"):  # all commands are recorded by the same code
         commands = commands[::5]

@@ -7,6 +7,7 @@ import fiji_enhance.dialogs.Gallery;
 import fiji_enhance.images.FileRecords;
 import fiji_enhance.images.InfoRecord;
 import fiji_enhance.images.Job;
+import fiji_enhance.images.Origin;
 import fiji_enhance.images.Output;
 import fiji_enhance.images.Planes;
 import fiji_enhance.images.Position;
@@ -19,7 +20,6 @@ import ij.WindowManager;
 import ij.macro.Interpreter;
 import ij.plugin.PlugIn;
 import ij.plugin.frame.Recorder;
-import java.util.Collections;
 import java.util.Map;
 import java.util.concurrent.atomic.AtomicBoolean;
 import java.util.regex.Matcher;
@@ -38,6 +38,7 @@ public final class Command implements PlugIn {
 
     static {
         FileRecords.watch();
+        FormerLabels.hide();
     }
 
     @Override
@@ -61,19 +62,13 @@ public final class Command implements PlugIn {
         Message form = askForForm(command, describeImage(image));
         Map<String, String> values = null;
         if (form.has("tile")) {
-            int tile = chooseTile(command, form, describeImage(image));
-            command = form.texts("tile").get(tile);
-            String recipe = form.texts("tile.recipe").get(tile);
-            if (!recipe.isEmpty()) values = Collections.singletonMap("recipe", recipe);
-            CommandDialog.forget(command); // so that it opens on what the tile showed
+            ImagePlus shown = image;
+            Gallery.Choice choice = Gallery.choose(command, form, image, () -> describeImage(shown));
+            command = choice.command;
+            values = choice.values;
             form = askForForm(command, describeImage(image));
         }
         runWithDialog(command, form, form.flag("imageless") ? null : image, values);
-    }
-
-    /** Shows a gallery of previews, and returns the number of the tile that the user clicked. */
-    private static int chooseTile(String command, Message form, Message aboutImage) {
-        return Gallery.choose(form, number -> Message.request("picture", command).add("number", number).addAll(aboutImage));
     }
 
     /** Asks Python for the "form" of a command, which is the description of its dialog. */
@@ -93,12 +88,14 @@ public final class Command implements PlugIn {
         InfoRecord.describe(request, image);
         Position position = new Position(image);
         Planes.addAsShown(request, image, position);
+        Origin.describe(request, image, position);
         request.add("planes", image.getStackSize()).add("slices", image.getNSlices()).add("frames", image.getNFrames());
         if (position.selection != null) request.addBytes("selection", Planes.maskOf(position.selection, image));
         for (ImagePlus other : Planes.openImages()) {
             if (other == image) continue;
             boolean fits = other.getWidth() == image.getWidth() && other.getHeight() == image.getHeight();
             request.add("other", other.getTitle()).add("other.fits", fits).add("other.bits", other.getBitDepth());
+            request.add("other.record", String.join("\n", InfoRecord.recordsOf(other)));
         }
         return request;
     }

@@ -11,6 +11,7 @@ public final class FijiStart implements LegacyOpener {
     @Override
     public Object open(String path, int planeIndex, boolean display) {
         FileRecords.watch();
+        FormerLabels.hide();
         return null; // Fiji then opens the file as usual
     }
 }

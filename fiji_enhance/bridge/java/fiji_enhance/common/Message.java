@@ -18,7 +18,7 @@ import java.util.function.Supplier;
  * Python side, and describes the format.
  */
 public final class Message {
-    private static final int PROTOCOL = 4;
+    private static final int PROTOCOL = 5;
     private static final int MAGIC = 0x46454E48; // "FENH"
 
     private final Map<String, List<byte[]>> fields = new LinkedHashMap<>();
@@ -58,6 +58,15 @@ public final class Message {
 
     public byte[] fetch(String key, int index) {
         return fetchable.get(key).get(index).get();
+    }
+
+    /** Returns the values whose keys start with {@code prefix}, under the rest of their keys. */
+    public Message under(String prefix) {
+        Message part = new Message();
+        fields.forEach((key, values) -> {
+            if (key.startsWith(prefix)) part.fields.put(key.substring(prefix.length()), new ArrayList<>(values));
+        });
+        return part;
     }
 
     /** Removes the values of a key from this message, and returns them. */

@@ -1,8 +1,8 @@
 package fiji_enhance.common;
 
 import ij.IJ;
-import ij.gui.GUI;
 import java.awt.BorderLayout;
+import java.awt.Component;
 import java.awt.Dimension;
 import java.awt.EventQueue;
 import java.awt.FlowLayout;
@@ -23,6 +23,7 @@ import javax.swing.JLabel;
 import javax.swing.JPanel;
 import javax.swing.JScrollPane;
 import javax.swing.KeyStroke;
+import javax.swing.LayoutFocusTraversalPolicy;
 
 /** Helpers for building and showing our windows. No window is modal, so ImageJ stays usable while one is open. */
 public final class Screen {
@@ -59,8 +60,7 @@ public final class Screen {
         content.setBorder(BorderFactory.createEmptyBorder(10, 12, 10, 12));
         window.setContentPane(content);
         window.setDefaultCloseOperation(JDialog.DISPOSE_ON_CLOSE);
-        window.getRootPane().registerKeyboardAction(event -> window.dispose(),
-                KeyStroke.getKeyStroke(KeyEvent.VK_ESCAPE, 0), JComponent.WHEN_IN_FOCUSED_WINDOW);
+        bind(window.getRootPane(), JComponent.WHEN_IN_FOCUSED_WINDOW, KeyEvent.VK_ESCAPE, window::dispose);
         window.addWindowListener(new WindowAdapter() {
             @Override
             public void windowClosed(WindowEvent event) {
@@ -76,8 +76,8 @@ public final class Screen {
      * {@code other} is null.
      */
     public static void show(JDialog window, Window other) {
-        window.pack();
-        Rectangle screen = GUI.getMaxWindowBounds(other == null ? IJ.getInstance() : other);
+        Sizing.fit(window);
+        Rectangle screen = Sizing.screenOf(other);
         window.setLocationRelativeTo(null);
         if (other != null) {
             int right = other.getX() + other.getWidth() + 8;
@@ -88,6 +88,18 @@ public final class Screen {
         }
         window.setVisible(true);
         window.toFront(); // otherwise it may open behind the image, with ImageJ's toolbar
+    }
+
+    /** Gives a component the focus as its window opens, in place of the first one there. */
+    public static void focusFirst(JDialog window, JComponent component) {
+        window.setFocusTraversalPolicy(new LayoutFocusTraversalPolicy() {
+            private static final long serialVersionUID = 1L;
+
+            @Override
+            public Component getInitialComponent(Window opened) {
+                return component;
+            }
+        });
     }
 
     /** Shows a text with a button for each choice and Cancel, and returns the label of the chosen button. */
@@ -113,8 +125,10 @@ public final class Screen {
         JEditorPane text = new JEditorPane("text/html", page);
         text.setEditable(false);
         text.setCaretPosition(0);
+        text.putClientProperty(JEditorPane.HONOR_DISPLAY_PROPERTIES, true);
+        Sizing.prepare(text);
         JScrollPane scrolled = new JScrollPane(text);
-        scrolled.setPreferredSize(new Dimension(text.getPreferredSize().width + 30, Math.min(text.getPreferredSize().height + 10, 600)));
+        scrolled.setPreferredSize(new Dimension(text.getPreferredSize().width + 30, Math.min(text.getPreferredSize().height + 10, Sizing.scaled(600))));
         showWithOk(title, scrolled);
     }
 
@@ -137,9 +151,21 @@ public final class Screen {
         return button;
     }
 
+    /** Returns a button that Alt and the letter {@code shortcut} press too. */
+    public static JButton button(String label, char shortcut, Runnable action) {
+        JButton button = button(label, action);
+        button.setMnemonic(shortcut);
+        return button;
+    }
+
+    /** Lets a key run an action while {@code component} has the focus, or another that {@code condition} names. */
+    public static void bind(JComponent component, int condition, int key, Runnable action) {
+        component.registerKeyboardAction(event -> action.run(), KeyStroke.getKeyStroke(key, 0), condition);
+    }
+
     /** Returns plain text as HTML that a Swing label wraps at {@code width} points. */
     public static String html(String text, int width) {
-        return "<html><div style='width:" + width + "pt; font-weight:normal'>"
+        return "<html><div style='width:" + Sizing.scaled(width) + "pt; font-weight:normal'>"
                 + text.replace("&", "&amp;").replace("<", "&lt;").replace("\n", "<br>");
     }
 }

@@ -3,6 +3,7 @@ package fiji_enhance.dialogs;
 import fiji_enhance.common.Failure;
 import fiji_enhance.common.Message;
 import fiji_enhance.common.Screen;
+import fiji_enhance.common.Sizing;
 import fiji_enhance.common.Threads;
 import fiji_enhance.images.Job;
 import fiji_enhance.images.Planes;
@@ -15,17 +16,11 @@ import ij.ImageListener;
 import ij.ImagePlus;
 import ij.gui.Roi;
 import ij.gui.RoiListener;
-import java.awt.Color;
-import java.awt.Component;
-import java.awt.Dimension;
+import java.awt.BorderLayout;
 import java.awt.EventQueue;
 import java.awt.FlowLayout;
-import java.awt.GridBagConstraints;
-import java.awt.GridBagLayout;
-import java.awt.Insets;
-import java.util.ArrayList;
+import java.util.Arrays;
 import java.util.HashMap;
-import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.concurrent.CompletableFuture;
@@ -49,32 +44,28 @@ public final class CommandDialog implements ImageListener, RoiListener, Preview.
         }
     }
 
-    private static final List<CommandDialog> OPEN = new ArrayList<>();
     /** The values that the user changed in earlier dialogs, by command and key. Macros never use them. */
     private static final Map<String, Map<String, String>> REMEMBERED = new ConcurrentHashMap<>();
-    private static final int TEXT_WIDTH = 430;
-    private static final Color PROBLEM = new Color(0xC62828);
-    private static final Color REMARK = new Color(0xB25F00);
+    private static final int TEXT_WIDTH = 520;
 
     private final String command;
     private final Message form;
     private final ImagePlus image;
     private final CompletableFuture<Answer> answer;
-    private final JPanel content = new JPanel(new GridBagLayout());
-    private final Map<String, Field> fields = new LinkedHashMap<>();
+    private final Fields fields;
+    /** The field that lists a recipe's steps, or null if the command is not one for recipes. */
+    private final StepEditor steps;
     /** The initial value of each field, before any remembered or typed value replaces it. */
     private final Map<String, String> suggested = new HashMap<>();
-    /** The "More options" box, followed by the components that it shows and hides. */
-    private final List<Component> rareParts = new ArrayList<>();
-    private final JCheckBox previewBox = new JCheckBox("Preview (untick to see the original)", true);
+    private final JCheckBox previewBox = new JCheckBox("Preview (hold O to see the original)", true);
     private final JCheckBox differencesBox = new JCheckBox("Show only what changes");
-    private final JLabel status = new JLabel();
+    private final Remark status = new Remark(TEXT_WIDTH, 2);
+    private final JButton autoButton = Screen.button("Auto", this::tune);
+    private final JButton resetButton = Screen.button("", () -> adjusted().reset());
     private final JDialog window;
     private ScopeRow scopeRow;
     private Preview preview;
     private ImageCount imageCount;
-    /** The other dialog whose preview has replaced ours in the image's window, or null. */
-    private CommandDialog previewTakenBy;
     /** The error of the last click on OK, or "". It is shown until a value changes. */
     private String lastError = "";
     private Thread tuning;
@@ -84,7 +75,6 @@ public final class CommandDialog implements ImageListener, RoiListener, Preview.
      */
     private boolean updating = true;
     private boolean closed;
-    private int rows;
 
     /**
      * Shows the dialog, and returns the user's answer.
@@ -95,11 +85,6 @@ public final class CommandDialog implements ImageListener, RoiListener, Preview.
     public static Answer ask(String command, Message form, ImagePlus image, Map<String, String> typed, String problem) {
         if (image != null) Planes.requireOpen(image);
         return Screen.ask(answer -> new CommandDialog(command, form, image, answer).open(typed, problem));
-    }
-
-    /** Forgets what the user changed in a command's dialog, so that it next opens on the suggested values. */
-    public static void forget(String command) {
-        REMEMBERED.remove(command);
     }
 
     /** Returns the request that makes Python check these values and reply with a plan. */
@@ -114,53 +99,47 @@ public final class CommandDialog implements ImageListener, RoiListener, Preview.
         this.form = form;
         this.image = image;
         this.answer = answer;
+        JPanel previewBoxes = new JPanel(new FlowLayout(FlowLayout.LEFT, 0, 0));
+        previewBoxes.add(previewBox);
+        previewBoxes.add(differencesBox);
+        previewBoxes.setVisible(form.flag("preview"));
+        fields = new Fields(form, key -> changed(), previewBoxes);
+        steps = (StepEditor) fields.byKey.get(form.text("steps"));
+        if (steps != null) steps.whenSelected = this::updateButtons;
+
+        JPanel top = new JPanel(new BorderLayout(0, 4));
+        if (steps == null) top.add(new JLabel(Screen.html(form.text("summary"), TEXT_WIDTH)), BorderLayout.NORTH);
+        top.add(fields.panel);
+        JPanel bottom = new JPanel(new BorderLayout(0, 3));
+        if (form.flag("preview")) {
+            scopeRow = new ScopeRow(image, fields.byKey, TEXT_WIDTH);
+            bottom.add(scopeRow.label, BorderLayout.NORTH);
+        }
+        bottom.add(status);
+        JPanel content = new JPanel(new BorderLayout(0, 4));
+        content.add(Sizing.scrollable(top));
+        content.add(bottom, BorderLayout.SOUTH);
         window = Screen.window(form.text("name") + (image == null ? "" : ": " + image.getTitle()), content, answer);
-        addRow(null, new JLabel(Screen.html(form.text("summary"), TEXT_WIDTH)));
-        form.texts("key").stream().filter(key -> !form.flag(key + ".rare")).forEach(this::addField);
-        if (form.flag("preview")) {
-            addRow(null, previewBox);
-            addRow(null, differencesBox);
-        }
-        if (fields.size() < form.texts("key").size()) {
-            JCheckBox more = new JCheckBox("More options");
-            more.addItemListener(event -> {
-                rareParts.forEach(part -> part.setVisible(more.isSelected()));
-                window.pack();
-            });
-            addRow(null, more);
-            form.texts("key").stream().filter(key -> form.flag(key + ".rare")).forEach(this::addField);
-            rareParts.forEach(part -> part.setVisible(false));
-            rareParts.add(0, more);
-        }
-        if (form.flag("preview")) {
-            scopeRow = new ScopeRow(image, fields, TEXT_WIDTH);
-            addRow(null, scopeRow.label);
-        }
-        addRow(null, status);
-        addRow(null, buttons());
+        bottom.add(buttons(), BorderLayout.SOUTH);
     }
 
     private void open(Map<String, String> typed, String problem) {
-        fields.forEach((key, field) -> {
+        fields.byKey.forEach((key, field) -> {
             boolean isRegion = form.text(key + ".kind").equals("roi");
             List<String> regions = isRegion ? Regions.names() : null;
             int place = form.texts("key").indexOf(key);
             field.setValue.accept(isRegion ? regions.get(Math.min(place, regions.size() - 1)) : form.text(key + ".initial"));
             suggested.put(key, field.value.get());
         });
-        (typed != null ? typed : REMEMBERED.getOrDefault(command, new HashMap<>())).forEach((key, value) -> {
-            if (!fields.containsKey(key)) return;
-            fields.get(key).setValue.accept(value);
-            if (form.flag(key + ".rare") && !value.equals(suggested.get(key))) ((JCheckBox) rareParts.get(0)).setSelected(true);
-        });
-        OPEN.add(this);
+        (typed != null ? typed : REMEMBERED.getOrDefault(command, new HashMap<>())).forEach(fields::set);
+        updateButtons();
         ImagePlus.addImageListener(this);
         Roi.addRoiListener(this);
         answer.whenComplete((values, error) -> close());
         lastError = problem;
         showMessage("", "");
         if (form.flag("preview")) {
-            preview = new Preview(command, image, this);
+            preview = new Preview(command, form.text("name"), image, window, this);
             previewBox.addItemListener(event -> changed());
             differencesBox.addItemListener(event -> changed());
             updatePreview();
@@ -169,45 +148,37 @@ public final class CommandDialog implements ImageListener, RoiListener, Preview.
             imageCount = new ImageCount(command, found -> showMessage("", found));
             imageCount.follow(values());
         }
+        // Otherwise a dialog without fields would start on Help, which Enter then presses.
+        if (steps != null) Screen.focusFirst(window, steps.steps.list);
+        else if (fields.byKey.isEmpty()) Screen.focusFirst(window, window.getRootPane().getDefaultButton());
         Screen.show(window, image == null ? null : image.getWindow());
         updating = false;
     }
 
-    private void addField(String key) {
-        Field field = Field.of(form, key, this::changed);
-        fields.put(key, field);
-        JLabel label = form.text(key + ".kind").equals("flag") ? null : new JLabel(form.text(key + ".label"));
-        addRow(label, field.component);
-        if (!form.flag(key + ".rare")) return;
-        rareParts.add(field.component);
-        if (label != null) rareParts.add(label);
+    /** Returns the fields that Auto, Help and the reset button are about: the selected step's, or else the command's. */
+    private Fields adjusted() {
+        return steps == null ? fields : steps.selectedFields();
     }
 
-    private void addRow(JLabel label, Component input) {
-        GridBagConstraints place = new GridBagConstraints();
-        place.gridy = rows++;
-        place.insets = new Insets(3, 3, 3, 3);
-        place.anchor = GridBagConstraints.LINE_END;
-        if (label != null) content.add(label, place);
-        place.gridwidth = GridBagConstraints.REMAINDER;
-        place.fill = GridBagConstraints.HORIZONTAL;
-        place.weightx = 1;
-        content.add(input, place);
+    private void updateButtons() {
+        Message shown = adjusted().form;
+        autoButton.setVisible(shown.flag("auto"));
+        autoButton.setEnabled(tuning == null && (steps == null || steps.selectedIndex() >= 0));
+        resetButton.setVisible(shown.has("reset"));
+        resetButton.setText(shown.text("reset"));
+    }
+
+    private void showHelp() {
+        Message shown = adjusted().form.has("help") ? adjusted().form : form;
+        Screen.showPage("Help for " + shown.text("name"), shown.text("help"));
     }
 
     private JPanel buttons() {
         JPanel panel = new JPanel(new FlowLayout(FlowLayout.RIGHT, 5, 0));
-        if (form.flag("auto")) {
-            JButton auto = new JButton("Auto");
-            auto.setToolTipText("Search for the strongest setting that distorts little");
-            auto.addActionListener(event -> tune(auto));
-            panel.add(auto);
-        }
-        if (form.has("reset")) {
-            panel.add(Screen.button(form.text("reset"), () -> form.texts("reset.key").forEach(
-                    key -> fields.get(key).setValue.accept(form.text(key + ".default")))));
-        }
-        panel.add(Screen.button("Help", () -> Screen.showPage("Help for " + form.text("name"), form.text("help"))));
+        autoButton.setToolTipText("Search for the strongest setting that distorts little");
+        panel.add(autoButton);
+        panel.add(resetButton);
+        panel.add(Screen.button("Help", this::showHelp));
         panel.add(Screen.button("Cancel", () -> answer.complete(null)));
         JButton ok = Screen.button("OK", () -> {
             updateScope();
@@ -245,50 +216,35 @@ public final class CommandDialog implements ImageListener, RoiListener, Preview.
         updateScope();
     }
 
+    @Override
+    public void showHints(Message hints) {
+        if (steps == null) fields.showHints(hints, 0);
+        else steps.showHints(hints);
+    }
+
+    @Override
+    public void windowChangedHands() {
+        if (preview.isDisplaced()) previewBox.setSelected(false);
+        showMessage("", "");
+    }
+
     private void updateScope() {
         if (scopeRow == null || closed || !image.isProcessor()) return;
         scopeRow.update();
-        if (window.isVisible() && scopeRow.label.getPreferredSize().height > scopeRow.label.getHeight()) window.pack();
+        if (scopeRow.label.getPreferredSize().height > scopeRow.label.getHeight()) Sizing.makeRoom(scopeRow.label);
     }
 
-    /**
-     * Updates the preview. An image's window shows only one, so this unticks Preview in other dialogs on the same
-     * image.
-     */
     private void updatePreview() {
         updateScope();
-        if (previewBox.isSelected()) previewTakenBy = null;
-        for (CommandDialog other : OPEN) {
-            if (other == this || other.image != image || other.preview == null) continue;
-            if (previewBox.isSelected() && (other.previewBox.isSelected() || other.previewTakenBy != null)) other.yieldPreview(this);
-        }
-        if (!previewBox.isSelected()) returnPreview();
         differencesBox.setEnabled(previewBox.isSelected());
         preview.showDifferences(differencesBox.isSelected());
         preview.update(planRequest(command, values()), previewBox.isSelected());
     }
 
-    /** Switches this preview off, because another dialog now shows its own. */
-    private void yieldPreview(CommandDialog taker) {
-        if (previewTakenBy == taker) return;
-        previewTakenBy = taker;
-        previewBox.setSelected(false);
-        preview.update(planRequest(command, values()), false);
-        showMessage("", "");
-    }
-
-    /** Tells the dialogs whose preview this one replaced that the image's window is free again. */
-    private void returnPreview() {
-        for (CommandDialog other : OPEN) {
-            if (other.previewTakenBy != this) continue;
-            other.previewTakenBy = null;
-            other.changed();
-        }
-    }
-
     /** Lets Python search for good values in the background, for the Auto button, and fills them in. */
-    private void tune(JButton auto) {
-        auto.setEnabled(false);
+    private void tune() {
+        Fields target = adjusted();
+        int step = steps == null ? 0 : steps.selectedIndex();
         showMessage("", "Searching...");
         Message settings = planRequest(command, values());
         Position position = new Position(image);
@@ -296,47 +252,37 @@ public final class CommandDialog implements ImageListener, RoiListener, Preview.
         tuning = Threads.daemons("auto").newThread(() -> {
             try {
                 Job job = new Job(Python.IMAGES.ask(settings, waiter), image, position, true);
-                // If several channels each have a volume, only the first is searched.
-                List<Integer> planes = job.plan.flag("volume") ? job.planeGroups().get(0) : job.scope.indices;
-                Message found = Python.IMAGES.ask(job.request("tune", planes).addAll(job.pixels(planes)), waiter);
+                // If several channels each have a volume, only the first that changes is searched.
+                int first = Math.max(0, (int) Arrays.stream(job.plan.numbers("changed_channel")).min().orElse(1) - 1);
+                List<List<Integer>> groups = job.planeGroups();
+                List<Integer> planes = job.plan.flag("volume") ? groups.get(Math.min(first, groups.size() - 1)) : job.scope.indices;
+                Message found = Python.IMAGES.ask(job.request("tune", planes).add("step", step).addAll(job.pixels(planes)), waiter);
                 EventQueue.invokeLater(() -> {
-                    for (String key : found.texts("key")) fields.get(key).setValue.accept(found.text(key + ".value"));
+                    for (String key : found.texts("key")) target.set(key, found.text(key + ".value"));
                 });
                 IJ.showStatus(found.text("status"));
                 if (found.has("note")) IJ.log("Fiji Enhance, Auto: " + found.notes());
             } catch (Failure failure) {
                 EventQueue.invokeLater(() -> showMessage(failure.isCancellation() ? "" : failure.getMessage(), ""));
             } finally {
-                EventQueue.invokeLater(() -> auto.setEnabled(true));
+                EventQueue.invokeLater(() -> {
+                    tuning = null;
+                    updateButtons();
+                });
             }
         });
         tuning.start();
+        updateButtons();
     }
 
-    /**
-     * Shows a problem or, if there is none, a remark. The window grows for a long text, but never shrinks, which
-     * would move the buttons under the mouse.
-     */
     @Override
-    public void showMessage(String found, String remark) {
-        String problem = found.isEmpty() ? lastError : found;
-        String taken = previewTakenBy == null ? ""
-                : "The window shows the preview of " + previewTakenBy.form.text("name") + ". Tick Preview to see this one's. ";
-        String text = Screen.html(problem.isEmpty() ? taken + remark : problem, TEXT_WIDTH);
-        if (text.equals(status.getText())) return;
-        status.setForeground(problem.isEmpty() ? REMARK : PROBLEM);
-        status.setText(text);
-        status.setPreferredSize(null);
-        Dimension needed = status.getPreferredSize();
-        int lines = 2 * status.getFontMetrics(status.getFont()).getHeight();
-        status.setPreferredSize(new Dimension(needed.width, Math.max(Math.max(needed.height, lines), status.getHeight())));
-        if (window.isVisible() && needed.height > status.getHeight()) window.pack();
+    public void showMessage(String problem, String remark) {
+        String displaced = preview == null ? "" : preview.whoDisplacedIt("Tick Preview to see this one's. ");
+        status.say(problem.isEmpty() ? lastError : problem, displaced + remark);
     }
 
     private Map<String, String> values() {
-        Map<String, String> values = new LinkedHashMap<>();
-        fields.forEach((key, field) -> values.put(key, field.value.get()));
-        return values;
+        return fields.values();
     }
 
     /**
@@ -356,8 +302,6 @@ public final class CommandDialog implements ImageListener, RoiListener, Preview.
         closed = true;
         ImagePlus.removeImageListener(this);
         Roi.removeRoiListener(this);
-        OPEN.remove(this);
-        returnPreview();
         if (preview != null) preview.close();
         if (imageCount != null) imageCount.stop();
         if (tuning != null) tuning.interrupt();

@@ -4,25 +4,21 @@ import fiji_enhance.common.Failure;
 import fiji_enhance.common.Message;
 import fiji_enhance.common.Threads;
 import fiji_enhance.images.Job;
+import fiji_enhance.images.Planes;
 import fiji_enhance.images.Position;
 import fiji_enhance.images.Scope;
 import fiji_enhance.images.SecondImage;
 import fiji_enhance.images.StackStatistics;
 import fiji_enhance.python.Python;
-import ij.CompositeImage;
-import ij.IJ;
 import ij.ImageListener;
 import ij.ImagePlus;
-import ij.ImageStack;
 import ij.gui.ImageCanvas;
 import ij.gui.Roi;
 import ij.gui.RoiListener;
-import ij.process.Blitter;
-import ij.process.ImageProcessor;
-import ij.process.LUT;
 import java.awt.EventQueue;
 import java.awt.Image;
 import java.awt.Rectangle;
+import java.awt.Window;
 import java.util.ArrayList;
 import java.util.HashMap;
 import java.util.List;
@@ -40,6 +36,7 @@ import java.util.concurrent.atomic.AtomicReference;
  */
 final class Preview implements ImageListener, RoiListener {
     static final String COMPUTING = "Computing the preview...";
+    private static final List<Preview> OPEN = new ArrayList<>();
 
     interface Listener {
         /** Shows a problem or, if that is "", a remark for the user. */
@@ -47,6 +44,12 @@ final class Preview implements ImageListener, RoiListener {
 
         /** Receives the plan that Python made of the newest settings. */
         void planned(Message plan);
+
+        /** Receives the hints for the newest settings, such as the number that an "auto" has come to. */
+        void showHints(Message hints);
+
+        /** Runs when another preview takes over the image's window, and when that one leaves it. */
+        void windowChangedHands();
     }
 
     /** A snapshot of the dialog's settings and the image window's view, from which one preview is computed. */
@@ -60,11 +63,15 @@ final class Preview implements ImageListener, RoiListener {
         final long edits = Preview.this.edits;
     }
 
+    /** The name under which Python keeps this preview's planes and results. */
+    final String name = Long.toString(System.nanoTime());
+
     private final String command;
+    private final String title;
     private final ImagePlus image;
     private final Listener listener;
     private final PreviewLayer layer;
-    private final String name = Long.toString(System.nanoTime());
+    private final OriginalKey originalKey;
     private final ExecutorService thread = Executors.newSingleThreadExecutor(Threads.daemons("preview"));
     private final AtomicReference<Snapshot> queued = new AtomicReference<>();
     private volatile List<SecondImage> secondImages = new ArrayList<>();
@@ -77,6 +84,8 @@ final class Preview implements ImageListener, RoiListener {
      * of date.
      */
     private String sentFor = "";
+    /** The preview that has taken over the image's window, which shows only one, or null. */
+    private Preview displacedBy;
     private Message settings;
     private boolean visible;
     private boolean differences;
@@ -84,23 +93,57 @@ final class Preview implements ImageListener, RoiListener {
     /** The number of events that may have changed the pixels or the selection. */
     private long edits;
 
-    Preview(String command, ImagePlus image, Listener listener) {
+    Preview(String command, String title, ImagePlus image, Window dialog, Listener listener) {
         this.command = command;
+        this.title = title;
         this.image = image;
         this.listener = listener;
         layer = new PreviewLayer(image, () -> {
             if (!newest.view.equals(view()) || newest.step != step()) refresh();
         });
+        originalKey = new OriginalKey(image, dialog, layer::showOriginal);
+        OPEN.add(this);
         ImagePlus.addImageListener(this);
         Roi.addRoiListener(this);
     }
 
-    /** Lets Python check {@code settings} and, if {@code visible}, shows their result. */
+    /** Lets Python check {@code settings}, unless they are null, and shows their result if {@code visible}. */
     void update(Message settings, boolean visible) {
         this.settings = settings;
         this.visible = visible;
-        if (!visible) layer.hide();
+        if (visible) takeWindow();
+        else leaveWindow();
         refresh();
+    }
+
+    boolean isDisplaced() {
+        return displacedBy != null;
+    }
+
+    /** Returns a sentence on the preview that has displaced this one, followed by {@code remedy}, or "". */
+    String whoDisplacedIt(String remedy) {
+        return displacedBy == null ? "" : "The window shows the preview of " + displacedBy.title + ". " + remedy;
+    }
+
+    private void takeWindow() {
+        displacedBy = null;
+        for (Preview other : OPEN) {
+            if (other == this || other.image != image || other.displacedBy == this) continue;
+            if (!other.visible && other.displacedBy == null) continue;
+            other.displacedBy = this;
+            other.visible = false;
+            other.layer.hide();
+            other.listener.windowChangedHands();
+        }
+    }
+
+    private void leaveWindow() {
+        layer.hide();
+        for (Preview other : OPEN) {
+            if (other.displacedBy != this) continue;
+            other.displacedBy = null;
+            other.listener.windowChangedHands();
+        }
     }
 
     /** Chooses whether the next updates show what changes instead of the result. */
@@ -111,8 +154,10 @@ final class Preview implements ImageListener, RoiListener {
     void close() {
         ImagePlus.removeImageListener(this);
         Roi.removeRoiListener(this);
+        OPEN.remove(this);
+        originalKey.close();
         thread.shutdownNow();
-        layer.hide();
+        leaveWindow();
         Python.IMAGES.tell(Message.request("release", command).add("preview", name));
     }
 
@@ -166,11 +211,15 @@ final class Preview implements ImageListener, RoiListener {
 
     /** Asks Python for the preview of one snapshot, and passes it to the event thread. Runs on the preview's thread. */
     private void compute(Snapshot snapshot) {
-        Job job = new Job(ask(snapshot.settings), image, snapshot.position, true);
+        Planes.awaitUnlocked(image);
+        Message settings = new Message().addAll(snapshot.settings);
+        Planes.describe(settings, "image", image); // for the sizes in millimetres
+        Job job = new Job(ask(settings), image, snapshot.position, true);
         secondImages = job.secondImages;
         EventQueue.invokeLater(() -> listener.planned(job.plan));
         if (!snapshot.visible) {
             sentFor = "";
+            showHints(snapshot, job.plan);
             finish(snapshot, null, "", "");
             return;
         }
@@ -183,6 +232,7 @@ final class Preview implements ImageListener, RoiListener {
         Job whole = job.plan.flag("stack") ? new Job(job.plan, image, snapshot.position, false) : job;
         boolean seesAll = !whole.needsStatistics() && whole.scope.indices.equals(job.scope.indices);
         Message gathered = seesAll ? new Message() : statistics.gather(whole, shown, this::showWait);
+        Message hints = new Message();
         for (int number = 0; number < groups.size(); number++) {
             List<Integer> group = groups.get(number);
             List<Integer> seen = new ArrayList<>(group);
@@ -191,16 +241,27 @@ final class Preview implements ImageListener, RoiListener {
             if (snapshot.differences) request.add("differences", true);
             for (int index : seen) request.add("shown", group.indexOf(index));
             for (int part : new int[] {view.x, view.y, view.width, view.height, snapshot.step}) request.add("view", part);
-            job.collect(askWithPixelsIfNeeded(request, number, compare ? job.pixels(group) : sent.get(number)), seen);
+            Message reply = askWithPixelsIfNeeded(request, number, compare ? job.pixels(group) : sent.get(number));
+            job.collect(reply, seen);
+            hints.addAll(reply);
         }
         sentFor = needs;
+        showHints(snapshot, hints);
         int width = (view.width + snapshot.step - 1) / snapshot.step;
         int height = (view.height + snapshot.step - 1) / snapshot.step;
-        finish(snapshot, rendered(job, width, height), "", job.remarks.notes());
+        finish(snapshot, PreviewPicture.of(job, width, height), "", job.remarks.notes());
+    }
+
+    private void showHints(Snapshot snapshot, Message hints) {
+        EventQueue.invokeLater(() -> {
+            if (snapshot == newest) listener.showHints(hints);
+        });
     }
 
     private Message ask(Message request) {
-        return Python.IMAGES.ask(request, this::showWait);
+        Message reply = Python.IMAGES.ask(request, this::showWait);
+        Planes.awaitUnlocked(image);
+        return reply;
     }
 
     private void showWait(String status) {
@@ -223,7 +284,7 @@ final class Preview implements ImageListener, RoiListener {
     }
 
     /** Returns the part of the image that its window shows. */
-    private Rectangle view() {
+    Rectangle view() {
         ImageCanvas canvas = image.getCanvas();
         Rectangle whole = new Rectangle(image.getWidth(), image.getHeight());
         return canvas == null ? whole : whole.intersection(canvas.getSrcRect());
@@ -237,53 +298,13 @@ final class Preview implements ImageListener, RoiListener {
         return (int) Math.max(1, 1.001 / dots);
     }
 
-    /** Returns the job's results as a picture, with the LUTs and display ranges that they would have after OK. */
-    private Image rendered(Job job, int width, int height) {
-        ImageStack stack = new ImageStack(width, height);
-        job.results.values().forEach(pixels -> stack.addSlice("", pixels));
-        if (stack.getBitDepth() == 24) {
-            ImageProcessor colors = stack.getProcessor(1);
-            // The differences of a composite come as a picture for each channel.
-            for (int other = 2; other <= stack.getSize(); other++) colors.copyBits(stack.getProcessor(other), 0, 0, Blitter.MAX);
-            return colors.createImage();
-        }
-        boolean blended = stack.getSize() > 1;
-        LUT[] luts = blended ? image.getLuts() : new LUT[] {image.getProcessor().getLut()};
-        if (!blended) {
-            luts[0].min = image.getDisplayRangeMin();
-            luts[0].max = image.getDisplayRangeMax();
-        }
-        int channel = 0;
-        for (int index : job.results.keySet()) {
-            double[] range = job.plan.text("output").equals("image") ? new double[] {0, 255} : job.displayRanges.get(index);
-            LUT lut = luts[channel++];
-            lut.min = range == null ? lut.min : range[0];
-            lut.max = range == null ? lut.max : range[1];
-        }
-        if (!blended) {
-            ImageProcessor plane = stack.getProcessor(1);
-            plane.setLut(luts[0]);
-            plane.setMinAndMax(luts[0].min, luts[0].max);
-            return plane.createImage();
-        }
-        ImagePlus channels = new ImagePlus("", stack);
-        channels.setDimensions(stack.getSize(), 1, 1);
-        channels.setProperties(image.getPropertiesAsArray()); // one property says how the channels are blended
-        CompositeImage composite = new CompositeImage(channels, IJ.COMPOSITE);
-        composite.setLuts(luts);
-        boolean[] active = ((CompositeImage) image).getActiveChannels();
-        System.arraycopy(active, 0, composite.getActiveChannels(), 0, active.length);
-        composite.updateImage();
-        return composite.getImage();
-    }
-
     /**
      * Shows a computed picture, or none if it is null. Unless a newer computation is pending, this also shows the
      * problem or remark.
      */
     private void finish(Snapshot snapshot, Image picture, String problem, String remark) {
         EventQueue.invokeLater(() -> {
-            if (thread.isShutdown()) return;
+            if (thread.isShutdown() || settings == null) return;
             if (picture != null && visible) {
                 Rectangle place = new Rectangle(snapshot.view);
                 place.setSize(picture.getWidth(null) * snapshot.step, picture.getHeight(null) * snapshot.step);

@@ -45,6 +45,7 @@ final class PreviewLayer {
     private Rectangle place;
     private Position pictured;
     private String sign = "";
+    private boolean showsOriginal;
 
     PreviewLayer(ImagePlus image, Runnable whenPainted) {
         this.image = image;
@@ -68,6 +69,12 @@ final class PreviewLayer {
         attach();
         if (canvas != null && !words.equals(sign)) canvas.repaint();
         sign = words;
+    }
+
+    /** Lets the image's own pixels show for a while. The picture is kept, and so comes back at once. */
+    void showOriginal(boolean showsOriginal) {
+        this.showsOriginal = showsOriginal;
+        if (canvas != null) canvas.repaint();
     }
 
     void hide() {
@@ -120,14 +127,15 @@ final class PreviewLayer {
         restoreLabels();
         whenPainted.run();
         boolean covers = picture != null && pictured.showsSamePlanesAs(new Position(image));
-        if (covers) {
+        if (covers && !showsOriginal) {
             int left = canvas.screenX(place.x);
             int top = canvas.screenY(place.y);
             int width = canvas.screenX(place.x + place.width) - left;
             graphics.drawImage(picture, left, top, width, canvas.screenY(place.y + place.height) - top, null);
         }
         paintOutlines(graphics);
-        if (!covers || !sign.isEmpty()) paintSign(graphics, sign.isEmpty() ? Preview.COMPUTING : sign);
+        if (showsOriginal) paintSign(graphics, "Original");
+        else if (!covers || !sign.isEmpty()) paintSign(graphics, sign.isEmpty() ? Preview.COMPUTING : sign);
     }
 
     /**

@@ -24,6 +24,7 @@ final class ScopeRow {
     private final JCheckBox volume;
     private final JCheckBox newImage;
     private final boolean hasVolumeBox;
+    private Message plan = new Message();
     private boolean alwaysNew;
     private boolean allBeforeVolume;
     private boolean wasUndoable = true;
@@ -57,6 +58,7 @@ final class ScopeRow {
      * text, not by boxes.
      */
     void follow(Message plan) {
+        this.plan = plan;
         if (!hasVolumeBox) volume.setSelected(plan.flag("volume"));
         alwaysNew = !plan.text("output").equals("filter") || !Planes.isWritable(image);
     }
@@ -73,7 +75,7 @@ final class ScopeRow {
         else if (!all.isEnabled()) all.setSelected(allBeforeVolume);
         all.setEnabled(!volumeIsAll);
 
-        Scope scope = new Scope(image, position, all.isSelected(), volume.isSelected());
+        Scope scope = new Scope(image, position, all.isSelected(), volume.isSelected(), plan.flag("all_channels"));
         boolean undoable = alwaysNew || ImageChange.canBeUndone(image, scope);
         if (wasUndoable && !undoable) {
             tickedNewImage = !newImage.isSelected();
@@ -83,7 +85,7 @@ final class ScopeRow {
             newImage.setSelected(false);
         }
         wasUndoable = undoable;
-        label.setText(Screen.html(sentence(scope.inWords(), position.selection != null, undoable), width));
+        label.setText(Screen.html(sentence(scope.inWords(plan.texts("changed_channel")), position.selection != null, undoable), width));
     }
 
     private String sentence(String planes, boolean hasSelection, boolean undoable) {

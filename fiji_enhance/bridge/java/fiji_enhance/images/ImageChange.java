@@ -23,6 +23,8 @@ import java.util.concurrent.atomic.AtomicReference;
  */
 public final class ImageChange {
     private static final long MOST_BYTES = Math.min(200L << 20, Runtime.getRuntime().maxMemory() / 8);
+    /** The value of Undo.OVERLAY, which older versions of ImageJ lack. */
+    private static final int OVERLAY_CHANGE = 10;
     private static final AtomicReference<ImageChange> LAST = new AtomicReference<>();
 
     static {
@@ -51,10 +53,12 @@ public final class ImageChange {
     private boolean changesCalibration;
     private boolean changesRanges;
     private boolean undone;
+    /** Whether an Undo has gone to one of ImageJ's commands since we last changed the image. */
+    private boolean hasGivenWay;
 
     private ImageChange(Job job) {
         image = job.image;
-        name = job.plan.text("name") + " on " + job.scope.inWords();
+        name = job.plan.text("name") + " on " + job.scope.inWords(job.plan.texts("changed_channel"));
         dimensions = image.getDimensions();
         savedPlanes = job.results;
         savedAppearance = new Appearance(image);
@@ -73,6 +77,7 @@ public final class ImageChange {
         LAST.set(null);
         ImageChange change = new ImageChange(job);
         boolean undoable = canBeUndone(image, job.scope);
+        Threshold threshold = new Threshold(image);
         change.savedCopies = ToolCopies.takeFrom(image);
         if (undoable) change.swapPlanes();
         else job.results.forEach((index, pixels) -> Planes.write(image, index, pixels));
@@ -81,13 +86,18 @@ public final class ImageChange {
         change.changesRanges = Appearance.fitDisplayRanges(image, job.position, job.displayRanges);
         InfoRecord.write(image, job.record);
         change.savedCopies.renew(image);
-        change.finish();
+        change.finish(threshold);
         if (undoable) LAST.set(change);
     }
 
     private static void undoLast() {
         ImageChange change = LAST.get();
-        if (change == null || change.image != WindowManager.getCurrentImage() || change.imageJHasALaterChange()) return;
+        if (change == null || change.image != WindowManager.getCurrentImage()) return;
+        if (change.imageJHasALaterChange()) {
+            change.hasGivenWay = true;
+            IJ.showStatus(change.name + (change.undone ? " stays undone" : " stays") + ": Undo went to a later command");
+            return;
+        }
         if (!change.image.lockSilently()) return;
         try {
             if (!change.isAsLeft()) {
@@ -107,6 +117,8 @@ public final class ImageChange {
         try {
             int kind = stateOfUndo("whatToUndo");
             if (kind == Undo.NOTHING || stateOfUndo("imageID") != image.getID()) return false;
+            // ImageJ would switch a selection or an overlay back and forth for ever.
+            if (kind == Undo.ROI || kind == OVERLAY_CHANGE) return !hasGivenWay;
             // ImageJ would go on to remove the outlines that were there before our run.
             return kind != Undo.OVERLAY_ADDITION || countOutlines() > outlines;
         } catch (ReflectiveOperationException unknown) {
@@ -135,6 +147,7 @@ public final class ImageChange {
     /** Exchanges the image's state with the saved one, so that a second call redoes the change. */
     private void takeBack() {
         Appearance appearance = new Appearance(image);
+        Threshold threshold = new Threshold(image);
         ToolCopies copies = ToolCopies.takeFrom(image);
         swapPlanes();
         savedCopies.restore(image, copies);
@@ -146,7 +159,7 @@ public final class ImageChange {
         savedRecord.restore(image);
         savedRecord = record;
         undone = !undone;
-        finish();
+        finish(threshold);
         IJ.showStatus((undone ? "Undone: " : "Done again: ") + name);
     }
 
@@ -160,10 +173,12 @@ public final class ImageChange {
     }
 
     /** Marks the image as changed, redraws it, and leaves ImageJ's own Undo with nothing to do. */
-    private void finish() {
+    private void finish(Threshold threshold) {
         image.changes = true;
+        hasGivenWay = false;
         outlines = countOutlines();
         Appearance.redraw(image);
+        threshold.restore(image);
         ToolCopies.dropSnapshot(image);
         Undo.setup(Undo.NOTHING, image);
     }

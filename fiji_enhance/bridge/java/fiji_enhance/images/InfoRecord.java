@@ -3,6 +3,8 @@ package fiji_enhance.images;
 import fiji_enhance.common.Message;
 import ij.ImagePlus;
 import ij.ImageStack;
+import java.util.ArrayList;
+import java.util.List;
 import java.util.regex.Matcher;
 import java.util.regex.Pattern;
 
@@ -47,8 +49,14 @@ public final class InfoRecord {
      * The last one counts.
      */
     public static void describe(Message request, ImagePlus image) {
+        recordsOf(image).forEach(record -> request.add("record", record));
+    }
+
+    public static List<String> recordsOf(ImagePlus image) {
         FileRecords.addTo(image);
-        for (Matcher line = ANYWHERE.matcher(textsOf(image)); line.find(); ) request.add("record", line.group());
+        List<String> records = new ArrayList<>();
+        for (Matcher line = ANYWHERE.matcher(textsOf(image)); line.find(); ) records.add(line.group());
+        return records;
     }
 
     static boolean isIn(ImagePlus image) {

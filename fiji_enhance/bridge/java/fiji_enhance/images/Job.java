@@ -60,8 +60,8 @@ public final class Job {
         this.plan = plan;
         this.image = image;
         this.position = position;
-        Scope whole = new Scope(image, position, plan.flag("stack"), plan.flag("volume"));
-        scope = shownOnly ? new Scope(image, position, false, plan.flag("volume")) : whole;
+        Scope whole = new Scope(image, position, plan.flag("stack"), plan.flag("volume"), plan.flag("all_channels"));
+        scope = shownOnly ? new Scope(image, position, false, plan.flag("volume"), plan.flag("all_channels")) : whole;
         for (String role : plan.texts("role")) secondImages.add(new SecondImage(role, plan, image, scope));
 
         Planes.describe(description, "image", image);
@@ -94,6 +94,7 @@ public final class Job {
         List<List<Integer>> groups = planeGroups();
         boolean changesPixels = !plan.text("output").equals("report");
         if (changesPixels) requireRoomForResults();
+        if (changesPixels && !makesNewImage()) Origin.noteOriginalPlanes(image, position);
         Message statistics = changesPixels && needsStatistics()
                 ? new StackStatistics().gather(this, Collections.emptyList(), waiter) : new Message();
         for (int done = 0; done < groups.size(); done++) {
@@ -117,8 +118,8 @@ public final class Job {
         return limits.isEmpty() ? request : request.add("part", String.join(", ", limits));
     }
 
-    private static void recordLineage(List<Long> sources, List<Long> results) {
-        for (int i = 0; i < sources.size(); i++) Lineage.record(sources.get(i), results.get(i));
+    private void recordLineage(List<Long> sources, List<Long> results) {
+        for (int i = 0; i < sources.size(); i++) Lineage.record(sources.get(i), results.get(i), !image.changes);
     }
 
     /**

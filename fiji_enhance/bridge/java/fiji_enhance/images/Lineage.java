@@ -1,5 +1,6 @@
 package fiji_enhance.images;
 
+import java.util.Collections;
 import java.util.LinkedHashMap;
 import java.util.LinkedHashSet;
 import java.util.Map;
@@ -14,14 +15,9 @@ import java.util.zip.CRC32;
  */
 final class Lineage {
     private static final int MOST_PLANES = 100_000;
-    private static final Map<Long, Long> SOURCES = new LinkedHashMap<Long, Long>() {
-        private static final long serialVersionUID = 1L;
-
-        @Override
-        protected boolean removeEldestEntry(Map.Entry<Long, Long> eldest) {
-            return size() > MOST_PLANES;
-        }
-    };
+    private static final Map<Long, Long> SOURCES = boundedMap();
+    /** The planes that are as in their files, or that our commands alone have made from such planes. */
+    private static final Set<Long> EXPLAINED = Collections.newSetFromMap(boundedMap());
 
     private Lineage() {}
 
@@ -31,8 +27,14 @@ final class Lineage {
         return (long) plane.length << 32 | crc.getValue();
     }
 
-    static synchronized void record(long source, long result) {
+    static synchronized void record(long source, long result, boolean sourceIsAsInItsFile) {
         if (source != result) SOURCES.put(result, source);
+        if (sourceIsAsInItsFile) EXPLAINED.add(source);
+        if (EXPLAINED.contains(source)) EXPLAINED.add(result);
+    }
+
+    static synchronized boolean isExplained(long plane) {
+        return EXPLAINED.contains(plane);
     }
 
     /** Returns the checksums of the plane's source, of that plane's source, and so on. */
@@ -41,5 +43,16 @@ final class Lineage {
         Long source = SOURCES.get(plane);
         while (source != null && ancestors.add(source)) source = SOURCES.get(source);
         return ancestors;
+    }
+
+    private static <T> Map<Long, T> boundedMap() {
+        return new LinkedHashMap<Long, T>() {
+            private static final long serialVersionUID = 1L;
+
+            @Override
+            protected boolean removeEldestEntry(Map.Entry<Long, T> eldest) {
+                return size() > MOST_PLANES;
+            }
+        };
     }
 }

@@ -31,6 +31,7 @@ import java.util.stream.Collectors;
  */
 public final class Planes {
     private static final String[] PADDING_TAGS = {"0028,0120", "0028,0121"};
+    private static final int LOCK_POLL_MILLISECONDS = 20;
 
     private Planes() {}
 
@@ -104,6 +105,18 @@ public final class Planes {
                 : found.size() + " open images are titled \"" + title + "\". Rename one, with Image > Rename.");
     }
 
+    /**
+     * Waits while a command has the image locked. A background thread must not read it then: if ImageJ is asked for
+     * the dimensions of a stack that is being converted, it forgets the channels.
+     */
+    public static void awaitUnlocked(ImagePlus image) {
+        try {
+            while (image.isLocked()) Thread.sleep(LOCK_POLL_MILLISECONDS);
+        } catch (InterruptedException unwanted) {
+            throw Failure.cancelled();
+        }
+    }
+
     public static void requireOpen(ImagePlus image) {
         if (!image.isProcessor()) throw new Failure("\"" + image.getTitle() + "\" has been closed.");
     }
@@ -171,6 +184,7 @@ public final class Planes {
         message.add(role + ".spacing", calibration.pixelDepth);
         message.add(role + ".spacing", calibration.pixelHeight);
         message.add(role + ".spacing", calibration.pixelWidth);
+        message.add(role + ".unit", calibration.getUnit());
     }
 
     /** Adds the planes on the screen to a message, with their LUTs and the way in which they are blended. */

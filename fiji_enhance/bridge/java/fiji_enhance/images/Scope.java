@@ -2,6 +2,7 @@ package fiji_enhance.images;
 
 import ij.ImagePlus;
 import java.util.ArrayList;
+import java.util.Collections;
 import java.util.List;
 
 /** The planes of an image that a command works on. */
@@ -45,8 +46,13 @@ public final class Scope {
      * {@code volume}, the rest of their volumes.
      */
     public Scope(ImagePlus image, Position position, boolean all, boolean volume) {
+        this(image, position, all, volume, false);
+    }
+
+    /** Selects those planes in every channel if {@code allChannels} is true, as a recipe that names channels needs. */
+    public Scope(ImagePlus image, Position position, boolean all, boolean volume, boolean allChannels) {
         overTime = volume && image.getNSlices() == 1 && image.getNFrames() > 1;
-        channels = new Axis("channel", image.getNChannels(), position.channel, all || position.blended);
+        channels = new Axis("channel", image.getNChannels(), position.channel, all || allChannels || position.blended);
         slices = new Axis("slice", image.getNSlices(), position.slice, all || volume);
         frames = new Axis("frame", image.getNFrames(), position.frame, all || overTime);
         for (int c = channels.first; c <= channels.last; c++) {
@@ -63,9 +69,18 @@ public final class Scope {
 
     /** Returns a description for the user, such as "channel 2 of 3, all 40 slices". */
     public String inWords() {
+        return inWords(Collections.emptyList());
+    }
+
+    /** Returns the description for a recipe that changes only these channels, or all of them if none is listed. */
+    public String inWords(List<String> changedChannels) {
         List<String> parts = new ArrayList<>();
         for (Axis axis : new Axis[] {channels, slices, frames}) {
             if (axis.length > 1) parts.add(axis.inWords());
+        }
+        if (channels.length > 1 && !changedChannels.isEmpty()) {
+            String noun = changedChannels.size() > 1 ? "channels " : "channel ";
+            parts.set(0, noun + String.join(" and ", changedChannels) + " of " + channels.length);
         }
         return parts.isEmpty() ? "this image" : String.join(", ", parts);
     }

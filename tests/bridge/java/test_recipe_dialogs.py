@@ -1,0 +1,244 @@
+"""The dialog that adjusts any recipe, and those that compare recipes, on a real screen."""
+
+import html
+from pathlib import Path
+
+import numpy as np
+import tifffile
+
+import fiji_enhance as fe
+from tests.bridge.running import literal
+from tests.bridge.screen import (
+    Dialog,
+    Shown,
+    bring_to_front,
+    java,
+    macro,
+    opened,
+    send_key,
+    wait_for,
+)
+from tests.bridge.stage import make_scenario_test
+from tests.images import same, textured
+from tests.recipes import CHANNELS, write_channels
+
+PLANE = textured((120, 150))
+SCENARIOS = []
+
+
+def scenario(function):
+    SCENARIOS.append(function)
+    return function
+
+
+def apply_recipe(text):
+    dialog = Dialog.from_menu("Apply Recipe...")
+    dialog.type("recipe", text)
+    return dialog
+
+
+def says(dialog, words):
+    wait_for(lambda: words in html.unescape(dialog.text), f"the words {words!r}")
+
+
+@scenario
+def steps_are_added_adjusted_moved_switched_off_and_removed():
+    shown, recorder = Shown(PLANE), java("ij.plugin.frame.Recorder")()
+    dialog = apply_recipe("smooth+mmce:scales=2:backend=native")
+
+    def is_now(text):
+        assert dialog.value("recipe") == text
+        shown.looks_like(fe.Recipe(text)(PLANE))
+
+    dialog.click_row("recipe", "MMCE")
+    dialog.slide("scales", 3)
+    is_now("smooth+mmce:scales=4:backend=native")
+    dialog.add_step("Local contrast")
+    dialog.type("tiles", 2)
+    is_now("smooth+mmce:scales=4:backend=native+clahe:tiles=2:clip=0.003")
+    dialog.press("Paper's values")
+    dialog.press("Up")
+    is_now("smooth+clahe+mmce:scales=4:backend=native")
+    dialog.click_row("recipe", "Smooth", on_box=True)
+    dialog.type("sigma", 2)
+    is_now("clahe+mmce:scales=4:backend=native")
+    send_key(dialog.field("recipe", "JList"), "SPACE")
+    dialog.press("Down")
+    is_now("clahe+smooth:sigma=2+mmce:scales=4:backend=native")
+    dialog.click_row("recipe", "MMCE")
+    dialog.press("Remove")
+    is_now(line := "clahe+smooth:sigma=2")
+    dialog.finish()
+    same(shown.pixels, fe.Recipe(line)(PLANE))
+    assert f'run("Apply Recipe...", "recipe={line}");' in str(recorder.getText())
+
+
+@scenario
+def a_typed_line_sets_the_sliders_and_a_mistake_loses_nothing():
+    Shown(PLANE)
+    dialog = apply_recipe("“GR_MMCE:Scales=5”")
+    wait_for(lambda: dialog.rows("recipe") == ["GR-MMCE scales=5"], "our spelling")
+    assert dialog.field("scales", "JSlider").getValue() == 4
+    dialog.type("recipe", "<html>x+he")
+    says(dialog, "There is no method '<html>x'")
+    assert dialog.rows("recipe") == ["<html>x", "HE"]
+    dialog.type("recipe", "he")
+    dialog.click_row("recipe", "HE", on_box=True)
+    says(dialog, "The recipe has no step")
+    dialog.press("Remove")
+    dialog.add_step("Gray Erosion")
+    assert dialog.value("recipe") == "erosion"
+
+
+@scenario
+def sizes_show_in_millimetres_and_auto_shows_its_number():
+    Shown(PLANE)
+    macro('setVoxelSize(0.5, 0.5, 1, "mm");')
+    dialog = apply_recipe("gr-mmce:radius=3:scales=4:limit=auto")
+    says(dialog, "scales = 3 mm")
+    says(dialog, "= 25.5")
+    dialog.type("recipe", "flatten")
+    says(dialog, "= 6, 3 mm")
+    dialog.tick("Preview", False)
+    dialog.type("radius", 20)
+    says(dialog, "pixels = 10 mm")
+    dialog.finish("Cancel")
+    macro('setVoxelSize(0.25, 0.5, 1, "micron");')
+    dialog = Dialog.from_menu("Morphology", "Gray Erosion...")
+    dialog.type("radius", 4)
+    says(dialog, "pixels = 1 × 2 µm")
+    dialog.finish("Cancel")
+    dialog = Dialog.from_menu("PLHE...")
+    dialog.type("ratio", "auto")
+    ratio = wait_for(lambda: dialog.text.partition("= 0.")[2].split()[:1], "the ratio")
+    same(fe.plhe(PLANE, ratio=float(f"0.{ratio[0]}") - 6e-4), fe.plhe(PLANE, ratio="auto"))
+
+
+@scenario
+def auto_searches_the_selected_step_on_what_the_earlier_ones_give():
+    Shown(PLANE)
+    found = fe.tune(fe.smooth(PLANE, sigma=2), "gr_mmce").parameters["scales"]
+    dialog = apply_recipe("smooth:sigma=2+gr-mmce:scales=40+he")
+    dialog.click_row("recipe", "GR-MMCE")
+    dialog.press("Auto")
+    expected = fe.Recipe(f"smooth:sigma=2+gr-mmce:scales={found}+he")
+    wait_for(lambda: fe.Recipe(dialog.value("recipe")) == expected, expected)
+
+
+@scenario
+def a_recipe_comes_from_an_open_image_a_file_or_a_pasted_record():
+    fe.write("in.tif", textured((40, 50), "uint16"))
+    fe.write("my out.tif", fe.Recipe("mmce:scales=2+he")(fe.read("in.tif")))
+    recipe = str(fe.Recipe.of("my out.tif"))
+    info = str(opened("my out.tif").image.getInfoProperty())
+    shown = opened("in.tif")
+    bring_to_front(shown.image)
+    dialog = Dialog.from_menu("Apply Recipe...")
+    dialog.choose("recipe", 'As on "my out.tif": ')
+    assert dialog.value("recipe") == recipe
+    for text in (f'"{Path("my out.tif").absolute()}"', f"Title: a.tif\n{info}\nWidth: 50"):
+        dialog.type("recipe", text)
+        wait_for(lambda: dialog.value("recipe") == recipe, "the recipe in place of the text")
+        assert dialog.rows("recipe")[0] == "MMCE scales=2"
+    dialog.type("recipe", Path("in.tif").absolute())
+    says(dialog, "has no record of a method")
+    dialog.type("recipe", "Fiji Enhance 0.3.0: he+[only within a selection] (record 2)")
+    says(dialog, "also says [only within a selection]")
+    dialog.finish("Cancel")
+    for source in (Path("my out.tif").absolute(), info.strip().splitlines()[-1]):
+        shown = opened("in.tif")
+        macro(f'source = {literal(source)}; run("Apply Recipe...", "recipe=&source");')
+        shown.like = expected = tifffile.imread("my out.tif")
+        same(shown.pixels, expected)
+
+
+@scenario
+def all_slices_of_one_channel_are_enhanced_whichever_is_on_the_screen():
+    shown = opened(write_channels("a.tif"))
+    shown.like = planes = CHANNELS.reshape(6, 36, 44)
+    macro('Stack.setDisplayMode("color"); Stack.setChannel(1);')
+    dialog = Dialog.from_menu("Histogram", "HE...")
+    dialog.tick("2")
+    says(dialog, "OK changes channel 2 of 2, slice 1 of 3.")
+    dialog.tick("Process all")
+    says(dialog, "OK changes channel 2 of 2, all 3 slices.")
+    dialog.finish()
+    expected = planes.copy()
+    expected[1::2] = fe.he(planes[1::2], value_range=(30, 70))
+    same(shown.pixels, expected)
+    macro('run("Undo");')
+    shown.settles_on(planes)
+
+    dialog = apply_recipe("plhe+gr-mmce:channels=1")
+    dialog.click_row("recipe", "PLHE")
+    dialog.tick("2")
+    line = dialog.value("recipe")
+    assert line == "plhe:channels=2+gr-mmce:channels=1"
+    dialog.tick("Process all")
+    dialog.finish()
+    same(shown.pixels, fe.Recipe(line)(CHANNELS, axes="ZCYX").reshape(planes.shape))
+    assert shown.image.getLuts()[0].max == 2800
+
+
+@scenario
+def a_study_starts_with_the_current_images_recipe_and_tests_the_chosen_one():
+    for seed in range(3):
+        fe.write(f"in/{seed}.png", textured((40, 50), seed=seed))
+    opened("in/0.png")
+    macro('run("Apply Recipe...", "recipe=smooth+mmce:scales=2");')
+    recorder = java("ij.plugin.frame.Recorder")()
+    dialog = Dialog.from_menu("Compare on Folder...")
+    assert dialog.chosen("tested") == "As on the current image: smooth+mmce:scales=2"
+    assert "Dermoscopy" in str(dialog.field("preset", "JComboBox").getItemAt(2))
+    for label in ("Sharper", "Local"):
+        dialog.click_row("methods", label, on_box=True)
+    dialog.type("methods", "stretch:value_range=0,200")
+    dialog.press("Add to List")
+    dialog.choose("tested", "stretch")
+    dialog.type("methods", "erosion")
+    dialog.type("input", Path("in").absolute())
+    dialog.type("output", Path("out").absolute())
+    dialog.finish()
+    methods = "stretch:value_range=0,200, smooth+mmce:scales=2, he, erosion"
+    assert f"methods=[{methods}]" in str(recorder.getText())
+    table = java("ij.measure.ResultsTable").getResultsTable()
+    assert [str(table.getLabel(row)) for row in range(1, 5)] == methods.split(", ")
+
+
+@scenario
+def one_plane_is_compared_with_the_recipe_of_an_open_output():
+    Shown(PLANE, "output")
+    macro('run("Apply Recipe...", "recipe=smooth+he");')
+    dialog = Dialog.from_menu("Compare Enhancements...")
+    says(dialog, "every method comes on top of them")
+    dialog.finish("Cancel")
+    Shown(PLANE)
+    dialog = Dialog.from_menu("Compare Enhancements...")
+    dialog.click_row("methods", "As last used: smooth+he", on_box=True)
+    dialog.choose("tested", "As last used")
+    dialog.finish()
+    stack = java("ij.WindowManager").getImage("image-comparison").getStack()
+    same(np.array(stack.getPixels(2)).view(np.uint8), fe.Recipe("smooth+he")(PLANE).ravel())
+    said = str(java("ij.IJ").getLog())
+    assert "smooth+he is:" in said and "ahead of he in" in said
+
+
+@scenario
+def at_twice_the_gui_scale_the_letters_grow_and_the_dialog_stays_on_the_screen():
+    Shown(PLANE)
+    sizes = []
+    try:
+        for scale in (1, 2):
+            java("ij.Prefs").setGuiScale(scale)
+            dialog = apply_recipe("gr-mmce")
+            dialog.tick("More options of this step")
+            sizes.append(dialog.field("scales").getFont().getSize())
+            screen = dialog.window.getGraphicsConfiguration().getBounds()
+            assert screen.contains(dialog.window.getBounds())
+            dialog.finish("Cancel")
+    finally:
+        java("ij.Prefs").setGuiScale(1)
+    assert sizes[1] == 2 * sizes[0]
+
+
+test_on_screen = make_scenario_test(SCENARIOS)
