@@ -154,7 +154,7 @@ def _run(command: Command, values: dict[str, Any], request: Message) -> Message:
     with collected_notes() as notes:
         reply = command.run(values, request)
     if isinstance(command, FilterCommand):
-        _last_used[:] = [str(command.recipe(values))]
+        _last_used[:] = [command.recipe(values)._essential_text]
     subject = f'Fiji Enhance, {command.title} on "{request.text("image.title")}"'
     return reply.add_all("log", (f"{subject}: {each}." for each in notes))
 

@@ -67,6 +67,7 @@ def method_list(ticked: Sequence[str], context: DialogContext) -> FieldDetails:
     # A study cannot give a reconstruction its mask.
     own = [*current, *_own_offers(context, for_same_image=True)]
     own = [each for each in own if not Recipe(each.recipe)._second_images.get("mask")]
+    methods.sort(key=lambda each: each.recipe not in initial)  # so that no tick is out of sight
     rows = _as_list([*own, *methods, *_advised_offers(context)])
     initial = [*(each.recipe for each in current[:1] if each in own), *initial]
     return {
