@@ -31,7 +31,7 @@ _EXPORTS = {
     "image": ["Image"],
     "recipe": ["Recipe", "enhance"],
     "io": ["read", "write"],
-    "study": ["compare", "tune"],
+    "study": ["compare", "ratings", "tune"],
     "bridge": ["register", "start"],
 }
 _HOME = {name: module for module, names in _EXPORTS.items() for name in names}

@@ -29,6 +29,7 @@ app.command(context_settings=run_command.PASS_EVERYTHING_ON, add_help_option=Fal
 app.command("list")(run_command.list_images)
 for _command in (
     report_commands.compare,
+    report_commands.ratings,
     report_commands.tune,
     fiji_commands.install,
     fiji_commands.uninstall,

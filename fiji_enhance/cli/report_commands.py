@@ -1,4 +1,4 @@
-"""The commands that measure and report: ``compare``, ``tune`` and ``validate``."""
+"""The commands that measure and report: ``compare``, ``ratings``, ``tune`` and ``validate``."""
 
 import shlex
 from pathlib import Path
@@ -37,7 +37,7 @@ def compare(
         typer.Option(
             metavar="PAPER",
             help="A paper's methods and metrics: gr-mmce, mgrth (or dermoscopy), dual-top-hat, "
-            "plhe, cmge.",
+            "plhe, cmge. Or segmentation, which searches for a recipe that helps a threshold.",
         ),
     ] = None,
     metrics: Annotated[
@@ -84,6 +84,28 @@ def compare(
     per_slice: Annotated[
         bool, typer.Option("--per-slice", help="Make each slice a sample, and not each image.")
     ] = False,
+    truth: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="MASKS", help="The objects' masks, paired by name. Adds Dice and AUC."
+        ),
+    ] = None,
+    blinded: Annotated[
+        bool, typer.Option("--blinded", help="Also write reading.html, to send to readers.")
+    ] = False,
+    question: Annotated[
+        str | None, typer.Option(metavar="TEXT", help="What the readers are asked.")
+    ] = None,
+    figure: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME[:PLANE]", help="An image for the figure. May be repeated."),
+    ] = None,
+    crop: Annotated[
+        str | None, typer.Option(metavar="X,Y,W,H", help="The rectangle that the figure enlarges.")
+    ] = None,
+    keep_images: Annotated[
+        bool, typer.Option("--keep-images", help="Also write the enhanced images.")
+    ] = False,
     exclude: Exclude = None,
     scheduler: Scheduler = None,
     overwrite: Overwrite = False,
@@ -93,7 +115,9 @@ def compare(
     from fiji_enhance.parameters.shared import RESULT_RANGE, WINDOW
     from fiji_enhance.study.comparison import run_study
     from fiji_enhance.study.design import Design, parse_sweep
+    from fiji_enhance.study.reading.page import PAGE_FILE
     from fiji_enhance.study.summaries import beside_the_paper
+    from fiji_enhance.study.truth.macro import MACRO_FILE
 
     folders = _by_name(results or [], "--results must be NAME=FOLDER")
     ranges = _by_name(result_range or [], "--result-range must be NAME=LOW,HIGH")
@@ -108,6 +132,12 @@ def compare(
         window=WINDOW.parse(window or ""),
         mask=mask,
         per_slice=per_slice,
+        truth=truth,
+        blinded=blinded,
+        question=question,
+        figure=figure,
+        crop=crop,
+        keep_images=keep_images,
     )
     comparison = run_study(
         design,
@@ -123,6 +153,10 @@ def compare(
         say(
             f"\nThe paper's figures are from {design.preset.table}. {design.preset.remark}".rstrip()
         )
+    if comparison.choice:
+        say(f"\n{comparison.choice}\nIn Fiji, {output / MACRO_FILE} makes the masks.")
+    if blinded:
+        say(f"\nSend {output / PAGE_FILE} to your readers. Add their answers with: ratings")
     say(f"\nOpen {output / 'report.html'}")
     warn_of(
         Failed=comparison.problems,
@@ -130,6 +164,25 @@ def compare(
         Note=[f"{each}." for each in comparison.notes],
     )
     raise typer.Exit(1 if comparison.problems else 0)
+
+
+def ratings(
+    study: Annotated[
+        Path, typer.Argument(metavar="STUDY", help="The folder of a study that was --blinded.")
+    ],
+    answers: Annotated[
+        list[Path] | None,
+        typer.Argument(metavar="ANSWERS", help="The readers' files, or a folder of them."),
+    ] = None,
+) -> None:
+    """Add the answers of blinded readers to a study's report."""
+    from fiji_enhance._runtime.system import user_path
+    from fiji_enhance.study.reading.ratings import add_ratings
+
+    found = add_ratings(user_path(study), list(map(user_path, answers or ())))
+    say(f"Readers: {', '.join(found.readers)}\n\n{found}\n\nOpen {study / 'report.html'}")
+    warn_of(Failed=found.problems, Note=[f"{each}." for each in found.notes])
+    raise typer.Exit(1 if found.problems else 0)
 
 
 def _by_name(texts: list[str], form: str) -> dict[str, str]:

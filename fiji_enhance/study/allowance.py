@@ -18,6 +18,7 @@ from fiji_enhance.metrics.registry import METRICS
 from fiji_enhance.recipe import Recipe, Step
 from fiji_enhance.recipe.footprint import Footprint, bytes_of, footprint_of, is_loaded
 from fiji_enhance.study.design import Design
+from fiji_enhance.study.probes import PROBES
 
 _LEVEL = np.dtype(np.uint16)
 # Making grey from colour, or finding the middle of a mask, takes a few 64-bit numbers a pixel.
@@ -26,6 +27,9 @@ _BYTES_IN_FLOAT64 = 26
 _BYTES_FROM_ELSEWHERE = 36
 # What the probes add is float32, and the change and the response are int32.
 _BYTES_FOR_PROBES = 16
+# A tally of floats or of wide sums goes through float64, and sorts a copy.
+_BYTES_TO_TALLY = 40
+_LARGEST_IN_A_SEARCH = (Step("smooth", {"sigma": 12.0}), Step("black_top_hat", {"radius": 200}))
 
 
 def tuning_footprint(
@@ -63,12 +67,19 @@ def study_footprint(image: Image, design: Design, guide: Image | None) -> Footpr
     if len(design.recipes) < len(design.entrants):
         size = probing + _BYTES_FROM_ELSEWHERE * math.prod(image.shape)
         stages.append((size, Footprint.remedy))
-    return Footprint(_bytes_held(image, has_mask), *max(stages))
+    held = _bytes_held(image, has_mask)
+    if design.truth is not None:
+        # The truth and the counted pixels; the views, and in a search a blurred one and its result.
+        held += 2 * pixels + 2 * bytes_of(values.on_one_scale(image))
+        stages.append((_BYTES_TO_TALLY * pixels, Footprint.remedy))
+    if design.searches:
+        stages.append(_peak_of_steps(_LARGEST_IN_A_SEARCH, image, {}))
+    return Footprint(held, *max(stages))
 
 
 def bytes_for_probes(image: Image, design: Design) -> float:
     """Return the bytes that the probes hold while they run a method again on a changed copy."""
-    if all(name in METRICS for name in design.metrics):
+    if not any(name in PROBES for name in design.metrics):
         return 0
     copies = bytes_of(values.on_one_scale(image)) + 2 * _LEVEL.itemsize * math.prod(image.shape)
     return copies + _BYTES_FOR_PROBES * image.plane_count * _area(image)

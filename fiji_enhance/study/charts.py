@@ -3,28 +3,33 @@
 Their size does not grow with the number of images.
 """
 
+import itertools
 import math
+import string
 import textwrap
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
 
 from fiji_enhance.arrays import value_planes
+from fiji_enhance.study.catalog import STUDY_METRICS
 from fiji_enhance.study.design import ORIGINAL
-from fiji_enhance.study.measuring import Row
+from fiji_enhance.study.measurements import Row
 from fiji_enhance.study.pictures import Example
-from fiji_enhance.study.probes import STUDY_METRICS
 from fiji_enhance.study.summaries import by_method, finite_values
+from fiji_enhance.study.truth.scores import Drawn
 
 _BLUE, _GRAY, _ORANGE = "#0072b2", "#9aa0a6", "#d55e00"
-_YELLOW = "#f0e442"
+_YELLOW, _SKY = "#f0e442", "#56b4e9"
 _MARKERS = "os^DvP*"
 _PAGE_INCHES = 7.1
-_SURFACE_SIDE, _DETAIL_SIDE = 64, 128
+_SURFACE_SIDE = 64
+_LETTERS_AN_INCH = 15
 # The values that these ratios have for an unchanged image. The original's row has none.
 _UNCHANGED = {"rec": 1, "iem": 1}
 STYLE: Any = {
@@ -118,40 +123,69 @@ def rec_against_psnr(summary: Sequence[Row], sweep: Sequence[Row], parameter: st
     return figure
 
 
-def side_by_side(example: Example) -> Figure:
-    """Draw each method's whole plane above a detail in which every pixel shows.
+def side_by_side(examples: Sequence[Example], titles: Mapping[str, str]) -> Figure:
+    """Draw each method's whole plane above a detail in which every pixel shows, for each image.
 
-    The outline of the mask and a picture of the guide are added, if the study has them.
+    Each plane has a letter, and a box around its detail. The outline of the mask and a picture of
+    the guide are added, if the study has them.
     """
-    panels = {
-        label: [example.overviews[label], _middle(picture, _DETAIL_SIDE)]
-        for label, picture in example.pictures.items()
-    }
-    if example.guide is not None:
-        panels["the guide"] = [example.guide]
-    count = len(panels)
+    count = len(titles) + (examples[0].guide is not None)
     columns = count if count <= 5 else math.ceil(count / math.ceil(count / 5))
-    rows = math.ceil(count / columns)
-    height, width = example.overviews[ORIGINAL].shape[:2]
-    shares, side = [min(height / width, 1.5), 1], _PAGE_INCHES / max(columns, 3)
-    figure = Figure(
-        figsize=(side * columns, rows * (side * sum(shares) + 0.35)), layout="constrained"
-    )
-    grid = figure.add_gridspec(2 * rows, columns, height_ratios=shares * rows)
-    for index, (label, pictures) in enumerate(panels.items()):
-        for place, shown in enumerate(pictures):
-            axes = figure.add_subplot(grid[index // columns * 2 + place, index % columns])
-            axes.imshow(
-                shown,
-                cmap="gray",
-                vmin=0,
-                vmax=255,
-                interpolation="nearest" if place else "antialiased",
+    rows, side = math.ceil(count / columns), _PAGE_INCHES / max(columns, 2)
+    shares = [
+        min(height / width, 1.5)
+        for each in examples
+        for _ in range(rows)
+        for height, width in (each.size, each.details[ORIGINAL].shape[:2])
+    ]
+    height = side * sum(shares) + 0.35 * rows * len(examples)
+    figure = Figure(figsize=(side * columns, height), layout="constrained")
+    grid, letters = figure.add_gridspec(len(shares), columns, height_ratios=shares), _letters()
+
+    def panel(row: int, column: int, shown: np.ndarray, title: str = "") -> Any:
+        axes = figure.add_subplot(grid[row, column])
+        smoothing = "antialiased" if title else "nearest"
+        axes.imshow(shown, cmap="gray", vmin=0, vmax=255, interpolation=smoothing)
+        axes.set_axis_off()
+        if title:
+            axes.set_title(
+                textwrap.fill(f"({next(letters)}) {title}", round(_LETTERS_AN_INCH * side))
             )
-            if place == 0 and example.region is not None and label in example.pictures:
+        return axes
+
+    for number, example in enumerate(examples):
+        places = [(2 * (number * rows + at // columns), at % columns) for at in range(count)]
+        for (row, column), (label, title) in zip(places, titles.items(), strict=False):
+            axes = panel(row, column, example.overviews[label], title)
+            zoom = example.overviews[label].shape[1] / example.size[1]
+            x, y, across, down = (zoom * each for each in example.detail)
+            axes.add_patch(
+                Rectangle((x - 0.5, y - 0.5), across, down, fill=False, color=_SKY, lw=0.8)
+            )
+            if example.region is not None:
                 _outline(axes, example.region)
-            axes.set_axis_off()
-            axes.set_title(_wrapped(label) if place == 0 else "")
+            panel(row + 1, column, example.details[label])
+        if example.guide is not None:
+            panel(*places[-1], example.guide, "The guide")
+    return figure
+
+
+def _letters() -> Iterator[str]:
+    """Yield a to z, and then aa, ab and so on."""
+    for length in itertools.count(1):
+        yield from map("".join, itertools.product(string.ascii_lowercase, repeat=length))
+
+
+def errors(drawn: Sequence[Drawn], titles: Mapping[str, str]) -> Figure:
+    """Draw a row for each image, with the errors of the original and of the tested method."""
+    shape = max(each.shape[0] / each.shape[1] for row in drawn for each in row.pictures.values())
+    figure, panels = _panels(2 * len(drawn), _PAGE_INCHES / 2 * min(shape, 1.5) + 0.3, across=2)
+    cells = [(row, label) for row in drawn for label in row.pictures]
+    for axes, letter, (row, label) in zip(panels, _letters(), cells, strict=False):
+        axes.imshow(row.pictures[label], interpolation="antialiased")
+        axes.set_axis_off()
+        title = f"({letter}) {row.sketch.heading} case: {titles[label]}"
+        axes.set_title(textwrap.fill(f"{title}, Dice {row.sketch.dice[label]:.2f}", 55))
     return figure
 
 

@@ -10,29 +10,34 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fiji_enhance._runtime.system import user_path
+from fiji_enhance.arrays.axes import is_array
 from fiji_enhance.arrays.color import GRAYS
 from fiji_enhance.errors import InputError
-from fiji_enhance.folders.pairing import Partner
+from fiji_enhance.folders.pairing import Partner, find_partners
 from fiji_enhance.image import Image, Range
 from fiji_enhance.metrics.registry import metric_name
 from fiji_enhance.parameters import Parameter
 from fiji_enhance.parameters.kinds import Integer, Real
 from fiji_enhance.parameters.shared import RESULT_RANGE, WINDOW
-from fiji_enhance.parameters.spelling import as_key, read_lone_number, tidied
+from fiji_enhance.parameters.spelling import as_key, read_lone_number, read_number, tidied
 from fiji_enhance.recipe import Recipe, Step
 from fiji_enhance.recipe.batches import as_image
 from fiji_enhance.recipe.chain import comparable_recipe, parse_recipes
-from fiji_enhance.study.presets import Preset, preset_named
-from fiji_enhance.study.probes import STUDY_METRICS
+from fiji_enhance.study.catalog import STUDY_METRICS, TRUTH_METRICS
+from fiji_enhance.study.pictures import Crop
+from fiji_enhance.study.presets import SEGMENTATION, Preset, preset_named
 
 _MOST_SWEEP_POINTS = 1000
 ORIGINAL = "original"
+SEARCHED = "best of the search"
+"""The label of the recipe that the preset "segmentation" has found."""
+_QUESTION = "Which picture shows the structures better?"
 
 Sweep = Mapping[str, Sequence[float]]
 """The values to try, by the name of the option."""
@@ -148,6 +153,16 @@ class Design:
     per_slice: bool
     result_ranges: dict[str, Range]
     """The values (low, high) that span the scale, by the label of a function or a folder."""
+    truth: Path | tuple[Partner, ...] | None
+    """The file or folder in which each image's truth is found, or one for each input in turn."""
+    searches: bool
+    """Whether it looks for the recipe that best prepares the images for a threshold."""
+    question: str | None
+    """What blinded readers are asked, or None if the study has no reading."""
+    figure: tuple[str, ...]
+    """The names of the images that the figure shows. By default, it shows the first."""
+    crop: Crop | None
+    keeps_images: bool
 
     @classmethod
     def of(
@@ -163,10 +178,21 @@ class Design:
         window: Range | None = None,
         mask: ImageInput | None = None,
         per_slice: bool = False,
+        truth: ImageInput | Sequence[ImageInput] | None = None,
+        blinded: bool = False,
+        question: str | None = None,
+        figure: str | Sequence[str] | None = None,
+        crop: str | Sequence[int] | None = None,
+        keep_images: bool = False,
     ) -> Self:
         """Check the arguments of `compare`, add the preset's defaults, and return the design."""
-        paper = None if preset is None else preset_named(preset)
-        if methods is None and paper is None and not results:
+        searches = as_key(preset or "") == SEGMENTATION
+        paper = None if preset is None or searches else preset_named(preset)
+        if searches and truth is None:
+            raise InputError("The preset segmentation needs masks of the truth: add --truth.")
+        if question is not None and not (blinded and question.strip()):
+            raise InputError("A question must have words, and is asked only with --blinded.")
+        if methods is None and preset is None and not results:
             raise InputError(
                 "Name the methods, as in --methods mgrth,he, or a paper with --preset."
             )
@@ -174,19 +200,18 @@ class Design:
         folders = [
             (label, user_path(folder).absolute()) for label, folder in (results or {}).items()
         ]
-        entrants = _by_label([*folders, *([] if methods is None else _labelled(methods))])
+        named = [*folders, *([] if methods is None else _labelled(methods))]
+        entrants = _by_label(named, searches) if named or not searches else {}
         recipes = [each for each in entrants.values() if isinstance(each, Recipe)]
         for recipe in recipes:
             recipe._check([] if guide is None else ["guide"])
         for label in result_ranges or {}:
             if isinstance(entrants.get(label), Recipe | None):
                 raise InputError(f"A result range is given for {label}, which names no results.")
-        names = tidied(metrics).split(",") if isinstance(metrics, str) else metrics
-        names = names or (paper.metrics if paper else list(STUDY_METRICS))
         steps = [step for recipe in recipes for step in recipe.steps]
         return cls(
             entrants,
-            list(dict.fromkeys(metric_name(name, STUDY_METRICS) for name in names)),
+            _metrics_for(metrics, paper, truth is not None, searches),
             expand_sweep(recipes, sweep or {}),
             list(sweep or {}),
             _second_image(guide, "guide"),
@@ -196,6 +221,12 @@ class Design:
             _second_image(mask, "mask"),
             per_slice,
             {label: RESULT_RANGE.check(ends) for label, ends in (result_ranges or {}).items()},
+            _truth_from(truth),
+            searches,
+            " ".join((question or _QUESTION).split()) if blinded else None,
+            (figure,) if isinstance(figure, str) else tuple(figure or ()),
+            _crop_from(crop),
+            keep_images,
         )
 
     @property
@@ -216,13 +247,66 @@ class Design:
 
     @property
     def places(self) -> list[Path]:
-        """The files and folders that hold the masks, the guides and other tools' results."""
-        named = (*self.entrants.values(), self.mask, self.guide)
+        """The files and folders that hold the masks, the guides, the truth and others' results."""
+        named = (*self.entrants.values(), self.mask, self.guide, self.truth)
         return [each for each in named if isinstance(each, Path)]
+
+    def title_of(self, label: str) -> str:
+        """Return a method's name for a figure: its steps' titles, if those are unique."""
+
+        def titles(recipe: Recipe) -> str:
+            return " + ".join(step.operator.title for step in recipe.steps)
+
+        recipe = self.recipes.get(label)
+        if recipe is None or label != str(recipe):
+            return label.capitalize() if label in (ORIGINAL, SEARCHED) else label
+        if list(map(titles, self.recipes.values())).count(titles(recipe)) == 1:
+            return titles(recipe)
+        options = [f"{key} {text}" for step in recipe.steps for key, text in step.texts.items()]
+        return ", ".join([titles(recipe), *options])
 
     @property
     def takes_guide(self) -> bool:
         return any("guide" in recipe._second_images for recipe in self.recipes.values())
+
+
+def _metrics_for(
+    given: str | Sequence[str] | None, paper: Preset | None, has_truth: bool, searches: bool
+) -> list[str]:
+    """Return the names of the metrics. With a truth, Dice and AUC always come first."""
+    names = tidied(given).split(",") if isinstance(given, str) else given
+    if not names and not searches:
+        names = paper.metrics if paper else [n for n in STUDY_METRICS if n not in TRUTH_METRICS]
+    wanted = [metric_name(name, STUDY_METRICS) for name in names or ()]
+    if not has_truth and (needy := [name for name in wanted if name in TRUTH_METRICS]):
+        raise InputError(f"The metric {needy[0]} needs masks of the truth: add --truth.")
+    return list(dict.fromkeys([*(TRUTH_METRICS if has_truth else ()), *wanted]))
+
+
+def _truth_from(given: Any) -> Path | tuple[Partner, ...] | None:
+    """Return the truth as an absolute path, or as a partner for each input."""
+    if given is None or isinstance(given, str | os.PathLike):
+        return None if given is None else user_path(given).absolute()
+
+    def partner(each: ImageInput) -> Partner:
+        if isinstance(each, str | os.PathLike):
+            return find_partners(user_path(each).absolute(), [""], "Its truth")[0]
+        return Partner("Its truth", as_image(each, "truth"))
+
+    return tuple(map(partner, [given] if is_array(given) else given))
+
+
+def _crop_from(given: str | Sequence[int] | None) -> Crop | None:
+    if given is None:
+        return None
+    parts = map(read_number, tidied(given).split(",")) if isinstance(given, str) else given
+    numbers = [int(each) if isinstance(each, int | np.integer) else -1 for each in parts]
+    if len(numbers) != len(Crop._fields) or min(numbers) < 0 or min(numbers[2:]) < 2:
+        raise InputError(
+            f"crop must be x,y,width,height in whole pixels, as Fiji's status bar shows them for a "
+            f"rectangle, not {given!r}."
+        )
+    return Crop(*numbers)
 
 
 def _gray_for(steps: Sequence[Step]) -> str:
@@ -269,9 +353,9 @@ def _labelled(methods: Methods) -> list[tuple[str, Entrant]]:
     ]
 
 
-def _by_label(entrants: list[tuple[str, Entrant]]) -> dict[str, Entrant]:
+def _by_label(entrants: list[tuple[str, Entrant]], searches: bool) -> dict[str, Entrant]:
     """Return the entrants as a dict, or raise if there is none or a label is used twice."""
-    labels = [ORIGINAL, *(label for label, _ in entrants)]
+    labels = [ORIGINAL, *([SEARCHED] if searches else []), *(label for label, _ in entrants)]
     if not entrants:
         raise InputError("methods is empty. Name at least one, as in mgrth,gr-mmce:scales=4,he.")
     if repeated := next((label for label in labels if labels.count(label) > 1), None):

@@ -10,13 +10,14 @@ from matplotlib.figure import Figure
 
 from fiji_enhance.io.atomic import write_atomically, write_text
 from fiji_enhance.io.spreadsheets import format_number, write_csv
-from fiji_enhance.study.measuring import Row
-from fiji_enhance.study.probes import STUDY_METRICS
+from fiji_enhance.study.catalog import STUDY_METRICS
+from fiji_enhance.study.measurements import Row
 
-FIGURES = ("side-by-side", "distributions", "rec-against-psnr", "sweeps", "histograms")
+FIGURES = ("side-by-side", "errors", "distributions", "rec-against-psnr", "sweeps", "histograms")
 # Widths in points, which fit the 345 points of text in LaTeX's article class.
 _METHOD_POINTS, _FIGURES_POINTS, _NOTE_POINTS = 70, 268, 300
 _POINTS_A_LETTER = 4.0
+_LEVELS = (0.05, 0.01, 0.001)
 _FOR_TEX = {
     "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}",
     "±": r"$\pm$", "<": "$<$", ">": "$>$", "|": "$|$", "[": "{[}", "*": "{*}",
@@ -31,9 +32,25 @@ def mean_and_sd(row: Row, metric: str) -> str:
     return f"{format_number(row[metric])} ± {format_number(spread)}"
 
 
+def significance_marks(tests: Sequence[Row]) -> dict[tuple[str, str], str]:
+    """Return the stars of each method that differs from the first, by method and metric."""
+    return {
+        (test["versus"], test["metric"]): "*" * stars
+        for test in tests
+        if (stars := sum(test["p_reported_holm"] < level for level in _LEVELS))
+    }
+
+
+def legend_of_marks(first: str) -> str:
+    """Return the clause that says what the stars mean."""
+    levels = ", ".join(f"{'*' * n} p < {level:g}" for n, level in enumerate(_LEVELS, start=1))
+    return f"against {first}: {levels} (Wilcoxon's signed-rank test, with Holm's correction)"
+
+
 def write_manuscript_files(
     folder: Path,
     summary: Sequence[Row],
+    tests: Sequence[Row],
     metrics: Sequence[str],
     figures: Mapping[str, Figure],
     cautions: Mapping[str, Sequence[str]],
@@ -42,9 +59,12 @@ def write_manuscript_files(
 
     `cautions` has a list for each method, and under the key "" those that hold for the whole table.
     """
-    methods = [row["method"] for row in summary]
+    methods, marks = [row["method"] for row in summary], significance_marks(tests)
     columns = {
-        STUDY_METRICS[name].label: [mean_and_sd(row, name) for row in summary] for name in metrics
+        STUDY_METRICS[name].label: [
+            mean_and_sd(row, name) + marks.get((row["method"], name), "") for row in summary
+        ]
+        for name in metrics
     }
     rows: list[Row] = [
         {"Method": method, **{head: _as_number(cells[n]) for head, cells in columns.items()}}
@@ -53,6 +73,9 @@ def write_manuscript_files(
     if any(cautions.values()):
         for row in rows:
             row["Caution"] = "; ".join([*cautions.get(row["Method"], []), *cautions.get("", [])])
+    if marks:
+        legend = legend_of_marks(methods[1])
+        rows[0]["Marks"], cautions = legend, {**cautions, "": [legend, *cautions.get("", [])]}
     write_csv(folder / "table.csv", rows)
     write_text(folder / "table.tex", _tex_table(methods, columns, cautions))
     for name in FIGURES:

@@ -1,17 +1,20 @@
 """Apply each method of a study to one image, and measure the results."""
 
 import threading
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
 from functools import cache, partial
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
+import imagecodecs
 import numpy as np
 
 import fiji_enhance._runtime.memory as memory
 from fiji_enhance._runtime.messages import collected_notes, note
 from fiji_enhance._runtime.threads import bands
-from fiji_enhance.arrays import gray_of, round_and_clip
+from fiji_enhance.arrays import round_and_clip
 from fiji_enhance.errors import InputError
 from fiji_enhance.folders.pairing import Partner, check_fits
 from fiji_enhance.image import Image, values
@@ -22,8 +25,10 @@ from fiji_enhance.recipe import Recipe, Step
 from fiji_enhance.recipe.application import Context
 from fiji_enhance.recipe.resolving import automatic_amounts, plane_statistics_by_channel
 from fiji_enhance.study.allowance import bytes_for_probes, study_footprint
-from fiji_enhance.study.design import ORIGINAL, Design, Function
-from fiji_enhance.study.pictures import Example
+from fiji_enhance.study.design import ORIGINAL, Design, Entrant, Function
+from fiji_enhance.study.kept_images import keep_image
+from fiji_enhance.study.measurements import ImageMeasurements, Row
+from fiji_enhance.study.pictures import Example, in_8_bits, telling_plane
 from fiji_enhance.study.probes import PROBES, Probes
 from fiji_enhance.study.scale import Scale, levels_of, range_of
 from fiji_enhance.study.scoring import (
@@ -34,27 +39,38 @@ from fiji_enhance.study.scoring import (
     merge_scores,
     score_planes,
 )
+from fiji_enhance.study.truth.outlines import WHOLE, Outlines, as_gray, views_of
 
-Row = dict[str, Any]
-"""One row of a table, by column name."""
 # Images are measured in several threads, and a user's function may not be thread-safe.
 _ONE_FUNCTION_AT_A_TIME = threading.Lock()
 
 
-@dataclass
-class ImageMeasurements:
-    """All that a study has measured on one image."""
+class Result(NamedTuple):
+    """What a method has made of an image."""
 
-    name: str
+    image: Image
+    """The result in its own values, and in grey if the study is."""
+    levels: Image
+    recipe: str = ""
+    """The recipe with numbers for its automatic values, which gives the same result again."""
+
+
+@dataclass(frozen=True)
+class Opened:
+    """An image of a study, ready for its methods."""
+
+    own: Image
+    """The image with all planes on one scale."""
+    image: Image
+    """The same, but in grey if the study is."""
     scale: Scale
-    was_colored: bool
-    planes: int
-    rows: list[Row] = field(default_factory=list)
-    sweep_rows: list[Row] = field(default_factory=list)
-    notes: dict[str, list[str]] = field(default_factory=dict)
-    """The notes for the user, by the label of the method."""
-    example: Example | None = None
-    """The pictures for the report, if this image is one of those that it shows."""
+    start: Image
+    """The image in levels, masked where it is outside."""
+    region: np.ndarray | None
+    """Where the study's mask selects it, of shape (planes, y, x), or None without one."""
+    outlines: Outlines | None
+    context: Context
+    notes: list[str]
 
 
 @dataclass(frozen=True)
@@ -68,38 +84,71 @@ class MeasureJob:
     """Other tools' results for this image, by label."""
     mask: Partner | None
     guide: Partner | None
+    truth: Partner | None
     is_example: bool
     """Whether to keep pictures for the report."""
+    example_plane: int | None = None
+    """The plane to show there, if the user has chosen one."""
+    tallies_by_plane: bool = False
+    images_folder: Path | None = None
+    """The folder into which the enhanced images are written, if they are kept."""
 
     def __str__(self) -> str:
         return str(self.subject) if isinstance(self.subject, Source) else self.name
 
     def __call__(self) -> ImageMeasurements:
+        with self.opened() as opened:
+            return self._measure(opened)
+
+    def unread(self) -> Image:
+        """Return the image, of which only the header may have been read."""
+        return self.subject.open() if isinstance(self.subject, Source) else self.subject
+
+    @contextmanager
+    def opened(self) -> Iterator[Opened]:
+        """Read the image and its partners within the memory budget. Errors inside name the file."""
         with blamed_on(Path(str(self)), "measured"):
-            opened = self.subject.open() if isinstance(self.subject, Source) else self.subject
+            unread = self.unread()
             guide = None if self.guide is None else self.guide.open()
-            footprint = study_footprint(opened, self.design, guide)
+            footprint = study_footprint(unread, self.design, guide)
             memory.require(footprint.total, footprint.remedy)
             with memory.holding(footprint.held):
-                return self._measure(opened)
+                own = values.on_one_scale(unread)._loaded()
+                image = self._as_gray(own)
+                scale, outlines = self._scale_for(image), None
+                with collected_notes() as notes:
+                    note(unread.provenance.notes)
+                    region = self._region_in(image)
+                    if self.truth is not None:
+                        outlines = Outlines.of(self.truth, image, region, self.tallies_by_plane)
+                context = Context({} if guide is None else {"guide": guide._loaded()})
+                start = scale.original_in_levels(image)
+                yield Opened(own, image, scale, start, region, outlines, context, notes)
 
-    def _measure(self, opened: Image) -> ImageMeasurements:
+    def clipped(self, image: Image) -> Image:
+        """Return the image as every method gets it: clipped to any window of the study."""
+        if self.design.window is None:
+            return image
+        clipping = Recipe._from_steps([Step("window", {"value_range": self.design.window})])
+        return clipping._apply(image).image._loaded()
+
+    def result_of(self, label: str, entrant: Entrant, opened: Opened) -> Result:
+        """Apply a method to the image, or read its result."""
+        if isinstance(entrant, Recipe):
+            return self._enhanced(entrant, opened)
+        return self._from_elsewhere(label, entrant, opened.image, opened.start, opened.scale)
+
+    def _measure(self, opened: Opened) -> ImageMeasurements:
         """Measure the original, each method and each point of the sweep, all on one scale."""
-        design = self.design
-        own = values.on_one_scale(opened)._loaded()
-        image = self._as_gray(own)
-        context = Context({} if self.guide is None else {"guide": self.guide.open()._loaded()})
-        scale = self._scale_for(image)
-        start = scale.original_in_levels(image)
-        with collected_notes() as about_mask:
-            region = self._region_in(image)
-        before = _within(region, brightness(start))
+        design, own, image, scale = self.design, opened.own, opened.image, opened.scale
+        context, outlines = opened.context, opened.outlines
+        before = _within(opened.region, brightness(opened.start))
         measured = ImageMeasurements(
-            self.name, scale, opened.channel_axis is not None, image.plane_count
+            self.name, scale, own.channel_axis is not None, image.plane_count
         )
         if self.is_example:
-            guide = context.second_images.get("guide")
-            measured.example = Example.of(self.name, before, scale, region, guide)
+            guide, chosen = context.second_images.get("guide"), (self.example_plane, design.crop)
+            measured.example = Example.of(self.name, before, scale, opened.region, guide, *chosen)
 
         probed = [name for name in design.metrics if name in PROBES]
         probes = Probes(before, _contrast_on(scale, image, design), scale.top) if probed else None
@@ -115,7 +164,7 @@ class MeasureJob:
                     result = self._on_scale(method._apply(changed, context).image, scale)
                 else:
                     gray = self._as_gray(changed)
-                    result = self._from_elsewhere(label, method, gray, changed_start, scale)
+                    result = self._from_elsewhere(label, method, gray, changed_start, scale).levels
             return brightness(changed_start), brightness(result)
 
         def rows_for(label: str, result: Image, recipe: str, notes: list[str]) -> list[Row]:
@@ -132,6 +181,8 @@ class MeasureJob:
             samples = {f"{self.name}:{number + 1}": each for number, each in planes.items()}
             if not design.per_slice or image.plane_count == 1:
                 samples = {self.name: mean_of(list(planes.values()))}
+            if outlines is not None:
+                measured.parts_of = _parts_of(self.name, samples, image, outlines)
             return [
                 {
                     "image": name,
@@ -147,29 +198,36 @@ class MeasureJob:
         for label, entrant in {ORIGINAL: None, **design.entrants}.items():
             with collected_notes() as measured.notes[label]:
                 if entrant is None:
-                    result, recipe = start, ""
-                    note([*opened.provenance.notes, *about_mask])
-                elif isinstance(entrant, Recipe):
-                    result, recipe = self._enhanced(entrant, own, scale, context)
+                    result = Result(image, opened.start)
+                    note(opened.notes)
                 else:
-                    result, recipe = self._from_elsewhere(label, entrant, image, start, scale), ""
-                if entrant and changes_next_to_nothing(before, brightness(result), scale.top):
-                    note([NEXT_TO_NOTHING])
-            measured.rows += rows_for(label, result, recipe, measured.notes[label])
+                    result = self.result_of(label, entrant, opened)
+                    if changes_next_to_nothing(before, brightness(result.levels), scale.top):
+                        note([NEXT_TO_NOTHING])
+                    if self.images_folder is not None and not isinstance(entrant, Path):
+                        keep_image(self.images_folder, design, label, self.name, result.image, own)
+            measured.rows += rows_for(label, result.levels, result.recipe, measured.notes[label])
+            if outlines is not None:
+                views = {WHOLE: result.image} if entrant else views_of(self.clipped(own))
+                measured.scored[label] = {name: outlines.score(v) for name, v in views.items()}
             if measured.example is not None:
-                measured.example.add(label, result)
+                measured.example.add(label, result.levels)
+            if design.question is not None:
+                plane = telling_plane(before, opened.region)
+                measured.for_readers[label] = _for_readers(result.levels, plane, opened)
         for point in design.sweep_points:
             with collected_notes() as notes:
-                result, recipe = self._enhanced(point.recipe, own, scale, context)
-            measured.sweep_rows += rows_for(str(point.recipe), result, recipe, notes)
+                result = self._enhanced(point.recipe, opened)
+            measured.sweep_rows += rows_for(str(point.recipe), result.levels, result.recipe, notes)
+            if outlines is not None:
+                measured.scored.setdefault(str(point.recipe), {WHOLE: outlines.score(result.image)})
         return measured
 
     def _as_gray(self, image: Image) -> Image:
         """Convert a colour image to grey if the study is in grey, and else return it unchanged."""
         if not self.design.gray or image.channel_axis is None:
             return image
-        gray = np.asanyarray(gray_of(image.pixels, self.design.gray), order="C")
-        return replace(image, shape=gray.shape, axes=image.axes[:-1])._with_pixels(gray)
+        return as_gray(image, self.design.gray)
 
     def _scale_for(self, image: Image) -> Scale:
         """Return the image's scale, which the study's window or a step to 8 bits may narrow."""
@@ -187,14 +245,9 @@ class MeasureJob:
         region = brightness(self.mask.selection_for(image)) > 0
         return np.broadcast_to(region, (image.plane_count, *image.plane_shape[:2]))
 
-    def _enhanced(
-        self, recipe: Recipe, image: Image, scale: Scale, context: Context
-    ) -> tuple[Image, str]:
-        """Apply a recipe, and return the result in levels and the recipe that was really applied.
-
-        That recipe is a text with numbers for its automatic values. It gives the same result when
-        the user applies it to the image.
-        """
+    def _enhanced(self, recipe: Recipe, opened: Opened) -> Result:
+        """Apply a recipe, with the scale's range wherever it leaves one open."""
+        image, scale = opened.own, opened.scale
         if self.design.gray and image.channel_axis is not None:
             recipe = Recipe._from_steps(
                 step.with_options(color=self.design.gray)
@@ -203,8 +256,11 @@ class MeasureJob:
                 for step in recipe.steps
             )
         fitted = scale.fitted(recipe, image, clips_first=self.design.window is not None)
-        applied = fitted._apply(image, context)
-        return self._on_scale(applied.image, scale), str(Recipe._from_steps(applied.steps))
+        applied = fitted._apply(image, opened.context)
+        result = self._as_gray(applied.image._loaded())
+        return Result(
+            result, scale.result_in_levels(result), str(Recipe._from_steps(applied.steps))
+        )
 
     def _on_scale(self, result: Image, scale: Scale) -> Image:
         """Return a recipe's result in levels, and in grey if the study is."""
@@ -212,8 +268,8 @@ class MeasureJob:
 
     def _from_elsewhere(
         self, label: str, entrant: Function | Path, image: Image, start: Image, scale: Scale
-    ) -> Image:
-        """Return the result of the user's function, or of another tool, in levels.
+    ) -> Result:
+        """Return the result of the user's function, or of another tool.
 
         `start` is the original in levels, whose mask tells where the result may be NaN.
         """
@@ -221,14 +277,18 @@ class MeasureJob:
             result = self.results[label].result_for(image)
         else:
             result = self._called(label, entrant, image, scale)
-        result = self._as_gray(result._loaded())
+        result = self._as_gray(values.on_one_scale(result)._loaded())
         if (
             result.dtype.kind == "f"
             and (np.isnan(brightness(result)) & ~np.ma.getmaskarray(brightness(start))).any()
         ):
             raise InputError(f"The result of {label} has NaN where the image has values.")
         levels = levels_of(result, image, scale, self.design.result_ranges.get(label))
-        return Image._from_array(levels, result.channel_axis)
+        # It has the image's planes, but may not know which of them are channels.
+        planes = result.pixels.reshape(*image.shape[: image.axes.index("Y")], *result.plane_shape)
+        axes = image.axes.removesuffix("S") + ("S" if result.channel_axis else "")
+        like_image = Image._from_pixels(planes, axes, rescale=result.rescale)
+        return Result(like_image, Image._from_array(levels, result.channel_axis))
 
     def _called(self, label: str, function: Function, image: Image, scale: Scale) -> Image:
         """Call the user's function, and return its result as an image.
@@ -249,6 +309,34 @@ class MeasureJob:
         )
         check_fits(result, image, what)
         return result
+
+
+def _parts_of(
+    name: str, samples: Iterable[str], image: Image, outlines: Outlines
+) -> dict[str, Sequence[int]]:
+    """Return the tallies that each sample covers. A plane of any channel has its slice's tally."""
+    count = len(outlines.is_object) if outlines.by_plane else 1
+    leading = [size for axis, size in zip(image.axes, image.shape, strict=True) if axis in "TZC"]
+    one_channel = [
+        1 if axis == "C" else size for axis, size in zip(image.axes, leading, strict=False)
+    ]
+    slices = np.broadcast_to(
+        np.arange(len(outlines.is_object)).reshape(one_channel), leading
+    ).ravel()
+    return {
+        sample: range(count)
+        if sample == name
+        else [int(slices[int(sample.rpartition(":")[2]) - 1])]
+        for sample in samples
+    }
+
+
+def _for_readers(levels: Image, plane: int, opened: Opened) -> bytes:
+    """Return a plane as a PNG without any text. What is outside the original is black in all."""
+    shown, start = in_8_bits(levels, plane, opened.scale), opened.start
+    outside = np.ma.getmaskarray(start.pixels.reshape(-1, *start.plane_shape)[plane])
+    shown[outside if outside.ndim == 2 else outside.any(axis=-1)] = 0
+    return bytes(imagecodecs.png_encode(shown))
 
 
 def _contrast_on(scale: Scale, image: Image, design: Design) -> float:

@@ -8,9 +8,9 @@ from collections.abc import Iterator, Sequence
 from fiji_enhance._runtime.messages import count, listed
 from fiji_enhance.arrays.color import GRAYS
 from fiji_enhance.recipe import Step
-from fiji_enhance.study.design import ORIGINAL, Design
-from fiji_enhance.study.measuring import ImageMeasurements
-from fiji_enhance.study.probes import STUDY_METRICS
+from fiji_enhance.study.catalog import STUDY_METRICS, TRUTH_METRICS
+from fiji_enhance.study.design import ORIGINAL, SEARCHED, Design
+from fiji_enhance.study.measurements import ImageMeasurements
 from fiji_enhance.study.summaries import Comparison, cautions_by_method, general_cautions
 
 # Defaults that would only lengthen the description of a method.
@@ -41,11 +41,12 @@ def sentences(
     quality = (
         f"Quality was measured by {listed([STUDY_METRICS[name].label for name in design.metrics])}"
     )
-    if colored and not design.gray:
+    if colored and not design.gray and set(design.metrics) - set(TRUTH_METRICS):
         quality += ", for colour on V = max(R, G, B)"
     if design.mask is not None:
         quality += ", within a mask"
     yield f"{quality}."
+    yield from _on_truth(design, comparison)
     if stacks and design.per_slice:
         yield "Each slice was a sample; slices of one patient are not independent."
     elif stacks:
@@ -69,6 +70,24 @@ def sentences(
     for clause in general_cautions(measured, design):
         if "not independent" not in clause:  # that has been said above
             yield f"Caution: {clause}."
+
+
+def _on_truth(design: Design, comparison: Comparison) -> Iterator[str]:
+    """Yield the sentences on how the results were held against the truth, if they were."""
+    if design.truth is None:
+        return
+    yield (
+        "For Dice and ROC AUC, each result was averaged over any channels and thresholded. The "
+        "side and the threshold, either a fixed one or each image's by Otsu's method, were learnt "
+        "by leaving out what was scored. The original had the same choice, and that of its best "
+        "channel."
+    )
+    if comparison.choice is not None:
+        yield (
+            f"The {SEARCHED} was chosen in the same folds, among a stretch, Gaussian blurs, "
+            "openings, closings and top-hats of each channel. It is named as it was chosen on all "
+            "images."
+        )
 
 
 def _exact_recipes(design: Design, comparison: Comparison) -> Iterator[str]:

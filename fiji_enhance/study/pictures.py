@@ -4,7 +4,7 @@ Black and white are the ends of the image's scale in all of them, so equal resul
 """
 
 from dataclasses import dataclass, field
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 import PIL.Image
@@ -16,7 +16,21 @@ from fiji_enhance.image.display import picture
 from fiji_enhance.study.scale import Scale
 
 PICTURE_SIDE = 640
-_OVERVIEW_SIDE = 400
+_OVERVIEW_SIDE = 640
+_DETAIL_SIDE = 128
+_ERRORS_SIDE = 900
+# For missed, false and found pixels. They differ in brightness too, for readers who see no colour.
+_ERROR_COLORS = np.array([[0, 0, 0], [0, 114, 178], [255, 150, 0], [255, 255, 255]], np.uint8)
+_BRIGHTNESS_UNDER_ERRORS = 0.4
+
+
+class Crop(NamedTuple):
+    """A rectangle in pixels, counted from the top left corner."""
+
+    x: int
+    y: int
+    width: int
+    height: int
 
 
 @dataclass
@@ -28,10 +42,15 @@ class Example:
     plane: int
     planes: int
     crop: tuple[slice, ...]
+    detail: Crop
+    """The part that the figure enlarges."""
+    size: tuple[int, ...]
+    """The height and width of the plane."""
     pictures: dict[str, np.ndarray] = field(default_factory=dict)
     """The pictures by method. They are cropped, as scaling would hide what the methods do."""
     overviews: dict[str, np.ndarray] = field(default_factory=dict)
     """The whole plane by method, reduced in size."""
+    details: dict[str, np.ndarray] = field(default_factory=dict)
     region: np.ndarray | None = None
     """The pixels of the overview that are measured, if there is a mask."""
     guide: np.ndarray | None = None
@@ -45,24 +64,35 @@ class Example:
         scale: Scale,
         region: np.ndarray | None,
         guide: Image | None,
+        plane: int | None = None,
+        detail: Crop | None = None,
     ) -> Self:
         """Choose the plane and the crop to show, and return an example without pictures yet.
 
-        `counted` is the original's brightness, masked where it is not measured. The crop is the
-        centre of the middle plane. With a `region`, it is centred on the measured pixels of the
-        plane that has most of them.
+        `counted` is the original's brightness, masked where it is not measured. Unless `plane` and
+        `detail` are given, the crop is the centre of the `telling_plane`, or of the `region` in it.
         """
-        plane, centre = len(counted) // 2, np.array(counted.shape[1:]) // 2
-        if region is not None:
-            inside = ~np.ma.getmaskarray(counted)
-            plane = int(inside.sum(axis=(1, 2)).argmax())
-            centre = np.argwhere(inside[plane]).mean(axis=0).astype(int)
-        starts = (
-            max(min(at - PICTURE_SIDE // 2, size - PICTURE_SIDE), 0)
-            for at, size in zip(centre, counted.shape[1:], strict=True)
+        plane = telling_plane(counted, region) if plane is None else plane
+        size, centre = counted.shape[1:], np.array(counted.shape[1:]) // 2
+        if detail is not None:
+            centre = np.array([detail.y + detail.height // 2, detail.x + detail.width // 2])
+        elif region is not None and (inside := ~np.ma.getmaskarray(counted[plane])).any():
+            centre = np.argwhere(inside).mean(axis=0).astype(int)
+
+        def around_centre(side: int) -> tuple[slice, ...]:
+            pairs = zip(centre, size, strict=True)
+            starts = [max(min(int(at) - side // 2, end - side), 0) for at, end in pairs]
+            return tuple(
+                slice(at, min(at + side, end)) for at, end in zip(starts, size, strict=True)
+            )
+
+        rows, columns = around_centre(max(_DETAIL_SIDE, min(size) // 6))
+        middle = Crop(
+            columns.start, rows.start, columns.stop - columns.start, rows.stop - rows.start
         )
-        crop = tuple(slice(at, at + PICTURE_SIDE) for at in starts)
-        example = cls(name, scale, plane, len(counted), crop)
+        example = cls(
+            name, scale, plane, len(counted), around_centre(PICTURE_SIDE), detail or middle, size
+        )
         if region is not None:
             example.region = _reduced(np.where(region[plane], np.uint8(255), np.uint8(0))) > 127
         if guide is not None:
@@ -72,10 +102,8 @@ class Example:
 
     def add(self, label: str, levels: Image) -> None:
         """Add the picture and the overview of one method's result."""
-        plane = np.ma.filled(levels.pixels.reshape(-1, *levels.plane_shape)[self.plane], 0)
-        shown = np.empty(plane.shape, np.uint8)
-        for rows in bands(len(plane), plane[0].size):  # in bands, to keep float64 copies small
-            shown[rows] = round_and_clip(plane[rows] * (255 / self.scale.top), np.uint8)
+        shown, (x, y, width, height) = in_8_bits(levels, self.plane, self.scale), self.detail
+        self.details[label] = shown[y : y + height, x : x + width].copy()
         self.pictures[label] = shown[self.crop].copy()
         self.overviews[label] = _reduced(shown)
 
@@ -85,7 +113,30 @@ class Example:
         return f"{self.name}{plane}, shown {str(self.scale).partition(' in ')[0]}"
 
 
-def _reduced(shown: np.ndarray) -> np.ndarray:
+def telling_plane(counted: np.ndarray, region: np.ndarray | None) -> int:
+    """Return the middle plane or, with a `region`, the plane with the most measured pixels."""
+    if region is None:
+        return len(counted) // 2
+    return int((~np.ma.getmaskarray(counted)).sum(axis=(1, 2)).argmax())
+
+
+def in_8_bits(levels: Image, plane: int, scale: Scale) -> np.ndarray:
+    """Return one plane of an image in levels as a picture, with its masked pixels black."""
+    pixels = np.ma.filled(levels.pixels.reshape(-1, *levels.plane_shape)[plane], 0)
+    shown = np.empty(pixels.shape, np.uint8)
+    for rows in bands(len(pixels), pixels[0].size):  # in bands, to keep float64 copies small
+        shown[rows] = round_and_clip(pixels[rows] * (255 / scale.top), np.uint8)
+    return shown
+
+
+def errors_over(shown: np.ndarray, errors: np.ndarray) -> np.ndarray:
+    """Return a dim grey copy of a picture, with the codes of `Outlines.errors` drawn in colour."""
+    greys = shown if shown.ndim == 2 else shown.max(axis=-1)
+    dim = (greys * np.float32(_BRIGHTNESS_UNDER_ERRORS)).astype(np.uint8)[..., np.newaxis]
+    return _reduced(np.where(errors[..., np.newaxis] > 0, _ERROR_COLORS[errors], dim), _ERRORS_SIDE)
+
+
+def _reduced(shown: np.ndarray, side: int = _OVERVIEW_SIDE) -> np.ndarray:
     overview = PIL.Image.fromarray(np.ascontiguousarray(shown))
-    overview.thumbnail((_OVERVIEW_SIDE, _OVERVIEW_SIDE))
+    overview.thumbnail((side, side))
     return np.asarray(overview)

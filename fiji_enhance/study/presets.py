@@ -92,6 +92,8 @@ PRESETS = {
         "counts nothing for a block with a black pixel, so it falls where a method makes black.",
     ),
 }
+SEGMENTATION = "segmentation"
+"""The preset that is no paper's, and searches for a recipe with the help of truth masks."""
 _ALIASES = {"dermoscopy": "mgrth"}
 
 
@@ -99,4 +101,5 @@ def preset_named(name: str) -> Preset:
     wanted = name.strip().lower().replace("_", "-")
     if preset := PRESETS.get(_ALIASES.get(wanted, wanted)):
         return preset
-    raise InputError(f"preset must be one of {', '.join([*PRESETS, *_ALIASES])}, not {name!r}.")
+    known = ", ".join([*PRESETS, *_ALIASES, SEGMENTATION])
+    raise InputError(f"preset must be one of {known}, not {name!r}.")

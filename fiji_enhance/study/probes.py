@@ -14,7 +14,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fiji_enhance.metrics.inputs import Undefined
-from fiji_enhance.metrics.registry import METRICS, Metric
+from fiji_enhance.metrics.registry import Metric
 from fiji_enhance.operators.noise import BLOCK, MARGIN, measure_blocks, tissue_blocks
 from fiji_enhance.study.scoring import Scores
 
@@ -98,7 +98,6 @@ PROBES = {
         Metric(halo, "Halo %", higher_is_better=False),
     )
 }
-STUDY_METRICS = METRICS | PROBES
 
 
 class Probes:

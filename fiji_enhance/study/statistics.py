@@ -1,4 +1,4 @@
-"""Paired statistics: Wilcoxon's signed-rank test, effect sizes and Holm's correction.
+"""Paired statistics: Wilcoxon's signed-rank test, effect sizes, Holm's correction and kappa.
 
 The test is reported as in the MGRTH paper on dermoscopy.
 """
@@ -89,18 +89,34 @@ class Difference(NamedTuple):
 
 def difference(first: Sequence[float], second: Sequence[float], ranks: SignedRanks) -> Difference:
     """Return the mean and the effect sizes of `first` minus `second`, over the finite pairs."""
-    from scipy.special import stdtrit
-
     gaps = [a - b for a, b in zip(first, second, strict=True) if math.isfinite(a - b)]
-    mean, n = statistics.fmean(gaps) if gaps else math.nan, len(gaps)
-    if n < 2:
+    mean, low, high = mean_with_interval(gaps)
+    if len(gaps) < 2:
         return Difference(mean, *[math.nan] * 4)
     spread, total = statistics.stdev(gaps), ranks.positive_sum + ranks.negative_sum
-    margin = float(stdtrit(n - 1, 0.975)) * spread / math.sqrt(n)
     balance = (ranks.positive_sum - ranks.negative_sum) / total if total else math.nan
-    return Difference(
-        mean, mean - margin, mean + margin, mean / spread if spread else math.nan, balance
-    )
+    return Difference(mean, low, high, mean / spread if spread else math.nan, balance)
+
+
+def mean_with_interval(values: Sequence[float]) -> tuple[float, float, float]:
+    """Return the mean and the ends of its 95% interval from Student's t, or NaN for too few."""
+    from scipy.special import stdtrit
+
+    mean, n = statistics.fmean(values) if values else math.nan, len(values)
+    if n < 2:
+        return mean, math.nan, math.nan
+    margin = float(stdtrit(n - 1, 0.975)) * statistics.stdev(values) / math.sqrt(n)
+    return mean, mean - margin, mean + margin
+
+
+def weighted_kappa(first: Sequence[int], second: Sequence[int]) -> float:
+    """Return Cohen's kappa with quadratic weights, or NaN if all answers are the same."""
+    ours, theirs = np.array(first, float), np.array(second, float)
+    by_chance = ours.var() + theirs.var() + (ours.mean() - theirs.mean()) ** 2
+    if not by_chance:
+        return math.nan
+    # Rounded, or an agreement of exactly chance would be printed as -2e-16.
+    return round(float(1 - np.mean((ours - theirs) ** 2) / by_chance), 12) + 0.0
 
 
 def _exact_p(ranks: np.ndarray, smaller_sum: float) -> float:

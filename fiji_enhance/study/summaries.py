@@ -7,10 +7,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from html import escape
 
+from fiji_enhance.study.catalog import STUDY_METRICS, TRUTH_METRICS
 from fiji_enhance.study.design import ORIGINAL, Design
-from fiji_enhance.study.measuring import ImageMeasurements, Row
-from fiji_enhance.study.probes import STUDY_METRICS
+from fiji_enhance.study.measurements import ImageMeasurements, Row
+from fiji_enhance.study.reading import page
 from fiji_enhance.study.statistics import Difference, SignedRanks, difference, holm, signed_ranks
+from fiji_enhance.study.truth.held_out import FEWEST_FOLDS
+from fiji_enhance.study.truth.search import Choice
 
 TEST_COLUMNS = (
     "metric",
@@ -49,6 +52,9 @@ class Comparison:
         What a reader of the tables should know.
     skipped : list of str
         The files that hold no image to measure, each with the reason.
+    choice : Choice or None
+        The advice of the preset "segmentation", with its ``recipe``, ``dice``, ``original_dice``,
+        ``interval``, ``threshold`` and ``macro``. Other studies have None.
     """
 
     metrics: list[Row]
@@ -58,6 +64,7 @@ class Comparison:
     problems: list[str]
     notes: list[str]
     skipped: list[str]
+    choice: Choice | None = None
 
     def __repr__(self) -> str:
         rows = self._shown_rows()
@@ -86,13 +93,18 @@ class Comparison:
 
     def _remarks(self) -> list[str]:
         return [
+            *([str(self.choice)] if self.choice else []),
             *(f"Left out: {each}" for each in self.problems),
             *(f"Note: {n}." for n in self.notes),
         ]
 
 
 def comparison_of(
-    measured: Sequence[ImageMeasurements], design: Design, problems: list[str], skipped: list[str]
+    measured: Sequence[ImageMeasurements],
+    design: Design,
+    problems: list[str],
+    skipped: list[str],
+    choice: Choice | None,
 ) -> Comparison:
     """Build all the tables of a study from the measurements of its images."""
     rows = [row for image in measured for row in image.rows]
@@ -104,6 +116,7 @@ def comparison_of(
         problems,
         _notes(measured, design),
         skipped,
+        choice,
     )
 
 
@@ -131,13 +144,15 @@ def _notes(measured: Sequence[ImageMeasurements], design: Design) -> list[str]:
         for label, cautions in cautions_by_method(measured).items()
         for share, clause in cautions
     ]
-    return of_methods + general_cautions(measured, design)
+    for_readers = page.cautions(measured, design.window is not None) if design.question else []
+    return of_methods + general_cautions(measured, design) + for_readers
 
 
 def general_cautions(measured: Sequence[ImageMeasurements], design: Design) -> list[str]:
     """Return the cautions that concern the whole study and no single method."""
     notes = []
-    if len({str(image.scale) for image in measured}) > 1:
+    is_scaled = any(name not in TRUTH_METRICS for name in design.metrics)
+    if is_scaled and len({str(image.scale) for image in measured}) > 1:
         notes.append(
             "the images are on different scales, so their means mix unlike figures, and those with "
             "many levels weigh most. A window puts images of one kind on one scale"
@@ -146,6 +161,11 @@ def general_cautions(measured: Sequence[ImageMeasurements], design: Design) -> l
         notes.append(
             "each slice counts as a sample, but slices of one patient are not independent, so the "
             "p-values are too small and the intervals too narrow"
+        )
+    if design.truth is not None and len(measured) < FEWEST_FOLDS:
+        notes.append(
+            "with so few images, the slices of a volume are held out in contiguous blocks. Those "
+            "resemble one another, so the Dice may not hold for another patient"
         )
     return notes
 

@@ -4,7 +4,6 @@ import base64
 import csv
 import os
 import shlex
-import shutil
 from pathlib import Path
 
 import imagecodecs
@@ -16,7 +15,6 @@ import fiji_enhance as fe
 from fiji_enhance.recipe.chain import parse_recipes
 from fiji_enhance.study.design import parse_sweep
 from fiji_enhance.study.presets import PRESETS
-from tests.bridge.hosts import need
 from tests.dicom import write_series
 from tests.images import same, textured
 
@@ -156,26 +154,6 @@ def test_the_report_does_not_grow_with_the_images(tmp_path):
         )
         sizes.append((tmp_path / f"out-{count}" / "report.html").stat().st_size)
     assert sizes[1] < 1.2 * sizes[0]
-
-
-@pytest.fixture
-def browser(tmp_path):
-    program, driver = shutil.which("chromium"), shutil.which("chromedriver")
-    need(program and driver, "Chromium is missing: apt install chromium chromium-driver")
-    from selenium import webdriver
-
-    options = webdriver.ChromeOptions()
-    options.binary_location = program
-    flags = "headless disable-gpu disable-quic no-first-run disable-background-networking disable-component-update disable-sync"
-    for flag in [
-        *flags.split(),
-        f"user-data-dir={tmp_path / 'profile'}",
-        *(["no-sandbox"] if os.name == "posix" and os.geteuid() == 0 else []),
-    ]:
-        options.add_argument(f"--{flag}")
-    options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
-    with webdriver.Chrome(options, webdriver.ChromeService(driver)) as chrome:
-        yield chrome
 
 
 @pytest.mark.slow

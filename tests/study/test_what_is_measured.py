@@ -136,7 +136,7 @@ def test_the_figure_shows_the_guide_and_the_mask(tmp_path, monkeypatch):
     (guide,) = (axes for title, axes in saved.items() if "guide" in title)
     np.testing.assert_array_equal(guide.images[0].get_array(), 255 - PHOTO)
     corners = np.concatenate(
-        [path.vertices for path in saved["original"].collections[0].get_paths()]
+        [path.vertices for path in saved["(a) Original"].collections[0].get_paths()]
     )
     assert (*corners.min(axis=0), *corners.max(axis=0)) == (19.5, 19.5, 59.5, 43.5)
 

@@ -42,7 +42,19 @@ from fiji_enhance.recipe.lookup import recipe_from
 
 _POLL_SECONDS = 0.15
 _REQUIRED = inspect.Parameter.empty
+_SEARCH = "Find what helps a threshold (needs the truth)"
 _PAIRED = "One for all, or a folder whose images are paired by name."
+_PASSED_ON = (
+    "preset",
+    "metrics",
+    "per_slice",
+    "blinded",
+    "question",
+    "crop",
+    "keep_images",
+    "guide",
+    "mask",
+)
 _FORMATS = {
     "": "As each image is; JPEG as PNG, to lose nothing", "tiff": "TIFF", "png": "PNG",
     "nifti-gz": "NIfTI", "nrrd": "NRRD", "jpeg": "JPEG",
@@ -179,9 +191,9 @@ class CompareFolder(FolderCommand):
     """The command that measures several methods on a folder, and writes a report."""
 
     def details(self, context: DialogContext) -> DetailsByKey:
-        from fiji_enhance.study.presets import PRESETS
+        from fiji_enhance.study.presets import PRESETS, SEGMENTATION
 
-        papers = {"": "None: use the methods above"} | {
+        papers = {"": "None: use the methods above", SEGMENTATION: _SEARCH} | {
             name: f"{preset.subject} ({name})" for name, preset in PRESETS.items()
         }
         return {
@@ -199,7 +211,9 @@ class CompareFolder(FolderCommand):
     def work(self, values: dict[str, Any], task: BackgroundTask) -> Message:
         from fiji_enhance.study.comparison import run_study
         from fiji_enhance.study.design import Design
+        from fiji_enhance.study.reading.page import PAGE_FILE
         from fiji_enhance.study.summaries import beside_the_paper
+        from fiji_enhance.study.truth.macro import MACRO_FILE
 
         other_results, output = (
             values["results"] and _path(values["results"]),
@@ -214,7 +228,9 @@ class CompareFolder(FolderCommand):
                 results={other_results.name: other_results} if other_results else None,
                 result_ranges={other_results.name: ends} if ends else None,
                 window=WINDOW.parse(values["window"] or ""),
-                **{key: values[key] for key in ("preset", "metrics", "guide", "mask", "per_slice")},
+                figure=[each for each in (values["figure"] or "").split(",") if each.strip()],
+                truth=values["truth"] and _path(values["truth"]),
+                **{key: values[key] for key in _PASSED_ON},
             )
             study = run_study(
                 design,
@@ -233,10 +249,34 @@ class CompareFolder(FolderCommand):
             Skipped=study.skipped,
             Note=[f"{each}." for each in study.notes],
         )
-        reply.add("log", f"The report is {output / 'report.html'}").add(
-            "page", output / "report.html"
-        )
+        if study.choice is not None:
+            reply.add("log", study.choice, f"The macro {output / MACRO_FILE} makes the masks.")
+        if design.question is not None:
+            reply.add("log", f"Send {output / PAGE_FILE} to your readers.")
+        _add_report(reply, output)
         return reply.add("failure", _failure_summary(study.problems)) if study.problems else reply
+
+
+@dataclass(frozen=True)
+class AddAnswers(FolderCommand):
+    """The command that adds the answers of blinded readers to a study's report."""
+
+    def work(self, values: dict[str, Any], task: BackgroundTask) -> Message:
+        from fiji_enhance.study.reading.ratings import add_ratings
+
+        study = _path(values["study"])
+        with _in_fijis_words():
+            found = add_ratings(study, [_path(values["answers"])] if values["answers"] else [])
+        reply = table_reply({"Label": row.pop("method"), **row} for row in found.preferences)
+        _add_log_lines(reply, Failed=found.problems, Note=[f"{each}." for each in found.notes])
+        _add_report(reply.add("log", f"Readers: {', '.join(found.readers)}"), study)
+        return reply.add("failure", _failure_summary(found.problems)) if found.problems else reply
+
+
+def _add_report(reply: Message, folder: Path) -> None:
+    """Name a study's report in the Log, and have the plugin open it."""
+    report = folder / "report.html"
+    reply.add("log", f"The report is {report}").add("page", report)
 
 
 @contextmanager
@@ -368,9 +408,45 @@ COMPARE_FOLDER = CompareFolder(
         ),
         Parameter(
             "preset",
-            Text("A paper whose methods and metrics are the defaults."),
+            Text("A paper whose methods and metrics are the defaults, or segmentation."),
             None,
-            Look("Repeat a paper"),
+            Look("Ready-made study"),
+        ),
+        Parameter(
+            "truth",
+            Place("Masks of the objects, paired by name. They add Dice and ROC AUC.", "either"),
+            None,
+            Look("Truth masks, if any"),
+        ),
+        Parameter(
+            "blinded",
+            Flag("Also write reading.html, which clinicians open to compare the pictures."),
+            False,
+            Look("Make a page for blinded readers"),
+        ),
+        Parameter(
+            "question",
+            Text("What the blinded readers are asked."),
+            None,
+            Look("Question for readers", rare=True),
+        ),
+        Parameter(
+            "figure",
+            Text("The figure's images between commas. ct:12 also names a plane."),
+            None,
+            Look("Images in the figure", "as in a.tif,ct:12", rare=True),
+        ),
+        Parameter(
+            "crop",
+            Text("The rectangle that the figure enlarges, in pixels."),
+            None,
+            Look("Enlarge in the figure", "x,y,width,height", rare=True),
+        ),
+        Parameter(
+            "keep_images",
+            Flag("Also write the enhanced images."),
+            False,
+            Look("Keep the enhanced images", rare=True),
         ),
         Parameter(
             "metrics",
@@ -410,4 +486,15 @@ COMPARE_FOLDER = CompareFolder(
         ),
     ),
     facts={"output": "report", "imageless": True, "if_lost": _NO_REPORT},
+)
+ADD_ANSWERS = AddAnswers(
+    "add_answers",
+    "Add Readers' Answers...",
+    "Add the files that blinded readers have sent back to the report of Compare on Folder. Answers "
+    "that were added before still count.",
+    by_name(
+        Parameter("study", Place("The study's results."), _REQUIRED, Look("Folder of the study")),
+        Parameter("answers", Place("A reader's file, or a folder of them.", "either"), None),
+    ),
+    facts={"output": "report", "imageless": True, "if_lost": "Add the answers again."},
 )

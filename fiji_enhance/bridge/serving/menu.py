@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 from fiji_enhance.bridge.serving.command import Command
 from fiji_enhance.bridge.serving.filter_commands import APPLY, OperatorCommand
-from fiji_enhance.bridge.serving.folder_commands import COMPARE_FOLDER, ENHANCE_FOLDER
+from fiji_enhance.bridge.serving.folder_commands import ADD_ANSWERS, COMPARE_FOLDER, ENHANCE_FOLDER
 from fiji_enhance.bridge.serving.gallery import GALLERY
 from fiji_enhance.bridge.serving.macros import shipped_macros
 from fiji_enhance.bridge.serving.table_commands import REPORTS
 from fiji_enhance.catalog import OPERATORS
 
-_OTHERS = (GALLERY, APPLY, ENHANCE_FOLDER, COMPARE_FOLDER, *REPORTS)
+_OTHERS = (GALLERY, APPLY, ENHANCE_FOLDER, COMPARE_FOLDER, ADD_ANSWERS, *REPORTS)
 COMMANDS: dict[str, Command] = {
     command.name: command for command in (*map(OperatorCommand.of, OPERATORS), *_OTHERS)
 }
@@ -50,7 +50,7 @@ def entries() -> list[Entry]:
     former = command(GALLERY.name, FORMER_LABELS)._replace(
         label="Sharpen or Raise Contrast by Eye..."
     )
-    first = (GALLERY, APPLY, ENHANCE_FOLDER, COMPARE_FOLDER)
+    first = (GALLERY, APPLY, ENHANCE_FOLDER, COMPARE_FOLDER, ADD_ANSWERS)
     return [
         *(command(each.name) for each in first),
         *sorted([*in_submenus, former], key=lambda entry: entry.path),

@@ -93,6 +93,8 @@ def every_command_replays():
     if in_process or os.environ.get("CI"):  # all commands are recorded by the same code
         commands = commands[::5]
     for entry in commands:
+        if entry.label.startswith("Add Readers"):
+            continue  # it needs a reading, and has a test of its own
         if entry.label.startswith("Validate") and not has_morpholibj:
             continue
         if entry.label.startswith("Compare on") and sys.platform != "linux":

@@ -144,7 +144,7 @@ public final class CommandDialog implements ImageListener, RoiListener, Preview.
             differencesBox.addItemListener(event -> changed());
             updatePreview();
         }
-        if (form.flag("imageless")) {
+        if (fields.byKey.containsKey("input")) {
             imageCount = new ImageCount(command, found -> showMessage("", found));
             imageCount.follow(values());
         }
