@@ -18,6 +18,7 @@ FORMAT = 1
 ANSWERS_FOLDER = "answers"
 STEPS = (-2, -1, 0, 1, 2)
 """The five answers, from "A is much better" to "B is much better"."""
+_DAMAGED = "It is damaged. Ask the reader to save it again."
 _MOST_BYTES = 2**24
 
 
@@ -113,13 +114,14 @@ def _read(path: Path, key: Key) -> Reading:
     if "sitting" not in fields:
         raise InputError("It holds no answers of a reading.")
     if fields.get("format") != FORMAT:
-        raise InputError("It is of a newer Fiji Enhance. Update it.")
+        is_newer = isinstance(fields.get("format"), int) and fields["format"] > FORMAT
+        raise InputError("It is of a newer Fiji Enhance. Update it." if is_newer else _DAMAGED)
     if fields.get("study") != key.study:
         raise InputError("It answers another study.")
     reader, sitting, saved, answers = map(fields.get, ("reader", "sitting", "saved", "answers"))
     is_named = isinstance(reader, str) and reader.strip() and isinstance(saved, str)
     if not (is_named and isinstance(answers, list) and re.fullmatch("[0-9a-f]{16}", str(sitting))):
-        raise InputError("It is damaged. Ask the reader to save it again.")
+        raise InputError(_DAMAGED)
     given = [Answer(*each) for each in answers if _is_answer(each)]
     if not len(given) == len(answers) == len(key.pairs):
         raise InputError(
