@@ -6,7 +6,9 @@ permissions:
 jobs:
   linux:
     runs-on: ubuntu-latest
-    container: debian:bookworm
+    container:
+      image: debian:bookworm
+      options: --init # or a worker that a test has killed stays as a zombie
     steps:
       - run: apt-get update && apt-get install -y git make python3
       - uses: actions/checkout@v4

@@ -6,11 +6,12 @@ from typing import Any
 __all__ = ["register", "start"]
 
 
-def start(fiji: str | os.PathLike[str] | None = None, *, headless: bool = True) -> Any:
+def start(
+    fiji: str | os.PathLike[str] | None = None, *, headless: bool = True, download: bool = False
+) -> Any:
     """Start a Fiji that is on this machine, with the commands of Fiji Enhance in it.
 
-    Nothing is downloaded. A process can start only one Fiji, so a second call for the same one
-    returns the same gateway.
+    A process can start only one Fiji, so a second call for the same one returns the same gateway.
 
     Parameters
     ----------
@@ -18,6 +19,9 @@ def start(fiji: str | os.PathLike[str] | None = None, *, headless: bool = True) 
         Fiji's folder. The default is FIJI_HOME, else the usual places.
     headless
         Whether to start it without windows.
+    download
+        Whether the two small jars that pyimagej needs may be fetched, if neither the Fiji nor the
+        cache of Maven or jgo has them. They go into Maven's cache. Nothing else is ever downloaded.
 
     Returns
     -------
@@ -32,7 +36,7 @@ def start(fiji: str | os.PathLike[str] | None = None, *, headless: bool = True) 
     from fiji_enhance._runtime.system import user_path
     from fiji_enhance.bridge.setup import session
 
-    return session.gateway(None if fiji is None else user_path(fiji), headless)
+    return session.gateway(None if fiji is None else user_path(fiji), headless, download)
 
 
 def register(ij: Any) -> None:

@@ -79,7 +79,7 @@ def launch(fiji: Fiji = None, download: Download = False) -> None:
     """Start Fiji through pyimagej, with the commands."""
     from fiji_enhance.bridge.setup import session
 
-    session.launch(fiji, download)
+    session.launch(fiji, download, _agrees)
     _exit_at_once(0)
 
 
@@ -109,6 +109,11 @@ def macro(
         session.run_macro(source, argument, fiji, download, finish)
     except FijiEnhanceError as error:
         finish(str(error))
+
+
+def _agrees(question: str) -> bool:
+    """Ask for the user's consent. Where nobody is at a terminal, there is none."""
+    return sys.stdin is not None and sys.stdin.isatty() and typer.confirm(question)
 
 
 def _exit_at_once(status: int) -> None:

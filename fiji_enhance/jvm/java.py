@@ -9,6 +9,7 @@ import sys
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from unittest.mock import patch
 
 import scyjava
 
@@ -31,6 +32,20 @@ _OPTIONS = (
     "-Dimagej.updater.disableAutocheck=true",
     "-XX:MaxRAMPercentage=60",
 )
+_GET_JAVA = (
+    "Install one (conda install -c conda-forge openjdk, or apt install default-jre), or set "
+    "JAVA_HOME. The plugin in Fiji does without it."
+)
+_TRIAL = """
+import pathlib, sys
+from fiji_enhance.jvm.java import HEADLESS, Java, start_offline
+start_offline(Java(pathlib.Path(sys.argv[1]), int(sys.argv[2])), [], HEADLESS)
+"""
+_TRIAL_SECONDS = 120
+
+
+class JavaDidNotStart(SetupError):
+    """An error for a Java that was found, and that Python cannot start."""
 
 
 @dataclass(frozen=True)
@@ -58,8 +73,7 @@ def find_java(host: Host | None = None) -> Java:
             return java
     raise SetupError(
         f"Python needs Java {OLDEST_JAVA} or later for this, and none was found{too_old}. "
-        "Install one (conda install -c conda-forge openjdk, or apt install default-jre), or set "
-        "JAVA_HOME. The plugin in Fiji does without it."
+        f"{_GET_JAVA}"
     )
 
 
@@ -111,7 +125,31 @@ def start_offline(java: Java, jars: Iterable[Path], *options: str) -> None:
     os.environ["JAVA_HOME"] = str(java.home)
     os.environ["PATH"] = os.pathsep.join([str(java.home / "bin"), os.environ.get("PATH", "")])
     scyjava.config.add_classpath(*map(str, jars))
-    _start(options, f"The Java at {java.home} did not start")
+    # scyjava would look for Java again, and fail on conda's version, such as "21.0.10-internal".
+    with patch("scyjava._jvm.resolve_java", create=True):
+        _start(options, f"The Java at {java.home} did not start")
+
+
+def try_to_start(host: Host | None) -> Java:
+    """Return the Java of `find_java` once a process of its own has started it, or else raise."""
+    java = find_java(host)
+    try:
+        trial = subprocess.run(
+            [sys.executable, "-c", _TRIAL, str(java.home), str(java.version)],
+            capture_output=True,
+            text=True,
+            errors="replace",
+            stdin=subprocess.DEVNULL,
+            timeout=_TRIAL_SECONDS,
+        )
+    except subprocess.TimeoutExpired:
+        raise JavaDidNotStart(f"The Java at {java.home} hangs. {_GET_JAVA}") from None
+    if trial.returncode:
+        last_line = (trial.stderr.strip() or trial.stdout.strip()).rpartition("\n")[2]
+        raise JavaDidNotStart(
+            f"Python cannot start the Java at {java.home}: {last_line} {_GET_JAVA}"
+        )
+    return java
 
 
 def start_downloading(jars: Iterable[Path], *options: str) -> None:

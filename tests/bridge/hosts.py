@@ -59,7 +59,7 @@ def scratch_host(kind, parent):
     if kind == "fiji" and fiji.jar("imglib2-imglyb") is None:
         pytest.skip(f"The {fiji.description} has no imglyb jar.")
     for jar in fiji.jars():
-        unwanted = kind != "fiji" and jar.name.startswith("imglib2-imglyb")
+        unwanted = kind != "fiji" and jar.name.startswith(("imglib2-imglyb", "imglib2-unsafe"))
         if not unwanted and jar != installer.plugin_path(fiji):
             link = root / jar.relative_to(fiji.root)
             link.parent.mkdir(parents=True, exist_ok=True)
@@ -84,7 +84,7 @@ def environment(home, display=None):
     options += " -XX:-PrintWarnings"  # under Wine, they land in the middle of a macro's output
     return (
         variables
-        | {"LC_ALL": "C.UTF-8", "JAVA_TOOL_OPTIONS": options}
+        | {"LC_ALL": "C.UTF-8", "M2_REPO": str(home / "m2"), "JAVA_TOOL_OPTIONS": options}
         | ({"DISPLAY": display} if display else {})
     )
 

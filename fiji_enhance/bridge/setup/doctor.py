@@ -35,7 +35,7 @@ class Finding(NamedTuple):
 def examine(fiji: Path | None) -> Iterator[Finding]:
     """Yield the findings of ``fiji-enhance doctor``: package, Fiji, Java, MorphoLibJ and plugin."""
     # Imported here: it needs scyjava, which the plugin's private Python does not have.
-    from fiji_enhance.jvm.java import find_java
+    from fiji_enhance.jvm.java import JavaDidNotStart, try_to_start
 
     yield _package()
     host = None
@@ -46,11 +46,13 @@ def examine(fiji: Path | None) -> Iterator[Finding]:
     except SetupError as error:
         yield Finding("Fiji", "problem", str(error))
 
-    def java() -> str:
-        found = find_java(host)
-        return f"Java {found.version} at {found.home}"
-
-    yield _optional("Java", java)
+    try:
+        java = try_to_start(host)
+        yield Finding("Java", "ok", f"Java {java.version} at {java.home} has started.")
+    except SetupError as error:
+        yield Finding(
+            "Java", "problem" if isinstance(error, JavaDidNotStart) else "absent", str(error)
+        )
     if host is not None:
         yield _optional("MorphoLibJ", lambda: str(find_morpholibj(None, fiji)), _FOR_VALIDATION)
         yield Finding("Plugin", *_plugin_state(host))

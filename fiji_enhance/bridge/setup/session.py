@@ -18,23 +18,32 @@ from typing import Any
 import jpype
 import scyjava
 
+from fiji_enhance._runtime.messages import listed
 from fiji_enhance.bridge.setup.in_process import add_commands
 from fiji_enhance.bridge.setup.jar import JAR
 from fiji_enhance.errors import SetupError
+from fiji_enhance.jvm.bridge_jars import cached_jars, fetch_missing_jars, missing_jars
 from fiji_enhance.jvm.hosts import Host, find_host
 from fiji_enhance.jvm.java import HEADLESS, find_java, start_downloading, start_offline
 
 _gateways: dict[Path, Any] = {}
 
 
-def launch(fiji: Path | None, download: bool) -> None:
-    """Show Fiji or ImageJ on the screen, and return when the user quits it."""
+def launch(fiji: Path | None, download: bool, agrees: Callable[[str], bool]) -> None:
+    """Show Fiji or ImageJ on the screen, and return when the user quits it.
+
+    `agrees` puts a question to the user. Without their consent to fetch its jars, pyimagej is not
+    used, and the commands work all the same.
+    """
     if not has_display():
         raise SetupError(
             "There is no display for Fiji. To run without one, use `fiji-enhance macro`."
         )
     host = None if download else find_host(fiji)
     _require_cocoa()
+    missing = missing_jars(host) if host is not None and host.is_fiji else []
+    if host and missing and agrees(f"pyimagej needs {listed(missing)}. Fetch them from Maven?"):
+        fetch_missing_jars(host)
     uses_pyimagej = _start_jvm(host, headless=False)
     if uses_pyimagej:
         import imagej
@@ -51,7 +60,7 @@ def launch(fiji: Path | None, download: bool) -> None:
         time.sleep(2)  # ImageJ saves its preferences after it has let go of its window
 
 
-def gateway(fiji: Path | None, headless: bool) -> Any:
+def gateway(fiji: Path | None, headless: bool, download: bool) -> Any:
     """Start Fiji through pyimagej, unless this function did so before, and return its gateway."""
     host = find_host(fiji)
     if host.root in _gateways:
@@ -61,10 +70,18 @@ def gateway(fiji: Path | None, headless: bool) -> Any:
             "Java runs in this process already. Call fiji_enhance.start before anything else "
             "that uses Java, or give your own gateway to fiji_enhance.register."
         )
-    if not host.is_fiji or host.jar("imglib2-imglyb") is None:
+    if not host.is_fiji:
         raise SetupError(
-            f"pyimagej needs Fiji with its imglib2-imglyb jar, which the {host.description} lacks. "
-            "Get a current Fiji, or run macros with `fiji-enhance macro`, which does without."
+            f"pyimagej needs Fiji, and this is the plain {host.description}. Install Fiji from "
+            "https://fiji.sc, or run macros with `fiji-enhance macro`, which does without."
+        )
+    if download:
+        fetch_missing_jars(host)
+    elif missing := missing_jars(host):
+        raise SetupError(
+            f"pyimagej needs {listed(missing)}, which the {host.description} lacks, as every Fiji "
+            "does when it is shipped. Call start once with download=True, which fetches only "
+            f"those. Without a network, copy these jars into {host.root / 'jars'}."
         )
     if not headless and (sys.platform == "darwin" or not has_display()):
         raise SetupError(
@@ -131,16 +148,16 @@ def _require_cocoa() -> None:
 def _start_jvm(host: Host | None, headless: bool) -> bool:
     """Start the JVM, and return whether pyimagej can take over.
 
-    Without imglyb's jar, importing pyimagej would break the JVM's start.
+    Without its two jars, importing pyimagej would break the JVM's start.
     """
-    uses_pyimagej = host is None or (host.is_fiji and host.jar("imglib2-imglyb") is not None)
+    uses_pyimagej = host is None or (host.is_fiji and not missing_jars(host))
     if uses_pyimagej:
         import imagej  # noqa: F401
     options = [HEADLESS] if headless else []
     if host is None:
         start_downloading([JAR], *options)
     else:
-        jars = host.jars() if host.is_fiji else [host.ij_jar]
+        jars = [*host.jars(), *cached_jars(host)] if host.is_fiji else [host.ij_jar]
         start_offline(find_java(host), [JAR, *jars], *options)
         # These are set after the start, as Windows would garble accents in options of the JVM.
         for name in ("plugins", "imagej", "ij"):

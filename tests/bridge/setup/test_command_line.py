@@ -12,6 +12,7 @@ from fiji_enhance.bridge import worker
 from fiji_enhance.bridge.serving.menu import entries
 from fiji_enhance.bridge.setup import installer, jar
 from fiji_enhance.errors import SetupError
+from fiji_enhance.jvm.java import find_java
 from tests.bridge import hosts
 
 RAMP = 'newImage("a", "8-bit ramp", 30, 30, 1);'
@@ -239,3 +240,59 @@ def test_no_label_is_taken_in_fiji():
                 taken += "".join(archive.read(name).decode("latin-1") for name in names)
     assert '"Top Hat..."' in taken
     assert [entry.label for entry in entries() if f'"{entry.label}"' in taken] == []
+
+
+@pytest.mark.thorough
+def test_start_takes_the_jars_that_a_shipped_fiji_lacks_from_a_repository_and_then_the_cache(
+    tmp_path,
+):
+    fiji = hosts.scratch_host("fiji", tmp_path / "whole")
+    host = hosts.scratch_host("fiji-without-imglyb", tmp_path)
+    for name in ("imglib2-imglyb", "imglib2-unsafe"):
+        jar = tmp_path / f"repository/net/imglib2/{name}/1.1.0/{name}-1.1.0.jar"
+        jar.parent.mkdir(parents=True)
+        jar.write_bytes(fiji.jar(name).read_bytes())
+    broken = tmp_path / "m2/net/imglib2/imglib2-unsafe/1.1.0/imglib2-unsafe-1.1.0.jar"
+    broken.parent.mkdir(parents=True)
+    broken.write_text("cut short")
+    before = files_in(host.root)
+
+    def start(repository, download):
+        program = f"""
+import sys
+def no_network(event, arguments):
+    assert not event.startswith(("socket.connect", "socket.getaddr")), event
+sys.addaudithook(no_network)
+import numpy as np, scyjava, fiji_enhance as fe
+scyjava.config.set_cache_dir({str(tmp_path / "jgo")!r})
+scyjava.config.add_repositories({{"scijava.public": {(tmp_path / repository).as_uri()!r}}})
+ij = fe.start({str(host.root)!r}, download={download})
+imp = ij.py.to_imageplus(np.uint8([[10, 10, 50, 10, 10]] * 2))
+ij.IJ.run(imp, "White Top-Hat...", "radius=1")
+print("= done", imp.getProcessor().getPixel(2, 0))
+"""
+        return python(tmp_path, program)
+
+    assert "download=True" in start("repository", False).stderr
+    assert "imglib2-imglyb:1.1.0 could not be fetched" in start("empty", True).stderr
+    for done in (start("repository", True), start("empty", False)):
+        assert "= done 40" in done.stdout, done.stderr[-2000:]
+    assert files_in(host.root) == before
+
+
+@hosts.posix_only
+@pytest.mark.parametrize("starts", [True, False])
+def test_doctor_starts_the_java_whatever_it_calls_its_version(plain_host, tmp_path, starts):
+    real, home = find_java(), plain_host.root / "java" / "jdk"
+    (home / "bin").mkdir(parents=True)
+    (home / "release").write_text('JAVA_VERSION="21.0.10"')
+    (home / "bin/java").write_text("#!/bin/sh\necho 'openjdk version \"21.0.10-internal\"' >&2\n")
+    (home / "bin/java").chmod(0o755)
+    if starts:
+        (home / "lib").symlink_to(real.home / "lib")
+    else:
+        (library := home / real.library.relative_to(real.home)).parent.mkdir(parents=True)
+        library.write_text("no library")
+    said = command(tmp_path, "doctor", "--fiji", plain_host.root).stdout
+    (line,) = (line for line in said.splitlines() if line.split()[1] == "Java")
+    assert line.startswith("ok" if starts else "problem") and str(home) in line
