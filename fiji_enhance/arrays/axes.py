@@ -14,6 +14,8 @@ from typing import Any, Literal
 import numpy as np
 
 from fiji_enhance._runtime.messages import listed, note
+from fiji_enhance.arrays import java_images
+from fiji_enhance.arrays.java_images import is_java_image
 from fiji_enhance.errors import InputError
 
 ORDER = "BTCZYXS"
@@ -185,10 +187,12 @@ def is_lazy(array: object) -> bool:
 
 def is_array(item: object) -> bool:
     """Tell whether `item` is an array of any kind, and so one image and not a list of images."""
-    return hasattr(item, "__array__") or is_a(item, "PIL.Image", "Image")
+    return hasattr(item, "__array__") or is_a(item, "PIL.Image", "Image") or is_java_image(item)
 
 
 def shape_of(image: Any) -> tuple[int, ...]:
+    if is_java_image(image):
+        return java_images.layout_of(image)[1]
     return tuple(image.shape if hasattr(image, "shape") else np.shape(pixels_in(image)))
 
 
@@ -196,6 +200,8 @@ def pixels_in(image: Any) -> Any:
     """Return an image's pixels in a form that numpy takes. A Dask array stays unread."""
     if is_a(image, "xarray", "DataArray"):
         return image.data
+    if is_java_image(image):
+        return java_images.pixels_of(image)
     if is_a(image, "torch", "Tensor"):
         tensor = image.detach().cpu()
         return (tensor.float() if str(tensor.dtype) == "torch.bfloat16" else tensor).numpy()
@@ -224,6 +230,8 @@ def named_layout(image: Any) -> Layout | None:
         return None
     if isinstance(image, DescribedArray):
         return Layout(image.axes, image.shape)
+    if is_java_image(image):
+        return Layout.typed(*java_images.layout_of(image))
     if is_a(image, "PIL.Image", "Image"):
         shape = shape_of(image)
         return Layout("YXS"[: len(shape)], shape)
@@ -276,6 +284,10 @@ def note_guessed_axes(array: Any, is_volume: bool = False) -> None:
 
 def note_ignored_facts(image: Any, needs_spacing: bool) -> None:
     """Leave a note if an `Image` has metadata that matters, as operators take only its pixels."""
+    if is_java_image(image):
+        facts = java_images.calibration_of(image)
+        if facts.line or (needs_spacing and len(set(facts.sizes.values())) > 1):
+            note(["a plain function ignores this image's calibration: a Recipe does not"])
     if not isinstance(image, DescribedArray):
         return
     if ignored := listed(image._facts_beyond_pixels(needs_spacing)):

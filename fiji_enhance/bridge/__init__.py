@@ -54,7 +54,7 @@ def register(ij: Any) -> None:
     SetupError
         If the gateway does not include the original ImageJ.
     """
-    from fiji_enhance.bridge.setup.in_process import add_commands
+    from fiji_enhance.bridge.setup.gateway import adopt
     from fiji_enhance.errors import SetupError
 
     legacy = getattr(ij, "legacy", None)
@@ -63,4 +63,4 @@ def register(ij: Any) -> None:
             "register needs a gateway from imagej.init with the original ImageJ in it: "
             "start Fiji, or pass add_legacy=True."
         )
-    add_commands()
+    adopt(ij)

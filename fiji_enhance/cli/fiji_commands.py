@@ -14,15 +14,17 @@ import typer
 
 from fiji_enhance._runtime.messages import collected_notes
 from fiji_enhance.cli.terminal import Download, Fiji, warn, warn_of
-from fiji_enhance.errors import FijiEnhanceError
+from fiji_enhance.errors import FijiEnhanceError, SetupError
 
 
-def demo() -> None:
-    """Enhance a sample, and save it before and after. Needs no Java."""
+def demo(fiji: Fiji = None) -> None:
+    """Enhance a sample, and check that your Fiji's menu gives the same pixels."""
     import numpy as np
     from skimage import data
 
+    from fiji_enhance.bridge.setup.trial import enhanced_in
     from fiji_enhance.io import write
+    from fiji_enhance.jvm.hosts import find_host
     from fiji_enhance.recipe.advice import first_choice
 
     before = data.retina()[400:1000, 100:800]
@@ -31,12 +33,31 @@ def demo() -> None:
     path, numbers = Path("fiji-enhance-demo.png"), itertools.count(2)
     while path.exists():
         path = Path(f"fiji-enhance-demo-{next(numbers)}.png")
-    write(path, np.hstack([before, gap, recipe(before)]), description=str(recipe))
+    write(path, np.hstack([before, gap, after := recipe(before)]), description=str(recipe))
     typer.echo(
-        f"Wrote {path}: a retina before (left) and after (right). The recipe was\n{recipe}\n\n"
-        "Next, enhance your own images:  fiji-enhance run gr-mmce IMAGES -o enhanced\n"
-        "or add the commands to Fiji:    fiji-enhance install"
+        f"Wrote {path}: a retina before (left) and after (right). The recipe was\n{recipe}\n"
     )
+    try:
+        host = find_host(fiji)
+    except SetupError as error:
+        if fiji is not None:
+            raise
+        typer.echo(f"{error}\nThen add the commands to it with: fiji-enhance install")
+        return
+    typer.echo(f"Running Plugins > Fiji Enhance > Apply Recipe in the {host.description}...")
+    next_step = (
+        "Nothing was changed there. Next, add the commands to its menu: fiji-enhance install"
+    )
+    try:
+        differing = np.count_nonzero((enhanced_in(host, before, recipe) != after).any(axis=-1))
+    except SetupError as error:
+        typer.echo(f"That could not be tried from here: {error}\n{next_step}")
+        return
+    if differing:
+        raise FijiEnhanceError(
+            f"{differing:,} of its pixels differ from Python's. Please report it."
+        )
+    typer.echo(f"Its pixels equal Python's.\n{next_step}")
 
 
 def install(fiji: Fiji = None) -> None:

@@ -1,6 +1,7 @@
 """The commands that measure and report: ``compare``, ``ratings``, ``tune`` and ``validate``."""
 
 import shlex
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated
 
@@ -234,6 +235,12 @@ def validate(
     volume: Annotated[
         bool, typer.Option("--volume", help="Check the 3-D operators on your stacks.")
     ] = False,
+    recipe: Annotated[
+        str | None,
+        typer.Option(
+            metavar="TEXT", help="Check only this recipe on your images, as `run` does it."
+        ),
+    ] = None,
     reference: Annotated[
         str, typer.Option(metavar="NAME", help="morpholibj, or skimage, which needs no Java.")
     ] = "morpholibj",
@@ -245,15 +252,28 @@ def validate(
     overwrite: Overwrite = False,
 ) -> None:
     """Check that every operator gives the pixels of MorphoLibJ."""
-    from fiji_enhance.folders.inputs import find_inputs, without_outer_folders
+    from fiji_enhance.folders.inputs import Input, find_inputs, without_outer_folders
     from fiji_enhance.folders.output_folders import report_folder
     from fiji_enhance.io.problems import FileProblem, blamed_on
     from fiji_enhance.io.spreadsheets import format_table
     from fiji_enhance.parameters.kinds import Choice
+    from fiji_enhance.recipe.chain import comparable_recipe
     from fiji_enhance.validation import agreement
     from fiji_enhance.validation.cases import built_in, from_file
 
     reference = Choice("", tuple(agreement.REFERENCES)).parse("reference", reference)
+    own = None if recipe is None else comparable_recipe(recipe)
+    if own is not None:
+        agreement.require_morphology(own)
+        if not inputs or volume:
+            raise InputError("--recipe needs your images. For 3-D, write volume into its steps.")
+
+    def outcomes_for(found: Input) -> Iterable[agreement.CaseResult]:
+        if own is None:
+            return agreement.validate([from_file(found, volume)], reference)
+        image, name = found.source.open(), found.name.as_posix()
+        return [agreement.validate_recipe(own, name, lambda each: each(image), reference)]
+
     if reference == "morpholibj":
         from fiji_enhance.jvm.local import load
 
@@ -270,7 +290,7 @@ def validate(
             for each in found.images if found else []:
                 try:
                     with blamed_on(each.source.place, "validated"):
-                        outcomes += agreement.validate([from_file(each, volume)], reference)
+                        outcomes += outcomes_for(each)
                 except FileProblem as problem:
                     unread.append(str(problem))
                 advance(None)

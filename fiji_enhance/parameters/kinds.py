@@ -294,7 +294,8 @@ class _Numbers(Kind):
         return values if self._fits(values) else None
 
     def _read(self, text: str) -> Any:
-        values = tuple(map(read_number, text.split(",")))
+        # pyimagej's run_plugin writes a tuple with its parentheses.
+        values = tuple(map(read_number, text.removeprefix("(").removesuffix(")").split(",")))
         return values if all(map(_is_number, values)) else text
 
     def format(self, value: Any) -> str:
@@ -346,7 +347,7 @@ class ChannelNumbers(Kind):
         return tuple(sorted(set(map(int, items))))
 
     def _read(self, text: str) -> Any:
-        numbers = tuple(map(read_number, text.split(",")))
+        numbers = tuple(map(read_number, text.strip("(,)").split(",")))
         return numbers if self._accept(numbers) else text
 
     def _advice(self, value: Any) -> str:

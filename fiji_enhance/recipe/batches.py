@@ -7,9 +7,11 @@ from typing import Any, Self
 
 from fiji_enhance.arrays import as_array
 from fiji_enhance.arrays.axes import Layout, is_lazy, layout_of, pixels_in
+from fiji_enhance.arrays.java_images import is_java_image
 from fiji_enhance.arrays.stack import check_pixels
 from fiji_enhance.errors import InputError
 from fiji_enhance.image import Image
+from fiji_enhance.recipe.java_images import image_from
 
 
 @dataclass(frozen=True)
@@ -78,6 +80,8 @@ def as_image(image: Any, name: str) -> Image:
     """Return an array of any kind as one image, or raise if it is a batch of several."""
     if isinstance(image, Image):
         return image
+    if is_java_image(image):
+        return image_from(image)
     batch = Batch.of(image, layout_of, name)
     if len(batch) > 1:
         raise InputError(f"{name} is a batch of {len(batch)} images. Give them as a list.")

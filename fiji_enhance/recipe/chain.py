@@ -15,6 +15,7 @@ from fiji_enhance._runtime.system import user_path
 from fiji_enhance._runtime.threads import map_within_budget
 from fiji_enhance.arrays import as_array
 from fiji_enhance.arrays.axes import Layout, axes_by_mask, in_kind_of, is_lazy, layout_of
+from fiji_enhance.arrays.java_images import is_java_image
 from fiji_enhance.arrays.stack import stacked
 from fiji_enhance.catalog import OPERATORS
 from fiji_enhance.errors import InputError
@@ -24,6 +25,7 @@ from fiji_enhance.io.discovery import single_source
 from fiji_enhance.parameters.kinds import Pixels, Reference, Selection
 from fiji_enhance.parameters.shared import CHANNEL_AXIS, CHANNELS
 from fiji_enhance.parameters.spelling import tidied
+from fiji_enhance.recipe import java_images
 from fiji_enhance.recipe.application import Applied, Context
 from fiji_enhance.recipe.batches import Batch, samples_of
 from fiji_enhance.recipe.footprint import apply_within_budget
@@ -133,7 +135,8 @@ class Recipe:
         Parameters
         ----------
         image : Image or array_like
-            An `Image`, a numpy, Dask or xarray array, a PyTorch tensor or a PIL image.
+            An `Image`, a numpy, Dask or xarray array, a PyTorch tensor, a PIL image, or ImageJ's
+            ImagePlus, Dataset or ImgPlus.
         **keywords
             The second images `guide` and `mask`, as images or arrays, for steps that take them.
             For an array, either `channel_axis` or `axes`, which has a letter for each axis:
@@ -145,6 +148,9 @@ class Recipe:
         Image or array_like
             The enhanced image, in the shape of `image`. A Dask array is not computed yet.
         """
+        if is_java_image(image):
+            result = self(java_images.image_from(image), **keywords)
+            return cast(T, java_images.in_kind_of(image, result))
         if isinstance(image, Image):
             recipe, _, context = self._for_call(image, keywords)
             return cast(T, recipe._apply(image, context).image._loaded())
@@ -207,6 +213,7 @@ class Recipe:
 
         The images may be arrays. A batch of several images is refused.
         """
+        image = java_images.image_from(image) if is_java_image(image) else image
         recipe, subject, second_images = self._parts_of_call(image, keywords)
         if isinstance(subject, Batch) and len(subject) > 1:
             raise InputError(f"It is a batch of {len(subject)} images. Give one of them.")
@@ -259,6 +266,7 @@ class Recipe:
 
         A guide's axes are found without regard to the image. A mask takes the image's if it can.
         """
+        given = java_images.image_from(given) if is_java_image(given) else given
         if isinstance(given, Image):
             return as_selection(given) if name == "mask" and self._takes_selection else given
         takers = (step.operator.parameters.get(name) for step in self.steps)
@@ -336,4 +344,6 @@ def enhance(image: Image | ArrayLike, method: _Method, **options: Any) -> Image 
     text: Any = next((each.name for each in OPERATORS if each.function is method), method)
     if isinstance(image, Image):
         return Recipe(text)(image, **options)
+    if is_java_image(image):
+        return as_array(Recipe(text)(image, **options))
     return as_array(Recipe(text)._on_array(image, options))

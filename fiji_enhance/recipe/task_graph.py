@@ -5,12 +5,21 @@ from collections.abc import Callable, Collection, Iterable, Sequence
 from functools import partial, reduce
 from typing import Any
 
+import dask
 import dask.array as da
-from dask._task_spec import convert_legacy_graph  # the only way from any graph to its tasks
 from dask.core import flatten
 from dask.highlevelgraph import HighLevelGraph
-from dask.task_spec import Alias, Task, TaskRef
 from dask.typing import Key as Key
+
+from fiji_enhance.errors import SetupError
+
+try:  # a private module, and the only way from any graph to its tasks
+    from dask._task_spec import Alias, Task, TaskRef, convert_legacy_graph
+except ImportError:
+    raise SetupError(
+        f"Fiji Enhance cannot build a graph with Dask {dask.__version__}. It needs 2025.1 or "
+        "later: if yours is later, update Fiji Enhance, or pass a numpy array."
+    ) from None
 
 _JOINED_AT_ONCE = 8
 

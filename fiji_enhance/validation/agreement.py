@@ -7,8 +7,9 @@ disagrees.
 import json
 import time
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,17 +17,26 @@ import numpy as np
 
 from fiji_enhance._version import versions_of
 from fiji_enhance.arrays import value_planes
+from fiji_enhance.errors import InputError
+from fiji_enhance.image import Image
 from fiji_enhance.io import write
 from fiji_enhance.io.atomic import write_text
 from fiji_enhance.io.problems import blamed_on
 from fiji_enhance.io.spreadsheets import format_table, write_csv
 from fiji_enhance.jvm import morpholibj_route, remote
-from fiji_enhance.validation.cases import Case, Sample, cases_for
+from fiji_enhance.recipe import Recipe
+from fiji_enhance.validation.cases import Sample, cases_for
 
 REFERENCES = {"morpholibj": "MorphoLibJ", "skimage": "scikit-image"}
 FILES = ("validation.txt", "validation.csv", "validation.json")
 _COLUMNS = ("image", "case", "differing_pixels", "largest_difference", "python_ms", "reference_ms")
 _FORMAT = 1
+_OWN_MENU = (
+    "\nThat holds for its erosions, dilations and reconstructions, put together as the papers do. "
+    "MorphoLibJ's own menu gives other pixels in three places: its opening, closing and top-hats "
+    "pad the image first, and so differ within a radius of the border; its diamonds lose pixels "
+    "at the border, and odd ones lie off centre; and it connects 4 neighbours unless you choose 8."
+)
 
 
 @dataclass(frozen=True)
@@ -54,32 +64,67 @@ def validate(samples: Iterable[Sample], reference: str) -> Iterator[CaseResult]:
     """Run every case of every sample on both sides, and yield the outcomes."""
     for sample in samples:
         for case in cases_for(sample):
-            ours, python_ms = _timed(case, sample, "native")
-            theirs, reference_ms = _timed(case, sample, reference)
-            difference = ours.astype(np.float64) - theirs
-            # NaN on both sides agrees. NaN on one side is an infinite difference.
-            difference[np.isnan(difference)] = np.inf
-            difference[np.isnan(ours) & np.isnan(theirs)] = 0
-            size = value_planes(abs(difference), sample.channel_axis)
-            counts = np.count_nonzero(size, axis=(-2, -1))
-            worst = np.unravel_index(np.argmax(counts), np.shape(counts))
-            # The channels of a colour may differ in both directions, so only the size is shown.
-            shown = (difference if difference.shape == size.shape else size)[worst]
-            yield CaseResult(
-                image=sample.name,
-                case=str(case),
-                differing_pixels=int(np.sum(counts)),
-                largest_difference=float(size.max()),
-                python_ms=python_ms,
-                reference_ms=reference_ms,
-                difference=shown.astype(np.float32) if size.any() else None,
-            )
+            run = partial(case.run, sample)
+            yield _compared(sample.name, str(case), run, reference, sample.channel_axis)
 
 
-def _timed(case: Case, sample: Sample, backend: str) -> tuple[np.ndarray, float]:
+def validate_recipe(
+    recipe: Recipe, name: str, apply: Callable[[Recipe], Image], reference: str
+) -> CaseResult:
+    """Return the outcome of a user's recipe, which `apply` runs on the image of this name.
+
+    Steps without morphology run alike on both sides.
+    """
+    require_morphology(recipe)
+
+    def run(backend: str) -> np.ndarray:
+        steps = (
+            step.with_options(backend=backend) if "backend" in step.operator.options else step
+            for step in recipe.steps
+        )
+        result = apply(Recipe._from_steps(steps))
+        return result.pixels.reshape(-1, *result.plane_shape[:2], *(result.plane_shape[2:] or [1]))
+
+    return _compared(name, str(recipe), run, reference, -1)
+
+
+def require_morphology(recipe: Recipe) -> None:
+    """Raise if a recipe has nothing to validate, as the check would then always pass."""
+    if not any("backend" in step.operator.options for step in recipe.steps):
+        raise InputError(
+            f"No step of {recipe} is built on morphology, so there is nothing to compare it with."
+        )
+
+
+def _compared(
+    image: str, case: str, run: Callable[[str], np.ndarray], reference: str, channel_axis: Any
+) -> CaseResult:
+    """Run one case on our kernels and on the reference, and return how they differ."""
+    (ours, python_ms), (theirs, reference_ms) = _timed(run, "native"), _timed(run, reference)
+    difference = ours.astype(np.float64) - theirs
+    # NaN on both sides agrees. NaN on one side is an infinite difference.
+    difference[np.isnan(difference)] = np.inf
+    difference[np.isnan(ours) & np.isnan(theirs)] = 0
+    size = value_planes(abs(difference), channel_axis)
+    counts = np.count_nonzero(size, axis=(-2, -1))
+    worst = np.unravel_index(np.argmax(counts), np.shape(counts))
+    # The channels of a colour may differ in both directions, so only the size is shown.
+    shown = (difference.reshape(size.shape) if difference.size == size.size else size)[worst]
+    return CaseResult(
+        image=image,
+        case=case,
+        differing_pixels=int(np.sum(counts)),
+        largest_difference=float(size.max()),
+        python_ms=python_ms,
+        reference_ms=reference_ms,
+        difference=shown.astype(np.float32) if size.any() else None,
+    )
+
+
+def _timed(run: Callable[[str], np.ndarray], backend: str) -> tuple[np.ndarray, float]:
     """Run a case, and return its result and the milliseconds that it took."""
     start = time.perf_counter()
-    result = case.run(sample, backend)
+    result = run(backend)
     return result, round(1000 * (time.perf_counter() - start), 2)
 
 
@@ -87,7 +132,9 @@ def verdict(outcomes: Sequence[CaseResult], reference: str) -> str:
     """Return a message that all cases agree, or one that names the first that does not."""
     failed = [outcome for outcome in outcomes if not outcome.agrees]
     if not failed:
-        return f"All {len(outcomes):,} cases agree with {REFERENCES[reference]}: no pixel differs."
+        cases = f"All {len(outcomes):,} cases agree" if len(outcomes) > 1 else "The one case agrees"
+        caveat = _OWN_MENU if reference == "morpholibj" else ""
+        return f"{cases} with {REFERENCES[reference]}: no pixel differs.{caveat}"
     return (
         f"{len(failed):,} of {len(outcomes):,} cases differ from {REFERENCES[reference]}. The "
         f"first is {failed[0].case} on {failed[0].image}. Please report this, with the table."

@@ -11,7 +11,8 @@ from tests.folders.samples import GRAY, visible, write_mixed_folder, write_neste
 from tests.images import same
 
 
-def test_demo_writes_a_picture_and_never_over_one(cli):
+def test_demo_writes_a_picture_and_never_over_one(cli, monkeypatch):
+    monkeypatch.setenv("FIJI_HOME", "nowhere")
     status, output = cli("demo")
     assert status == 0
     assert "fiji-enhance install" in output

@@ -12,10 +12,12 @@ import pytest
 import fiji_enhance as fe
 from fiji_enhance.catalog import OPERATORS
 from fiji_enhance.jvm.hosts import find_morpholibj
+from fiji_enhance.methods.multiscale.fused import Fused
 from fiji_enhance.morphology.backends import native
 from tests import record_morpholibj
 from tests.bridge import hosts
 from tests.images import same, textured
+from tests.recipes import write_ct
 
 OFF_BY_ONE = """
 from fiji_enhance.cli import main
@@ -159,3 +161,18 @@ assert (eroded != fe.morphology.erosion(floats, 1, shape="diamond")).any()
 """
     done = run(tmp_path, program=[sys.executable, "-c", program])
     assert done.returncode == 0, done.stderr
+
+
+def test_a_users_recipe_is_checked_as_it_is_run(cli, monkeypatch):
+    write_ct(Path("ct"))
+    flags = ["--reference", "skimage", "-o", "out", "--overwrite"]
+    recipe = "denoise+mmce:scales=2:limit=auto+he:value_range=window"
+    status, said = cli("validate", "ct", "--recipe", recipe, *flags)
+    assert (status, "The one case agrees" in said) == (0, True)
+    assert recipe in Path("out/validation.csv").read_text()
+    assert "nothing to compare" in cli("validate", "ct", "--recipe", "he", *flags)[1]
+    assert "needs your images" in cli("validate", "--recipe", "mmce", *flags)[1]
+    fast = Fused.dual_top_hat
+    monkeypatch.setattr(Fused, "dual_top_hat", lambda *each: fast(*each) + 1)
+    assert cli("validate", "ct", "--recipe", "mmce", *flags)[0] == 1
+    assert list(Path("out/differences").glob("*.tif"))

@@ -30,7 +30,7 @@ from fiji_enhance.bridge.serving.imagej_pixels import (
     shown_beside,
 )
 from fiji_enhance.bridge.serving.protocol import Message
-from fiji_enhance.bridge.serving.recipe_offers import method_list, methods_in
+from fiji_enhance.bridge.serving.recipe_offers import method_list, methods_in, recipe_choice
 from fiji_enhance.bridge.serving.recipe_requests import apply, starting_point, within
 from fiji_enhance.errors import InputError
 from fiji_enhance.image import Image
@@ -40,7 +40,9 @@ from fiji_enhance.metrics.inputs import Undefined
 from fiji_enhance.metrics.registry import METRICS, measure
 from fiji_enhance.parameters import Look, Parameter, parameters_of
 from fiji_enhance.parameters.kinds import Flag, Original, Reference, Region, Text
-from fiji_enhance.recipe.chain import Recipe, parse_recipes
+from fiji_enhance.recipe.chain import Recipe, comparable_recipe, parse_recipes
+from fiji_enhance.recipe.lookup import recipe_from
+from fiji_enhance.validation.cases import Sample
 
 _ORIGINAL = Parameter(
     "original", Original("The image before it was enhanced."), None, Look("Original image")
@@ -233,21 +235,38 @@ def _first_against_the_rest(rows: Mapping[str, list[Row]]) -> Iterable[str]:
 class Validate(Command):
     """The command that checks our morphology against the MorphoLibJ of the running Fiji."""
 
+    def details(self, context: DialogContext) -> DetailsByKey:
+        offers = recipe_choice(context, for_same_image=False)
+        every_operator = {"offer": "", "words": "None: check every operator", "remark": ""}
+        listed_first = {key: [first, *offers[key]] for key, first in every_operator.items()}
+        return {"recipe": {**offers, **listed_first, "initial": [""]}}
+
+    def facts_for(self, values: Mapping[str, Any]) -> Mapping[str, object]:
+        if not values["recipe"]:
+            return super().facts_for(values)
+        steps = comparable_recipe(recipe_from(values["recipe"])).steps
+        if values["volume"]:
+            raise InputError("For a recipe in 3-D, write volume into its steps.")
+        named = any(step.channels for step in steps)
+        return {**self.facts, "volume": any(step.is_3d for step in steps), "all_channels": named}
+
     def run(self, values: dict[str, Any], request: Message) -> Message:
         from fiji_enhance.jvm import morpholibj_route
-        from fiji_enhance.validation.agreement import validate, verdict, versions
-        from fiji_enhance.validation.cases import Sample
+        from fiji_enhance.validation.agreement import validate, validate_recipe, verdict, versions
 
         morpholibj_route().load_for_running_fiji()
-        image = read_stored(request, "image")  # as MorphoLibJ's own commands take it
-        if values["volume"]:
-            image._volume_axis()
-            title = request.text("image.title")
-            samples = [Sample(title, image.pixels, True, image.spacing, image.channel_axis)]
+        if values["recipe"]:
+            image, name = read_image(request, "image"), plane_labels(request, "image")[0]
+            outcomes = [
+                validate_recipe(
+                    recipe_from(values["recipe"]),
+                    name,
+                    lambda recipe: apply(recipe, image, request).image,
+                    "morpholibj",
+                )
+            ]
         else:
-            planes = zip(plane_labels(request, "image"), image.pixels, strict=True)
-            samples = [Sample(*plane, channel_axis=image.channel_axis) for plane in planes]
-        outcomes = list(validate(samples, "morpholibj"))
+            outcomes = list(validate(_samples_in(request, values["volume"]), "morpholibj"))
         reply = table_reply(
             {
                 "Label": outcome.image,
@@ -268,6 +287,17 @@ class Validate(Command):
         agree = all(outcome.agrees for outcome in outcomes)
         reply.add("log", ", ".join(map(" ".join, versions("morpholibj").items())))
         return reply.add("log" if agree else "failure", verdict(outcomes, "morpholibj"))
+
+
+def _samples_in(request: Message, is_volume: bool) -> list[Sample]:
+    """Return the request's planes, or its volume, as MorphoLibJ's own commands take them."""
+    image = read_stored(request, "image")
+    if not is_volume:
+        planes = zip(plane_labels(request, "image"), image.pixels, strict=True)
+        return [Sample(*plane, channel_axis=image.channel_axis) for plane in planes]
+    image._volume_axis()
+    title = request.text("image.title")
+    return [Sample(title, image.pixels, True, image.spacing, image.channel_axis)]
 
 
 REPORTS = (
@@ -323,8 +353,14 @@ REPORTS = (
         "Check on the current plane that Python gives the pixels of this Fiji's MorphoLibJ.",
         by_name(
             Parameter(
+                "recipe",
+                Text("The very recipe that you will publish. Default: every operator."),
+                None,
+                Look("Your recipe"),
+            ),
+            Parameter(
                 "volume", Flag("Check the 3-D operators on all slices."), False, Look("3-D volume")
-            )
+            ),
         ),
     ),
 )

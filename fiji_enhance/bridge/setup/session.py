@@ -19,6 +19,7 @@ import jpype
 import scyjava
 
 from fiji_enhance._runtime.messages import listed
+from fiji_enhance.bridge.setup.gateway import add_modules, adopt
 from fiji_enhance.bridge.setup.in_process import add_commands
 from fiji_enhance.bridge.setup.jar import JAR
 from fiji_enhance.errors import SetupError
@@ -48,7 +49,7 @@ def launch(fiji: Path | None, download: bool, agrees: Callable[[str], bool]) -> 
     if uses_pyimagej:
         import imagej
 
-        imagej.when_imagej_starts(lambda gateway: add_commands())
+        imagej.when_imagej_starts(adopt)
         imagej.init(mode="gui")
     elif sys.platform == "darwin":
         jpype.setupGuiEnvironment(lambda: _show(host))  # Cocoa must own the main thread
@@ -94,7 +95,7 @@ def gateway(fiji: Path | None, headless: bool, download: bool) -> Any:
     _gateways[host.root] = ij = imagej.init(mode="headless" if headless else "interactive")
     if not headless:
         ij.ui().showUI()
-    add_commands()
+    adopt(ij)
     return ij
 
 
@@ -181,9 +182,12 @@ def _show(host: Host | None) -> None:
     if host is not None and not host.is_fiji:
         imagej = scyjava.jimport("ij.ImageJ")
         imagej(None, imagej.STANDALONE).exitWhenQuitting(True)
+        add_commands()
     else:
-        _start_imagej2().ui().showUI()
-    add_commands()
+        ij = _start_imagej2()
+        ij.ui().showUI()
+        add_commands()
+        add_modules(ij)
 
 
 def has_display() -> bool:

@@ -9,7 +9,7 @@ from pydicom.multival import MultiValue
 from pydicom.valuerep import DSfloat
 
 from fiji_enhance.image.history import History
-from fiji_enhance.io.dicom.headers import record_in, set_record
+from fiji_enhance.io.dicom.headers import numbers, record_in, set_record
 
 _ABOUT_THE_OLD_PIXELS = (
     "IconImageSequence", "SmallestImagePixelValue", "LargestImagePixelValue",
@@ -35,6 +35,7 @@ _ABOUT_THE_MR_ACQUISITION = (
     "BulkMotionCompensationTechnique", "BulkMotionSignalSource",
 )  # fmt: skip
 _WITHOUT_UNITS = {"Units": "NONE", "DoseUnits": "RELATIVE", "DoseGridScaling": 1}
+_SERIES_NUMBER_STEP = 1000
 _ALWAYS_PRIMARY = (uid.NuclearMedicineImageStorage, uid.PositronEmissionTomographyImageStorage)
 _LOSSY = (uid.JPEGBaseline8Bit, uid.JPEGExtended12Bit, uid.JPEGLSNearLossless)
 
@@ -62,15 +63,29 @@ def mark_derived(dataset: Dataset, history: History, series_salt: str, instance_
     )
     for holder in _holders_of(dataset, "FrameType"):
         holder.FrameType = _derived_type(holder.FrameType, "PRIMARY")
-    if not enhanced and source.ReferencedSOPInstanceUID and source.ReferencedSOPClassUID:
-        dataset.SourceImageSequence = [source]
+    if old_numbers := numbers(dataset, "SeriesNumber"):
+        dataset.SeriesNumber = (int(old_numbers[0]) + _SERIES_NUMBER_STEP) % 2**31
     dataset.SeriesDescription = _series_description(dataset, history)
     set_record(dataset, history.record())
+    if source.ReferencedSOPInstanceUID and source.ReferencedSOPClassUID:
+        if not enhanced:
+            dataset.SourceImageSequence = [source]
+        elif "DerivationDescription" not in dataset:  # The record is in the functional groups.
+            _add_evidence(dataset, source, old_series)
     if dataset.file_meta.TransferSyntaxUID in _LOSSY:
         dataset.LossyImageCompression = "01"
     if dataset.SOPClassUID == uid.EnhancedMRImageStorage:
         remove(dataset, *_ABOUT_THE_MR_ACQUISITION)
     remove(dataset, *_ABOUT_THE_OLD_PIXELS)
+
+
+def _add_evidence(dataset: Dataset, source: Dataset, series_uid: str) -> None:
+    """Name the source with its series and study, as an image whose frames are derived must."""
+    series, study = Dataset(), Dataset()
+    series.SeriesInstanceUID, series.ReferencedSOPSequence = series_uid, [source]
+    study.StudyInstanceUID = dataset.get("StudyInstanceUID")
+    study.ReferencedSeriesSequence = [series]
+    dataset.SourceImageEvidenceSequence = [*dataset.get("SourceImageEvidenceSequence", []), study]
 
 
 def _series_description(dataset: Dataset, history: History) -> str:
@@ -102,6 +117,9 @@ def drop_units(dataset: Dataset, keep_steps: bool) -> None:
         unit.CodeValue, unit.CodingSchemeDesignator, unit.CodeMeaning = "1", "UCUM", "no units"
         holder.MeasurementUnitsCodeSequence = [unit]
         remove(holder, "QuantityDefinitionSequence")
+    # A radiograph must say LIN or LOG, and LOG is what processed ones say.
+    if dataset.get("PixelIntensityRelationship") == "LIN" and not keep_steps:
+        dataset.PixelIntensityRelationship = "LOG"
     for keyword, value in _WITHOUT_UNITS.items():
         if keyword in dataset and not keep_steps:
             setattr(dataset, keyword, value)

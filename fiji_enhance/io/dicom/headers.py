@@ -224,7 +224,8 @@ def stored_padding(dataset: Dataset) -> tuple[int, int] | None:
 
 def record_in(dataset: Dataset) -> str:
     """Return the Derivation Description, completed from our private element if it was cut."""
-    description = str(value_of(dataset, "DerivationDescription") or "")
+    described = [*filter(_is_ours, _derivations(dataset)[:1]), dataset][0]
+    description = str(value_of(described, "DerivationDescription") or "")
     if not description.startswith(_CREATOR):
         return description
     try:
@@ -241,8 +242,41 @@ def set_record(dataset: Dataset, record: str) -> None:
     if len(record_in(dataset)) > _LONGEST_DESCRIPTION:
         with contextlib.suppress(KeyError):
             del dataset.private_block(_PRIVATE_GROUP, _CREATOR)[_RECORD_ELEMENT]
-    dataset.DerivationDescription = shortened(record, _LONGEST_DESCRIPTION)
+    if dataset.get("SharedFunctionalGroupsSequence") and "Enhanced" in dataset.SOPClassUID.name:
+        _describe_frames(dataset, shortened(record, _LONGEST_DESCRIPTION))
+    else:
+        dataset.DerivationDescription = shortened(record, _LONGEST_DESCRIPTION)
     if len(record) > _LONGEST_DESCRIPTION:
         dataset.private_block(_PRIVATE_GROUP, _CREATOR, create=True).add_new(
             _RECORD_ELEMENT, "UT", record
         )
+
+
+def _groups_with_derivations(dataset: Dataset) -> list[Dataset]:
+    """Return the functional groups that say how frames were derived, or else the shared one."""
+    per_frame = dataset.get("PerFrameFunctionalGroupsSequence") or []
+    if per_frame and "DerivationImageSequence" in per_frame[0]:
+        return list(per_frame)
+    return list(dataset.get("SharedFunctionalGroupsSequence") or [])
+
+
+def _derivations(dataset: Dataset) -> list[Dataset]:
+    groups = _groups_with_derivations(dataset)
+    return list(groups[0].get("DerivationImageSequence") or []) if groups else []
+
+
+def _is_ours(derivation: Dataset) -> bool:
+    return str(derivation.get("DerivationDescription", "")).startswith(_CREATOR)
+
+
+def _describe_frames(dataset: Dataset, description: str) -> None:
+    """Put the record where an enhanced image keeps it: before the derivations that it has."""
+    dataset.pop("DerivationDescription", None)
+    for group in _groups_with_derivations(dataset):
+        code, ours = Dataset(), Dataset()
+        code.CodeValue, code.CodeMeaning = "ENHANCED", "Contrast enhancement"
+        code.CodingSchemeDesignator = "99FIJIENHANCE"
+        ours.DerivationDescription, ours.DerivationCodeSequence = description, [code]
+        ours.SourceImageSequence = []
+        earlier = group.get("DerivationImageSequence") or []
+        group.DerivationImageSequence = [ours, *(each for each in earlier if not _is_ours(each))]

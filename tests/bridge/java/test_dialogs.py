@@ -1,5 +1,6 @@
 """The dialogs and their preview, on a real screen."""
 
+import shutil
 import time
 from pathlib import Path
 
@@ -7,6 +8,7 @@ import numpy as np
 import tifffile
 
 import fiji_enhance as fe
+from fiji_enhance.bridge.setup.jar import JAR
 from tests.bridge.screen import (
     CURVE,
     Dialog,
@@ -163,10 +165,30 @@ def undo_takes_back_a_later_outline_and_then_the_run_or_says_why_not():
 
 
 @scenario
-def enter_means_ok_in_a_dialog_without_fields():
+def enter_means_ok_in_the_dialog_of_the_validation():
     Shown(PLANE)
     window = Dialog.from_menu("Validate with MorphoLibJ...").window
-    assert window.getFocusTraversalPolicy().getInitialComponent(window).getText() == "OK"
+    first = window.getFocusTraversalPolicy().getInitialComponent(window)
+    assert not isinstance(first, java("javax.swing.JButton"))
+    assert window.getRootPane().getDefaultButton().getText() == "OK"
+
+
+@scenario
+def a_mac_without_developer_tools_never_reaches_apples_stubs():
+    system, url = java("java.lang.System"), java("java.io.File")(str(JAR)).toURI().toURL()
+    own_name, path, paths = system.getProperty("os.name"), "/opt/homebrew/bin:/usr/bin:/bin", []
+    try:
+        for name in ("Linux", "Mac OS X"):
+            system.setProperty("os.name", name)
+            kind = java("java.net.URLClassLoader")([url], None).loadClass(
+                "fiji_enhance.setup.Platform"
+            )
+            method = kind.getDeclaredMethod("withoutAppleStubs", java("java.lang.String").class_)
+            method.setAccessible(True)
+            paths.append(method.invoke(None, path))
+    finally:
+        system.setProperty("os.name", own_name)
+    assert paths == [path, path if shutil.which("xcode-select") else "/opt/homebrew/bin:/bin"]
 
 
 @scenario

@@ -140,6 +140,9 @@ def test_validation_uses_the_java_of_fiji_and_starts_none(start, plain_host):
     imagej = start()
     run = imagej.run(imagej.opening(GRAY) + 'run("Validate with MorphoLibJ...");')
     assert "agree with MorphoLibJ" in run.output
+    assert "own menu gives other pixels" in run.output
+    own = 'run("Validate with MorphoLibJ...", "recipe=denoise+black-top-hat:radius=10");'
+    assert "The one case agrees" in imagej.run(imagej.opening(GRAY) + own).output
     macro = imagej.opening(GRAY) + 'run("GR-MMCE...", "scales=3 backend=morpholibj");'
     np.testing.assert_array_equal(imagej.result_of(macro), fe.gr_mmce(GRAY, scales=3))
     (worker,) = imagej.workers()

@@ -296,3 +296,11 @@ def test_doctor_starts_the_java_whatever_it_calls_its_version(plain_host, tmp_pa
     said = command(tmp_path, "doctor", "--fiji", plain_host.root).stdout
     (line,) = (line for line in said.splitlines() if line.split()[1] == "Java")
     assert line.startswith("ok" if starts else "problem") and str(home) in line
+
+
+def test_demo_ends_in_the_bridge_and_changes_nothing_there(plain_host, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    before = files_in(plain_host.root)
+    done = command(tmp_path, "demo", "--fiji", plain_host.root)
+    assert (done.returncode, "Its pixels equal Python's" in done.stdout) == (0, True), done
+    assert files_in(plain_host.root) == before

@@ -292,6 +292,7 @@ def test_a_python_of_ones_own_needs_no_download(start, plain_host, index):
     imagej = start()
     assert_stops(imagej.run(DOWNLOAD), "is for another system")
     assert_stops(set_up(imagej, "python=[/no such/python]"), "Nothing was changed")
+    assert set_up(imagej, f"python=[{sys.prefix}]").finished  # an environment's folder will do
     assert set_up(imagej, f"python=[{sys.executable}]").finished
     assert (imagej.run(ENHANCE).printed, index.requests) == (["40"], 0)
     assert installer.read_settings(plain_host) == {"format": "2", "python": sys.executable}

@@ -13,7 +13,7 @@ from pydicom.encaps import encapsulate
 
 import fiji_enhance as fe
 from tests.bridge.hosts import COMMAND
-from tests.dicom import SAMPLES, enhanced_multi_frame, validator_errors, write_series
+from tests.dicom import SAMPLES, enhanced_multi_frame, validator_errors, write_dicom, write_series
 from tests.images import same, textured
 
 STACK = textured((5, 20, 24), "uint16")
@@ -372,3 +372,24 @@ def test_resume_takes_in_a_repaired_first_slice(cli, tmp_path):
     first.write_bytes(whole)
     assert cli("run", "opening", "ct", "-o", "out", "--resume")[0] == 0
     same(fe.read("out").pixels, fe.morphology.opening(STACK))
+
+
+def test_an_output_has_its_own_series_number_and_claims_no_linear_intensity(tmp_path):
+    options = {"SeriesNumber": 7, "PixelIntensityRelationship": "LIN"}
+    write_dicom(tmp_path / "a.dcm", textured((9, 9), "uint16"), "CTImage", "CT", **options)
+    for method, relationship in (("mmce", "LIN"), ("he", "LOG")):
+        fe.write(tmp_path / f"{method}.dcm", fe.enhance(fe.read(tmp_path / "a.dcm"), method))
+        header = pydicom.dcmread(tmp_path / f"{method}.dcm")
+        assert (header.SeriesNumber, header.PixelIntensityRelationship) == (1007, relationship)
+
+
+def test_an_enhanced_image_has_its_record_in_the_functional_groups(tmp_path):
+    enhanced_multi_frame(tmp_path / "0.dcm", textured((2, 9, 9), "uint16"))
+    for run, method in enumerate(("mmce", "he"), start=1):
+        fe.write(tmp_path / f"{run}.dcm", fe.enhance(fe.read(tmp_path / f"{run - 1}.dcm"), method))
+    header = pydicom.dcmread(tmp_path / "2.dcm")
+    (derivation,) = header.SharedFunctionalGroupsSequence[0].DerivationImageSequence
+    assert "DerivationDescription" not in header and ": mmce+he" in derivation.DerivationDescription
+    assert str(fe.Recipe.of(tmp_path / "2.dcm")).startswith("mmce+he")
+    assert not [each for each in validator_errors(tmp_path / "2.dcm") if "Derivation" in each]
+    assert len(header.SourceImageEvidenceSequence) == 2

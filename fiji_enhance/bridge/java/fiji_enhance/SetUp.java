@@ -14,9 +14,10 @@ import fiji_enhance.setup.Progress;
 import fiji_enhance.setup.Settings;
 import ij.IJ;
 import ij.Macro;
-import ij.io.OpenDialog;
+import ij.gui.GenericDialog;
 import ij.plugin.PlugIn;
 import ij.plugin.frame.Recorder;
+import java.io.File;
 import java.io.IOException;
 import java.nio.channels.FileChannel;
 import java.util.ArrayList;
@@ -61,7 +62,7 @@ public final class SetUp implements PlugIn {
     private static void perform(String options) {
         if (options.equals("download") || options.equals("repair")) download(options.equals("repair"));
         else if (options.equals("remove")) remove();
-        else if (options.matches("python=(\\[.*\\]|\\S+)")) useOwn(Macro.getValue(options + " ", "python", ""));
+        else if (options.matches("python=(\\[.*\\]|\\S+)")) useOwn(programAt(Macro.getValue(options + " ", "python", "")));
         else if (options.isEmpty() || options.equals("check")) check();
         else throw new Failure(TITLE + " takes one of download, repair, remove, check and python=[path], not \"" + options + "\".");
     }
@@ -124,10 +125,23 @@ public final class SetUp implements PlugIn {
                 + "gets its packages in the same way. You can remove it all in " + Installation.MENU;
     }
 
+    /** Asks for a path that may be typed, as a Mac's file dialog follows an environment's link to the base Python. */
     private static String askForPython() {
-        String python = new OpenDialog("Choose a python program that has the package fiji-enhance").getPath();
-        if (python == null) throw Failure.cancelled();
-        return python;
+        GenericDialog dialog = new GenericDialog(TITLE);
+        dialog.addMessage("Choose the folder of a Python environment that has the package fiji-enhance,\nor type the path of its python program.");
+        dialog.addDirectoryField("Python:", "", 40);
+        dialog.showDialog();
+        if (dialog.wasCanceled()) throw Failure.cancelled();
+        return dialog.getNextString().trim().replaceAll("^\"|\"$", "");
+    }
+
+    /** Returns the python program in an environment's folder, without following links, or else the path itself. */
+    private static String programAt(String path) {
+        for (String inside : new String[] {"bin/python", "Scripts/python.exe", "python.exe", "python"}) {
+            File program = new File(path, inside);
+            if (!path.isEmpty() && program.isFile()) return program.getAbsolutePath();
+        }
+        return path;
     }
 
     /** Asks Python to examine the installation, and returns its reply. */

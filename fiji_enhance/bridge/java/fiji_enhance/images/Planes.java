@@ -142,7 +142,10 @@ public final class Planes {
 
     static void write(ImagePlus image, int index, Object pixels) {
         copy(pixels, pixels(image, index));
-        if (image.getStack().isVirtual() && image.getStackSize() > 1) image.getStack().setPixels(pixels, index);
+        if (!image.getStack().isVirtual() || image.getStackSize() == 1) return;
+        image.getStack().setPixels(pixels, index);
+        // A composite holds a copy of the current plane too, which pyimagej's sync_image would write back.
+        if (index == image.getCurrentSlice()) copy(pixels, image.getProcessor().getPixels());
     }
 
     static Object copyOf(Object pixels) {

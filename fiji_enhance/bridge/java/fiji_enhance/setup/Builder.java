@@ -100,6 +100,7 @@ public final class Builder {
         // Each environment has its own Python, so that a repair replaces that too.
         variables.put("UV_PYTHON_INSTALL_DIR", folder.resolve("python").toString());
         variables.put("UV_PYTHON_CACHE_DIR", Environments.cache(bundle).resolve("python").toString());
+        variables.computeIfPresent("PATH", (name, path) -> Platform.withoutAppleStubs(path));
         variables.put("UV_NO_WRAP", "1");
         variables.put("NO_COLOR", "1");
         variables.putIfAbsent("UV_SYSTEM_CERTS", "1"); // hospitals' proxies use their own certificates

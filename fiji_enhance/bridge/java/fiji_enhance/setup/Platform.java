@@ -2,10 +2,12 @@ package fiji_enhance.setup;
 
 import fiji_enhance.common.Failure;
 import java.io.IOException;
+import java.util.Arrays;
 import java.util.Locale;
 import java.util.Scanner;
 import java.util.regex.Matcher;
 import java.util.regex.Pattern;
+import java.util.stream.Collectors;
 
 /** The operating system and processor that this Fiji runs on, named as in the released jars. */
 final class Platform {
@@ -48,6 +50,15 @@ final class Platform {
         String here = WINDOWS ? System.getProperty("os.name") : found.group();
         throw new Failure("The ready-made Python needs " + what + oldest.replaceAll("\\.0$", "") + " or later, and this computer has "
                 + here + ". Nothing was downloaded. " + OWN_PYTHON);
+    }
+
+    /**
+     * Returns a PATH on which no program opens Apple's dialog that offers its developer tools. Without those tools,
+     * python3 and install_name_tool in /usr/bin do, and uv tries both. It does without either.
+     */
+    static String withoutAppleStubs(String path) {
+        if (!MAC || !outputOf("xcode-select", "-p").isEmpty()) return path;
+        return Arrays.stream(path.split(":")).filter(folder -> !folder.matches("/usr/bin/?")).collect(Collectors.joining(":"));
     }
 
     /** Returns a major and minor version as one number, for comparing. */
