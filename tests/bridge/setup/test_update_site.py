@@ -70,7 +70,8 @@ def test_the_plugin_is_served_without_what_only_the_command_line_needs():
     program = f"""
 import sys, importlib, pkgutil, fiji_enhance
 sys.modules.update(dict.fromkeys({absent}))
-others = ("cli", "__main__", "jvm.local", "jvm.java", "bridge.setup.session", "bridge.setup.in_process")
+others = ("cli", "__main__", "jvm.local", "jvm.java", "jvm.bridge_jars")
+others += ("bridge.setup.session", "bridge.setup.in_process", "bridge.setup.gateway")
 for module in pkgutil.walk_packages(fiji_enhance.__path__, "fiji_enhance.", lambda name: None):
     if not module.name.removeprefix("fiji_enhance.").startswith(others):
         importlib.import_module(module.name)
