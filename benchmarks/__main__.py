@@ -23,6 +23,7 @@ from benchmarks import (
     operators,
     processors,
     slider,
+    waiting,
 )
 from fiji_enhance._runtime.threads import core_count
 from fiji_enhance._version import versions_of
@@ -33,6 +34,7 @@ from fiji_enhance.io import read
 _PARTS = (
     "peers",
     "operators",
+    "waiting",
     "growth",
     "processors",
     "command-line",
@@ -73,6 +75,12 @@ def main() -> None:
         help="images on which to measure the advice for a kind, such as CT or retina",
     )
     parser.add_argument("--vessels", type=Path, help="masks of the vessels in the retinas")
+    parser.add_argument(
+        "--with-truth",
+        type=Path,
+        action="append",
+        help="a folder with `images` of 8 bits and their `truth`, for the segmentation preset",
+    )
     arguments = parser.parse_args()
     parts = arguments.only or _PARTS
     planes, volumes = _images(arguments.inputs)
@@ -80,7 +88,13 @@ def main() -> None:
     largest = max(planes.values(), key=lambda plane: (plane.itemsize, plane.size))
 
     versions = versions_of(
-        "numba", "pylena", "higra", "diplib", "SimpleITK", "scikit-image", "opencv-python-headless"
+        "numba",
+        "pylena",
+        "higra",
+        "diplib",
+        "SimpleITK",
+        "scikit-image",
+        "opencv-contrib-python-headless",
     )
     print(f"{core_count()} cores, {platform.machine()}, {platform.system()}.")
     print(", ".join(map(" ".join, versions.items())) + ".")
@@ -100,6 +114,10 @@ def main() -> None:
         any_size.run_graph(arguments.series)
     if "operators" in parts:
         operators.run(largest, next(iter(volumes.values())))
+    if "waiting" in parts:
+        waiting.run(largest)
+    if "waiting" in parts and arguments.with_truth:
+        waiting.run_search(arguments.with_truth)
     if "slider" in parts:
         slider.run(largest)
     if "processors" in parts:

@@ -7,6 +7,7 @@ import tempfile
 import time
 import warnings
 from collections.abc import Iterable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +17,7 @@ from pydicom.data import get_testdata_file
 from typer.testing import CliRunner
 
 import fiji_enhance as fe
-from benchmarks.timing import in_turns, print_table, warm_time
+from benchmarks.timing import in_turns, print_table
 from fiji_enhance.cli.app import app
 
 _COMMAND = [sys.executable, "-m", "fiji_enhance"]
@@ -27,14 +28,17 @@ def run(plane: np.ndarray) -> None:
         folder = Path(name)
         fe.write(folder / "small.png", plane[:64, :64])
         enhance = [*_COMMAND, "run", "gr-mmce", "--overwrite", "-o", folder / "out"]
-        helping, running = (
-            1000 * warm_time(lambda c=command: subprocess.run(c, check=True, capture_output=True))
-            for command in ([*_COMMAND, "--help"], [*enhance, folder / "small.png"])
-        )
-        print_table(
-            "Start-up (ms)",
-            [{"--help": helping, "run on 64 × 64": running, "Ratio": helping / running}],
-        )
+        commands = {
+            "import numba": [sys.executable, "-c", "import numba"],
+            "--help": [*_COMMAND, "--help"],
+            "run on 64 × 64": [*enhance, folder / "small.png"],
+        }
+        starts = [
+            partial(subprocess.run, c, check=True, capture_output=True) for c in commands.values()
+        ]
+        times = np.min([in_turns(*starts) for _ in range(4)], axis=0).tolist()
+        row = dict(zip(commands, times, strict=True))
+        print_table("Start-up (ms)", [row | {"run, in times of the import": times[2] / times[0]}])
 
         rows: list[dict[str, object]] = []
         kinds = ("stack.tif", "volume.nii.gz", "frames.dcm", "series")

@@ -59,9 +59,8 @@ def run(plane: np.ndarray, volume: np.ndarray) -> None:
             if not np.array_equal(ours(), theirs()):
                 raise SystemExit("OpenCV erodes to other pixels, so its time would mean nothing.")
             race(f"erosion by a square of radius {radius}, {depth}", ours, theirs)
-    for radius in (2, 80):
-        ours = partial(fe.denoise, planes["16 bits"], noise=50, radius=radius)
-        race(f"denoise, radius {radius}", ours, partial(_guided, planes["16 bits"], radius, 100**2))
+    ours = partial(fe.denoise, planes["16 bits"], noise=50, radius=80)
+    race("denoise, radius 80", ours, partial(_guided, planes["16 bits"], 80, 100**2))
     print_table(f"Beside OpenCV, on {plane.shape[1]} × {plane.shape[0]} (ms)", rows)
 
     def in_calls(

@@ -9,10 +9,10 @@ This relies on numba's internals, which tests/runtime/test_kernel_cache.py check
 or a file cannot be read or written, the kernel is compiled again.
 """
 
-import ast
 import contextlib
 import functools
 import hashlib
+import re
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +22,8 @@ import numpy as np
 
 _PACKAGE = Path(__file__).parents[1]
 _VERSIONS = (numba.__version__, llvmlite.__version__, np.__version__)
+# Parsing the sources would take a tenth of a second at every start.
+_IMPORT = re.compile(r"^(?:from (\S+) )?import (\([^)]*\)|.*)", re.MULTILINE)
 
 
 def cache_on_disk(dispatcher: Any) -> None:
@@ -45,9 +47,13 @@ class _ForgivingCache:
         self.cache_path = self._cache.cache_path
         self._cache._cache_file = _IndexForEachKey(Path(self.cache_path), function)
 
-    def load_overload(self, *arguments: Any) -> Any:
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        """Load compiled code. numba would first import all of its compiler, for half a second."""
         with contextlib.suppress(Exception):
-            return self._cache.load_overload(*arguments)
+            from numba.core.runtime import rtsys
+
+            rtsys.initialize(context)  # the allocator, which the code is linked to
+            return self._cache._load_overload(signature, context)
         return None
 
     def save_overload(self, *arguments: Any) -> None:
@@ -114,18 +120,18 @@ def _digest_and_imports(module: str) -> tuple[str, list[str]] | None:
     if not file.is_file():
         return None
     source = file.read_bytes()
-    return _digest(source), _imports_in(ast.parse(source).body)
+    return _digest(source), _imports_in(source.decode())
 
 
-def _imports_in(statements: list[ast.stmt]) -> list[str]:
-    """Return the names that top-level statements import. A kernel can use no other imports."""
-    names = []
-    for statement in statements:
-        if isinstance(statement, ast.Import):
-            names += [alias.name for alias in statement.names]
-        elif isinstance(statement, ast.ImportFrom) and statement.module:
-            names.append(statement.module)
-            names += [f"{statement.module}.{alias.name}" for alias in statement.names]
+def _imports_in(source: str) -> list[str]:
+    """Return the names that top-level statements import. A kernel can use no other imports.
+
+    The list also has other words of those lines, which name no module.
+    """
+    names: list[str] = []
+    for module, imported in _IMPORT.findall(source):
+        words = re.findall(r"[\w.]+", imported)
+        names += [module, *(f"{module}.{word}" for word in words)] if module else words
     return names
 
 

@@ -1,8 +1,7 @@
-"""The compiled loops for grey levels and colour.
+"""The compiled loops for grey levels.
 
 They find each pixel's level, count levels and look them up, for `Levels` and the histogram methods.
-`keep_hue` is the kernel behind ``color="value"`` and ``"luma"``. They have a module of their own
-so that reading a file does not import numba.
+They have a module of their own so that reading a file does not import numba.
 """
 
 from collections.abc import Callable
@@ -115,24 +114,3 @@ def _table_of_pairs(table: np.ndarray) -> np.ndarray:
 def _look_up(table: np.ndarray, indices: np.ndarray, result: np.ndarray) -> None:
     for pixel in range(indices.size):
         result[pixel] = table[indices[pixel]]
-
-
-@kernel
-def keep_hue(
-    colors: np.ndarray, before: np.ndarray, after: np.ndarray, whole: bool, low: float, high: float
-) -> None:
-    """Scale each colour, in place, by its brightness `after` over its brightness `before`."""
-    for pixel in range(before.size):
-        old, new = np.float64(before[pixel]), np.float64(after[pixel])
-        for channel in range(3):
-            # Multiplying first keeps an exact half exact. Black has no hue, and turns grey.
-            product = colors[pixel, channel] * new
-            if not old:  # a very dark red or blue has a luma of 0 too, and keeps its tint
-                scaled = colors[pixel, channel] + new
-            elif 1e-300 < abs(product) < np.inf:
-                scaled = product / old
-            else:
-                scaled = colors[pixel, channel] / old * new
-            colors[pixel, channel] = min(
-                max(np.floor(scaled + 0.5) if whole else scaled, low), high
-            )

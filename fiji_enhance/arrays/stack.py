@@ -9,13 +9,13 @@ import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 import fiji_enhance._runtime.memory as memory
+from fiji_enhance._runtime.cached import cached_property
 from fiji_enhance._runtime.limits import MAX_VOXELS, check_pixel_count
 from fiji_enhance._runtime.threads import bands
 from fiji_enhance.arrays.axes import ChannelAxis, is_lazy, pixels_in, sample_axis

@@ -4,6 +4,7 @@ Command modules import numpy and everything above it inside their functions, so 
 ``--help`` answers at once.
 """
 
+import gc
 import io
 import sys
 from typing import Annotated
@@ -72,3 +73,5 @@ def main() -> None:
             raise
         warn(f"Error: {error.filename}: {error.strerror}.")
         sys.exit(1)
+    finally:
+        gc.freeze()  # or Python would search all of numba's objects for garbage as it ends

@@ -4,6 +4,7 @@ The flags of ``run`` depend on the method, so it reads the method first and buil
 with a flag for each of its parameters.
 """
 
+import gc
 import inspect
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -36,9 +37,13 @@ _USAGE = "Usage: fiji-enhance run METHOD INPUT... -o OUT [OPTIONS]"
 
 def run(context: typer.Context) -> None:
     """Enhance files or folders with a method or a recipe."""
+    # What the imports make stays to the end, so searching it for garbage would only cost time.
+    gc.disable()
     from fiji_enhance.catalog import OPERATORS, WINDOW_STEPS
     from fiji_enhance.recipe import Recipe
 
+    gc.freeze()
+    gc.enable()
     if context.args and not context.args[0].startswith("-"):
         recipe = Recipe(context.args[0])
         app_for(recipe)(

@@ -1,7 +1,9 @@
 """What the commands share: common options, printing, and a progress bar."""
 
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -68,18 +70,21 @@ def progress_bar(total: int, title: str, quiet: bool = False) -> Iterator[Callab
     That function takes a job's outcome and prints its problem at once. With `quiet` it prints none,
     and the caller reports the problems.
     """
-    from rich.console import Console
-    from rich.progress import MofNCompleteColumn, Progress
-
-    console = Console(stderr=True)
-    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
-    bar = Progress(*columns, console=console, transient=True)
-    with bar if console.is_terminal else nullcontext():
-        task = bar.add_task(title, total=total)
+    with _bar(total, title) if sys.stderr.isatty() else nullcontext(lambda: None) as step:
 
         def advance(outcome: Any) -> None:
             if not quiet and (problem := getattr(outcome, "problem", "")):
                 warn(f"Failed: {problem}")
-            bar.advance(task)
+            step()
 
         yield advance
+
+
+@contextmanager
+def _bar(total: int, title: str) -> Iterator[Callable[[], None]]:
+    from rich.console import Console
+    from rich.progress import MofNCompleteColumn, Progress
+
+    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
+    with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+        yield partial(bar.advance, bar.add_task(title, total=total))

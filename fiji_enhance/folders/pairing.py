@@ -9,9 +9,9 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
 
+from fiji_enhance._runtime.cached import cached_property
 from fiji_enhance._runtime.messages import note
 from fiji_enhance.errors import InputError
 from fiji_enhance.folders.inputs import Input, digest_of, find_inputs

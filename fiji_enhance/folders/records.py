@@ -9,10 +9,10 @@ import json
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal, Self
 
+from fiji_enhance._runtime.cached import cached_property
 from fiji_enhance._version import __version__
 from fiji_enhance.errors import InputError
 from fiji_enhance.folders.inputs import digest_of

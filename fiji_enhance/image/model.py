@@ -3,12 +3,12 @@
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
+from fiji_enhance._runtime.cached import cached_property
 from fiji_enhance._runtime.limits import check_pixel_count
 from fiji_enhance.arrays import as_array
 from fiji_enhance.arrays.axes import ChannelAxis, DescribedArray, Layout

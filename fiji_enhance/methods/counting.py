@@ -6,13 +6,13 @@ each slab adds its own slices, so a long volume is never in memory whole.
 
 import itertools
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
-from functools import cached_property
+from dataclasses import dataclass, field, replace
 from typing import Annotated, Any, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fiji_enhance._runtime.cached import cached_property
 from fiji_enhance._runtime.threads import parallel_map
 from fiji_enhance.arrays import Levels, Stack, in_8_bits
 from fiji_enhance.arrays.color import BRIGHTNESSES
@@ -112,13 +112,15 @@ def counting_plan(
     windowed: bool = False,
     totals: Callable[[np.dtype], int] = lambda dtype: 1,
     extra_bytes: int = 0,
+    many: Callable[[np.ndarray, np.ndarray], None] | None = None,
 ) -> Plan:
     """Return a plan that learns a transfer from each grey plane or volume, and applies it.
 
     With `windowed`, the image is first reduced to 8 bits, with `value_range` as the window.
     `totals` says how many totals the learner asks for at most, and `extra_bytes` how much memory
     it takes for each pixel beyond a histogram's. To run in slabs, the plan needs a range, as a
-    slab does not know the extremes of the whole.
+    slab does not know the extremes of the whole. `many` is the method as a plan's `enhance_many`,
+    for planes of which every pixel counts, over all 256 levels.
     """
     span = None if windowed else value_range
 
@@ -143,7 +145,10 @@ def counting_plan(
         own = narrow if dtype.itemsize <= 2 else 32  # wider numbers go by way of float64
         return Costs(0, totals(dtype), own + extra_bytes, can_be_cut=volume)
 
-    return Plan(enhance, value_range, color, costs, if_collapsed, mask, prepare, windowed)
+    plan = Plan(enhance, value_range, color, costs, if_collapsed, mask, prepare, windowed)
+    if many is None or mask is not None or volume or value_range not in (None, (0, 255)):
+        return plan
+    return replace(plan, enhance_many=many)
 
 
 def _levels_of(stack: Stack, span: tuple[float, float] | None, color: str) -> Levels:

@@ -12,13 +12,13 @@ from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, ParamSpec
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 import fiji_enhance._runtime.memory as memory
+from fiji_enhance._runtime.cached import cached_property
 from fiji_enhance._runtime.threads import bytes_for_bands
 from fiji_enhance.arrays import Stack, check_same_shape, overflow_refused
 from fiji_enhance.arrays.kernels import above, look_up

@@ -1,5 +1,6 @@
 """The textbook definitions of openings, closings and top-hats, built on a backend's primitives."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,16 +14,26 @@ def excess(upper: np.ndarray, lower: np.ndarray) -> np.ndarray:
     return np.maximum(np.subtract(upper, lower, dtype=np.float64), 0)
 
 
+def narrow_excess(upper: np.ndarray, lower: np.ndarray) -> np.ndarray:
+    """Return the `excess`, but of unsigned numbers in their own type, which is far faster."""
+    if upper.dtype.kind != "u" or upper.dtype != lower.dtype:
+        return excess(upper, lower)
+    difference: np.ndarray = np.maximum(upper, lower)
+    difference -= lower
+    return difference
+
+
 @dataclass(frozen=True)
 class Steps:
     """The morphological operators on one plane or volume `f`, computed by `backend`.
 
     `diagonals` tells whether the geodesic operators connect diagonal neighbours. Top-hats come back
-    in float64, and all else in the dtype of the input.
+    in the dtype that `subtract` gives, and all else in that of the input.
     """
 
     backend: Primitives
     diagonals: bool = True
+    subtract: Callable[[np.ndarray, np.ndarray], np.ndarray] = excess
 
     def erosion(self, f: np.ndarray, element: Element) -> np.ndarray:
         return self.backend.erode(f, element)
@@ -37,10 +48,10 @@ class Steps:
         return self.erosion(self.dilation(f, element), element)
 
     def white_top_hat(self, f: np.ndarray, element: Element) -> np.ndarray:
-        return excess(f, self.opening(f, element))
+        return self.subtract(f, self.opening(f, element))
 
     def black_top_hat(self, f: np.ndarray, element: Element) -> np.ndarray:
-        return excess(self.closing(f, element), f)
+        return self.subtract(self.closing(f, element), f)
 
     def opening_by_reconstruction(self, f: np.ndarray, element: Element) -> np.ndarray:
         return self.backend.reconstruct_by_dilation(self.erosion(f, element), f, self.diagonals)
@@ -49,10 +60,10 @@ class Steps:
         return self.backend.reconstruct_by_erosion(self.dilation(f, element), f, self.diagonals)
 
     def white_top_hat_by_reconstruction(self, f: np.ndarray, element: Element) -> np.ndarray:
-        return excess(f, self.opening_by_reconstruction(f, element))
+        return self.subtract(f, self.opening_by_reconstruction(f, element))
 
     def black_top_hat_by_reconstruction(self, f: np.ndarray, element: Element) -> np.ndarray:
-        return excess(self.closing_by_reconstruction(f, element), f)
+        return self.subtract(self.closing_by_reconstruction(f, element), f)
 
     def geodesic_dilation(self, marker: np.ndarray, mask: np.ndarray) -> np.ndarray:
         return np.minimum(self.dilation(np.minimum(marker, mask), self._unit_element(mask)), mask)

@@ -11,7 +11,7 @@ from fiji_enhance.arrays import Stack, as_array, check_same_dtype, check_same_sh
 from fiji_enhance.arrays.slabs import Costs
 from fiji_enhance.morphology import sizes
 from fiji_enhance.morphology.backends import primitives
-from fiji_enhance.morphology.definitions import Steps
+from fiji_enhance.morphology.definitions import Steps, narrow_excess
 from fiji_enhance.morphology.elements import connects_diagonals, element_for
 from fiji_enhance.operators import citations
 from fiji_enhance.operators.operator import operator
@@ -72,7 +72,8 @@ def element_filter(step: Definition, label: str, doc: str) -> Filter:
         halo = element.halo * (1 if step in (Steps.erosion, Steps.dilation) else 2)
 
         def enhance(plane: Plane) -> np.ndarray:
-            return step(Steps(primitives(backend, plane.outside)), plane.pixels, element)
+            steps = Steps(primitives(backend, plane.outside), subtract=narrow_excess)
+            return step(steps, plane.pixels, element)
 
         return Plan(enhance, value_range, color, _costs(step, backend, volume, halo))
 
@@ -98,7 +99,7 @@ def reconstruction_filter(step: Definition, label: str, doc: str) -> Filter:
         diagonals = connects_diagonals(connectivity, volume)
 
         def enhance(plane: Plane) -> np.ndarray:
-            steps = Steps(primitives(backend, plane.outside, plane.slab), diagonals)
+            steps = Steps(primitives(backend, plane.outside, plane.slab), diagonals, narrow_excess)
             return step(steps, plane.pixels, element)
 
         costs = _costs(step, backend, volume, element.halo, diagonals)

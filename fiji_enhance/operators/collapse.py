@@ -8,6 +8,7 @@ import numpy as np
 
 from fiji_enhance._runtime.compiler import inlined, kernel
 from fiji_enhance._runtime.messages import note
+from fiji_enhance._runtime.threads import parallel_map, read_only, shares
 from fiji_enhance.arrays import Stack, value_of
 
 _SAMPLES = 2048
@@ -25,6 +26,7 @@ _SYMPTOMS = (
 )
 _SOUND, _BEYOND_RANGE, _LEVELS_LOST, _SATURATED = range(len(_SYMPTOMS))
 _TOO_FEW = -1
+_BITS_OF_COUNTS = np.arange(_SAMPLES + 1) * np.log2(np.arange(_SAMPLES + 1).clip(1))
 
 
 def note_if_collapsed(
@@ -55,8 +57,28 @@ def note_if_collapsed(
             verdicts.append(verdict)
     collapsed = [verdict for verdict in verdicts if verdict != _SOUND]
     if 2 * len(collapsed) > len(verdicts):
-        advice = "widen value_range" if collapsed[0] == _BEYOND_RANGE else remedy
-        note([f"{COLLAPSED}, as {_SYMPTOMS[collapsed[0]]}: {advice}"])
+        note([_warning(collapsed[0], remedy)])
+
+
+def note_if_any_collapsed(before: Stack, after: np.ndarray, remedy: str) -> None:
+    """Do the work of `note_if_collapsed` on each plane of a batch in uint8, without a range."""
+    planes, height, width = before.gray_shape
+    where = _sample_positions(height, width)
+
+    def verdicts_of(part: slice) -> np.ndarray:
+        old, new = (
+            each[part].reshape(-1, height * width, each.shape[-1])
+            for each in (before.values, after)
+        )
+        return np.asarray(_diagnose_each(read_only(old), read_only(new), where))
+
+    verdicts = np.concatenate(parallel_map(verdicts_of, shares(planes, height * width)))
+    note(_warning(verdict, remedy) for verdict in np.unique(verdicts[verdicts > _SOUND]))
+
+
+def _warning(verdict: int, remedy: str) -> str:
+    advice = "widen value_range" if verdict == _BEYOND_RANGE else remedy
+    return f"{COLLAPSED}, as {_SYMPTOMS[verdict]}: {advice}"
 
 
 @functools.lru_cache(maxsize=8)
@@ -76,6 +98,28 @@ def _sampled(plane: np.ndarray, where: np.ndarray) -> np.ndarray:
 
 
 @kernel
+def _diagnose_each(before: np.ndarray, after: np.ndarray, where: np.ndarray) -> np.ndarray:
+    """Return the verdict on each plane of two arrays of shape (planes, pixels, samples)."""
+    verdicts = np.empty(len(before), np.int64)
+    old, new = np.empty(where.size, before.dtype), np.empty(where.size, after.dtype)
+    for plane in range(len(before)):
+        _gather(before[plane], where, old)
+        _gather(after[plane], where, new)
+        verdicts[plane] = _diagnose(old, new, -np.inf, np.inf)
+    return verdicts
+
+
+@inlined
+def _gather(pixels: np.ndarray, where: np.ndarray, out: np.ndarray) -> None:
+    """Write the brightness of those pixels, which have the shape (pixels, samples), into `out`."""
+    for at in range(where.size):
+        out[at] = pixels[np.uintp(where[at]), 0]
+    for sample in range(1, min(pixels.shape[1], 3)):
+        for at in range(where.size):
+            out[at] = max(out[at], pixels[np.uintp(where[at]), sample])
+
+
+@kernel
 def _diagnose(old: np.ndarray, new: np.ndarray, low: float, high: float) -> int:
     """Compare the same pixels before and after a method, and return an index into `_SYMPTOMS`.
 
@@ -87,7 +131,7 @@ def _diagnose(old: np.ndarray, new: np.ndarray, low: float, high: float) -> int:
     for at in range(old.size):
         before, after = old[at], new[at]
         if not np.isnan(before):
-            old[size], new[size] = before, after
+            old[np.uintp(size)], new[np.uintp(size)] = before, after
             in_range += (low <= before) & (before <= high)
             size += 1
     if size < _FEWEST_SAMPLES:
@@ -103,7 +147,7 @@ def _diagnose(old: np.ndarray, new: np.ndarray, low: float, high: float) -> int:
         before, after = old[at], new[at]
         is_detail = (low + margin < before) & (before < high - margin)
         saturated += is_detail & ((after == darkest) | (after == brightest))
-        old[count], new[count] = before, after
+        old[np.uintp(count)], new[np.uintp(count)] = before, after
         count += is_detail
     if count == 0:
         return _SOUND
@@ -130,9 +174,11 @@ def _entropy(values: np.ndarray) -> float:
         return 0.0
     counts = np.zeros(256, np.int32)
     for at in range(values.size):
-        counts[np.uint8((values[at] - low) / (high - low) * 255)] += 1
+        if values.itemsize == 1:  # each byte has a bin of its own anyway
+            counts[np.uint8(values[at])] += 1
+        else:
+            counts[np.uint8((values[at] - low) / (high - low) * 255)] += 1
     total = 0.0
     for count in counts:
-        if count > 1:
-            total += count * np.log2(count)
+        total += _BITS_OF_COUNTS[count]
     return float(np.log2(values.size) - total / values.size)

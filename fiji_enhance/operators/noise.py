@@ -18,7 +18,7 @@ from fiji_enhance._runtime.limits import MAX_BOX_RADIUS
 from fiji_enhance._runtime.messages import note
 from fiji_enhance._runtime.threads import read_only
 from fiji_enhance.arrays import Stack
-from fiji_enhance.arrays.color import split_colors
+from fiji_enhance.arrays.recoloring import split_colors
 from fiji_enhance.arrays.rounding import working_dtype
 
 SHARES_OF_WINDOW = {"limit": 0.1, "edge": 0.15}

@@ -6,12 +6,13 @@ The public function, the Fiji command, its dialog, the flags and the reference f
 import inspect
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property, partial
+from functools import partial
 from typing import Any, Concatenate, Literal, NamedTuple, ParamSpec
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fiji_enhance._runtime.cached import cached_property
 from fiji_enhance.errors import InputError
 from fiji_enhance.operators.plan import Plan, enhance_array
 from fiji_enhance.parameters import Parameter, parameters_of

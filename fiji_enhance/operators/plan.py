@@ -10,22 +10,24 @@ import math
 from collections.abc import Callable, Hashable
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cache
 from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 import fiji_enhance._runtime.memory as memory
+from fiji_enhance._runtime.cached import cached_property
 from fiji_enhance._runtime.limits import MAX_AT_ONCE, check_pixel_count
 from fiji_enhance._runtime.plane_cache import CURRENT_STORE, PlaneCache, Store
-from fiji_enhance._runtime.threads import core_count, parallel_map
-from fiji_enhance.arrays.color import join_colors, split_colors, value_of, without_negatives
+from fiji_enhance._runtime.threads import core_count, evenly, parallel_map, read_only
+from fiji_enhance.arrays.color import value_of
+from fiji_enhance.arrays.recoloring import join_colors, split_colors, without_negatives
 from fiji_enhance.arrays.rounding import round_and_clip, working_dtype
 from fiji_enhance.arrays.slabs import Costs, Cut, Passes, Reports, Slab, Unanswered, Workload
 from fiji_enhance.arrays.stack import Stack, is_worth_planning, overflow_refused
 from fiji_enhance.errors import InputError
-from fiji_enhance.operators.collapse import note_if_collapsed
+from fiji_enhance.operators.collapse import note_if_any_collapsed, note_if_collapsed
 from fiji_enhance.operators.noise import (
     AMOUNTS,
     automatic_amount,
@@ -37,6 +39,8 @@ T = TypeVar("T")
 Index = tuple[Any, ...]
 UNKNOWN_COSTS = Costs(0, 0, 200, can_be_cut=False)
 """What is assumed of a plan that states no costs, such as one on a reference backend."""
+# Small planes go to a thread in runs of up to so many pixels, which hides the cost of Python.
+_PIXELS_IN_A_RUN = 2**20
 
 
 @dataclass(frozen=True)
@@ -93,6 +97,9 @@ class Plan:
     gives_8_bits: bool = False
     held_bytes: float = 0
     """The memory that it takes whatever the size of the image."""
+    enhance_many: Callable[[np.ndarray, np.ndarray], None] | None = None
+    """Does the work of `enhance` on many planes of uint8 in one compiled loop, if there is one. It
+    takes them as (planes, y, x), without outside pixels, and fills a second such array."""
 
     def run(self, stack: Stack) -> np.ndarray:
         """Enhance a stack and return the result. What does not fit the memory is cut or refused."""
@@ -104,8 +111,31 @@ class Plan:
         if is_worth_planning(stack.values.size):
             job.enhance_within_budget(indices)
         else:
-            parallel_map(job.enhance, indices)
+            job.enhance_side_by_side(indices)
         return job.finish()
+
+    def run_on_batch(self, batch: Stack) -> np.ndarray:
+        """Enhance each of a batch's small planes as `run` would enhance it alone."""
+        if not self.takes_many_of(batch):
+            result = batch.empty_like()
+
+            def run_on(sample: int) -> None:
+                alone = Stack.of(batch.values[sample], channel_axis=-1)
+                result[sample] = self.run(alone)
+
+            parallel_map(run_on, range(len(result)))
+            return batch.to_array(result)
+        job = _Job(self, batch)
+        job.enhance_side_by_side([(sample,) for sample in range(len(batch.values))])
+        note_if_any_collapsed(batch, job.result, self.if_collapsed)
+        return batch.to_array(job.result)
+
+    def takes_many_of(self, stack: Stack) -> bool:
+        """Tell whether `enhance_many` suits a stack. A large plane is better shared by threads."""
+        *leading, height, width = stack.gray_shape
+        is_plain = stack.values.dtype == np.uint8 and stack.outside is None
+        are_many = bool(leading) and leading[-1] > 1 and height * width <= _PIXELS_IN_A_RUN
+        return self.enhance_many is not None and is_plain and are_many
 
     def survey(self, stack: Stack, slab: Slab) -> Reports:
         """Return what the other slabs need to know of this one. `stack` includes its halo."""
@@ -176,6 +206,29 @@ class _Job:
             )
         return self.target.to_array(self.result)
 
+    def enhance_side_by_side(self, indices: list[Index]) -> None:
+        """Share the planes among the threads: one by one, or in runs if the plan can take many."""
+        if not self.plan.takes_many_of(self.stack):
+            parallel_map(self.enhance, indices)
+            return
+        *outer, planes, height, width = self.stack.gray_shape
+        count = max(math.ceil(planes * height * width / _PIXELS_IN_A_RUN), core_count())
+        runs = evenly(planes, min(count, planes))
+        parallel_map(self._enhance_run, list(itertools.product(*map(range, outer), runs)))
+
+    def _enhance_run(self, run: Index) -> None:
+        enhance_many, color = self.plan.enhance_many, self.plan.color
+        assert enhance_many is not None
+        samples, out = self.stack.values[run], self.result[run]
+        if samples.shape[-1] == 1 and out.flags.c_contiguous:
+            enhance_many(read_only(samples[..., 0]), out[..., 0])
+            return
+        before = _grays(samples, color)
+        after = [np.empty_like(gray) for gray in before]
+        for gray, enhanced in zip(before, after, strict=True):
+            enhance_many(read_only(gray), enhanced)
+        join_colors(before, after, samples, color, self.clip_range, out)
+
     def enhance_within_budget(self, indices: list[Index]) -> None:
         """Enhance the planes side by side if they fit, and else one by one, in slabs if need be."""
         stack = self.stack
@@ -188,7 +241,7 @@ class _Job:
         marks = 0 if stack.outside is None or stack.outside is stack.mask else stack.outside.size
         with memory.holding(marks + self.plan.held_bytes):
             if workload.fits_whole(at_once=min(len(indices), core_count())):
-                parallel_map(self.enhance, indices)
+                self.enhance_side_by_side(indices)
                 return
             if not costs.can_be_cut:
                 memory.require(workload.whole_bytes, workload.remedy)
@@ -225,8 +278,8 @@ class _Job:
             if self._can_adopt(grays[0]):
                 self.result = grays[0].reshape(self.result.shape)
             else:
-                color = self.plan.color
-                join_colors(grays, samples[own], color, self.clip_range, self.result[place])
+                before, color = [plane.pixels[own] for plane in planes], self.plan.color
+                join_colors(before, grays, samples[own], color, self.clip_range, self.result[place])
         if outside is not None:
             np.copyto(self.result[place], self.stack.values[source][own], where=outside[own])
 

@@ -27,6 +27,7 @@ from fiji_enhance.parameters.shared import CHANNEL_AXIS, CHANNELS
 from fiji_enhance.parameters.spelling import tidied
 from fiji_enhance.recipe import java_images
 from fiji_enhance.recipe.application import Applied, Context
+from fiji_enhance.recipe.at_once import can_go_at_once, enhance_at_once
 from fiji_enhance.recipe.batches import Batch, samples_of
 from fiji_enhance.recipe.footprint import apply_within_budget
 from fiji_enhance.recipe.replay import steps_to_repeat
@@ -228,6 +229,8 @@ class Recipe:
             from fiji_enhance.recipe.chunked import apply_lazily
 
             return batch.as_given(apply_lazily(recipe.steps, batch, second_images))
+        if not second_images and can_go_at_once(recipe.steps, batch):
+            return batch.as_given(enhance_at_once(recipe.steps, batch))
         results = map_within_budget(
             lambda sample: recipe._apply(sample[0], Context(sample[1])).image.pixels,
             list(samples_of(batch, second_images)),

@@ -4,12 +4,13 @@ import itertools
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 import fiji_enhance._runtime.memory as memory
+from fiji_enhance._runtime.cached import cached_property
 from fiji_enhance._runtime.limits import MAX_AT_ONCE, MAX_VOXELS, check_pixel_count
 from fiji_enhance._runtime.messages import note, stop_if_asked
 from fiji_enhance.arrays import Stack, limits_of, round_and_clip, to_8_bits, value_planes

@@ -69,8 +69,9 @@ def study_footprint(image: Image, design: Design, guide: Image | None) -> Footpr
         stages.append((size, Footprint.remedy))
     held = _bytes_held(image, has_mask)
     if design.truth is not None:
-        # The truth and the counted pixels; the views, and in a search a blurred one and its result.
-        held += 2 * pixels + 2 * bytes_of(values.on_one_scale(image))
+        # The truth, its pixels' indices and the counted pixels; the views, and in a search a
+        # blurred one and its result.
+        held += 10 * pixels + 2 * bytes_of(values.on_one_scale(image))
         stages.append((_BYTES_TO_TALLY * pixels, Footprint.remedy))
     if design.searches:
         stages.append(_peak_of_steps(_LARGEST_IN_A_SEARCH, image, {}))

@@ -1,5 +1,6 @@
 """`denoise`, `flatten` and `smooth` against literal statements of their formulas."""
 
+import itertools
 import warnings
 
 import dask.array as da
@@ -94,3 +95,29 @@ def test_flatten_warns_if_the_air_pulls_a_cts_tissue_out_of_its_window():
         assert np.median(fe.flatten(ct, edge=60)[15:-15, 15:-15]) < -160
     with warnings.catch_warnings(action="error"):
         fe.Recipe("window:value_range=-160,240+flatten")(ct)
+
+
+def in_float64(method, f, **options):
+    """Return what a method gives for whole numbers by the way of floats, which has no tiles."""
+    wide = method(f.astype(np.float64), channel_axis=None, **options)
+    return literal.narrowed(np.ma.getdata(wide), f.dtype)
+
+
+@pytest.mark.parametrize("seed", range(18))
+def test_tiles_give_the_pixels_of_the_whole_plane(seed):
+    random, dtype = np.random.default_rng(seed), ("uint8", "uint16", "int16")[seed % 3]
+    shape = [(1, 1), (3, 300), (200, 2), (57, 131), (170, 515), (700, 900)][seed // 3]
+    f = random.integers(np.iinfo(dtype).min, np.iinfo(dtype).max, shape, dtype, endpoint=True)
+    for sigma in (0.1, 1, 2.3, 9):
+        same(fe.smooth(f, sigma=sigma, channel_axis=None), in_float64(fe.smooth, f, sigma=sigma))
+    few_outside = np.ma.MaskedArray(f, random.random(shape) < 3 / f.size)
+    for radius, image in itertools.product((1, 2, 3, 7, 12), (f, few_outside)):
+        options = {"radius": radius, "noise": float(np.iinfo(dtype).max) / 5}
+        result = fe.denoise(image, channel_axis=None, **options)
+        same(np.ma.getdata(result), in_float64(fe.denoise, image, **options))
+
+
+def test_smooth_rounds_means_that_are_all_but_halves():
+    """A wide blur takes a checkerboard of 200 and 201 nearer to 200.5 than float32 can tell."""
+    f = np.uint8(200 + np.indices((90, 90)).sum(axis=0) % 2)
+    same(fe.smooth(f, sigma=3), in_float64(fe.smooth, f, sigma=3))

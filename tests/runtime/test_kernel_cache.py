@@ -1,5 +1,6 @@
 """Kernels on disk are right in any order of processes, and after any upgrade."""
 
+import ast
 import os
 import shutil
 import subprocess
@@ -9,6 +10,7 @@ from pathlib import Path
 import pytest
 
 import fiji_enhance
+from fiji_enhance._runtime.kernel_cache import _imports_in
 
 pytestmark = pytest.mark.slow
 HELPER = """
@@ -159,3 +161,25 @@ def test_a_damaged_file_is_replaced(installed, suffix):
 def test_a_numba_whose_cache_has_changed_only_compiles(installed, change):
     assert installed.run("int16", before=f"import fiji_enhance; {change}") == ["-4", "loaded 0"]
     assert installed.files(".nbc") == []
+
+
+def test_every_import_at_the_top_of_a_module_is_found():
+    for file in Path(fiji_enhance.__file__).parent.rglob("*.py"):
+        source, expected = file.read_text("utf-8"), set()
+        for statement in ast.parse(source).body:
+            if isinstance(statement, ast.ImportFrom):
+                expected |= {statement.module}
+                expected |= {f"{statement.module}.{alias.name}" for alias in statement.names}
+            elif isinstance(statement, ast.Import):
+                expected |= {alias.name for alias in statement.names}
+        assert expected <= set(_imports_in(source)), file
+
+
+def test_cached_kernels_run_without_the_imports_of_the_compiler():
+    program = """
+import numpy, sys, fiji_enhance as fe
+image = numpy.uint8(numpy.arange(64 * 64).reshape(64, 64))
+print([method(image).sum() for method in (fe.gr_mmce, fe.clahe)], "scipy.linalg" in sys.modules)
+"""
+    first, second = (subprocess.check_output([sys.executable, "-c", program]) for _ in range(2))
+    assert second.split() == [*first.split()[:-1], b"False"]

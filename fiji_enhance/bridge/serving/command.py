@@ -7,9 +7,9 @@ with rows for ImageJ's Results table, which are encoded here too.
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any
 
+from fiji_enhance._runtime.cached import cached_property
 from fiji_enhance.bridge.serving.protocol import Message
 from fiji_enhance.errors import InputError
 from fiji_enhance.image import Image, Range

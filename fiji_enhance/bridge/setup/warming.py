@@ -19,7 +19,7 @@ import psutil
 from fiji_enhance._runtime.messages import collected_notes
 from fiji_enhance._runtime.threads import BAND_PIXELS
 from fiji_enhance.catalog import OPERATORS
-from fiji_enhance.methods import gr_mmce, mmce, unsharp_mask
+from fiji_enhance.methods import clahe, gr_mmce, he, mmce, unsharp_mask
 from fiji_enhance.metrics.registry import measure
 from fiji_enhance.recipe.advice import ADVICE, USUAL_SIDE
 
@@ -58,6 +58,11 @@ def _calls(dtype: str) -> Iterator[Callable[[], object]]:
     yield partial(measure, image, image[::-1].copy())
     yield partial(gr_mmce, np.resize(image, (2 * BAND_PIXELS // 128, 128)))
     yield partial(gr_mmce, np.stack([image, image]), volume=True)
+    for method in (he, clahe):
+        yield partial(method, np.stack([image, image]))
+    if dtype in ("uint8", "uint16"):
+        yield partial(clahe, photo)
+        yield partial(clahe, photo, color="luma")
 
 
 def _give_way_to_others() -> None:

@@ -6,9 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from fiji_enhance.arrays.rounding import FLOAT64_ERROR
+from fiji_enhance.methods.cleaning.rounded_blur import rounded_blur
+from fiji_enhance.methods.cleaning.tiles import suits_tiles
 from fiji_enhance.operators.plan import Plane
 
 _SIGMAS = 4
+# Beyond this, the margins of a tile would outweigh it.
+_WIDEST_IN_TILES = 32
 
 
 @dataclass(frozen=True)
@@ -28,6 +32,13 @@ class Gaussian:
         return (
             tuple(self.sigma * min(spacing) / size for size in spacing) if spacing else self.sigma
         )
+
+    def blur(self, plane: Plane) -> np.ndarray:
+        """Return the blurred plane, either in float64 or already rounded to its own type."""
+        is_plain = plane.outside is None and self.spacing is None
+        if not (is_plain and suits_tiles(plane.pixels) and self.sigma <= _WIDEST_IN_TILES):
+            return np.asarray(plane.pixels - self.detail_of(plane))
+        return rounded_blur(plane.pixels, self.sigma, int(_SIGMAS * self.sigma + 0.5))
 
     def detail_of(self, plane: Plane) -> np.ndarray:
         """Return the plane minus its blurred copy, in float64."""

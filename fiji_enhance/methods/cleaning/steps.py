@@ -10,7 +10,7 @@ from fiji_enhance._runtime.messages import note
 from fiji_enhance.arrays.rounding import FLOAT64_ERROR
 from fiji_enhance.arrays.slabs import Costs, total_over_slabs
 from fiji_enhance.methods.cleaning.gaussian import Gaussian
-from fiji_enhance.methods.cleaning.guided_filter import guided_filter
+from fiji_enhance.methods.cleaning.guided_filter import denoised, guided_filter
 from fiji_enhance.morphology.elements import check_spacing
 from fiji_enhance.morphology.sizes import FLOAT64_BYTES
 from fiji_enhance.operators import citations
@@ -107,7 +107,7 @@ def denoise(
     radii = _radii(radius, volume, spacing)
 
     def enhance(plane: Plane) -> np.ndarray:
-        return guided_filter(plane.pixels, plane.outside, radii, 2 * cast(float, noise))
+        return denoised(plane.pixels, plane.outside, radii, 2 * cast(float, noise))
 
     return Plan(enhance, value_range, color, lambda dtype: _costs_of_guided_filter(radii, 0))
 
@@ -211,8 +211,5 @@ def smooth(
     """
     check_spacing(spacing, volume)
     gaussian = Gaussian(sigma, spacing)
-
-    def enhance(plane: Plane) -> np.ndarray:
-        return np.asarray(plane.pixels - gaussian.detail_of(plane))
-
-    return Plan(enhance, value_range, color, lambda _: Costs(gaussian.halo, 0, 10 * FLOAT64_BYTES))
+    costs = Costs(gaussian.halo, 0, 10 * FLOAT64_BYTES)
+    return Plan(gaussian.blur, value_range, color, lambda dtype: costs)

@@ -90,6 +90,45 @@ def equalise_tiles(slices: Slices, tiles: tuple[int, ...], clip: float, bins: in
     return curve
 
 
+def equalise_planes(
+    planes: np.ndarray, out: np.ndarray, tiles: tuple[int, ...], clip: float, bins: int
+) -> None:
+    """Fill `out` with each plane of uint8, equalised on its own as by `equalise_tiles`."""
+    height, top, y_of = _mirrored(planes.shape[1], tiles[0])
+    width, left, x_of = _mirrored(planes.shape[2], tiles[1])
+    tiling = (height, width), (top, left), y_of, x_of
+    _equalise_each(planes, _ALL_CHOSEN, *_binning(256, bins), *tiling, clip, out)
+
+
+@kernel
+def _equalise_each(
+    planes: np.ndarray,
+    chosen: np.ndarray,
+    edges: np.ndarray,
+    bin_of: np.ndarray,
+    within: np.ndarray,
+    tile_shape: tuple[int, int],
+    origin: tuple[int, int],
+    y_of: np.ndarray,
+    x_of: np.ndarray,
+    clip: float,
+    out: np.ndarray,
+) -> None:
+    rows, columns = y_of.size // tile_shape[0], x_of.size // tile_shape[1]
+    histograms = np.empty((1, rows, columns, edges.size - 1), np.int64)
+    # These are typed as a call from Python types them, so that no kernel is compiled twice.
+    first, weights, scale = np.intp(0), (np.intp(1), np.intp(0)), (0.0, 1.0, np.bool_(True))
+    for plane in range(len(planes)):
+        pixels = planes[plane]
+        _count(pixels, chosen, bin_of, x_of, y_of, histograms[0], first, rows)
+        curves = _tile_curves(histograms, edges, clip)[0]
+        binning = edges, bin_of, within
+        tiling = tile_shape, origin
+        _blend(
+            pixels, (curves, curves), weights, *binning, *tiling, scale, out[plane], first, rows + 1
+        )
+
+
 def _for_rows(work: Callable[[int, int], None], rows: int, each: Slice) -> None:
     """Call ``work(first, end)`` on ranges of `rows`, on threads if the slice is large enough."""
     # A pixel costs twice as much here as in most kernels, so half as many pay for a thread.

@@ -128,8 +128,8 @@ def he(
     >>> he(row)[0]
     array([ 43, 128, 128, 170, 213, 255], dtype=uint8)
     """
-    learn = by_table(transfer.equalise)
-    return counting_plan(learn, mask, value_range, color, volume, _SELECT)
+    learn, many = by_table(transfer.equalise), transfer.equalise_planes
+    return counting_plan(learn, mask, value_range, color, volume, _SELECT, many=many)
 
 
 @operator(
@@ -330,7 +330,8 @@ def clahe(
     if len(counts) != len(axes.split(",")):
         raise InputError(f"tiles must be one number, or one each for {axes}, not {tiles}.")
     learn = partial(adaptive.equalise_tiles, tiles=counts, clip=clip, bins=bins)
-    return counting_plan(learn, mask, value_range, color, volume, "lower clip")
+    many = partial(adaptive.equalise_planes, tiles=counts, clip=clip, bins=bins)
+    return counting_plan(learn, mask, value_range, color, volume, "lower clip", many=many)
 
 
 @operator(

@@ -73,6 +73,28 @@ def equalise(h: np.ndarray, thresholds: Sequence[int] = ()) -> np.ndarray:
     return curve
 
 
+@kernel
+def equalise_planes(planes: np.ndarray, out: np.ndarray) -> None:
+    """Equalise each plane of uint8 by its own histogram, as `by_table` and `equalise` do."""
+    tallies, table = np.empty((4, 256), np.uint32), np.empty(256, np.uint8)
+    for plane in range(len(planes)):
+        pixels, result = planes[plane].reshape(-1), out[plane].reshape(-1)
+        tallies[:] = 0
+        # Neighbours go to different tallies, or each would wait for the other's store.
+        for four in range(pixels.size // 4):
+            for lane in range(4):
+                tallies[lane, pixels[np.uintp(4 * four + lane)]] += 1
+        for pixel in pixels[pixels.size // 4 * 4 :]:
+            tallies[0, pixel] += 1
+        below = 0
+        for level in range(256):
+            for lane in range(4):
+                below += tallies[lane, level]
+            table[level] = np.floor(255 * below / pixels.size + 0.5)
+        for at in range(pixels.size):
+            result[at] = table[pixels[at]]
+
+
 def _parts(h: np.ndarray, thresholds: Sequence[int]) -> Iterator[tuple[slice, float]]:
     """Yield each run of levels between `thresholds` that holds pixels, with their number."""
     for previous, last in pairwise([-1, *thresholds, h.size - 1]):

@@ -29,6 +29,7 @@ from fiji_enhance.morphology.kernels.vectors import (
     prefetch,
     store,
     transpose_8x8,
+    type_limits,
 )
 
 # How scales are summarised: by one of the three rules for the residue, or by their sum.
@@ -252,7 +253,7 @@ def _add_weighted_and_clip(
     pixels: np.ndarray, bright: np.ndarray, dark: np.ndarray, weight: float, wide_zero: int
 ) -> None:
     wide = type(wide_zero)
-    low, high = np.float64(np.iinfo(pixels.dtype).min), np.float64(np.iinfo(pixels.dtype).max)
+    low, high = np.float64(type_limits(pixels)[0]), np.float64(type_limits(pixels)[1])
     for pixel in range(pixels.size):
         total = pixels[pixel] + weight * np.float64(wide(bright[pixel] - dark[pixel]))
         pixels[pixel] = min(max(np.floor(total + 0.5), low), high)
@@ -267,9 +268,9 @@ def _add_and_clip(
     dark_residue: np.ndarray,
     wide_zero: int,
 ) -> None:
-    wide, limits = type(wide_zero), np.iinfo(pixels.dtype)
+    wide, (low, high) = type(wide_zero), type_limits(pixels)
     for pixel in range(pixels.size):
         gain = wide(bright[pixel]) + wide(bright_residue[pixel])
         loss = wide(dark[pixel]) + wide(dark_residue[pixel])
         total = wide(wide(pixels[pixel]) + gain - loss)
-        pixels[pixel] = min(max(total, wide(limits.min)), wide(limits.max))
+        pixels[pixel] = min(max(total, wide(low)), wide(high))

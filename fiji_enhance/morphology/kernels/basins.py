@@ -22,6 +22,7 @@ from fiji_enhance.morphology.kernels.vectors import (
     prefetch,
     store,
     trailing_zeros,
+    type_limits,
     where_greater,
 )
 
@@ -125,7 +126,7 @@ def _link_upwards(
     basins and of edges. The latter is -1 if the edges do not fit into `edges`.
     """
     depth, height, width = zyx
-    deep = np.iinfo(inside_row.dtype).bits > 16  # known to the compiler, unlike the depth
+    deep = type_limits(inside_row)[1] >= 2**16  # known to the compiler, unlike the depth
     middle = 9 * deep
     lane_numbers, groups = np.arange(32).astype(np.uint32), np.empty(32, inside_row.dtype)
     basins = found = 0

@@ -17,7 +17,13 @@ from fiji_enhance._runtime.compiler import inlined, kernel
 from fiji_enhance._runtime.threads import parallel_map, read_only, shares
 from fiji_enhance.morphology.elements import Element
 from fiji_enhance.morphology.kernels.keys import SLACK, Keys, bits_to_flip
-from fiji_enhance.morphology.kernels.vectors import BLOCK_BYTES, lane_min, load_block, store
+from fiji_enhance.morphology.kernels.vectors import (
+    BLOCK_BYTES,
+    lane_min,
+    load_block,
+    store,
+    type_limits,
+)
 
 _WINDOW = 5
 _ROWS_WORTH_A_PASS = 20
@@ -197,7 +203,7 @@ def buffers_for(plan: RowPlan, keys: np.ndarray) -> Any:
     The margins of `sections` stay at the highest key, so what lies beyond the image is never the
     minimum.
     """
-    sections = np.full(plan.section_ends.size * plan.stride, np.iinfo(keys.dtype).max, keys.dtype)
+    sections = np.full(plan.section_ends.size * plan.stride, type_limits(keys)[1], keys.dtype)
     return sections, np.empty(len(plan.rows), np.intp)
 
 
@@ -222,7 +228,7 @@ def fill_sections(
         inside_y = min(max(y + rows[index, 1], 0), height - 1)
         starts[index] = (inside_z * height + inside_y) * width
     if plan.window > 1:  # restore the margin, which the previous row's windows overwrote
-        sections[plan.margin - _WINDOW : plan.margin] = np.iinfo(keys.dtype).max
+        sections[plan.margin - _WINDOW : plan.margin] = type_limits(keys)[1]
     lanes = BLOCK_BYTES // keys.itemsize
     for block in range(0, width, lanes):
         # Only a row shorter than a block is read past its end.

@@ -14,7 +14,7 @@ from numpy.typing import DTypeLike
 
 from fiji_enhance._runtime.compiler import kernel
 from fiji_enhance._runtime.threads import in_bands
-from fiji_enhance.morphology.kernels.vectors import BLOCK_BYTES
+from fiji_enhance.morphology.kernels.vectors import BLOCK_BYTES, type_limits
 
 # The spare items around a buffer. Vector loads start one pixel before a row and run on past its
 # end.
@@ -87,7 +87,7 @@ def bits_to_flip(dtype: np.dtype, inverted: bool) -> np.unsignedinteger:
 @kernel
 def _mirror_negatives(keys: np.ndarray, inverted: bool) -> None:
     """Reverse the order of the keys of negative floats, whose bits grow as their values fall."""
-    magnitude = keys.dtype.type(np.iinfo(keys.dtype).max >> 1)
+    magnitude = keys.dtype.type(type_limits(keys)[1] >> 1)
     for index in range(keys.size):
         if (keys[index] > magnitude) == inverted:
             keys[index] ^= magnitude

@@ -1,4 +1,4 @@
-"""SIMD vectors of unsigned integers for numba, which has none of its own.
+"""SIMD vectors of unsigned integers or of floats for numba, which has none of its own.
 
 They are plain LLVM vectors, so each CPU gets the widest instructions it has. Loads and stores
 take a flat array and an index, and check no bounds. Where a scalar meets a vector, it is cast
@@ -19,10 +19,11 @@ intrinsic: Callable[[Callable[..., Any]], Any] = extending.intrinsic
 
 _BLOCK_BITS = 1024
 _LANE_INDEX = ir.IntType(32)
+_FLOAT_LANES = {types.float32: ir.FloatType(), types.float64: ir.DoubleType()}
 
 
 class Vector(types.Type):
-    """The numba type of a vector of `lanes` integers."""
+    """The numba type of a vector of `lanes` numbers."""
 
     def __init__(self, dtype: Any, lanes: int) -> None:
         self.dtype, self.lanes = dtype, lanes
@@ -30,7 +31,8 @@ class Vector(types.Type):
 
     @property
     def llvm(self) -> ir.VectorType:
-        return ir.VectorType(ir.IntType(self.dtype.bitwidth), self.lanes)
+        lane = _FLOAT_LANES.get(self.dtype, ir.IntType(self.dtype.bitwidth))
+        return ir.VectorType(lane, self.lanes)
 
 
 @register_model(Vector)
@@ -78,6 +80,7 @@ def _loader(lanes_for: Callable[[Any], int]) -> Any:
 
 load_8 = _loader(lambda dtype: 8)
 load_32 = _loader(lambda dtype: 32)
+load_256_bytes = _loader(lambda dtype: 2048 // dtype.bitwidth)
 load_block = _loader(lambda dtype: _BLOCK_BITS // dtype.bitwidth)
 BLOCK_BYTES = _BLOCK_BITS // 8
 
@@ -93,8 +96,23 @@ def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
 
 
 @intrinsic
+def type_limits(_: Any, array: Any) -> Any:
+    """Return the lowest and the highest integer that `array` can hold, in its own type.
+
+    Loading a kernel that calls ``np.iinfo`` would import scipy.linalg, and delay every start.
+    """
+    dtype, pair = array.dtype, types.UniTuple(array.dtype, 2)
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        ends = [context.get_constant(dtype, end) for end in (dtype.minval, dtype.maxval)]
+        return context.make_tuple(builder, pair, ends)
+
+    return pair(array), generate
+
+
+@intrinsic
 def prefetch(_: Any, array: Any, index: Any) -> Any:
-    """Start loading ``array[index]`` into the cache. Harmless outside the array."""
+    """Start loading ``array.flat[index]`` into the cache. Harmless outside the array."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         address = _address(context, builder, signature, arguments, Vector(array.dtype, 1))
@@ -114,13 +132,13 @@ def _lane_wise(function: Any, instruction: Callable[[Any, Any, Any], Any]) -> No
     @type_callable(function)
     def declare(_: Any) -> Any:
         def result_type(left: Any, right: Any) -> Any:
-            fits = isinstance(left, Vector) and (left == right or isinstance(right, types.Integer))
+            fits = isinstance(left, Vector) and (left == right or isinstance(right, types.Number))
             return left if fits else None
 
         return result_type
 
     @lower_builtin(function, Vector, Vector)
-    @lower_builtin(function, Vector, types.Integer)
+    @lower_builtin(function, Vector, types.Number)
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         right = _spread(context, builder, arguments[1], signature.args[1], signature.args[0])
         return instruction(builder, arguments[0], right)
@@ -129,6 +147,15 @@ def _lane_wise(function: Any, instruction: Callable[[Any, Any, Any], Any]) -> No
 def _picker(comparison: str) -> Callable[[Any, Any, Any], Any]:
     """Return an instruction that picks a in the lanes where ``a <comparison> b``, and else b."""
     return lambda builder, a, b: builder.select(builder.icmp_unsigned(comparison, a, b), a, b)
+
+
+def _by_type(for_whole: Any, for_real: Any) -> Callable[[Any, Any, Any], Any]:
+    """Return an instruction that is the one for integers or the one for floats, as need be."""
+
+    def instruction(builder: Any, a: Any, b: Any) -> Any:
+        return (for_whole if isinstance(a.type.element, ir.IntType) else for_real)(builder, a, b)
+
+    return instruction
 
 
 def lane_min(left: Any, right: Any) -> Any:
@@ -143,7 +170,8 @@ def lane_max(left: Any, right: Any) -> Any:
 
 _lane_wise(lane_min, _picker("<"))
 _lane_wise(lane_max, _picker(">"))
-_lane_wise(operator.add, ir.IRBuilder.add)
+_lane_wise(operator.add, _by_type(ir.IRBuilder.add, ir.IRBuilder.fadd))
+_lane_wise(operator.mul, _by_type(ir.IRBuilder.mul, ir.IRBuilder.fmul))
 _lane_wise(operator.and_, ir.IRBuilder.and_)
 _lane_wise(operator.or_, ir.IRBuilder.or_)
 _lane_wise(operator.xor, ir.IRBuilder.xor)

@@ -7,7 +7,7 @@ The candidate, the side and the rule are all learnt together, and never on what 
 import itertools
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -128,8 +128,8 @@ def learn(images: Sequence[Candidates], folds: Sequence[Fold], views: Sequence[s
     best: list[tuple[float, Rule]] = [(-1.0, Rule("", True, None))] * (len(folds) + 1)
     for name in dict.fromkeys(name for image in images for name in image):
         scored = [_candidate_in(images[fold.image], name) for fold in folds]
-        tallies = [
-            Tally.pooled([each.tallies[part] for part in fold.parts])
+        tallies = [  # copies, so that the sums which they cache are freed after each candidate
+            replace(Tally.pooled([each.tallies[part] for part in fold.parts]))
             for each, fold in zip(scored, folds, strict=True)
         ]
         fixed = _thresholds_to_try(tallies)

@@ -5,9 +5,11 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from fiji_enhance._runtime.cached import cached_property
 from fiji_enhance._runtime.messages import collected_notes, note
 from fiji_enhance.arrays import gray_of
 from fiji_enhance.arrays.color import GRAYS
+from fiji_enhance.arrays.recoloring import split_colors
 from fiji_enhance.errors import InputError
 from fiji_enhance.folders.pairing import Partner
 from fiji_enhance.image import Image, values
@@ -43,7 +45,9 @@ def views_of(image: Image) -> dict[str, Image]:
 
 def as_gray(image: Image, color: str) -> Image:
     """Return the grey image that a choice of `color` makes of a colour image."""
-    gray = np.asanyarray(gray_of(image.pixels, color), order="C")
+    is_masked = isinstance(image.pixels, np.ma.MaskedArray)
+    gray = gray_of(image.pixels, color) if is_masked else split_colors(image.pixels, color)[0]
+    gray = np.asanyarray(gray, order="C")
     return replace(image, shape=gray.shape, axes=image.axes[:-1])._with_pixels(gray)
 
 
@@ -87,16 +91,21 @@ class Outlines:
     def score(self, result: Image) -> Scored:
         """Tally a result, on the mean of its channels if it has several."""
         planes, line = _mean_of_channels(result)
-        parts = [np.s_[at] for at in range(len(planes))] if self.by_plane else [np.s_[:]]
         tallies = [
             Tally.of(
                 planes[part] if self.is_counted is None else planes[part][self.is_counted[part]],
-                planes[part][self.is_object[part]],
+                planes[part].take(places),
                 line,
             )
-            for part in parts
+            for part, places in self._parts
         ]
         return Scored(tallies, Tally.pooled(tallies).otsu())
+
+    @cached_property
+    def _parts(self) -> list[tuple[int | slice, np.ndarray]]:
+        """The planes of each tally, with the flat indices of the object's pixels in them."""
+        parts: list[int | slice] = [*range(len(self.is_object))] if self.by_plane else [slice(None)]
+        return [(part, np.flatnonzero(self.is_object[part])) for part in parts]
 
     def errors(self, result: Image, plane: int, threshold: float, is_bright: bool) -> np.ndarray:
         """Return for one plane: 0 where nothing is, 1 if missed, 2 if false, and 3 if found."""

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fiji_enhance._runtime.cached import cached_property
 from fiji_enhance.arrays import kernels
 
 _MOST_DISTINCT_VALUES = 2**16
@@ -78,19 +79,21 @@ class Tally:
     def object_size(self) -> int:
         return int(self.in_object.sum())
 
+    @cached_property
+    def _below(self) -> np.ndarray:
+        """How many pixels of the object and of the background lie below each value, and in all."""
+        below = np.zeros((2, len(self.values) + 1), np.int64)
+        np.cumsum([self.in_object, self.in_background], axis=1, out=below[:, 1:])
+        return below
+
     def overlaps(self, thresholds: np.ndarray, is_bright: bool) -> tuple[np.ndarray, np.ndarray]:
         """Return Dice's numerator and denominator for each threshold.
 
         A bright object has the pixels from the threshold up, and a dark one those below it.
         """
-        places = np.searchsorted(self.values, thresholds)
-        hits, false = (
-            np.concatenate([[0], np.cumsum(each)])[places]
-            for each in (self.in_object, self.in_background)
-        )
-        if is_bright:
-            hits, false = self.object_size - hits, self.in_background.sum() - false
-        return 2 * hits, hits + false + self.object_size
+        below = self._below.take(self.values.searchsorted(thresholds), axis=1)
+        hits, false = self._below[:, -1:] - below if is_bright else below
+        return 2 * hits, hits + false + self._below[0, -1]
 
     def otsu(self) -> float:
         """Return the threshold that gives the largest variance between the two classes."""
