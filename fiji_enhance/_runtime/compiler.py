@@ -14,10 +14,13 @@ from numba.core import event
 from fiji_enhance._runtime.kernel_cache import cache_on_disk
 from fiji_enhance._runtime.messages import show_status
 
+# Each wrapper that is left out shortens the wait for the first picture.
+_ALWAYS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
 
 def kernel(function: Callable[..., Any], **options: Any) -> Any:
     """Return `function` as a numba kernel that releases the GIL and is cached on disk."""
-    dispatcher = numba.njit(function, nogil=True, error_model="numpy", **options)
+    dispatcher = numba.njit(function, **_ALWAYS, **options)
     cache_on_disk(dispatcher)
     return dispatcher
 
@@ -36,10 +39,10 @@ def inlined(function: Callable[..., Any]) -> Any:
 
     A helper is cached as part of its callers. It does not count references, as threads would
     compete for those counters. So it cannot allocate, and must not return an array, not even a
-    view: its caller would free it.
+    view: its caller would free it. Python can call only its `py_func`.
     """
-    options: dict[str, Any] = {"error_model": "numpy", "forceinline": True, "_nrt": False}
-    return numba.njit(function, nogil=True, **options)
+    options: dict[str, Any] = {"forceinline": True, "_nrt": False, "no_cpython_wrapper": True}
+    return numba.njit(function, **_ALWAYS, **options)
 
 
 class _CompileNotice(event.Listener):
