@@ -48,7 +48,8 @@ def run(plane: np.ndarray) -> None:
             for length in (50, 500):
                 if not (path := folder / f"{length}-{kind}").exists():
                     _write_stack(path, np.broadcast_to(plane, (length, *plane.shape)))
-                command = [*_COMMAND, "run", *method.split(), "--overwrite", "-o", folder / "out"]
+                output = tempfile.mkdtemp(dir=folder)
+                command = [*_COMMAND, "run", *method.split(), "-o", output]
                 peaks.append(_peak_megabytes([*command, path]))
             rows.append(
                 {

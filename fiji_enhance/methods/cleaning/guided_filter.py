@@ -204,15 +204,24 @@ def _sum_runs(
             for place in range(sums.size):
                 sums[place] += runs[place] + later[place]
             return
-        for place in range(size):
-            longer_runs[place] = runs[place] + later[place]
+        _add(runs, later, longer_runs[:size])
         runs, longer_runs, run = longer_runs, runs, 2 * run
         if bits & 1:
-            later = runs[start:]
-            for place in range(sums.size):
-                sums[place] += later[place]
+            _accumulate(sums, runs[start:])
             start += run
         bits >>= 1
+
+
+@inlined
+def _accumulate(total: np.ndarray, more: np.ndarray) -> None:
+    for place in range(total.size):
+        total[place] += more[place]
+
+
+@inlined
+def _add(one: np.ndarray, other: np.ndarray, out: np.ndarray) -> None:
+    for place in range(out.size):
+        out[place] = one[place] + other[place]
 
 
 @borrowing_kernel
