@@ -1,7 +1,9 @@
 """Draw the manual's pictures from sample images: ``python -m docs.make_pictures``."""
 
 import math
+import tempfile
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -9,12 +11,13 @@ from pydicom.data import get_testdata_file
 from scipy.ndimage import gaussian_filter
 from skimage import data
 
-from fiji_enhance import gr_mmce, read
+from fiji_enhance import Image, Recipe, gr_mmce, read, write
 from fiji_enhance.catalog import OPERATORS
 from fiji_enhance.image.display import picture as as_shown
-from fiji_enhance.recipe.advice import first_choice
+from fiji_enhance.recipe.advice import ADVICE, first_choice
 
 IMAGES = Path(__file__).parent / "images"
+_CT_AND_MR = ("J2K_pixelrep_mismatch.dcm", "examples_overlay.dcm")
 
 
 def _save(name: str, pictures: dict[str, np.ndarray], columns: int, width: float) -> None:
@@ -47,7 +50,35 @@ def _island() -> dict[str, np.ndarray]:
     }
 
 
+def _under_recipes(title: str, image: Image, kind: str, part: Any) -> dict[str, np.ndarray]:
+    """Return a part of an image as it is shown, and under the first two recipes for its kind."""
+    recipes = {
+        each.name: each.recipe_for(image.plane_shape) for each in ADVICE if kind in each.kinds
+    }
+    if len(recipes) < 2:
+        recipes["PLHE"] = Recipe("plhe:ratio=auto")
+    pictures = {title: as_shown(image).pixels[part]}
+    for name, recipe in recipes.items():
+        if kind == "CT":  # as the gallery does for a window that the user has set
+            recipe = Recipe(str(recipe).replace("clahe", "clahe:value_range=window"))
+        pictures[f"{name}, for {kind}"] = as_shown(recipe(image)).pixels[part]
+    return pictures
+
+
+def _recipes() -> dict[str, np.ndarray]:
+    ct, mr = (read(get_testdata_file(name)) for name in _CT_AND_MR)
+    with tempfile.TemporaryDirectory() as folder:
+        write(file := Path(folder, "retina.png"), data.retina())
+        retina = _under_recipes("A retina", read(file), "retina", np.s_[400:900, 150:800])
+    return (
+        _under_recipes("A CT, in its own window", ct, "CT", np.s_[110:410, 60:450])
+        | _under_recipes("An MR, in its own window", mr, "MR", np.s_[:, 47:437])
+        | retina
+    )
+
+
 def main() -> None:
+    _save("recipes.jpg", _recipes(), 3, 11)
     _save("island.png", _island(), 3, 8)
     retina = data.retina()[400:1000, 100:800, 1]
     mr = read(get_testdata_file("examples_overlay.dcm"))

@@ -43,6 +43,9 @@ def test_examples_run(page, tmp_path, monkeypatch):
         ["photos/a.png", "photos/b.png", "more/x/c.jpg", "BSDS500/data/images/test/d.jpg"]
     ):
         fe.write(name, textured((32, 40, 3), seed=seed))
+    for seed in range(3):
+        fe.write(f"scans/{seed}.png", scan := textured((32, 40), seed=seed))
+        fe.write(f"outlines/{seed}.png", np.uint8(255 * (scan > np.median(scan))))
     for name in ("ct", "mr"):
         write_series(tmp_path / name, textured((4, 20, 24), "uint16"))
     variables = hosts.environment(tmp_path) | {

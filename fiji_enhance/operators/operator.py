@@ -63,7 +63,8 @@ class Operator:
     label: str
     """The Fiji command, as in ``run("GR-MMCE...")``. It never changes once released."""
     family: Family
-    """The group under which the menu and the reference list it."""
+    """The group under which the menu and the reference list it. Plain morphology is not offered as
+    an enhancement, and may give a blank result without failing a folder run."""
     citation: str
     result: Result = "same"
     """Whether its values are in the input's units, differences of those, on a new scale within

@@ -1,7 +1,7 @@
 """The recipes that we advise for each kind of image. They are the gallery's tiles.
 
-They were chosen by eye and with ``python -m benchmarks --only advice``. docs/methods.md lists them,
-and a test holds that list against this one.
+They were chosen by eye and with ``python -m benchmarks --only advice``. docs/choosing.md lists
+them, and a test holds that list against this one.
 """
 
 import math

@@ -28,7 +28,7 @@ from fiji_enhance.study.allowance import bytes_for_probes, study_footprint
 from fiji_enhance.study.design import ORIGINAL, Design, Entrant, Function
 from fiji_enhance.study.kept_images import keep_image
 from fiji_enhance.study.measurements import ImageMeasurements, Row
-from fiji_enhance.study.pictures import Example, in_8_bits, telling_plane
+from fiji_enhance.study.pictures import Example, plane_in_8_bits, telling_plane
 from fiji_enhance.study.probes import PROBES, Probes
 from fiji_enhance.study.scale import Scale, levels_of, range_of
 from fiji_enhance.study.scoring import (
@@ -333,7 +333,7 @@ def _parts_of(
 
 def _for_readers(levels: Image, plane: int, opened: Opened) -> bytes:
     """Return a plane as a PNG without any text. What is outside the original is black in all."""
-    shown, start = in_8_bits(levels, plane, opened.scale), opened.start
+    shown, start = plane_in_8_bits(levels, plane, opened.scale), opened.start
     outside = np.ma.getmaskarray(start.pixels.reshape(-1, *start.plane_shape)[plane])
     shown[outside if outside.ndim == 2 else outside.any(axis=-1)] = 0
     return bytes(imagecodecs.png_encode(shown))

@@ -102,7 +102,7 @@ class Example:
 
     def add(self, label: str, levels: Image) -> None:
         """Add the picture and the overview of one method's result."""
-        shown, (x, y, width, height) = in_8_bits(levels, self.plane, self.scale), self.detail
+        shown, (x, y, width, height) = plane_in_8_bits(levels, self.plane, self.scale), self.detail
         self.details[label] = shown[y : y + height, x : x + width].copy()
         self.pictures[label] = shown[self.crop].copy()
         self.overviews[label] = _reduced(shown)
@@ -120,7 +120,7 @@ def telling_plane(counted: np.ndarray, region: np.ndarray | None) -> int:
     return int((~np.ma.getmaskarray(counted)).sum(axis=(1, 2)).argmax())
 
 
-def in_8_bits(levels: Image, plane: int, scale: Scale) -> np.ndarray:
+def plane_in_8_bits(levels: Image, plane: int, scale: Scale) -> np.ndarray:
     """Return one plane of an image in levels as a picture, with its masked pixels black."""
     pixels = np.ma.filled(levels.pixels.reshape(-1, *levels.plane_shape)[plane], 0)
     shown = np.empty(pixels.shape, np.uint8)

@@ -38,6 +38,8 @@ def cases(operator, dtype):
     yield "stack", stack, {}
     for color in ("value", "channels", "gray"):
         yield color, rgb, {"color": color}
+    for color in ("luma", "green"):
+        yield color, rgb, {"color": color}
     if "value_range" in operator.options:
         yield "range", plane, {"value_range": (1, 90)}
     if "mask" in operator.parameters and not operator.parameters["mask"].required:
@@ -66,7 +68,7 @@ def hashes(operator):
             case = f"{dtype} {name}"
             if is_corrected(operator, dtype, name):
                 case += " corrected"
-            if operator.name in ("optimal_gamma", "unsharp_mask") and dtype == "float64":
+            if operator.name in ("optimal_gamma", "smooth", "unsharp_mask") and dtype == "float64":
                 # The last bit of numpy's powers depends on the processor and the system.
                 case, result = f"{case} rounded", result.astype(np.float32)
             digest = hashlib.sha256(result.dtype.name.encode() + result.tobytes())

@@ -49,7 +49,7 @@ def test_the_first_choice_for_ct_doubles_details_and_does_not_raise_the_noise():
 
 @every_advice
 def test_the_manual_has_the_recipe_with_its_sizes_in_bold(advice):
-    manual = (Path(__file__).parents[2] / "docs" / "methods.md").read_text("utf-8")
+    manual = (Path(__file__).parents[2] / "docs" / "choosing.md").read_text("utf-8")
     row = next(line for line in manual.splitlines() if line.startswith(f"| {advice.name} |"))
     assert advice.template.replace("{", "<b>").replace("}", "</b>") in row.replace("<wbr>", "")
 
@@ -70,3 +70,9 @@ def test_a_tile_that_would_look_like_the_original_is_not_offered():
     replies = gallery_replies(fe.stretch(data.camera()))
     assert "look the same" in replies["Plain stretch (Percentile Stretch)"].text("unsuited")
     assert "tile.whole" in replies["Your image"] and "tile.whole" in replies["Clean and clear"]
+
+
+@pytest.mark.parametrize("kind", sorted({kind for advice in ADVICE for kind in advice.kinds}))
+def test_the_manual_starts_each_kind_with_its_first_choice(kind):
+    manual = (Path(__file__).parents[2] / "docs" / "choosing.md").read_text("utf-8")
+    assert f"| {kind} | {first_choice(kind).name} |".lower() in manual.lower()

@@ -172,6 +172,25 @@ def test_the_record_of_a_picture_includes_its_window(cli):
         ("0.3", "equalised.tif", "channels.tif", "he:value_range=1200,2800/30,70"),
         ("0.3", "sharper.nii.gz", "ct", "gr-mmce:scales=2:volume=true:spacing=2,2,2"),
         ("0.3", "picture.png", "ct/0.dcm", "mgrth+to-8-bits:value_range=-160,240"),
+        (
+            "0.4",
+            "out",
+            "ct",
+            "denoise:noise=171+flatten:radius=1:edge=60+stretch:value_range=-160,240",
+        ),
+        (
+            "0.4",
+            "equalised.tif",
+            "channels.tif",
+            "plhe:value_range=27,70:channels=2+smooth:channels=1",
+        ),
+        ("0.4", "cleaner.nii.gz", "ct", "denoise:noise=40:volume=true:spacing=2,2,2"),
+        (
+            "0.4",
+            "picture.png",
+            "ct/0.dcm",
+            "smooth+white-top-hat:radius=3+to-8-bits:value_range=0,277",
+        ),
     ],
 )
 def test_what_a_release_recorded_gives_its_pixels_again(release, output, original, text):

@@ -176,3 +176,14 @@ def test_a_users_recipe_is_checked_as_it_is_run(cli, monkeypatch):
     monkeypatch.setattr(Fused, "dual_top_hat", lambda *each: fast(*each) + 1)
     assert cli("validate", "ct", "--recipe", "mmce", *flags)[0] == 1
     assert list(Path("out/differences").glob("*.tif"))
+
+
+def test_validation_json_keeps_its_released_fields(cli):
+    released = Path(__file__).parents[1] / "data" / "outputs-0.4"
+    before = json.loads((released / "validation.json").read_text())
+    own = ("--recipe", before["cases"][0]["case"], "--reference", "skimage")
+    assert cli("validate", released / "ct", *own, "-o", "out")[0] == 0
+    today = json.loads(Path("out/validation.json").read_text())
+    for old, new in ((before, today), (before["cases"][0], today["cases"][0])):
+        assert {key: type(new[key]) for key in old} == {key: type(old[key]) for key in old}
+    assert today["format"] == before["format"]

@@ -21,7 +21,7 @@ from fiji_enhance.bridge.serving.command import (
 )
 from fiji_enhance.bridge.serving.protocol import Message
 from fiji_enhance.bridge.serving.recipe_offers import recipe_choice
-from fiji_enhance.bridge.serving.suggestions import automatic_amounts, suggested
+from fiji_enhance.bridge.serving.suggestions import numbers_for_auto, suggested
 from fiji_enhance.catalog import find
 from fiji_enhance.errors import InputError
 from fiji_enhance.image import Image
@@ -214,7 +214,7 @@ class OperatorCommand(FilterCommand):
         details: dict[str, dict[str, list[object]]] = {
             key: {"initial": [text], "rare": [False]} for key, text in step.texts.items()
         }
-        for key, value in automatic_amounts(step, context).items():
+        for key, value in numbers_for_auto(step, context).items():
             least = getattr(self.parameters[key].kind, "low", 0)
             details[key]["slider"] = [least, 2 * value]  # a slider rests in its middle
             details[key]["follows_auto"] = [True]

@@ -55,7 +55,7 @@ def _in_window(step: Step, context: DialogContext) -> Step:
     return step.with_options(in_range=True) if "in_range" in step.operator.options else step
 
 
-def automatic_amounts(step: Step, context: DialogContext) -> dict[str, float]:
+def numbers_for_auto(step: Step, context: DialogContext) -> dict[str, float]:
     """Return what each ``auto`` for a difference or a radius comes to, in its largest channel.
 
     The dict is empty if there is no image.

@@ -8,7 +8,7 @@ import numpy as np
 from fiji_enhance._runtime.messages import collected_notes
 from fiji_enhance.study.design import ORIGINAL, SEARCHED
 from fiji_enhance.study.measuring import MeasureJob
-from fiji_enhance.study.pictures import errors_over, in_8_bits
+from fiji_enhance.study.pictures import errors_over, plane_in_8_bits
 from fiji_enhance.study.truth.held_out import Candidates
 from fiji_enhance.study.truth.outlines import views_of
 from fiji_enhance.study.truth.scores import Sketch
@@ -53,7 +53,7 @@ class SketchJob:
             if not outlines.by_plane:
                 plane = int(outlines.is_object.sum(axis=(1, 2)).argmax())
             first_channel = next(iter(views_of(opened.start).values()))
-            shown = in_8_bits(first_channel, plane, opened.scale)
+            shown = plane_in_8_bits(first_channel, plane, opened.scale)
             for label, rule in sketch.rules.items():
                 if label in (ORIGINAL, SEARCHED):
                     result = picture_for(rule.candidate, job.clipped(opened.own))

@@ -119,7 +119,7 @@ def test_a_lost_environment_says_to_install_again(start, tmp_path, broken):
     assert ("No module named" if broken else str(python)) in run.output
 
 
-@pytest.mark.parametrize("protocol", [1, 2, 3, 4])
+@pytest.mark.parametrize("protocol", [1, 2, 3, 4, 5])
 def test_a_released_plugin_still_works_and_says_to_install_again(start, protocol):
     imagej = start(protocol)
     assert 'Run "fiji-enhance install" again' in imagej.run(imagej.opening(GRAY) + ENHANCE).output
