@@ -39,7 +39,8 @@ def inlined(function: Callable[..., Any]) -> Any:
 
     A helper is cached as part of its callers. It does not count references, as threads would
     compete for those counters. So it cannot allocate, and must not return an array, not even a
-    view: its caller would free it. Python can call only its `py_func`.
+    view: its caller would free it. From Python, call its `py_func`: the helper itself has
+    no entry for Python, and calling it would crash.
     """
     options: dict[str, Any] = {"forceinline": True, "_nrt": False, "no_cpython_wrapper": True}
     return numba.njit(function, **_ALWAYS, **options)

@@ -3,11 +3,11 @@
 import contextlib
 import io
 
+import numba
 import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from fiji_enhance._runtime.compiler import inlined
 from fiji_enhance.bridge.serving import handler, macros
 from fiji_enhance.bridge.serving.forms import with_labels
 from fiji_enhance.bridge.serving.handler import answer
@@ -154,7 +154,7 @@ def test_a_macro_that_is_missing_or_binary_is_named(tmp_path):
 
 @pytest.mark.parametrize("protocol", [2, 3])
 def test_a_plugin_hears_of_compiling_only_while_it_happens(protocol, monkeypatch):
-    fresh, heard = inlined(lambda: 1), []
+    fresh, heard = numba.njit(lambda: 1), []
     fresh.__module__ = "fiji_enhance.trial"
     monkeypatch.setattr(handler, "_dispatch", lambda request: Message().add("result", fresh()))
     for _ in range(2):
