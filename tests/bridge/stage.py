@@ -21,13 +21,13 @@ from tests.bridge import hosts, screen
 def play(scenario):
     """Run a scenario in a new folder, and return the description of its failure, or ""."""
     os.chdir(tempfile.mkdtemp(dir=os.environ["STAGE"]))
-    try:
-        scenario()
-    except Exception:  # Java's exceptions cannot cross to the test's process
-        return traceback.format_exc() + screen.describe()
-    finally:
-        screen.close_everything()
-    return ""
+    problem = ""
+    for part in (scenario, screen.close_everything):
+        try:
+            part()
+        except Exception:  # Java's exceptions cannot cross to the test's process
+            problem += traceback.format_exc() + screen.describe()
+    return problem
 
 
 @pytest.fixture(scope="module", params=hosts.ROUTES)
